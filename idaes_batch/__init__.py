@@ -1,0 +1,62 @@
+"""Design and scheduling of multipurpose batch plants, as IDAES blocks."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from idaes_batch.errors import InputError, PlantWarning
+    from idaes_batch.plant.data import Plant, Recipe
+    from idaes_batch.plant.laws import PowerLaw
+    from idaes_batch.plant.toml_file import read_plant
+    from idaes_batch.results.solution import Solution, read_solution
+    from idaes_batch.results.verifier import verify
+    from idaes_batch.solving.api import solve
+    from idaes_batch.unit_models.batch_unit import BatchUnit, BatchUnitData
+    from idaes_batch.unit_models.builder import build_model
+    from idaes_batch.unit_models.flowsheet import BatchFlowsheet
+    from idaes_batch.unit_models.storage_vessel import StorageVessel, StorageVesselData
+
+__all__ = [
+    "BatchFlowsheet",
+    "BatchUnit",
+    "BatchUnitData",
+    "InputError",
+    "Plant",
+    "PlantWarning",
+    "PowerLaw",
+    "Recipe",
+    "Solution",
+    "StorageVessel",
+    "StorageVesselData",
+    "build_model",
+    "read_plant",
+    "read_solution",
+    "solve",
+    "verify",
+]
+
+# Names are imported when first used: IDAES takes seconds to load, and most commands do not need it.
+_HOMES = {
+    "errors": ("InputError", "PlantWarning"),
+    "plant.data": ("Plant", "Recipe"),
+    "plant.laws": ("PowerLaw",),
+    "plant.toml_file": ("read_plant",),
+    "results.solution": ("Solution", "read_solution"),
+    "results.verifier": ("verify",),
+    "solving.api": ("solve",),
+    "unit_models.batch_unit": ("BatchUnit", "BatchUnitData"),
+    "unit_models.builder": ("build_model",),
+    "unit_models.flowsheet": ("BatchFlowsheet",),
+    "unit_models.storage_vessel": ("StorageVessel", "StorageVesselData"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,42 @@
+"""The default formulation: each unit, material, shared vessel and utility has a clock of its own.
+
+A batch may span any number of event points, so with enough of them no valid schedule is lost.
+"""
+
+from typing import Any
+
+from idaes_batch.formulations import material_clock, unit_clock
+from idaes_batch.formulations.algebra import rows
+from idaes_batch.formulations.clock_reader import read_schedule
+from idaes_batch.formulations.material_clock import build_material, build_vessel
+from idaes_batch.formulations.unit_clock import build_unit
+from idaes_batch.plant.data import Plant
+
+__all__ = ["build_links", "build_material", "build_unit", "build_vessel", "check", "read_schedule"]
+
+
+def check(plant: Plant) -> None:
+    """Every plant can be expressed."""
+
+
+def build_links(flowsheet: Any) -> None:
+    for node in flowsheet.material.values():
+        material_clock.link_material(flowsheet, node)
+    unit_clock.link_utilities(flowsheet)
+    _rule_out_early_starts(flowsheet)
+    last = flowsheet.steps.last()
+    units = flowsheet.batch_units()
+    rows(flowsheet, "makespan_bound", ((unit.label, flowsheet.makespan >= unit.discharge_time[last]) for unit in units))
+
+
+def _rule_out_early_starts(flowsheet: Any) -> None:
+    """A task whose inputs are k tasks away from any supply cannot start before event k."""
+    nodes, tasks = flowsheet.material.values(), flowsheet.site.tasks
+    available = {node.label for node in nodes if node.data.initial or node.arrivals or node.flows_steadily}
+    too_early = {}
+    for n in flowsheet.steps:
+        ready = {name for name, task in tasks.items() if available.issuperset(task.inputs)}
+        for unit in flowsheet.batch_units():
+            too_early |= {(unit.label, i, n): unit.starts[i, n] == 0 for i in unit.tasks if i not in ready}
+        available.update(material for name in ready for material in tasks[name].outputs)
+    rows(flowsheet, "inputs_not_ready", too_early.items())

@@ -1,0 +1,117 @@
+"""Sizes, capacities, batch times and costs: the part of the model that every formulation shares.
+
+Numbers in brackets are the equations of Lin and Floudas (2001).
+"""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from idaes_batch.formulations.algebra import expressions, is_on, law_of, rows
+from idaes_batch.results.schedule import Item
+
+
+def define_size(item: Any) -> None:
+    """(2)  min_size·exists ≤ size ≤ max_size·exists, or one of the standard sizes. Also the capital cost in (18)."""
+    data, kg, money = item.data, item.measures.amount, item.measures.money
+    item.exists = pyo.Var(domain=pyo.Binary, doc="Whether the item is built")
+    item.size = pyo.Var(bounds=(0, data.max_size), units=kg, doc="Capacity")
+    if not data.is_candidate:
+        item.exists.fix(1)
+        item.size.fix(data.max_size)
+        cost = 0
+    elif data.sizes:
+        sizes = sorted(set(data.sizes))
+        item.has_size = pyo.Var(sizes, domain=pyo.Binary, doc="Which standard size is built")
+        item.one_size = pyo.Constraint(expr=sum(item.has_size.values()) == item.exists)
+        item.standard_size = pyo.Constraint(expr=item.size == sum(size * item.has_size[size] for size in sizes) * kg)
+        cost = sum(data.cost(size) * item.has_size[size] for size in sizes)
+    else:
+        item.size_lower = pyo.Constraint(expr=item.size >= data.min_size * kg * item.exists)
+        item.size_upper = pyo.Constraint(expr=item.size <= data.max_size * kg * item.exists)
+        cost = law_of(data.cost, item.exists, item.size / kg, data.min_size, data.max_size)
+    item.capital_cost = pyo.Expression(expr=cost * money)
+
+
+def define_batches(unit: Any) -> None:
+    """(4)  amount ≤ most·starts,  (5)  amount ≤ size,  and the least batch and fill."""
+    kg, data, operations = unit.measures.amount, unit.data, unit.operations
+    unit.starts = pyo.Var(unit.tasks, unit.events, domain=pyo.Binary, doc="Whether a batch starts at the event")
+    unit.amount = pyo.Var(
+        unit.tasks, unit.events, bounds=lambda _, task, n: (0, operations[task].most), units=kg, doc="Batch amount"
+    )
+    starts, amount = unit.starts, unit.amount
+    rows(unit, "batch_upper", (((i, n), amount[i, n] <= operations[i].most * kg * starts[i, n]) for i, n in starts))
+    rows(
+        unit,
+        "batch_lower",
+        (((i, n), amount[i, n] >= operations[i].least * kg * starts[i, n]) for i, n in starts if operations[i].least),
+    )
+    if data.is_candidate:
+        rows(unit, "within_size", ((n, sum(amount[:, n]) <= unit.size) for n in unit.steps))
+    if data.min_fill and data.min_size < data.max_size:
+        idle = {n: data.max_size * kg * (1 - sum(starts[:, n])) for n in unit.steps}
+        rows(unit, "least_fill", ((n, sum(amount[:, n]) >= data.min_fill * (unit.size - idle[n])) for n in unit.steps))
+
+
+def define_processing_times(unit: Any) -> None:
+    """The right side of (9): processing_time = α·starts + β·amount^γ.
+
+    A curved term gets a variable of its own. For γ > 1 the pair ``curve_lower`` and ``curve_secant``, (19),
+    relaxes ``curve``. The pair is inactive: the model as built is exact.
+    """
+    kg, hour = unit.measures.amount, unit.measures.time
+    curved = {i: op for i, op in unit.operations.items() if not op.duration.is_linear and op.least < op.most}
+    if curved:
+        unit.curved_time = pyo.Var(
+            list(curved),
+            unit.steps,
+            bounds=lambda _, i, n: (0, curved[i].longest - curved[i].duration.fixed),
+            units=hour,
+        )
+        exact, secant = {}, {}
+        for i, n in unit.curved_time:
+            law, amount = curved[i].duration, unit.amount[i, n] / kg
+            exact[i, n] = law.coefficient * amount**law.exponent * hour
+            if law.exponent > 1:
+                secant[i, n] = law.coefficient * curved[i].most ** (law.exponent - 1) * amount * hour
+        rows(unit, "curve", ((key, unit.curved_time[key] == exact[key]) for key in exact))
+        rows(unit, "curve_lower", ((key, unit.curved_time[key] >= exact[key]) for key in secant))
+        rows(unit, "curve_secant", ((key, unit.curved_time[key] <= secant[key]) for key in secant))
+        relax_curves(unit, False)
+
+    def time(i: str, n: int) -> Any:
+        op = unit.operations[i]
+        if i in curved and n in unit.steps:
+            return op.duration.fixed * hour * unit.starts[i, n] + unit.curved_time[i, n]
+        if n not in unit.steps:
+            return op.duration.fixed * hour * unit.starts[i, n]
+        return law_of(op.duration, unit.starts[i, n], unit.amount[i, n] / kg, op.least, op.most) * hour
+
+    expressions(unit, "processing_time", ((key, time(*key)) for key in unit.starts))
+
+
+def relax_curves(unit: Any, relaxed: bool) -> None:
+    """Switch between (9) and its convex relaxation (19)."""
+    for key in getattr(unit, "curve_lower", ()):
+        for row, active in ((unit.curve, not relaxed), (unit.curve_lower, relaxed), (unit.curve_secant, relaxed)):
+            if active:
+                row[key].activate()
+            else:
+                row[key].deactivate()
+
+
+def batch_cost(unit: Any) -> Any:
+    """What the unit's batches and their utilities cost."""
+    kg = unit.measures.amount
+    return unit.measures.money * sum(
+        law_of(law, unit.starts[i, n], unit.amount[i, n] / kg, op.least, op.most)
+        for i, op in unit.operations.items()
+        for law in op.costs
+        if law.fixed or law.coefficient
+        for n in unit.steps
+    )
+
+
+def built_items(flowsheet: Any) -> tuple[Item, ...]:
+    return tuple(Item(item.label, pyo.value(item.size)) for item in flowsheet.equipment() if is_on(item.exists))

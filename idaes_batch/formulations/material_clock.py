@@ -1,0 +1,146 @@
+"""Materials and vessels in the default formulation.
+
+What enters a material's balance at event n is there by ``clock[n]``, and what leaves does so from then on.
+Where room is limited or a flow is steady, both happen exactly then: only so does a limit per event hold in real time.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pyomo.environ as pyo
+
+from idaes_batch.formulations import balances
+from idaes_batch.formulations.algebra import expressions, rows
+from idaes_batch.plant.operations import HANDOVER_MARGIN
+
+
+def build_material(node: Any) -> None:
+    kg, hour = node.measures.amount, node.measures.time
+    balances.define_market(node)
+    node.clock = pyo.Var(node.events, bounds=(0, node.site.horizon), units=hour, doc="When the event's transfers meet")
+    if node.arrivals:
+        node.arrives = pyo.Var(list(node.arrivals), node.events, domain=pyo.Binary, doc="The event of an arrival")
+        rows(node, "arrives_once", ((k, sum(node.arrives[k, :]) == 1) for k in node.arrivals))
+    if node.orders:
+        orders = node.orders
+        node.collected = pyo.Var(list(orders), node.events, bounds=lambda _, k, n: (0, orders[k].amount), units=kg)
+        node.collects = pyo.Var(list(orders), node.events, domain=pyo.Binary, doc="The events that serve an order")
+        total = {k: sum(node.collected[k, :]) for k in orders}
+        wanted = {k: order.amount * kg for k, order in orders.items()}
+        rows(node, "order_size", ((k, total[k] <= wanted[k]) for k in orders))
+        rows(node, "order_filled", ((k, total[k] >= wanted[k]) for k in orders if orders[k].penalty is None))
+        rows(
+            node,
+            "order_event",
+            (((k, n), node.collected[k, n] <= wanted[k] * node.collects[k, n]) for k, n in node.collects),
+        )
+
+
+def build_vessel(vessel: Any) -> None:
+    """level ≤ room. A dedicated vessel's room is its size, and needs no binaries."""
+    if vessel.data.is_shared:
+        _define_sharing(vessel)
+    else:
+        expressions(vessel, "room", ((key, vessel.size) for key in vessel.level))
+    rows(vessel, "within_size", ((key, vessel.level[key] <= vessel.room[key]) for key in vessel.level))
+    balances.define_vessel_flows(vessel)
+
+
+def _define_sharing(vessel: Any) -> None:
+    """Σ holds[n] ≤ exists;  room ≤ max_size·holds;  Σ room[n] ≤ size."""
+    kg, most, events = vessel.measures.amount, vessel.data.max_size, vessel.events
+    holds = vessel.holds = pyo.Var(vessel.materials, events, domain=pyo.Binary, doc="The material that has the vessel")
+    room = vessel.room = pyo.Var(vessel.materials, events, bounds=(0, most), units=kg)
+    latest = vessel.site.horizon * (1 - HANDOVER_MARGIN)
+    vessel.clock = pyo.Var(events, bounds=(0, latest), units=vessel.measures.time, doc="When the material changes")
+    rows(vessel, "allocation", ((n, sum(holds[:, n]) <= vessel.exists) for n in events))
+    rows(vessel, "room_if_held", ((key, room[key] <= most * kg * holds[key]) for key in holds))
+    rows(vessel, "room_total", ((n, sum(room[:, n]) <= vessel.size) for n in events))
+    rows(vessel, "clock_order", ((n, vessel.clock[n + 1] >= vessel.clock[n]) for n in vessel.steps))
+
+
+def needs_clock(flowsheet: Any, node: Any) -> bool:
+    """A material that only piles up or is sold has its highest stock at the horizon, whatever the timing."""
+    if node.data.is_endless:
+        return False
+    shared = any(vessel.data.is_shared for vessel in flowsheet.vessels_for(node.label))
+    consumed = any(node.label in task.inputs for task in node.site.tasks.values())
+    return consumed or shared or bool(node.orders) or node.flows_steadily
+
+
+def needs_exact_clock(flowsheet: Any, node: Any) -> bool:
+    is_limited = flowsheet.plant_data.free_room(node.label) < math.inf
+    return needs_clock(flowsheet, node) and (is_limited or node.flows_steadily)
+
+
+def starts_at_time_zero(flowsheet: Any, node: Any) -> bool:
+    """Whether the stock needs watching from time 0, before any transfer."""
+    return bool(node.flows_steadily or node.data.initial > flowsheet.plant_data.free_room(node.label))
+
+
+def link_material(flowsheet: Any, node: Any) -> None:
+    if not needs_clock(flowsheet, node):
+        return
+    clock, hour = node.clock, node.measures.time
+    rows(node, "clock_order", ((n, clock[n + 1] >= clock[n]) for n in node.steps))
+    if starts_at_time_zero(flowsheet, node):
+        node.clock_start = pyo.Constraint(expr=clock[0] == 0 * hour)
+    horizon = node.site.horizon * hour
+    entering = {key: (time - clock[key[-1]], horizon * (1 - on)) for key, on, time in _entering(flowsheet, node)}
+    leaving = {key: (clock[key[-1]] - time, horizon * (1 - on)) for key, on, time in _leaving(flowsheet, node)}
+    rows(node, "enters_by_clock", ((key, lateness <= slack) for key, (lateness, slack) in entering.items()))
+    rows(node, "leaves_from_clock", ((key, lateness <= slack) for key, (lateness, slack) in leaving.items()))
+    dates = {(k, n): (order, node.collects[k, n]) for k, order in node.orders.items() for n in node.events}
+    rows(
+        node,
+        "order_due",
+        ((key, clock[key[1]] <= horizon - (horizon - o.due * hour) * on) for key, (o, on) in dates.items()),
+    )
+    if needs_exact_clock(flowsheet, node):
+        rows(node, "enters_at_clock", ((key, lateness >= -slack) for key, (lateness, slack) in entering.items()))
+        rows(node, "leaves_at_clock", ((key, lateness >= -slack) for key, (lateness, slack) in leaving.items()))
+        rows(node, "order_opens", ((key, clock[key[1]] >= o.opens * hour * on) for key, (o, on) in dates.items()))
+        _link_shared_vessels(flowsheet, node)
+
+
+def _entering(flowsheet: Any, node: Any) -> Iterator[tuple[tuple[str, str, int], Any, Any]]:
+    """(index, whether, when) for each way in which material may enter the balance at an event."""
+    name, hour = node.label, node.measures.time
+    for unit in flowsheet.batch_units():
+        makers = {i: op.recipe for i, op in unit.operations.items() if name in op.recipe.outputs}
+        at_discharge = [i for i, recipe in makers.items() if name not in recipe.release]
+        early = {i: recipe.release[name] for i, recipe in makers.items() if name in recipe.release}
+        for n in node.steps:
+            if at_discharge:
+                lands = sum(unit.batch.lands[i, n] for i in at_discharge)
+                yield ("discharge", unit.label, n + 1), lands, unit.discharge_time[n]
+            if early:
+                delay = sum(time * unit.early.lands[i, name, n] for i, time in early.items())
+                lands = sum(unit.early.lands[i, name, n] for i in early)
+                yield ("release", unit.label, n + 1), lands, unit.charge_time[n] + delay * hour
+    for k, arrival in node.arrivals.items():
+        for n in node.events:
+            yield ("arrival", str(k), n), node.arrives[k, n], arrival.time * hour
+
+
+def _leaving(flowsheet: Any, node: Any) -> Iterator[tuple[tuple[str, int], Any, Any]]:
+    for unit in flowsheet.batch_units():
+        takers = [i for i, op in unit.operations.items() if node.label in op.recipe.inputs]
+        if takers:
+            for n in node.steps:
+                yield (unit.label, n), sum(unit.starts[i, n] for i in takers), unit.start_time[n]
+
+
+def _link_shared_vessels(flowsheet: Any, node: Any) -> None:
+    """A material gives up a vessel by the vessel's clock, and takes one over from then on."""
+    horizon = node.site.horizon * node.measures.time
+    gives_up, takes_over = {}, {}
+    for vessel in flowsheet.vessels_for(node.label):
+        if vessel.data.is_shared:
+            for n in list(node.events)[1:]:
+                gained = vessel.holds[node.label, n] - vessel.holds[node.label, n - 1]
+                gives_up[vessel.label, n] = node.clock[n] <= vessel.clock[n] + horizon * (1 + gained)
+                takes_over[vessel.label, n] = node.clock[n] >= vessel.clock[n] - horizon * (1 - gained)
+    rows(node, "gives_up_vessel", gives_up.items())
+    rows(node, "takes_over_vessel", takes_over.items())

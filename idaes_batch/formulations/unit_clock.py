@@ -1,0 +1,236 @@
+"""One unit in the default formulation: its batches, its clock, and the utilities that it draws.
+
+A batch's whole processing time is charged to the event at which it starts. It may then stay for further events,
+which take no time on this unit's clock, while other clocks move on.
+"""
+
+import math
+from itertools import product
+from typing import Any
+
+import pyomo.environ as pyo
+
+from idaes_batch.formulations import design
+from idaes_batch.formulations.algebra import expressions, law_of, rows
+from idaes_batch.plant.operations import changeover_table
+
+
+def build_unit(unit: Any) -> None:
+    design.define_batches(unit)
+    design.define_processing_times(unit)
+    for variable in (unit.starts, unit.amount):
+        variable[:, unit.events.last()].fix(0)
+    _define_occupancy(unit)
+    _define_times(unit)
+    changeover_cost = _define_sequence(unit)
+    _define_downtime(unit)
+    _define_early_release(unit)
+    _define_utility_draw(unit)
+    _define_flows(unit)
+    unit.operating_cost.set_value(design.batch_cost(unit) + changeover_cost)
+
+
+def _define_transit(
+    unit: Any, name: str, keys: list[Any], launches: dict[Any, tuple[Any, Any, float]], units: Any
+) -> Any:
+    """A quantity that sets out when a batch starts, and lands whole at that event or a later one.
+
+    ``launches[key, n]`` is (whether, how much, at most). With ``stays`` and ``carried`` for what goes on to n+1:
+
+        lands[n] = whether[n] + stays[n−1] − stays[n] ≥ 0
+        landed[n] = how much[n] + carried[n−1] − carried[n],   0 ≤ landed ≤ most·lands,   carried ≤ most·stays
+    """
+    transit = pyo.Block()
+    unit.add_component(name, transit)
+    inner = list(unit.steps)[:-1]
+    stays = transit.stays = pyo.Var(keys, inner, domain=pyo.Binary)
+    carried = transit.carried = pyo.Var(keys, inner, domain=pyo.NonNegativeReals, units=units)
+
+    def net(variable: Any, key: Any, n: int) -> Any:
+        return (variable[key, n - 1] if n else 0) - (variable[key, n] if n in inner else 0)
+
+    expressions(transit, "lands", (((k, n), on + net(stays, k, n)) for (k, n), (on, _, _) in launches.items()))
+    expressions(transit, "landed", (((k, n), x + net(carried, k, n)) for (k, n), (_, x, _) in launches.items()))
+    most = {index: limit * units for index, (_, _, limit) in launches.items()}
+    passing = list(product(keys, inner))
+    rows(transit, "lands_once", ((index, transit.lands[index] >= 0) for index in passing))
+    rows(transit, "landed_lower", ((index, transit.landed[index] >= 0 * units) for index in passing))
+    rows(
+        transit,
+        "landed_upper",
+        ((index, transit.landed[index] <= most[index] * transit.lands[index]) for index in passing),
+    )
+    rows(transit, "carried_upper", ((index, carried[index] <= most[index] * stays[index]) for index in passing))
+    return transit
+
+
+def _stays(unit: Any, n: int) -> Any:
+    """Whether the unit's batch goes on from event n to n+1."""
+    return sum(unit.batch.stays[i, n] for i in unit.tasks) if 0 <= n < unit.steps.last() else 0
+
+
+def _define_occupancy(unit: Any) -> None:
+    """Σ starts[n] + Σ stays[n−1] ≤ exists."""
+    launches = {
+        (i, n): (unit.starts[i, n], unit.amount[i, n], op.most) for i, op in unit.operations.items() for n in unit.steps
+    }
+    _define_transit(unit, "batch", list(unit.tasks), launches, unit.measures.amount)
+    rows(unit, "allocation", ((n, sum(unit.starts[:, n]) + _stays(unit, n - 1) <= unit.exists) for n in unit.steps))
+
+
+def _define_times(unit: Any) -> None:
+    """end = start + Σ processing_time;  discharge = end + hold ≤ horizon;  hold ≤ Σ max_hold·lands."""
+    hour, horizon = unit.measures.time, unit.site.horizon
+    unit.start_time = pyo.Var(unit.steps, bounds=(0, horizon), units=hour, doc="When the event begins in this unit")
+    expressions(unit, "end_time", ((n, unit.start_time[n] + sum(unit.processing_time[:, n])) for n in unit.steps))
+    holds = {i: min(op.data.max_hold, horizon) for i, op in unit.operations.items() if op.data.max_hold}
+    if holds:
+        unit.hold_time = pyo.Var(unit.steps, bounds=(0, horizon), units=hour, doc="How long a finished batch waits")
+        allowed = {n: sum(limit * unit.batch.lands[i, n] for i, limit in holds.items()) for n in unit.steps}
+        rows(unit, "hold_limit", ((n, unit.hold_time[n] <= allowed[n] * hour) for n in unit.steps))
+    expressions(
+        unit, "discharge_time", ((n, unit.end_time[n] + (unit.hold_time[n] if holds else 0)) for n in unit.steps)
+    )
+    unit.within_horizon = pyo.Constraint(expr=unit.discharge_time[unit.steps.last()] <= horizon * hour)
+
+
+def _define_sequence(unit: Any) -> Any:
+    """discharge[n−1] + changeover ≤ start[n], with no pause while a batch stays. Returns the cost of changeovers."""
+    hour, later = unit.measures.time, list(unit.steps)[1:]
+    table = changeover_table(unit.data)
+    if table:
+        _define_succession(unit, later)
+    cleaning = {n: sum(time * unit.follows[a, b, n] for (a, b), (time, _) in table.items()) for n in later}
+    pause = {n: unit.start_time[n] - unit.discharge_time[n - 1] for n in later}
+    rows(unit, "sequence", ((n, pause[n] >= cleaning[n] * hour) for n in later))
+    rows(unit, "no_pause", ((n, pause[n] <= unit.site.horizon * hour * (1 - _stays(unit, n - 1))) for n in later))
+    cost = sum(cost * unit.follows[a, b, n] for (a, b), (_, cost) in table.items() if cost for n in later)
+    return cost * unit.measures.money
+
+
+def _define_succession(unit: Any, later: list[int]) -> None:
+    """One token flows through the events and rests on the latest task, so idle events hide no changeover.
+
+    Σ_a follows[a, b, n] + is_first[b, n] = starts[b, n];   Σ_b follows[a, b, n] ≤ latest[a, n−1]
+    latest[a, n] = latest[a, n−1] − Σ_b follows[a, b, n] + starts[a, n];   Σ is_first ≤ 1 − Σ latest[n−1]
+    """
+    tasks = unit.tasks
+    follows = unit.follows = pyo.Var(tasks, tasks, later, bounds=(0, 1), doc="Task a is followed by b at the event")
+    is_first = unit.is_first = pyo.Var(tasks, later, bounds=(0, 1))
+    latest = unit.latest = pyo.Var(tasks, unit.steps, bounds=(0, 1))
+    leaving = {(a, n): sum(follows[a, b, n] for b in tasks) for a, n in is_first}
+    entering = {(b, n): sum(follows[a, b, n] for a in tasks) for b, n in is_first}
+    rows(unit, "predecessor", ((key, entering[key] + is_first[key] == unit.starts[key]) for key in is_first))
+    rows(unit, "successor", (((a, n), leaving[a, n] <= latest[a, n - 1]) for a, n in is_first))
+    rows(unit, "first_batch", ((n, sum(is_first[a, n] + latest[a, n - 1] for a in tasks) <= 1) for n in later))
+    kept = {(a, n): latest[a, n - 1] - leaving[a, n] if n else 0 for a, n in latest}
+    rows(unit, "latest_task", ((key, latest[key] == kept[key] + unit.starts[key]) for key in latest))
+
+
+def _define_downtime(unit: Any) -> None:
+    """Each event lies wholly before or wholly after each downtime."""
+    hour, horizon = unit.measures.time, unit.site.horizon
+    windows = {k: window for k, window in enumerate(unit.data.downtime) if window[0] < horizon}
+    if not windows:
+        return
+    past = unit.past_downtime = pyo.Var(list(windows), unit.steps, domain=pyo.Binary)
+    limit = {(k, n): windows[k][0] + (horizon - windows[k][0]) * past[k, n] for k, n in past}
+    rows(unit, "before_downtime", (((k, n), unit.discharge_time[n] <= limit[k, n] * hour) for k, n in past))
+    opens = {k: min(end, horizon) * hour for k, (_, end) in windows.items()}
+    rows(unit, "after_downtime", (((k, n), unit.start_time[n] >= opens[k] * past[k, n]) for k, n in past))
+    rows(unit, "downtime_order", (((k, n), past[k, n] >= past[k, n - 1]) for k, n in past if n))
+
+
+def _define_early_release(unit: Any) -> None:
+    """An early output lands at an event of its own, while its batch is in the unit, at charge_time + release."""
+    released = [(i, s) for i, op in unit.operations.items() for s in op.recipe.release]
+    if not released:
+        return
+    hour, later = unit.measures.time, list(unit.steps)[1:]
+    launches = {
+        ((i, s), n): (unit.starts[i, n], unit.amount[i, n], unit.operations[i].most)
+        for i, s in released
+        for n in unit.steps
+    }
+    early = _define_transit(unit, "early", released, launches, unit.measures.amount)
+    rows(early, "with_batch", (((i, s, n), early.stays[i, s, n] <= unit.batch.stays[i, n]) for i, s, n in early.stays))
+    charged = unit.charge_time = pyo.Var(unit.steps, bounds=(0, unit.site.horizon), units=hour)
+    horizon = unit.site.horizon * hour
+    rows(unit, "charge_upper", ((n, charged[n] <= unit.start_time[n]) for n in unit.steps))
+    rows(
+        unit,
+        "charge_lower",
+        ((n, charged[n] >= unit.start_time[n] - horizon * _stays(unit, n - 1)) for n in unit.steps),
+    )
+    rows(unit, "charge_order", ((n, charged[n] >= charged[n - 1]) for n in later))
+    rows(unit, "charge_kept", ((n, charged[n] <= charged[n - 1] + horizon * (1 - _stays(unit, n - 1))) for n in later))
+
+
+def limited_utilities(unit: Any) -> list[str]:
+    used = {utility for op in unit.operations.values() for utility in op.data.uses}
+    return [name for name, utility in unit.site.utilities.items() if name in used and utility.limit < math.inf]
+
+
+def _define_utility_draw(unit: Any) -> None:
+    """A rate is taken at a batch's start and given back at its end, which may be events before its discharge."""
+    utilities = limited_utilities(unit)
+    if not utilities:
+        return
+    launches = {}
+    for utility, n in product(utilities, unit.steps):
+        users = {i: op for i, op in unit.operations.items() if utility in op.data.uses}
+        rate = sum(
+            law_of(
+                op.data.uses[utility], unit.starts[i, n], unit.amount[i, n] / unit.measures.amount, op.least, op.most
+            )
+            for i, op in users.items()
+        )
+        most = max(op.data.uses[utility](op.most) for op in users.values())
+        launches[utility, n] = (sum(unit.starts[i, n] for i in users), rate, most)
+    draw = _define_transit(unit, "draw", utilities, launches, 1)
+    expressions(draw, "begins", ((index, on) for index, (on, _, _) in launches.items()))
+    expressions(
+        draw, "rate", (((u, n), x + (draw.carried[u, n - 1] if n else 0)) for (u, n), (_, x, _) in launches.items())
+    )
+    rows(draw, "with_batch", (((u, n), draw.stays[u, n] <= _stays(unit, n)) for u, n in draw.stays))
+
+
+def _define_flows(unit: Any) -> None:
+    """The inlet takes the inputs of the batch that starts; the outlet gives what landed at the event before."""
+    nothing, operations = 0 * unit.measures.amount, unit.operations.items()
+
+    def inputs(s: str, n: int) -> Any:
+        return sum(op.recipe.inputs[s] * unit.amount[i, n] for i, op in operations if s in op.recipe.inputs)
+
+    def outputs(s: str, n: int) -> Any:
+        return sum(
+            op.recipe.outputs[s] * (unit.early.landed[i, s, n] if s in op.recipe.release else unit.batch.landed[i, n])
+            for i, op in operations
+            if s in op.recipe.outputs
+        )
+
+    rows(unit, "charging", (((s, n), unit.taken(s, n) == inputs(s, n)) for s in unit.inlet for n in unit.events))
+    rows(
+        unit,
+        "discharging",
+        (((s, n), unit.given(s, n) == (outputs(s, n - 1) if n else nothing)) for s in unit.outlet for n in unit.events),
+    )
+
+
+def link_utilities(flowsheet: Any) -> None:
+    """A batch that draws over events n to m lies within clock[n] to clock[m+1], and Σ rate[n] ≤ limit."""
+    horizon = flowsheet.site.horizon * flowsheet.measures.time
+    clock = flowsheet.utility_clock
+    users = [(utility, unit) for unit in flowsheet.batch_units() for utility in limited_utilities(unit)]
+    used = list(dict.fromkeys(utility for utility, _ in users))
+    starts, ends, limits = {}, {}, {}
+    for (u, unit), n in product(users, flowsheet.steps):
+        starts[u, unit.label, n] = unit.start_time[n] >= clock[u, n] - horizon * (1 - unit.draw.begins[u, n])
+        ends[u, unit.label, n] = unit.end_time[n] <= clock[u, n + 1] + horizon * (1 - unit.draw.lands[u, n])
+    for u, n in product(used, flowsheet.steps):
+        total = sum(unit.draw.rate[u, n] for utility, unit in users if utility == u)
+        limits[u, n] = total <= flowsheet.site.utilities[u].limit
+    rows(flowsheet, "utility_order", (((u, n), clock[u, n + 1] >= clock[u, n]) for u, n in limits))
+    rows(flowsheet, "utility_start", starts.items())
+    rows(flowsheet, "utility_end", ends.items())
+    rows(flowsheet, "utility_limit", limits.items())

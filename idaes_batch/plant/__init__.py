@@ -1,0 +1,1 @@
+"""Frozen, validated plant data and its files. Nothing here imports Pyomo."""

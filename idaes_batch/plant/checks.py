@@ -1,0 +1,152 @@
+"""Checks that span the tables of a plant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING
+
+from idaes_batch.errors import suggest
+from idaes_batch.plant.equipment import Unit, Vessel, copy_names
+from idaes_batch.plant.records import MisplacedError, key_path
+
+if TYPE_CHECKING:
+    from idaes_batch.plant.data import Plant, Recipe, Site
+
+MAX_TASK_UNIT_PAIRS = 2000
+
+
+def check_recipe(recipe: Recipe) -> None:
+    if not recipe.tasks:
+        raise MisplacedError(["tasks"], "is empty. Add a task")
+    for name, task in recipe.tasks.items():
+        for side, materials in (("inputs", task.inputs), ("outputs", task.outputs)):
+            for material in materials:
+                _check_known(["tasks", name, side], "material", material, recipe.materials)
+        for material in task.release:
+            _check_known(["tasks", name, "release"], "output", material, task.outputs)
+
+
+def check_site(site: Site) -> None:
+    for position, order in enumerate(site.orders):
+        _check_known(["orders", position, "material"], "material", order.material, site.materials)
+        _check_within_horizon(["orders", position, "due"], order.due, site.horizon)
+    for position, arrival in enumerate(site.arrivals):
+        _check_known(["arrivals", position, "material"], "material", arrival.material, site.materials)
+        _check_within_horizon(["arrivals", position, "time"], arrival.time, site.horizon)
+    for name, material in site.materials.items():
+        if material.is_endless and (material.price or 0) > 0 and math.isinf(site.market_limits(name)[1]):
+            raise MisplacedError(
+                ["materials", name, "price"],
+                "sells an unlimited supply without limit. For a purchase price use 'cost'; else add 'max_demand'",
+            )
+
+
+def check_unit(site: Site, name: str, unit: Unit) -> None:
+    for task_name, task in unit.tasks.items():
+        _check_known(["units", name, "tasks"], "task", task_name, site.tasks)
+        for utility in task.uses:
+            _check_known(["units", name, "tasks", task_name, "uses"], "utility", utility, site.utilities)
+        shortest = task.duration(max(task.min_batch, unit.min_fill * unit.min_size))
+        for material, time in site.tasks[task_name].release.items():
+            if time > shortest * (1 + 1e-12):
+                raise MisplacedError(
+                    ["tasks", task_name, "release", material],
+                    f"{time:g} is after the end of the shortest batch in {name!r}, {shortest:g}. "
+                    "Release it sooner, or raise that unit's min_batch",
+                )
+
+
+def check_vessel(site: Site, name: str, vessel: Vessel) -> None:
+    for material in vessel.materials:
+        place = ["vessels", name, "materials"]
+        _check_known(place, "material", material, site.materials)
+        if site.materials[material].is_endless:
+            raise MisplacedError(place, f"{material!r} has initial = inf, which no vessel holds. Take it off the list")
+
+
+def check_plant(plant: Plant) -> None:
+    for name, unit in plant.units.items():
+        check_unit(plant, name, unit)
+    for name, vessel in plant.vessels.items():
+        check_vessel(plant, name, vessel)
+    _check_size_limit(plant)
+    _check_distinct_names(plant)
+    run = {task for unit in plant.units.values() for task in unit.tasks}
+    for task in plant.tasks:
+        if task not in run:
+            raise MisplacedError(["tasks", task], "no unit runs this task. Add it to a unit's 'tasks', or remove it")
+    _check_wanted_materials_have_a_source(plant)
+
+
+def unbalanced_tasks(recipe: Recipe) -> Iterator[str]:
+    for name, task in recipe.tasks.items():
+        for side, shares in (("inputs", task.inputs), ("outputs", task.outputs)):
+            total = sum(shares.values())
+            if abs(total - 1) > 1e-6:
+                yield f"{key_path(['tasks', name, side])}: sum to {total:g}, not 1. This is right only for a loss or gain."
+
+
+def idle_parts(plant: Plant) -> Iterator[str]:
+    for name, unit in plant.units.items():
+        for task_name, task in unit.tasks.items():
+            if task.max_batch == 0 or unit.min_fill * unit.min_size > task.max_batch:
+                place = key_path(["units", name, "tasks", task_name])
+                yield f"{place}: can never run, because max_batch is below the unit's least fill."
+    sourced = _materials_with_a_source(plant)
+    for name, recipe in plant.tasks.items():
+        for material in recipe.inputs:
+            if material not in sourced:
+                place = key_path(["tasks", name])
+                yield f"{place}: can never run, because nothing supplies {material!r}. A feed needs 'initial'."
+
+
+def _check_known(place: list[str] | list[str | int], kind: str, name: str, known: Collection[str]) -> None:
+    if name not in known:
+        raise MisplacedError(place, f"unknown {kind} {name!r}. {suggest(name, known)}")
+
+
+def _check_within_horizon(place: list[str | int], time: float, horizon: float) -> None:
+    if time > horizon:
+        raise MisplacedError(place, f"{time:g} is after the horizon, {horizon:g}. Move it, or lengthen the horizon")
+
+
+def _check_size_limit(plant: Plant) -> None:
+    pairs = sum(unit.count * len(unit.tasks) for unit in plant.units.values())
+    pairs += sum(vessel.count * len(vessel.materials) for vessel in plant.vessels.values())
+    if pairs > MAX_TASK_UNIT_PAIRS:
+        raise MisplacedError(
+            ["units"],
+            f"the plant has {pairs} pairs of task and unit or material and vessel, copies included; "
+            f"the limit is {MAX_TASK_UNIT_PAIRS}. Lower the counts, or split the plant",
+        )
+
+
+def _check_distinct_names(plant: Plant) -> None:
+    seen = set()
+    for table, items in (("units", plant.units), ("vessels", plant.vessels)):
+        for name, item in items.items():
+            for copy in copy_names(name, item.count):
+                if copy in seen:
+                    raise MisplacedError([table, name], f"two items of equipment are named {copy!r}. Rename one")
+                seen.add(copy)
+
+
+def _materials_with_a_source(plant: Plant) -> set[str]:
+    return (
+        {name for name, material in plant.materials.items() if material.initial or material.inflow}
+        | {name for task in plant.tasks.values() for name in task.outputs}
+        | {arrival.material for arrival in plant.arrivals}
+    )
+
+
+def _check_wanted_materials_have_a_source(plant: Plant) -> None:
+    sourced = _materials_with_a_source(plant)
+    fix = "Make it a task's output, or give it 'initial' stock or an arrival"
+    for name, material in plant.materials.items():
+        for key in ("demand", "min_final", "outflow"):
+            if getattr(material, key) and name not in sourced:
+                raise MisplacedError(["materials", name, key], f"nothing produces {name!r}. {fix}")
+    for position, order in enumerate(plant.orders):
+        if order.amount and order.penalty is None and order.material not in sourced:
+            raise MisplacedError(["orders", position, "material"], f"nothing produces {order.material!r}. {fix}")

@@ -1,0 +1,194 @@
+"""The plant: recipe, equipment, market and horizon."""
+
+import math
+import warnings
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from idaes_batch.errors import PlantWarning
+from idaes_batch.plant import checks
+from idaes_batch.plant.equipment import Unit, Vessel, expand_copies
+from idaes_batch.plant.records import Amount, Limit, MisplacedError, Name, Number, Positive, Record, Whole, plain_errors
+
+FORMAT = 1
+
+Objective = Literal["cost", "profit", "makespan"]
+
+
+def check_format(version: int) -> int:
+    if version != FORMAT:
+        raise ValueError(f"this release reads format {FORMAT}, not {version}. Upgrade idaes-batch, or mend the number")
+    return version
+
+
+class Material(Record):
+    """A state of the State-Task Network. ``None`` means that the key is not given, which can differ from 0."""
+
+    initial: Limit = 0.0
+    storage: Limit | None = None
+    cost: Amount = 0.0
+    price: Number | None = None
+    demand: Amount | None = None
+    max_demand: Limit | None = None
+    min_final: Amount = 0.0
+    max_final: Limit = math.inf
+    final_value: Number = 0.0
+    inflow: Amount = 0.0
+    outflow: Amount = 0.0
+
+    @property
+    def is_endless(self) -> bool:
+        return math.isinf(self.initial)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.demand is not None and self.max_demand is not None and self.demand > self.max_demand:
+            raise ValueError(f"demand {self.demand:g} is above max_demand {self.max_demand:g}. Swap or mend them")
+        if self.min_final > self.max_final:
+            raise ValueError(f"min_final {self.min_final:g} is above max_final {self.max_final:g}. Swap or mend them")
+        if self.is_endless:
+            limited = {
+                "storage": self.storage not in (None, math.inf),
+                "max_final": self.max_final < math.inf,
+                "final_value": self.final_value != 0,
+            }
+            for key, is_set in limited.items():
+                if is_set:
+                    raise MisplacedError([key], "has no meaning with initial = inf. Remove it, or give a finite stock")
+        return self
+
+
+class Task(Record):
+    inputs: dict[Name, Positive] = Field(default_factory=dict)
+    outputs: dict[Name, Positive] = Field(default_factory=dict)
+    release: dict[Name, Amount] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.inputs and not self.outputs:
+            raise ValueError("has neither 'inputs' nor 'outputs'. Say what it takes and makes")
+        return self
+
+
+class Utility(Record):
+    limit: Limit = math.inf
+    price: Amount = 0.0
+
+
+class Order(Record):
+    material: Name
+    amount: Amount
+    due: Amount
+    earliest: Amount | None = None
+    penalty: Amount | None = None
+
+    @property
+    def opens(self) -> float:
+        return self.due if self.earliest is None else self.earliest
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.opens > self.due:
+            raise ValueError(f"earliest {self.opens:g} is after due {self.due:g}. Swap or mend them")
+        return self
+
+
+class Arrival(Record):
+    material: Name
+    amount: Amount
+    time: Amount
+
+
+class Measures(Record):
+    time: Name = "h"
+    amount: Name = "kg"
+    money: str = ""
+
+
+class Recipe(Record):
+    """The State-Task Network: materials, and the tasks that turn them into one another."""
+
+    materials: dict[Name, Material]
+    tasks: dict[Name, Task]
+
+    def __init__(self, /, **keys: Any) -> None:
+        with plain_errors():
+            super().__init__(**keys)
+        for doubt in self.doubts():
+            warnings.warn(doubt, PlantWarning, stacklevel=2)
+
+    def doubts(self) -> list[str]:
+        """What is valid but worth a second look."""
+        return list(checks.unbalanced_tasks(self))
+
+    @model_validator(mode="after")
+    def _check_recipe(self) -> Self:
+        checks.check_recipe(self)
+        return self
+
+
+class Site(Recipe):
+    """Everything about a plant but its equipment."""
+
+    format: Whole = FORMAT
+    name: Name = "plant"
+    horizon: Positive
+    objective: Objective = "cost"
+    capital_factor: Amount = 1.0
+    measures: Measures = Measures()
+    utilities: dict[Name, Utility] = Field(default_factory=dict)
+    orders: tuple[Order, ...] = ()
+    arrivals: tuple[Arrival, ...] = ()
+
+    _check_format = field_validator("format")(check_format)
+
+    @model_validator(mode="after")
+    def _check_site(self) -> Self:
+        checks.check_site(self)
+        return self
+
+    def has_market(self, material: str) -> bool:
+        """Whether the material may be delivered without an order."""
+        data = self.materials[material]
+        if data.demand is not None or data.max_demand is not None:
+            return True
+        return data.price is not None and not any(order.material == material for order in self.orders)
+
+    def market_limits(self, material: str) -> tuple[float, float]:
+        """The least and most that goes to the open market."""
+        data = self.materials[material]
+        if not self.has_market(material):
+            return 0.0, 0.0
+        return data.demand or 0.0, math.inf if data.max_demand is None else data.max_demand
+
+
+class Plant(Site):
+    """A whole problem. The keywords are the keys of a plant file."""
+
+    units: dict[Name, Unit]
+    vessels: dict[Name, Vessel] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check_plant(self) -> Self:
+        checks.check_plant(self)
+        return self
+
+    def doubts(self) -> list[str]:
+        return [*super().doubts(), *checks.idle_parts(self)]
+
+    def each_unit(self) -> dict[str, Unit]:
+        return expand_copies(self.units)
+
+    def each_vessel(self) -> dict[str, Vessel]:
+        return expand_copies(self.vessels)
+
+    def each_item(self) -> dict[str, Unit | Vessel]:
+        return {**self.each_unit(), **self.each_vessel()}
+
+    def free_room(self, material: str) -> float:
+        """The room for a material that needs no vessel."""
+        storage = self.materials[material].storage
+        if storage is not None:
+            return storage
+        return 0.0 if any(material in vessel.materials for vessel in self.vessels.values()) else math.inf

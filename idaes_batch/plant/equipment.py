@@ -1,0 +1,168 @@
+"""Batch units and storage vessels, as data."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from idaes_batch.errors import suggest
+from idaes_batch.plant.laws import Law, PowerLaw
+from idaes_batch.plant.records import Amount, Limit, MisplacedError, Name, Positive, Record, Whole, as_number
+
+MAX_COPIES = 500
+
+
+def _as_range(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        return (as_number(value),) * 2
+    if len(value) != 2:
+        raise ValueError("must be a number or [min, max]. For a list of standard sizes, use the key 'sizes'")
+    return value
+
+
+def _as_period(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"must be [from, to], not {value!r}. Write downtime = [[from, to], ...]")
+    return value
+
+
+class Equipment(Record):
+    """What units and vessels share: a size, and a price if the item is only a candidate."""
+
+    size: Annotated[tuple[Amount, Amount], BeforeValidator(_as_range)] | None = None
+    sizes: tuple[Positive, ...] | None = None
+    cost: Law | None = None
+    count: Whole = 1
+
+    @property
+    def is_candidate(self) -> bool:
+        return self.cost is not None
+
+    @property
+    def min_size(self) -> float:
+        return min(self.sizes or self.size or ())
+
+    @property
+    def max_size(self) -> float:
+        return max(self.sizes or self.size or ())
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        if self.size is None and not self.sizes:
+            raise MisplacedError(["size"], "is missing. Give a number, a range [min, max], or a list as 'sizes'")
+        if self.size is not None and self.sizes is not None:
+            raise ValueError("has both 'size' and 'sizes'. Keep one")
+        if self.size and self.size[0] > self.size[1]:
+            raise MisplacedError(["size"], f"min {self.size[0]:g} is above max {self.size[1]:g}. Write [min, max]")
+        if self.max_size == 0:
+            raise MisplacedError(["size"], "must be above 0. To leave the item out, remove it")
+        if not self.is_candidate and self.min_size < self.max_size:
+            raise MisplacedError(
+                ["sizes" if self.sizes else "size"],
+                "offers a choice, but an item without a 'cost' stands already. Give one size, or add a 'cost'",
+            )
+        if not 1 <= self.count <= MAX_COPIES:
+            raise MisplacedError(["count"], f"must be from 1 to {MAX_COPIES}, not {self.count}")
+        return self
+
+
+class UnitTask(Record):
+    """How one unit runs one task."""
+
+    duration: Law
+    min_batch: Amount = 0.0
+    max_batch: Limit = math.inf
+    cost: Law = PowerLaw()
+    max_hold: Limit = 0.0
+    uses: dict[Name, Law] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.duration.fixed == 0 and self.duration.is_constant:
+            raise MisplacedError(["duration"], "is 0, which would allow endless batches. Give the time a batch takes")
+        if self.min_batch > self.max_batch:
+            raise ValueError(f"min_batch {self.min_batch:g} is above max_batch {self.max_batch:g}. Swap or mend them")
+        return self
+
+
+class Changeover(Record):
+    """Cleaning between two batches that follow each other on a unit."""
+
+    before: Name = Field(alias="from")
+    after: Name = Field(alias="to")
+    time: Amount = 0.0
+    cost: Amount = 0.0
+
+
+class Unit(Equipment):
+    tasks: dict[Name, UnitTask]
+    min_fill: Amount = 0.0
+    downtime: tuple[Annotated[tuple[Amount, Limit], BeforeValidator(_as_period)], ...] = ()
+    changeovers: tuple[Changeover, ...] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.tasks:
+            raise MisplacedError(["tasks"], "is empty. Give the unit a task, or remove it")
+        if self.min_fill > 1:
+            raise MisplacedError(["min_fill"], f"is a share of the size, from 0 to 1, not {self.min_fill:g}")
+        for name, task in self.tasks.items():
+            if task.min_batch > self.max_size:
+                raise MisplacedError(
+                    ["tasks", name, "min_batch"],
+                    f"{task.min_batch:g} is above the unit's largest size, {self.max_size:g}. Lower it",
+                )
+        for position, (start, end) in enumerate(self.downtime):
+            if start >= end:
+                raise MisplacedError(
+                    ["downtime", position], f"from {start:g} is not before to {end:g}. Write [from, to]"
+                )
+        self._check_changeovers()
+        return self
+
+    def _check_changeovers(self) -> None:
+        seen = set()
+        for position, changeover in enumerate(self.changeovers):
+            for key, task in (("from", changeover.before), ("to", changeover.after)):
+                if task not in self.tasks:
+                    raise MisplacedError(
+                        ["changeovers", position, key], f"this unit has no task {task!r}. {suggest(task, self.tasks)}"
+                    )
+            if (changeover.before, changeover.after) in seen:
+                raise MisplacedError(
+                    ["changeovers", position], f"{changeover.before!r} to {changeover.after!r} is given twice. Keep one"
+                )
+            seen.add((changeover.before, changeover.after))
+
+
+class Vessel(Equipment):
+    materials: tuple[Name, ...]
+
+    @property
+    def is_shared(self) -> bool:
+        return len(self.materials) > 1
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.materials:
+            raise MisplacedError(["materials"], "is empty. List what the vessel may hold")
+        if len(set(self.materials)) < len(self.materials):
+            raise MisplacedError(["materials"], "lists a material twice. Keep one")
+        return self
+
+
+AnyEquipment = TypeVar("AnyEquipment", bound=Equipment)
+
+
+def copy_names(name: str, count: int) -> list[str]:
+    return [name] if count == 1 else [f"{name} {number}" for number in range(1, count + 1)]
+
+
+def expand_copies(items: Mapping[str, AnyEquipment]) -> dict[str, AnyEquipment]:
+    """One entry for each physical item."""
+    return {
+        copy: item if item.count == 1 else item.model_copy(update={"count": 1})
+        for name, item in items.items()
+        for copy in copy_names(name, item.count)
+    }

@@ -1,0 +1,145 @@
+"""The base of all validated data: number types, and errors in the user's own terms."""
+
+import json
+import math
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from numbers import Real
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from idaes_batch.errors import InputError, suggest
+
+LARGEST_NUMBER = 1e15
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def as_number(value: Any) -> float:
+    if not _is_number(value):
+        raise ValueError(f"must be a number, not {value!r}. Write it without quotes or units")
+    if value != value:
+        raise ValueError("is NaN. Give a number")
+    if not -LARGEST_NUMBER <= value <= LARGEST_NUMBER and value not in (math.inf, -math.inf):
+        raise ValueError(f"is larger than {LARGEST_NUMBER:g}. Use a larger unit, or inf where there is no limit")
+    return float(value)
+
+
+def _finite(value: float) -> float:
+    if math.isinf(value):
+        raise ValueError(f"must be finite, not {value}. Give a number")
+    return value
+
+
+def _not_negative(value: float) -> float:
+    if value < 0:
+        raise ValueError(f"is negative ({value:g}). Give 0 or more")
+    return value
+
+
+def _positive(value: float) -> float:
+    if value <= 0:
+        raise ValueError(f"must be above 0, not {value:g}")
+    return value
+
+
+def _whole(value: Any) -> int:
+    number = _finite(as_number(value))
+    if not number.is_integer():
+        raise ValueError(f"must be a whole number, not {value!r}")
+    return int(number)
+
+
+def _name(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"must be a name in quotes, not {value!r}")
+    if not value.strip():
+        raise ValueError("is an empty name. Give it some text")
+    if re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", value):
+        raise ValueError(f"the name {value!r} holds a control character. Remove it")
+    return str(value)
+
+
+_AnyNumber = Annotated[float, BeforeValidator(as_number)]
+Number = Annotated[_AnyNumber, AfterValidator(_finite)]
+Amount = Annotated[Number, AfterValidator(_not_negative)]
+Positive = Annotated[Number, AfterValidator(_positive)]
+Limit = Annotated[_AnyNumber, AfterValidator(_not_negative)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Name = Annotated[str, BeforeValidator(_name)]
+
+
+class Record(BaseModel):
+    """Frozen data that refuses unknown keys and offers the nearest known one."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            keys = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in data:
+                if key not in keys and key not in cls.model_fields:
+                    raise ValueError(f"unknown key {key!r}. {suggest(key, keys)}")
+        return data
+
+
+def key_path(parts: Iterable[str | int]) -> str:
+    """A place in a file, written as its author would: ``units."Unit 2".size`` or ``orders[0].due``."""
+    path = ""
+    for part in parts:
+        if isinstance(part, int):
+            path += f"[{part}]"
+        else:
+            bare = re.fullmatch(r"[A-Za-z0-9_-]+", part)
+            path += ("." if path else "") + (part if bare else json.dumps(part, ensure_ascii=False))
+    return path
+
+
+class MisplacedError(InputError):
+    """An input error that knows its key, so that a reader can point at the place in its own format."""
+
+    def __init__(self, place: Iterable[str | int], cause: str) -> None:
+        self.place = tuple(place)
+        self.cause = cause if cause.endswith((".", "?")) else f"{cause}."
+        super().__init__(f"{key_path(self.place)}: {self.cause}" if self.place else self.cause)
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return type(self), (self.place, self.cause)
+
+
+_SHAPES = {
+    "dict_type": "must be a table of keys and values",
+    "model_type": "must be a table of keys and values",
+    "tuple_type": "must be a list, in square brackets",
+    "list_type": "must be a list, in square brackets",
+    "string_type": "must be text, in quotes",
+}
+
+
+@contextmanager
+def plain_errors(*place: str | int) -> Iterator[None]:
+    """Turn pydantic's report into one message about the first fault."""
+    try:
+        yield
+    except ValidationError as report:
+        fault = report.errors()[0]
+        where = [*place, *(part for part in fault["loc"] if part != "[key]")]
+        inner = fault.get("ctx", {}).get("error")
+        if isinstance(inner, MisplacedError):
+            raise MisplacedError([*where, *inner.place], inner.cause) from None
+        if inner is not None:
+            cause = str(inner)
+        elif fault["type"] == "missing":
+            cause = "is missing. Add it"
+        elif fault["type"] == "literal_error":
+            choices = re.findall(r"'(.*?)'", fault["ctx"]["expected"])
+            cause = f"unknown value {fault['input']!r}. {suggest(fault['input'], choices)}"
+        else:
+            cause = f"{_SHAPES.get(fault['type'], fault['msg'])}, not {repr(fault['input'])[:60]}"
+        raise MisplacedError(where, cause) from None

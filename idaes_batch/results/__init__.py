@@ -1,0 +1,1 @@
+"""Solutions, the verifier and reports. Nothing here imports Pyomo or shares code with the models."""

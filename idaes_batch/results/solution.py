@@ -1,0 +1,117 @@
+"""The answer: a status, and where there is one, a design with its schedule."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+from idaes_batch.errors import InputError
+from idaes_batch.files import FilePath, write_file
+from idaes_batch.plant.data import Plant
+from idaes_batch.results import solution_file
+from idaes_batch.results.schedule import Schedule
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Status = Literal["optimal", "optimal_for_events", "feasible", "infeasible", "no_solution"]
+
+
+@dataclass(eq=False)
+class Solution:
+    """``objective`` is ``None`` and the tables are empty when there is no schedule.
+
+    The tables may be edited in place: ``verify`` and ``write_json`` see the edits.
+    """
+
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    events: int | None = None
+    messages: list[str] = field(default_factory=list)
+    plant: Plant | None = field(default=None, repr=False)
+    _schedule: Schedule = field(default=Schedule(), repr=False)
+    # The user's own Pyomo model that holds this solution, if it came from one.
+    model: Any = field(default=None, repr=False)
+
+    @property
+    def has_schedule(self) -> bool:
+        return self.status not in ("infeasible", "no_solution")
+
+    @property
+    def gap(self) -> float | None:
+        """The distance from the objective to the bound, as a share of the objective."""
+        return relative_gap(self.objective, self.bound)
+
+    @cached_property
+    def equipment(self) -> pd.DataFrame:
+        return self._table("equipment")
+
+    @cached_property
+    def batches(self) -> pd.DataFrame:
+        return self._table("batches")
+
+    @cached_property
+    def deliveries(self) -> pd.DataFrame:
+        return self._table("deliveries").astype({"order": "Int64"})
+
+    @cached_property
+    def storage(self) -> pd.DataFrame:
+        return self._table("storage")
+
+    def current_schedule(self) -> Schedule:
+        """The rows as they stand, with any edits to the tables."""
+        tables = {}
+        for name, row in solution_file.TABLES.items():
+            frame = vars(self).get(name)
+            if frame is None:
+                tables[name] = getattr(self._schedule, name)
+            else:
+                tables[name] = tuple(
+                    row(*map(_plain, cells, row._fields)) for cells in _cells(frame, name, row._fields)
+                )
+        return Schedule(**tables)
+
+    def write_json(self, path: FilePath) -> None:
+        write_file(path, solution_file.to_json(self))
+
+    def _table(self, name: str) -> pd.DataFrame:
+        # Imported here so that the command line and the search workers start without it.
+        import pandas as pd
+
+        return pd.DataFrame(list(getattr(self._schedule, name)), columns=list(solution_file.TABLES[name]._fields))
+
+
+def read_solution(path: FilePath, plant: Plant | None = None) -> Solution:
+    """Read a solution file. It is not verified: pass it to ``verify``."""
+    keys, schedule = solution_file.read_json(path)
+    return Solution(**keys, plant=plant, _schedule=schedule)
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    if objective is None or bound is None:
+        return None
+    if objective == bound:
+        return 0.0
+    return abs(objective - bound) / abs(objective) if objective else math.inf
+
+
+def _cells(frame: pd.DataFrame, table: str, columns: tuple[str, ...]) -> list[list[Any]]:
+    missing = [column for column in columns if column not in frame]
+    if missing:
+        raise InputError(f"The table {table!r} has lost its column {missing[0]!r}. Put it back.")
+    wanted = frame[list(columns)].astype(object)
+    return list(wanted.where(wanted.notna(), None).to_numpy().tolist())
+
+
+def _plain(cell: Any, column: str) -> Any:
+    if column in solution_file.TEXT_COLUMNS:
+        return str(cell)
+    if column == "order":
+        return None if cell is None else int(cell)
+    try:
+        return float(cell)
+    except (TypeError, ValueError):
+        return math.nan

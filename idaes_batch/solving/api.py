@@ -1,0 +1,106 @@
+"""``solve``: checks the options, and picks the route for a plant, a model, or a function that builds models."""
+
+import math
+import sys
+from collections.abc import Callable
+from numbers import Integral, Real
+from typing import Any
+
+from idaes_batch.errors import InputError, suggest
+from idaes_batch.plant.data import Plant
+from idaes_batch.plant.operations import has_curves, plant_operations
+from idaes_batch.results.solution import Solution
+from idaes_batch.solving.board import Settings
+from idaes_batch.solving.interrupts import catching_interrupts
+from idaes_batch.solving.search import Progress, search
+
+FORMULATION_NAMES = ("default", "lin-floudas")
+# In pairs of operation and event: the largest event model that is built at all, and the largest that builds so
+# quickly that it needs no process of its own to keep the time limit.
+MAX_MODEL_SIZE = 50_000
+_SMALL_MODEL_SIZE = 200
+
+
+def solve(
+    problem: Any,
+    time_limit: float = 60,
+    *,
+    events: int | None = None,
+    formulation: str | None = None,
+    gap: float = 1e-4,
+    solver: str | None = None,
+    progress: Callable[[Progress], Any] | None = None,
+) -> Solution:
+    """Design and schedule a plant. Every schedule returned has passed the verifier.
+
+    ``problem`` is a ``Plant``, a Pyomo model with a connected ``BatchFlowsheet``, or a function ``events -> model``.
+    ``time_limit`` is wall time in seconds. ``progress`` is called now and then with the best objective and bound.
+    Ctrl-C ends the search, and the best schedule so far is returned.
+    """
+    _check_options(time_limit, events, formulation, gap)
+    in_process = False
+    if solver is not None:
+        from idaes_batch.solving import solvers
+
+        solver = solvers.usable_solver(str(solver))
+        in_process = not solvers.is_stock_solver(solver)
+        if isinstance(problem, Plant):
+            solvers.check_solver_fits(solver, not has_curves(problem))
+    settings = Settings(
+        float(time_limit), float(gap), None if events is None else int(events), formulation or "default", solver
+    )
+    with catching_interrupts():
+        if isinstance(problem, Plant):
+            return _solve_plant(problem, settings, in_process, progress)
+        return _solve_blocks(problem, settings, progress)
+
+
+def _solve_plant(
+    plant: Plant, settings: Settings, in_process: bool, progress: Callable[[Progress], Any] | None
+) -> Solution:
+    if settings.formulation != "default":
+        from idaes_batch.formulations import FORMULATIONS
+
+        FORMULATIONS[settings.formulation].check(plant)
+    if settings.events is not None:
+        size = settings.events * max(len(plant_operations(plant)), 1)
+        if size > MAX_MODEL_SIZE:
+            most = MAX_MODEL_SIZE * settings.events // size
+            raise InputError(
+                f"events: the limit for this plant is {most}. Give fewer, or leave the number to the search."
+            )
+        # Loading IDAES takes seconds, and cannot be cut short in this process.
+        in_process |= size <= _SMALL_MODEL_SIZE and "idaes.core" in sys.modules
+    if settings.event_model_only:
+        lanes = ["one_model"]
+    else:
+        lanes = ["everything"] if in_process else ["drafting", "proving"]
+    return search(plant, settings, lanes, in_process, progress)
+
+
+def _solve_blocks(problem: Any, settings: Settings, progress: Callable[[Progress], Any] | None) -> Solution:
+    is_model = hasattr(problem, "component_data_objects")
+    if not is_model and not callable(problem):
+        raise InputError(
+            f"solve takes a Plant, a Pyomo model or a function events -> model, not {type(problem).__name__}. "
+            "For a file, use solve(read_plant(path))."
+        )
+    if settings.formulation != "default" or (is_model and settings.events is not None):
+        raise InputError("A model has its own 'events' and 'formulation'. Give them to BatchFlowsheet, not to solve.")
+    from idaes_batch.solving import user_models
+
+    route = user_models.solve_model if is_model else user_models.search_event_count
+    return route(problem, settings, progress)
+
+
+def _check_options(time_limit: Any, events: Any, formulation: Any, gap: Any) -> None:
+    if not isinstance(time_limit, Real) or not 0 < float(time_limit) < math.inf:
+        raise InputError(f"time limit: must be a number of seconds above 0, not {time_limit!r}.")
+    if not isinstance(gap, Real) or not 0 <= float(gap) < 1:
+        raise InputError(f"gap: must be a share from 0 to below 1, such as 0.01 for 1%, not {gap!r}.")
+    if events is not None and (not isinstance(events, Integral) or int(events) < 2):
+        raise InputError(
+            f"events: must be a whole number of 2 or more, not {events!r}. The last only closes the balances."
+        )
+    if formulation is not None and formulation not in FORMULATION_NAMES:
+        raise InputError(f"formulation: unknown name {formulation!r}. {suggest(formulation, FORMULATION_NAMES)}")

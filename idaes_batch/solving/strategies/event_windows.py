@@ -1,0 +1,195 @@
+"""Improvement in continuous time: free a window of events, or a few units, and hold the rest of the schedule."""
+
+import math
+import random
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+
+from idaes_batch.plant.data import Plant
+from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.plant.operations import has_curves, plant_operations, unit_operations
+from idaes_batch.results.schedule import Schedule
+from idaes_batch.solving.board import Board, Found
+from idaes_batch.solving.envelopes import secant, tangent
+from idaes_batch.solving.event_assignment import Assignment, assign_events
+from idaes_batch.solving.event_values import binaries_at_one
+from idaes_batch.solving.matrix import QUICK, Builder, Terms, Vector
+from idaes_batch.solving.retime import refine
+from idaes_batch.unit_models.builder import build_model
+
+# Beyond this many pairs of operation and event, building the blocks takes a noticeable part of a minute.
+MAX_SIZE = 1500
+_SECONDS = 0.6
+
+
+def event_windows(board: Board, seed: int = 0) -> Iterator[None]:
+    """Walk on from the best schedule. Moves to equal ones are kept, and a stuck walk is shaken up."""
+    chance, operations = random.Random(seed), len(plant_operations(board.plant))
+    models: dict[int, _Compiled] = {}
+    current: Found | None = None
+    followed, width, idle = math.inf, 40.0 / max(operations, 1), 0
+    while True:
+        if board.best is None or board.best.events * operations > MAX_SIZE:
+            yield
+            continue
+        if current is None or board.value < followed - 1e-6:
+            current, followed, idle = board.best, board.value, 0
+        assignment = assign_events(board.plant, current.schedule)
+        position = chance.randrange(assignment.count)
+        assignment = assignment.with_gap_at(position, chance.choice((0, 1, 1, 2)))
+        # One model serves several event counts: the surplus events stay empty.
+        stride = 1 + assignment.count // 8
+        events = stride * math.ceil(assignment.count / stride)
+        if events not in models:
+            models[events] = _Compiled(_straightened(board.plant, current.schedule), events)
+        shake = idle > 10 + assignment.count
+        began = time.monotonic()
+        draft, finished = models[events].search(board, current, assignment, position, width, shake, chance)
+        if not shake:
+            width = min(
+                max(width * (1.08 if finished and time.monotonic() - began < _SECONDS / 2 else 0.88), 1.5), events
+            )
+        found = refine(board, draft, "event windows", rounds=2) if draft else None
+        idle += 1
+        if found and (shake or found.value <= current.value + 1e-6):
+            idle = 0 if shake or found.value < current.value - 1e-5 else idle
+            current, followed = found, min(followed, found.value)
+        if idle > 10 + assignment.count and chance.random() < 0.5:
+            current = board.best
+        yield
+
+
+def other_event_windows(board: Board) -> Iterator[None]:
+    """For a second process."""
+    return event_windows(board, seed=1)
+
+
+class _Compiled:
+    """The blocks' model as a matrix, so that each window costs a change of bounds and no more."""
+
+    def __init__(self, plant: Plant, events: int) -> None:
+        self.model = build_model(plant, events)
+        self.flowsheet = self.model.fs.plant
+        self.variables: list[Any] = []
+        self.column: dict[int, int] = {}
+        self._builder = builder = Builder()
+        for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+            terms, constant = self._linear(body)
+            builder.row(
+                terms, -math.inf if lower is None else lower - constant, math.inf if upper is None else upper - constant
+            )
+        terms, builder.offset = self._linear(self.model.objective.expr)
+        builder.charge(terms)
+        self.matrix = builder.matrix()
+        self.binaries = np.flatnonzero(self.matrix.integer)
+        facts = [self._describe(self.variables[column]) for column in self.binaries]
+        self.event, self.owner, self.kind = (np.array([fact[part] for fact in facts]) for part in range(3))
+
+    def _linear(self, expression: Any) -> tuple[Terms, float]:
+        form = generate_standard_repn(expression, quadratic=False)
+        for variable in form.linear_vars:
+            if id(variable) not in self.column:
+                lower, upper = variable.bounds
+                self.column[id(variable)] = self._builder.column(
+                    -math.inf if lower is None else lower,
+                    math.inf if upper is None else upper,
+                    integer=variable.is_integer(),
+                )
+                self.variables.append(variable)
+        return [
+            (self.column[id(v)], c) for v, c in zip(form.linear_vars, form.linear_coefs, strict=True)
+        ], form.constant
+
+    @staticmethod
+    def _describe(variable: Any) -> tuple[int, str, str]:
+        """(event, or -1 for a design decision; unit, or "" for a material or vessel; name of the family)."""
+        kind, block = variable.parent_component().local_name, variable.parent_block()
+        block = block if hasattr(block, "label") else block.parent_block()
+        event = -1 if kind in ("exists", "has_size") else variable.index()[-1]
+        return event, block.label if hasattr(block, "operations") else "", kind
+
+    def search(
+        self,
+        board: Board,
+        current: Found,
+        assignment: Assignment,
+        centre: int,
+        width: float,
+        shake: bool,
+        chance: random.Random,
+    ) -> tuple[Schedule | None, bool]:
+        """A schedule from one neighbourhood, and whether all of it was searched. Shaking forbids some present batches."""
+        x = np.full(len(self.variables), np.nan)
+        x[self.binaries] = 0
+        x[
+            [
+                self.column[id(v)]
+                for v in binaries_at_one(self.flowsheet, current.schedule, assignment)
+                if id(v) in self.column
+            ]
+        ] = 1
+        names = sorted(set(self.owner.tolist()) - {""})
+        chosen = names if chance.random() < 0.6 or len(names) < 3 else chance.sample(names, math.ceil(len(names) / 2))
+        reach = width * len(names) / max(len(chosen), 1)
+        first = min(max(centre - reach * chance.random(), 0), max(assignment.count - 1 - reach, 0))
+        free = (self.event >= round(first)) & (self.event <= round(first + reach)) & np.isin(self.owner, ["", *chosen])
+        free &= (self.event < assignment.count - 1) | (self.owner == "")
+        is_on = x[self.binaries] > 0.5
+        if chance.random() < 0.5:
+            free &= is_on | (self.kind != "stays")
+        free |= (self.event < 0) | np.isin(self.kind, ("past_downtime", "collects"))
+        matrix = self.matrix.fixing(self.binaries[~free], x[self.binaries[~free]])
+        running = self.binaries[free & is_on & (self.kind == "starts")].tolist()
+        if shake and running:
+            matrix = matrix.fixing(chance.sample(running, min(len(running), 3)), 0)
+        answer = matrix.solve(
+            board.allow(_SECONDS), 1e-6, start=None if shake else x, keep_going=lambda _: not board.is_over, **QUICK
+        )
+        if answer.x is None or np.allclose(answer.x[self.binaries], x[self.binaries], atol=0.1):
+            return None, answer.finished
+        return self._read(answer.x), answer.finished
+
+    def _read(self, x: Vector) -> Schedule:
+        for variable, value in zip(self.variables, x.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        schedule: Schedule = self.flowsheet.current_schedule()
+        return schedule
+
+
+def _straightened(plant: Plant, near: Schedule) -> Plant:
+    """The plant with straight lines for its curved laws. Re-timing turns its schedules into the true plant's."""
+    if not has_curves(plant):
+        return plant
+
+    def straight(line: tuple[float, float]) -> PowerLaw:
+        return PowerLaw.model_construct(fixed=line[0], coefficient=line[1], exponent=1.0)
+
+    def item_changes(name: str, item: Any) -> dict[str, Any]:
+        if not item.cost or item.sizes:
+            return {}
+        size = near.sizes().get(name)
+        return {
+            "cost": straight(tangent([item.cost], size) if size else secant([item.cost], item.min_size, item.max_size))
+        }
+
+    units = {}
+    for name, unit in plant.each_unit().items():
+        tasks = {}
+        for task, op in unit_operations(plant, name, unit).items():
+            top = max((b.amount for b in near.batches if (b.unit, b.task) == op.key), default=op.most)
+            ends = op.least, max(top, op.least)
+            uses = {utility: straight(secant([law], *ends)) for utility, law in op.data.uses.items()}
+            laws = {"duration": straight(secant([op.duration], *ends)), "cost": straight(secant(op.costs, *ends))}
+            tasks[task] = op.data.model_copy(update={**laws, "uses": uses})
+        units[name] = unit.model_copy(update={"tasks": tasks, **item_changes(name, unit)})
+    vessels = {
+        name: vessel.model_copy(update=item_changes(name, vessel)) for name, vessel in plant.each_vessel().items()
+    }
+    utilities = {name: utility.model_copy(update={"price": 0.0}) for name, utility in plant.utilities.items()}
+    return plant.model_copy(update={"units": units, "vessels": vessels, "utilities": utilities})

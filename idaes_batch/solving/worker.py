@@ -1,0 +1,53 @@
+"""A search process. It reads its job and the others' news from standard input, and writes its own to standard output."""
+
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+import traceback
+import warnings
+from typing import BinaryIO
+
+from idaes_batch.errors import InputError
+from idaes_batch.solving import lanes
+from idaes_batch.solving.board import Board, News, Refused
+from idaes_batch.solving.interrupts import request_stop
+from idaes_batch.solving.matrix import use_one_thread
+from idaes_batch.solving.scaling import Scale
+
+
+def main() -> None:
+    # Solvers print to standard output, so the channel moves to a descriptor of its own.
+    channel = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    warnings.simplefilter("ignore")
+    signal.signal(signal.SIGINT, request_stop)
+
+    def send(message: News | str) -> None:
+        pickle.dump(message, channel)
+        channel.flush()
+
+    try:
+        lane, plant, settings, began = pickle.load(sys.stdin.buffer)
+        board = Board(Scale.of(plant).shrink(plant), settings, send)
+        board.started -= time.time() - began
+        threading.Thread(target=_listen, args=(sys.stdin.buffer, board), daemon=True).start()
+        use_one_thread()
+        getattr(lanes, lane)(board, plant)
+    except InputError as error:
+        send(Refused(str(error)))
+    except Exception:
+        send(traceback.format_exc())
+    # The listener holds standard input's lock, which an orderly shutdown would wait for.
+    os._exit(0)
+
+
+def _listen(source: BinaryIO, board: Board) -> None:
+    try:
+        while True:
+            board.take(pickle.load(source))
+    finally:
+        # The pipe has closed: the search is over, or its parent has died.
+        os._exit(0)

@@ -1,0 +1,1 @@
+"""The IDAES blocks of a batch plant."""

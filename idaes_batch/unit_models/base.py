@@ -1,0 +1,172 @@
+"""What all blocks of a batch plant share: their place in the plant, their units, ports and reports."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TextIO
+
+import pandas as pd
+import pyomo.environ as pyo
+from idaes.core import UnitModelBlockData
+from idaes.core.initialization import InitializationStatus, InitializerBase
+from idaes.core.util.exceptions import ConfigurationError
+from idaes.core.util.model_statistics import degrees_of_freedom
+from pyomo.core.base.block import BlockData, declare_custom_block
+from pyomo.network import Port
+
+from idaes_batch.errors import InputError
+from idaes_batch.plant.data import Measures
+
+
+class BlockError(InputError, ConfigurationError):
+    """A block is configured or connected wrongly."""
+
+
+@contextmanager
+def block_errors(prefix: str = "") -> Iterator[None]:
+    """Raise input errors as IDAES configuration errors too."""
+    try:
+        yield
+    except InputError as error:
+        raise BlockError(f"{prefix}{error}") from None
+
+
+class PyomoMeasures(NamedTuple):
+    """The plant's measures as Pyomo units. A label that Pyomo does not know, such as "crates", is the number 1."""
+
+    time: Any
+    amount: Any
+    money: Any
+
+    @classmethod
+    def of(cls, measures: Measures) -> "PyomoMeasures":
+        return cls(
+            _pyomo_unit(measures.time, "[time]"),
+            _pyomo_unit(measures.amount, "[mass]", "[substance]", "[length] ** 3"),
+            _pyomo_unit(measures.money, "[currency]"),
+        )
+
+
+def _pyomo_unit(label: str, *dimensions: str) -> Any:
+    name = label.replace("m3", "m**3").replace("³", "**3").replace("^", "**")
+    base, cubed, rest = name.partition("**3")
+    registry = pyo.units.pint_registry
+    if rest or not base.isidentifier() or base.startswith("_") or base not in registry:
+        return 1
+    if str(registry.Unit(base + cubed).dimensionality) not in dimensions:
+        return 1
+    unit = getattr(pyo.units, base)
+    return unit**3 if cubed else unit
+
+
+@declare_custom_block("Transfer")
+class TransferData(BlockData):
+    """The state behind a port: the amount that passes at one event point. Stream tables read it."""
+
+    def define_state_vars(self) -> dict[str, Any]:
+        return {"amount": self.amount}
+
+    def define_display_vars(self) -> dict[str, Any]:
+        return {"Amount": self.amount}
+
+
+class BatchInitializer(InitializerBase):
+    """Initialises a batch block. A plant has degrees of freedom by design, so none are fixed or counted."""
+
+    def initialize(self, model: Any, **options: Any) -> Any:
+        model.initialize()
+        self._update_summary(model, "status", InitializationStatus.Ok)
+        return InitializationStatus.Ok
+
+
+class PlantMemberData(UnitModelBlockData):
+    """A unit model inside a ``BatchFlowsheet``, indexed by that plant's event points."""
+
+    default_initializer = BatchInitializer
+
+    @property
+    def plant(self) -> Any:
+        plant = self.flowsheet()
+        if not hasattr(plant, "connect"):
+            raise BlockError(
+                f"{self.name} is not inside a BatchFlowsheet. Add it as m.fs.plant.{self.local_name} = ..."
+            )
+        return plant
+
+    @property
+    def site(self) -> Any:
+        return self.plant.site
+
+    @property
+    def events(self) -> Any:
+        return self.plant.events
+
+    @property
+    def steps(self) -> Any:
+        """The events at which a batch may start: all but the last."""
+        return self.plant.steps
+
+    def build(self) -> None:
+        self.measures = self.plant.measures
+        super().build()
+
+    def add_transfer_ports(self, inlets: Iterable[str], outlets: Iterable[str]) -> None:
+        """The ports ``inlet[name]`` and ``outlet[name]``, each with one amount per event."""
+        for port_name, names in (("inlet", list(inlets)), ("outlet", list(outlets))):
+            states, ports = pyo.Block(names), Port(names)
+            self.add_component(f"{port_name}_state", states)
+            self.add_component(port_name, ports)
+            for name in names:
+                states[name].at = Transfer(self.events)  # type: ignore[name-defined]  # noqa: F821
+                for state in states[name].at.values():
+                    state.amount = pyo.Var(initialize=0, domain=pyo.NonNegativeReals, units=self.measures.amount)
+                states[name].amount = pyo.Reference(states[name].at[:].amount)
+                ports[name].add(states[name].amount, "amount")
+
+    def taken(self, name: str, n: int) -> Any:
+        """The amount that enters by ``inlet[name]`` at event n."""
+        return self.inlet_state[name].at[n].amount
+
+    def given(self, name: str, n: int) -> Any:
+        """The amount that leaves by ``outlet[name]`` at event n."""
+        return self.outlet_state[name].at[n].amount
+
+    def initialize(self, *args: Any, **options: Any) -> None:
+        """Give each variable that has no value its idle one. The plant's ``initialize`` finds a schedule."""
+        for variable in self.component_data_objects(pyo.Var):
+            if variable.value is None:
+                variable.set_value(variable.lb or 0)
+
+    def _get_stream_table_contents(self, time_point: float = 0) -> pd.DataFrame:
+        """One row per event, one column per port, in the plant's own measures."""
+        columns = {
+            f"in: {name}": [self.taken(name, n).value for n in self.events] for name in getattr(self, "inlet", ())
+        }
+        columns |= {
+            f"out: {name}": [self.given(name, n).value for n in self.events] for name in getattr(self, "outlet", ())
+        }
+        return pd.DataFrame(columns, index=pd.Index(list(self.events), name="event"))
+
+    def summary_lines(self) -> list[str]:
+        """The head of the report."""
+        return []
+
+    def report(self, time_point: float = 0, dof: bool = False, ostream: TextIO | None = None, prefix: str = "") -> None:
+        """Print the block's results for all events. ``time_point`` is accepted for IDAES's sake."""
+        lines = self.summary_lines() if self.plant.has_values else ["No results: the plant is not solved as it stands."]
+        table = self._get_stream_table_contents()
+        if self.plant.has_values and len(table.columns):
+            lines += ["", f"Stream table ({self.site.measures.amount})", table_text(table)]
+        write_report(self, "Unit", lines, dof, ostream, prefix)
+
+
+def table_text(table: pd.DataFrame, index: bool = True) -> str:
+    return str(table.to_string(index=index, float_format=lambda number: f"{round(number, 9) + 0:.6g}"))
+
+
+def write_report(block: Any, kind: str, lines: list[str], dof: bool, ostream: TextIO | None, prefix: str) -> None:
+    """IDAES's report frame. Its own writer would turn hours into seconds and show a single event."""
+    head = [f"Local Degrees of Freedom: {degrees_of_freedom(block)}", ""] if dof else []
+    body = [f"    {line}".rstrip() for line in "\n".join([*head, *lines]).splitlines()]
+    text = ["", "=" * 84, f"{kind} : {block.name}", "-" * 84, *body, "=" * 84]
+    (ostream or sys.stdout).write("".join(f"{prefix}{line}\n" for line in text))

@@ -1,0 +1,54 @@
+"""The batch unit model."""
+
+from typing import Any
+
+import pandas as pd
+import pyomo.environ as pyo
+from idaes.core import declare_process_block_class
+from pyomo.common.config import ConfigValue
+
+from idaes_batch.plant.checks import check_unit
+from idaes_batch.plant.data import Site
+from idaes_batch.plant.equipment import Unit
+from idaes_batch.plant.operations import unit_operations
+from idaes_batch.unit_models.base import table_text
+from idaes_batch.unit_models.equipment import EquipmentBlock, EquipmentData
+
+BatchUnit: Any
+
+
+@declare_process_block_class("BatchUnit", EquipmentBlock, doc="A unit that runs one batch at a time.")
+class BatchUnitData(EquipmentData):
+    """A unit that runs one batch at a time. It has one inlet port per input material, and one outlet per output."""
+
+    CONFIG = EquipmentData.CONFIG()
+    CONFIG.declare("tasks", ConfigValue(description="By task: duration, min_batch, max_batch, cost, max_hold, uses"))
+    CONFIG.declare("min_fill", ConfigValue(description="The least batch, as a share of the size"))
+    CONFIG.declare("downtime", ConfigValue(description="Periods (from, to) in which the unit is empty"))
+    CONFIG.declare("changeovers", ConfigValue(description="Dicts with the keys from, to, time and cost"))
+
+    RECORD = Unit
+
+    @classmethod
+    def check_against(cls, site: Site, name: str, data: Unit) -> None:
+        check_unit(site, name, data)
+
+    def build(self) -> None:
+        super().build()
+        self.operations = unit_operations(self.site, self.label, self.data)
+        self.tasks = pyo.Set(initialize=list(self.operations))
+        recipes = [operation.recipe for operation in self.operations.values()]
+        self.add_transfer_ports(
+            inlets=dict.fromkeys(material for recipe in recipes for material in recipe.inputs),
+            outlets=dict.fromkeys(material for recipe in recipes for material in recipe.outputs),
+        )
+        self.operating_cost = pyo.Expression(doc="Batches, utilities and changeovers")
+        self.plant.formulation.build_unit(self)
+
+    def summary_lines(self) -> list[str]:
+        batches = self.plant.current_schedule().by_unit().get(self.label)
+        if not batches:
+            return super().summary_lines()
+        heading = f"Batches ({self.site.measures.amount}, {self.site.measures.time})"
+        table = pd.DataFrame(batches).drop(columns="unit")
+        return [*super().summary_lines(), "", heading, table_text(table, index=False)]

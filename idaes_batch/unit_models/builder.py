@@ -1,0 +1,39 @@
+"""From plant data to a model made of blocks."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+from idaes.core import FlowsheetBlock
+
+from idaes_batch.errors import InputError
+from idaes_batch.formulations import FORMULATIONS
+from idaes_batch.plant.data import Plant
+from idaes_batch.plant.equipment import Equipment
+from idaes_batch.unit_models.batch_unit import BatchUnit
+from idaes_batch.unit_models.flowsheet import SITE_KEYS, BatchFlowsheet
+from idaes_batch.unit_models.storage_vessel import StorageVessel
+
+
+def build_model(plant: Plant, events: int, formulation: str | None = None) -> Any:
+    """A connected Pyomo model with ``m.objective``, ``m.fs.plant.unit[name]`` and ``m.fs.plant.vessel[name]``."""
+    if not isinstance(plant, Plant):
+        raise InputError(f"build_model needs a Plant, not {type(plant).__name__}. Use read_plant(path) or Plant(...).")
+    keys = {key: getattr(plant, key) for key in SITE_KEYS}
+    flowsheet = BatchFlowsheet(recipe=plant, events=events, formulation=formulation, label=plant.name, **keys)
+    FORMULATIONS[formulation or "default"].check(plant)
+    m = pyo.ConcreteModel()
+    m.fs = FlowsheetBlock(dynamic=False)
+    m.fs.plant = flowsheet
+    flowsheet.unit = _indexed(BatchUnit, dict(plant.each_unit()))
+    flowsheet.vessel = _indexed(StorageVessel, dict(plant.each_vessel()))
+    flowsheet.connect()
+    goal = {"cost": flowsheet.total_cost, "profit": flowsheet.profit, "makespan": flowsheet.makespan}[plant.objective]
+    m.objective = pyo.Objective(expr=goal, sense=pyo.maximize if plant.objective == "profit" else pyo.minimize)
+    return m
+
+
+def _indexed(block: Any, items: dict[str, Equipment]) -> Any:
+    # IDAES keeps per-index options in a ConfigDict, which would confuse "Unit 1" with "Unit_1".
+    keys = {name: f"item{position}" for position, name in enumerate(items)}
+    options = {keys[name]: {**dict(data), "label": name} for name, data in items.items()}
+    return block(list(items), initialize=options, idx_map=keys.get)

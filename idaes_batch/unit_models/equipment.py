@@ -1,0 +1,106 @@
+"""What batch units and storage vessels share: options, copies, existence and size."""
+
+from typing import Any, ClassVar
+
+import pyomo.environ as pyo
+from idaes.core.base.process_block import ProcessBlock
+from pyomo.common.config import ConfigValue
+
+from idaes_batch.errors import suggest
+from idaes_batch.formulations import design
+from idaes_batch.plant.data import Site
+from idaes_batch.plant.equipment import MAX_COPIES, Equipment
+from idaes_batch.plant.records import plain_errors
+from idaes_batch.unit_models.base import BlockError, PlantMemberData, block_errors
+
+
+class EquipmentBlock(ProcessBlock):
+    """With ``count=N`` the block is indexed by 1 to N, one member for each copy."""
+
+    def __new__(cls, *index: Any, **options: Any) -> Any:
+        return super().__new__(cls, *(index or _copy_index(options)), **options)
+
+    def __init__(self, *index: Any, **options: Any) -> None:
+        super().__init__(*(index or _copy_index(self._block_data_config_default)), **options)
+        self._is_counted = not index
+
+    def report(self, *args: Any, **options: Any) -> None:
+        for member in self.values():
+            member.report(*args, **options)
+
+    def initialize(self, *args: Any, **options: Any) -> None:
+        for member in self.values():
+            member.initialize(*args, **options)
+
+
+def _copy_index(options: dict[str, Any]) -> tuple[range, ...]:
+    count = options.get("count")
+    return (range(1, int(count) + 1),) if count in range(2, MAX_COPIES + 1) and count is not None else ()
+
+
+class EquipmentData(PlantMemberData):
+    """An item that may be built, at a size to be chosen."""
+
+    CONFIG = PlantMemberData.CONFIG()
+    CONFIG.declare("size", ConfigValue(description="A number, or a range (min, max)"))
+    CONFIG.declare("sizes", ConfigValue(description="A list of standard sizes"))
+    CONFIG.declare("cost", ConfigValue(description="Capital cost, a law of size. Without it the item stands already"))
+    CONFIG.declare("count", ConfigValue(description="Identical copies; the block is then indexed from 1"))
+    CONFIG.declare("label", ConfigValue(description="The name in solutions; by default the block's own"))
+
+    RECORD: ClassVar[type[Equipment]]
+
+    @classmethod
+    def read_options(cls, site: Site, name: str, options: dict[str, Any]) -> Any:
+        """The validated data behind a block's keywords."""
+        for key in options:
+            if key not in cls.CONFIG:
+                raise BlockError(f"{name}: unknown option {key!r}. {suggest(key, cls.CONFIG)}")
+        keys = {key: value for key, value in options.items() if key in cls.RECORD.model_fields and value is not None}
+        with block_errors(), plain_errors(name):
+            data = cls.RECORD(**keys)
+        with block_errors():
+            cls.check_against(site, name, data)
+        return data
+
+    @classmethod
+    def check_against(cls, site: Site, name: str, data: Any) -> None:
+        raise NotImplementedError
+
+    def build(self) -> None:
+        super().build()
+        component = self.parent_component()
+        name = self.config.label or component.local_name
+        data = self.read_options(self.site, name, dict(self.config.items()))
+        is_copy = getattr(component, "_is_counted", False) and component.is_indexed()
+        if data.count > 1 and not is_copy:
+            raise BlockError(f"{name}: this block cannot take 'count'. Give it an index, one member for each copy.")
+        has_own_label = self.config.label and not is_copy
+        self.label = name if has_own_label or not component.is_indexed() else f"{name} {self.index()}"
+        self.data = data.model_copy(update={"count": 1})
+        design.define_size(self)
+        self.plant.mark_changed()
+
+    def activate(self) -> None:
+        self._note_switch(True)
+        super().activate()
+
+    def deactivate(self) -> None:
+        self._note_switch(False)
+        super().deactivate()
+
+    def _note_switch(self, active: bool) -> None:
+        if self.active != active:
+            self.plant.mark_changed()
+
+    def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
+        return {"vars": {"Exists": self.exists, "Size": self.size}}
+
+    def summary_lines(self) -> list[str]:
+        if pyo.value(self.exists) < 0.5:
+            return [f"{self.label}: not built"]
+        measures = self.site.measures
+        size = f"Size: {pyo.value(self.size):.6g} {measures.amount}"
+        if not self.data.is_candidate:
+            return [f"{self.label}: stands already", size]
+        return [f"{self.label}: built", size, f"Capital cost: {pyo.value(self.capital_cost):.6g} {measures.money}"]

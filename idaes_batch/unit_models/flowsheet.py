@@ -1,0 +1,290 @@
+"""The batch plant as a flowsheet: it joins units, vessels and materials into the superstructure."""
+
+import warnings
+from numbers import Integral
+from typing import Any, TextIO
+
+import pandas as pd
+import pyomo.environ as pyo
+from idaes.core import FlowsheetBlockData, declare_process_block_class
+from idaes.core.base.process_block import ProcessBlock
+from idaes.core.util.tables import create_stream_table_dataframe
+from pyomo.common.config import ConfigValue
+from pyomo.core.base.param import ScalarParam
+from pyomo.network import Arc
+
+from idaes_batch.errors import PlantWarning, suggest
+from idaes_batch.formulations import FORMULATIONS, Formulation, balances
+from idaes_batch.plant.data import Plant, Recipe, Site
+from idaes_batch.results.schedule import Schedule
+from idaes_batch.results.solution import Solution
+from idaes_batch.results.tidy import tidy
+from idaes_batch.unit_models.base import (
+    BatchInitializer,
+    BlockError,
+    PyomoMeasures,
+    block_errors,
+    table_text,
+    write_report,
+)
+from idaes_batch.unit_models.batch_unit import BatchUnitData
+from idaes_batch.unit_models.equipment import EquipmentData
+from idaes_batch.unit_models.material_node import MaterialNode
+from idaes_batch.unit_models.storage_vessel import StorageVesselData
+
+BatchFlowsheet: Any
+
+SITE_KEYS = ("horizon", "objective", "capital_factor", "measures", "utilities", "orders", "arrivals")
+
+
+class CallConnectBeforeSolving(ScalarParam):
+    """A number that no solver can read. It is part of the model while the plant is not connected.
+
+    Solvers ignore arcs that are missing or not expanded, and would return a wrong optimum.
+    """
+
+    def __call__(self, exception: bool = True) -> float:
+        if exception and self.parent_block().not_connected.active:
+            self.parent_block().check_connected()
+        return 0.0
+
+
+class _ValidatedEarly(ProcessBlock):
+    """Bad options raise where they are written: inside ``build`` Pyomo would first log a traceback."""
+
+    def __init__(self, *index: Any, **options: Any) -> None:
+        if not index:
+            self._ComponentDataClass.read_options(self._block_data_config_default)
+        super().__init__(*index, **options)
+
+
+@declare_process_block_class("BatchFlowsheet", _ValidatedEarly, doc="A multipurpose batch plant.")
+class BatchFlowsheetData(FlowsheetBlockData):
+    """A multipurpose batch plant. Add ``BatchUnit`` and ``StorageVessel`` blocks to it, then call ``connect()``."""
+
+    CONFIG = FlowsheetBlockData.CONFIG()
+    CONFIG.get("dynamic").set_default_value(False)
+    CONFIG.declare("recipe", ConfigValue(description="A Recipe: the materials and tasks"))
+    CONFIG.declare("horizon", ConfigValue(description="The time within which every batch starts and is discharged"))
+    CONFIG.declare("events", ConfigValue(description="The number of event points; the last only closes the balances"))
+    CONFIG.declare("formulation", ConfigValue(description="'default' or 'lin-floudas'"))
+    CONFIG.declare("objective", ConfigValue(description="What solutions report: 'cost', 'profit' or 'makespan'"))
+    CONFIG.declare("capital_factor", ConfigValue(description="The share of the capital charged to one horizon"))
+    CONFIG.declare("measures", ConfigValue(description="What time, amount and money are measured in"))
+    CONFIG.declare("utilities", ConfigValue(description="By utility: limit and price"))
+    CONFIG.declare("orders", ConfigValue(description="Dicts with material, amount, due, earliest and penalty"))
+    CONFIG.declare("arrivals", ConfigValue(description="Dicts with material, amount and time"))
+    CONFIG.declare("label", ConfigValue(description="The plant's name in reports"))
+
+    default_initializer = BatchInitializer
+    # The plant as data, and how many items of equipment it had, from the latest connect().
+    _connected: tuple[Plant, int] | None = None
+
+    @classmethod
+    def read_options(cls, options: dict[str, Any]) -> Site:
+        for key in options:
+            if key not in cls.CONFIG:
+                raise BlockError(f"BatchFlowsheet: unknown option {key!r}. {suggest(key, cls.CONFIG)}")
+        recipe, events, formulation = (options.get(key) for key in ("recipe", "events", "formulation"))
+        if not isinstance(recipe, Recipe):
+            raise BlockError("BatchFlowsheet: 'recipe' must be a Recipe. Pass recipe=Recipe(materials=..., tasks=...).")
+        if not isinstance(events, Integral) or int(events) < 2:
+            raise BlockError(f"BatchFlowsheet: 'events' must be a whole number of 2 or more, not {events!r}.")
+        if formulation is not None and formulation not in FORMULATIONS:
+            raise BlockError(
+                f"BatchFlowsheet: unknown formulation {formulation!r}. {suggest(formulation, FORMULATIONS)}"
+            )
+        keys = {key: options[key] for key in SITE_KEYS if options.get(key) is not None}
+        with block_errors("BatchFlowsheet: "), warnings.catch_warnings(action="ignore", category=PlantWarning):
+            return Site(materials=recipe.materials, tasks=recipe.tasks, name=options.get("label") or "plant", **keys)
+
+    @property
+    def formulation(self) -> Formulation:
+        return FORMULATIONS[self.config.formulation or "default"]
+
+    def build(self) -> None:
+        super().build()
+        self.site = self.read_options(dict(self.config.items()))
+        self.measures = PyomoMeasures.of(self.site.measures)
+        self.events = pyo.Set(initialize=range(self.config.events))
+        self.steps = pyo.Set(initialize=range(self.config.events - 1))
+        self._links: list[tuple[str | None, str]] = []
+        # A solver gives the receipt its value. Without one, the variables hold no result for the plant as it stands.
+        self.receipt = pyo.Var()
+        self.receipt_value = pyo.Constraint(expr=self.receipt == 0)
+        self.call_connect = CallConnectBeforeSolving(initialize=0, mutable=True)
+        self.not_connected = pyo.Constraint(expr=self.receipt == self.call_connect)
+
+        within = {"bounds": (0, self.site.horizon), "units": self.measures.time}
+        self.makespan = pyo.Var(**within, doc="No batch is discharged later")
+        self.utility_clock = pyo.Var(list(self.site.utilities), self.events, **within)
+        self.capital_cost = pyo.Expression(expr=0, doc="Of all that is built")
+        self.operating_cost = pyo.Expression(expr=0, doc="Every other cost over the horizon, less income")
+        self.total_cost = pyo.Expression(expr=self.site.capital_factor * self.capital_cost + self.operating_cost)
+        self.profit = pyo.Expression(expr=-self.total_cost)
+        self.material = MaterialNode(list(self.site.materials))
+
+    def add_component(self, name: str, component: Any) -> None:
+        kind = getattr(component, "_ComponentDataClass", None)
+        options = getattr(component, "_block_data_config_default", None)
+        if options and kind and issubclass(kind, EquipmentData):
+            kind.read_options(self.site, name, options)
+        super().add_component(name, component)
+
+    def del_component(self, name_or_object: Any) -> None:
+        before = len(self.equipment()) if self._connected else 0
+        super().del_component(name_or_object)
+        if self._connected and len(self.equipment()) != before:
+            self.mark_changed()
+
+    def members(self, kind: Any) -> list[Any]:
+        return [block for block in self.block_data_objects(active=True, descend_into=True) if isinstance(block, kind)]
+
+    def equipment(self) -> list[Any]:
+        """The active units and vessels."""
+        return self.members(EquipmentData)
+
+    def batch_units(self) -> list[Any]:
+        return self.members(BatchUnitData)
+
+    def storage_vessels(self) -> list[Any]:
+        return self.members(StorageVesselData)
+
+    def vessels_for(self, material: str) -> list[Any]:
+        return [vessel for vessel in self.storage_vessels() if material in vessel.materials]
+
+    def connect(self) -> None:
+        """Join the blocks with arcs, and write the balances, timing and costs. Call it again after any change."""
+        plant = self._describe()
+        self._remove_links()
+        self._connected = plant, len(self.equipment())
+        owners = {None: self, **dict(self.material.items())}
+        before = {key: set(owner.component_map()) for key, owner in owners.items()}
+        try:
+            self._add_links(plant)
+            self.not_connected.deactivate()
+        except BaseException:
+            self.mark_changed()
+            raise
+        finally:
+            self._links = [
+                (key, name)
+                for key, owner in owners.items()
+                for name in owner.component_map()
+                if name not in before[key]
+            ]
+
+    def _describe(self) -> Plant:
+        """The plant that the blocks stand for, validated as a whole."""
+        labels = [item.label for item in self.equipment()]
+        for label in labels:
+            if labels.count(label) > 1:
+                raise BlockError(f"{self.name}: two items of equipment are named {label!r}. Give one another 'label'.")
+        with block_errors(f"{self.name}: "), warnings.catch_warnings(action="ignore", category=PlantWarning):
+            plant = Plant(
+                **dict(self.site),
+                units={unit.label: unit.data for unit in self.batch_units()},
+                vessels={vessel.label: vessel.data for vessel in self.storage_vessels()},
+            )
+            self.formulation.check(plant)
+        return plant
+
+    def _remove_links(self) -> None:
+        self.mark_changed()
+        for material, name in reversed(self._links):
+            (self if material is None else self.material[material]).del_component(name)
+        self._links = []
+
+    def _add_links(self, plant: Plant) -> None:
+        items, units = self.equipment(), self.batch_units()
+        for name, node in self.material.items():
+            node.add_transfer_ports(
+                inlets=[item.label for item in items if name in item.outlet],
+                outlets=[item.label for item in items if name in item.inlet],
+            )
+        self._add_arcs(
+            "charge", {(s, j.label): (self.material[s].outlet[j.label], j.inlet[s]) for j in items for s in j.inlet}
+        )
+        self._add_arcs(
+            "discharge", {(j.label, s): (j.outlet[s], self.material[s].inlet[j.label]) for j in items for s in j.outlet}
+        )
+        pyo.TransformationFactory("network.expand_arcs").apply_to(self)
+        for name, node in self.material.items():
+            balances.define_balance(node, self.vessels_for(name), plant.free_room(name))
+        self.formulation.build_links(self)
+        self.capital_cost.set_value(sum(item.capital_cost for item in items))
+        self.operating_cost.set_value(
+            sum(unit.operating_cost for unit in units)
+            + sum(balances.material_cost(node, units) for node in self.material.values())
+        )
+
+    def _add_arcs(self, name: str, ends: dict[tuple[str, str], tuple[Any, Any]]) -> None:
+        if ends:
+            self.add_component(name, Arc(list(ends), rule=lambda _, *key: ends[key], directed=True))
+
+    def mark_changed(self) -> None:
+        self._connected = None
+        self.not_connected.activate()
+        self.receipt.set_value(None)
+
+    def check_connected(self) -> None:
+        if self._connected is None or self._connected[1] != len(self.equipment()):
+            raise BlockError(
+                f"{self.name} is not connected, or has changed since. Call {self.name}.connect() after the last change."
+            )
+
+    @property
+    def plant_data(self) -> Plant:
+        """The connected plant as data."""
+        if self._connected is None:
+            self.check_connected()
+        assert self._connected is not None
+        return self._connected[0]
+
+    @property
+    def has_values(self) -> bool:
+        return self._connected is not None and self.receipt.value is not None
+
+    def current_schedule(self) -> Schedule:
+        """What the variables say, unverified."""
+        self.check_connected()
+        if not self.has_values:
+            raise BlockError(f"{self.name} holds no result. Solve the model first, and again after each connect().")
+        return tidy(self.plant_data, self.formulation.read_schedule(self))
+
+    def solution(self) -> Solution:
+        """The verified schedule that the variables hold. Its status is ``feasible``: only a search proves more."""
+        from idaes_batch.solving.block_state import read_solution
+
+        return read_solution(self)
+
+    def load_solution(self, solution: Solution) -> None:
+        """Give the variables this solution's values, for ``report()`` or as a warm start."""
+        from idaes_batch.solving.block_state import load_solution
+
+        load_solution(self, solution)
+
+    def initialize(self, *args: Any, time_limit: float = 10, **options: Any) -> None:
+        """Give the variables the values of a valid schedule, which need not be the best."""
+        from idaes_batch.solving.block_state import initialize
+
+        initialize(self, time_limit)
+
+    def stream_table(self, true_state: bool = False, time_point: float = 0, orient: str = "columns") -> pd.DataFrame:
+        """IDAES's stream table at one event point, with a column for each arc."""
+        arcs = {arc.local_name: arc for arc in self.component_objects(Arc, descend_into=False)}
+        return create_stream_table_dataframe(arcs, true_state=true_state, time_point=int(time_point), orient=orient)
+
+    def _get_stream_table_contents(self, time_point: float = 0) -> pd.DataFrame:
+        return self.stream_table(time_point=time_point)
+
+    def report(self, time_point: float = 0, dof: bool = False, ostream: TextIO | None = None, prefix: str = "") -> None:
+        """Print the cost, the equipment and the batches. ``time_point`` is accepted for IDAES's sake."""
+        lines = ["No results: the plant is not solved as it stands."]
+        if self.has_values:
+            schedule, measures = self.current_schedule(), self.site.measures
+            lines = [f"Total cost: {pyo.value(self.total_cost):.7g} {measures.money}"]
+            for heading, table in (("Equipment", schedule.equipment), ("Batches", schedule.batches)):
+                text = table_text(pd.DataFrame(table), index=False) if table else "none"
+                lines += ["", f"{heading} ({measures.amount}, {measures.time})", text]
+        write_report(self, "Flowsheet", lines, dof, ostream, prefix)

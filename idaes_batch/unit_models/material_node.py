@@ -1,0 +1,54 @@
+"""The node at which all flows of one material meet."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+from idaes.core import declare_process_block_class
+
+from idaes_batch.unit_models.base import PlantMemberData
+
+MaterialNode: Any
+
+
+@declare_process_block_class("MaterialNode")
+class MaterialNodeData(PlantMemberData):
+    """``plant.material[name]``: the balance, the market and the stock that needs no vessel.
+
+    ``connect()`` gives it one port for each item that it serves, so that every Arc joins exactly two ports.
+    """
+
+    def build(self) -> None:
+        super().build()
+        name = self.label = self.index()
+        self.data = self.site.materials[name]
+        self.orders = {k: order for k, order in enumerate(self.site.orders) if order.material == name}
+        self.arrivals = {k: arrival for k, arrival in enumerate(self.site.arrivals) if arrival.material == name}
+        self.inflow = pyo.Expression(doc="Steady rate in")
+        self.outflow = pyo.Expression(doc="Steady rate out")
+        self.set_steady_flows([], [])
+        if not self.data.is_endless:
+            self.stock = pyo.Var(
+                self.events, domain=pyo.NonNegativeReals, units=self.measures.amount, doc="Stock outside vessels"
+            )
+            self.final_stock = pyo.Expression(doc="All stock at the horizon")
+        self.plant.formulation.build_material(self)
+
+    def set_steady_flows(self, rates_in: list[Any], rates_out: list[Any]) -> None:
+        """Add these rates to the material's own ``inflow`` and ``outflow``."""
+        per_time = self.measures.amount / self.measures.time
+        self.inflow.set_value(self.data.inflow * per_time + sum(rates_in))
+        self.outflow.set_value(self.data.outflow * per_time + sum(rates_out))
+        self.flows_steadily = bool(rates_in or rates_out or self.data.inflow or self.data.outflow)
+
+    def received(self, n: int) -> Any:
+        return sum(self.taken(item, n) for item in self.inlet)
+
+    def sent(self, n: int) -> Any:
+        return sum(self.given(item, n) for item in self.outlet)
+
+    def summary_lines(self) -> list[str]:
+        if self.data.is_endless:
+            return [f"{self.label}: unlimited supply"]
+        return [
+            f"{self.label}: final stock {round(pyo.value(self.final_stock), 9) + 0:.6g} {self.site.measures.amount}"
+        ]

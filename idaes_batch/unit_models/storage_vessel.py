@@ -1,0 +1,50 @@
+"""The storage vessel model."""
+
+from typing import Any
+
+import pandas as pd
+import pyomo.environ as pyo
+from idaes.core import declare_process_block_class
+from pyomo.common.config import ConfigValue
+
+from idaes_batch.plant.checks import check_vessel
+from idaes_batch.plant.data import Site
+from idaes_batch.plant.equipment import Vessel
+from idaes_batch.unit_models.base import table_text
+from idaes_batch.unit_models.equipment import EquipmentBlock, EquipmentData
+
+StorageVessel: Any
+
+
+@declare_process_block_class("StorageVessel", EquipmentBlock, doc="A tank that holds one material at a time.")
+class StorageVesselData(EquipmentData):
+    """A tank that holds one material at a time. It has one inlet and one outlet port per material."""
+
+    CONFIG = EquipmentData.CONFIG()
+    CONFIG.declare("materials", ConfigValue(description="What the vessel may hold"))
+
+    RECORD = Vessel
+
+    @classmethod
+    def check_against(cls, site: Site, name: str, data: Vessel) -> None:
+        check_vessel(site, name, data)
+
+    def build(self) -> None:
+        super().build()
+        self.materials = pyo.Set(initialize=self.data.materials)
+        self.add_transfer_ports(inlets=self.materials, outlets=self.materials)
+        self.level = pyo.Var(
+            self.materials,
+            self.events,
+            bounds=(0, self.data.max_size),
+            units=self.measures.amount,
+            doc="The amount held from one event to the next",
+        )
+        self.plant.formulation.build_vessel(self)
+
+    def summary_lines(self) -> list[str]:
+        periods = [period for period in self.plant.current_schedule().storage if period.vessel == self.label]
+        if not periods:
+            return super().summary_lines()
+        table = pd.DataFrame(periods).drop(columns="vessel")
+        return [*super().summary_lines(), "", f"Contents ({self.site.measures.time})", table_text(table, index=False)]
