@@ -101,7 +101,7 @@ def check(plant_file: str, solution_file: str | None) -> None:
 
     plant = ib.read_plant(plant_file)
     if solution_file is None:
-        parts = {
+        parts: dict[str, dict] = {
             "materials": plant.materials,
             "tasks": plant.tasks,
             "units": plant.each_unit(),

@@ -60,7 +60,8 @@ def print_summary(plant: Plant, solution: Solution) -> None:
     if not solution.has_schedule:
         return
     schedule = solution.current_schedule()
-    sizes, equipment = schedule.sizes(), []
+    sizes = schedule.sizes()
+    equipment: list[tuple[Any, ...]] = []
     for name, item in plant.each_item().items():
         if name not in sizes:
             equipment.append((name, "not built", "", ""))

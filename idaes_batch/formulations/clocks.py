@@ -33,7 +33,7 @@ def _rule_out_early_starts(flowsheet: Any) -> None:
     """A task whose inputs are k tasks away from any supply cannot start before event k."""
     nodes, tasks = flowsheet.material.values(), flowsheet.site.tasks
     available = {node.label for node in nodes if node.data.initial or node.arrivals or node.flows_steadily}
-    too_early = {}
+    too_early: dict[tuple[str, str, int], Any] = {}
     for n in flowsheet.steps:
         ready = {name for name, task in tasks.items() if available.issuperset(task.inputs)}
         for unit in flowsheet.batch_units():

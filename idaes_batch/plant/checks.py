@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from idaes_batch.errors import suggest
@@ -84,7 +84,8 @@ def unbalanced_tasks(recipe: Recipe) -> Iterator[str]:
         for side, shares in (("inputs", task.inputs), ("outputs", task.outputs)):
             total = sum(shares.values())
             if abs(total - 1) > 1e-6:
-                yield f"{key_path(['tasks', name, side])}: sum to {total:g}, not 1. This is right only for a loss or gain."
+                place = key_path(["tasks", name, side])
+                yield f"{place}: sum to {total:g}, not 1. This is right only for a loss or gain."
 
 
 def idle_parts(plant: Plant) -> Iterator[str]:
@@ -101,7 +102,7 @@ def idle_parts(plant: Plant) -> Iterator[str]:
                 yield f"{place}: can never run, because nothing supplies {material!r}. A feed needs 'initial'."
 
 
-def _check_known(place: list[str] | list[str | int], kind: str, name: str, known: Collection[str]) -> None:
+def _check_known(place: Sequence[str | int], kind: str, name: str, known: Collection[str]) -> None:
     if name not in known:
         raise MisplacedError(place, f"unknown {kind} {name!r}. {suggest(name, known)}")
 

@@ -72,9 +72,8 @@ def _solve_plant(
         # Loading IDAES takes seconds, and cannot be cut short in this process.
         in_process |= size <= _SMALL_MODEL_SIZE and "idaes.core" in sys.modules
     if settings.event_model_only:
-        lanes = ["one_model"]
-    else:
-        lanes = ["everything"] if in_process else ["drafting", "proving"]
+        return search(plant, settings, ["one_model"], in_process, progress)
+    lanes = ["everything"] if in_process else ["drafting", "proving"]
     return search(plant, settings, lanes, in_process, progress)
 
 

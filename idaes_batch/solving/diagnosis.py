@@ -106,7 +106,7 @@ def _shortfalls(plant: Plant, seconds: float) -> Iterator[str]:
     )
     solution = quick_search(elastic, seconds)
     if solution.status == "infeasible":
-        yield "Even with nothing to deliver, the initial stock, the arrivals or a steady flow cannot be kept within limits."
+        yield "Even with nothing to deliver, the initial stock, arrivals or steady flows break a limit on stock."
     if not solution.has_schedule:
         return
     basis = "in a schedule that comes closest" if solution.status == "optimal" else "in the closest schedule found"
@@ -160,9 +160,8 @@ def _horizon(plant: Plant) -> Limit:
 
 def _ample(plant: Plant) -> float:
     """An amount that is large for this plant."""
-    amounts = [unit.max_size for unit in plant.units.values()] + [
-        entry.amount for entry in (*plant.orders, *plant.arrivals)
-    ]
+    amounts = [unit.max_size for unit in plant.units.values()] + [order.amount for order in plant.orders]
+    amounts += [arrival.amount for arrival in plant.arrivals]
     for data in plant.materials.values():
         amounts += [data.demand or 0, data.min_final, 0 if data.is_endless else data.initial]
         amounts.append((data.inflow + data.outflow) * plant.horizon)
@@ -176,7 +175,7 @@ def _storage(plant: Plant, name: str) -> Limit:
         )
         room = plant.free_room(name) + sum(v.max_size for v in plant.each_vessel().values() if name in v.materials)
         enough = f"room for {peak:.6g} {plant.measures.amount} is enough, in place of {room:g}"
-        return f"more storage of {name}: {enough if peak > room else 'it needs room of its own, apart from a shared vessel'}"
+        return f"more storage of {name}: {enough if peak > room else 'it needs room of its own'}"
 
     return Limit(
         lambda d: _with_entry(plant, "materials", name, storage=plant.free_room(name) + d * _ample(plant)), advice

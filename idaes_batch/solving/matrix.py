@@ -16,6 +16,7 @@ from scipy.sparse import csc_array
 from idaes_batch.solving.interrupts import cancelled_by_stop
 
 Vector = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 # A linear expression: (column, coefficient) pairs, in which a column may repeat.
 Terms = list[tuple[int, float]]
 
@@ -108,7 +109,7 @@ class Matrix:
     lower: Vector
     upper: Vector
     cost: Vector
-    integer: NDArray[np.bool_]
+    integer: Mask
     offset: float = 0.0
 
     def fixing(self, columns: Any, values: Any) -> "Matrix":

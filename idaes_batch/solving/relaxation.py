@@ -27,7 +27,7 @@ class Group(NamedTuple):
     operation: Operation
     first: int
     last: int
-    count: int
+    batches: int
     amount: int
     work: Terms
 
@@ -62,7 +62,7 @@ def tail_times(plant: Plant, operations: list[Operation]) -> set[float]:
     return {op.shortest + remaining[name] for op in operations for name in op.recipe.outputs} - {math.inf}
 
 
-def choose_cuts(plant: Plant, finish: float, most: int) -> list[float]:
+def choose_cuts(plant: Plant, finish: float, most_tails: int, most_heads: int = 0) -> list[float]:
     """Dates first, then the times just before a first start or just after a last useful one."""
     operations = plant_operations(plant)
     nudge = 1e-4 * min((op.shortest or op.longest for op in operations), default=0.0)
@@ -70,8 +70,8 @@ def choose_cuts(plant: Plant, finish: float, most: int) -> list[float]:
     heads = sorted({start - nudge for start in earliest_starts(plant, operations).values()})
     tails = sorted({finish - tail + nudge for tail in tail_times(plant, operations)})
     cuts: set[float] = set()
-    for times, allowed in ((dates, most), (tails, (most + 1) // 2), (heads, most // 2)):
-        inside = [time for time in times if 0 < time < finish]
+    for times, allowed in ((dates, most_tails), (tails, most_tails), (heads, most_heads)):
+        inside = [time for time in times if 0 < time < finish and allowed]
         cuts.update(inside[:: math.ceil(len(inside) / max(allowed, 1)) or 1])
     return sorted(cuts)
 
@@ -138,10 +138,10 @@ class Relaxation:
             work = [term for group in inside for term in group.work]
             lp.at_most([*work, (exists, -available)])
             if any(pause.values()):
-                pauses = [(group.count, pause[group.operation.task]) for group in inside]
+                pauses = [(group.batches, pause[group.operation.task]) for group in inside]
                 lp.at_most([*work, *pauses, (exists, -(edges[b] - opens) * (1 + _SLACK) - max(pause.values()))])
         for cut in range(1, len(edges) - 1):
-            lp.at_most([(exists, -1), *((group.count, 1) for group in groups if group.first < cut <= group.last)])
+            lp.at_most([(exists, -1), *((group.batches, 1) for group in groups if group.first < cut <= group.last)])
         if unit.min_size < unit.max_size:
             self._add_sizing(name, unit, groups)
         self._add_whole_run(unit, groups)
@@ -157,7 +157,7 @@ class Relaxation:
             task, own = operation.task, [group for group in groups if group.operation is operation]
             used, opens = lp.binary(), lp.column(0, 1)
             lp.at_least([(opens, -1), (used, 1)])
-            lp.at_least([(used, -1), *((group.count, 1) for group in own)])
+            lp.at_least([(used, -1), *((group.batches, 1) for group in own)])
             lp.at_most([*(term for group in own for term in group.work), (used, -self.finish * (1 + _SLACK))])
             openers.append((opens, used))
             busy.append((opens, self.earliest[operation.key]))
@@ -167,7 +167,7 @@ class Relaxation:
                     (table.get((other, task), (0, 0))[part] for other in unit.tasks if other != task), default=0
                 )
                 repeat = min(switch if len(unit.tasks) > 1 else math.inf, table.get((task, task), (0, 0))[part])
-                terms = [(used, switch - repeat), (opens, -switch), *((group.count, repeat) for group in own)]
+                terms = [(used, switch - repeat), (opens, -switch), *((group.batches, repeat) for group in own)]
                 if part == 0:
                     busy += terms
                 else:
@@ -196,7 +196,7 @@ class Relaxation:
                 digits.append((digit, -(2.0**place)))
                 volume.append((product, -(2.0**place)))
             total = [(group.amount, 1.0) for group in own]
-            lp.equal([*digits, *((group.count, 1) for group in own)])
+            lp.equal([*digits, *((group.batches, 1) for group in own)])
             lp.at_most([*total, *volume])
             lp.at_least([*total, *scaled(volume, unit.min_fill)])
 
@@ -258,7 +258,7 @@ class Relaxation:
             for group in self.groups:
                 op = group.operation
                 for law in _product(op.data.uses[name], op.duration) if name in op.data.uses else ():
-                    use += total_below(self.lp, law, op.least, op.most, group.count, group.amount)
+                    use += total_below(self.lp, law, op.least, op.most, group.batches, group.amount)
             self.lp.at_most([*use, (self.makespan, -utility.limit * (1 + _SLACK))])
 
 

@@ -1,4 +1,4 @@
-"""The search for a plant. Its lanes run in processes of their own, so that the time limit holds whatever a solver does."""
+"""The search for a plant. Its lanes are processes, so that the time limit holds whatever a solver does."""
 
 import math
 import os

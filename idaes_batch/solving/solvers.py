@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from idaes.core.solvers import get_solver
+from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.opt import TerminationCondition as Ending
 
 from idaes_batch.errors import InputError, suggest
@@ -109,8 +110,7 @@ def run_solver(
         found = len(results.solution) > 0 and ending not in (Ending.infeasible, Ending.unbounded, Ending.error)
         if found:
             results.solver.status = pyo.SolverStatus.ok
-            model.solutions.load_from(results)
-            model.solutions.clear()
+            ModelSolutions(model).load_from(results)
     if ending == Ending.userInterrupt or "interrupted" in str(getattr(results.solver, "termination_message", "")):
         request_stop()
     if ending == Ending.unbounded:

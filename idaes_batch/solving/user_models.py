@@ -31,6 +31,8 @@ _MOST_EVENTS_TO_SKIP = 30
 class _Result:
     """A solved model. ``value`` and ``bound`` are of its objective, as a minimum; the bound is for its event count."""
 
+    # A block refers to its model only weakly.
+    model: Any
     flowsheet: Any
     value: float
     bound: float
@@ -137,7 +139,7 @@ class _Run:
 
     def solve(self, flowsheet: Any, seconds: float, earlier: _Result | None = None) -> _Result:
         model, deadline = flowsheet.model(), time.monotonic() + seconds
-        result = earlier or _Result(flowsheet, math.inf, -math.inf)
+        result = earlier or _Result(model, flowsheet, math.inf, -math.inf)
         if self.is_infeasible:
             flowsheet.receipt.set_value(None)
             return result
@@ -189,7 +191,7 @@ class _Run:
 
     def conclude(self, result: _Result) -> Solution:
         flowsheet = result.flowsheet
-        model, plant, events = flowsheet.model(), reported_plant(flowsheet), len(flowsheet.events)
+        model, plant, events = result.model, reported_plant(flowsheet), len(flowsheet.events)
         bound = float(active_objective(model).sense * self.bound) if math.isfinite(self.bound) else None
         if self.is_infeasible:
             reasons = list(explain(plant, max(min(self.time_left(), 20), 0.1), proven=True))

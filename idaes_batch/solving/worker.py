@@ -1,4 +1,4 @@
-"""A search process. It reads its job and the others' news from standard input, and writes its own to standard output."""
+"""A search process. Its job and the others' news come on standard input; its own news goes to standard output."""
 
 import os
 import pickle

@@ -194,6 +194,11 @@ class BatchFlowsheetData(FlowsheetBlockData):
         for material, name in reversed(self._links):
             (self if material is None else self.material[material]).del_component(name)
         self._links = []
+        # A deleted Arc stays listed on its Port, and Pyomo has no public way to take it off.
+        for item in self.block_data_objects(descend_into=True):
+            for port in (*item.inlet.values(), *item.outlet.values()) if isinstance(item, EquipmentData) else ():
+                for listed in (port._arcs, port._sources, port._dests):
+                    listed[:] = [arc for arc in listed if arc() is not None and arc().parent_block() is not None]
 
     def _add_links(self, plant: Plant) -> None:
         items, units = self.equipment(), self.batch_units()

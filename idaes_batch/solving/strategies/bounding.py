@@ -62,7 +62,7 @@ def capacity_plan(board: Board) -> Plan:
 
 def _read_plan(relaxation: Relaxation, x: Vector) -> Plan:
     work = tuple(
-        (group.operation, max(math.ceil(x[group.count] - 1e-6), 1), float(x[group.amount]))
+        (group.operation, max(math.ceil(x[group.batches] - 1e-6), 1), float(x[group.amount]))
         for group in relaxation.groups
         if x[group.amount] > 1e-6
     )
@@ -79,7 +79,7 @@ def tighter_bounds(board: Board) -> Iterator[None]:
     capacity_plan(board)
     yield
     knots: dict[str, set[float]] = defaultdict(set)
-    for cuts, share in ((4, 0.01), (10, 0.04)):
+    for cuts, share in (((5, 0), 0.02), ((6, 4), 0.04)):
         seconds = share * board.settings.time_limit + 0.2
         if board.plant.objective == "makespan":
             yield from _bisect_makespan(board, cuts, seconds)
@@ -87,7 +87,7 @@ def tighter_bounds(board: Board) -> Iterator[None]:
         for _ in range(4 if has_curved_capital(board.plant) else 1):
             for name, size in board.best.schedule.equipment if board.best else ():
                 knots[name].add(size)
-            relaxation = Relaxation(board.plant, choose_cuts(board.plant, board.plant.horizon, cuts), knots=knots)
+            relaxation = Relaxation(board.plant, choose_cuts(board.plant, board.plant.horizon, *cuts), knots=knots)
             answer = relaxation.lp.matrix().prove(board.allow(seconds), board.settings.gap / 4)
             board.post(Bounded(answer.bound))
             yield
@@ -97,7 +97,7 @@ def tighter_bounds(board: Board) -> Iterator[None]:
                 knots[name].add(size)
 
 
-def _bisect_makespan(board: Board, cuts: int, seconds: float) -> Iterator[None]:
+def _bisect_makespan(board: Board, cuts: tuple[int, int], seconds: float) -> Iterator[None]:
     """The tail cuts depend on the finish, so each trial finish gets a relaxation of its own."""
     ceiling = board.plant.horizon
     for trial in range(6):
@@ -105,7 +105,7 @@ def _bisect_makespan(board: Board, cuts: int, seconds: float) -> Iterator[None]:
         finish = (floor + ceiling) / 2 if trial else ceiling
         if finish <= floor:
             return
-        relaxation = Relaxation(board.plant, choose_cuts(board.plant, finish, cuts), finish)
+        relaxation = Relaxation(board.plant, choose_cuts(board.plant, finish, *cuts), finish)
         answer = relaxation.lp.matrix().prove(board.allow(seconds / 4), board.settings.gap / 4)
         board.post(Bounded(min(answer.bound, finish) if finish < board.plant.horizon else answer.bound))
         if answer.bound < math.inf:

@@ -124,7 +124,7 @@ class _Compiled:
         shake: bool,
         chance: random.Random,
     ) -> tuple[Schedule | None, bool]:
-        """A schedule from one neighbourhood, and whether all of it was searched. Shaking forbids some present batches."""
+        """A schedule from one neighbourhood, and whether all of it was searched. A shake forbids some batches."""
         x = np.full(len(self.variables), np.nan)
         x[self.binaries] = 0
         x[

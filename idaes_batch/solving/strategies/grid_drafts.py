@@ -13,7 +13,7 @@ import numpy as np
 from idaes_batch.plant.operations import plant_operations
 from idaes_batch.solving.board import Board
 from idaes_batch.solving.grid_model import Grid, GridModel
-from idaes_batch.solving.matrix import QUICK, Matrix, Vector
+from idaes_batch.solving.matrix import QUICK, Mask, Matrix, Vector
 from idaes_batch.solving.retime import refine
 from idaes_batch.solving.strategies.bounding import Plan, capacity_plan
 from idaes_batch.solving.time_grid import exact_step, good_steps, plant_dates, slot_lengths
@@ -139,7 +139,7 @@ class _Drafter:
             yield
         return x
 
-    def _holding(self, x: Vector, held: Vector, amounts_before: float = -math.inf) -> Matrix:
+    def _holding(self, x: Vector, held: Mask, amounts_before: float = -math.inf) -> Matrix:
         """The model with these timed decisions as in x. Amounts stay free, but for those long past."""
         is_binary = self.matrix.integer[self.columns]
         binaries, amounts = (

@@ -1,0 +1,193 @@
+"""Small random plants that mix every feature."""
+
+import math
+
+from hypothesis import strategies as st
+
+
+class Dice:
+    """Plain, evenly spread choices from one seed. Hypothesis's own strategies would favour the featureless plant."""
+
+    def __init__(self, random):
+        self.pick, self.between, self.sample = random.choice, random.randint, random.sample
+        self._random = random
+
+    def chance(self, probability):
+        return self._random.random() < probability
+
+    def some(self, probability, **makers):
+        return {key: make() for key, make in makers.items() if self.chance(probability)}
+
+
+def whole_time_plants():
+    """Linear laws and whole-number times, so that a grid of step 1 is exact."""
+    return st.randoms(use_true_random=True).map(lambda random: _plant(Dice(random)))
+
+
+def curved_plants():
+    """Batch times, costs and rates that depend on the amount, some through powers, and steady flows."""
+    return st.randoms(use_true_random=True).map(lambda random: _curved(Dice(random)))
+
+
+def paper_plants():
+    """Only what the formulation of Lin and Floudas can express."""
+    return st.randoms(use_true_random=True).map(lambda random: _within_the_paper(Dice(random)))
+
+
+def _plant(dice):
+    horizon = dice.between(4, 7)
+    tasks = _tasks(dice)
+    utilities = (
+        {"Steam": {"limit": dice.pick([6, 10, 14]), **dice.some(0.5, price=lambda: 0.1)}} if dice.chance(0.35) else {}
+    )
+    made = sorted({name for task in tasks.values() for name in task["outputs"]})
+    objective = dice.pick(["cost", "profit", "profit", "makespan"])
+    materials = _materials(dice, made, wants_demand=objective == "makespan")
+    return {
+        "horizon": horizon,
+        "objective": objective,
+        **dice.some(0.2, capital_factor=lambda: 0.5),
+        "materials": materials,
+        "tasks": tasks,
+        "utilities": utilities,
+        "units": _units(dice, list(tasks), horizon, utilities),
+        "vessels": {
+            f"V{k}": {"materials": dice.sample(made, min(dice.pick([1, 2, 2]), len(made))), **_size(dice)}
+            for k in range(dice.pick([0, 0, 1, 1, 2]))
+        },
+        "orders": [_order(dice, made, horizon) for _ in range(dice.pick([0, 0, 1, 2]))],
+        "arrivals": [
+            {
+                "material": dice.pick(["Feed", "Feed", *made]),
+                "amount": dice.pick([5, 10]),
+                "time": dice.between(0, horizon),
+            }
+            for _ in range(dice.pick([0, 0, 0, 1, 2]))
+        ],
+    }
+
+
+def _tasks(dice):
+    tasks = {
+        "T1": {"inputs": {"Feed": 1}, "outputs": dice.pick([{"A": 1}, {"A": 1}, {"A": 0.5, "B": 0.5}, {"A": 0.8}])},
+        "T2": {
+            "inputs": dice.pick([{"A": 1}, {"A": 0.5, "Feed": 0.5}]),
+            "outputs": dice.pick([{"P": 1}, {"P": 1}, {"P": 0.6, "B": 0.4}, {"P": 0.8, "A": 0.2}]),
+        },
+    }
+    if dice.chance(0.6):
+        tasks["T3"] = {
+            "inputs": dice.pick([{"Feed": 1}, {"B": 1}, {"A": 1}]),
+            "outputs": dice.pick([{"Q": 1}, {"P": 1}]),
+        }
+    for task in tasks.values():
+        if dice.chance(0.15):
+            task["release"] = {dice.pick(list(task["outputs"])): 1}
+    return tasks
+
+
+def _materials(dice, made, wants_demand):
+    materials = {"Feed": {"initial": dice.pick([math.inf, math.inf, 15, 30]), **dice.some(0.4, cost=lambda: 0.5)}}
+    for name in ("A", "B", "P", "Q"):
+        data = dice.some(0.4, storage=lambda: dice.pick([0, 0, 5, 10]))
+        data |= dice.some(
+            0.12,
+            initial=lambda: dice.pick([3, 8]),
+            final_value=lambda: dice.pick([-1, 1]),
+            max_final=lambda: dice.pick([4, 10]),
+            cost=lambda: 0.2,
+        )
+        if name in "PQ":
+            data |= dice.some(0.85, price=lambda: dice.pick([2, 5])) | dice.some(
+                0.3, max_demand=lambda: dice.pick([12, 20])
+            )
+            if name in made and dice.chance(0.9 if wants_demand else 0.3):
+                data["demand"] = dice.pick([4, 8, 12])
+        else:
+            data |= dice.some(0.3, price=lambda: dice.pick([-1, 0, 1]))
+        if name in made and dice.chance(0.06):
+            data["min_final"] = 2
+        materials[name] = data
+    return materials
+
+
+def _size(dice):
+    cost = {"fixed": dice.pick([0, 2, 6]), "coefficient": dice.pick([0, 0.2, 1])}
+    size = dice.pick([{"size": 10}, {"size": 6}, {"size": [4, 12], "cost": cost}, {"sizes": [5, 8, 12], "cost": cost}])
+    return size | dice.some(0.12, count=lambda: 2)
+
+
+def _units(dice, tasks, horizon, utilities):
+    assigned = [[] for _ in range(dice.pick([1, 2, 2, 3]))]
+    for task in tasks:
+        for own in dice.sample(assigned, min(dice.pick([1, 1, 2]), len(assigned))):
+            own.append(task)
+    return {f"U{k}": _unit(dice, own, horizon, utilities) for k, own in enumerate(assigned) if own}
+
+
+def _unit(dice, tasks, horizon, utilities):
+    def run():
+        data = {"duration": dice.pick([1, 1, 2, 3])} | dice.some(
+            0.25,
+            min_batch=lambda: dice.pick([2, 5]),
+            max_batch=lambda: dice.pick([5, 8]),
+            max_hold=lambda: dice.pick([1, 2, math.inf]),
+            cost=lambda: {"fixed": dice.pick([0, 1, 3]), "coefficient": dice.pick([0, 0.3])},
+        )
+        if utilities and dice.chance(0.8):
+            data["uses"] = {"Steam": {"fixed": dice.pick([0, 2, 6]), "coefficient": dice.pick([0, 0.5, 1])}}
+        return data
+
+    closes = dice.between(0, horizon - 1)
+    unit = {**_size(dice), "tasks": {task: run() for task in tasks}}
+    unit |= dice.some(
+        0.2, min_fill=lambda: dice.pick([0.5, 1]), downtime=lambda: [[closes, closes + dice.pick([1, 2])]]
+    )
+    if dice.chance(0.35):
+        unit["changeovers"] = [
+            {"from": first, "to": second, "time": dice.pick([0, 1, 3]), "cost": dice.pick([0, 0, 4])}
+            for first in tasks
+            for second in tasks
+            if dice.chance(0.5)
+        ]
+    return unit
+
+
+def _order(dice, made, horizon):
+    due = dice.between(2, horizon)
+    optional = dice.some(0.6, earliest=lambda: dice.between(0, due), penalty=lambda: dice.pick([0, 1, 4]))
+    return {"material": dice.pick(made), "amount": dice.pick([3, 6, 10]), "due": due, **optional}
+
+
+def _curved(dice):
+    keys = _plant(dice)
+    exponents = dice.pick([[1], [1], [0.6, 1, 1.5]])
+    for item in (*keys["units"].values(), *keys["vessels"].values()):
+        if "cost" in item:
+            item["cost"]["exponent"] = dice.pick(exponents)
+        for run in item.get("tasks", {}).values():
+            run["duration"] = {
+                "fixed": run["duration"],
+                "coefficient": dice.pick([0, 0.03, 0.07]),
+                "exponent": dice.pick(exponents),
+            }
+    if dice.chance(0.25):
+        keys["materials"]["A"][dice.pick(["inflow", "inflow", "outflow"])] = 0.5
+        keys["materials"]["A"] |= {"initial": 2, "storage": 6}
+    return keys
+
+
+def _within_the_paper(dice):
+    keys = _plant(dice) | {"orders": [], "arrivals": [], "utilities": {}}
+    for name, data in keys["materials"].items():
+        if name != "Feed":
+            data.pop("initial", None)
+        if data.get("storage"):
+            data["storage"] = 0
+    for task in keys["tasks"].values():
+        task.pop("release", None)
+    for unit in keys["units"].values():
+        unit.update(downtime=[], changeovers=[])
+        for run in unit["tasks"].values():
+            run.update(max_hold=0, uses={}, duration={"fixed": run["duration"], "coefficient": dice.pick([0, 0.05])})
+    return keys

@@ -1,0 +1,163 @@
+"""The exact optimum of a plant with whole-number times and linear laws, by the plainest time-grid model.
+
+It reads the plant's keys and uses nothing of the product.
+"""
+
+import math
+from collections import defaultdict
+from itertools import product
+
+import highspy
+
+# "No batch is empty" needs a number. It matters only where a batch can shorten a changeover.
+SMALLEST_BATCH = 3e-4
+
+
+def optimum(keys):
+    """The best objective, or None if there is no schedule."""
+    return _Model(keys).solve()
+
+
+def _law(law, on, x):
+    law = law if isinstance(law, dict) else {"fixed": law}
+    return law.get("fixed", 0) * on + law.get("coefficient", 0) * x
+
+
+class _Model:
+    def __init__(self, keys):
+        self.keys, self.horizon = keys, keys["horizon"]
+        self.h = highspy.Highs()
+        self.h.silent()
+        self.zero = self.h.addVariable(0, 0)
+        self.makespan = self.h.addVariable()
+        self.costs = [1 * self.zero]
+        self.change, self.rate, self.room = defaultdict(list), defaultdict(list), defaultdict(list)
+        for unit in keys["units"].values():
+            for _ in range(unit.get("count", 1)):
+                self.add_unit(unit)
+        for vessel in keys["vessels"].values():
+            for _ in range(vessel.get("count", 1)):
+                self.add_vessel(vessel)
+        for order in keys["orders"]:
+            self.add_order(order)
+        for name, material in keys["materials"].items():
+            self.add_material(name, material)
+        for (name, _), rates in self.rate.items():
+            self.h.addConstr(self.total(rates) <= keys["utilities"][name]["limit"])
+
+    def total(self, terms):
+        return self.h.qsum([1 * self.zero, *terms])
+
+    def add_item(self, item):
+        h, exists, size = self.h, self.h.addBinary(), self.h.addVariable()
+        if "sizes" in item:
+            chosen = [(h.addBinary(), standard) for standard in item["sizes"]]
+            h.addConstr(self.total(on for on, _ in chosen) == exists)
+            h.addConstr(self.total(on * standard for on, standard in chosen) == size)
+            largest = max(item["sizes"])
+        else:
+            smallest, largest = item["size"] if isinstance(item["size"], list) else [item["size"]] * 2
+            h.addConstrs(size >= smallest * exists, size <= largest * exists)
+        if "cost" in item:
+            self.costs.append(self.keys.get("capital_factor", 1) * _law(item["cost"], exists, size))
+        else:
+            h.addConstr(exists == 1)
+        return exists, size, largest
+
+    def add_unit(self, unit):
+        h, (exists, size, largest) = self.h, self.add_item(unit)
+        batches = []
+        for (name, run), start in product(unit["tasks"].items(), range(self.horizon)):
+            end = start + run["duration"]
+            for discharge in range(end, int(min(end + run.get("max_hold", 0), self.horizon)) + 1):
+                if any(start < to and discharge > since for since, to in unit.get("downtime", [])):
+                    continue
+                on, amount = h.addBinary(), h.addVariable()
+                least = max(run.get("min_batch", 0), SMALLEST_BATCH if unit.get("changeovers") else 0)
+                h.addConstrs(amount <= min(largest, run.get("max_batch", math.inf)) * on, amount >= least * on)
+                h.addConstrs(amount <= size, amount >= unit.get("min_fill", 0) * (size - largest * (1 - on)))
+                h.addConstr(self.makespan >= discharge * on)
+                self.add_batch_effects(self.keys["tasks"][name], run, on, amount, (start, end, discharge))
+                batches.append((name, start, discharge, on))
+        for t in range(self.horizon):
+            h.addConstr(self.total(on for _, start, discharge, on in batches if start <= t < discharge) <= exists)
+        for entry in unit.get("changeovers", []):
+            self.add_changeover(entry, batches)
+
+    def add_batch_effects(self, task, run, on, amount, times):
+        start, end, discharge = times
+        self.costs.append(_law(run.get("cost", 0), on, amount))
+        for name, share in task["inputs"].items():
+            self.change[name, start].append(-share * amount)
+            self.costs.append(self.keys["materials"][name].get("cost", 0) * share * amount)
+        for name, share in task["outputs"].items():
+            early = task.get("release", {})
+            self.change[name, start + early[name] if name in early else discharge].append(share * amount)
+            self.costs.append(-self.keys["materials"][name].get("cost", 0) * share * amount)
+        for (name, law), t in product(run.get("uses", {}).items(), range(start, end)):
+            self.rate[name, t].append(_law(law, on, amount))
+            self.costs.append(self.keys["utilities"][name].get("price", 0) * _law(law, on, amount))
+
+    def add_changeover(self, entry, batches):
+        for begins in range(self.horizon):
+            paid = self.h.addVariable()
+            self.costs.append(entry["cost"] * paid)
+            second = self.total(on for name, start, _, on in batches if name == entry["to"] and start == begins)
+            for ended in range(1, begins + 1):
+                first = self.total(
+                    on for name, _, discharge, on in batches if name == entry["from"] and discharge == ended
+                )
+                between = self.total(on for _, start, _, on in batches if ended <= start < begins)
+                self.h.addConstr(first + second - between - 1 <= (paid if begins - ended >= entry["time"] else 0))
+
+    def add_vessel(self, vessel):
+        h, (_, size, largest) = self.h, self.add_item(vessel)
+        for t in range(self.horizon):
+            holds = {name: h.addBinary() for name in vessel["materials"]}
+            h.addConstr(self.total(holds.values()) <= 1)
+            for name, on in holds.items():
+                room = h.addVariable()
+                h.addConstrs(room <= size, room <= largest * on)
+                # The period that ends at the horizon includes it.
+                for point in [t, t + 1] if t + 1 == self.horizon else [t]:
+                    self.room[name, point].append(room)
+
+    def deliveries(self, name, times):
+        amounts = [self.h.addVariable() for _ in times]
+        for t, amount in zip(times, amounts, strict=True):
+            self.change[name, t].append(-1 * amount)
+            self.costs.append(-self.keys["materials"][name].get("price", 0) * amount)
+        return self.total(amounts)
+
+    def add_order(self, order):
+        short = self.h.addVariable(0, order["amount"] if "penalty" in order else 0)
+        self.costs.append(order.get("penalty", 0) * short)
+        window = range(order.get("earliest", order["due"]), order["due"] + 1)
+        self.h.addConstr(self.deliveries(order["material"], window) + short == order["amount"])
+
+    def add_material(self, name, material):
+        h, keys = self.h, self.keys
+        if material.get("initial") == math.inf:
+            return
+        is_ordered = any(order["material"] == name for order in keys["orders"])
+        if "demand" in material or "max_demand" in material or ("price" in material and not is_ordered):
+            sold = self.deliveries(name, range(self.horizon + 1))
+            h.addConstrs(sold >= material.get("demand", 0), sold <= material.get("max_demand", 1e6))
+        in_vessel = any(name in vessel["materials"] for vessel in keys["vessels"].values())
+        storage = material.get("storage", 0 if in_vessel else 1e6)
+        stock = self.zero + material.get("initial", 0)
+        for t in range(self.horizon + 1):
+            arriving = sum(a["amount"] for a in keys["arrivals"] if (a["material"], a["time"]) == (name, t))
+            stock = stock + self.total(self.change[name, t]) + arriving
+            h.addConstrs(stock >= 0, stock <= storage + self.total(self.room[name, t]))
+        h.addConstrs(stock >= material.get("min_final", 0), stock <= material.get("max_final", 1e6))
+        self.costs.append(-material.get("final_value", 0) * stock)
+
+    def solve(self):
+        self.h.setOptionValue("mip_rel_gap", 1e-7)
+        self.h.setOptionValue("mip_feasibility_tolerance", 1e-7)
+        self.h.minimize(self.makespan if self.keys["objective"] == "makespan" else self.total(self.costs))
+        if self.h.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+            return None
+        assert self.h.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        return self.h.getObjectiveValue() * (-1 if self.keys["objective"] == "profit" else 1)

@@ -1,0 +1,121 @@
+"""Random plants against an independent model. ``--plants 500`` is the long mode."""
+
+import math
+
+import pyomo.environ as pyo
+import pytest
+from hypothesis import HealthCheck, Phase, given, seed, settings
+
+import idaes_batch as ib
+from idaes_batch.results.costs import objective_value
+from idaes_batch.results.verifier import violations
+from idaes_batch.solving.event_model import polish
+from idaes_batch.solving.quick import quick_search
+from idaes_batch.solving.relaxation import Relaxation, choose_cuts
+from idaes_batch.solving.solvers import run_solver
+from tests.differential.plants import curved_plants, paper_plants, whole_time_plants
+from tests.differential.reference import optimum
+from tests.support import plant_of
+
+
+@pytest.fixture
+def for_each(request):
+    def run(plants, check):
+        limits = settings(
+            max_examples=request.config.getoption("--plants"),
+            deadline=None,
+            database=None,
+            phases=[Phase.generate],
+            suppress_health_check=list(HealthCheck),
+        )
+        seed(request.config.getoption("--plant-seed"))(limits(given(plants)(check)))()
+
+    return run
+
+
+def minimised(plant, value):
+    return -value if plant.objective == "profit" else value
+
+
+def slack(plant, value):
+    """The two models differ in how small a batch may be, which matters only where there are changeovers."""
+    return 2e-4 * abs(value) + (0.02 if any(unit.changeovers for unit in plant.units.values()) else 1e-5)
+
+
+def event_free_bounds(plant):
+    for cuts in ((0, 0), (5, 0), (6, 4)):
+        relaxation = Relaxation(plant, choose_cuts(plant, plant.horizon, *cuts))
+        yield relaxation.lp.matrix().prove(2).bound
+
+
+def event_model_value(plant, events, formulation=None):
+    """The minimised value of the bare model, whose schedule must be valid and worth what the model says."""
+    m = ib.build_model(plant, events, formulation)
+    outcome = run_solver(m, None, 5, 1e-6)
+    if not outcome.found:
+        return math.inf, outcome.bound
+    polish(m, None, 5)
+    schedule = m.fs.plant.current_schedule()
+    assert violations(plant, schedule) == []
+    value, claimed = (minimised(plant, x) for x in (objective_value(plant, schedule), pyo.value(m.objective)))
+    assert value <= claimed + 1e-4
+    assert value >= outcome.bound - 1e-4 * (1 + abs(value))
+    return value, outcome.bound
+
+
+def test_the_search_matches_the_reference(for_each):
+    def check(keys):
+        plant, best = plant_of(keys), optimum(keys)
+        solution = ib.solve(plant, time_limit=60 if best is not None else 4)
+        if best is None:
+            assert solution.status == "infeasible"
+            return
+        assert solution.status == "optimal"
+        assert solution.objective == pytest.approx(best, abs=slack(plant, best))
+        assert ib.verify(plant, solution) == []
+        for bound in (minimised(plant, solution.bound), *event_free_bounds(plant)):
+            assert bound <= minimised(plant, best) + slack(plant, best)
+
+    for_each(whole_time_plants(), check)
+
+
+def test_the_event_model_holds_the_optimum_and_nothing_better(for_each):
+    def check(keys):
+        plant, best = plant_of(keys), optimum(keys)
+        value, _ = event_model_value(plant, 4)
+        if best is None:
+            assert value == math.inf
+            return
+        assert value >= minimised(plant, best) - slack(plant, best)
+        solution = quick_search(plant, 30)
+        m = ib.build_model(plant, solution.events)
+        m.fs.plant.load_solution(solution)
+        assert pyo.value(m.objective) == pytest.approx(best, abs=slack(plant, best))
+        assert m.fs.plant.solution().objective == pytest.approx(best, abs=slack(plant, best))
+
+    for_each(whole_time_plants(), check)
+
+
+def test_no_bound_cuts_off_a_schedule_with_curved_laws(for_each):
+    def check(keys):
+        plant = plant_of(keys)
+        value, _ = event_model_value(plant, 4)
+        solution = quick_search(plant, 0.4)
+        if solution.has_schedule:
+            value = min(value, minimised(plant, solution.objective))
+        bounds = [*event_free_bounds(plant), math.inf if solution.status == "infeasible" else -math.inf]
+        bounds += [] if solution.bound is None else [minimised(plant, solution.bound)]
+        assert max(bounds) <= value + 1e-5 * (1 + abs(value))
+
+    for_each(curved_plants(), check)
+
+
+def test_the_default_formulation_is_never_worse_than_the_papers(for_each):
+    def check(keys):
+        plant = plant_of(keys)
+        for events in (3, 5):
+            paper, _ = event_model_value(plant, events, "lin-floudas")
+            _, default_bound = event_model_value(plant, events)
+            assert default_bound <= paper + 1e-5 * (1 + abs(paper))
+
+    for_each(paper_plants(), check)

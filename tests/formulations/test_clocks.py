@@ -1,0 +1,59 @@
+"""The default formulation by itself, without the search's other strategies."""
+
+import math
+
+import pyomo.environ as pyo
+import pytest
+
+import idaes_batch as ib
+from tests.support import example, expected, line, plant_of
+
+
+@pytest.mark.parametrize(
+    ("name", "events"),
+    [
+        ("beer-keeps-its-tank", 4),
+        ("event-plateau", 8),
+        ("long-setups", 4),
+        ("no-tank-no-wait", 5),
+        ("retrofit-standard-sizes", 5),
+        ("shared-silo", 10),
+        ("two-orders-one-time", 7),
+        ("line-8h", 5),
+        ("kondili-8h", 5),
+    ],
+)
+def test_known_values(name, events):
+    assert ib.solve(example(name), events=events).objective == pytest.approx(expected(name), rel=1e-4)
+
+
+def test_a_batch_that_spans_events_beats_the_paper():
+    plant = example("kondili-10h")
+    assert ib.solve(plant, events=7, formulation="lin-floudas").objective < 1943.17
+    assert ib.solve(plant, events=7, gap=0.009).objective > 1950
+
+
+@pytest.mark.parametrize("options", [{"events": 5}, {}])
+def test_an_empty_batch_is_no_bridge(options):
+    """Only a real batch of C, which has nothing to take, could spare the cleaning between A and B."""
+    keys = {
+        "horizon": 20,
+        "objective": "makespan",
+        "materials": {"Feed": {"initial": math.inf}, "Rare": {}, "a": {"demand": 1}, "b": {"demand": 1}, "c": {}},
+        "tasks": {t: {"inputs": {"Rare" if t == "C" else "Feed": 1}, "outputs": {t.lower(): 1}} for t in "ABC"},
+        "units.Line": {"size": 1, "tasks": {t: {"duration": 1} for t in "ABC"}},
+        "units.Line.changeovers": [{"from": a, "to": b, "time": 10} for a, b in ("AB", "BA")],
+    }
+    assert ib.solve(plant_of({}, keys), **options).objective == pytest.approx(12)
+    bridged = ib.solve(plant_of({}, {**keys, "materials.Rare": {"initial": 1}}), **options)
+    assert bridged.objective == pytest.approx(3)
+
+
+def test_a_plant_pays_only_for_the_features_it_uses():
+    def families(plant):
+        m = ib.build_model(plant, 4)
+        return {part.local_name for part in m.component_objects((pyo.Var, pyo.Constraint))}
+
+    optional = {"hold_time", "follows", "past_downtime", "charge_time", "holds", "collects", "enters_at_clock"}
+    assert not families(line()) & optional
+    assert families(line({"materials.Mid.storage": 5})) & optional == {"enters_at_clock"}

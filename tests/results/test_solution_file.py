@@ -1,0 +1,48 @@
+import json
+
+import pytest
+
+import idaes_batch as ib
+from tests.support import ROOT, example
+
+FORMAT_1 = ROOT / "tests" / "plants" / "format-1-solution.json"
+
+
+def test_format_1_is_read_and_written_whole(tmp_path):
+    solution = ib.read_solution(FORMAT_1)
+    assert ib.verify(example("no-tank-no-wait"), solution) == []
+    assert list(solution.batches.columns) == ["unit", "task", "amount", "start", "end", "discharge"]
+    assert list(solution.deliveries.columns) == ["material", "amount", "time", "order"]
+    solution.write_json(tmp_path / "out.json")
+    assert json.loads((tmp_path / "out.json").read_text()) == json.loads(FORMAT_1.read_text())
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "fragment"),
+    [
+        ('"amount": 10, "start": 0', '"amount": NaN, "start": 0', r"batches\[0\].amount: is NaN"),
+        ('"start": 0', '"strat": 0', "Did you mean 'start'"),
+        ('"format": 1', '"format": 2', "Upgrade"),
+        ('"optimal"', '"best"', "status"),
+        ('"storage": []', '"storage": [], "storage": []', "twice"),
+        ('"storage": [],', '"storage": [,', "not valid JSON"),
+    ],
+)
+def test_a_broken_file_is_refused(tmp_path, old, new, fragment):
+    path = tmp_path / "solution.json"
+    path.write_text(FORMAT_1.read_text().replace(old, new))
+    with pytest.raises(ib.InputError, match=fragment):
+        ib.read_solution(path)
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
+    path = tmp_path / "out.json"
+    path.write_text("old")
+
+    def disk_full(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("pathlib.Path.write_bytes", disk_full)
+    with pytest.raises(ib.InputError, match="No space"):
+        ib.read_solution(FORMAT_1).write_json(path)
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("out.json", "old")]

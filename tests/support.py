@@ -1,0 +1,67 @@
+"""Plants and expected values that many tests share."""
+
+import copy
+import csv
+import math
+import tomllib
+import warnings
+from pathlib import Path
+
+import idaes_batch as ib
+from idaes_batch.examples import example_path
+
+ROOT = Path(__file__).parent.parent
+
+with open(ROOT / "tests" / "plants" / "expected.csv") as file:
+    EXPECTED = {row["plant"]: row for row in csv.DictReader(file)}
+
+# Feed -> Make -> Mid -> Finish -> Product, on two standing units.
+LINE = {
+    "horizon": 8,
+    "objective": "profit",
+    "materials": {"Feed": {"initial": math.inf}, "Mid": {}, "Product": {"price": 1}},
+    "tasks": {
+        "Make": {"inputs": {"Feed": 1}, "outputs": {"Mid": 1}},
+        "Finish": {"inputs": {"Mid": 1}, "outputs": {"Product": 1}},
+    },
+    "units": {
+        "First": {"size": 10, "tasks": {"Make": {"duration": 2}}},
+        "Second": {"size": 10, "tasks": {"Finish": {"duration": 2}}},
+    },
+}
+
+
+def example(name):
+    return ib.read_plant(example_path(name))
+
+
+def example_keys(name):
+    return tomllib.loads(example_path(name).read_text())
+
+
+def expected(name):
+    return float(EXPECTED[name]["objective"])
+
+
+def changed(keys, changes):
+    """A copy of a plant's keys with dotted paths set, or removed where the value is None."""
+    keys = copy.deepcopy(keys)
+    for path, value in changes.items():
+        *tables, key = path.split(".")
+        table = keys
+        for name in tables:
+            table = table.setdefault(name, {})
+        if value is None:
+            del table[key]
+        else:
+            table[key] = value
+    return keys
+
+
+def plant_of(keys, changes=None):
+    with warnings.catch_warnings(action="ignore", category=ib.PlantWarning):
+        return ib.Plant(**changed(keys, changes or {}))
+
+
+def line(changes=None):
+    return plant_of(LINE, changes)

@@ -1,0 +1,96 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+from click.testing import CliRunner
+
+from idaes_batch.cli import main
+from idaes_batch.examples import example_path
+
+
+def run(*args):
+    result = CliRunner().invoke(main, [str(arg) for arg in args])
+    assert result.exception is None or isinstance(result.exception, SystemExit), result.exception
+    return result
+
+
+@pytest.fixture
+def plant(tmp_path):
+    path = tmp_path / "plant.toml"
+    path.write_text(run("example", "bmfix").stdout)
+    return path
+
+
+def test_solve_then_check(plant, tmp_path):
+    out = tmp_path / "solution.json"
+    solved = run("solve", plant, "--json", out)
+    assert solved.exit_code == 0
+    assert all(text in solved.stdout for text in ("BMFIX: optimal", "Cost: 195.6", "not built", "capital", "T3"))
+    assert "bound" in solved.stderr
+    assert run("check", plant, out).exit_code == 0
+    solution = json.loads(out.read_text())
+    solution["batches"][0]["amount"] *= 10
+    out.write_text(json.dumps(solution))
+    checked = run("check", plant, out)
+    assert (checked.exit_code, "overfull unit" in checked.stdout) == (1, True)
+
+
+def test_no_schedule_is_exit_1_and_the_file_is_written(tmp_path):
+    result = run("solve", example_path("order-too-early"), "--json", tmp_path / "out.json")
+    assert (result.exit_code, "falls short by 50" in result.stdout) == (1, True)
+    written = json.loads((tmp_path / "out.json").read_text())
+    assert (written["status"], written["objective"], written["batches"]) == ("infeasible", None, [])
+
+
+@pytest.mark.parametrize(
+    ("args", "fragment"),
+    [
+        (["solve", "absent.toml"], "cannot be read"),
+        (["solve", "{}", "--solver", "baron"], "not installed"),
+        (["solve", "{}", "--time-limit", "-1"], "time limit"),
+        (["solve", "{}", "--json", "absent/out.json"], "does not exist"),
+        (["solve", "{}", "--json", "{}"], "would overwrite"),
+        (["check", "{}", "{}"], "not valid JSON"),
+        (["example", "kpslim"], "Did you mean 'kpslin'"),
+    ],
+)
+def test_bad_input_is_one_message_and_exit_2(plant, args, fragment):
+    result = run(*(arg.format(plant) for arg in args))
+    assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (2, "", 1)
+    assert fragment in result.stderr
+
+
+def test_a_warning_goes_to_standard_error(plant):
+    plant.write_text(plant.read_text().replace("S3 = 0.6, S4", "S3 = 0.5, S4"))
+    result = run("check", plant)
+    assert (result.exit_code, "valid plant" in result.stdout) == (0, True)
+    assert result.stderr.startswith("Warning: tasks.T3.inputs: sum to 0.9")
+
+
+def test_names_stay_text(plant):
+    plant.write_text(plant.read_text().replace("Unit 2", "[bold]:smile:[/]"))
+    assert "[bold]:smile:[/]" in run("solve", plant).stdout
+
+
+def test_the_examples_are_listed():
+    assert "kpslin" in run("example").stdout
+
+
+@pytest.mark.parametrize("args", [["--help"], ["example"], ["check", str(example_path("kpslin"))]])
+def test_light_commands_load_no_modelling_library(args):
+    command = [sys.executable, "-X", "importtime", "-m", "idaes_batch", *args]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert not any(f" {name}" in imports for name in ("pyomo", "idaes.", "pandas"))
+
+
+def test_ctrl_c_keeps_the_best_schedule(tmp_path):
+    plant, out = example_path("kondili-48h"), tmp_path / "out.json"
+    command = [sys.executable, "-m", "idaes_batch", "solve", plant, "--time-limit", "600", "--json", out]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        assert "profit" in process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        stdout, _ = process.communicate(timeout=60)
+    assert (process.returncode, "interrupted" in stdout) == (0, True)
+    assert run("check", plant, out).exit_code == 0
