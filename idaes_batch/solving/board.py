@@ -81,6 +81,8 @@ class Board:
         self.started = time.monotonic()
         self.best: Found | None = None
         self.improved_at = 0.0
+        # Valid schedules other than the best, from which this process may begin anew.
+        self.drafts: list[Found] = []
         self.remarks: list[str] = []
         self.refusal: str | None = None
         self.warmed_at: float | None = None

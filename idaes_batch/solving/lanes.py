@@ -10,6 +10,7 @@ from idaes_batch.solving.diagnosis import explain
 from idaes_batch.solving.interrupts import stop_requested
 from idaes_batch.solving.quick import QUICK_STRATEGIES
 from idaes_batch.solving.strategies.bounding import capacity_plan, tighter_bounds
+from idaes_batch.solving.strategies.dispatch import dispatch
 from idaes_batch.solving.strategies.exact_grid import exact_grid, provable_grid
 from idaes_batch.solving.strategies.grid_drafts import grid_drafts, other_grid_drafts
 from idaes_batch.solving.strategies.sequencing import sequencing
@@ -56,7 +57,7 @@ def drafting(board: Board, plant: Plant) -> None:
         return board.best is not None and not _is_long(board) and board.elapsed() > 3 + 1.5 * board.improved_at
 
     windows = _with_idaes("event_windows", "other_event_windows", drafts_are_spent)
-    take_turns(board, {sequencing: 1, grid_drafts: 2, windows: 3, last_resort: 1})
+    take_turns(board, {sequencing: 1, dispatch: 4, grid_drafts: 2, windows: 3, last_resort: 1})
     if board.is_infeasible:
         _give_reason(board, plant)
 

@@ -50,16 +50,17 @@ def earliest_starts(plant: Plant, operations: list[Operation]) -> dict[tuple[str
                 ready[name] = min(ready[name], starts[op.key] + op.recipe.release.get(name, op.shortest))
 
 
-def tail_times(plant: Plant, operations: list[Operation]) -> set[float]:
-    """For each operation and output, the least time from the operation's start until that output is a product."""
+def time_to_product(plant: Plant, operations: list[Operation], full: bool = False) -> dict[str, float]:
+    """For each material, the least time until it is something wanted, in the smallest batches or in full ones."""
     wanted = {order.material for order in plant.orders} | {name for name in plant.materials if plant.has_market(name)}
     wanted |= {name for name, data in plant.materials.items() if data.final_value > 0 or data.min_final}
     remaining = {name: 0.0 if name in wanted else math.inf for name in plant.materials}
     for _ in plant.tasks:
         for op in operations:
-            tail = op.shortest + min((remaining[name] for name in op.recipe.outputs), default=0.0)
+            duration = op.longest if full else op.shortest
+            tail = duration + min((remaining[name] for name in op.recipe.outputs), default=0.0)
             remaining |= {name: tail for name in op.recipe.inputs if tail < remaining[name]}
-    return {op.shortest + remaining[name] for op in operations for name in op.recipe.outputs} - {math.inf}
+    return remaining
 
 
 def choose_cuts(plant: Plant, finish: float, most_tails: int, most_heads: int = 0) -> list[float]:
@@ -68,7 +69,8 @@ def choose_cuts(plant: Plant, finish: float, most_tails: int, most_heads: int = 
     nudge = 1e-4 * min((op.shortest or op.longest for op in operations), default=0.0)
     dates = sorted({order.due for order in plant.orders} | {arrival.time - nudge for arrival in plant.arrivals})
     heads = sorted({start - nudge for start in earliest_starts(plant, operations).values()})
-    tails = sorted({finish - tail + nudge for tail in tail_times(plant, operations)})
+    remaining = time_to_product(plant, operations)
+    tails = sorted({finish - op.shortest - remaining[name] + nudge for op in operations for name in op.recipe.outputs})
     cuts: set[float] = set()
     for times, allowed in ((dates, most_tails), (tails, most_tails), (heads, most_heads)):
         inside = [time for time in times if 0 < time < finish and allowed]

@@ -1,6 +1,7 @@
 """The batch plant as a flowsheet: it joins units, vessels and materials into the superstructure."""
 
 import warnings
+from collections.abc import Iterator
 from numbers import Integral
 from typing import Any, TextIO
 
@@ -22,6 +23,7 @@ from idaes_batch.results.tidy import tidy
 from idaes_batch.unit_models.base import (
     BatchInitializer,
     BlockError,
+    PlantMemberData,
     PyomoMeasures,
     block_errors,
     table_text,
@@ -47,6 +49,15 @@ class CallConnectBeforeSolving(ScalarParam):
         if exception and self.parent_block().not_connected.active:
             self.parent_block().check_connected()
         return 0.0
+
+
+def _members_of(block: Any) -> Iterator[Any]:
+    """The active unit models of a plant, which may be grouped in plain blocks."""
+    for child in block.component_data_objects(pyo.Block, active=True, descend_into=False):
+        if isinstance(child, PlantMemberData):
+            yield child
+        else:
+            yield from _members_of(child)
 
 
 class _ValidatedEarly(ProcessBlock):
@@ -77,8 +88,8 @@ class BatchFlowsheetData(FlowsheetBlockData):
     CONFIG.declare("label", ConfigValue(description="The plant's name in reports"))
 
     default_initializer = BatchInitializer
-    # The plant as data, and how many items of equipment it had, from the latest connect().
-    _connected: tuple[Plant, int] | None = None
+    # The plant as data, and its unit models, as of the latest connect().
+    _connected: tuple[Plant, list[Any]] | None = None
 
     @classmethod
     def read_options(cls, options: dict[str, Any]) -> Site:
@@ -132,13 +143,17 @@ class BatchFlowsheetData(FlowsheetBlockData):
         super().add_component(name, component)
 
     def del_component(self, name_or_object: Any) -> None:
-        before = len(self.equipment()) if self._connected else 0
         super().del_component(name_or_object)
-        if self._connected and len(self.equipment()) != before:
+        if self._connected and self._members_have_changed():
             self.mark_changed()
 
     def members(self, kind: Any) -> list[Any]:
-        return [block for block in self.block_data_objects(active=True, descend_into=True) if isinstance(block, kind)]
+        """The active unit models of this class."""
+        return [
+            member
+            for member in (self._connected[1] if self._connected else _members_of(self))
+            if isinstance(member, kind)
+        ]
 
     def equipment(self) -> list[Any]:
         """The active units and vessels."""
@@ -155,9 +170,9 @@ class BatchFlowsheetData(FlowsheetBlockData):
 
     def connect(self) -> None:
         """Join the blocks with arcs, and write the balances, timing and costs. Call it again after any change."""
-        plant = self._describe()
         self._remove_links()
-        self._connected = plant, len(self.equipment())
+        plant = self._describe()
+        self._connected = plant, list(_members_of(self))
         owners = {None: self, **dict(self.material.items())}
         before = {key: set(owner.component_map()) for key, owner in owners.items()}
         try:
@@ -195,8 +210,8 @@ class BatchFlowsheetData(FlowsheetBlockData):
             (self if material is None else self.material[material]).del_component(name)
         self._links = []
         # A deleted Arc stays listed on its Port, and Pyomo has no public way to take it off.
-        for item in self.block_data_objects(descend_into=True):
-            for port in (*item.inlet.values(), *item.outlet.values()) if isinstance(item, EquipmentData) else ():
+        for item in self.equipment():
+            for port in (*item.inlet.values(), *item.outlet.values()):
                 for listed in (port._arcs, port._sources, port._dests):
                     listed[:] = [arc for arc in listed if arc() is not None and arc().parent_block() is not None]
 
@@ -232,8 +247,11 @@ class BatchFlowsheetData(FlowsheetBlockData):
         self.not_connected.activate()
         self.receipt.set_value(None)
 
+    def _members_have_changed(self) -> bool:
+        return list(map(id, self.members(PlantMemberData))) != list(map(id, _members_of(self)))
+
     def check_connected(self) -> None:
-        if self._connected is None or self._connected[1] != len(self.equipment()):
+        if self._connected is None or self._members_have_changed():
             raise BlockError(
                 f"{self.name} is not connected, or has changed since. Call {self.name}.connect() after the last change."
             )

@@ -2,9 +2,8 @@
 
 import math
 import random
-import time
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -24,44 +23,77 @@ from idaes_batch.unit_models.builder import build_model
 
 # Beyond this many pairs of operation and event, building the blocks takes a noticeable part of a minute.
 MAX_SIZE = 1500
-_SECONDS = 0.6
+_SECONDS = 0.5
+_PATIENCE = 8
+_GROWTH = 1.5
+_WIDEN = 1.07
+_MOST_EVENTS_TO_RESTART = 20
+# The window is itself a neighbourhood search, so HiGHS's own only cost time.
+_OPTIONS = QUICK | dict.fromkeys(
+    (
+        "mip_heuristic_run_rins",
+        "mip_heuristic_run_rens",
+        "mip_heuristic_run_root_reduced_cost",
+        "mip_detect_symmetry",
+        "mip_allow_cut_separation_at_nodes",
+    ),
+    False,
+)
+
+
+class _Window(NamedTuple):
+    centre: int
+    width: float
+    seconds: float
+    shake: bool
 
 
 def event_windows(board: Board, seed: int = 0) -> Iterator[None]:
-    """Walk on from the best schedule. Moves to equal ones are kept, and a stuck walk is shaken up."""
+    """Walk on from the best schedule, in ever larger windows. A walk that is stuck is shaken, or begun elsewhere."""
     chance, operations = random.Random(seed), len(plant_operations(board.plant))
-    models: dict[int, _Compiled] = {}
+    walker = _Walker(board, chance, 40.0 / max(operations, 1))
     current: Found | None = None
-    followed, width, idle = math.inf, 40.0 / max(operations, 1), 0
+    followed, idle = math.inf, 0
     while True:
         if board.best is None or board.best.events * operations > MAX_SIZE:
             yield
             continue
         if current is None or board.value < followed - 1e-6:
-            current, followed, idle = board.best, board.value, 0
+            current, idle = board.best, 0
+        is_stuck = idle > _PATIENCE + current.events // 2
+        if is_stuck and board.drafts and current.events < _MOST_EVENTS_TO_RESTART and chance.random() < 0.7:
+            current, idle, is_stuck = board.drafts.pop(), 0, False
+        elif is_stuck:
+            current = chance.choice((current, board.best))
+        found = walker.step(current, _SECONDS * (1 + min(_GROWTH * idle / current.events, 2)), shake=is_stuck)
+        idle += 1
+        if found and (is_stuck or found.value <= current.value + 1e-6):
+            idle = 0 if is_stuck or found.value < current.value - 1e-5 else idle
+            current = found
+        followed = min(followed, current.value)
+        yield
+
+
+class _Walker:
+    """Picks windows, and sizes them so that most can be searched in their time."""
+
+    def __init__(self, board: Board, chance: random.Random, width: float) -> None:
+        self.board, self.chance, self.width = board, chance, width
+        self.model: _Compiled | None = None
+
+    def step(self, current: Found, seconds: float, shake: bool) -> Found | None:
+        board, chance = self.board, self.chance
         assignment = assign_events(board.plant, current.schedule)
         position = chance.randrange(assignment.count)
         assignment = assignment.with_gap_at(position, chance.choice((0, 1, 1, 2)))
-        # One model serves several event counts: the surplus events stay empty.
-        stride = 1 + assignment.count // 8
-        events = stride * math.ceil(assignment.count / stride)
-        if events not in models:
-            models[events] = _Compiled(_straightened(board.plant, current.schedule), events)
-        shake = idle > 10 + assignment.count
-        began = time.monotonic()
-        draft, finished = models[events].search(board, current, assignment, position, width, shake, chance)
+        # One model serves all smaller event counts: the surplus events stay empty.
+        if self.model is None or len(self.model.flowsheet.events) < assignment.count:
+            self.model = _Compiled(_straightened(board.plant, current.schedule), assignment.count * 9 // 8 + 3)
+        window = _Window(position, self.width * (seconds / _SECONDS) ** 0.3, seconds, shake)
+        draft, finished = self.model.search(board, current, assignment, window, chance)
         if not shake:
-            width = min(
-                max(width * (1.08 if finished and time.monotonic() - began < _SECONDS / 2 else 0.88), 1.5), events
-            )
-        found = refine(board, draft, "event windows", rounds=2) if draft else None
-        idle += 1
-        if found and (shake or found.value <= current.value + 1e-6):
-            idle = 0 if shake or found.value < current.value - 1e-5 else idle
-            current, followed = found, min(followed, found.value)
-        if idle > 10 + assignment.count and chance.random() < 0.5:
-            current = board.best
-        yield
+            self.width = min(max(self.width * (_WIDEN if finished else 0.9), 1.5), assignment.count)
+        return refine(board, draft, "event windows", rounds=2) if draft else None
 
 
 def other_event_windows(board: Board) -> Iterator[None]:
@@ -119,12 +151,11 @@ class _Compiled:
         board: Board,
         current: Found,
         assignment: Assignment,
-        centre: int,
-        width: float,
-        shake: bool,
+        window: _Window,
         chance: random.Random,
     ) -> tuple[Schedule | None, bool]:
         """A schedule from one neighbourhood, and whether all of it was searched. A shake forbids some batches."""
+        centre, width, seconds, shake = window
         x = np.full(len(self.variables), np.nan)
         x[self.binaries] = 0
         x[
@@ -140,6 +171,7 @@ class _Compiled:
         first = min(max(centre - reach * chance.random(), 0), max(assignment.count - 1 - reach, 0))
         free = (self.event >= round(first)) & (self.event <= round(first + reach)) & np.isin(self.owner, ["", *chosen])
         free &= (self.event < assignment.count - 1) | (self.owner == "")
+        free &= (self.event < assignment.count - 2) | (self.kind != "stays")
         is_on = x[self.binaries] > 0.5
         if chance.random() < 0.5:
             free &= is_on | (self.kind != "stays")
@@ -149,7 +181,7 @@ class _Compiled:
         if shake and running:
             matrix = matrix.fixing(chance.sample(running, min(len(running), 3)), 0)
         answer = matrix.solve(
-            board.allow(_SECONDS), 1e-6, start=None if shake else x, keep_going=lambda _: not board.is_over, **QUICK
+            board.allow(seconds), 1e-6, start=None if shake else x, keep_going=lambda _: not board.is_over, **_OPTIONS
         )
         if answer.x is None or np.allclose(answer.x[self.binaries], x[self.binaries], atol=0.1):
             return None, answer.finished

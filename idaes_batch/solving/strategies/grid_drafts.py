@@ -11,7 +11,7 @@ from itertools import count
 import numpy as np
 
 from idaes_batch.plant.operations import plant_operations
-from idaes_batch.solving.board import Board
+from idaes_batch.solving.board import Board, Found
 from idaes_batch.solving.grid_model import Grid, GridModel
 from idaes_batch.solving.matrix import QUICK, Mask, Matrix, Vector
 from idaes_batch.solving.retime import refine
@@ -79,6 +79,7 @@ class _Drafter:
 
     def __init__(self, board: Board, grid: Grid, chance: random.Random) -> None:
         self.board, self.grid, self.chance = board, grid, chance
+        self.found: Found | None = None
         longest = max((max(lengths) for lengths in grid.lengths.values()), default=grid.step)
         self.width = max(grid.finish * WINDOW_BINARIES / max(grid.size(), 1), 2.5 * longest)
         self.periods = 0 if self.width > grid.finish / 1.6 else math.ceil(2 * grid.finish / self.width)
@@ -104,13 +105,14 @@ class _Drafter:
         yield
         if x is not None and not finished:
             yield from self._improve(x)
+        if self.found and self.found.value > self.board.value + 1e-6:
+            self.board.drafts[:] = [*self.board.drafts[-4:], self.found]
 
     def _is_wanted(self, _: float) -> bool:
         return not self.board.is_over
 
-    def _hand_in(self, x: Vector) -> float:
-        found = refine(self.board, self.model.draft(x), "time grid")
-        return found.value if found else math.inf
+    def _hand_in(self, x: Vector) -> None:
+        self.found = refine(self.board, self.model.draft(x), "time grid") or self.found
 
     def _roll(self) -> Generator[None, None, Vector | None]:
         """Schedule two periods with the rest in bulk, keep the first, and move on."""
@@ -158,7 +160,6 @@ class _Drafter:
             time.monotonic(),
             0.0,
         )
-        retimed = self.board.value
         while idle < 3 + 2 * span / self.width:
             share = self.chance.choice((1, 1, 0.5, 0.25)) if len(names) > 3 else 1
             chosen = ["", *self.chance.sample(names, max(round(share * len(names)), min(len(names), 2)))]
@@ -176,7 +177,7 @@ class _Drafter:
             # Re-timing a long schedule takes a while, so it gets no more than a quarter of the time.
             if pending and (time.monotonic() - handed_at > 3 * handing or self.board.time_left() < 2 * handing + 1.5):
                 began = time.monotonic()
-                retimed = min(retimed, self._hand_in(x))
+                self._hand_in(x)
                 handed_at, handing, pending = time.monotonic(), time.monotonic() - began, False
             yield
         if pending:

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from itertools import pairwise, permutations
 from typing import Any, NamedTuple
 
-from idaes_batch.plant.data import Plant
+from idaes_batch.plant.data import Plant, Task
 from idaes_batch.plant.equipment import Unit
-from idaes_batch.plant.operations import Operation, changeover_table
+from idaes_batch.plant.operations import Operation, changeover_table, plant_operations
 from idaes_batch.results.schedule import Batch, Delivery, Schedule, Storage
 from idaes_batch.solving.board import Board
 from idaes_batch.solving.envelopes import secant
@@ -60,12 +60,18 @@ def _can_express(plant: Plant) -> bool:
 
 
 class _Job(NamedTuple):
-    operation: Operation
+    """A batch of a task. ``places`` pairs each operation that may run it with whether it does."""
+
+    places: list[tuple[Operation, Any]]
     amount: Any
     start: Any
     length: Any
     end: Any
     discharge: Any
+
+    @property
+    def recipe(self) -> Task:
+        return self.places[0][0].recipe
 
 
 class _Sequence:
@@ -78,9 +84,9 @@ class _Sequence:
         self.is_rounded = whole is None or whole < smallest / 500
         self.grain = smallest / 100 if whole is None or self.is_rounded else whole / math.ceil(10 * whole / smallest)
         self.horizon = int(plant.horizon / self.tick + 1e-9)
-        self.jobs = [job for work in plan.work for job in self._add_jobs(*work)]
+        self.jobs = [job for work in self._pooled_work() for job in self._add_jobs(*work)]
         for name, unit in plant.each_unit().items():
-            self._add_unit(unit, [job for job in self.jobs if job.operation.unit == name])
+            self._add_unit(unit, [(job, op, on) for job in self.jobs for op, on in job.places if op.unit == name])
         for name in plant.materials:
             self._add_material(name)
         self._add_utilities()
@@ -95,32 +101,49 @@ class _Sequence:
     def _ticks(self, time: float) -> int:
         return math.ceil(min(time / self.tick, self.horizon + 1) - 1e-9)
 
-    def _add_jobs(self, op: Operation, count: int, total: float) -> list[_Job]:
+    def _pooled_work(self) -> Iterator[tuple[list[Operation], int, float]]:
+        """The relaxation splits a task at random among units that cost the same, so that choice is left open."""
+        pools = defaultdict(list)
+        for op in plant_operations(self.plant):
+            if op.unit in self.sizes:
+                pools[op.task, () if self.plant.objective == "makespan" else op.costs].append(op)
+        for operations in pools.values():
+            work = [(count, total) for op, count, total in self.plan.work if op in operations]
+            if work:
+                yield operations, sum(count for count, _ in work), sum(total for _, total in work)
+
+    def _add_jobs(self, operations: list[Operation], count: int, total: float) -> list[_Job]:
         cp, jobs = self.cp, []
-        most = max(round(self._most(op) / self.grain), 1)
-        least = max(op.least, self.plant.each_unit()[op.unit].min_fill * self.sizes.get(op.unit, 0.0))
-        line = secant([op.duration], op.least, self._most(op))
+        most = max(round(max(map(self._most, operations)) / self.grain), 1)
         for _ in range(count):
-            amount = cp.new_int_var(min(max(round(least / self.grain), 1), most), most, "")
-            start, length, end, discharge = (cp.new_int_var(0, self.horizon, "") for _ in range(4))
-            needed = (
-                round(_PARTS * line.intercept / self.tick)
-                + round(_PARTS * line.slope * self.grain / self.tick) * amount
-            )
-            cp.add_linear_constraint(_PARTS * length - needed, 0, _PARTS - 1)
-            cp.add(end == start + length)
-            cp.add_linear_constraint(
-                discharge - end, 0, int(min(useful_hold(self.plant, op) / self.tick + 1e-9, self.horizon))
-            )
-            jobs.append(_Job(op, amount, start, length, end, discharge))
+            times = (cp.new_int_var(0, self.horizon, "") for _ in range(4))
+            job = _Job([(op, cp.new_bool_var("")) for op in operations], cp.new_int_var(1, most, ""), *times)
+            cp.add(job.end == job.start + job.length)
+            cp.add_exactly_one(on for _, on in job.places)
+            for op, on in job.places:
+                for rule in self._rules(job, op):
+                    rule.only_enforce_if(on)
+            jobs.append(job)
         cp.add(sum(job.amount for job in jobs) == min(round(total / self.grain), most * count))
         for first, second in pairwise(jobs):
-            cp.add(first.discharge <= second.start)
+            cp.add(first.start <= second.start)
         return jobs
 
-    def _add_unit(self, unit: Unit, jobs: list[_Job]) -> None:
+    def _rules(self, job: _Job, op: Operation) -> Iterator[Any]:
+        """The amount, duration and wait of a job that runs as this operation."""
+        within = self.cp.add_linear_constraint
+        least = max(op.least, self.plant.each_unit()[op.unit].min_fill * self.sizes[op.unit])
+        yield within(job.amount, round(least / self.grain), round(self._most(op) / self.grain))
+        fixed, slope = (_PARTS * part / self.tick for part in secant([op.duration], op.least, self._most(op)))
+        yield within(_PARTS * job.length - round(fixed) - round(slope * self.grain) * job.amount, 0, _PARTS - 1)
+        yield within(job.discharge - job.end, 0, int(min(useful_hold(self.plant, op) / self.tick + 1e-9, self.horizon)))
+
+    def _add_unit(self, unit: Unit, jobs: list[tuple[_Job, Operation, Any]]) -> None:
         cp, table = self.cp, changeover_table(unit)
-        stays = [cp.new_interval_var(job.start, cp.new_int_var(0, self.horizon, ""), job.discharge, "") for job in jobs]
+        stays = [
+            cp.new_optional_interval_var(job.start, cp.new_int_var(0, self.horizon, ""), job.discharge, on, "")
+            for job, _, on in jobs
+        ]
         cp.add_no_overlap(stays)
         for since, to in unit.downtime:
             opens = int(since / self.tick + 1e-9)
@@ -130,15 +153,16 @@ class _Sequence:
         arcs = [(a, b, cp.new_bool_var("")) for a, b in permutations(range(len(jobs) + 1), 2)]
         for a, b, follows in arcs:
             if a and b:
-                first, second = jobs[a - 1], jobs[b - 1]
-                pause = table.get((first.operation.task, second.operation.task), (0.0, 0.0))[0]
-                cp.add(second.start >= first.discharge + self._ticks(pause)).only_enforce_if(follows)
-        cp.add_circuit(arcs)
+                (first, before, _), (second, after, _) = jobs[a - 1], jobs[b - 1]
+                pause = self._ticks(table.get((before.task, after.task), (0.0, 0.0))[0])
+                cp.add(second.start >= first.discharge + pause).only_enforce_if(follows)
+        # A node that loops to itself is left out of the circuit.
+        cp.add_circuit([*arcs, (0, 0, cp.new_bool_var("")), *((a, a, ~on) for a, (_, _, on) in enumerate(jobs, 1))])
 
     def _transfers(self, name: str) -> Iterator[tuple[Any, float, Any]]:
         """(time, share, amount) for each batch that takes or makes the material."""
         for job in self.jobs:
-            recipe = job.operation.recipe
+            recipe = job.recipe
             if name in recipe.inputs:
                 yield job.start, -recipe.inputs[name], job.amount
             if name in recipe.outputs:
@@ -166,13 +190,11 @@ class _Sequence:
     def _add_utilities(self) -> None:
         for name, utility in self.plant.utilities.items():
             intervals, rates = [], []
-            for job in self.jobs if utility.limit < math.inf else ():
-                if law := job.operation.data.uses.get(name):
-                    line = secant([law], job.operation.least, job.operation.most)
-                    intervals.append(self.cp.new_interval_var(job.start, job.length, job.end, ""))
-                    rates.append(
-                        max(round(_PARTS * line.intercept), 0) + round(_PARTS * line.slope * self.grain) * job.amount
-                    )
+            for job, op, on in ((job, *place) for job in self.jobs for place in job.places):
+                if utility.limit < math.inf and name in op.data.uses:
+                    fixed, slope = (_PARTS * part for part in secant([op.data.uses[name]], op.least, op.most))
+                    intervals.append(self.cp.new_optional_interval_var(job.start, job.length, job.end, on, ""))
+                    rates.append(max(round(fixed), 0) + round(slope * self.grain) * job.amount)
             if intervals:
                 self.cp.add_cumulative(intervals, rates, round(_PARTS * utility.limit))
 
@@ -183,10 +205,10 @@ class _Sequence:
             return float(solver.value(time) * self.tick)
 
         batches = tuple(
-            Batch(
-                *job.operation.key, solver.value(job.amount) * self.grain, at(job.start), at(job.end), at(job.discharge)
-            )
+            Batch(*op.key, solver.value(job.amount) * self.grain, at(job.start), at(job.end), at(job.discharge))
             for job in self.jobs
+            for op, on in job.places
+            if solver.value(on)
         )
         deliveries = [Delivery(order.material, order.amount, order.due, k) for k, order in enumerate(plant.orders)]
         made = defaultdict(list)
