@@ -67,7 +67,8 @@ def proving(board: Board, plant: Plant) -> None:
     shares: dict[Strategy, float] = {exact_grid: 4, tighter_bounds: 1}
     if _is_long(board):
         board.post(Warmed())
-        shares[other_grid_drafts] = 4
+        shares[other_grid_drafts] = 1
+        shares[_with_idaes("event_windows", "event_windows", lambda board: board.best is not None)] = 4
     else:
         # A small exact grid settles the matter before IDAES has loaded.
         def is_open(board: Board) -> bool:

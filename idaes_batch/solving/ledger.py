@@ -88,7 +88,10 @@ def instants(ledger: list[Transfer]) -> Iterator[list[Transfer]]:
 
 
 def supplies_when_needed(ledger: list[Transfer], initial: float) -> list[Transfer]:
-    """The same transfers, with each supply put off until the first use that needs it."""
+    """The same transfers, with each supply put off until the first use that needs it.
+
+    A use that is drafted as empty is there to grow, so it keeps all the supplies before it.
+    """
     waiting: list[Transfer] = []
     ordered, stock = [], initial
     for transfer in ledger:
@@ -96,7 +99,7 @@ def supplies_when_needed(ledger: list[Transfer], initial: float) -> list[Transfe
             waiting.append(transfer)
             continue
         stock += transfer.change
-        while stock < 1e-9 * transfer.change and waiting:
+        while waiting and (stock < 1e-9 * transfer.change or transfer.change == 0):
             stock += waiting[0].change
             ordered.append(waiting.pop(0))
         ordered.append(transfer)

@@ -1,7 +1,7 @@
 """A dispatcher that plays the plant forward in time and gives each idle unit the task most behind the plan.
 
-One pass takes milliseconds even where a grid model is out of reach, so its priorities are tuned by trial. It only
-makes what has room to go to, and so leaves zero-wait chains and steady flows to the other strategies.
+One pass takes milliseconds even where a grid model is out of reach, so its priorities are tuned by trial. A
+material without room is made just in time, by a batch that is booked together with the one that takes it.
 """
 
 import heapq
@@ -12,8 +12,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import count
+from typing import NamedTuple
 
 from idaes_batch.plant.data import Plant
+from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.plant.operations import Operation, changeover_table, plant_operations
 from idaes_batch.results.schedule import Batch, Delivery, Item, Schedule, Storage
 from idaes_batch.solving.board import Board
@@ -23,7 +25,7 @@ from idaes_batch.solving.retime import refine
 from idaes_batch.solving.strategies.bounding import Plan, capacity_plan
 
 # Smaller plans are served better by the models.
-MIN_BATCHES = 40
+MIN_BATCHES = 20
 
 
 @dataclass(frozen=True)
@@ -58,12 +60,13 @@ def dispatch(board: Board) -> Iterator[None]:
     policy = _Policy({op.key: 0.0 for op in shop.operations})
     best = _Pass(shop, policy)
     trials, misses, is_new = 0.1, 0, True
-    # It retires once the other strategies have left it behind a few times.
+    own = math.inf
+    # It retires when it stops gaining, and sooner once the other strategies have left it behind.
     while misses < 4:
         began, before = time.monotonic(), board.value
-        if is_new:
-            refine(board, best.draft(), "dispatch", rounds=3)
-        misses = 0 if board.value < before else misses + 1
+        if is_new and (found := refine(board, best.draft(), "dispatch", rounds=3)):
+            own = min(own, found.value)
+        misses = 0 if board.value < before else misses + (1 if own <= board.value else 2)
         trials, is_new = min(max(2 * trials, 2 * (time.monotonic() - began)), 4), False
         yield
         deadline = time.monotonic() + board.allow(trials)
@@ -88,6 +91,20 @@ def _firm_work(board: Board) -> dict[str, float]:
     return totals
 
 
+def _amount_at_rate(law: PowerLaw, rate: float) -> float:
+    if rate < law.fixed - 1e-9:
+        return 0.0
+    return math.inf if law.is_constant else float((max(rate - law.fixed, 0) / law.coefficient) ** (1 / law.exponent))
+
+
+class _Link(NamedTuple):
+    """A batch of ``ratio`` times the root's amount. It feeds the member of its chain at position ``feeds``."""
+
+    operation: Operation
+    ratio: float
+    feeds: int
+
+
 class _Shop:
     """What is the same in every pass."""
 
@@ -99,6 +116,14 @@ class _Shop:
             self.quota[op.task] += total
         self.planned = {op.key: total for op, _, total in plan.work}
         self.operations = [op for op in plant_operations(plant) if op.task in self.quota]
+        self.makers = {
+            name: [op for op in self.operations if name in op.recipe.outputs and name not in op.recipe.release]
+            for name in plant.materials
+        }
+        self.largest = {
+            op.key: min([op.most, *(_amount_at_rate(law, plant.utilities[u].limit) for u, law in op.data.uses.items())])
+            for op in self.operations
+        }
         self.cleaning = {name: changeover_table(unit) for name, unit in self.units.items()}
         remaining = time_to_product(plant, self.operations, full=True)
         self.tail = {op.key: min((remaining[s] for s in op.recipe.outputs), default=0.0) for op in self.operations}
@@ -122,6 +147,7 @@ class _Pass:
         ]
         for name, material in self.tanks:
             self.room[material] += self.sizes[name]
+        self.pulls = {op.key for op in shop.operations if any(self.room[name] == 0 for name in op.recipe.inputs)}
         self.ready = {name: data.initial for name, data in plant.materials.items()}
         self.peak = dict(self.ready)
         self.spare = {name: utility.limit for name, utility in plant.utilities.items()}
@@ -140,7 +166,7 @@ class _Pass:
     def _play(self) -> None:
         plant, queues = self.shop.plant, defaultdict(list)
         for op in self.shop.operations:
-            if op.unit in self.sizes:
+            if op.unit in self.sizes and all(self.room[name] > 0 for name in op.recipe.outputs):
                 queues[op.unit].append(op)
         for arrival in plant.arrivals:
             self._schedule(arrival.time, self.ready, arrival.material, arrival.amount)
@@ -157,43 +183,97 @@ class _Pass:
                 if name:
                     book[name] += change
                     self.short += max(min(-book[name], -change), 0) if book is self.ready else 0
-            for unit, operations in queues.items():
-                if unit not in self.latest or self.latest[unit].discharge <= now + 1e-9:
-                    offers = [offer for op in operations if (offer := self._offer(op, now))]
-                    if offers:
-                        self._start(*min(offers, key=lambda offer: offer[0])[1:])
+            for operations in queues.values():
+                offers = [offer for op in operations if (offer := self._offer(op, now))]
+                for booking in min(offers, key=lambda offer: offer[0])[1] if offers else ():
+                    self._start(*booking)
 
-    def _offer(self, op: Operation, now: float) -> tuple[float, Operation, float, float] | None:
-        """(rank, operation, amount, start) if a worthwhile batch can be promised now."""
-        shop, policy, done = self.shop, self.policy, self.done[op.task]
-        firm = shop.firm.get(op.task, 0.0) - done
-        full = min(op.most, self.sizes[op.unit], max(shop.quota[op.task] * policy.pace - done, firm))
-        least = max(op.least, shop.units[op.unit].min_fill * self.sizes[op.unit])
-        if full < 1e-6:
+    def _free_at(self, op: Operation) -> float:
+        previous = self.latest.get(op.unit)
+        if previous is None:
+            return 0.0
+        return previous.discharge + self.shop.cleaning[op.unit].get((previous.task, op.task), (0.0, 0.0))[0]
+
+    def _chain(self, root: Operation) -> list[_Link] | None:
+        """The root, and after each member the batches that must end just as it starts, on units of their own."""
+        chain = [_Link(root, 1.0, -1)]
+        for position, (op, ratio, _) in enumerate(chain):
+            for name, share in op.recipe.inputs.items():
+                if self.room[name] > 0:
+                    continue
+                taken = {link.operation.unit for link in chain}
+                makers = [m for m in self.shop.makers[name] if m.unit in self.sizes and m.unit not in taken]
+                if not makers:
+                    return None
+                maker = min(makers, key=lambda m: self._free_at(m) + m.longest * (1 - 5 * self.policy.bias[m.key]))
+                chain.append(_Link(maker, ratio * share / maker.recipe.outputs[name], position))
+        return chain
+
+    def _offer(self, op: Operation, now: float) -> tuple[float, list[tuple[Operation, float, float]]] | None:
+        """The rank, and the (operation, amount, start) of each batch, if a worthwhile chain can begin about now."""
+        shop, policy, done, previous = self.shop, self.policy, self.done[op.task], self.latest.get(op.unit)
+        if op.key not in self.pulls and previous and previous.discharge > now + 1e-9:
             return None
-        amount = max(full, least)
-        for name, share in op.recipe.inputs.items():
-            amount = min(amount, self.ready[name] / share)
-        for name, share in op.recipe.outputs.items():
-            if self.room[name] < math.inf:
-                amount = min(amount, (self.room[name] - self.peak[name]) / share)
+        firm = shop.firm.get(op.task, 0.0) - done
+        wanted = max(shop.quota[op.task] * policy.pace - done, firm)
+        chain = self._chain(op) if op.key in self.pulls else [_Link(op, 1.0, -1)]
+        if wanted < 1e-6 or chain is None:
+            return None
+        least = max(max(m.least, shop.units[m.unit].min_fill * self.sizes[m.unit]) / ratio for m, ratio, _ in chain)
+        most = min(min(shop.largest[m.key], self.sizes[m.unit]) / ratio for m, ratio, _ in chain)
+        full = min(most, max(wanted, least))
+        amount = min(full, self._most_in_stock(chain))
         is_late = now + 3 * op.longest + shop.tail[op.key] > shop.plant.horizon
-        wanted = min(full * (0.2 if is_late else policy.fill), firm if firm > 1e-6 else math.inf)
-        if amount < max(wanted, least) - 1e-9 or any(
-            law(amount) > self.spare[u] + 1e-9 for u, law in op.data.uses.items()
+        if (
+            amount
+            < max(min(full * (0.2 if is_late else policy.fill), firm if firm > 1e-6 else math.inf), least, 1e-6) - 1e-9
         ):
             return None
-        previous = self.latest.get(op.unit)
-        pause = shop.cleaning[op.unit].get((previous.task, op.task), (0.0, 0.0))[0] if previous else 0.0
-        start = max(now, previous.discharge + pause) if previous else now
-        end, tail = start + op.duration(amount), shop.tail[op.key]
-        if end + (tail if tail < math.inf else 0) > shop.plant.horizon + 1e-9:
-            return None
-        if any(start < to and end > since for since, to in shop.units[op.unit].downtime):
+        bookings = self._timed(chain, amount, now)
+        if bookings is None:
             return None
         is_off_plan = self.done[op.key] >= shop.planned.get(op.key, 0.0)
         rank = done / shop.quota[op.task] - policy.bias[op.key] - (firm > 1e-6) + 0.3 * is_off_plan
-        return rank + policy.cleaning_aversion * (start - now) / op.longest, op, amount, start
+        return rank + policy.cleaning_aversion * (min(start for _, _, start in bookings) - now) / op.longest, bookings
+
+    def _most_in_stock(self, chain: list[_Link]) -> float:
+        """The largest root batch that stocks, room and utilities allow."""
+        needs: dict[str, float] = defaultdict(float)
+        yields: dict[str, float] = defaultdict(float)
+        most = math.inf
+        for op, ratio, _ in chain:
+            for name, share in op.recipe.inputs.items():
+                needs[name] += ratio * share
+            for name, share in op.recipe.outputs.items():
+                yields[name] += ratio * share
+            for name, law in op.data.uses.items():
+                most = min(most, _amount_at_rate(law, self.spare[name] / len(chain)) / ratio)
+        limits = [self.ready[name] / need for name, need in needs.items() if self.room[name] > 0]
+        for name, made in yields.items():
+            if self.room[name] < math.inf and (self.room[name] > 0 or made > needs[name] + 1e-9):
+                limits.append((self.room[name] - self.peak[name]) / made if self.room[name] else 0.0)
+        return min(most, *limits, math.inf)
+
+    def _timed(self, chain: list[_Link], amount: float, now: float) -> list[tuple[Operation, float, float]] | None:
+        shop, offsets = self.shop, [0.0]
+        for op, ratio, feeds in chain[1:]:
+            offsets.append(offsets[feeds] - op.duration(ratio * amount))
+        root_start = max(
+            max(now, self._free_at(link.operation)) - lead for link, lead in zip(chain, offsets, strict=True)
+        )
+        # A chain that can wait for the next decision would only block its units.
+        if len(chain) > 1 and self._agenda and root_start + min(offsets) > self._agenda[0][0] + 1e-9:
+            return None
+        root, tail = chain[0].operation, shop.tail[chain[0].operation.key]
+        if root_start + root.duration(amount) + (tail if tail < math.inf else 0) > shop.plant.horizon + 1e-9:
+            return None
+        bookings = [
+            (op, ratio * amount, root_start + lead) for (op, ratio, _), lead in zip(chain, offsets, strict=True)
+        ]
+        for op, size, start in bookings:
+            if any(start < to and start + op.duration(size) > since for since, to in shop.units[op.unit].downtime):
+                return None
+        return bookings
 
     def _start(self, op: Operation, amount: float, start: float) -> None:
         end = start + op.duration(amount)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import pyomo.environ as pyo
@@ -49,6 +50,8 @@ def _solve(board: Board, events: int, seconds: float) -> bool:
     """Returns whether the search of this many events is complete."""
     settings = board.settings
     model = build_model(board.plant, events, settings.formulation)
+    if settings.formulation == "default":
+        _order_identical_candidates(model)
     warm = _start_from_best(board, model.fs.plant)
     outcome = solve_event_model(model, settings.solver, board.allow(seconds), settings.gap, warm=warm)
     if outcome.found:
@@ -57,6 +60,15 @@ def _solve(board: Board, events: int, seconds: float) -> bool:
             refine(board, found.schedule, "event model")
     board.post(Bounded(outcome.bound, events))
     return outcome.bound == math.inf or board.meets(outcome.bound)
+
+
+def _order_identical_candidates(model: Any) -> None:
+    """Build twins in order, largest first. This is not part of the blocks: a user's constraint may tell them apart."""
+    model.twin_order = pyo.ConstraintList()
+    for first, second in pairwise(model.fs.plant.equipment()):
+        if first.data.is_candidate and first.data == second.data:
+            model.twin_order.add(first.exists >= second.exists)
+            model.twin_order.add(first.size >= second.size)
 
 
 def _start_from_best(board: Board, flowsheet: Any) -> bool:

@@ -21,8 +21,9 @@ from idaes_batch.solving.matrix import QUICK, Builder, Terms, Vector
 from idaes_batch.solving.retime import refine
 from idaes_batch.unit_models.builder import build_model
 
-# Beyond this many pairs of operation and event, building the blocks takes a noticeable part of a minute.
-MAX_SIZE = 1500
+# In pairs of operation and event: how large a model is worth building for each second of the time limit, and at all.
+_SIZE_PER_SECOND = 170
+_MAX_SIZE = 12_000
 _SECONDS = 0.5
 _PATIENCE = 8
 _GROWTH = 1.5
@@ -51,11 +52,12 @@ class _Window(NamedTuple):
 def event_windows(board: Board, seed: int = 0) -> Iterator[None]:
     """Walk on from the best schedule, in ever larger windows. A walk that is stuck is shaken, or begun elsewhere."""
     chance, operations = random.Random(seed), len(plant_operations(board.plant))
-    walker = _Walker(board, chance, 40.0 / max(operations, 1))
+    walker = _Walker(board, chance, max(40.0 / max(operations, 1), 1.5))
+    largest = min(_SIZE_PER_SECOND * board.settings.time_limit, _MAX_SIZE)
     current: Found | None = None
     followed, idle = math.inf, 0
     while True:
-        if board.best is None or board.best.events * operations > MAX_SIZE:
+        if board.best is None or board.best.events * operations > largest:
             yield
             continue
         if current is None or board.value < followed - 1e-6:
@@ -166,7 +168,8 @@ class _Compiled:
             ]
         ] = 1
         names = sorted(set(self.owner.tolist()) - {""})
-        chosen = names if chance.random() < 0.6 or len(names) < 3 else chance.sample(names, math.ceil(len(names) / 2))
+        share = chance.choice((1, 1, 1, 0.5, 0.5) if len(names) < 8 else (1, 0.5, 0.3, 0.2))
+        chosen = chance.sample(names, max(math.ceil(share * len(names)), min(len(names), 2)))
         reach = width * len(names) / max(len(chosen), 1)
         first = min(max(centre - reach * chance.random(), 0), max(assignment.count - 1 - reach, 0))
         free = (self.event >= round(first)) & (self.event <= round(first + reach)) & np.isin(self.owner, ["", *chosen])

@@ -1,0 +1,92 @@
+"""The methods that are compared. Each runs in a process of its own, and prints a JSON line for each better schedule."""
+
+import json
+import math
+import sys
+import time
+from itertools import count
+
+import idaes_batch as ib
+from tests.benchmarks.generator import GENERATED, generated_plant
+from tests.support import example
+
+
+def load(name):
+    return generated_plant(*GENERATED[name]) if name in GENERATED else example(name)
+
+
+def ours(plant, seconds, note):
+    solution = ib.solve(plant, time_limit=seconds, progress=lambda state: note(state.objective))
+    note(solution.objective, status=solution.status, gap=solution.gap)
+
+
+def lin_floudas(plant, seconds, note):
+    """The paper's model, with the event count raised one by one."""
+    from idaes_batch.solving.event_model import solve_event_model
+
+    deadline = time.monotonic() + seconds
+    for events in count(2):
+        try:
+            m = ib.build_model(plant, events, "lin-floudas")
+        except ib.InputError:
+            note(None, status="cannot express")
+            return
+        if deadline <= time.monotonic():
+            return
+        if solve_event_model(m, None, deadline - time.monotonic(), 1e-4).found:
+            note(m.objective())
+
+
+def fixed_grid(plant, seconds, note):
+    """The State-Task Network of Kondili et al. (1993), solved whole, with full-batch times rounded up to the grid.
+
+    The step is the exact one where there is one, else half the shortest full batch. Only valid schedules count.
+    """
+    from dataclasses import replace
+
+    from idaes_batch.plant.operations import plant_operations
+    from idaes_batch.results.costs import objective_value
+    from idaes_batch.results.tidy import tidy
+    from idaes_batch.results.verifier import violations
+    from idaes_batch.solving.grid_model import Grid, GridModel
+    from idaes_batch.solving.time_grid import exact_step
+
+    deadline = time.monotonic() + seconds
+    operations = {op.key: op for op in plant_operations(plant)}
+    step = exact_step(plant) or min(op.longest for op in operations.values()) / 2
+    lengths = {key: [step * math.ceil(op.longest / step - 1e-9)] for key, op in operations.items()}
+    model = GridModel(plant, Grid(step, plant.horizon, lengths, is_exact=True))
+
+    def finished_on_time(batch):
+        op = operations[batch.unit, batch.task]
+        end = batch.start + op.duration(batch.amount)
+        return batch._replace(end=end, discharge=min(batch.discharge, end + op.data.max_hold))
+
+    def check(x):
+        draft = model.draft(x)
+        schedule = tidy(plant, replace(draft, batches=tuple(map(finished_on_time, draft.batches))))
+        if not violations(plant, schedule):
+            note(objective_value(plant, schedule))
+
+    matrix = model.matrix.fixing(model.market.shortfalls, 0)
+    answer = matrix.solve(deadline - time.monotonic(), 1e-4, on_solution=check)
+    if answer.x is not None:
+        check(answer.x)
+
+
+METHODS = {"ours": ours, "lin-floudas": lin_floudas, "fixed grid": fixed_grid}
+
+
+def main(method, name, seconds):
+    began, last = time.monotonic(), [None]
+
+    def note(objective, **facts):
+        if facts or objective != last[0]:
+            last[0] = objective
+            print(json.dumps({"seconds": time.monotonic() - began, "objective": objective, **facts}), flush=True)
+
+    METHODS[method](load(name), float(seconds), note)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
