@@ -30,7 +30,7 @@ _GROWTH = 1.5
 _WIDEN = 1.07
 _MOST_EVENTS_TO_RESTART = 20
 # The window is itself a neighbourhood search, so HiGHS's own only cost time.
-_OPTIONS = QUICK | dict.fromkeys(
+_OPTIONS: dict[str, Any] = QUICK | dict.fromkeys(
     (
         "mip_heuristic_run_rins",
         "mip_heuristic_run_rens",

@@ -190,7 +190,7 @@ class _Sequence:
     def _add_utilities(self) -> None:
         for name, utility in self.plant.utilities.items():
             intervals, rates = [], []
-            for job, op, on in ((job, *place) for job in self.jobs for place in job.places):
+            for job, op, on in ((each, *place) for each in self.jobs for place in each.places):
                 if utility.limit < math.inf and name in op.data.uses:
                     fixed, slope = (_PARTS * part for part in secant([op.data.uses[name]], op.least, op.most))
                     intervals.append(self.cp.new_optional_interval_var(job.start, job.length, job.end, on, ""))
