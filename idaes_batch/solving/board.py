@@ -132,6 +132,8 @@ class Board:
         if self.best is None or self.warmed_at is None or self.settings.events is not None:
             return False
         patience = (3 + 0.03 * len(self.best.schedule.batches) ** 2) * max(self.settings.time_limit / 60, 1)
+        if not self.meets(self.bound_for(self.best.events + 1)):
+            patience *= 2.5
         quiet_since = max(self.improved_at, self.warmed_at)
         return self.elapsed() - quiet_since > max(patience, 1.5 * (self.improved_at - self.warmed_at))
 
@@ -175,7 +177,7 @@ class Board:
         """Note news, from this process or another."""
         with self._lock:
             if isinstance(news, Found) and self._beats_best(news):
-                if not within_gap(self.value, news.value, 1e-6):
+                if not within_gap(self.value, news.value, self.settings.gap / 2):
                     self.improved_at = self.elapsed()
                 self.best = news
             elif isinstance(news, Bounded):
@@ -212,8 +214,10 @@ def take_turns(board: Board, shares: dict[Strategy, float]) -> None:
             next(running[strategy])
         except StopIteration:
             del running[strategy]
-        # A strategy that only waits is charged too, or it would take every turn.
         step = time.monotonic() - began
-        spent[strategy] += max(step, 0.02)
+        spent[strategy] += step
         if step < 0.001:
-            time.sleep(0.002)
+            # It is only waiting. It goes to the back of the queue, and saves up no time.
+            ahead = [spent[other] / shares[other] for other in running if other is not strategy]
+            spent[strategy] = max(spent[strategy], min(ahead, default=0.0) * shares[strategy]) + 0.02
+            time.sleep(0.001)

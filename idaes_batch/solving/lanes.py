@@ -53,11 +53,11 @@ def drafting(board: Board, plant: Plant) -> None:
             yield
         _give_reason(board, plant)
 
-    def drafts_are_spent(board: Board) -> bool:
-        return board.best is not None and not _is_long(board) and board.elapsed() > 3 + 1.5 * board.improved_at
+    def has_drafts(board: Board) -> bool:
+        return board.best is not None and not _is_long(board) and board.elapsed() > 2.5
 
-    windows = _with_idaes("event_windows", "other_event_windows", drafts_are_spent)
-    take_turns(board, {sequencing: 1, dispatch: 4, grid_drafts: 2, windows: 3, last_resort: 1})
+    windows = _with_idaes("event_windows", "other_event_windows", has_drafts)
+    take_turns(board, {sequencing: 1, dispatch: 4, grid_drafts: 2, windows: 4, last_resort: 1})
     if board.is_infeasible:
         _give_reason(board, plant)
 
@@ -75,7 +75,7 @@ def proving(board: Board, plant: Plant) -> None:
             return board.elapsed() > 1.5 or provable_grid(board) is None
 
         shares[_with_idaes("event_windows", "event_windows", is_open)] = 4
-        shares[_with_idaes("event_counts", "rising_events", is_open)] = 1
+        shares[_with_idaes("event_counts", "rising_events", is_open)] = 3
     take_turns(board, shares)
 
 

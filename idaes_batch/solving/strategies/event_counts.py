@@ -17,7 +17,7 @@ from idaes_batch.solving.strategies.bounding import capacity_plan
 from idaes_batch.unit_models.builder import build_model
 
 # Beyond about this many pairs of operation and event, no free solver finishes the exact model.
-PROVABLE_SIZE = 130
+PROVABLE_SIZE = 100
 
 
 def given_events(board: Board) -> Iterator[None]:

@@ -1,0 +1,51 @@
+"""The manual says what the product does."""
+
+import re
+import shutil
+import tomllib
+
+import pyomo.environ as pyo
+import pytest
+
+import idaes_batch as ib
+from idaes_batch.examples import example_path
+from idaes_batch.solving.quick import quick_search
+from tests.support import ROOT, example, plant_of
+
+DOCS = ROOT / "docs"
+
+
+def code_blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+def merged(base, changes):
+    both = {key: merged(base[key], value) for key, value in changes.items() if isinstance(base.get(key), dict)}
+    return {**base, **changes, **both}
+
+
+SNIPPETS = code_blocks("manual/modelling.md", "toml")
+
+
+@pytest.mark.parametrize("snippet", SNIPPETS, ids=range(len(SNIPPETS)))
+def test_each_modelling_example_gives_its_result(snippet):
+    plant = plant_of(merged(tomllib.loads(SNIPPETS[0]), tomllib.loads(snippet)))
+    _, objective, value = snippet.splitlines()[0].split()
+    assert (plant.objective, quick_search(plant, 3).objective) == (objective, pytest.approx(float(value)))
+
+
+def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(example_path("bmfix"), "plant.toml")
+    exec(code_blocks("manual/solving.md", "python")[0], {})
+    assert "Total cost: 195.6" in capsys.readouterr().out
+
+
+def test_every_constraint_family_of_the_paper_is_documented():
+    text = (DOCS / "background" / "formulations.md").read_text(encoding="utf-8")
+    m = ib.build_model(example("kpsnon"), 3, "lin-floudas")
+    names = {family.local_name for family in m.component_objects(pyo.Constraint)}
+    plumbing = {"amount_equality", "receipt_value", "not_connected", "makespan_bound"}
+    assert {name for name in names - plumbing if f"`{name}`" not in text} == set()
