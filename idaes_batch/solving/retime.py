@@ -14,7 +14,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.plant.operations import HANDOVER_MARGIN, Operation, changeover_table, has_curves, plant_operations
 from idaes_batch.results.schedule import Batch, Delivery, Item, Schedule, Storage
 from idaes_batch.solving import ledger
-from idaes_batch.solving.board import Board, Found
+from idaes_batch.solving.board import Board, Found, within_gap
 from idaes_batch.solving.envelopes import tangent
 from idaes_batch.solving.ledger import Transfer
 from idaes_batch.solving.linear_parts import Market, purchase_price, useful_hold
@@ -26,20 +26,22 @@ _TRUST = (1.0, 0.3, 0.1, 0.03, 0.01, 2e-3, 2e-4, 1e-5, 1e-7)
 
 def refine(board: Board, draft: Schedule, source: str, rounds: int = 6) -> Found | None:
     """Re-time a draft for as long as that pays, and offer the result. Returns the best valid form of the draft."""
-    best, failures = board.appraise(draft, source), 0
+    given = board.appraise(draft, source)
+    best, failures = None, 0
     for attempt in range(rounds):
         if failures == 2 or (best and board.time_left() < 0):
             break
-        timed = retime(board.plant, best.schedule if best else draft, board.allow(10), loosen=attempt % 2 == 0)
+        latest = best or given
+        timed = retime(board.plant, latest.schedule if latest else draft, board.allow(10), loosen=attempt % 2 == 0)
         found = board.appraise(timed, source) if timed else None
-        gained = found and (best is None or found.value < best.value - 1e-7 * (1 + abs(best.value)))
-        failures = 0 if gained else failures + 1
-        if found and (best is None or found.value <= best.value + 1e-9):
+        failures = 0 if found and (latest is None or not within_gap(latest.value, found.value, 1e-7)) else failures + 1
+        # A valid draft may owe its last digits to a solver's tolerance, so a re-timed equal is preferred to it.
+        if found and (latest is None or within_gap(found.value, latest.value, 1e-9 if best else 1e-5)):
             best = found
             board.submit(best)
-    if best:
-        board.submit(best)
-    return best
+    if best is None and given:
+        board.submit(given)
+    return best or given
 
 
 def retime(plant: Plant, draft: Schedule, seconds: float, loosen: bool) -> Schedule | None:

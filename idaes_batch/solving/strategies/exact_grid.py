@@ -53,7 +53,7 @@ def _attempt(board: Board, model: GridModel, seconds: float) -> tuple[bool, dict
     answer = model.matrix.fixing(model.market.shortfalls, 0).prove(
         board.allow(seconds),
         board.settings.gap / 2,
-        on_solution=lambda x: board.offer(model.draft(x), "exact grid"),
+        on_solution=lambda x: refine(board, model.draft(x), "exact grid", rounds=2),
         keep_going=lambda bound: not board.is_over and not board.meets(bound),
         objective_bound=cutoff,
     )
