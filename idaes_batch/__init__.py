@@ -11,13 +11,21 @@ if TYPE_CHECKING:
     from idaes_batch.results.solution import Solution, read_solution
     from idaes_batch.results.verifier import verify
     from idaes_batch.solving.api import solve
+    from idaes_batch.solving.batch_times import fit_duration
+    from idaes_batch.solving.nlp import nlp_solver
+    from idaes_batch.solving.sequential import solve_sequentially
     from idaes_batch.unit_models.batch_unit import BatchUnit, BatchUnitData
+    from idaes_batch.unit_models.bridges import BatchFeed, BatchProduct
     from idaes_batch.unit_models.builder import build_model
+    from idaes_batch.unit_models.costing import BatchCosting, capital_factor, cost_sslw_vessel
     from idaes_batch.unit_models.flowsheet import BatchFlowsheet
     from idaes_batch.unit_models.storage_vessel import StorageVessel, StorageVesselData
 
 __all__ = [
+    "BatchCosting",
+    "BatchFeed",
     "BatchFlowsheet",
+    "BatchProduct",
     "BatchUnit",
     "BatchUnitData",
     "InputError",
@@ -29,14 +37,24 @@ __all__ = [
     "StorageVessel",
     "StorageVesselData",
     "build_model",
+    "capital_factor",
+    "cost_sslw_vessel",
+    "fit_duration",
+    "nlp_solver",
     "read_plant",
     "read_solution",
     "solve",
+    "solve_sequentially",
     "verify",
 ]
 
 # Names are imported when first used: IDAES takes seconds to load, and most commands do not need it.
 _HOMES = {
+    "solving.batch_times": ("fit_duration",),
+    "solving.nlp": ("nlp_solver",),
+    "solving.sequential": ("solve_sequentially",),
+    "unit_models.bridges": ("BatchFeed", "BatchProduct"),
+    "unit_models.costing": ("BatchCosting", "capital_factor", "cost_sslw_vessel"),
     "errors": ("InputError", "PlantWarning"),
     "plant.data": ("Plant", "Recipe"),
     "plant.laws": ("PowerLaw",),

@@ -30,7 +30,8 @@ def define_size(item: Any) -> None:
         item.size_lower = pyo.Constraint(expr=item.size >= data.min_size * kg * item.exists)
         item.size_upper = pyo.Constraint(expr=item.size <= data.max_size * kg * item.exists)
         cost = law_of(data.cost, item.exists, item.size / kg, data.min_size, data.max_size)
-    item.capital_cost = pyo.Expression(expr=cost * money)
+    item.law_cost = pyo.Expression(expr=cost * money)
+    item.capital_cost = pyo.Expression(expr=item.law_cost, doc="By the law, or by the item's costing block")
 
 
 def define_batches(unit: Any) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -10,6 +10,9 @@ from idaes_batch.errors import PlantWarning
 from idaes_batch.plant import checks
 from idaes_batch.plant.equipment import Unit, Vessel, expand_copies
 from idaes_batch.plant.records import Amount, Limit, MisplacedError, Name, Number, Positive, Record, Whole, plain_errors
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 FORMAT = 1
 
@@ -176,6 +179,23 @@ class Plant(Site):
 
     def doubts(self) -> list[str]:
         return [*super().doubts(), *checks.idle_parts(self)]
+
+    def plot_network(self, ax: "Axes | None" = None) -> "Axes":
+        """The State-Task Network."""
+        from idaes_batch.results.plots.networks import plot_network
+
+        return plot_network(self, ax)
+
+    def plot_superstructure(self, ax: "Axes | None" = None) -> "Axes":
+        """The equipment on offer, and the materials that each item takes and gives."""
+        from idaes_batch.results.plots.networks import plot_superstructure
+
+        return plot_superstructure(self, None, ax)
+
+    def _repr_png_(self) -> bytes:
+        from idaes_batch.results.plots.image import picture
+
+        return picture(self.plot_network(), "png")
 
     def each_unit(self) -> dict[str, Unit]:
         return expand_copies(self.units)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -12,9 +13,11 @@ from idaes_batch.files import FilePath, write_file
 from idaes_batch.plant.data import Plant
 from idaes_batch.results import solution_file
 from idaes_batch.results.schedule import Schedule
+from idaes_batch.results.verifier import unreadable_rows
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 Status = Literal["optimal", "optimal_for_events", "feasible", "infeasible", "no_solution"]
 
@@ -76,6 +79,51 @@ class Solution:
 
     def write_json(self, path: FilePath) -> None:
         write_file(path, solution_file.to_json(self))
+
+    def plot_gantt(self, ax: Axes | None = None) -> Axes:
+        """Batches with their amounts, holding, changeovers and downtime, and each item's size."""
+        from idaes_batch.results.plots.gantt import plot_gantt
+
+        return plot_gantt(*self.design(), ax)
+
+    def plot_stock(self, materials: str | Iterable[str] | None = None, ax: Axes | None = None) -> Axes:
+        """Stock against its room: by default a panel for each material that is ever in stock."""
+        from idaes_batch.results.plots.profiles import plot_stock
+
+        return plot_stock(*self.design(), materials, ax)
+
+    def plot_utilities(self, utilities: str | Iterable[str] | None = None, ax: Axes | None = None) -> Axes:
+        from idaes_batch.results.plots.profiles import plot_utilities
+
+        return plot_utilities(*self.design(), utilities, ax)
+
+    def plot_superstructure(self, ax: Axes | None = None) -> Axes:
+        """All the equipment on offer, with what is built marked."""
+        from idaes_batch.results.plots.networks import plot_superstructure
+
+        return plot_superstructure(*self.design(), ax)
+
+    def plot_network(self, ax: Axes | None = None) -> Axes:
+        return self.known_plant().plot_network(ax)
+
+    def _repr_png_(self) -> bytes | None:
+        from idaes_batch.results.plots.image import picture
+
+        return picture(self.plot_gantt(), "png") if self.has_schedule and self.plant else None
+
+    def known_plant(self) -> Plant:
+        if self.plant is None:
+            raise InputError("This solution does not know its plant. Read it with read_solution(path, plant).")
+        return self.plant
+
+    def design(self) -> tuple[Plant, Schedule]:
+        """The plant and its schedule. A missing schedule raises; it is never shown as an idle plant."""
+        if not self.has_schedule:
+            raise InputError(f"There is no schedule to show: the status is {self.status!r}. See the messages.")
+        plant, schedule = self.known_plant(), self.current_schedule()
+        for fault in unreadable_rows(plant, schedule):
+            raise InputError(f"The schedule cannot be shown ({fault}).")
+        return plant, schedule
 
     def _table(self, name: str) -> pd.DataFrame:
         # Imported here so that the command line and the search workers start without it.

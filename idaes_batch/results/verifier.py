@@ -38,13 +38,13 @@ def verify(plant: Plant, solution: Solution) -> list[Violation]:
     if not solution.has_schedule:
         return [Violation.of("no schedule", f"the solution's status is {solution.status!r}")]
     schedule = solution.current_schedule()
-    unreadable = list(_check_rows(plant, schedule))
+    unreadable = list(unreadable_rows(plant, schedule))
     return unreadable or [*_check_rules(plant, schedule), *_check_objective(plant, schedule, solution)]
 
 
 def violations(plant: Plant, schedule: Schedule) -> list[Violation]:
     """As ``verify``, for a schedule that claims no objective yet."""
-    return list(_check_rows(plant, schedule)) or list(_check_rules(plant, schedule))
+    return list(unreadable_rows(plant, schedule)) or list(_check_rules(plant, schedule))
 
 
 def _check_rules(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
@@ -66,7 +66,7 @@ def _exceeds(value: float, limit: float) -> bool:
     return value > limit + RELATIVE_TOLERANCE * abs(limit)
 
 
-def _check_rows(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
+def unreadable_rows(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
     """Unknown names and unusable numbers, which make a replay impossible."""
     units, vessels = plant.each_unit(), plant.each_vessel()
     items = plant.each_item()

@@ -22,7 +22,7 @@ from idaes_batch.unit_models.base import BlockError
 def reported_plant(flowsheet: Any) -> Any:
     """The plant's data. Unless it was given an objective, it takes the model's, if that is one of its own."""
     kind = flowsheet.config.objective or own_objective(flowsheet) or "cost"
-    return flowsheet.plant_data.model_copy(update={"objective": kind})
+    return flowsheet.current_plant().model_copy(update={"objective": kind})
 
 
 def own_objective(flowsheet: Any) -> str | None:
@@ -37,9 +37,9 @@ def own_objective(flowsheet: Any) -> str | None:
 
 def read_solution(flowsheet: Any) -> Solution:
     model = flowsheet.model()
-    if violations(flowsheet.plant_data, flowsheet.current_schedule()) and _has_one_objective(model):
+    if violations(flowsheet.current_plant(), flowsheet.current_schedule()) and _has_one_objective(model):
         polish(model, None, 10)
-    faults = violations(flowsheet.plant_data, flowsheet.current_schedule())
+    faults = violations(flowsheet.current_plant(), flowsheet.current_schedule())
     if faults:
         raise BlockError(f"{flowsheet.name} holds no valid schedule ({faults[0]}). Solve the model again.")
     broken = first_violated(_constraints_on(flowsheet))
@@ -66,7 +66,7 @@ def load_solution(flowsheet: Any, solution: Solution) -> None:
     if not solution.has_schedule:
         raise BlockError(f"The solution's status is {solution.status!r}: it has no schedule to load.")
     schedule = solution.current_schedule()
-    faults = violations(flowsheet.plant_data, schedule)
+    faults = violations(flowsheet.current_plant(), schedule)
     if faults:
         raise BlockError(f"The solution is not valid for {flowsheet.name} ({faults[0]}).")
     if (flowsheet.config.formulation or "default") != "default":
@@ -126,18 +126,23 @@ def _distance(flowsheet: Any, schedule: Schedule) -> Any:
 
 @contextmanager
 def _alone(flowsheet: Any) -> Iterator[Any]:
-    """Give the plant an objective of its own for a while, so that it can be solved apart from the rest of the model."""
+    """Set the plant apart from the rest of the model for a while: its own objective, and its bridges' present rates."""
     others = list(flowsheet.component_data_objects(pyo.Objective, active=True))
-    for objective in others:
-        objective.deactivate()
+    for bridge in flowsheet.bridges():
+        if bridge.rate.value is None:
+            bridge.initialize()
+        others += bridge.component_data_objects(pyo.Constraint, active=True)
+    for other in others:
+        other.deactivate()
     flowsheet.scratch = pyo.Block()
     flowsheet.scratch.goal = pyo.Objective(expr=flowsheet.receipt)
     try:
-        yield flowsheet.scratch.goal
+        with held([(bridge.rate, bridge.rate.value) for bridge in flowsheet.bridges()]):
+            yield flowsheet.scratch.goal
     finally:
         flowsheet.del_component("scratch")
-        for objective in others:
-            objective.activate()
+        for other in others:
+            other.activate()
 
 
 def initialize(flowsheet: Any, seconds: float) -> None:
@@ -146,7 +151,7 @@ def initialize(flowsheet: Any, seconds: float) -> None:
     with _alone(flowsheet):
         found = run_solver(flowsheet, None, seconds / 2, 1.0).found and polish(flowsheet, None, seconds / 4)
     if not found:
-        start = quick_search(flowsheet.plant_data, seconds / 2, any_schedule=True)
+        start = quick_search(flowsheet.current_plant(), seconds / 2, any_schedule=True)
         try:
             load_solution(flowsheet, start)
         except BlockError as error:

@@ -49,7 +49,7 @@ def held(values: Iterable[tuple[Any, float]]) -> Iterator[None]:
 
 
 def holds_valid_schedules(model: Any) -> bool:
-    return not any(violations(plant.plant_data, plant.current_schedule()) for plant in plants_in(model))
+    return not any(violations(plant.current_plant(), plant.current_schedule()) for plant in plants_in(model))
 
 
 def solve_event_model(model: Any, solver: str | None, seconds: float, gap: float, *, warm: bool = False) -> Outcome:

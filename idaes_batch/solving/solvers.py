@@ -46,14 +46,23 @@ def usable_solver(name: str) -> str:
     name = NONLINEAR_SOLVER if name == "scip" else name
     if name not in pyo.SolverFactory:
         raise InputError(f"solver: unknown solver {name!r}. {suggest(name, ['highs', 'scip', *pyo.SolverFactory])}")
-    with _quiet_pyomo():
-        try:
-            available = get_solver(name).available(exception_flag=False)
-        except (ImportError, RuntimeError, TypeError, ValueError):
-            available = False
-    if not available:
+    if not is_available(name):
         raise InputError(f"solver: {name!r} is not installed. Install it, or name no solver to use HiGHS and SCIP.")
     return name
+
+
+def is_available(name: str) -> bool:
+    with quiet_pyomo():
+        try:
+            return bool(get_solver(name).available(exception_flag=False))
+        except (ImportError, RuntimeError, TypeError, ValueError):
+            return False
+
+
+def load_results(block: Any, results: Any) -> None:
+    """Also for a block that is not a whole model, and for a point that is not optimal."""
+    results.solver.status = pyo.SolverStatus.ok
+    ModelSolutions(block).load_from(results)
 
 
 def is_stock_solver(name: str) -> bool:
@@ -104,13 +113,15 @@ def run_solver(
         for variable in model.component_data_objects(pyo.Var):
             if variable.is_integer() and variable.value is None:
                 variable.set_value(variable.lb or 0)
-    with _quiet_pyomo(), _cancellable(solver, name):
-        results = solver.solve(model, load_solutions=False, timelimit=max(seconds, 0.05))
+    with quiet_pyomo(), _cancellable(solver, name):
+        try:
+            results = solver.solve(model, load_solutions=False, timelimit=max(seconds, 0.05))
+        except NotImplementedError as error:
+            raise InputError(f"{name} cannot take this model ({error}). Use solve_sequentially.") from None
         ending = results.solver.termination_condition
         found = len(results.solution) > 0 and ending not in (Ending.infeasible, Ending.unbounded, Ending.error)
         if found:
-            results.solver.status = pyo.SolverStatus.ok
-            ModelSolutions(model).load_from(results)
+            load_results(model, results)
     if ending == Ending.userInterrupt or "interrupted" in str(getattr(results.solver, "termination_message", "")):
         request_stop()
     if ending == Ending.unbounded:
@@ -154,7 +165,7 @@ def _cancellable(solver: Any, name: str) -> Any:
 
 
 @contextmanager
-def _quiet_pyomo() -> Iterator[None]:
+def quiet_pyomo() -> Iterator[None]:
     """Pyomo warns of statuses, such as a time limit, that are ordinary outcomes here."""
     logger = logging.getLogger("pyomo")
     level = logger.level

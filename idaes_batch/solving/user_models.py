@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 from pyomo.network import Arc
 
+from idaes_batch.results.costs import objective_value
 from idaes_batch.results.solution import Solution, Status, relative_gap
 from idaes_batch.solving.block_state import binary_values, own_objective, reported_plant
 from idaes_batch.solving.board import Settings, within_gap
@@ -22,6 +23,7 @@ from idaes_batch.solving.quick import quick_search
 from idaes_batch.solving.search import Progress
 from idaes_batch.solving.solvers import active_objective, minimised_value
 from idaes_batch.unit_models.base import BlockError
+from idaes_batch.unit_models.wiring import check_arcs
 
 # A user's function may refer to events that the smallest models lack.
 _MOST_EVENTS_TO_SKIP = 30
@@ -40,10 +42,11 @@ class _Result:
 
 def solve_model(block: Any, settings: Settings, progress: Callable[[Progress], Any] | None) -> Solution:
     run = _Run(settings, progress)
-    flowsheet = _checked(block)
+    flowsheet = checked_plant(block)
     run.learn_from_plant(flowsheet, seconds=0.2)
-    result = run.solve(flowsheet, min(0.15 * settings.time_limit, 5))
-    if not run.is_complete(result) and run.time_left() > 0 and not stop_requested():
+    # A short first attempt settles small models. Where no start can be had, a second attempt would only begin again.
+    result = run.solve(flowsheet, run.time_left() if flowsheet.has_open_data else min(0.15 * settings.time_limit, 5))
+    if not run.is_complete(result) and run.time_left() > 0.1 * settings.time_limit and not stop_requested():
         run.learn_from_plant(flowsheet, 0.25 * run.time_left())
         result = run.solve(flowsheet, run.time_left(), result)
     return run.conclude(result)
@@ -67,7 +70,7 @@ def search_event_count(
             continue
         if settings.events:
             return solve_model(model, replace(settings, time_limit=run.time_left()), progress)
-        flowsheet = _checked(model)
+        flowsheet = checked_plant(model)
         if best is None:
             run.learn_from_plant(
                 flowsheet, min(0.15 * settings.time_limit, 1 + 0.01 * flowsheet.site.horizon / _shortest(flowsheet))
@@ -90,7 +93,7 @@ def _shortest(flowsheet: Any) -> float:
     return float(min(op.longest for unit in flowsheet.batch_units() for op in unit.operations.values()) or 1.0)
 
 
-def _checked(block: Any) -> Any:
+def checked_plant(block: Any) -> Any:
     """The plant to report on, once it is sure that no solver would silently ignore a part of the model."""
     if not hasattr(block, "component_data_objects"):
         raise BlockError(
@@ -102,6 +105,7 @@ def _checked(block: Any) -> Any:
         raise BlockError("The model has no BatchFlowsheet. Add one, as in m.fs.plant = BatchFlowsheet(...).")
     for plant in plants_in(model):
         plant.check_connected()
+        check_arcs(plant)
     for kind, cure in ((Arc, "network.expand_arcs"), (Disjunction, "gdp.bigm")):
         for component in model.component_data_objects(kind, active=True):
             raise BlockError(
@@ -130,6 +134,8 @@ class _Run:
 
         Only its valid schedules are ever returned, so its bound holds for the model too, if the objective is the same.
         """
+        if flowsheet.has_open_data:
+            return
         plant = reported_plant(flowsheet)
         solution = quick_search(plant, max(seconds, 0.1), gap=self.settings.gap)
         self.is_infeasible = solution.status == "infeasible"
@@ -202,16 +208,20 @@ class _Run:
             solution = Solution("no_solution", None, bound, events, [reason], plant)
         else:
             status: Status = "feasible"
-            if self.meets_bound(result):
+            schedule, value = flowsheet.current_schedule(), pyo.value(active_objective(model))
+            # A subclass may have added to the plant's own costs.
+            is_own = own_objective(flowsheet) == plant.objective
+            is_own = is_own and math.isclose(value, objective_value(plant, schedule), rel_tol=1e-5, abs_tol=1e-6)
+            if is_own and self.meets_bound(result):
                 status = "optimal"
             elif within_gap(result.value, result.bound, self.settings.gap) and within_gap(
                 result.bound, result.value, 1e-5
             ):
                 status = "optimal_for_events"
-            solution = verified_solution(plant, flowsheet.current_schedule(), status, bound, events)
-            if own_objective(flowsheet) != plant.objective:
+            solution = verified_solution(plant, schedule, status, bound if is_own else None, events)
+            if not is_own:
                 solution.messages.append(
-                    f"The status refers to the model's objective, which is {pyo.value(active_objective(model)):.8g}. "
+                    f"The status refers to the model's objective, which is {value:.8g}. "
                     f"The solution's objective is the {plant.objective} of {flowsheet.name}."
                 )
         if len(plants_in(model)) > 1:

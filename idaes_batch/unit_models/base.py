@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TextIO
 
 import pandas as pd
 import pyomo.environ as pyo
-from idaes.core import UnitModelBlockData
+from idaes.core import UnitModelBlockData, register_idaes_currency_units
 from idaes.core.initialization import InitializationStatus, InitializerBase
 from idaes.core.util.exceptions import ConfigurationError
 from idaes.core.util.model_statistics import degrees_of_freedom
@@ -16,6 +16,8 @@ from pyomo.network import Port
 
 from idaes_batch.errors import InputError
 from idaes_batch.plant.data import Measures
+
+NO_RESULTS = "No results: the plant is not solved as it stands."
 
 
 class BlockError(InputError, ConfigurationError):
@@ -49,6 +51,8 @@ class PyomoMeasures(NamedTuple):
 
 def _pyomo_unit(label: str, *dimensions: str) -> Any:
     name = label.replace("m3", "m**3").replace("³", "**3").replace("^", "**")
+    if name.startswith("USD_"):
+        register_idaes_currency_units()
     base, cubed, rest = name.partition("**3")
     registry = pyo.units.pint_registry
     if rest or not base.isidentifier() or base.startswith("_") or base not in registry:
@@ -137,6 +141,18 @@ class PlantMemberData(UnitModelBlockData):
             if variable.value is None:
                 variable.set_value(variable.lb or 0)
 
+    def activate(self) -> None:
+        self._note_switch(True)
+        super().activate()
+
+    def deactivate(self) -> None:
+        self._note_switch(False)
+        super().deactivate()
+
+    def _note_switch(self, active: bool) -> None:
+        if self.active != active:
+            self.plant.mark_changed()
+
     def _get_stream_table_contents(self, time_point: float = 0) -> pd.DataFrame:
         """One row per event, one column per port, in the plant's own measures."""
         columns = {
@@ -151,13 +167,16 @@ class PlantMemberData(UnitModelBlockData):
         """The head of the report."""
         return []
 
+    def report_lines(self) -> list[str]:
+        if not self.plant.has_values:
+            return [NO_RESULTS]
+        table = self._get_stream_table_contents()
+        streams = ["", f"Stream table ({self.site.measures.amount})", table_text(table)] if len(table.columns) else []
+        return [*self.summary_lines(), *streams]
+
     def report(self, time_point: float = 0, dof: bool = False, ostream: TextIO | None = None, prefix: str = "") -> None:
         """Print the block's results for all events. ``time_point`` is accepted for IDAES's sake."""
-        lines = self.summary_lines() if self.plant.has_values else ["No results: the plant is not solved as it stands."]
-        table = self._get_stream_table_contents()
-        if self.plant.has_values and len(table.columns):
-            lines += ["", f"Stream table ({self.site.measures.amount})", table_text(table)]
-        write_report(self, "Unit", lines, dof, ostream, prefix)
+        write_report(self, "Unit", self.report_lines(), dof, ostream, prefix)
 
 
 def table_text(table: pd.DataFrame, index: bool = True) -> str:

@@ -1,7 +1,7 @@
 """The batch plant as a flowsheet: it joins units, vessels and materials into the superstructure."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from numbers import Integral
 from typing import Any, TextIO
 
@@ -16,11 +16,13 @@ from pyomo.network import Arc
 
 from idaes_batch.errors import PlantWarning, suggest
 from idaes_batch.formulations import FORMULATIONS, Formulation, balances
-from idaes_batch.plant.data import Plant, Recipe, Site
+from idaes_batch.plant.data import Material, Plant, Recipe, Site
+from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.results.schedule import Schedule
 from idaes_batch.results.solution import Solution
 from idaes_batch.results.tidy import tidy
 from idaes_batch.unit_models.base import (
+    NO_RESULTS,
     BatchInitializer,
     BlockError,
     PlantMemberData,
@@ -30,9 +32,11 @@ from idaes_batch.unit_models.base import (
     write_report,
 )
 from idaes_batch.unit_models.batch_unit import BatchUnitData
+from idaes_batch.unit_models.bridges import BridgeData
 from idaes_batch.unit_models.equipment import EquipmentData
 from idaes_batch.unit_models.material_node import MaterialNode
 from idaes_batch.unit_models.storage_vessel import StorageVesselData
+from idaes_batch.unit_models.wiring import check_arcs
 
 BatchFlowsheet: Any
 
@@ -165,12 +169,16 @@ class BatchFlowsheetData(FlowsheetBlockData):
     def storage_vessels(self) -> list[Any]:
         return self.members(StorageVesselData)
 
+    def bridges(self) -> list[Any]:
+        return self.members(BridgeData)
+
     def vessels_for(self, material: str) -> list[Any]:
         return [vessel for vessel in self.storage_vessels() if material in vessel.materials]
 
     def connect(self) -> None:
         """Join the blocks with arcs, and write the balances, timing and costs. Call it again after any change."""
         self._remove_links()
+        check_arcs(self)
         plant = self._describe()
         self._connected = plant, list(_members_of(self))
         owners = {None: self, **dict(self.material.items())}
@@ -195,14 +203,24 @@ class BatchFlowsheetData(FlowsheetBlockData):
         for label in labels:
             if labels.count(label) > 1:
                 raise BlockError(f"{self.name}: two items of equipment are named {label!r}. Give one another 'label'.")
+        # Any rate will do for the checks, which ask only whether there is a flow.
+        site: dict[str, Any] = dict(self.site) | {"materials": self._materials_at(lambda _: 1.0)}
         with block_errors(f"{self.name}: "), warnings.catch_warnings(action="ignore", category=PlantWarning):
             plant = Plant(
-                **dict(self.site),
+                **site,
                 units={unit.label: unit.data for unit in self.batch_units()},
                 vessels={vessel.label: vessel.data for vessel in self.storage_vessels()},
             )
             self.formulation.check(plant)
         return plant
+
+    def _materials_at(self, rate_of: Callable[[Any], float]) -> dict[str, Material]:
+        """The materials, with the bridges' rates added to their steady flows."""
+        materials = dict(self.site.materials)
+        for bridge in self.bridges():
+            data, key = materials[bridge.config.material], "inflow" if bridge.PORT == "inlet" else "outflow"
+            materials[bridge.config.material] = data.model_copy(update={key: getattr(data, key) + rate_of(bridge)})
+        return materials
 
     def _remove_links(self) -> None:
         self.mark_changed()
@@ -217,7 +235,13 @@ class BatchFlowsheetData(FlowsheetBlockData):
 
     def _add_links(self, plant: Plant) -> None:
         items, units = self.equipment(), self.batch_units()
+        for item in items:
+            item.link_costing()
         for name, node in self.material.items():
+            own = [bridge for bridge in self.bridges() if bridge.config.material == name]
+            node.set_steady_flows(
+                *([bridge.rate for bridge in own if end == bridge.PORT] for end in ("inlet", "outlet"))
+            )
             node.add_transfer_ports(
                 inlets=[item.label for item in items if name in item.outlet],
                 outlets=[item.label for item in items if name in item.inlet],
@@ -258,7 +282,7 @@ class BatchFlowsheetData(FlowsheetBlockData):
 
     @property
     def plant_data(self) -> Plant:
-        """The connected plant as data."""
+        """The connected plant as data, for its structure. ``current_plant`` has the figures that the model decides."""
         if self._connected is None:
             self.check_connected()
         assert self._connected is not None
@@ -268,12 +292,33 @@ class BatchFlowsheetData(FlowsheetBlockData):
     def has_values(self) -> bool:
         return self._connected is not None and self.receipt.value is not None
 
+    @property
+    def has_open_data(self) -> bool:
+        """Whether the model decides a rate or a cost that plant data would have to state."""
+        free_rates = any(not bridge.rate.fixed for bridge in self.bridges())
+        return free_rates or any(item.is_costed_apart for item in self.equipment())
+
+    def current_plant(self) -> Plant:
+        """The plant as data, with the bridges' rates and the costing blocks' prices as they stand."""
+
+        def priced(items: list[Any]) -> dict[str, Any]:
+            costs = {i.label: PowerLaw(max(pyo.value(i.capital_cost), 0.0)) for i in items if i.is_costed_apart}
+            return {i.label: i.data.model_copy(update={"cost": costs.get(i.label, i.data.cost)}) for i in items}
+
+        return self.plant_data.model_copy(
+            update={
+                "materials": self._materials_at(lambda bridge: max(bridge.rate.value or 0.0, 0.0)),
+                "units": priced(self.batch_units()),
+                "vessels": priced(self.storage_vessels()),
+            }
+        )
+
     def current_schedule(self) -> Schedule:
         """What the variables say, unverified."""
         self.check_connected()
         if not self.has_values:
             raise BlockError(f"{self.name} holds no result. Solve the model first, and again after each connect().")
-        return tidy(self.plant_data, self.formulation.read_schedule(self))
+        return tidy(self.current_plant(), self.formulation.read_schedule(self))
 
     def solution(self) -> Solution:
         """The verified schedule that the variables hold. Its status is ``feasible``: only a search proves more."""
@@ -303,7 +348,7 @@ class BatchFlowsheetData(FlowsheetBlockData):
 
     def report(self, time_point: float = 0, dof: bool = False, ostream: TextIO | None = None, prefix: str = "") -> None:
         """Print the cost, the equipment and the batches. ``time_point`` is accepted for IDAES's sake."""
-        lines = ["No results: the plant is not solved as it stands."]
+        lines = [NO_RESULTS]
         if self.has_values:
             schedule, measures = self.current_schedule(), self.site.measures
             lines = [f"Total cost: {pyo.value(self.total_cost):.7g} {measures.money}"]

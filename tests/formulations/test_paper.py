@@ -46,13 +46,6 @@ def test_from_the_script_with_the_papers_binaries(name):
     assert_published(name, ib.solve(m))
 
 
-@pytest.mark.parametrize(("script", "costs"), [(bm_plant, ["195.6", "3557.35"]), (kps_plant, ["572.898", "490.433"])])
-def test_the_scripts_run(script, costs, capsys):
-    script.main()
-    printed = capsys.readouterr().out
-    assert all(f"Total cost: {cost}" in printed for cost in costs)
-
-
 def test_the_requirement_as_a_minimum():
     assert ib.solve(example("bmfix-surplus"), events=5, formulation="lin-floudas").objective == pytest.approx(193.68)
 

@@ -5,7 +5,7 @@ import pytest
 from idaes.core import FlowsheetBlock
 from idaes.core.solvers import get_solver
 from idaes.core.util.exceptions import ConfigurationError
-from pyomo.network import Arc
+from pyomo.network import Arc, Port
 from pyomo.util.check_units import assert_units_consistent
 
 import idaes_batch as ib
@@ -116,7 +116,9 @@ def test_a_missing_or_stale_result_raises(m):
 
 
 def test_an_unexpanded_arc_is_refused(m):
-    m.fs.pipe = Arc(source=m.fs.plant.first.outlet["Mid"], destination=m.fs.plant.second.inlet["Mid"])
+    m.fs.flow = pyo.Var([0, 1])
+    m.fs.end = Port([0, 1], rule=lambda fs, k: {"flow": fs.flow[k]})
+    m.fs.pipe = Arc(source=m.fs.end[0], destination=m.fs.end[1])
     with pytest.raises(ConfigurationError, match="expand_arcs"):
         ib.solve(m)
 

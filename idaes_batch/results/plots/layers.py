@@ -1,0 +1,69 @@
+"""A left-to-right layout of a directed graph, in which no edge passes through a node."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from itertools import pairwise
+from statistics import fmean
+
+import networkx as nx
+
+Edge = tuple[Hashable, Hashable]
+Point = tuple[float, float]
+
+
+def layered_layout(nodes: list[Hashable], edges: list[Edge]) -> tuple[dict[Hashable, Point], dict[Edge, list[Point]]]:
+    """The (column, row) of each node, and the points along each edge, which has its own row in each column."""
+    column = _columns(nodes, edges)
+    routes: dict[Edge, list[Hashable]] = {}
+    for edge in edges:
+        first, last = column[edge[0]], column[edge[1]]
+        bends: dict[Hashable, int] = {(edge, k): k for k in range(first, last, 1 if last > first else -1)[1:]}
+        column |= bends
+        routes[edge] = [edge[0], *bends, edge[1]]
+    neighbours = defaultdict(list)
+    for route in routes.values():
+        for a, b in pairwise(route):
+            neighbours[a].append(b)
+            neighbours[b].append(a)
+    layers = [[node for node in column if column[node] == k] for k in range(max(column.values()) + 1)]
+    row: dict[Hashable, float] = {node: float(k) for layer in layers for k, node in enumerate(layer)}
+    for sweep in range(13):
+        for layer in layers if sweep % 2 else reversed(layers):
+            side = -1 if sweep % 2 else 1
+            pulls = {
+                node: [row[other] for other in neighbours[node] if sweep > 8 or column[other] - column[node] == side]
+                for node in layer
+            }
+            row |= _spread({node: fmean(pulls[node] or [row[node]]) for node in layer})
+    place = {node: (float(column[node]), row[node]) for node in column}
+    return {node: place[node] for node in nodes}, {
+        edge: [place[node] for node in route] for edge, route in routes.items()
+    }
+
+
+def _columns(nodes: list[Hashable], edges: list[Edge]) -> dict[Hashable, int]:
+    """Longest paths, once the edges that close a recycle are set aside. A feed sits just before its first use."""
+    graph = nx.DiGraph(edges)
+    graph.add_nodes_from(nodes)
+    forward = nx.DiGraph()
+    forward.add_nodes_from(nodes)
+    sources = [node for node in nodes if not graph.in_degree(node)]
+    for edge in nx.edge_dfs(graph, [*sources, *nodes]):
+        if not nx.has_path(forward, edge[1], edge[0]):
+            forward.add_edge(*edge)
+    column = {node: k for k, generation in enumerate(nx.topological_generations(forward)) for node in generation}
+    for node in sources:
+        column[node] = min((column[after] - 1 for after in forward.successors(node)), default=0)
+    return {node: column[node] for node in nodes}
+
+
+def _spread(wishes: dict[Hashable, float]) -> dict[Hashable, float]:
+    """Rows at least 1 apart, in the order of the wishes and as near to them as can be."""
+    order = sorted(wishes, key=lambda node: wishes[node])
+    blocks: list[list[float]] = []
+    for k, node in enumerate(order):
+        blocks.append([wishes[node] - k])
+        while len(blocks) > 1 and fmean(blocks[-2]) > fmean(blocks[-1]):
+            blocks[-2:] = [blocks[-2] + blocks[-1]]
+    shifts = [fmean(block) for block in blocks for _ in block]
+    return {node: shift + k for k, (node, shift) in enumerate(zip(order, shifts, strict=True))}

@@ -1,0 +1,84 @@
+"""What the plots share: colours that colour-blind eyes tell apart, and text that stays text."""
+
+import textwrap
+from typing import Any, NamedTuple
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.text import Text
+
+from idaes_batch.plant.data import Plant
+
+# The palette of Okabe and Ito. Beyond eight tasks, a hatch tells those of one colour apart.
+COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#CC79A7", "#999999")
+HATCHES = ("", "/", "\\", ".", "x", "-", "+")
+BLUE, VERMILION = COLOURS[4:6]
+INK, FAINT = "#222222", "#DDDDDD"
+
+
+class TaskStyle(NamedTuple):
+    colour: str
+    hatch: str
+
+    @property
+    def ink(self) -> str:
+        return "white" if self.colour in (BLUE, VERMILION, COLOURS[2]) else "black"
+
+
+def task_styles(plant: Plant) -> dict[str, TaskStyle]:
+    return {
+        task: TaskStyle(COLOURS[k % len(COLOURS)], HATCHES[k // len(COLOURS) % len(HATCHES)])
+        for k, task in enumerate(plant.tasks)
+    }
+
+
+def shortened(name: str, most: int) -> str:
+    """The middle goes, since names often differ only at the end."""
+    return name if len(name) <= most else f"{name[: most - 7]}…{name[-6:]}"
+
+
+def plain(name: str, most: int = 32) -> str:
+    """A user's name, safe from being read as mathematics."""
+    return shortened(name, most).replace("$", r"\$")
+
+
+def wrapped(name: str, width: int) -> str:
+    return "\n".join(textwrap.wrap(shortened(name, 2 * width), width)).replace("$", r"\$")
+
+
+def axes(ax: Axes | None, width: float, height: float) -> Axes:
+    return plt.subplots(figsize=(width, height), layout="constrained")[1] if ax is None else ax
+
+
+def time_axis(ax: Axes, plant: Plant, end: float | None = None) -> None:
+    ax.set_xlim(0, end or plant.horizon)
+    ax.set_xlabel(f"Time ({plain(plant.measures.time)})")
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def legend_beside(ax: Axes, handles: list[Any], columns: int = 1) -> None:
+    labels = [handle.get_label() for handle in handles]
+    ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8, ncols=columns)
+
+
+class FittingText(Text):
+    """Shows the first of its (text, font size) choices that fits its box at the present zoom, or nothing."""
+
+    def __init__(self, box: tuple[float, float, float, float], choices: list[tuple[str, float]], **style: Any) -> None:
+        left, bottom, width, height = self.box = box
+        super().__init__(left + width / 2, bottom + height / 2, "", ha="center", va="center", clip_on=True, **style)
+        self.choices = choices
+        self.set_in_layout(False)
+
+    def draw(self, renderer: Any) -> None:
+        left, bottom, width, height = self.box
+        low, high = self.get_transform().transform([(left, bottom), (left + width, bottom + height)])
+        room = abs(high - low) - renderer.points_to_pixels(2)
+        for text, size in self.choices:
+            self.set_text(text)
+            self.set_fontsize(size)
+            extent = self.get_window_extent(renderer)
+            if extent.width <= room[0] and extent.height <= room[1]:
+                super().draw(renderer)
+                return
+        self.set_text("")

@@ -1,0 +1,85 @@
+"""What occupies each unit and vessel over time: the content of a Gantt chart, however it is drawn."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+from idaes_batch.plant.data import Plant
+from idaes_batch.results.replay import Replay
+from idaes_batch.results.schedule import Schedule
+
+Kind = Literal["batch", "holding", "changeover", "downtime", "storage"]
+
+
+class Bar(NamedTuple):
+    """``name`` is the task, or for storage the material."""
+
+    item: str
+    kind: Kind
+    start: float
+    end: float
+    name: str = ""
+    amount: float = 0.0
+
+
+def bars(plant: Plant, schedule: Schedule) -> list[Bar]:
+    """Downtime comes first, since a changeover may lie on top of it."""
+    sizes, found = schedule.sizes(), []
+    for name, unit in plant.each_unit().items():
+        closed = [window for window in unit.downtime if name in sizes and window[0] < plant.horizon]
+        found += [Bar(name, "downtime", since, min(to, plant.horizon)) for since, to in closed]
+    for name, sequence in schedule.by_unit().items():
+        cleaning = {(entry.before, entry.after): entry.time for entry in plant.each_unit()[name].changeovers}
+        for first, second in pairwise(sequence):
+            time = cleaning.get((first.task, second.task), 0.0)
+            found.append(
+                Bar(name, "changeover", first.discharge, first.discharge + time, f"{first.task} to {second.task}")
+            )
+        for batch in sequence:
+            found.append(Bar(name, "batch", batch.start, batch.end, batch.task, batch.amount))
+            found.append(Bar(name, "holding", batch.end, batch.discharge, batch.task, batch.amount))
+    found += _storage_bars(plant, schedule)
+    return [bar for bar in found if bar.end > bar.start]
+
+
+def _storage_bars(plant: Plant, schedule: Schedule) -> Iterator[Bar]:
+    """The stretches in which a vessel's material has stock that needs a vessel."""
+    replay = Replay(plant, schedule)
+    for vessel, material, since, to in schedule.storage:
+        floor = plant.free_room(material) + replay.amount_tolerance(material)
+        stretches: list[Bar] = []
+        for level, following in pairwise(replay.levels(material)):
+            start, end = max(level.time, since), min(following.time, to)
+            if start >= end or max(level.after, following.before) <= floor:
+                continue
+            if stretches and stretches[-1].end >= start:
+                start = stretches.pop().start
+            stretches.append(Bar(vessel, "storage", start, end, material))
+        yield from stretches
+
+
+def chart_end(plant: Plant, schedule: Schedule) -> float:
+    """The horizon, unless the work would shrink to a sliver of it."""
+    times = [*(batch.discharge for batch in schedule.batches), *(order.due for order in plant.orders)]
+    last = max(times, default=0.0)
+    return 1.05 * last if 0 < last < plant.horizon / 3 else plant.horizon
+
+
+def stock_line(replay: Replay, material: str) -> tuple[list[float], list[float], list[float]]:
+    """Times, stock and room, with each instant twice: before and after its transfers."""
+    times, stock, room = [], [], []
+    for level in replay.levels(material):
+        for amount, space in [(level.before, level.room_before)] * (level.time > 0) + [(level.after, level.room)]:
+            times.append(level.time)
+            stock.append(max(amount, 0.0))
+            room.append(space)
+    return times, stock, room
+
+
+def stocked_materials(replay: Replay) -> list[str]:
+    """The materials that are ever in stock."""
+    return [
+        name
+        for name, data in replay.plant.materials.items()
+        if not data.is_endless and max(stock_line(replay, name)[1]) > replay.amount_tolerance(name)
+    ]

@@ -1,0 +1,35 @@
+site_name: idaes-batch
+strict: true
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - index.md
+  - Tutorials:
+      - tutorials/first-plant.md
+      - tutorials/reproducing-the-paper.md
+      - tutorials/extending-a-flowsheet.md
+      - tutorials/custom-unit.md
+  - Manual:
+      - manual/modelling.md
+      - manual/solving.md
+      - manual/results.md
+      - manual/workbooks.md
+      - manual/sweeps.md
+      - manual/files.md
+  - Reference:
+      - reference/batch-flowsheet.md
+      - reference/batch-unit.md
+      - reference/storage-vessel.md
+      - reference/bridges.md
+      - reference/costing.md
+      - reference/batch-times.md
+  - Background:
+      - background/formulations.md
+      - background/search.md
+      - background/benchmark.md
+  - contributing.md

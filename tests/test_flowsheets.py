@@ -1,0 +1,41 @@
+import importlib
+
+import pyomo.environ as pyo
+import pytest
+from pyomo.util.check_units import assert_units_consistent
+
+import idaes_batch as ib
+from flowsheets import cooled_reactor
+from tests.support import ROOT
+
+PRINTS = {
+    "bm_plant": ["Total cost: 195.6", "Total cost: 3557.35"],
+    "kps_plant": ["Total cost: 572.898", "Total cost: 490.433"],
+    "cstr_surge_tank": ["Rate of Liquor: 2"],
+    "flash_sequential": ["Rate of Bottoms: 18"],
+    "kinetic_reactor": ["DurationFit", "reactor 1714.29"],
+    "retrofit": ["outdoors", "Annualised cost"],
+    "cooled_reactor": ["Size: 1200 kg", "Coil area: 6 m²"],
+}
+
+
+def test_every_script_is_listed():
+    assert {path.stem for path in (ROOT / "flowsheets").glob("*.py")} == set(PRINTS)
+
+
+@pytest.mark.parametrize("name", PRINTS)
+def test_the_script_runs(name, capsys):
+    importlib.import_module(f"flowsheets.{name}").main()
+    printed = " ".join(capsys.readouterr().out.split())
+    assert all(" ".join(text.split()) in printed for text in PRINTS[name]), printed
+
+
+def test_costs_that_a_subclass_adds_claim_no_bound():
+    m = cooled_reactor.build()
+    assert_units_consistent(m)
+    reactor = m.fs.plant.reactor
+    reactor.capital_cost.set_value(reactor.law_cost - 100 * reactor.area / pyo.units.m**2)
+    m.objective.set_value(m.fs.plant.total_cost)
+    solution = ib.solve(m)
+    assert solution.status != "optimal"
+    assert solution.bound is None
