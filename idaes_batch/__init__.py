@@ -7,13 +7,15 @@ if TYPE_CHECKING:
     from idaes_batch.errors import InputError, PlantWarning
     from idaes_batch.plant.data import Plant, Recipe
     from idaes_batch.plant.laws import PowerLaw
-    from idaes_batch.plant.toml_file import read_plant
+    from idaes_batch.plant.plant_file import read_plant, write_plant
+    from idaes_batch.results.plots.trade_off import plot_sweep
     from idaes_batch.results.solution import Solution, read_solution
     from idaes_batch.results.verifier import verify
     from idaes_batch.solving.api import solve
     from idaes_batch.solving.batch_times import fit_duration
     from idaes_batch.solving.nlp import nlp_solver
     from idaes_batch.solving.sequential import solve_sequentially
+    from idaes_batch.studies.sweep import sweep
     from idaes_batch.unit_models.batch_unit import BatchUnit, BatchUnitData
     from idaes_batch.unit_models.bridges import BatchFeed, BatchProduct
     from idaes_batch.unit_models.builder import build_model
@@ -41,15 +43,21 @@ __all__ = [
     "cost_sslw_vessel",
     "fit_duration",
     "nlp_solver",
+    "plot_sweep",
     "read_plant",
     "read_solution",
     "solve",
     "solve_sequentially",
+    "sweep",
     "verify",
+    "write_plant",
 ]
 
 # Names are imported when first used: IDAES takes seconds to load, and most commands do not need it.
 _HOMES = {
+    "plant.plant_file": ("read_plant", "write_plant"),
+    "studies.sweep": ("sweep",),
+    "results.plots.trade_off": ("plot_sweep",),
     "solving.batch_times": ("fit_duration",),
     "solving.nlp": ("nlp_solver",),
     "solving.sequential": ("solve_sequentially",),
@@ -58,7 +66,6 @@ _HOMES = {
     "errors": ("InputError", "PlantWarning"),
     "plant.data": ("Plant", "Recipe"),
     "plant.laws": ("PowerLaw",),
-    "plant.toml_file": ("read_plant",),
     "results.solution": ("Solution", "read_solution"),
     "results.verifier": ("verify",),
     "solving.api": ("solve",),

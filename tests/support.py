@@ -54,7 +54,7 @@ def changed(keys, changes):
         if value is None:
             del table[key]
         else:
-            table[key] = value
+            table[key] = copy.deepcopy(value)
     return keys
 
 
@@ -65,3 +65,21 @@ def plant_of(keys, changes=None):
 
 def line(changes=None):
     return plant_of(LINE, changes)
+
+
+# Names that a page, a spreadsheet, a plot or a terminal might take for markup.
+AWKWARD = {
+    "name": "</script><b>Crème</b> $x$",
+    "horizon": 8,
+    "objective": "profit",
+    "measures": {"money": "$"},
+    "materials": {"007": {"initial": math.inf}, "$\\frac{$": {}, "#N/A": {"price": 1}},
+    "tasks": {
+        "<b>": {"inputs": {"007": 1}, "outputs": {"$\\frac{$": 1}},
+        "_$x$": {"inputs": {"$\\frac{$": 1}, "outputs": {"#N/A": 1}},
+    },
+    "units": {
+        "=A1": {"size": 10, "cost": 1, "tasks": {"<b>": {"duration": 1}}},
+        "<img src=x onerror=document.title='run'>": {"size": 10, "tasks": {"_$x$": {"duration": 2}}},
+    },
+}

@@ -23,6 +23,8 @@ def _command(function: Callable[..., None]) -> Callable[..., None]:
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="backslashreplace")
+        # Plots go to files, also where there is no screen.
+        os.environ.setdefault("MPLBACKEND", "Agg")
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
             try:
@@ -67,20 +69,30 @@ def main() -> None:
     "--solver", metavar="NAME", help="The solver of the event-point model. Default: HiGHS, or SCIP if nonlinear."
 )
 @click.option("--json", "json_file", metavar="OUT", help="Write the solution file.")
+@click.option("--report", "report_file", metavar="OUT.html", help="Write a page with the verdict and the charts.")
+@click.option("--excel", "excel_file", metavar="OUT.xlsx", help="Write the results as a workbook.")
 @click.option("--quiet", is_flag=True, help="Print no progress and no summary.")
 @_command
-def solve(plant_file: str, json_file: str | None, quiet: bool, **options: Any) -> None:
+def solve(
+    plant_file: str, json_file: str | None, report_file: str | None, excel_file: str | None, quiet: bool, **options: Any
+) -> None:
     """Find the equipment and the schedule. Ctrl-C stops the search and keeps the best schedule."""
     import idaes_batch as ib
     from idaes_batch.cli.display import live_progress, print_summary
 
     plant = ib.read_plant(plant_file)
-    _check_outputs([plant_file], json_file)
+    _check_outputs([plant_file], json_file, report_file, excel_file)
+    if excel_file and not excel_file.lower().endswith(".xlsx"):
+        raise InputError(f"{excel_file}: Excel opens a workbook only if its name ends in .xlsx. Add that.")
     with live_progress(plant, enabled=not quiet) as progress:
         solution = ib.solve(plant, progress=progress, **options)
     try:
         if json_file:
             solution.write_json(json_file)
+        if excel_file:
+            solution.write_excel(excel_file)
+        if report_file:
+            solution.write_report(report_file)
     finally:
         if not quiet:
             print_summary(plant, solution)
@@ -95,9 +107,10 @@ def solve(plant_file: str, json_file: str | None, quiet: bool, **options: Any) -
 @click.argument("solution_file", metavar="[SOLUTION]", required=False)
 @_command
 def check(plant_file: str, solution_file: str | None) -> None:
-    """Validate a plant, and replay a solution against it."""
+    """Validate a plant, and replay a solution file or a results workbook against it."""
     import idaes_batch as ib
     from idaes_batch.results.wording import number
+    from idaes_batch.sheets import is_workbook
 
     plant = ib.read_plant(plant_file)
     if solution_file is None:
@@ -112,11 +125,28 @@ def check(plant_file: str, solution_file: str | None) -> None:
         )
         return
     solution = ib.read_solution(solution_file, plant)
+    note = _accept_edits(plant, solution) if is_workbook(solution_file) else ""
     faults = ib.verify(plant, solution)
     if faults:
         click.echo("\n".join([f"The schedule is not valid for {plant.name}:", *(f"- {fault}" for fault in faults)]))
         sys.exit(EXIT_NO_SCHEDULE)
-    click.echo(f"The schedule is valid for {plant.name}. Its {plant.objective} is {number(solution.objective or 0.0)}.")
+    click.echo(
+        f"The schedule is valid for {plant.name}. Its {plant.objective} is {number(solution.objective or 0.0)}.{note}"
+    )
+
+
+def _accept_edits(plant: Any, solution: Any) -> str:
+    """A planner who edits batches cannot be asked to work out the new objective. Returns a remark if it has changed."""
+    from idaes_batch.results.costs import objective_value
+    from idaes_batch.results.verifier import unreadable_rows
+    from idaes_batch.results.wording import number
+
+    schedule, stated = solution.current_schedule(), solution.objective
+    if any(unreadable_rows(plant, schedule)):
+        return ""
+    solution.objective, solution.bound = objective_value(plant, schedule), None
+    is_same = stated is None or number(stated) == number(solution.objective)
+    return "" if is_same else f" Before the edits it was {number(stated)}."
 
 
 @main.command()
@@ -132,3 +162,60 @@ def example(name: str | None) -> None:
         return
     for key, path in example_paths().items():
         click.echo(f"{key:26}{ib.read_plant(path).name}")
+
+
+@main.command()
+@click.argument("source", metavar="IN")
+@click.argument("target", metavar="OUT")
+@_command
+def convert(source: str, target: str) -> None:
+    """Convert a plant between .toml and .xlsx."""
+    import idaes_batch as ib
+
+    plant = ib.read_plant(source)
+    _check_outputs([source], target)
+    ib.write_plant(plant, target)
+
+
+@main.command()
+@click.argument("plant_file", metavar="PLANT")
+@click.option(
+    "--vary", multiple=True, required=True, metavar="KEY=V1,V2,...", help="A key and its values. May be repeated."
+)
+@click.option("--workers", type=int, metavar="N", help="Local cases at a time. Default: half the cores.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run the cases on this Dask cluster.")
+@click.option("--time-limit", type=float, default=60, show_default=True, metavar="S", help="Wall time for each case.")
+@click.option(
+    "--gap", type=float, default=1e-4, show_default=True, metavar="G", help="Relative gap that counts as optimal."
+)
+@click.option("--csv", metavar="OUT", help="Write the table, anew after each case.")
+@click.option(
+    "--plot", "plot_file", metavar="OUT.png", help="Draw the objective against the first key: .png, .svg or .pdf."
+)
+@_command
+def sweep(plant_file: str, vary: tuple[str, ...], scheduler: str | None, plot_file: str | None, **options: Any) -> None:
+    """Solve a plant for every combination of the given values. Ctrl-C keeps the cases that are done."""
+    import idaes_batch as ib
+    from idaes_batch.cli.display import print_sweep
+    from idaes_batch.cli.sweeping import dask_executor, parse_vary
+    from idaes_batch.files import write_file
+    from idaes_batch.results.plots.image import picture
+
+    plant, values = ib.read_plant(plant_file), parse_vary(vary)
+    _check_outputs([plant_file], options["csv"], plot_file)
+    kind = os.path.splitext(plot_file or "")[1][1:].lower()
+    if plot_file and kind not in ("png", "svg", "pdf"):
+        raise InputError(f"{plot_file}: give the plot a name that ends in .png, .svg or .pdf.")
+    if scheduler and options["workers"] is not None:
+        raise InputError("Give either --workers or --scheduler, not both.")
+
+    def progress(table: Any) -> None:
+        click.echo(f"{(table['status'] != 'not run').sum()} of {len(table)} cases done", err=True)
+
+    with dask_executor(scheduler) as executor:
+        table = ib.sweep(plant, values, executor=executor, progress=progress, **options)
+    print_sweep(table)
+    if plot_file:
+        write_file(plot_file, picture(ib.plot_sweep(table), kind))
+    if table["objective"].isna().all():
+        sys.exit(EXIT_NO_SCHEDULE)

@@ -14,7 +14,7 @@ from rich.text import Text
 from idaes_batch.plant.data import Plant
 from idaes_batch.results.costs import cost_breakdown
 from idaes_batch.results.solution import Solution
-from idaes_batch.results.wording import number, percent, status_sentence
+from idaes_batch.results.wording import equipment_rows, number, percent, status_sentence
 from idaes_batch.solving.search import Progress
 
 _MOST_BATCHES = 60
@@ -49,7 +49,7 @@ def live_progress(plant: Plant, enabled: bool) -> Iterator[Callable[[Progress], 
 
 
 def print_summary(plant: Plant, solution: Solution) -> None:
-    console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 400)
+    console = _console()
     measures = plant.measures
     console.print(f"{plant.name}: {solution.status}", style="bold")
     if solution.objective is not None:
@@ -60,16 +60,9 @@ def print_summary(plant: Plant, solution: Solution) -> None:
     if not solution.has_schedule:
         return
     schedule = solution.current_schedule()
-    sizes = schedule.sizes()
-    equipment: list[tuple[Any, ...]] = []
-    for name, item in plant.each_item().items():
-        if name not in sizes:
-            equipment.append((name, "not built", "", ""))
-        else:
-            equipment.append(
-                (name, "buy" if item.cost else "stands", sizes[name], item.cost(sizes[name]) if item.cost else "")
-            )
-    _print_table(console, ("Equipment", "Decision", f"Size ({measures.amount})", "Capital"), equipment)
+    _print_table(
+        console, ("Equipment", "Decision", f"Size ({measures.amount})", "Capital"), equipment_rows(plant, schedule)
+    )
     costs = {part: value for part, value in cost_breakdown(plant, schedule).items() if value}
     if costs:
         _print_table(
@@ -77,10 +70,29 @@ def print_summary(plant: Plant, solution: Solution) -> None:
             ("Cost", "", measures.money),
             [(k, "", v) for k, v in {**costs, "total": sum(costs.values())}.items()],
         )
+    if solution.bottleneck:
+        console.print(f"\nBottleneck: {solution.bottleneck}")
     headings = ("Unit", "Task", f"Amount ({measures.amount})", f"Start ({measures.time})", "End", "Discharge")
     _print_table(console, headings, schedule.batches[:_MOST_BATCHES])
     if len(schedule.batches) > _MOST_BATCHES:
         console.print(f"... and {len(schedule.batches) - _MOST_BATCHES} more batches. --json writes them all.")
+
+
+def print_sweep(table: Any) -> None:
+    """The reasons are too long for a column, and follow the table."""
+    console, shown = _console(), table.drop(columns=["reason", "bound"])
+    rows = [
+        ["" if x != x else x if isinstance(x, float) else str(x) for x in row]
+        for row in shown.astype(object).to_numpy()
+    ]
+    _print_table(console, shown.columns, rows)
+    keys = table.columns[: table.columns.get_loc("status")]
+    for _, row in table[table["reason"] != ""].iterrows():
+        console.print(f"{', '.join(f'{key} = {row[key]}' for key in keys)}: {row['reason']}", soft_wrap=True)
+
+
+def _console() -> Console:
+    return Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 1000)
 
 
 def _print_table(console: Console, headings: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:

@@ -2,16 +2,28 @@
 
 import math
 import warnings
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from idaes_batch.errors import PlantWarning
 from idaes_batch.plant import checks
 from idaes_batch.plant.equipment import Unit, Vessel, expand_copies
-from idaes_batch.plant.records import Amount, Limit, MisplacedError, Name, Number, Positive, Record, Whole, plain_errors
+from idaes_batch.plant.records import (
+    Amount,
+    Limit,
+    MisplacedError,
+    Name,
+    Number,
+    Positive,
+    Record,
+    Whole,
+    as_name,
+    plain_errors,
+)
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 FORMAT = 1
@@ -106,7 +118,7 @@ class Arrival(Record):
 class Measures(Record):
     time: Name = "h"
     amount: Name = "kg"
-    money: str = ""
+    money: Annotated[str, AfterValidator(lambda label: as_name(label) if label.strip() else "")] = ""
 
 
 class Recipe(Record):
@@ -179,6 +191,18 @@ class Plant(Site):
 
     def doubts(self) -> list[str]:
         return [*super().doubts(), *checks.idle_parts(self)]
+
+    @classmethod
+    def from_frames(cls, /, **tables_and_keys: Any) -> "Plant":
+        """A plant from DataFrames named and laid out as the workbook's sheets, and keys such as ``horizon``."""
+        from idaes_batch.plant.frames import from_frames
+
+        return from_frames(tables_and_keys)
+
+    def to_frames(self) -> "dict[str, pd.DataFrame]":
+        from idaes_batch.plant.frames import to_frames
+
+        return to_frames(self)
 
     def plot_network(self, ax: "Axes | None" = None) -> "Axes":
         """The State-Task Network."""

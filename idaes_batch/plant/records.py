@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Real
@@ -11,6 +12,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from idaes_batch.errors import InputError, suggest
+from idaes_batch.plant.spelling import parse_number
 
 LARGEST_NUMBER = 1e15
 
@@ -20,8 +22,10 @@ def _is_number(value: Any) -> bool:
 
 
 def as_number(value: Any) -> float:
+    if isinstance(value, str):
+        value = parse_number(value)
     if not _is_number(value):
-        raise ValueError(f"must be a number, not {value!r}. Write it without quotes or units")
+        raise ValueError(f"must be a number, not {value!r}")
     if value != value:
         raise ValueError("is NaN. Give a number")
     if not -LARGEST_NUMBER <= value <= LARGEST_NUMBER and value not in (math.inf, -math.inf):
@@ -54,14 +58,14 @@ def _whole(value: Any) -> int:
     return int(number)
 
 
-def _name(value: Any) -> str:
+def as_name(value: Any) -> str:
     if not isinstance(value, str):
         raise ValueError(f"must be a name in quotes, not {value!r}")
     if not value.strip():
         raise ValueError("is an empty name. Give it some text")
-    if re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", value):
+    if re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", value):
         raise ValueError(f"the name {value!r} holds a control character. Remove it")
-    return str(value)
+    return unicodedata.normalize("NFC", value).strip()
 
 
 _AnyNumber = Annotated[float, BeforeValidator(as_number)]
@@ -70,7 +74,7 @@ Amount = Annotated[Number, AfterValidator(_not_negative)]
 Positive = Annotated[Number, AfterValidator(_positive)]
 Limit = Annotated[_AnyNumber, AfterValidator(_not_negative)]
 Whole = Annotated[int, BeforeValidator(_whole)]
-Name = Annotated[str, BeforeValidator(_name)]
+Name = Annotated[str, BeforeValidator(as_name)]
 
 
 class Record(BaseModel):
@@ -83,7 +87,11 @@ class Record(BaseModel):
     def _refuse_unknown_keys(cls, data: Any) -> Any:
         if isinstance(data, dict):
             keys = [field.alias or name for name, field in cls.model_fields.items()]
-            for key in data:
+            for key, value in data.items():
+                names = [as_name(name) for name in value if isinstance(name, str)] if isinstance(value, dict) else []
+                if len(set(names)) < len(names):
+                    twice = next(name for name in names if names.count(name) > 1)
+                    raise MisplacedError([key], f"has {twice!r} twice, spelt with other spaces or accents. Keep one")
                 if key not in keys and key not in cls.model_fields:
                     raise ValueError(f"unknown key {key!r}. {suggest(key, keys)}")
         return data

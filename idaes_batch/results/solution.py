@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any, Literal
 from idaes_batch.errors import InputError
 from idaes_batch.files import FilePath, write_file
 from idaes_batch.plant.data import Plant
-from idaes_batch.results import solution_file
+from idaes_batch.results import solution_file, workbook
 from idaes_batch.results.schedule import Schedule
 from idaes_batch.results.verifier import unreadable_rows
+from idaes_batch.sheets import is_workbook
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,6 +81,45 @@ class Solution:
     def write_json(self, path: FilePath) -> None:
         write_file(path, solution_file.to_json(self))
 
+    def write_excel(self, path: FilePath) -> None:
+        workbook.write_workbook(self, path)
+
+    def write_report(self, path: FilePath) -> None:
+        """One HTML page that works offline."""
+        from idaes_batch.results.report import report_html
+
+        write_file(path, report_html(self))
+
+    @property
+    def inventory(self) -> pd.DataFrame:
+        """Each material's stock and room, after the transfers of each instant at which either changes."""
+        return self._derived("inventory")
+
+    @property
+    def costs(self) -> pd.DataFrame:
+        """The parts of the cost. Income is negative."""
+        return self._derived("costs")
+
+    @property
+    def orders(self) -> pd.DataFrame:
+        return self._derived("orders")
+
+    @property
+    def utilisation(self) -> pd.DataFrame:
+        """Each unit's use in time and in size."""
+        return self._derived("utilisation")
+
+    @property
+    def bottleneck(self) -> str | None:
+        """The unit whose use in time, multiplied by its use in size, is the highest."""
+        table = self.utilisation
+        return next((str(unit) for unit, is_it in zip(table["unit"], table["bottleneck"], strict=True) if is_it), None)
+
+    def _derived(self, name: str) -> pd.DataFrame:
+        from idaes_batch.results import tables
+
+        return getattr(tables, name)(*self.design())
+
     def plot_gantt(self, ax: Axes | None = None) -> Axes:
         """Batches with their amounts, holding, changeovers and downtime, and each item's size."""
         from idaes_batch.results.plots.gantt import plot_gantt
@@ -133,8 +173,8 @@ class Solution:
 
 
 def read_solution(path: FilePath, plant: Plant | None = None) -> Solution:
-    """Read a solution file. It is not verified: pass it to ``verify``."""
-    keys, schedule = solution_file.read_json(path)
+    """Read a solution file or a results workbook. It is not verified: pass it to ``verify``."""
+    keys, schedule = workbook.read_workbook(path, plant) if is_workbook(path) else solution_file.read_json(path)
     return Solution(**keys, plant=plant, _schedule=schedule)
 
 

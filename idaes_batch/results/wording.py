@@ -2,6 +2,8 @@
 
 import math
 
+from idaes_batch.plant.data import Plant
+from idaes_batch.results.schedule import Schedule
 from idaes_batch.results.solution import Solution
 
 
@@ -16,6 +18,20 @@ def number(value: float, digits: int = 7) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:.2f}%" if math.isfinite(share) else "unknown"
+
+
+def equipment_rows(plant: Plant, schedule: Schedule) -> list[tuple[str, str, float | str, float | str]]:
+    """(name, decision, size, capital) for each item on offer."""
+    sizes = schedule.sizes()
+    rows: list[tuple[str, str, float | str, float | str]] = []
+    for name, item in plant.each_item().items():
+        if name not in sizes:
+            rows.append((name, "not built", "", ""))
+        else:
+            rows.append(
+                (name, "buy", sizes[name], item.cost(sizes[name])) if item.cost else (name, "stands", sizes[name], "")
+            )
+    return rows
 
 
 def status_sentence(solution: Solution) -> str:

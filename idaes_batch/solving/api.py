@@ -37,7 +37,7 @@ def solve(
     ``time_limit`` is wall time in seconds. ``progress`` is called now and then with the best objective and bound.
     Ctrl-C ends the search, and the best schedule so far is returned.
     """
-    _check_options(time_limit, events, formulation, gap)
+    check_options(time_limit, events, formulation, gap)
     in_process = False
     if solver is not None:
         from idaes_batch.solving import solvers
@@ -92,7 +92,7 @@ def _solve_blocks(problem: Any, settings: Settings, progress: Callable[[Progress
     return route(problem, settings, progress)
 
 
-def _check_options(time_limit: Any, events: Any, formulation: Any, gap: Any) -> None:
+def check_options(time_limit: Any, events: Any, formulation: Any, gap: Any) -> None:
     if not isinstance(time_limit, Real) or not 0 < float(time_limit) < math.inf:
         raise InputError(f"time limit: must be a number of seconds above 0, not {time_limit!r}.")
     if not isinstance(gap, Real) or not 0 <= float(gap) < 1:

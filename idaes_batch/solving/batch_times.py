@@ -121,7 +121,7 @@ def _crossing_time(model: Any, until: Callable[[Any, float], Any], units: Any, a
     progress = np.array([pyo.value(until(model, t)) for t in domains[0]], dtype=float)
     if progress[0] >= 0 or progress.max() < 0:
         raise InputError(
-            f"fit_duration: for a batch of {amount:g}, 'until' goes from {progress[0]:g} to at most {progress.max():g}. "
+            f"fit_duration: for a batch of {amount:g}, 'until' goes from {progress[0]:g} to {progress.max():g}. "
             "It must start below 0 and rise through it: check its sign, or lengthen the time domain."
         )
     elapsed = float(np.nanmin(PchipInterpolator(times, progress).roots(extrapolate=False)) - times[0])

@@ -5,8 +5,6 @@ import os
 import pickle
 import queue
 import signal
-import subprocess
-import sys
 import threading
 import time
 import warnings
@@ -20,6 +18,7 @@ from idaes_batch.results.solution import Solution, relative_gap
 from idaes_batch.solving.board import Board, Bounded, Found, Settings
 from idaes_batch.solving.conclusion import conclude
 from idaes_batch.solving.interrupts import stop_requested
+from idaes_batch.solving.processes import start_python
 from idaes_batch.solving.scaling import Scale
 
 # How long a lane may take to hand in its last schedule, after the time limit and after Ctrl-C.
@@ -120,22 +119,10 @@ def _supervise(board: Board, plant: Plant, lanes: list[str], report: Callable[[]
 
 
 class _Worker:
-    """A plain subprocess: ``multiprocessing`` would run the user's script again, or fork a solver's threads."""
+    """A lane's process, with a thread for each of its pipes so that neither side can block the other."""
 
     def __init__(self, job: tuple[Any, ...], inbox: "queue.Queue[tuple[_Worker, Any]]") -> None:
-        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        package_root = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
-        path = os.pathsep.join([*filter(None, sys.path), package_root])
-        self.process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-c", "from idaes_batch.solving.worker import main; main()"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env={**os.environ, **threads, "PYTHONPATH": path},
-            # The terminal's Ctrl-C is for the parent, which decides what the workers hear.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        self.process: Any = start_python("idaes_batch.solving.worker")
         self.outbox: queue.Queue[Any] = queue.Queue()
         self.outbox.put(job)
         self._threads = [

@@ -15,13 +15,12 @@ from idaes_batch.solving import lanes
 from idaes_batch.solving.board import Board, News, Refused
 from idaes_batch.solving.interrupts import request_stop
 from idaes_batch.solving.matrix import use_one_thread
+from idaes_batch.solving.processes import private_output
 from idaes_batch.solving.scaling import Scale
 
 
 def main() -> None:
-    # Solvers print to standard output, so the channel moves to a descriptor of its own.
-    channel = os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    channel = private_output()
     warnings.simplefilter("ignore")
     signal.signal(signal.SIGINT, request_stop)
 

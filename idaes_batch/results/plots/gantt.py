@@ -8,7 +8,8 @@ from matplotlib.patches import Patch, Rectangle
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.results.plots.style import (
-    INK,
+    BAR_HEIGHTS,
+    OTHER_BARS,
     FittingText,
     TaskStyle,
     axes,
@@ -21,21 +22,13 @@ from idaes_batch.results.schedule import Schedule
 from idaes_batch.results.timeline import Bar, bars, chart_end
 from idaes_batch.results.wording import number
 
-_OTHER_BARS: dict[str, dict[str, Any]] = {
-    "holding": {"facecolor": "white", "hatch": "....", "edgecolor": INK},
-    "changeover": {"facecolor": INK, "edgecolor": INK},
-    "downtime": {"facecolor": "#EEEEEE", "hatch": "xxx", "edgecolor": "#888888"},
-    "storage": {"facecolor": "#E4ECF2", "edgecolor": INK},
-}
-_HEIGHTS = {"batch": 0.72, "holding": 0.72, "changeover": 0.24, "downtime": 0.9, "storage": 0.5}
-
 
 def plot_gantt(plant: Plant, schedule: Schedule, ax: Axes | None = None) -> Axes:
     rows = {item.name: row for row, item in enumerate(schedule.equipment)}
     shown, styles = bars(plant, schedule), task_styles(plant)
     tasks, kinds = {bar.name for bar in shown if bar.kind == "batch"}, {bar.kind for bar in shown}
     handles = [Patch(label=plain(task, 24), **_task_look(style)) for task, style in styles.items() if task in tasks]
-    handles += [Patch(label=kind, linewidth=0.5, **look) for kind, look in _OTHER_BARS.items() if kind in kinds]
+    handles += [Patch(label=kind, linewidth=0.5, **look) for kind, look in OTHER_BARS.items() if kind in kinds]
     busiest = max(map(len, schedule.by_unit().values()), default=0)
     height = max(1.1 + 0.55 * len(rows), 1 + 0.19 * min(len(handles), 20))
     columns = math.ceil(len(handles) / ((height - 0.9) / 0.19)) or 1
@@ -62,9 +55,9 @@ def _task_look(style: TaskStyle) -> dict[str, Any]:
 
 
 def _draw(ax: Axes, bar: Bar, row: int, styles: dict[str, TaskStyle]) -> None:
-    height = _HEIGHTS[bar.kind]
+    height = BAR_HEIGHTS[bar.kind]
     box = (bar.start, row - height / 2, bar.end - bar.start, height)
-    look = _task_look(styles[bar.name]) if bar.kind == "batch" else {**_OTHER_BARS[bar.kind], "linewidth": 0.5}
+    look = _task_look(styles[bar.name]) if bar.kind == "batch" else {**OTHER_BARS[bar.kind], "linewidth": 0.5}
     ax.add_artist(Rectangle(box[:2], *box[2:], **look))
     name = plain(bar.name)
     if bar.kind == "storage":

@@ -1,14 +1,16 @@
 """A left-to-right layout of a directed graph, in which no edge passes through a node."""
 
+import random
 from collections import defaultdict
 from collections.abc import Hashable
-from itertools import pairwise
+from itertools import combinations, pairwise
 from statistics import fmean
 
 import networkx as nx
 
 Edge = tuple[Hashable, Hashable]
 Point = tuple[float, float]
+Rows = dict[Hashable, float]
 
 
 def layered_layout(nodes: list[Hashable], edges: list[Edge]) -> tuple[dict[Hashable, Point], dict[Edge, list[Point]]]:
@@ -26,19 +28,38 @@ def layered_layout(nodes: list[Hashable], edges: list[Edge]) -> tuple[dict[Hasha
             neighbours[a].append(b)
             neighbours[b].append(a)
     layers = [[node for node in column if column[node] == k] for k in range(max(column.values()) + 1)]
-    row: dict[Hashable, float] = {node: float(k) for layer in layers for k, node in enumerate(layer)}
+    chance = random.Random(0)
+    links = [sorted(link, key=lambda node: column[node]) for route in routes.values() for link in pairwise(route)]
+    starts = [
+        layers,
+        *([chance.sample(layer, len(layer)) for layer in layers] for _ in range(12 if len(links) < 300 else 0)),
+    ]
+    row = min((_rows(start, column, neighbours) for start in starts), key=lambda row: _crossings(links, column, row))
+    place = {node: (float(column[node]), row[node]) for node in column}
+    return {node: place[node] for node in nodes}, {
+        edge: [place[node] for node in route] for edge, route in routes.items()
+    }
+
+
+def _rows(
+    layers: list[list[Hashable]], column: dict[Hashable, int], neighbours: dict[Hashable, list[Hashable]]
+) -> Rows:
+    """Sweep to and fro, moving each node towards its neighbours."""
+    row = {node: float(k) for layer in layers for k, node in enumerate(layer)}
     for sweep in range(13):
-        for layer in layers if sweep % 2 else reversed(layers):
-            side = -1 if sweep % 2 else 1
+        side = -1 if sweep % 2 else 1
+        for layer in layers[::-side]:
             pulls = {
                 node: [row[other] for other in neighbours[node] if sweep > 8 or column[other] - column[node] == side]
                 for node in layer
             }
             row |= _spread({node: fmean(pulls[node] or [row[node]]) for node in layer})
-    place = {node: (float(column[node]), row[node]) for node in column}
-    return {node: place[node] for node in nodes}, {
-        edge: [place[node] for node in route] for edge, route in routes.items()
-    }
+    return row
+
+
+def _crossings(links: list[list[Hashable]], column: dict[Hashable, int], row: Rows) -> int:
+    pairs = combinations(links, 2)
+    return sum(column[a] == column[c] and (row[a] - row[c]) * (row[b] - row[d]) < 0 for (a, b), (c, d) in pairs)
 
 
 def _columns(nodes: list[Hashable], edges: list[Edge]) -> dict[Hashable, int]:

@@ -14,6 +14,13 @@ COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#C
 HATCHES = ("", "/", "\\", ".", "x", "-", "+")
 BLUE, VERMILION = COLOURS[4:6]
 INK, FAINT = "#222222", "#DDDDDD"
+OTHER_BARS: dict[str, dict[str, Any]] = {
+    "holding": {"facecolor": "white", "hatch": "....", "edgecolor": INK},
+    "changeover": {"facecolor": INK, "edgecolor": INK},
+    "downtime": {"facecolor": "#EEEEEE", "hatch": "xxx", "edgecolor": "#888888"},
+    "storage": {"facecolor": "#E4ECF2", "edgecolor": INK},
+}
+BAR_HEIGHTS = {"batch": 0.72, "holding": 0.72, "changeover": 0.24, "downtime": 0.9, "storage": 0.5}
 
 
 class TaskStyle(NamedTuple):

@@ -1,0 +1,36 @@
+"""A plant as the plain keys of its file, with the defaults left out."""
+
+from typing import Any
+
+from idaes_batch.plant.data import FORMAT, Plant
+from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.plant.records import Record
+
+
+def plant_keys(plant: Plant) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "name": plant.name,
+        "horizon": _plain(plant.horizon),
+        "objective": plant.objective,
+        **_plain(plant),
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, PowerLaw) and value == PowerLaw(value.fixed):
+        return _plain(value.fixed)
+    if isinstance(value, Record):
+        given = {
+            field.alias or name: _plain(getattr(value, name))
+            for name, field in type(value).model_fields.items()
+            if getattr(value, name) != field.get_default(call_default_factory=True)
+        }
+        if "size" in given and given["size"][0] == given["size"][1]:
+            given["size"] = given["size"][0]
+        return given
+    if isinstance(value, dict):
+        return {key: _plain(member) for key, member in value.items()}
+    if isinstance(value, tuple):
+        return [_plain(member) for member in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -1,0 +1,55 @@
+"""Plant files: TOML, or an Excel workbook."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from idaes_batch.errors import InputError
+from idaes_batch.files import FilePath, read_text, write_file
+from idaes_batch.plant.data import Plant
+from idaes_batch.plant.keys import plant_keys
+from idaes_batch.plant.tables import COLUMNS, plant_from_tables, plant_tables
+from idaes_batch.sheets import is_workbook, read_sheets, write_sheets
+
+
+def read_plant(path: FilePath) -> Plant:
+    """Read and validate a plant file. Raises ``InputError`` with the place, the cause and the fix."""
+    if Path(path).suffix.lower() in (".xls", ".ods", ".csv"):
+        raise InputError(f"{path}: a plant is a .toml file or an .xlsx workbook. Save it as .xlsx.")
+    defaults = {"name": Path(path).stem.strip() or "plant"}
+    content: Any = read_sheets(path, COLUMNS) if is_workbook(path) else _read_toml(path)
+    try:
+        return plant_from_tables(content, defaults) if is_workbook(path) else Plant(**{**defaults, **content})
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def write_plant(plant: Plant, path: FilePath) -> None:
+    """Write a plant as .toml or .xlsx, by the path's ending. Reading the file gives an equal plant."""
+    suffix = Path(path).suffix.lower()
+    if suffix == ".toml":
+        write_file(path, tomli_w.dumps(plant_keys(plant)))
+    elif suffix == ".xlsx":
+        write_sheets(
+            path, {name: [list(map(_exact, row)) for row in rows] for name, rows in plant_tables(plant).items()}
+        )
+    else:
+        raise InputError(f"{path}: a plant is written as .toml or .xlsx. Give the name one of these endings.")
+
+
+def _exact(value: Any) -> Any:
+    """A workbook keeps 16 digits of a number. One that needs 17 is stored as text."""
+    return repr(value) if isinstance(value, float) and float(f"{value:.16g}") != value else value
+
+
+def _read_toml(path: FilePath) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}: is not valid TOML: {error}. Mend that line: text and names with spaces need quotes, "
+            "and decimals take a point."
+        ) from None

@@ -1,0 +1,1 @@
+"""What-if studies: many solves of one plant."""

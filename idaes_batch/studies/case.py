@@ -1,0 +1,72 @@
+"""One case of a sweep, and a way to run it in a process of its own."""
+
+import pickle
+import subprocess
+import sys
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from idaes_batch.errors import InputError
+from idaes_batch.plant.data import Plant
+from idaes_batch.solving.api import solve
+from idaes_batch.solving.processes import private_output, start_python
+
+
+def run_case(plant: Plant, options: dict[str, Any]) -> dict[str, Any]:
+    """The case's cells of the table."""
+    try:
+        solution = solve(plant, **options)
+    except InputError as error:
+        return {"status": "failed", "reason": str(error)}
+    cells: dict[str, Any] = {key: getattr(solution, key) for key in ("status", "objective", "bound", "gap")}
+    if not solution.has_schedule:
+        return {**cells, "reason": " ".join(solution.messages)}
+    sizes, items = solution.current_schedule().sizes(), plant.each_item()
+    cells["capital"] = float(sum(law(size) for name, size in sizes.items() if (law := items[name].cost)))
+    return cells | {f"size: {name}": sizes.get(name, 0.0) for name, item in items.items() if item.is_candidate}
+
+
+class SeparateProcesses(ThreadPoolExecutor):
+    """Each call gets a new process, so one that is killed takes no other with it, as it would in a process pool."""
+
+    def __init__(self, workers: int) -> None:
+        super().__init__(workers)
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._is_closed = False
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **options: Any) -> Future[Any]:
+        return super().submit(self._call, pickle.dumps((function, args, options)))
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._is_closed = cancel_futures
+        for process in self._processes if cancel_futures else ():
+            process.kill()
+        super().shutdown(wait, cancel_futures=cancel_futures)
+
+    def _call(self, job: bytes) -> Any:
+        with start_python(__name__) as process:
+            self._processes.append(process)
+            if self._is_closed:
+                process.kill()
+            answer = process.communicate(job)[0]
+        if process.returncode or not answer:
+            ending = (
+                f"was killed by signal {-process.returncode}" if process.returncode < 0 else "ended without a result"
+            )
+            raise ChildProcessError(f"its process {ending}")
+        result, failure = pickle.loads(answer)
+        if failure:
+            raise RuntimeError(failure)
+        return result
+
+
+def main() -> None:
+    with private_output() as channel:
+        warnings.simplefilter("ignore")
+        function, args, options = pickle.load(sys.stdin.buffer)
+        try:
+            pickle.dump((function(*args, **options), None), channel)
+        except Exception as error:
+            pickle.dump((None, f"{type(error).__name__}: {error}"), channel)

@@ -1,0 +1,141 @@
+"""Solve a plant for every combination of some of its keys."""
+
+import math
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import CancelledError, Executor, as_completed
+from contextlib import contextmanager
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from idaes_batch.errors import InputError, PlantWarning
+from idaes_batch.files import FilePath, check_writable, write_file
+from idaes_batch.plant.data import Plant
+from idaes_batch.solving.api import check_options
+from idaes_batch.studies.case import SeparateProcesses, run_case
+from idaes_batch.studies.variations import resolve, varied
+
+MAX_CASES = 10_000
+_FIGURES = ["objective", "bound", "gap", "capital"]
+
+
+def sweep(
+    plant: Plant,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    csv: FilePath | None = None,
+    progress: Callable[[pd.DataFrame], Any] | None = None,
+    time_limit: float = 60,
+    gap: float = 1e-4,
+) -> pd.DataFrame:
+    """A table with a row for each combination of the values in ``vary``, such as ``{"horizon": [12, 24]}``.
+
+    Cases run on ``executor``, or in ``workers`` local processes. One that fails is a row with its reason. The ``csv``
+    file is rewritten, and ``progress`` is called with the table, after each. Ctrl-C returns the rows that are done.
+    """
+    check_options(time_limit, None, None, gap)
+    values = _checked_values(vary)
+    paths = [resolve(plant, key) for key in values]
+    for first, second in product(range(len(paths)), repeat=2):
+        if first != second and paths[second][: len(paths[first])] == paths[first]:
+            raise InputError(f"vary: {list(values)[first]} and {list(values)[second]} set the same thing. Keep one.")
+    cases = list(product(*values.values()))
+    # The key "objective" would collide with the column of results.
+    headings = [f"plant.{key}" if key in _FIGURES else key for key in values]
+    rows = [dict(zip(headings, case, strict=True), status="not run") for case in cases]
+
+    if csv is not None:
+        check_writable(csv)
+    futures = {}
+    with _executor(executor, workers) as pool:
+        try:
+            for row, case in zip(rows, cases, strict=True):
+                with _failure_noted_in(row), warnings.catch_warnings(action="ignore", category=PlantWarning):
+                    changed = varied(plant, list(zip(paths, case, strict=True)))
+                    futures[pool.submit(run_case, changed, {"time_limit": time_limit, "gap": gap})] = row
+            for future in as_completed(futures):
+                with _failure_noted_in(futures[future]):
+                    futures[future].update(future.result())
+                table = _saved(_table(rows, headings), csv)
+                if progress:
+                    progress(table)
+        except KeyboardInterrupt:
+            for row in rows:
+                if row["status"] == "not run":
+                    row["reason"] = "The sweep was interrupted."
+        finally:
+            for future in futures:
+                future.cancel()
+    return _saved(_table(rows, headings), csv)
+
+
+def _saved(table: pd.DataFrame, csv: FilePath | None) -> pd.DataFrame:
+    """The file may be open in a spreadsheet. That must not cost the rows, which are written again with the next."""
+    try:
+        if csv is not None:
+            write_file(csv, _spreadsheet_safe(table).to_csv(index=False, lineterminator="\n"))
+    except InputError as error:
+        warnings.warn(str(error), stacklevel=3)
+    return table
+
+
+def _checked_values(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError("vary: give at least one key with its values, such as {'horizon': [12, 24]}.")
+    values = {
+        key: [] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+        for key, given in vary.items()
+    }
+    for key, listed in values.items():
+        if not listed:
+            raise InputError(f"vary {key}: give a list of one or more values.")
+    if (count := math.prod(map(len, values.values()))) > MAX_CASES:
+        raise InputError(f"vary: that makes {count} cases, and the limit is {MAX_CASES}. Give fewer values.")
+    return values
+
+
+@contextmanager
+def _executor(executor: Executor | None, workers: int | None) -> Iterator[Executor]:
+    if executor is not None and workers is not None:
+        raise InputError("Give either the number of local workers or an executor, not both.")
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise InputError(f"workers: must be a whole number of 1 or more, not {workers!r}.")
+    # Each solve uses two cores.
+    pool = executor or SeparateProcesses(workers or max((os.cpu_count() or 2) // 2, 1))
+    try:
+        yield pool
+    finally:
+        if executor is None:
+            pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _failure_noted_in(row: dict[str, Any]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        row.update(status="failed", reason=str(error))
+    # An executor may fail in any way, and one case must not end the others.
+    except (Exception, CancelledError) as error:
+        row.update(status="failed", reason=f"{type(error).__name__}: {error}")
+
+
+def _table(rows: list[dict[str, Any]], keys: list[str]) -> pd.DataFrame:
+    sizes = list(dict.fromkeys(column for row in rows for column in row if column.startswith("size: ")))
+    table = pd.DataFrame(rows, columns=[*keys, "status", *_FIGURES, *sizes, "reason"])
+    table = table.astype(dict.fromkeys([*_FIGURES, *sizes], float)).assign(
+        reason=[row.get("reason", "") for row in rows]
+    )
+    return table
+
+
+def _spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
+    """A spreadsheet would run text that starts like a formula."""
+    return table.map(
+        lambda cell: f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
+    )

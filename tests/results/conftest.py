@@ -1,0 +1,24 @@
+from functools import cache
+
+import matplotlib
+import pytest
+
+from idaes_batch.solving.quick import quick_search
+from tests.support import AWKWARD, example, plant_of
+
+matplotlib.use("Agg")
+
+
+@cache
+def _solved(name):
+    return quick_search(
+        plant_of(AWKWARD) if name == "awkward" else example(name),
+        60,
+        any_schedule=name not in ("awkward", "shared-silo"),
+    )
+
+
+@pytest.fixture
+def solved():
+    """Some schedule of a bundled plant, by name."""
+    return _solved
