@@ -2,22 +2,22 @@
 
 import io
 import math
-import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any, NamedTuple
 
-from idaes_batch.errors import InputError, suggest
+from idaes_batch.errors import InputError, PlantWarning, suggest
 from idaes_batch.files import FilePath, read_bytes, write_file
 from idaes_batch.plant.records import as_number
-from idaes_batch.plant.spelling import decimal_mark, heading_key, parse_number
+from idaes_batch.plant.spelling import decimal_mark, heading_key, parse_number, plain_name
 
 MAX_UNPACKED_BYTES = 50_000_000
 MAX_CELLS = 500_000
 # Sheets and columns with these headings are the user's own, and are passed over.
-_NOTES = ("note", "comment", "remark", "readme", "description")
+_NOTES = ("note", "comment", "remark", "readme", "read_me", "description")
 _TITLE_ROWS = 10
 
 
@@ -88,9 +88,8 @@ def tables_of(
         if name.startswith(_NOTES) or name in others or not any(cell.value is not None for row in grid for cell in row):
             continue
         if name not in columns:
-            raise InputError(
-                f"unknown sheet {title!r}. {suggest(name, columns)} A sheet of your own may be named 'notes'."
-            )
+            _pass_over(title, grid, columns)
+            continue
         if name in tables:
             raise InputError(f"two sheets are both named {name!r}. Merge them.")
         tables[name] = list(_rows(title, grid, columns[name]))
@@ -100,6 +99,20 @@ def tables_of(
     for row in (row for rows in tables.values() for row in rows):
         row.mark = next(iter(marks)) if len(marks) == 1 else None
     return {name: tables.get(name, []) for name in columns}
+
+
+def _pass_over(title: str, grid: Grid, columns: Mapping[str, Sequence[str]]) -> None:
+    """A sheet of the user's own draws a warning. One that looks like ours, misnamed, must not go unread."""
+    headings = [{heading_key(cell.value) for cell in row if cell.value is not None} for row in grid[:_TITLE_ROWS]]
+    alike = get_close_matches(heading_key(title), list(columns), n=1, cutoff=0.75)
+    alike += [
+        name for name, own in columns.items() if any(own[0] in row and len(row & set(own)) > 1 for row in headings)
+    ]
+    if alike:
+        raise InputError(f"unknown sheet {title!r}. Did you mean {alike[0]!r}? If not, start its name with 'notes'.")
+    warnings.warn(
+        f"The sheet {title!r} is not read. Start its name with 'notes' to say so.", PlantWarning, stacklevel=2
+    )
 
 
 def _rows(title: str, grid: Grid, columns: Sequence[str]) -> Iterator[Row]:
@@ -128,9 +141,7 @@ def _rows(title: str, grid: Grid, columns: Sequence[str]) -> Iterator[Row]:
 
 def cleaned(value: Any) -> Any:
     """None for a blank."""
-    if not isinstance(value, str):
-        return value
-    return unicodedata.normalize("NFC", value).strip().strip("\u200b\ufeff") or None
+    return plain_name(value) or None if isinstance(value, str) else value
 
 
 def _grids(content: bytes) -> dict[str, Grid]:

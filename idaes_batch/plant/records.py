@@ -3,7 +3,6 @@
 import json
 import math
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Real
@@ -12,7 +11,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from idaes_batch.errors import InputError, suggest
-from idaes_batch.plant.spelling import parse_number
+from idaes_batch.plant.spelling import parse_number, plain_name
 
 LARGEST_NUMBER = 1e15
 
@@ -65,7 +64,7 @@ def as_name(value: Any) -> str:
         raise ValueError("is an empty name. Give it some text")
     if re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", value):
         raise ValueError(f"the name {value!r} holds a control character. Remove it")
-    return unicodedata.normalize("NFC", value).strip()
+    return plain_name(value)
 
 
 _AnyNumber = Annotated[float, BeforeValidator(as_number)]

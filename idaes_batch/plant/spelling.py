@@ -1,10 +1,16 @@
-"""Numbers and headings as people type them."""
+"""Numbers, names and headings as people type them."""
 
 import math
 import re
 import unicodedata
 
 _UNLIMITED = ("unlimited", "inf", "+inf", "infinite", "infinity", "no limit", "∞")
+
+
+def plain_name(text: str) -> str:
+    """Names that look alike are alike: one form of each accent, one kind of space, and none at the ends."""
+    spaced = re.sub("[\u00a0\u2000-\u200a\u202f\u3000]", " ", unicodedata.normalize("NFC", text))
+    return re.sub("[\u200b\ufeff]", "", spaced).strip()
 
 
 def heading_key(text: object) -> str:

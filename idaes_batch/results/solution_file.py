@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, create_model, field_validator
@@ -70,8 +71,11 @@ def parse(document: Any) -> tuple[dict[str, Any], Schedule]:
         record = _record_type(row)
         rows = []
         for position, cells in enumerate(getattr(head, name)):
+            # Programs may add notes of their own, but a key that is nearly a missing one is a slip.
+            missing = [column for column in row._fields if column not in cells]
+            own = {key: value for key, value in cells.items() if key in row._fields or get_close_matches(key, missing)}
             with plain_errors(name, position):
-                rows.append(row(**record.model_validate(cells).model_dump()))
+                rows.append(row(**record.model_validate(own).model_dump()))
         tables[name] = tuple(rows)
     return head.model_dump(exclude={"format", *TABLES}), Schedule(**tables)
 

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import time
 from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
@@ -38,7 +39,7 @@ def solve(
     Ctrl-C ends the search, and the best schedule so far is returned.
     """
     check_options(time_limit, events, formulation, gap)
-    in_process = False
+    began, in_process = time.monotonic(), False
     if solver is not None:
         from idaes_batch.solving import solvers
 
@@ -46,9 +47,13 @@ def solve(
         in_process = not solvers.is_stock_solver(solver)
         if isinstance(problem, Plant):
             solvers.check_solver_fits(solver, not has_curves(problem))
-    settings = Settings(
-        float(time_limit), float(gap), None if events is None else int(events), formulation or "default", solver
-    )
+    if isinstance(problem, Plant) and formulation not in (None, "default"):
+        from idaes_batch.formulations import FORMULATIONS
+
+        FORMULATIONS[str(formulation)].check(problem)
+    # Those checks may have had to load Pyomo and IDAES.
+    seconds = max(float(time_limit) - (time.monotonic() - began), 0.1 * float(time_limit))
+    settings = Settings(seconds, float(gap), None if events is None else int(events), formulation or "default", solver)
     with catching_interrupts():
         if isinstance(problem, Plant):
             return _solve_plant(problem, settings, in_process, progress)
@@ -58,10 +63,6 @@ def solve(
 def _solve_plant(
     plant: Plant, settings: Settings, in_process: bool, progress: Callable[[Progress], Any] | None
 ) -> Solution:
-    if settings.formulation != "default":
-        from idaes_batch.formulations import FORMULATIONS
-
-        FORMULATIONS[settings.formulation].check(plant)
     if settings.events is not None:
         size = settings.events * max(len(plant_operations(plant)), 1)
         if size > MAX_MODEL_SIZE:

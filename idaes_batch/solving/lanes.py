@@ -5,7 +5,7 @@ from importlib import import_module
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.operations import plant_operations
-from idaes_batch.solving.board import Board, Remark, Strategy, Warmed, take_turns
+from idaes_batch.solving.board import Board, Found, News, Remark, Settings, Strategy, Warmed, take_turns
 from idaes_batch.solving.diagnosis import explain
 from idaes_batch.solving.interrupts import stop_requested
 from idaes_batch.solving.quick import QUICK_STRATEGIES
@@ -20,6 +20,8 @@ Lane = Callable[[Board, Plant], None]
 
 # If there is still no schedule after this share of the time, the rest goes to saying why.
 _GIVE_UP_SHARE = 0.7
+# In pairs of operation and event: from this size on, a model of a given event count gets a starting schedule.
+_SEEDED_SIZE = 90
 
 
 def _with_idaes(module: str, name: str, when: Callable[[Board], bool] = lambda _: True) -> Strategy:
@@ -85,9 +87,23 @@ def one_model(board: Board, plant: Plant) -> None:
     if board.settings.events is None:
         take_turns(board, {tighter_bounds: 1, _with_idaes("event_counts", "rising_events"): 10})
     else:
+        _seed_large_model(board, board.settings.events)
         take_turns(board, {_with_idaes("event_counts", "given_events"): 1})
     if board.is_infeasible:
         _give_reason(board, plant)
+
+
+def _seed_large_model(board: Board, events: int) -> None:
+    """A solver may find nothing in a large model by itself. Any schedule that fits its events is a point of it."""
+    if board.settings.formulation != "default" or events * len(plant_operations(board.plant)) < _SEEDED_SIZE:
+        return
+
+    def keep_if_it_fits(news: News) -> None:
+        if isinstance(news, Found) and news.events <= events:
+            board.submit(news._replace(events=events))
+
+    seconds = board.allow(min(0.15 * board.settings.time_limit, 3))
+    take_turns(Board(board.plant, Settings(seconds, board.settings.gap), keep_if_it_fits), QUICK_STRATEGIES)
 
 
 def everything(board: Board, plant: Plant) -> None:

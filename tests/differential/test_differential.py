@@ -12,6 +12,7 @@ from idaes_batch.results.verifier import violations
 from idaes_batch.solving.event_model import polish
 from idaes_batch.solving.quick import quick_search
 from idaes_batch.solving.relaxation import Relaxation, choose_cuts
+from idaes_batch.solving.scaling import Scale
 from idaes_batch.solving.solvers import run_solver
 from tests.differential.plants import curved_plants, paper_plants, whole_time_plants
 from tests.differential.reference import optimum
@@ -66,14 +67,17 @@ def event_model_value(plant, events, formulation=None):
 def test_the_search_matches_the_reference(for_each):
     def check(keys):
         plant, best = plant_of(keys), optimum(keys)
-        solution = ib.solve(plant, time_limit=60 if best is not None else 4)
+        # Two plants in three are given in other units, whose numbers have no exact binary form.
+        scale = [Scale(1, 1, 1), Scale(1 / 60, 1e-3, 1e-2), Scale(24, 1e3, 1e4)][len(str(keys)) % 3]
+        given_plant, factor = scale.shrink(plant), scale.objective(plant)
+        solution = ib.solve(given_plant, time_limit=60 if best is not None else 6)
         if best is None:
             assert solution.status == "infeasible"
             return
         assert solution.status == "optimal"
-        assert solution.objective == pytest.approx(best, abs=slack(plant, best))
-        assert ib.verify(plant, solution) == []
-        for bound in (minimised(plant, solution.bound), *event_free_bounds(plant)):
+        assert factor * solution.objective == pytest.approx(best, abs=slack(plant, best))
+        assert ib.verify(given_plant, solution) == []
+        for bound in (abs(factor) * solution.bound, *event_free_bounds(plant)):
             assert bound <= minimised(plant, best) + slack(plant, best)
 
     for_each(whole_time_plants(), check)

@@ -106,7 +106,12 @@ def test_a_fault_names_its_cell(edited, sheet, cell, value, message):
 
 def test_a_misspelt_sheet_is_not_ignored(edited):
     with pytest.raises(ib.InputError, match="Did you mean 'vessels'"):
-        edited(lambda workbook: setattr(workbook["vessels"], "title", "vesels"))
+        edited(lambda workbook: setattr(workbook["vessels"], "title", "Tanks"))
+
+
+def test_a_sheet_of_the_users_own_draws_a_warning(edited):
+    with pytest.warns(ib.PlantWarning, match="'Scratch' is not read"):
+        assert edited(lambda workbook: workbook.create_sheet("Scratch").append(["sum", 3])) == example("kpslin")
 
 
 def test_damaged_and_swollen_workbooks(tmp_path):
@@ -143,6 +148,7 @@ def test_numbers_as_text(text, mark, value):
 
 def test_text_and_accents_in_plain_keys():
     assert line({"horizon": "8,0", "materials.Feed.initial": "unlimited"}) == line()
+    assert line({"name": "My\u00a0plant"}).name == "My plant"
     with pytest.raises(ib.InputError, match="twice"):
         line({"materials.Café": {}, "materials.Cafe\u0301 ": {}})
 

@@ -44,6 +44,14 @@ def test_a_week_gets_a_schedule_and_a_tight_bound():
     assert solution.gap < 0.05
 
 
+def test_a_large_event_model_gets_a_start():
+    solution = ib.solve(
+        example("kondili-48h"), events=45, progress=lambda state: (state.objective or 0) > 9000 and request_stop()
+    )
+    assert (solution.status, solution.events) == ("feasible", 45)
+    assert solution.objective > 9000
+
+
 def in_other_units(keys, time, amount, money):
     """KPSLIN with each of its units split into so many."""
     keys["horizon"] *= time

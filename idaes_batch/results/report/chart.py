@@ -42,6 +42,7 @@ def gantt_html(plant: Plant, schedule: Schedule) -> str:
             textposition="inside",
             insidetextanchor="middle",
             textangle=0,
+            insidetextfont={"color": styles[task].ink if task else "black"},
             hovertext=[_hover(plant, bar) for bar in own],
             hoverinfo="text",
         )
