@@ -100,6 +100,6 @@ def test_convert_then_solve_with_every_output(plant, tmp_path):
     workbook, results, page = (tmp_path / name for name in ("plant.xlsx", "results.xlsx", "report.html"))
     assert run("convert", plant, workbook).exit_code == 0
     solved = run("solve", workbook, "--excel", results, "--report", page, "--quiet")
-    assert (solved.exit_code, solved.output) == (0, "")
+    assert (solved.exit_code, solved.stdout, solved.stderr) == (0, "BMFIX: optimal\nCost: 195.6\nProven best.\n", "")
     assert "Its cost is 195.6." in run("check", workbook, results).stdout
     assert "Cost: 195.6" in page.read_text(encoding="utf-8")

@@ -71,7 +71,7 @@ def main() -> None:
 @click.option("--json", "json_file", metavar="OUT", help="Write the solution file.")
 @click.option("--report", "report_file", metavar="OUT.html", help="Write a page with the verdict and the charts.")
 @click.option("--excel", "excel_file", metavar="OUT.xlsx", help="Write the results as a workbook.")
-@click.option("--quiet", is_flag=True, help="Print no progress and no summary.")
+@click.option("--quiet", is_flag=True, help="Print no progress, and only the verdict.")
 @_command
 def solve(
     plant_file: str, json_file: str | None, report_file: str | None, excel_file: str | None, quiet: bool, **options: Any
@@ -94,11 +94,8 @@ def solve(
         if report_file:
             solution.write_report(report_file)
     finally:
-        if not quiet:
-            print_summary(plant, solution)
+        print_summary(plant, solution, verdict_only=quiet)
     if not solution.has_schedule:
-        if quiet:
-            click.echo("\n".join([f"{solution.status}:", *solution.messages]), err=True)
         sys.exit(EXIT_NO_SCHEDULE)
 
 

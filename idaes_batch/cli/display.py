@@ -48,7 +48,7 @@ def live_progress(plant: Plant, enabled: bool) -> Iterator[Callable[[Progress], 
         yield log
 
 
-def print_summary(plant: Plant, solution: Solution) -> None:
+def print_summary(plant: Plant, solution: Solution, verdict_only: bool) -> None:
     console = _console()
     measures = plant.measures
     console.print(f"{plant.name}: {solution.status}", style="bold")
@@ -57,7 +57,7 @@ def print_summary(plant: Plant, solution: Solution) -> None:
         console.print(f"{plant.objective.capitalize()}: {number(solution.objective)} {measure}".rstrip())
     for line in (status_sentence(solution), *solution.messages):
         console.print(line, soft_wrap=True)
-    if not solution.has_schedule:
+    if verdict_only or not solution.has_schedule:
         return
     schedule = solution.current_schedule()
     _print_table(

@@ -34,6 +34,10 @@ def _deliveries(flowsheet: Any, node: Any, batches: tuple[Batch, ...]) -> Iterat
         if is_on(node.collects[k, n]):
             yield Delivery(name, collected.value, node.clock[n].value if exact else site.orders[k].due, k)
     sold = {n: delivered.value for n, delivered in getattr(node, "delivered", {}).items()}
+    for n, at_once in getattr(node, "sold_at_once", {}).items():
+        for unit in (unit for unit in flowsheet.batch_units() if is_on(at_once) and name in unit.outlet):
+            sold[n] -= unit.given(name, n).value
+            yield Delivery(name, unit.given(name, n).value, pyo.value(unit.discharge_time[n - 1]))
     if exact:
         yield from (Delivery(name, amount, node.clock[n].value) for n, amount in sold.items())
     elif flowsheet.plant_data.free_room(name) == math.inf:

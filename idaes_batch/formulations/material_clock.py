@@ -87,6 +87,8 @@ def link_material(flowsheet: Any, node: Any) -> None:
     if starts_at_time_zero(flowsheet, node):
         node.clock_start = pyo.Constraint(expr=clock[0] == 0 * hour)
     horizon = node.site.horizon * hour
+    if _may_bypass_clock(flowsheet, node):
+        _define_direct_sale(flowsheet, node)
     entering = {key: (time - clock[key[-1]], horizon * (1 - on)) for key, on, time in _entering(flowsheet, node)}
     leaving = {key: (clock[key[-1]] - time, horizon * (1 - on)) for key, on, time in _leaving(flowsheet, node)}
     rows(node, "enters_by_clock", ((key, lateness <= slack) for key, (lateness, slack) in entering.items()))
@@ -104,6 +106,26 @@ def link_material(flowsheet: Any, node: Any) -> None:
         _link_shared_vessels(flowsheet, node)
 
 
+def _may_bypass_clock(flowsheet: Any, node: Any) -> bool:
+    """Whether selling a discharge on the spot can save an event: several sources would otherwise have to coincide."""
+    name = node.label
+    if not needs_exact_clock(flowsheet, node) or not node.site.has_market(name):
+        return False
+    sources = sum(name in unit.outlet for unit in flowsheet.batch_units())
+    sources += sum(vessel.data.is_shared for vessel in flowsheet.vessels_for(name))
+    return sources > 1 and not any(name in task.release for task in node.site.tasks.values())
+
+
+def _define_direct_sale(flowsheet: Any, node: Any) -> None:
+    """If ``sold_at_once[n]``, what units discharge into event n is sold as it comes, off the clock."""
+    name, later = node.label, list(node.events)[1:]
+    makers = [unit for unit in flowsheet.batch_units() if name in unit.outlet]
+    most = sum(max(op.most * op.recipe.outputs.get(name, 0) for op in unit.operations.values()) for unit in makers)
+    at_once = node.sold_at_once = pyo.Var(later, domain=pyo.Binary)
+    kept = {n: sum(node.taken(unit.label, n) for unit in makers) - node.delivered[n] for n in later}
+    rows(node, "direct_sale", ((n, kept[n] <= most * node.measures.amount * (1 - at_once[n])) for n in later))
+
+
 def _entering(flowsheet: Any, node: Any) -> Iterator[tuple[tuple[str, str, int], Any, Any]]:
     """(index, whether, when) for each way in which material may enter the balance at an event."""
     name, hour = node.label, node.measures.time
@@ -114,6 +136,7 @@ def _entering(flowsheet: Any, node: Any) -> Iterator[tuple[tuple[str, str, int],
         for n in node.steps:
             if at_discharge:
                 lands = sum(unit.batch.lands[i, n] for i in at_discharge)
+                lands -= node.sold_at_once[n + 1] if hasattr(node, "sold_at_once") else 0
                 yield ("discharge", unit.label, n + 1), lands, unit.discharge_time[n]
             if early:
                 delay = sum(time * unit.early.lands[i, name, n] for i, time in early.items())

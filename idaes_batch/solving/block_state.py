@@ -93,7 +93,17 @@ def binary_values(flowsheet: Any, schedule: Schedule) -> list[tuple[Any, float]]
     """The value in this schedule of each binary of the formulation. A subclass's own binaries are left out."""
     assignment = assign_events(flowsheet.plant_data, schedule)
     ones = {id(variable) for variable in binaries_at_one(flowsheet, schedule, assignment)}
-    families = ("exists", "has_size", "starts", "stays", "past_downtime", "holds", "arrives", "collects")
+    families = (
+        "exists",
+        "has_size",
+        "starts",
+        "stays",
+        "past_downtime",
+        "holds",
+        "arrives",
+        "collects",
+        "sold_at_once",
+    )
     return [
         (variable, float(id(variable) in ones))
         for variable in flowsheet.component_data_objects(pyo.Var, active=True)

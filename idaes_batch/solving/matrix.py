@@ -4,6 +4,7 @@ The search solves hundreds of helper models in a minute. Building each in Pyomo 
 """
 
 import math
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -177,11 +178,20 @@ class Matrix:
         return Answer(whole(highs.getSolution().col_value) if found else None, value, bound, status == _Status.kOptimal)
 
     def prove(self, seconds: float, gap: float = 1e-6, **options: Any) -> Answer:
-        """As ``solve``, for a bound that will be published: "infeasible" must also come out without presolve."""
+        """As ``solve``, for a bound that will be published. HiGHS's presolve has been seen to cut off an optimum.
+
+        So "infeasible" must come out again without it, and a short run without it tries to beat any other bound.
+        """
+        began = time.monotonic()
         answer = self.solve(seconds, gap, **options)
+        spent = time.monotonic() - began
         if answer.bound == math.inf:
             return self.solve(seconds, gap, **options, presolve="off")
-        return answer
+        if spent >= seconds or answer.bound == -math.inf:
+            return answer
+        claimed = answer.bound - 1e-6 * (1 + abs(answer.bound))
+        check = self.solve(min(spent, 2) + 0.2, gap, **options | {"objective_bound": claimed}, presolve="off")
+        return check._replace(bound=min(check.bound, check.value)) if check.value < claimed else answer
 
     def _load(self, free: Any, fixed: Vector) -> Any:
         """HiGHS with the free columns alone, or None if the fixed ones already break a row."""

@@ -18,6 +18,7 @@ from idaes_batch.solving.envelopes import total_below
 from idaes_batch.solving.linear_parts import Design, Knots, Market, purchase_price, useful_hold
 from idaes_batch.solving.matrix import Builder, Terms, scaled
 
+# Comparisons of times err on the side of keeping a batch.
 _SLACK = 1e-9
 
 
@@ -114,7 +115,8 @@ class Relaxation:
             if opens > edges[first + 1] + _SLACK or span < op.shortest or not reaches:
                 continue
             limit = 1 if first < last else math.floor(span / op.shortest) if op.shortest else math.inf
-            most = max(op.amount_within(span), op.least)
+            # A coefficient near the solver's tolerance would derail its presolve.
+            most = max(op.amount_within(span), op.least, 1e-3 * op.most)
             # A count without a limit cannot usefully be branched on.
             count = lp.column(0, limit, integer=limit < math.inf)
             amount = lp.column(cost=purchase_price(self.plant, op))
@@ -136,12 +138,12 @@ class Relaxation:
             if not inside:
                 continue
             opens = max(edges[a], min(self.earliest[group.operation.key] for group in inside))
-            available = _open_time(unit, opens, edges[b]) * (1 + _SLACK)
+            available = _open_time(unit, opens, edges[b])
             work = [term for group in inside for term in group.work]
             lp.at_most([*work, (exists, -available)])
             if any(pause.values()):
                 pauses = [(group.batches, pause[group.operation.task]) for group in inside]
-                lp.at_most([*work, *pauses, (exists, -(edges[b] - opens) * (1 + _SLACK) - max(pause.values()))])
+                lp.at_most([*work, *pauses, (exists, opens - edges[b] - max(pause.values()))])
         for cut in range(1, len(edges) - 1):
             lp.at_most([(exists, -1), *((group.batches, 1) for group in groups if group.first < cut <= group.last)])
         if unit.min_size < unit.max_size:
@@ -160,7 +162,7 @@ class Relaxation:
             used, opens = lp.binary(), lp.column(0, 1)
             lp.at_least([(opens, -1), (used, 1)])
             lp.at_least([(used, -1), *((group.batches, 1) for group in own)])
-            lp.at_most([*(term for group in own for term in group.work), (used, -self.finish * (1 + _SLACK))])
+            lp.at_most([*(term for group in own for term in group.work), (used, -self.finish)])
             openers.append((opens, used))
             busy.append((opens, self.earliest[operation.key]))
             for part in (0, 1):
@@ -177,14 +179,12 @@ class Relaxation:
         lp.at_most([(opens, 1) for opens, _ in openers], 1)
         for _, used in openers:
             lp.at_least([(used, -1), *((opens, 1) for opens, _ in openers)])
-        lp.at_most([*busy, (self.makespan, -1 - _SLACK)])
+        lp.at_most([*busy, (self.makespan, -1)])
 
     def _add_sizing(self, name: str, unit: Unit, groups: list[Group]) -> None:
         """min_fill·size·count ≤ amount ≤ size·count, made linear through the binary digits of the count."""
         lp, size, top = self.lp, self.design.size[name], unit.max_size
-        lp.at_most(
-            [*((group.amount, group.operation.shortest) for group in groups), (size, -self.finish * (1 + _SLACK))]
-        )
+        lp.at_most([*((group.amount, group.operation.shortest) for group in groups), (size, -self.finish)])
         for operation in {group.operation.task: group.operation for group in groups}.values():
             own = [group for group in groups if group.operation is operation]
             if not operation.shortest:
@@ -261,7 +261,7 @@ class Relaxation:
                 op = group.operation
                 for law in _product(op.data.uses[name], op.duration) if name in op.data.uses else ():
                     use += total_below(self.lp, law, op.least, op.most, group.batches, group.amount)
-            self.lp.at_most([*use, (self.makespan, -utility.limit * (1 + _SLACK))])
+            self.lp.at_most([*use, (self.makespan, -utility.limit)])
 
 
 def _product(first: PowerLaw, second: PowerLaw) -> list[PowerLaw]:

@@ -49,6 +49,20 @@ def test_an_empty_batch_is_no_bridge(options):
     assert bridged.objective == pytest.approx(3)
 
 
+@pytest.mark.parametrize("formulation", ["lin-floudas", "default"])
+def test_two_units_sell_at_one_event_but_at_different_times(formulation):
+    """Both finishing batches start at 2 h, and end an hour apart."""
+    changes = {
+        "horizon": 5,
+        "materials.Mid.storage": 0,
+        "materials.Product.storage": 0,
+        "tasks.Rework": {"inputs": {"Product": 1}, "outputs": {"Mid": 1}},
+        "units.First.size": 20,
+        "units.Slow": {"size": 10, "tasks": {"Finish": {"duration": 3}, "Rework": {"duration": 3}}},
+    }
+    assert ib.solve(line(changes), events=3, formulation=formulation).objective == pytest.approx(20)
+
+
 def test_a_plant_pays_only_for_the_features_it_uses():
     def families(plant):
         m = ib.build_model(plant, 4)

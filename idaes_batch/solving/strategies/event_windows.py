@@ -145,7 +145,8 @@ class _Compiled:
         """(event, or -1 for a design decision; unit, or "" for a material or vessel; name of the family)."""
         kind, block = variable.parent_component().local_name, variable.parent_block()
         block = block if hasattr(block, "label") else block.parent_block()
-        event = -1 if kind in ("exists", "has_size") else variable.index()[-1]
+        index = variable.index()
+        event = -1 if kind in ("exists", "has_size") else index[-1] if isinstance(index, tuple) else index
         return event, block.label if hasattr(block, "operations") else "", kind
 
     def search(
