@@ -190,7 +190,8 @@ class Matrix:
         if spent >= seconds or answer.bound == -math.inf:
             return answer
         claimed = answer.bound - 1e-6 * (1 + abs(answer.bound))
-        check = self.solve(min(spent, 2) + 0.2, gap, **options | {"objective_bound": claimed}, presolve="off")
+        options.update(objective_bound=claimed, presolve="off")
+        check = self.solve(min(spent, 2) + 0.2, gap, **options)
         return check._replace(bound=min(check.bound, check.value)) if check.value < claimed else answer
 
     def _load(self, free: Any, fixed: Vector) -> Any:
