@@ -104,10 +104,13 @@ def tables_of(
 def _pass_over(title: str, grid: Grid, columns: Mapping[str, Sequence[str]]) -> None:
     """A sheet of the user's own draws a warning. One that looks like ours, misnamed, must not go unread."""
     headings = [{heading_key(cell.value) for cell in row if cell.value is not None} for row in grid[:_TITLE_ROWS]]
-    alike = get_close_matches(heading_key(title), list(columns), n=1, cutoff=0.75)
-    alike += [
-        name for name, own in columns.items() if any(own[0] in row and len(row & set(own)) > 1 for row in headings)
-    ]
+    shared = {
+        name: max((len(row & set(own)) for row in headings if own[0] in row), default=0)
+        for name, own in columns.items()
+    }
+    # Its columns say more than its name does: 'Tanks' is nearer to 'tasks' than to 'vessels'.
+    alike = sorted((name for name in shared if shared[name] > 1), key=lambda name: -shared[name])
+    alike += get_close_matches(heading_key(title), list(columns), n=1, cutoff=0.75)
     if alike:
         raise InputError(f"unknown sheet {title!r}. Did you mean {alike[0]!r}? If not, start its name with 'notes'.")
     warnings.warn(

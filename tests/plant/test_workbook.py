@@ -104,9 +104,10 @@ def test_a_fault_names_its_cell(edited, sheet, cell, value, message):
         edited(lambda workbook: workbook[sheet].__setitem__(cell, value))
 
 
-def test_a_misspelt_sheet_is_not_ignored(edited):
-    with pytest.raises(ib.InputError, match="Did you mean 'vessels'"):
-        edited(lambda workbook: setattr(workbook["vessels"], "title", "Tanks"))
+@pytest.mark.parametrize(("sheet", "title"), [("vessels", "Tanks"), ("units", "Unit"), ("unit_tasks", "Durations")])
+def test_a_misspelt_sheet_is_not_ignored(edited, sheet, title):
+    with pytest.raises(ib.InputError, match=f"Did you mean '{sheet}'"):
+        edited(lambda workbook: setattr(workbook[sheet], "title", title))
 
 
 def test_a_sheet_of_the_users_own_draws_a_warning(edited):

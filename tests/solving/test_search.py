@@ -7,7 +7,8 @@ import pytest
 import idaes_batch as ib
 from flowsheets import bm_plant
 from idaes_batch.solving.interrupts import request_stop
-from tests.support import EXPECTED, example, example_keys, expected, line, plant_of
+from tests.differential.reference import optimum
+from tests.support import EXPECTED, changed, example, example_keys, expected, line, plant_of
 
 PROVEN = [
     name
@@ -145,9 +146,11 @@ def test_the_event_count_is_searched_for_a_users_model():
         m.limit = pyo.Constraint(expr=m.fs.plant.unit_2.size >= 90 * pyo.units.kg)
         return m
 
+    same_limit = changed(example_keys("bmfix"), {"units.Unit 2.size": [90, 200], "orders": [], "arrivals": []})
+    assert optimum(same_limit) == pytest.approx(196.68)
     solution = ib.solve(build, time_limit=30)
-    assert (solution.status, solution.objective) == ("optimal_for_events", pytest.approx(205.6))
-    assert solution.model.fs.plant.unit_2.size.value == pytest.approx(90)
+    assert (solution.status, solution.objective) == ("optimal_for_events", pytest.approx(196.68))
+    assert solution.model.fs.plant.unit_2.size.value == pytest.approx(112)
     assert solution.bound <= solution.objective
 
 
