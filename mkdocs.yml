@@ -3,6 +3,8 @@ strict: true
 theme:
   name: readthedocs
   highlightjs: false
+extra_css:
+  - tables.css
 validation:
   omitted_files: warn
   unrecognized_links: warn

@@ -22,7 +22,7 @@ _MOST_BATCHES = 60
 
 @contextmanager
 def live_progress(plant: Plant, enabled: bool) -> Iterator[Callable[[Progress], None] | None]:
-    """One line that is redrawn on a terminal; in a log, a new line for each better schedule."""
+    """Redrawn in place on a terminal; in a log, a new line for each better schedule."""
 
     def describe(state: Progress) -> str:
         parts = [
@@ -43,7 +43,7 @@ def live_progress(plant: Plant, enabled: bool) -> Iterator[Callable[[Progress], 
         yield None
     elif sys.stderr.isatty():
         with Live(console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False) as live:
-            yield lambda state: live.update(Text(f"{describe(state)}   (Ctrl-C keeps the best)"))
+            yield lambda state: live.update(Text(f"{describe(state)}\nCtrl-C stops, and keeps the best schedule."))
     else:
         yield log
 

@@ -79,8 +79,9 @@ def tighter_bounds(board: Board) -> Iterator[None]:
     capacity_plan(board)
     yield
     knots: dict[str, set[float]] = defaultdict(set)
-    for cuts, share in (((5, 0), 0.02), ((6, 4), 0.04)):
-        seconds = share * board.settings.time_limit + 0.2
+    # Most of the gain comes as a relaxation is finished, so each gets one long attempt.
+    seconds = 0.06 * board.settings.time_limit + 0.2
+    for cuts in ((5, 0), (6, 4)):
         if board.plant.objective == "makespan":
             yield from _bisect_makespan(board, cuts, seconds)
             continue
