@@ -4,16 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from idaes_batch.backends.nlp import nlp_solver
     from idaes_batch.errors import InputError, PlantWarning
     from idaes_batch.plant.data import Plant, Recipe
     from idaes_batch.plant.laws import PowerLaw
     from idaes_batch.plant.plant_file import read_plant, write_plant
-    from idaes_batch.results.plots.trade_off import plot_sweep
+    from idaes_batch.reports.plots.trade_off import plot_sweep
     from idaes_batch.results.solution import Solution, read_solution
-    from idaes_batch.results.verifier import verify
     from idaes_batch.solving.api import solve
     from idaes_batch.solving.batch_times import fit_duration
-    from idaes_batch.solving.nlp import nlp_solver
     from idaes_batch.solving.sequential import solve_sequentially
     from idaes_batch.studies.sweep import sweep
     from idaes_batch.unit_models.batch_unit import BatchUnit, BatchUnitData
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     from idaes_batch.unit_models.costing import BatchCosting, capital_factor, cost_sslw_vessel
     from idaes_batch.unit_models.flowsheet import BatchFlowsheet
     from idaes_batch.unit_models.storage_vessel import StorageVessel, StorageVesselData
+    from idaes_batch.verification.verifier import verify
 
 __all__ = [
     "BatchCosting",
@@ -57,9 +57,9 @@ __all__ = [
 _HOMES = {
     "plant.plant_file": ("read_plant", "write_plant"),
     "studies.sweep": ("sweep",),
-    "results.plots.trade_off": ("plot_sweep",),
+    "reports.plots.trade_off": ("plot_sweep",),
     "solving.batch_times": ("fit_duration",),
-    "solving.nlp": ("nlp_solver",),
+    "backends.nlp": ("nlp_solver",),
     "solving.sequential": ("solve_sequentially",),
     "unit_models.bridges": ("BatchFeed", "BatchProduct"),
     "unit_models.costing": ("BatchCosting", "capital_factor", "cost_sslw_vessel"),
@@ -67,7 +67,7 @@ _HOMES = {
     "plant.data": ("Plant", "Recipe"),
     "plant.laws": ("PowerLaw",),
     "results.solution": ("Solution", "read_solution"),
-    "results.verifier": ("verify",),
+    "verification.verifier": ("verify",),
     "solving.api": ("solve",),
     "unit_models.batch_unit": ("BatchUnit", "BatchUnitData"),
     "unit_models.builder": ("build_model",),

@@ -9,7 +9,7 @@ import pytest
 
 import idaes_batch as ib
 from idaes_batch.examples import example_path
-from idaes_batch.solving.quick import quick_search
+from idaes_batch.search.running.quick import quick_search
 from tests.support import ROOT, example, plant_of
 
 DOCS = ROOT / "docs"

@@ -106,8 +106,8 @@ def solve(
 def check(plant_file: str, solution_file: str | None) -> None:
     """Validate a plant, and replay a solution file or a results workbook against it."""
     import idaes_batch as ib
+    from idaes_batch.plant.sheets import is_workbook
     from idaes_batch.results.wording import number
-    from idaes_batch.sheets import is_workbook
 
     plant = ib.read_plant(plant_file)
     if solution_file is None:
@@ -134,9 +134,9 @@ def check(plant_file: str, solution_file: str | None) -> None:
 
 def _accept_edits(plant: Any, solution: Any) -> str:
     """A planner who edits batches cannot be asked to work out the new objective. Returns a remark if it has changed."""
-    from idaes_batch.results.costs import objective_value
-    from idaes_batch.results.verifier import unreadable_rows
     from idaes_batch.results.wording import number
+    from idaes_batch.verification.costs import objective_value
+    from idaes_batch.verification.verifier import unreadable_rows
 
     schedule, stated = solution.current_schedule(), solution.objective
     if any(unreadable_rows(plant, schedule)):
@@ -196,7 +196,7 @@ def sweep(plant_file: str, vary: tuple[str, ...], scheduler: str | None, plot_fi
     from idaes_batch.cli.display import print_sweep
     from idaes_batch.cli.sweeping import dask_executor, parse_vary
     from idaes_batch.files import write_file
-    from idaes_batch.results.plots.image import picture
+    from idaes_batch.reports.plots.image import picture
 
     plant, values = ib.read_plant(plant_file), parse_vary(vary)
     _check_outputs([plant_file], options["csv"], plot_file)

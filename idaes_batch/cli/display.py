@@ -12,10 +12,10 @@ from rich.table import Table
 from rich.text import Text
 
 from idaes_batch.plant.data import Plant
-from idaes_batch.results.costs import cost_breakdown
 from idaes_batch.results.solution import Solution
 from idaes_batch.results.wording import equipment_rows, number, percent, status_sentence
-from idaes_batch.solving.search import Progress
+from idaes_batch.search.running.supervisor import Progress
+from idaes_batch.verification.costs import cost_breakdown
 
 _MOST_BATCHES = 60
 

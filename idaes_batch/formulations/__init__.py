@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 from idaes_batch.formulations import clocks, lin_floudas
 from idaes_batch.plant.data import Plant
-from idaes_batch.results.schedule import Schedule
+from idaes_batch.problem.schedule import Schedule
 
 
 class Formulation(Protocol):

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from idaes_batch.formulations import design
 from idaes_batch.formulations.algebra import is_on
 from idaes_batch.formulations.material_clock import needs_exact_clock
-from idaes_batch.results.schedule import Batch, Delivery, Schedule, Storage
+from idaes_batch.problem.schedule import Batch, Delivery, Schedule, Storage
 
 
 def read_schedule(flowsheet: Any) -> Schedule:

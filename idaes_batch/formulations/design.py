@@ -8,7 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from idaes_batch.formulations.algebra import expressions, is_on, law_of, rows
-from idaes_batch.results.schedule import Item
+from idaes_batch.problem.schedule import Item
 
 
 def define_size(item: Any) -> None:

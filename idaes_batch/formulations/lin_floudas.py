@@ -13,9 +13,9 @@ import pyomo.environ as pyo
 from idaes_batch.formulations import balances, design
 from idaes_batch.formulations.algebra import is_on, rows
 from idaes_batch.plant.data import Plant
-from idaes_batch.plant.operations import HANDOVER_MARGIN
 from idaes_batch.plant.records import MisplacedError
-from idaes_batch.results.schedule import Batch, Delivery, Schedule, Storage
+from idaes_batch.problem.operations import HANDOVER_MARGIN
+from idaes_batch.problem.schedule import Batch, Delivery, Schedule, Storage
 
 
 def check(plant: Plant) -> None:

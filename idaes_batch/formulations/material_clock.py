@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from idaes_batch.formulations import balances
 from idaes_batch.formulations.algebra import expressions, rows
-from idaes_batch.plant.operations import HANDOVER_MARGIN
+from idaes_batch.problem.operations import HANDOVER_MARGIN
 
 
 def build_material(node: Any) -> None:

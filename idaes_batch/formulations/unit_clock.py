@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from idaes_batch.formulations import design
 from idaes_batch.formulations.algebra import expressions, law_of, rows
-from idaes_batch.plant.operations import changeover_table
+from idaes_batch.problem.operations import changeover_table
 
 
 def build_unit(unit: Any) -> None:

@@ -206,18 +206,18 @@ class Plant(Site):
 
     def plot_network(self, ax: "Axes | None" = None) -> "Axes":
         """The State-Task Network."""
-        from idaes_batch.results.plots.networks import plot_network
+        from idaes_batch.reports.plots.networks import plot_network
 
         return plot_network(self, ax)
 
     def plot_superstructure(self, ax: "Axes | None" = None) -> "Axes":
         """The equipment on offer, and the materials that each item takes and gives."""
-        from idaes_batch.results.plots.networks import plot_superstructure
+        from idaes_batch.reports.plots.networks import plot_superstructure
 
         return plot_superstructure(self, None, ax)
 
     def _repr_png_(self) -> bytes:
-        from idaes_batch.results.plots.image import picture
+        from idaes_batch.reports.plots.image import picture
 
         return picture(self.plot_network(), "png")
 

@@ -6,9 +6,9 @@ import pandas as pd
 
 from idaes_batch.errors import InputError, suggest
 from idaes_batch.plant.data import Plant
+from idaes_batch.plant.sheets import Cell, Grid, cleaned, tables_of
 from idaes_batch.plant.spelling import heading_key
 from idaes_batch.plant.tables import COLUMNS, plant_from_tables, plant_tables
-from idaes_batch.sheets import Cell, Grid, cleaned, tables_of
 
 
 def to_frames(plant: Plant) -> dict[str, pd.DataFrame]:

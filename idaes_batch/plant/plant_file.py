@@ -10,8 +10,8 @@ from idaes_batch.errors import InputError
 from idaes_batch.files import FilePath, read_text, write_file
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.keys import plant_keys
+from idaes_batch.plant.sheets import is_workbook, read_sheets, write_sheets
 from idaes_batch.plant.tables import COLUMNS, plant_from_tables, plant_tables
-from idaes_batch.sheets import is_workbook, read_sheets, write_sheets
 
 
 def read_plant(path: FilePath) -> Plant:

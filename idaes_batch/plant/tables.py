@@ -7,8 +7,8 @@ from idaes_batch.errors import InputError, suggest
 from idaes_batch.plant.data import Material, Plant
 from idaes_batch.plant.keys import plant_keys
 from idaes_batch.plant.records import MisplacedError, key_path
+from idaes_batch.plant.sheets import Row
 from idaes_batch.plant.spelling import heading_key
-from idaes_batch.sheets import Row
 
 _LAW_PARTS = {"": "fixed", "_coefficient": "coefficient", "_exponent": "exponent"}
 _SETTINGS = ("format", "name", "horizon", "objective", "capital_factor", "time_unit", "amount_unit", "money_unit")

@@ -1,1 +1,1 @@
-"""Solutions, the verifier and reports. Nothing here imports Pyomo or shares code with the models."""
+"""The solution, its files and its tables."""

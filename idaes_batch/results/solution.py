@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, Literal
 from idaes_batch.errors import InputError
 from idaes_batch.files import FilePath, write_file
 from idaes_batch.plant.data import Plant
+from idaes_batch.plant.sheets import is_workbook
+from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results import solution_file, workbook
-from idaes_batch.results.schedule import Schedule
-from idaes_batch.results.verifier import unreadable_rows
-from idaes_batch.sheets import is_workbook
+from idaes_batch.verification.verifier import unreadable_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,7 +86,7 @@ class Solution:
 
     def write_report(self, path: FilePath) -> None:
         """One HTML page that works offline."""
-        from idaes_batch.results.report import report_html
+        from idaes_batch.reports.page import report_html
 
         write_file(path, report_html(self))
 
@@ -122,24 +122,24 @@ class Solution:
 
     def plot_gantt(self, ax: Axes | None = None) -> Axes:
         """Batches with their amounts, holding, changeovers and downtime, and each item's size."""
-        from idaes_batch.results.plots.gantt import plot_gantt
+        from idaes_batch.reports.plots.gantt import plot_gantt
 
         return plot_gantt(*self.design(), ax)
 
     def plot_stock(self, materials: str | Iterable[str] | None = None, ax: Axes | None = None) -> Axes:
         """Stock against its room: by default a panel for each material that is ever in stock."""
-        from idaes_batch.results.plots.profiles import plot_stock
+        from idaes_batch.reports.plots.profiles import plot_stock
 
         return plot_stock(*self.design(), materials, ax)
 
     def plot_utilities(self, utilities: str | Iterable[str] | None = None, ax: Axes | None = None) -> Axes:
-        from idaes_batch.results.plots.profiles import plot_utilities
+        from idaes_batch.reports.plots.profiles import plot_utilities
 
         return plot_utilities(*self.design(), utilities, ax)
 
     def plot_superstructure(self, ax: Axes | None = None) -> Axes:
         """All the equipment on offer, with what is built marked."""
-        from idaes_batch.results.plots.networks import plot_superstructure
+        from idaes_batch.reports.plots.networks import plot_superstructure
 
         return plot_superstructure(*self.design(), ax)
 
@@ -147,7 +147,7 @@ class Solution:
         return self.known_plant().plot_network(ax)
 
     def _repr_png_(self) -> bytes | None:
-        from idaes_batch.results.plots.image import picture
+        from idaes_batch.reports.plots.image import picture
 
         return picture(self.plot_gantt(), "png") if self.has_schedule and self.plant else None
 

@@ -12,7 +12,7 @@ from idaes_batch.errors import InputError
 from idaes_batch.files import FilePath, read_text
 from idaes_batch.plant.data import FORMAT, check_format
 from idaes_batch.plant.records import Name, Number, Record, Whole, plain_errors
-from idaes_batch.results.schedule import Batch, Delivery, Item, Schedule, Storage
+from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
 
 if TYPE_CHECKING:
     from idaes_batch.results.solution import Solution

@@ -5,10 +5,10 @@ import math
 import pandas as pd
 
 from idaes_batch.plant.data import Plant
-from idaes_batch.results.costs import collected, cost_breakdown
-from idaes_batch.results.replay import Replay
-from idaes_batch.results.schedule import Schedule
+from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.timeline import bars
+from idaes_batch.verification.costs import collected, cost_breakdown
+from idaes_batch.verification.replay import Replay
 
 
 def inventory(plant: Plant, schedule: Schedule) -> pd.DataFrame:

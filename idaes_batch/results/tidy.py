@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from idaes_batch.plant.data import Plant
-from idaes_batch.results.replay import Replay, time_tolerance
-from idaes_batch.results.schedule import Batch, Delivery, Item, Schedule, Storage
-from idaes_batch.results.verifier import EMPTY_SHARE
+from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
+from idaes_batch.verification.replay import Replay, time_tolerance
+from idaes_batch.verification.verifier import EMPTY_SHARE
 
 
 def tidy(plant: Plant, schedule: Schedule) -> Schedule:

@@ -5,8 +5,8 @@ from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from idaes_batch.plant.data import Plant
-from idaes_batch.results.replay import Replay
-from idaes_batch.results.schedule import Schedule
+from idaes_batch.problem.schedule import Schedule
+from idaes_batch.verification.replay import Replay
 
 Kind = Literal["batch", "holding", "changeover", "downtime", "storage"]
 

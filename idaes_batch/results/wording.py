@@ -3,7 +3,7 @@
 import math
 
 from idaes_batch.plant.data import Plant
-from idaes_batch.results.schedule import Schedule
+from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
 
 

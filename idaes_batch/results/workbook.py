@@ -8,10 +8,10 @@ from idaes_batch.errors import InputError
 from idaes_batch.files import FilePath
 from idaes_batch.plant.data import FORMAT, Plant
 from idaes_batch.plant.records import MisplacedError
+from idaes_batch.plant.sheets import Row, read_sheets, write_sheets
 from idaes_batch.plant.spelling import heading_key
+from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results import solution_file
-from idaes_batch.results.schedule import Schedule
-from idaes_batch.sheets import Row, read_sheets, write_sheets
 
 if TYPE_CHECKING:
     from idaes_batch.results.solution import Solution

@@ -1,1 +1,1 @@
-"""From a plant or a model to a verified solution: solvers, bounds and the search."""
+"""The public ways to solve: a plant, a model of the user's own, or a batch's kinetics."""

@@ -7,13 +7,13 @@ from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
+from idaes_batch.backends.interrupts import catching_interrupts
 from idaes_batch.errors import InputError, suggest
 from idaes_batch.plant.data import Plant
-from idaes_batch.plant.operations import has_curves, plant_operations
+from idaes_batch.problem.operations import has_curves, plant_operations
 from idaes_batch.results.solution import Solution
-from idaes_batch.solving.board import Settings
-from idaes_batch.solving.interrupts import catching_interrupts
-from idaes_batch.solving.search import Progress, search
+from idaes_batch.search.board import Settings
+from idaes_batch.search.running.supervisor import Progress, search
 
 FORMULATION_NAMES = ("default", "lin-floudas")
 # In pairs of operation and event: the largest event model that is built at all, and the largest that builds so
@@ -41,7 +41,7 @@ def solve(
     check_options(time_limit, events, formulation, gap)
     began, in_process = time.monotonic(), False
     if solver is not None:
-        from idaes_batch.solving import solvers
+        from idaes_batch.backends import solvers
 
         solver = solvers.usable_solver(str(solver))
         in_process = not solvers.is_stock_solver(solver)

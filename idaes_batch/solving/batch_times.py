@@ -13,10 +13,10 @@ from pyomo.dae import ContinuousSet
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import minimize_scalar, nnls
 
+from idaes_batch.backends.matrix import Vector
+from idaes_batch.backends.nlp import solve_nlp
 from idaes_batch.errors import InputError, PlantWarning
 from idaes_batch.plant.laws import PowerLaw
-from idaes_batch.solving.matrix import Vector
-from idaes_batch.solving.nlp import solve_nlp
 
 _MOST_REFINEMENTS = 5
 

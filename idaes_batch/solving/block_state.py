@@ -7,16 +7,16 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
-from idaes_batch.results.schedule import Schedule
+from idaes_batch.backends.solvers import run_solver
+from idaes_batch.problem.event_assignment import assign_events
+from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
-from idaes_batch.results.verifier import violations
-from idaes_batch.solving.conclusion import verified_solution
-from idaes_batch.solving.event_assignment import assign_events
-from idaes_batch.solving.event_model import first_violated, held, polish, restore_values, save_values
-from idaes_batch.solving.event_values import binaries_at_one
-from idaes_batch.solving.quick import quick_search
-from idaes_batch.solving.solvers import run_solver
+from idaes_batch.search.conclusion import verified_solution
+from idaes_batch.search.models.event_model import first_violated, held, polish, restore_values, save_values
+from idaes_batch.search.models.event_values import binaries_at_one
+from idaes_batch.search.running.quick import quick_search
 from idaes_batch.unit_models.base import BlockError
+from idaes_batch.verification.verifier import violations
 
 
 def reported_plant(flowsheet: Any) -> Any:

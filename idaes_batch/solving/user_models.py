@@ -11,19 +11,26 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 from pyomo.network import Arc
 
-from idaes_batch.results.costs import objective_value
+from idaes_batch.backends.interrupts import stop_requested
+from idaes_batch.backends.solvers import active_objective, minimised_value
 from idaes_batch.results.solution import Solution, Status, relative_gap
+from idaes_batch.search.board import Settings, within_gap
+from idaes_batch.search.conclusion import verified_solution
+from idaes_batch.search.models.event_model import (
+    Values,
+    plants_in,
+    polish,
+    restore_values,
+    save_values,
+    solve_event_model,
+)
+from idaes_batch.search.running.diagnosis import explain
+from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.running.supervisor import Progress
 from idaes_batch.solving.block_state import binary_values, own_objective, reported_plant
-from idaes_batch.solving.board import Settings, within_gap
-from idaes_batch.solving.conclusion import verified_solution
-from idaes_batch.solving.diagnosis import explain
-from idaes_batch.solving.event_model import Values, plants_in, polish, restore_values, save_values, solve_event_model
-from idaes_batch.solving.interrupts import stop_requested
-from idaes_batch.solving.quick import quick_search
-from idaes_batch.solving.search import Progress
-from idaes_batch.solving.solvers import active_objective, minimised_value
 from idaes_batch.unit_models.base import BlockError
 from idaes_batch.unit_models.wiring import check_arcs
+from idaes_batch.verification.costs import objective_value
 
 # A user's function may refer to events that the smallest models lack.
 _MOST_EVENTS_TO_SKIP = 30

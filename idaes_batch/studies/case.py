@@ -10,8 +10,8 @@ from typing import Any
 
 from idaes_batch.errors import InputError
 from idaes_batch.plant.data import Plant
+from idaes_batch.search.running.processes import private_output, start_python
 from idaes_batch.solving.api import solve
-from idaes_batch.solving.processes import private_output, start_python
 
 
 def run_case(plant: Plant, options: dict[str, Any]) -> dict[str, Any]:

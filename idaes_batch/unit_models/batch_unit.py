@@ -10,7 +10,7 @@ from pyomo.common.config import ConfigValue
 from idaes_batch.plant.checks import check_unit
 from idaes_batch.plant.data import Site
 from idaes_batch.plant.equipment import Unit
-from idaes_batch.plant.operations import unit_operations
+from idaes_batch.problem.operations import unit_operations
 from idaes_batch.unit_models.base import table_text
 from idaes_batch.unit_models.equipment import EquipmentBlock, EquipmentData
 

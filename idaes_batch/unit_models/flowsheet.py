@@ -18,7 +18,7 @@ from idaes_batch.errors import PlantWarning, suggest
 from idaes_batch.formulations import FORMULATIONS, Formulation, balances
 from idaes_batch.plant.data import Material, Plant, Recipe, Site
 from idaes_batch.plant.laws import PowerLaw
-from idaes_batch.results.schedule import Schedule
+from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
 from idaes_batch.results.tidy import tidy
 from idaes_batch.unit_models.base import (

@@ -22,7 +22,7 @@ def ours(plant, seconds, note):
 
 def lin_floudas(plant, seconds, note):
     """The paper's model, with the event count raised one by one."""
-    from idaes_batch.solving.event_model import solve_event_model
+    from idaes_batch.search.models.event_model import solve_event_model
 
     deadline = time.monotonic() + seconds
     for events in count(2):
@@ -44,12 +44,12 @@ def fixed_grid(plant, seconds, note):
     """
     from dataclasses import replace
 
-    from idaes_batch.plant.operations import plant_operations
-    from idaes_batch.results.costs import objective_value
+    from idaes_batch.problem.operations import plant_operations
     from idaes_batch.results.tidy import tidy
-    from idaes_batch.results.verifier import violations
-    from idaes_batch.solving.grid_model import Grid, GridModel
-    from idaes_batch.solving.time_grid import exact_step
+    from idaes_batch.search.models.grid_model import Grid, GridModel
+    from idaes_batch.search.models.time_grid import exact_step
+    from idaes_batch.verification.costs import objective_value
+    from idaes_batch.verification.verifier import violations
 
     deadline = time.monotonic() + seconds
     operations = {op.key: op for op in plant_operations(plant)}

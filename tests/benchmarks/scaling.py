@@ -4,8 +4,8 @@ import time
 import tracemalloc
 
 import idaes_batch as ib
-from idaes_batch.plant.operations import plant_operations
-from idaes_batch.solving.grid_model import Grid, GridModel
+from idaes_batch.problem.operations import plant_operations
+from idaes_batch.search.models.grid_model import Grid, GridModel
 from tests.benchmarks.generator import generated_plant
 
 

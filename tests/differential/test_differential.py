@@ -7,13 +7,13 @@ import pytest
 from hypothesis import HealthCheck, Phase, given, seed, settings
 
 import idaes_batch as ib
-from idaes_batch.results.costs import objective_value
-from idaes_batch.results.verifier import violations
-from idaes_batch.solving.event_model import polish
-from idaes_batch.solving.quick import quick_search
-from idaes_batch.solving.relaxation import Relaxation, choose_cuts
-from idaes_batch.solving.scaling import Scale
-from idaes_batch.solving.solvers import run_solver
+from idaes_batch.backends.solvers import run_solver
+from idaes_batch.problem.scaling import Scale
+from idaes_batch.search.models.event_model import polish
+from idaes_batch.search.models.relaxation import Relaxation, choose_cuts
+from idaes_batch.search.running.quick import quick_search
+from idaes_batch.verification.costs import objective_value
+from idaes_batch.verification.verifier import violations
 from tests.differential.plants import curved_plants, paper_plants, whole_time_plants
 from tests.differential.reference import optimum
 from tests.support import plant_of

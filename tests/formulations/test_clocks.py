@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 import idaes_batch as ib
-from idaes_batch.solving.event_model import polish
+from idaes_batch.search.models.event_model import polish
 from tests.support import ROOT, example, expected, line, plant_of
 
 

@@ -3,7 +3,7 @@ from functools import cache
 import matplotlib
 import pytest
 
-from idaes_batch.solving.quick import quick_search
+from idaes_batch.search.running.quick import quick_search
 from tests.support import AWKWARD, example, plant_of
 
 matplotlib.use("Agg")

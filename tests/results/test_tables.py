@@ -1,8 +1,8 @@
 import openpyxl
 import pytest
+from tests.results.test_verifier import COSTS, PLANT, PROFIT, SCHEDULE
 
 import idaes_batch as ib
-from tests.results.test_verifier import COSTS, PLANT, PROFIT, SCHEDULE
 from tests.support import line
 from tests.test_cli import run
 

@@ -1,0 +1,1 @@
+"""The solvers: their options, limits and statuses."""

@@ -1,0 +1,43 @@
+"""Continuous models: the choice of an NLP solver, and one call to it."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import pyomo.environ as pyo
+from idaes.core.solvers import get_solver
+
+from idaes_batch.backends.solvers import is_available, load_results, quiet_pyomo
+from idaes_batch.errors import InputError
+
+
+def nlp_solver() -> str:
+    """The name of a solver for continuous models, for ``get_solver`` or ``initialize(solver=...)``.
+
+    It is Ipopt where that is installed, and else POUNCE. No default of IDAES is changed.
+    """
+    if is_available("ipopt"):
+        return "ipopt"
+    if find_spec("pyomo_pounce"):
+        # The import registers the solver with Pyomo.
+        import_module("pyomo_pounce")
+        if is_available("pounce"):
+            return "pounce"
+    raise InputError(
+        "No solver for continuous models is installed. Run 'pip install pyomo-pounce' (the extra 'nlp'), "
+        "or get Ipopt with 'idaes get-extensions'."
+    )
+
+
+def solve_nlp(model: Any, solver: str | None) -> str | None:
+    """Load the solution. Returns why not, if there is none."""
+    default = nlp_solver() if solver in (None, "pounce") else None
+    name = solver or str(default)
+    if name not in pyo.SolverFactory or not is_available(name):
+        raise InputError(f"solver: {name!r} is not installed. Install it, or name none.")
+    with quiet_pyomo():
+        results = get_solver(name).solve(model, load_solutions=False)
+        if not pyo.check_optimal_termination(results):
+            return f"{name} ended with '{results.solver.termination_condition}'"
+        load_results(model, results)
+    return None

@@ -1,0 +1,115 @@
+"""The event points of the default formulation at which a given schedule's moments can sit, as few as possible."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+
+from idaes_batch.plant.data import Plant
+from idaes_batch.problem import ledger
+from idaes_batch.problem.ledger import Transfer
+from idaes_batch.problem.schedule import Schedule
+
+# (earlier, later, distance, the later one's time): the later node's event is at least so many after the earlier one's.
+Edge = tuple[Hashable, Hashable, int, float]
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """A discharge, release or end has the event whose balance it enters: one after the last that it occupies."""
+
+    event: dict[Hashable, int]
+    count: int
+
+    def with_gap_at(self, position: int, width: int = 1) -> "Assignment":
+        """The same order with empty events put in before this one. A batch that passes them stays in its unit."""
+        moved = {moment: n + width if n >= position else n for moment, n in self.event.items()}
+        return Assignment(moved, self.count + width)
+
+
+def assign_events(plant: Plant, schedule: Schedule) -> Assignment:
+    """The least solution of the ordering constraints, found as longest paths."""
+    edges = list(_edges(plant, schedule))
+    event: dict[Hashable, int] = {node: 0 for edge in edges for node in edge[:2]}
+    # Edges lead forward in time, so one pass in that order settles all but the ties of each instant.
+    for _, group in groupby(sorted(edges, key=lambda edge: edge[3]), key=lambda edge: edge[3]):
+        tied = list(group)
+        for _ in range(len(tied) + 1):
+            behind = [edge for edge in tied if event[edge[1]] < event[edge[0]] + edge[2]]
+            if not behind:
+                break
+            for first, second, distance, _ in behind:
+                event[second] = max(event[second], event[first] + distance)
+    return Assignment(event, max(max(event.values(), default=0), 1) + 1)
+
+
+def _edges(plant: Plant, schedule: Schedule) -> Iterator[Edge]:
+    materials, utilities = ledger.material_ledgers(plant, schedule), ledger.utility_ledgers(plant, schedule)
+    edges = list(_batch_edges(plant, schedule, utilities))
+    consumed = {material for task in plant.tasks.values() for material in task.inputs}
+    consumed |= {order.material for order in plant.orders}
+    consumed |= {material for vessel in plant.vessels.values() if vessel.is_shared for material in vessel.materials}
+    for name, transfers in materials.items():
+        if not ledger.is_watched(plant, name):
+            edges += _supply_edges(("material", name), transfers, plant.materials[name].initial)
+        elif name in consumed or ledger.flows_steadily(plant, name):
+            edges += _instant_edges(transfers)
+        else:
+            edges += [(t.moment, t.moment, 0, t.time) for t in transfers]
+    for name, transfers in utilities.items():
+        edges += _supply_edges(("utility", name), transfers, plant.utilities[name].limit)
+    changes = ledger.handovers(schedule)
+    for k, (before, after) in enumerate(changes):
+        edges.append((("handover", k, before.material), ("handover", k, after.material), 0, before.end))
+    # Sorting needs each instant to have one time.
+    latest = -1.0
+    for first, second, distance, time in sorted(edges, key=lambda edge: edge[3]):
+        latest = latest if time - latest <= 3e-8 * time else time
+        yield first, second, distance, latest
+
+
+def _batch_edges(plant: Plant, schedule: Schedule, utilities: dict[str, list[Transfer]]) -> Iterator[Edge]:
+    previous: dict[str, int] = {}
+    for b, batch in sorted(enumerate(schedule.batches), key=lambda entry: entry[1].start):
+        yield ("start", b), ("discharge", b), 1, batch.discharge
+        for material, delay in plant.tasks[batch.task].release.items():
+            yield ("start", b), ("release", b, material), 1, batch.start + delay
+            yield ("release", b, material), ("discharge", b), 0, batch.discharge
+        if batch.unit in previous:
+            yield ("discharge", previous[batch.unit]), ("start", b), 0, batch.start
+        previous[batch.unit] = b
+    for end in (transfer for transfers in utilities.values() for transfer in transfers if transfer.fills):
+        b = end.moment[1]
+        yield ("start", b), end.moment, 1, end.time
+        yield end.moment, ("discharge", b), 0, schedule.batches[b].discharge
+
+
+def _instant_edges(transfers: list[Transfer]) -> Iterator[Edge]:
+    """The transfers of one instant share an event, and each instant has its own."""
+    groups = list(ledger.instants(transfers))
+    for first, *others in groups:
+        for other in (first, *others):
+            yield first.moment, other.moment, 0, first.time
+            yield other.moment, first.moment, 0, first.time
+    for earlier, later in pairwise(groups):
+        yield earlier[0].moment, later[0].moment, 1, later[0].time
+
+
+def _supply_edges(name: Hashable, transfers: list[Transfer], initial: float) -> Iterator[Edge]:
+    """A use comes no earlier than the supplies that it needs, and before any supply that is later in time."""
+    needed: Hashable = (name, "needed", -1)
+    for position, transfer in enumerate(ledger.supplies_when_needed(transfers, initial)):
+        if transfer.fills:
+            yield needed, (name, "needed", position), 0, transfer.time
+            needed = (name, "needed", position)
+            yield transfer.moment, needed, 0, transfer.time
+        else:
+            yield needed, transfer.moment, 0, transfer.time
+    used: Hashable | None = None
+    for position, transfer in enumerate(transfers):
+        if not transfer.fills:
+            if used:
+                yield used, (name, "used", position), 0, transfer.time
+            used = (name, "used", position)
+            yield transfer.moment, used, 0, transfer.time
+        elif used:
+            yield used, transfer.moment, 1, transfer.time

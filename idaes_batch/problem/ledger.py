@@ -1,0 +1,119 @@
+"""The order in which a schedule touches each material and utility. Re-timing and event assignment both keep it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+from idaes_batch.plant.data import Plant
+from idaes_batch.problem.schedule import Schedule, Storage
+
+# (kind, index) or (kind, index, name). The index is that of the batch, arrival, delivery or storage period.
+Moment = tuple[str, int] | tuple[str, int, str]
+
+
+class Transfer(NamedTuple):
+    """``share`` times the amount of the moment's batch, arrival or delivery; ``change`` is that as drafted."""
+
+    time: float
+    moment: Moment
+    share: float
+    change: float
+
+    @property
+    def fills(self) -> bool:
+        return self.share > 0
+
+
+def material_ledgers(plant: Plant, schedule: Schedule) -> dict[str, list[Transfer]]:
+    """For each material of finite supply, its transfers in order of time. Those that add stock come first."""
+    ledgers: dict[str, list[Transfer]] = {name: [] for name, data in plant.materials.items() if not data.is_endless}
+
+    def note(material: str, time: float, moment: Moment, share: float, amount: float) -> None:
+        if material in ledgers:
+            ledgers[material].append(Transfer(_instant(time), moment, share, share * amount))
+
+    for b, batch in enumerate(schedule.batches):
+        task = plant.tasks[batch.task]
+        for material, share in task.inputs.items():
+            note(material, batch.start, ("start", b), -share, batch.amount)
+        for material, share in task.outputs.items():
+            if material in task.release:
+                note(material, batch.start + task.release[material], ("release", b, material), share, batch.amount)
+            else:
+                note(material, batch.discharge, ("discharge", b), share, batch.amount)
+    for k, arrival in enumerate(plant.arrivals):
+        note(arrival.material, arrival.time, ("arrival", k), 1.0, arrival.amount)
+    for k, delivery in enumerate(schedule.deliveries):
+        note(delivery.material, delivery.time, ("delivery", k), -1.0, delivery.amount)
+    for k, (before, after) in enumerate(handovers(schedule)):
+        for material in (before.material, after.material):
+            note(material, before.end, ("handover", k, material), 0.0, 0.0)
+    for name in ledgers:
+        if flows_steadily(plant, name) or plant.materials[name].initial > plant.free_room(name):
+            note(name, 0.0, ("zero", 0, name), 0.0, 0.0)
+    return {name: _in_order(ledger) for name, ledger in ledgers.items()}
+
+
+def utility_ledgers(plant: Plant, schedule: Schedule) -> dict[str, list[Transfer]]:
+    """A limited utility is a stock that starts at its limit: a batch takes its rate, and gives it back at its end."""
+    units = plant.each_unit()
+    ledgers = defaultdict(list)
+    for b, batch in enumerate(schedule.batches):
+        for utility, law in units[batch.unit].tasks[batch.task].uses.items():
+            if plant.utilities[utility].limit < math.inf:
+                ledgers[utility].append(Transfer(_instant(batch.start), ("start", b), -1.0, -law(batch.amount)))
+                ledgers[utility].append(Transfer(_instant(batch.end), ("end", b, utility), 1.0, law(batch.amount)))
+    return {name: _in_order(ledger) for name, ledger in ledgers.items()}
+
+
+def handovers(schedule: Schedule) -> list[tuple[Storage, Storage]]:
+    """Each change of a vessel's material, which is taken to happen as soon as the first period ends."""
+    periods = sorted(schedule.storage, key=lambda period: (period.vessel, period.start, period.end))
+    return [(a, b) for a, b in pairwise(periods) if a.vessel == b.vessel and a.material != b.material]
+
+
+def flows_steadily(plant: Plant, material: str) -> bool:
+    return bool(plant.materials[material].inflow or plant.materials[material].outflow)
+
+
+def is_watched(plant: Plant, material: str) -> bool:
+    """Whether stock can be too high, or change by itself, so that more matters than supply coming before use."""
+    return plant.free_room(material) < math.inf or flows_steadily(plant, material)
+
+
+def instants(ledger: list[Transfer]) -> Iterator[list[Transfer]]:
+    return (list(group) for _, group in groupby(ledger, key=lambda transfer: transfer.time))
+
+
+def supplies_when_needed(ledger: list[Transfer], initial: float) -> list[Transfer]:
+    """The same transfers, with each supply put off until the first use that needs it.
+
+    A use that is drafted as empty is there to grow, so it keeps all the supplies before it.
+    """
+    waiting: list[Transfer] = []
+    ordered, stock = [], initial
+    for transfer in ledger:
+        if transfer.fills:
+            waiting.append(transfer)
+            continue
+        stock += transfer.change
+        while waiting and (stock < 1e-9 * transfer.change or transfer.change == 0):
+            stock += waiting[0].change
+            ordered.append(waiting.pop(0))
+        ordered.append(transfer)
+    return ordered + waiting
+
+
+def _instant(time: float) -> float:
+    return float(f"{time:.10g}")
+
+
+def _in_order(ledger: list[Transfer]) -> list[Transfer]:
+    """Times that differ by rounding alone are made equal."""
+    merged: list[Transfer] = []
+    for transfer in sorted(ledger, key=lambda transfer: transfer.time):
+        is_same = merged and transfer.time - merged[-1].time <= 1e-8 * transfer.time
+        merged.append(transfer._replace(time=merged[-1].time) if is_same else transfer)
+    return sorted(merged, key=lambda transfer: (transfer.time, -transfer.share))

@@ -1,0 +1,129 @@
+"""The search works on a copy of the plant in units of its own, so that results do not depend on the user's."""
+
+import math
+from dataclasses import dataclass
+from statistics import geometric_mean
+from typing import Any, Self, TypeVar
+
+from idaes_batch.plant.data import Measures, Plant
+from idaes_batch.plant.equipment import Equipment, Unit, UnitTask
+from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.plant.records import Record
+from idaes_batch.problem.operations import plant_operations, typical_amount
+from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
+
+AnyRecord = TypeVar("AnyRecord", bound=Record)
+
+# The orders of magnitude in a scaled plant. Solvers' absolute tolerances suit them.
+TYPICAL_AMOUNT = 64.0
+TYPICAL_DURATION = 2.0
+TYPICAL_COST = 128.0
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How many of the user's units make one of the search's. Powers of two, so that scaling loses no digit."""
+
+    time: float
+    amount: float
+    money: float
+
+    @classmethod
+    def of(cls, plant: Plant) -> Self:
+        batch, operations = typical_amount(plant), plant_operations(plant)
+        duration = geometric_mean([op.duration(min(batch, op.most)) for op in operations] or [plant.horizon])
+        costs = [
+            plant.capital_factor * item.cost(min(max(batch, item.min_size), item.max_size))
+            for item in plant.each_item().values()
+            if item.cost
+        ]
+        costs += [sum(law(min(batch, op.most)) for law in op.costs) for op in operations]
+        costs += [entry.cost for unit in plant.units.values() for entry in unit.changeovers]
+        costs += [batch * (order.penalty or 0) for order in plant.orders]
+        for material in plant.materials.values():
+            costs += [batch * abs(price or 0) for price in (material.cost, material.price, material.final_value)]
+        money = geometric_mean([cost for cost in costs if cost > 0] or [TYPICAL_COST])
+        return cls(*map(_power_of_two, (duration / TYPICAL_DURATION, batch / TYPICAL_AMOUNT, money / TYPICAL_COST)))
+
+    def objective(self, plant: Plant) -> float:
+        """The plant's objective is this factor times the scaled plant's, which is always minimised."""
+        return {"cost": self.money, "profit": -self.money, "makespan": self.time}[plant.objective]
+
+    def shrink(self, plant: Plant) -> Plant:
+        time, amount, price = self.time, self.amount, self.money / self.amount
+        rates = {name: self._rate_scale(plant, name) for name in plant.utilities}
+        stocks = dict.fromkeys(("initial", "storage", "demand", "max_demand", "min_final", "max_final"), amount)
+        stocks |= {
+            "cost": price,
+            "price": price,
+            "final_value": price,
+            "inflow": amount / time,
+            "outflow": amount / time,
+        }
+        changes = {
+            "horizon": plant.horizon / time,
+            "objective": "makespan" if plant.objective == "makespan" else "cost",
+            "measures": Measures(time="1", amount="1"),
+            "materials": {name: self._divide(data, **stocks) for name, data in plant.materials.items()},
+            "tasks": {name: self._divide(data, release=time) for name, data in plant.tasks.items()},
+            "units": {name: self._shrink_unit(unit, rates) for name, unit in plant.units.items()},
+            "vessels": {name: self._shrink_item(vessel) for name, vessel in plant.vessels.items()},
+            "utilities": {
+                name: self._divide(data, limit=rates[name], price=self.money / rates[name] / time)
+                for name, data in plant.utilities.items()
+            },
+            "orders": tuple(
+                self._divide(o, amount=amount, due=time, earliest=time, penalty=price) for o in plant.orders
+            ),
+            "arrivals": tuple(self._divide(arrival, amount=amount, time=time) for arrival in plant.arrivals),
+        }
+        return plant.model_copy(update=changes)
+
+    def restore(self, schedule: Schedule) -> Schedule:
+        """A schedule of the scaled plant, in the user's units."""
+        t, a = self.time, self.amount
+        return Schedule(
+            tuple(Item(item.name, item.size * a) for item in schedule.equipment),
+            tuple(
+                Batch(b.unit, b.task, b.amount * a, b.start * t, b.end * t, b.discharge * t) for b in schedule.batches
+            ),
+            tuple(Delivery(d.material, d.amount * a, d.time * t, d.order) for d in schedule.deliveries),
+            tuple(Storage(p.vessel, p.material, p.start * t, p.end * t) for p in schedule.storage),
+        )
+
+    def _shrink_item(self, item: Equipment) -> Any:
+        return self._divide(item, size=self.amount, sizes=self.amount, cost=self.money)
+
+    def _shrink_unit(self, unit: Unit, rates: dict[str, float]) -> Unit:
+        def shrink_task(task: UnitTask) -> UnitTask:
+            amounts = {"min_batch": self.amount, "max_batch": self.amount}
+            task = self._divide(task, duration=self.time, max_hold=self.time, cost=self.money, **amounts)
+            return task.model_copy(update={"uses": {u: self._scaled(law, rates[u]) for u, law in task.uses.items()}})
+
+        changes = {
+            "tasks": {name: shrink_task(task) for name, task in unit.tasks.items()},
+            "changeovers": tuple(self._divide(entry, time=self.time, cost=self.money) for entry in unit.changeovers),
+        }
+        return self._divide(self._shrink_item(unit).model_copy(update=changes), downtime=self.time)
+
+    @staticmethod
+    def _rate_scale(plant: Plant, utility: str) -> float:
+        limit = plant.utilities[utility].limit
+        return _power_of_two(limit / TYPICAL_AMOUNT) if 0 < limit < math.inf else 1.0
+
+    def _divide(self, record: AnyRecord, **divisors: float) -> AnyRecord:
+        return record.model_copy(update={key: self._scaled(getattr(record, key), by) for key, by in divisors.items()})
+
+    def _scaled(self, value: Any, by: float) -> Any:
+        if isinstance(value, PowerLaw):
+            coefficient = value.coefficient * self.amount**value.exponent / by
+            return value.model_copy(update={"fixed": value.fixed / by, "coefficient": coefficient})
+        if isinstance(value, tuple):
+            return tuple(self._scaled(member, by) for member in value)
+        if isinstance(value, dict):
+            return {key: member / by for key, member in value.items()}
+        return None if value is None else value / by
+
+
+def _power_of_two(number: float) -> float:
+    return float(2.0 ** round(math.log2(number)))

@@ -1,0 +1,180 @@
+"""The State-Task Network, and the superstructure of equipment."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch, FancyBboxPatch, Patch, Rectangle
+from matplotlib.path import Path
+
+from idaes_batch.plant.data import Plant
+from idaes_batch.plant.equipment import Unit, Vessel
+from idaes_batch.problem.schedule import Schedule
+from idaes_batch.reports.plots.layers import Edge, Point, layered_layout
+from idaes_batch.reports.plots.style import (
+    BLUE,
+    COLOURS,
+    FAINT,
+    INK,
+    FittingText,
+    axes,
+    legend_beside,
+    plain,
+    task_styles,
+    wrapped,
+)
+from idaes_batch.results.wording import number
+
+# A node's half width and half height, in columns and rows.
+_HALF_WIDTH, _HALF_HEIGHT = 0.32, 0.3
+
+
+def plot_network(plant: Plant, ax: Axes | None = None) -> Axes:
+    """Tasks are coloured boxes, and materials rounded ones. An arrow shows its share, unless that is 1."""
+    shares: dict[Edge, float] = {}
+    for name, task in plant.tasks.items():
+        shares |= {(("material", s), ("task", name)): share for s, share in task.inputs.items()}
+        shares |= {(("task", name), ("material", s)): share for s, share in task.outputs.items()}
+    nodes: list[Any] = [
+        *(("material", name) for name in plant.materials),
+        *(("task", name) for name in plant.tasks),
+    ]
+    places, routes = layered_layout(nodes, list(shares))
+    xs, ys = zip(*places.values(), *(point for route in routes.values() for point in route), strict=True)
+    ax = axes(ax, max(1.4 * (max(xs) - min(xs) + 1), 5), 0.5 + 0.8 * (max(ys) - min(ys) + 1))
+    ends = _attachments(routes)
+    for edge, route in routes.items():
+        _draw_edge(
+            ax,
+            [ends[edge, 0], *_through_columns(route), ends[edge, 1]],
+            shares[edge],
+            edge[0] in nodes[: len(plant.materials)],
+        )
+    styles = task_styles(plant)
+    for kind, name in nodes:
+        x, y = places[kind, name]
+        box = (x - _HALF_WIDTH, y - _HALF_HEIGHT, 2 * _HALF_WIDTH, 2 * _HALF_HEIGHT)
+        colour, ink = (styles[name].colour, styles[name].ink) if kind == "task" else ("white", "black")
+        _draw_node(ax, box, wrapped(name, 12), rounded=kind == "material", ink=ink, facecolor=colour)
+    ax.set_xlim(min(xs) - 0.4, max(xs) + 0.4)
+    ax.set_ylim(max(ys) + 0.5, min(ys) - 0.5)
+    ax.set_axis_off()
+    ax.set_title(plain(plant.name, 80), loc="left")
+    return ax
+
+
+def _attachments(routes: dict[Edge, list[Point]]) -> dict[tuple[Edge, int], Point]:
+    """Where each end of each edge meets its node. Those on one side are spread out, so that they do not cross."""
+    sides: dict[tuple[Point, int], list[tuple[float, Edge, int]]] = {}
+    for edge, route in routes.items():
+        for end, (here, there) in enumerate((route[:2], route[:-3:-1])):
+            sides.setdefault((here, 1 if there[0] > here[0] else -1), []).append((there[1], edge, end))
+    ends = {}
+    for ((x, y), side), members in sides.items():
+        for k, (_, edge, end) in enumerate(sorted(members, key=lambda member: member[0])):
+            ends[edge, end] = x + side * _HALF_WIDTH, y + _HALF_HEIGHT * ((2 * k + 1) / len(members) - 1)
+    return ends
+
+
+def _through_columns(route: list[Point]) -> list[Point]:
+    heading = 1 if route[-1][0] > route[0][0] else -1
+    return [(x + side * heading * _HALF_WIDTH, y) for x, y in route[1:-1] for side in (-1, 1)]
+
+
+def _draw_edge(ax: Axes, points: list[Point], share: float, ends_at_task: bool) -> None:
+    ax.add_artist(
+        FancyArrowPatch(path=Path(points), arrowstyle="-|>", mutation_scale=9, color="#555555", linewidth=0.9)
+    )
+    if share != 1:
+        (x, y), (far_x, far_y) = points[:-3:-1] if ends_at_task else points[:2]
+        backing = {"facecolor": "white", "linewidth": 0, "pad": 0.6}
+        ax.text(
+            (x + far_x) / 2,
+            (y + far_y) / 2,
+            number(share, 3),
+            ha="center",
+            va="center",
+            fontsize=7,
+            bbox=backing,
+            zorder=4,
+        )
+
+
+def _draw_node(
+    ax: Axes, box: tuple[float, float, float, float], text: str, rounded: bool, ink: str, **look: Any
+) -> None:
+    look = {"edgecolor": INK, "linewidth": 0.9, "zorder": 3, **look}
+    if rounded:
+        corner, stretch = box[2] / 4, box[3] / box[2] * 1.8
+        ax.add_artist(
+            FancyBboxPatch(box[:2], *box[2:], f"round,pad=0,rounding_size={corner}", mutation_aspect=stretch, **look)
+        )
+    else:
+        ax.add_artist(Rectangle(box[:2], *box[2:], **look))
+    ax.add_artist(FittingText(box, [(text, size) for size in (9, 8, 7, 6, 5, 4)], color=ink, zorder=4))
+
+
+def plot_superstructure(plant: Plant, schedule: Schedule | None = None, ax: Axes | None = None) -> Axes:
+    """Each material is a header that any item can reach. With a schedule, what is not built is greyed out."""
+    items, rows = plant.each_item(), {name: float(k) for k, name in enumerate(plant.materials)}
+    sizes = schedule.sizes() if schedule else {}
+    ax = axes(ax, 3 + 1.15 * len(items), 1.6 + 0.28 * len(rows))
+    looks: dict[str, dict[str, Any]] = {
+        "stands": {"facecolor": FAINT},
+        "bought": {"facecolor": COLOURS[1]},
+        "candidate": {"facecolor": "white"},
+        "not built": {"facecolor": "white", "edgecolor": "#999999", "linestyle": "--"},
+    }
+    states = []
+    for x, (name, item) in enumerate(items.items()):
+        state = (
+            "stands"
+            if not item.is_candidate
+            else "candidate"
+            if not schedule
+            else "bought"
+            if name in sizes
+            else "not built"
+        )
+        states.append(state)
+        size = (
+            number(sizes[name], 4)
+            if name in sizes
+            else "–".join(dict.fromkeys(number(s, 4) for s in (item.min_size, item.max_size)))
+        )
+        caption = state if state == "not built" else f"{size} {plain(plant.measures.amount, 10)}"
+        ink, pipe = ("#666666", "#BBBBBB") if state == "not built" else ("black", BLUE)
+        _draw_node(
+            ax,
+            (x - 0.45, -3.4, 0.9, 2.4),
+            f"{wrapped(name, 13)}\n{caption}",
+            isinstance(item, Vessel),
+            ink,
+            **looks[state],
+        )
+        for offset, marker, materials in zip((-0.15, 0.15), "^v", _connections(plant, item), strict=True):
+            heights = [rows[material] for material in materials]
+            ax.plot([x + offset] * 2, [-1, max(heights, default=-1)], color=pipe, linewidth=1)
+            ax.plot([x + offset] * len(heights), heights, marker, color=pipe, markersize=6)
+    ax.set_yticks(list(rows.values()), [plain(name) for name in rows])
+    ax.hlines(list(rows.values()), -0.6, len(items) - 0.4, color=FAINT, zorder=0)
+    ax.set(xlim=(-0.6, len(items) - 0.4), ylim=(len(rows) - 0.4, -3.6), xticks=[])
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0, labelsize=9)
+    ax.set_title(plain(plant.name, 80), loc="left")
+    handles: list[Any] = [
+        Patch(label=state, **{"edgecolor": INK, **look}) for state, look in looks.items() if state in states
+    ]
+    handles += [
+        Line2D([], [], marker=m, color=BLUE, linestyle="", label=text) for m, text in (("^", "takes"), ("v", "gives"))
+    ]
+    legend_beside(ax, handles)
+    return ax
+
+
+def _connections(plant: Plant, item: Unit | Vessel) -> tuple[set[str], set[str]]:
+    """The materials that an item takes, and those that it gives."""
+    if isinstance(item, Vessel):
+        return set(item.materials), set(item.materials)
+    tasks = [plant.tasks[name] for name in item.tasks]
+    return {name for task in tasks for name in task.inputs}, {name for task in tasks for name in task.outputs}

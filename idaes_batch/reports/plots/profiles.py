@@ -1,0 +1,100 @@
+"""Stock against its room, and utility use against its limit."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from idaes_batch.errors import InputError, suggest
+from idaes_batch.plant.data import Plant
+from idaes_batch.problem.schedule import Schedule
+from idaes_batch.reports.plots.style import BLUE, COLOURS, VERMILION, legend_beside, plain, time_axis
+from idaes_batch.results.timeline import chart_end, stock_line, stocked_materials
+from idaes_batch.verification.replay import Replay
+
+Names = str | Iterable[str] | None
+
+
+class _Profile(NamedTuple):
+    name: str
+    times: list[float]
+    values: list[float]
+    limits: list[float]
+
+
+def plot_stock(plant: Plant, schedule: Schedule, materials: Names = None, ax: Axes | None = None) -> Axes:
+    replay = Replay(plant, schedule)
+    finite = [name for name, data in plant.materials.items() if not data.is_endless]
+    names = _chosen(materials, finite, "material of finite supply") or stocked_materials(replay)
+    profiles = [_Profile(name, *stock_line(replay, name)) for name in names]
+    return _plot(plant, schedule, profiles, ax, f"Stock ({plain(plant.measures.amount)})", "room")
+
+
+def plot_utilities(plant: Plant, schedule: Schedule, utilities: Names = None, ax: Axes | None = None) -> Axes:
+    replay, profiles = Replay(plant, schedule), []
+    for name in _chosen(utilities, list(plant.utilities), "utility") or plant.utilities:
+        rates = replay.rates(name)
+        times = [time for time, _ in rates for _ in range(2)][1:]
+        values = [max(rate, 0.0) for _, rate in rates for _ in range(2)][:-1]
+        profiles.append(_Profile(name, times, values, [plant.utilities[name].limit] * len(times)))
+    return _plot(plant, schedule, profiles, ax, "Rate", "limit")
+
+
+def _chosen(names: Names, known: list[str], kind: str) -> list[str]:
+    chosen = [names] if isinstance(names, str) else list(names or ())
+    for name in chosen:
+        if name not in known:
+            raise InputError(f"{name!r} is no {kind} in this plant. {suggest(name, known)}")
+    return chosen
+
+
+def _plot(
+    plant: Plant, schedule: Schedule, profiles: list[_Profile], ax: Axes | None, quantity: str, limit: str
+) -> Axes:
+    """A panel for each profile, or all of them together on the caller's Axes."""
+    end = chart_end(plant, schedule)
+    if ax is not None:
+        handles = [
+            _draw(ax, profile, COLOURS[k % 8], COLOURS[k % 8], ("-", "-.", ":")[k // 8 % 3])
+            for k, profile in enumerate(profiles)
+        ]
+        legend_beside(ax, [*handles, Line2D([], [], color="black", linestyle="--", label=limit)])
+        ax.set_ylabel(quantity)
+        ax.set_ylim(bottom=0)
+        time_axis(ax, plant, end)
+        return ax
+    count = max(len(profiles), 1)
+    columns = 1 if count <= 4 else 2 if count <= 12 else 3
+    rows = math.ceil(count / columns)
+    figure, grid = plt.subplots(
+        rows, columns, figsize=(7 + 2.5 * columns, 1.2 + 1.4 * rows), squeeze=False, layout="constrained"
+    )
+    panels: list[Axes] = list(grid.flat)
+    for position, panel in enumerate(panels[:count]):
+        time_axis(panel, plant, end)
+        if position + columns < count:
+            panel.set_xlabel("")
+    for panel, profile in zip(panels, profiles, strict=False):
+        _draw(panel, profile, BLUE, VERMILION, "-")
+        panel.fill_between(profile.times, profile.values, color=BLUE, alpha=0.15, linewidth=0)
+        panel.set_title(plain(profile.name), loc="left", fontsize=10)
+        panel.set_ylim(0, 1.1 * max(x for x in (*profile.values, *profile.limits) if x < math.inf) or 1)
+        if profile.limits[0] < math.inf:
+            panel.set_title(f"dashed: {limit}", loc="right", fontsize=8, color=VERMILION)
+    for panel in panels[count:]:
+        panel.remove()
+    if not profiles:
+        panels[0].set_title("Nothing to show", loc="left", fontsize=10)
+    figure.supylabel(quantity, fontsize=10)
+    return panels[0]
+
+
+def _draw(ax: Axes, profile: _Profile, colour: str, limit_colour: str, dashes: Any) -> Line2D:
+    if profile.limits[0] < math.inf:
+        ax.plot(profile.times, profile.limits, color=limit_colour, linestyle="--", linewidth=1.2)
+    return ax.plot(
+        profile.times, profile.values, color=colour, linestyle=dashes, linewidth=1.5, label=plain(profile.name)
+    )[0]

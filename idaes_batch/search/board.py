@@ -1,0 +1,223 @@
+"""What the strategies of one search share: the best schedule, the bound, and the time that is left."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from idaes_batch.backends.interrupts import stop_requested
+from idaes_batch.plant.data import Plant
+from idaes_batch.problem.event_assignment import assign_events
+from idaes_batch.problem.schedule import Schedule
+from idaes_batch.results.tidy import tidy, trim_equipment
+from idaes_batch.verification.costs import objective_value
+from idaes_batch.verification.verifier import violations
+
+# Differences this small are the solvers' noise, in the units of a scaled plant.
+NOISE = 1e-7
+
+
+def within_gap(value: float, bound: float, gap: float) -> bool:
+    """Whether a minimised value is no more than the gap above a bound."""
+    return math.isfinite(value) and value - bound <= max(gap, 1e-9) * abs(value) + 1e-9
+
+
+@dataclass(frozen=True)
+class Settings:
+    time_limit: float = 60.0
+    gap: float = 1e-4
+    events: int | None = None
+    formulation: str = "default"
+    solver: str | None = None
+    any_schedule: bool = False
+
+    @property
+    def event_model_only(self) -> bool:
+        """The user has asked for one particular model, so schedules from elsewhere do not count."""
+        return self.events is not None or self.formulation != "default"
+
+
+class Found(NamedTuple):
+    """A verified schedule. Its value is minimised."""
+
+    value: float
+    schedule: Schedule
+    events: int
+    source: str
+
+
+class Bounded(NamedTuple):
+    """No schedule has a lower value; inf if there is no schedule. With ``events``, none that fits in so many."""
+
+    value: float
+    events: int | None = None
+
+
+class Remark(NamedTuple):
+    text: str
+
+
+class Refused(NamedTuple):
+    """The input cannot be solved as given."""
+
+    reason: str
+
+
+class Warmed(NamedTuple):
+    """A process has loaded IDAES. The time spent on that says nothing of how hard the plant is."""
+
+
+News = Found | Bounded | Remark | Refused | Warmed
+
+
+class Board:
+    """Each search process keeps its own board. ``publish`` passes its news on to the others."""
+
+    def __init__(self, plant: Plant, settings: Settings, publish: Callable[[News], None] | None = None) -> None:
+        self.plant = plant
+        self.settings = settings
+        self.started = time.monotonic()
+        self.best: Found | None = None
+        self.improved_at = 0.0
+        # Valid schedules other than the best, from which this process may begin anew.
+        self.drafts: list[Found] = []
+        self.remarks: list[str] = []
+        self.refusal: str | None = None
+        self.warmed_at: float | None = None
+        self._bounds: list[Bounded] = []
+        self._publish = publish
+        self._lock = threading.Lock()
+
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    def time_left(self) -> float:
+        return self.settings.time_limit - self.elapsed()
+
+    def allow(self, seconds: float) -> float:
+        """So many seconds, or fewer if the result could otherwise not be handed in."""
+        return max(min(seconds, self.time_left() - min(0.5, 0.1 * self.settings.time_limit)), 0.02)
+
+    @property
+    def value(self) -> float:
+        return self.best.value if self.best else math.inf
+
+    @property
+    def bound(self) -> float:
+        return self.bound_for(math.inf)
+
+    def bound_for(self, events: float) -> float:
+        """The best bound on schedules of so many events. One that a verified schedule beats is thrown out."""
+        best = self.best
+
+        def stands(bound: Bounded) -> bool:
+            refutable = best is not None and (bound.events is None or best.events <= bound.events)
+            return not refutable or bound.value <= self.value + 1e-5 * abs(self.value) + 100 * NOISE
+
+        covering = [bound for bound in self._bounds if bound.events is None or bound.events >= events]
+        return max((bound.value for bound in covering if stands(bound)), default=-math.inf)
+
+    def meets(self, bound: float) -> bool:
+        return within_gap(self.value, bound + NOISE, self.settings.gap)
+
+    @property
+    def is_infeasible(self) -> bool:
+        return self.bound == math.inf
+
+    @property
+    def has_stalled(self) -> bool:
+        """Whether nothing better has turned up for long, given the size of the schedule and the time limit."""
+        if self.best is None or self.warmed_at is None or self.settings.events is not None:
+            return False
+        patience = (3 + 0.03 * len(self.best.schedule.batches) ** 2) * max(self.settings.time_limit / 60, 1)
+        if not self.meets(self.bound_for(self.best.events + 1)):
+            patience *= 2.5
+        quiet_since = max(self.improved_at, self.warmed_at)
+        return self.elapsed() - quiet_since > max(patience, 1.5 * (self.improved_at - self.warmed_at))
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether there is nothing left to win."""
+        has_enough = self.settings.any_schedule and self.best is not None
+        return (
+            self.is_infeasible or self.meets(self.bound) or self.refusal is not None or has_enough or self.has_stalled
+        )
+
+    @property
+    def is_over(self) -> bool:
+        return self.is_settled or self.time_left() <= 0 or stop_requested()
+
+    def offer(self, schedule: Schedule, source: str, events: int | None = None) -> Found | None:
+        """Verify a schedule, and keep it if it is the best. Returns it tidied and valued, or None if it is invalid."""
+        found = self.appraise(schedule, source, events)
+        if found:
+            self.submit(found)
+        return found
+
+    def submit(self, found: Found) -> None:
+        if self._beats_best(found):
+            self.post(found)
+
+    def appraise(self, schedule: Schedule, source: str, events: int | None = None) -> Found | None:
+        schedule = trim_equipment(self.plant, tidy(self.plant, schedule))
+        if violations(self.plant, schedule):
+            return None
+        if events is None or not self.settings.event_model_only:
+            events = min(assign_events(self.plant, schedule).count, events or 10**9)
+        return Found(objective_value(self.plant, schedule), schedule, events, source)
+
+    def post(self, news: News) -> None:
+        self.take(news)
+        if self._publish:
+            self._publish(news)
+
+    def take(self, news: News) -> None:
+        """Note news, from this process or another."""
+        with self._lock:
+            if isinstance(news, Found) and self._beats_best(news):
+                if not within_gap(self.value, news.value, self.settings.gap / 2):
+                    self.improved_at = self.elapsed()
+                self.best = news
+            elif isinstance(news, Bounded):
+                self._bounds.append(news)
+            elif isinstance(news, Remark):
+                self.remarks.append(news.text)
+            elif isinstance(news, Refused):
+                self.refusal = news.reason
+            elif isinstance(news, Warmed):
+                self.warmed_at = self.warmed_at or self.elapsed()
+
+    def _beats_best(self, found: Found) -> bool:
+        """Among equals, the schedule with fewer events and batches is the plainer one, and the easier to prove."""
+        if self.best is None:
+            return True
+        margin = NOISE + 1e-9 * abs(self.value)
+        if abs(found.value - self.value) > margin:
+            return found.value < self.value
+        return (found.events, len(found.schedule.batches)) < (self.best.events, len(self.best.schedule.batches))
+
+
+# A strategy works on the board and yields after each step, so that several can share one process.
+Strategy = Callable[[Board], Iterator[None]]
+
+
+def take_turns(board: Board, shares: dict[Strategy, float]) -> None:
+    """Run strategies until the search is over, always the one that is furthest behind its share of the time."""
+    running = {strategy: strategy(board) for strategy in shares}
+    spent = dict.fromkeys(shares, 0.0)
+    while running and not board.is_over:
+        strategy = min(running, key=lambda strategy: spent[strategy] / shares[strategy])
+        began = time.monotonic()
+        try:
+            next(running[strategy])
+        except StopIteration:
+            del running[strategy]
+        step = time.monotonic() - began
+        spent[strategy] += step
+        if step < 0.001:
+            # It is only waiting. It goes to the back of the queue, and saves up no time.
+            ahead = [spent[other] / shares[other] for other in running if other is not strategy]
+            spent[strategy] = max(spent[strategy], min(ahead, default=0.0) * shares[strategy]) + 0.02
+            time.sleep(0.001)

@@ -1,0 +1,86 @@
+"""The event-point model itself, as IDAES blocks: at one event count, or at rising ones."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import pyomo.environ as pyo
+
+from idaes_batch.problem.event_assignment import assign_events
+from idaes_batch.problem.operations import plant_operations
+from idaes_batch.search.board import Board, Bounded
+from idaes_batch.search.bounds.periods import capacity_plan
+from idaes_batch.search.models.event_model import solve_event_model
+from idaes_batch.search.models.event_values import binaries_at_one
+from idaes_batch.search.models.retime import refine
+from idaes_batch.unit_models.builder import build_model
+
+# Beyond about this many pairs of operation and event, no free solver finishes the exact model.
+PROVABLE_SIZE = 100
+
+
+def given_events(board: Board) -> Iterator[None]:
+    assert board.settings.events is not None
+    _solve(board, board.settings.events, math.inf)
+    yield
+
+
+def rising_events(board: Board) -> Iterator[None]:
+    """One more event after each proof, and more time after each attempt that ran out of it."""
+    alone = board.settings.event_model_only or board.settings.solver is not None
+    operations = len(plant_operations(board.plant))
+    events, seconds = 2 if board.settings.event_model_only else max(capacity_plan(board).busiest()[1], 1) + 1, 2.0
+    while True:
+        if board.best and not board.settings.event_model_only:
+            # A proof for the count that the best schedule needs comes first.
+            unproven = not board.meets(board.bound_for(board.best.events))
+            events = board.best.events if unproven else max(events, board.best.events + 1)
+        if events * operations > PROVABLE_SIZE * (1 if board.best else 8) and not alone:
+            yield
+        elif _solve(board, events, seconds):
+            events += 1
+        else:
+            seconds *= 2
+            events += 0 if board.best else math.ceil(events / 4)
+        yield
+
+
+def _solve(board: Board, events: int, seconds: float) -> bool:
+    """Returns whether the search of this many events is complete."""
+    settings = board.settings
+    model = build_model(board.plant, events, settings.formulation)
+    if settings.formulation == "default":
+        _order_identical_candidates(model)
+    warm = _start_from_best(board, model.fs.plant)
+    outcome = solve_event_model(model, settings.solver, board.allow(seconds), settings.gap, warm=warm)
+    if outcome.found:
+        found = board.offer(model.fs.plant.current_schedule(), "event model", events)
+        if found and not settings.event_model_only:
+            refine(board, found.schedule, "event model")
+    board.post(Bounded(outcome.bound, events))
+    return outcome.bound == math.inf or board.meets(outcome.bound)
+
+
+def _order_identical_candidates(model: Any) -> None:
+    """Build twins in order, largest first. This is not part of the blocks: a user's constraint may tell them apart."""
+    model.twin_order = pyo.ConstraintList()
+    for first, second in pairwise(model.fs.plant.equipment()):
+        if first.data.is_candidate and first.data == second.data:
+            model.twin_order.add(first.exists >= second.exists)
+            model.twin_order.add(first.size >= second.size)
+
+
+def _start_from_best(board: Board, flowsheet: Any) -> bool:
+    best = board.best
+    if best is None or board.settings.formulation != "default":
+        return False
+    assignment = assign_events(board.plant, best.schedule)
+    if assignment.count > len(flowsheet.events):
+        return False
+    for variable in flowsheet.component_data_objects(pyo.Var):
+        if variable.is_binary() and not variable.fixed:
+            variable.set_value(0)
+    for variable in binaries_at_one(flowsheet, best.schedule, assignment):
+        variable.set_value(1)
+    return True

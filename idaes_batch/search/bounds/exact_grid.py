@@ -1,0 +1,63 @@
+"""Where a time grid loses no schedule, solving it is a proof."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+from idaes_batch.problem.operations import has_curved_capital, plant_operations
+from idaes_batch.search.board import Board, Bounded
+from idaes_batch.search.models.grid_model import Grid, GridModel
+from idaes_batch.search.models.retime import refine
+from idaes_batch.search.models.time_grid import exact_step
+
+MAX_BINARIES = 8000
+
+
+def provable_grid(board: Board) -> Grid | None:
+    """The exact grid, if there is one and it is small enough. No better makespan needs slots beyond the best."""
+    plant, step = board.plant, exact_step(board.plant)
+    if step is None:
+        return None
+    finish = min(plant.horizon, board.value) if plant.objective == "makespan" else plant.horizon
+    grid = Grid(step, finish, {op.key: [op.longest] for op in plant_operations(plant)}, is_exact=True)
+    return grid if grid.size() <= MAX_BINARIES else None
+
+
+def exact_grid(board: Board) -> Iterator[None]:
+    """Ever longer attempts, each of which need only look for what beats the best schedule."""
+    if exact_step(board.plant) is None:
+        return
+    seconds, knots = 1.5, defaultdict(set)
+    while True:
+        grid = provable_grid(board)
+        if grid is None:
+            if board.plant.objective != "makespan":
+                return
+            yield
+            continue
+        for name, size in board.best.schedule.equipment if board.best else ():
+            knots[name].add(size)
+        known = sum(map(len, knots.values()))
+        finished, sizes = _attempt(board, GridModel(board.plant, grid, knots), seconds)
+        for name, size in sizes.items():
+            knots[name].add(size)
+        yield
+        if not finished:
+            seconds *= 3
+        elif not has_curved_capital(board.plant) or sum(map(len, knots.values())) == known:
+            return
+
+
+def _attempt(board: Board, model: GridModel, seconds: float) -> tuple[bool, dict[str, float]]:
+    cutoff = board.value - board.settings.gap / 2 * abs(board.value) if board.best else math.inf
+    answer = model.matrix.fixing(model.market.shortfalls, 0).prove(
+        board.allow(seconds),
+        board.settings.gap / 2,
+        on_solution=lambda x: refine(board, model.draft(x), "exact grid", rounds=2),
+        keep_going=lambda bound: not board.is_over and not board.meets(bound),
+        objective_bound=cutoff,
+    )
+    if answer.x is not None:
+        refine(board, model.draft(answer.x), "exact grid")
+    board.post(Bounded(min(answer.bound, cutoff)))
+    return answer.finished, {} if answer.x is None else model.draft(answer.x).sizes()

@@ -1,0 +1,224 @@
+"""Take the relaxation's batch counts and totals as given, and only look for an order, with CP-SAT.
+
+Where demand sets the work, such an order meets the bound and is optimal. The result is a draft: amounts and times are
+whole numbers here, and re-timing makes them exact.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise, permutations
+from typing import Any, NamedTuple
+
+from idaes_batch.plant.data import Plant, Task
+from idaes_batch.plant.equipment import Unit
+from idaes_batch.problem.operations import Operation, changeover_table, plant_operations
+from idaes_batch.problem.schedule import Batch, Delivery, Schedule, Storage
+from idaes_batch.search.board import Board
+from idaes_batch.search.bounds.periods import Plan, capacity_plan
+from idaes_batch.search.models.envelopes import secant
+from idaes_batch.search.models.linear_parts import useful_hold
+from idaes_batch.search.models.retime import refine
+from idaes_batch.search.models.time_grid import common_step, exact_step
+
+MAX_BATCHES = 150
+# Recipe shares and rates become whole numbers in these parts.
+_PARTS = 1000
+
+
+def sequencing(board: Board) -> Iterator[None]:
+    plan = capacity_plan(board)
+    if not 0 < plan.batches <= MAX_BATCHES or not _can_express(board.plant):
+        return
+    # Imported here: most plants never need it, and it takes a while to load.
+    from ortools.sat.python import cp_model
+
+    model = _Sequence(cp_model.CpModel(), board.plant, plan)
+    for attempt, seconds in enumerate((1, 3, 8)):
+        solver = cp_model.CpSolver()
+        solver.parameters.max_time_in_seconds = board.allow(seconds)
+        solver.parameters.num_workers = 1
+        solver.parameters.random_seed = attempt
+        solver.parameters.linearization_level = 0
+        solver.parameters.catch_sigint_signal = False
+        status = solver.solve(model.cp)
+        if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+            refine(board, model.draft(solver), "sequencing")
+        yield
+        if status != cp_model.UNKNOWN:
+            return
+
+
+def _can_express(plant: Plant) -> bool:
+    """Open-ended sales make the relaxation fill every hour, which no order of batches can."""
+    sells_all = plant.objective != "makespan" and any(
+        (data.price or 0) > 0 and plant.market_limits(name)[1] == math.inf and data.demand is None
+        for name, data in plant.materials.items()
+    )
+    flows = any(data.inflow or data.outflow for data in plant.materials.values())
+    return not (sells_all or flows or any(vessel.is_shared for vessel in plant.vessels.values()))
+
+
+class _Job(NamedTuple):
+    """A batch of a task. ``places`` pairs each operation that may run it with whether it does."""
+
+    places: list[tuple[Operation, Any]]
+    amount: Any
+    start: Any
+    length: Any
+    end: Any
+    discharge: Any
+
+    @property
+    def recipe(self) -> Task:
+        return self.places[0][0].recipe
+
+
+class _Sequence:
+    def __init__(self, cp: Any, plant: Plant, plan: Plan) -> None:
+        self.cp, self.plant, self.plan = cp, plant, plan
+        self.sizes = dict(plan.equipment)
+        self.tick = exact_step(plant) or min(op.longest for op, _, _ in plan.work) / 50
+        whole = common_step(round(x, 6) for op, _, total in plan.work for x in (total, op.least, self._most(op)))
+        smallest = min(total / count for _, count, total in plan.work)
+        self.is_rounded = whole is None or whole < smallest / 500
+        self.grain = smallest / 100 if whole is None or self.is_rounded else whole / math.ceil(10 * whole / smallest)
+        self.horizon = int(plant.horizon / self.tick + 1e-9)
+        self.jobs = [job for work in self._pooled_work() for job in self._add_jobs(*work)]
+        for name, unit in plant.each_unit().items():
+            self._add_unit(unit, [(job, op, on) for job in self.jobs for op, on in job.places if op.unit == name])
+        for name in plant.materials:
+            self._add_material(name)
+        self._add_utilities()
+        if plant.objective == "makespan":
+            makespan = cp.new_int_var(0, self.horizon, "")
+            cp.add_max_equality(makespan, [job.discharge for job in self.jobs])
+            cp.minimize(makespan)
+
+    def _most(self, op: Operation) -> float:
+        return min(op.most, self.sizes.get(op.unit, op.most))
+
+    def _ticks(self, time: float) -> int:
+        return math.ceil(min(time / self.tick, self.horizon + 1) - 1e-9)
+
+    def _pooled_work(self) -> Iterator[tuple[list[Operation], int, float]]:
+        """The relaxation splits a task at random among units that cost the same, so that choice is left open."""
+        pools = defaultdict(list)
+        for op in plant_operations(self.plant):
+            if op.unit in self.sizes:
+                pools[op.task, () if self.plant.objective == "makespan" else op.costs].append(op)
+        for operations in pools.values():
+            work = [(count, total) for op, count, total in self.plan.work if op in operations]
+            if work:
+                yield operations, sum(count for count, _ in work), sum(total for _, total in work)
+
+    def _add_jobs(self, operations: list[Operation], count: int, total: float) -> list[_Job]:
+        cp, jobs = self.cp, []
+        most = max(round(max(map(self._most, operations)) / self.grain), 1)
+        for _ in range(count):
+            times = (cp.new_int_var(0, self.horizon, "") for _ in range(4))
+            job = _Job([(op, cp.new_bool_var("")) for op in operations], cp.new_int_var(1, most, ""), *times)
+            cp.add(job.end == job.start + job.length)
+            cp.add_exactly_one(on for _, on in job.places)
+            for op, on in job.places:
+                for rule in self._rules(job, op):
+                    rule.only_enforce_if(on)
+            jobs.append(job)
+        cp.add(sum(job.amount for job in jobs) == min(round(total / self.grain), most * count))
+        for first, second in pairwise(jobs):
+            cp.add(first.start <= second.start)
+        return jobs
+
+    def _rules(self, job: _Job, op: Operation) -> Iterator[Any]:
+        """The amount, duration and wait of a job that runs as this operation."""
+        within = self.cp.add_linear_constraint
+        least = max(op.least, self.plant.each_unit()[op.unit].min_fill * self.sizes[op.unit])
+        yield within(job.amount, round(least / self.grain), round(self._most(op) / self.grain))
+        fixed, slope = (_PARTS * part / self.tick for part in secant([op.duration], op.least, self._most(op)))
+        yield within(_PARTS * job.length - round(fixed) - round(slope * self.grain) * job.amount, 0, _PARTS - 1)
+        yield within(job.discharge - job.end, 0, int(min(useful_hold(self.plant, op) / self.tick + 1e-9, self.horizon)))
+
+    def _add_unit(self, unit: Unit, jobs: list[tuple[_Job, Operation, Any]]) -> None:
+        cp, table = self.cp, changeover_table(unit)
+        stays = [
+            cp.new_optional_interval_var(job.start, cp.new_int_var(0, self.horizon, ""), job.discharge, on, "")
+            for job, _, on in jobs
+        ]
+        cp.add_no_overlap(stays)
+        for since, to in unit.downtime:
+            opens = int(since / self.tick + 1e-9)
+            cp.add_no_overlap([*stays, cp.new_fixed_size_interval_var(opens, max(self._ticks(to) - opens, 0), "")])
+        if not table or not jobs:
+            return
+        arcs = [(a, b, cp.new_bool_var("")) for a, b in permutations(range(len(jobs) + 1), 2)]
+        for a, b, follows in arcs:
+            if a and b:
+                (first, before, _), (second, after, _) = jobs[a - 1], jobs[b - 1]
+                pause = self._ticks(table.get((before.task, after.task), (0.0, 0.0))[0])
+                cp.add(second.start >= first.discharge + pause).only_enforce_if(follows)
+        # A node that loops to itself is left out of the circuit.
+        cp.add_circuit([*arcs, (0, 0, cp.new_bool_var("")), *((a, a, ~on) for a, (_, _, on) in enumerate(jobs, 1))])
+
+    def _transfers(self, name: str) -> Iterator[tuple[Any, float, Any]]:
+        """(time, share, amount) for each batch that takes or makes the material."""
+        for job in self.jobs:
+            recipe = job.recipe
+            if name in recipe.inputs:
+                yield job.start, -recipe.inputs[name], job.amount
+            if name in recipe.outputs:
+                time = job.start + self._ticks(recipe.release[name]) if name in recipe.release else job.discharge
+                yield time, recipe.outputs[name], job.amount
+
+    def _add_material(self, name: str) -> None:
+        plant, data, part = self.plant, self.plant.materials[name], self.grain / _PARTS
+        transfers = list(self._transfers(name))
+        firm = [order for order in plant.orders if order.material == name and order.penalty is None]
+        if data.is_endless or not (firm or any(share < 0 for _, share, _ in transfers)):
+            return
+        changes = [(time, round(share * _PARTS) * amount) for time, share, amount in transfers]
+        changes += [(self._ticks(a.time), round(a.amount / part)) for a in plant.arrivals if a.material == name]
+        changes += [(int(order.due / self.tick + 1e-9), -round(order.amount / part)) for order in firm]
+        changes.append((0, round(data.initial / part)))
+        room = plant.free_room(name)
+        room += sum(
+            self.sizes.get(label, 0.0) for label, vessel in plant.each_vessel().items() if name in vessel.materials
+        )
+        slack = 2 * _PARTS if self.is_rounded else 0
+        top = 2**40 if plant.has_market(name) or room / part > 2**40 else round(room / part)
+        self.cp.add_reservoir_constraint(*zip(*changes, strict=True), -slack, top + slack)
+
+    def _add_utilities(self) -> None:
+        for name, utility in self.plant.utilities.items():
+            intervals, rates = [], []
+            for job, op, on in ((each, *place) for each in self.jobs for place in each.places):
+                if utility.limit < math.inf and name in op.data.uses:
+                    fixed, slope = (_PARTS * part for part in secant([op.data.uses[name]], op.least, op.most))
+                    intervals.append(self.cp.new_optional_interval_var(job.start, job.length, job.end, on, ""))
+                    rates.append(max(round(fixed), 0) + round(slope * self.grain) * job.amount)
+            if intervals:
+                self.cp.add_cumulative(intervals, rates, round(_PARTS * utility.limit))
+
+    def draft(self, solver: Any) -> Schedule:
+        plant = self.plant
+
+        def at(time: Any) -> float:
+            return float(solver.value(time) * self.tick)
+
+        batches = tuple(
+            Batch(*op.key, solver.value(job.amount) * self.grain, at(job.start), at(job.end), at(job.discharge))
+            for job in self.jobs
+            for op, on in job.places
+            if solver.value(on)
+        )
+        deliveries = [Delivery(order.material, order.amount, order.due, k) for k, order in enumerate(plant.orders)]
+        made = defaultdict(list)
+        for name in filter(plant.has_market, plant.materials):
+            made[name] = [at(time) for time, share, _ in self._transfers(name) if share > 0]
+        deliveries += [
+            Delivery(name, 0.0, time) for name in made if plant.free_room(name) < math.inf for time in made[name]
+        ]
+        vessels = plant.each_vessel()
+        storage = (
+            Storage(name, vessels[name].materials[0], 0.0, plant.horizon) for name in self.sizes if name in vessels
+        )
+        return Schedule(self.plan.equipment, batches, tuple(deliveries), tuple(storage))

@@ -1,0 +1,63 @@
+"""From the state of a search to its ``Solution``: the last verification, and no stronger a status than was proven."""
+
+import math
+from collections.abc import Iterator
+
+from idaes_batch.plant.data import Plant
+from idaes_batch.problem.operations import plant_operations
+from idaes_batch.problem.scaling import Scale
+from idaes_batch.problem.schedule import Schedule
+from idaes_batch.results.solution import Solution, Status
+from idaes_batch.results.tidy import tidy
+from idaes_batch.search.board import Board
+from idaes_batch.verification.costs import objective_value
+from idaes_batch.verification.verifier import verify
+
+
+def conclude(plant: Plant, scale: Scale, board: Board) -> Solution:
+    factor, best, events = scale.objective(plant), board.best, board.settings.events
+    bound = factor * board.bound + 0.0 if math.isfinite(board.bound) else None
+    if best is None:
+        if board.is_infeasible:
+            return Solution("infeasible", None, None, events, board.remarks or ["The plant has no schedule."], plant)
+        if events is not None and board.bound_for(events) == math.inf:
+            reason = f"No schedule fits in {events} event points. Give more, or leave their number to the search."
+        else:
+            reason = "No schedule was found in the time given, though none was ruled out. Try a longer time limit."
+        return Solution("no_solution", None, bound, events, [*board.remarks, reason], plant)
+    status: Status = "feasible"
+    if board.meets(board.bound):
+        status = "optimal"
+    elif board.meets(board.bound_for(best.events)):
+        status = "optimal_for_events"
+    return verified_solution(plant, tidy(plant, scale.restore(best.schedule)), status, bound, best.events)
+
+
+def verified_solution(plant: Plant, schedule: Schedule, status: Status, bound: float | None, events: int) -> Solution:
+    """The only way by which a schedule reaches the user."""
+    objective = objective_value(plant, schedule)
+    if bound is not None:
+        # Within the solvers' noise a bound can cross the objective.
+        crossed = bound < objective if plant.objective == "profit" else bound > objective
+        bound = objective if crossed or math.isclose(bound, objective, rel_tol=1e-8) else bound
+    solution = Solution(status, objective, bound, events, list(_token_batches(plant, schedule)), plant, schedule)
+    faults = verify(plant, solution)
+    if faults:
+        reason = f"The schedule found failed verification, and is withheld ({faults[0]}). Please report this."
+        return Solution("no_solution", None, None, events, [reason], plant)
+    return solution
+
+
+def _token_batches(plant: Plant, schedule: Schedule) -> Iterator[str]:
+    units = plant.each_unit()
+    floors = {
+        op.key: op.least
+        for op in plant_operations(plant)
+        if op.least > max(op.data.min_batch, units[op.unit].min_fill * units[op.unit].min_size)
+    }
+    for batch in schedule.batches:
+        if batch.amount <= 1.01 * floors.get((batch.unit, batch.task), 0.0):
+            yield (
+                f"{batch.task} in {batch.unit} at {batch.start:g} holds only {batch.amount:.3g}, and serves to avoid a "
+                "changeover. If that is not practical, set min_batch or min_fill."
+            )

@@ -1,0 +1,283 @@
+"""The event-free relaxation. Every valid schedule maps to one of its points, so it bounds them all.
+
+Time is cut into a few periods. Of the batches of each operation that start in one period and are discharged in
+another, only the number and the total amount are kept. Stocks are checked at the cuts, and each unit's work must fit
+between any two. With one period this is a pure capacity model; cuts near the ends add the head and tail times.
+"""
+
+import math
+from collections import defaultdict
+from itertools import combinations, combinations_with_replacement
+from typing import NamedTuple
+
+from idaes_batch.backends.matrix import Builder, Terms, scaled
+from idaes_batch.plant.data import Plant
+from idaes_batch.plant.equipment import Unit
+from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.problem.operations import Operation, changeover_table, plant_operations
+from idaes_batch.search.models.envelopes import total_below
+from idaes_batch.search.models.linear_parts import Design, Knots, Market, purchase_price, useful_hold
+
+# Comparisons of times err on the side of keeping a batch.
+_SLACK = 1e-9
+
+
+class Group(NamedTuple):
+    """The batches of one operation that start in period ``first`` and are discharged in period ``last``."""
+
+    operation: Operation
+    first: int
+    last: int
+    batches: int
+    amount: int
+    work: Terms
+
+
+def earliest_starts(plant: Plant, operations: list[Operation]) -> dict[tuple[str, str], float]:
+    """When each operation can first have all its inputs; inf if never."""
+    ready = {name: 0.0 if data.initial or data.inflow else math.inf for name, data in plant.materials.items()}
+    for arrival in plant.arrivals:
+        ready[arrival.material] = min(ready[arrival.material], arrival.time)
+    # What is released at once is netted against inputs of the same instant, so it may even feed its own batch.
+    ready |= {name: 0.0 for op in operations for name, delay in op.recipe.release.items() if delay == 0}
+    starts: dict[tuple[str, str], float] = {}
+    while True:
+        latest = {op.key: max((ready[name] for name in op.recipe.inputs), default=0.0) for op in operations}
+        if latest == starts:
+            return starts
+        starts = latest
+        for op in operations:
+            for name in op.recipe.outputs:
+                ready[name] = min(ready[name], starts[op.key] + op.recipe.release.get(name, op.shortest))
+
+
+def time_to_product(plant: Plant, operations: list[Operation], full: bool = False) -> dict[str, float]:
+    """For each material, the least time until it is something wanted, in the smallest batches or in full ones."""
+    wanted = {order.material for order in plant.orders} | {name for name in plant.materials if plant.has_market(name)}
+    wanted |= {name for name, data in plant.materials.items() if data.final_value > 0 or data.min_final}
+    remaining = {name: 0.0 if name in wanted else math.inf for name in plant.materials}
+    for _ in plant.tasks:
+        for op in operations:
+            duration = op.longest if full else op.shortest
+            tail = duration + min((remaining[name] for name in op.recipe.outputs), default=0.0)
+            remaining |= {name: tail for name in op.recipe.inputs if tail < remaining[name]}
+    return remaining
+
+
+def choose_cuts(plant: Plant, finish: float, most_tails: int, most_heads: int = 0) -> list[float]:
+    """Dates first, then the times just before a first start or just after a last useful one."""
+    operations = plant_operations(plant)
+    nudge = 1e-4 * min((op.shortest or op.longest for op in operations), default=0.0)
+    dates = sorted({order.due for order in plant.orders} | {arrival.time - nudge for arrival in plant.arrivals})
+    heads = sorted({start - nudge for start in earliest_starts(plant, operations).values()})
+    remaining = time_to_product(plant, operations)
+    tails = sorted({finish - op.shortest - remaining[name] + nudge for op in operations for name in op.recipe.outputs})
+    cuts: set[float] = set()
+    for times, allowed in ((dates, most_tails), (tails, most_tails), (heads, most_heads)):
+        inside = [time for time in times if 0 < time < finish and allowed]
+        cuts.update(inside[:: math.ceil(len(inside) / max(allowed, 1)) or 1])
+    return sorted(cuts)
+
+
+class Relaxation:
+    """``finish`` limits the last discharge. Period p runs from ``edges[p]``, exclusive but for 0, to ``edges[p+1]``."""
+
+    def __init__(
+        self, plant: Plant, cuts: list[float], finish: float | None = None, knots: Knots | None = None
+    ) -> None:
+        self.plant = plant
+        self.finish = plant.horizon if finish is None else finish
+        self.edges = [0.0, *sorted({*cuts, self.finish, plant.horizon})]
+        self.lp = Builder()
+        self.design = Design(self.lp, plant, knots)
+        self.market = Market(self.lp, plant)
+        self.makespan = self.lp.column(0, self.finish)
+        operations = plant_operations(plant)
+        self.earliest = earliest_starts(plant, operations)
+        self.groups = [group for operation in operations for group in self._groups(operation)]
+        by_unit = defaultdict(list)
+        for group in self.groups:
+            by_unit[group.operation.unit].append(group)
+        for name, groups in by_unit.items():
+            self._add_unit(name, plant.each_unit()[name], groups)
+        self._add_stocks()
+        self._add_utilities()
+        self.market.close()
+        if plant.objective == "makespan":
+            self.lp.minimise_only([(self.makespan, 1)])
+
+    def _groups(self, op: Operation) -> list[Group]:
+        lp, edges, groups = self.lp, self.edges, []
+        for first, last in combinations_with_replacement(range(edges.index(self.finish, 1)), 2):
+            opens = max(edges[first], self.earliest[op.key])
+            span = (edges[last + 1] - opens) * (1 + _SLACK)
+            reaches = op.longest + useful_hold(self.plant, op) >= edges[last] - edges[first + 1] - _SLACK
+            if opens > edges[first + 1] + _SLACK or span < op.shortest or not reaches:
+                continue
+            limit = 1 if first < last else math.floor(span / op.shortest) if op.shortest else math.inf
+            # A coefficient near the solver's tolerance would derail its presolve.
+            most = max(op.amount_within(span), op.least, 1e-3 * op.most)
+            # A count without a limit cannot usefully be branched on.
+            count = lp.column(0, limit, integer=limit < math.inf)
+            amount = lp.column(cost=purchase_price(self.plant, op))
+            lp.at_most([(amount, 1), (count, -most)])
+            lp.at_least([(amount, 1), (count, -op.least)])
+            for law in op.costs:
+                lp.charge(total_below(lp, law, op.least, most, count, amount))
+            groups.append(
+                Group(op, first, last, count, amount, total_below(lp, op.duration, op.least, most, count, amount))
+            )
+        return groups
+
+    def _add_unit(self, name: str, unit: Unit, groups: list[Group]) -> None:
+        lp, exists, edges = self.lp, self.design.exists[name], self.edges
+        table = changeover_table(unit)
+        pause = {task: min(table.get((other, task), (0, 0))[0] for other in unit.tasks) for task in unit.tasks}
+        for a, b in combinations(range(len(edges)), 2):
+            inside = [group for group in groups if a <= group.first and group.last < b]
+            if not inside:
+                continue
+            opens = max(edges[a], min(self.earliest[group.operation.key] for group in inside))
+            available = _open_time(unit, opens, edges[b])
+            work = [term for group in inside for term in group.work]
+            lp.at_most([*work, (exists, -available)])
+            if any(pause.values()):
+                pauses = [(group.batches, pause[group.operation.task]) for group in inside]
+                lp.at_most([*work, *pauses, (exists, opens - edges[b] - max(pause.values()))])
+        for cut in range(1, len(edges) - 1):
+            lp.at_most([(exists, -1), *((group.batches, 1) for group in groups if group.first < cut <= group.last)])
+        if unit.min_size < unit.max_size:
+            self._add_sizing(name, unit, groups)
+        self._add_whole_run(unit, groups)
+
+    def _add_whole_run(self, unit: Unit, groups: list[Group]) -> None:
+        """The unit's first start, its work and its changeovers fit in the makespan, and the changeovers are paid."""
+        lp, table = self.lp, changeover_table(unit)
+        if not table and self.plant.objective != "makespan":
+            return
+        busy = [term for group in groups for term in group.work]
+        openers = []
+        for operation in {group.operation.task: group.operation for group in groups}.values():
+            task, own = operation.task, [group for group in groups if group.operation is operation]
+            used, opens = lp.binary(), lp.column(0, 1)
+            lp.at_least([(opens, -1), (used, 1)])
+            lp.at_least([(used, -1), *((group.batches, 1) for group in own)])
+            lp.at_most([*(term for group in own for term in group.work), (used, -self.finish)])
+            openers.append((opens, used))
+            busy.append((opens, self.earliest[operation.key]))
+            for part in (0, 1):
+                # A task's first batch follows another task, unless it opens the unit. Its others follow any task.
+                switch = min(
+                    (table.get((other, task), (0, 0))[part] for other in unit.tasks if other != task), default=0
+                )
+                repeat = min(switch if len(unit.tasks) > 1 else math.inf, table.get((task, task), (0, 0))[part])
+                terms = [(used, switch - repeat), (opens, -switch), *((group.batches, repeat) for group in own)]
+                if part == 0:
+                    busy += terms
+                else:
+                    lp.charge(terms)
+        lp.at_most([(opens, 1) for opens, _ in openers], 1)
+        for _, used in openers:
+            lp.at_least([(used, -1), *((opens, 1) for opens, _ in openers)])
+        lp.at_most([*busy, (self.makespan, -1)])
+
+    def _add_sizing(self, name: str, unit: Unit, groups: list[Group]) -> None:
+        """min_fill·size·count ≤ amount ≤ size·count, made linear through the binary digits of the count."""
+        lp, size, top = self.lp, self.design.size[name], unit.max_size
+        lp.at_most([*((group.amount, group.operation.shortest) for group in groups), (size, -self.finish)])
+        for operation in {group.operation.task: group.operation for group in groups}.values():
+            own = [group for group in groups if group.operation is operation]
+            if not operation.shortest:
+                continue
+            digits, volume = [], []
+            for place in range(int(self.finish * (1 + _SLACK) / operation.shortest).bit_length()):
+                digit, product = lp.binary(), lp.column()
+                lp.at_most([(product, 1), (size, -1)])
+                lp.at_most([(product, 1), (digit, -top)])
+                lp.at_least([(product, 1), (size, -1), (digit, -top)], -top)
+                digits.append((digit, -(2.0**place)))
+                volume.append((product, -(2.0**place)))
+            total = [(group.amount, 1.0) for group in own]
+            lp.equal([*digits, *((group.batches, 1) for group in own)])
+            lp.at_most([*total, *volume])
+            lp.at_least([*total, *scaled(volume, unit.min_fill)])
+
+    def _add_stocks(self) -> None:
+        lp, plant, edges = self.lp, self.plant, self.edges
+        periods = range(len(edges) - 1)
+        change: dict[tuple[str, int], Terms] = defaultdict(list)
+        for group in self.groups:
+            recipe = group.operation.recipe
+            for name, share in recipe.inputs.items():
+                change[name, group.first].append((group.amount, -share))
+            for name, share in recipe.outputs.items():
+                # An early output may leave in any period that its batch touches.
+                parts = {p: lp.column() for p in range(group.first, group.last)} if name in recipe.release else {}
+                for p, part in parts.items():
+                    change[name, p].append((part, share))
+                    change[name, group.last].append((part, -share))
+                if parts:
+                    lp.at_most([(group.amount, -1), *((part, 1) for part in parts.values())])
+                change[name, group.last].append((group.amount, share))
+        for p in periods:
+            for k, order in enumerate(plant.orders):
+                if order.opens <= edges[p + 1] and (order.due > edges[p] or p == 0):
+                    change[order.material, p].append((self.market.delivery(order.material, k), -1))
+            for name in filter(plant.has_market, plant.materials):
+                change[name, p].append((self.market.delivery(name), -1))
+        room = self._vessel_room(periods)
+        for name, data in plant.materials.items():
+            if data.is_endless:
+                continue
+            stock = lp.column(data.initial, data.initial)
+            for p in periods:
+                due = [a for a in plant.arrivals if a.material == name and a.time <= edges[p + 1]]
+                supply = sum(a.amount for a in due if a.time > edges[p] or p == 0)
+                supply += (data.inflow - data.outflow) * (edges[p + 1] - edges[p])
+                before, stock = stock, lp.column()
+                lp.equal([(stock, 1), (before, -1), *scaled(change[name, p], -1)], supply)
+                if plant.free_room(name) < math.inf:
+                    lp.at_most([(stock, 1), *room[name, p]], plant.free_room(name))
+            self.market.final_stock(name, [(stock, 1)])
+
+    def _vessel_room(self, periods: range) -> dict[tuple[str, int], Terms]:
+        """Minus the room in vessels at the end of each period. A shared vessel is divided freely."""
+        room = defaultdict(list)
+        for name, vessel in self.plant.each_vessel().items():
+            for p in periods:
+                shares = {material: self.lp.column() for material in vessel.materials}
+                self.lp.at_most([(self.design.size[name], -1), *((share, 1) for share in shares.values())])
+                for material, share in shares.items():
+                    room[material, p].append((share, -1.0))
+        return room
+
+    def _add_utilities(self) -> None:
+        """Σ rate × duration ≤ limit × makespan."""
+        for name, utility in self.plant.utilities.items():
+            if utility.limit == math.inf:
+                continue
+            use: Terms = []
+            for group in self.groups:
+                op = group.operation
+                for law in _product(op.data.uses[name], op.duration) if name in op.data.uses else ():
+                    use += total_below(self.lp, law, op.least, op.most, group.batches, group.amount)
+            self.lp.at_most([*use, (self.makespan, -utility.limit)])
+
+
+def _product(first: PowerLaw, second: PowerLaw) -> list[PowerLaw]:
+    """Laws that add up to the product of two."""
+    parts = [
+        (first.fixed * second.fixed, first.fixed * second.coefficient, second.exponent),
+        (0.0, first.coefficient * second.fixed, first.exponent),
+        (0.0, first.coefficient * second.coefficient, first.exponent + second.exponent),
+    ]
+    return [PowerLaw.model_construct(fixed=a, coefficient=b, exponent=g) for a, b, g in parts if a or b]
+
+
+def _open_time(unit: Unit, start: float, end: float) -> float:
+    """The time in this period outside the unit's downtime."""
+    total, cursor = 0.0, start
+    for since, to in sorted(unit.downtime):
+        total += max(min(since, end) - cursor, 0.0)
+        cursor = max(cursor, to)
+    return total + max(end - cursor, 0.0)

@@ -1,0 +1,96 @@
+"""Choosing a time grid: the exact one where there is one, and else steps that waste little time in rounding."""
+
+import math
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+
+import numpy as np
+
+from idaes_batch.plant.data import Plant
+from idaes_batch.problem.operations import Operation, plant_operations
+from idaes_batch.search.models.linear_parts import useful_hold
+
+
+def common_step(numbers: Iterable[float]) -> float | None:
+    """The largest number of which all these are whole multiples, if there is one of a sensible size."""
+    values = [number for number in numbers if 0 < number < math.inf]
+    if not values:
+        return None
+    unit = max(values)
+    parts = 1
+    for value in values:
+        ratio = Fraction(value / unit).limit_denominator(100_000)
+        parts = math.lcm(parts, ratio.denominator)
+        if abs(ratio * unit - value) > 1e-12 * value or parts > 100_000:
+            return None
+    return unit / parts
+
+
+def plant_dates(plant: Plant) -> set[float]:
+    """The fixed times within the horizon at which something opens, closes or comes in."""
+    dates = {time for order in plant.orders for time in (order.opens, order.due)}
+    dates |= {arrival.time for arrival in plant.arrivals}
+    dates |= {time for unit in plant.units.values() for window in unit.downtime for time in window}
+    return {date for date in dates if date < plant.horizon}
+
+
+def exact_step(plant: Plant) -> float | None:
+    """A step whose grid loses no schedule.
+
+    If every time in the data is a multiple of the step, rounding all times of a valid schedule down keeps it valid and
+    no worse: the state at each grid point becomes the true state just before the next one.
+    """
+    operations = plant_operations(plant)
+    if any(op.shortest != op.longest for op in operations) or any(
+        m.inflow or m.outflow for m in plant.materials.values()
+    ):
+        return None
+    times = [*plant_dates(plant), *(op.longest for op in operations)]
+    times += [hold for op in operations if (hold := useful_hold(plant, op)) < plant.horizon]
+    times += [delay for task in plant.tasks.values() for delay in task.release.values()]
+    times += [entry.time for unit in plant.units.values() for entry in unit.changeovers]
+    return common_step(times) if operations else plant.horizon
+
+
+def good_steps(durations: Mapping[float, float], shortest_step: float, longest_step: float) -> list[float]:
+    """Steps in this range, the best first. ``durations`` maps each batch time to the work that is done at it."""
+    times, weights = np.array(list(durations)), np.array(list(durations.values()))
+    heaviest = times[np.argsort(-weights)[:12]]
+    candidates = {shortest_step, longest_step}
+    for time in heaviest.tolist():
+        first = max(math.ceil(time / longest_step), 1)
+        candidates.update(time / parts for parts in range(first, min(math.floor(time / shortest_step), first + 24) + 1))
+
+    def score(step: float) -> float:
+        waste = np.ceil(times / step * (1 - ROUNDING_GRACE)) * step / times - 1
+        # A finer grid must earn its larger model.
+        return float(np.abs(waste) @ weights / weights.sum()) + 0.04 * shortest_step / step
+
+    ranked: list[float] = []
+    for step in sorted(candidates, key=score):
+        if all(abs(step / other - 1) > 0.02 for other in ranked):
+            ranked.append(step)
+    return ranked
+
+
+# A draft may squeeze a batch into a slot this much too short. Re-timing makes it exact.
+ROUNDING_GRACE = 0.004
+
+
+def slot_lengths(operation: Operation, step: float, modes: int, usual: float) -> list[float]:
+    """Up to so many durations for an operation: that of a full batch, that of the usual one, and shorter ones."""
+
+    def steps(duration: float) -> int:
+        return max(math.ceil(duration / step * (1 - ROUNDING_GRACE)), 1)
+
+    if operation.shortest == operation.longest:
+        return [operation.longest]
+    counts = range(steps(operation.longest), steps(operation.shortest) - 1, -1)
+    useful = [
+        k
+        for k in counts
+        if operation.amount_within(k * step * (1 + ROUNDING_GRACE)) >= max(operation.least, 0.02 * usual)
+    ]
+    spread = [useful[round(position)] for position in np.linspace(0, len(useful) - 1, modes + 1)[:-1]] if useful else []
+    chosen = list(dict.fromkeys([steps(operation.duration(usual)), *(useful if len(useful) <= modes else spread)]))
+    return [k * step for k in chosen[:modes]]

@@ -1,0 +1,1 @@
+"""Which method runs where, and for how long."""

@@ -1,0 +1,156 @@
+"""The search for a plant. Its lanes are processes, so that the time limit holds whatever a solver does."""
+
+import math
+import os
+import pickle
+import queue
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from idaes_batch.backends.interrupts import stop_requested
+from idaes_batch.errors import InputError
+from idaes_batch.plant.data import Plant
+from idaes_batch.problem.scaling import Scale
+from idaes_batch.results.solution import Solution, relative_gap
+from idaes_batch.search.board import Board, Bounded, Found, Settings
+from idaes_batch.search.conclusion import conclude
+from idaes_batch.search.running.processes import start_python
+
+# How long a lane may take to hand in its last schedule, after the time limit and after Ctrl-C.
+_GRACE_SECONDS = 0.5
+_INTERRUPT_SECONDS = 2.0
+
+
+class Progress(NamedTuple):
+    """The state of a search, in the plant's own units."""
+
+    seconds: float
+    objective: float | None
+    bound: float | None
+    gap: float | None
+    source: str
+
+
+class SearchWarning(RuntimeWarning):
+    """A part of the search has failed. The result is still verified, but may be worse than it could be."""
+
+
+def search(
+    plant: Plant, settings: Settings, lanes: list[str], in_process: bool, progress: Callable[[Progress], Any] | None
+) -> Solution:
+    scale = Scale.of(plant)
+
+    def report(*_: Any) -> None:
+        if progress:
+            objective, bound = (
+                scale.objective(plant) * x if math.isfinite(x) else None for x in (board.value, board.bound)
+            )
+            source = board.best.source if board.best else ""
+            progress(Progress(board.elapsed(), objective, bound, relative_gap(objective, bound), source))
+
+    board = Board(scale.shrink(plant), settings, report)
+    if in_process:
+        from idaes_batch.search.running import lanes as known
+
+        for lane in lanes:
+            getattr(known, lane)(board, plant)
+        notes = []
+    else:
+        notes = _supervise(board, plant, lanes, report)
+    if board.refusal:
+        raise InputError(board.refusal)
+    solution = conclude(plant, scale, board)
+    if stop_requested():
+        notes.append("The search was interrupted.")
+    elif board.has_stalled and solution.status != "optimal":
+        notes.append(
+            "The search stopped early, as it had long found nothing better. A longer time limit makes it more patient."
+        )
+    solution.messages += notes
+    return solution
+
+
+def _supervise(board: Board, plant: Plant, lanes: list[str], report: Callable[[], None]) -> list[str]:
+    """Pass news between the workers until the search is over. Returns a note for each that failed."""
+    inbox: queue.Queue[tuple[_Worker, Any]] = queue.Queue()
+    workers: list[_Worker] = []
+    notes = []
+    deadline, interrupted = board.settings.time_limit + _GRACE_SECONDS, False
+    try:
+        for lane in lanes:
+            workers.append(_Worker((lane, plant, board.settings, time.time() - board.elapsed()), inbox))
+        running = set(workers)
+        # A proof of infeasibility is followed by its explanation, so it does not end the search.
+        while running and board.elapsed() < deadline and (board.is_infeasible or not board.is_settled):
+            if stop_requested() and not interrupted:
+                interrupted = True
+                deadline = min(
+                    deadline, board.elapsed() + (_INTERRUPT_SECONDS if board.settings.event_model_only else 0.2)
+                )
+                for worker in running:
+                    worker.interrupt()
+            with suppress(queue.Empty):
+                sender, message = inbox.get(timeout=0.1)
+                if message is None:
+                    running.discard(sender)
+                    code = sender.process.wait()
+                    message = f"its process ended with code {code}" if code and not interrupted else None
+                if isinstance(message, str):
+                    warnings.warn(f"A part of the search failed: {message}", SearchWarning, stacklevel=4)
+                    notes.append(
+                        f"A part of the search failed ({message.strip().splitlines()[-1]}). Please report this."
+                    )
+                elif message is not None:
+                    board.take(message)
+                    for worker in running - {sender} if isinstance(message, Found | Bounded) else ():
+                        worker.outbox.put(message)
+            if board.is_infeasible:
+                running &= {workers[0]}
+            report()
+    finally:
+        for worker in workers:
+            worker.end()
+    return notes
+
+
+class _Worker:
+    """A lane's process, with a thread for each of its pipes so that neither side can block the other."""
+
+    def __init__(self, job: tuple[Any, ...], inbox: "queue.Queue[tuple[_Worker, Any]]") -> None:
+        self.process: Any = start_python("idaes_batch.search.running.worker")
+        self.outbox: queue.Queue[Any] = queue.Queue()
+        self.outbox.put(job)
+        self._threads = [
+            threading.Thread(target=self._write, daemon=True),
+            threading.Thread(target=self._read, args=(inbox,), daemon=True),
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def _write(self) -> None:
+        with suppress(OSError), self.process.stdin as pipe:
+            while (message := self.outbox.get()) is not None:
+                pickle.dump(message, pipe)
+                pipe.flush()
+
+    def _read(self, inbox: "queue.Queue[tuple[_Worker, Any]]") -> None:
+        with suppress(EOFError, OSError, pickle.UnpicklingError), self.process.stdout as pipe:
+            while True:
+                inbox.put((self, pickle.load(pipe)))
+        inbox.put((self, None))
+
+    def interrupt(self) -> None:
+        if os.name == "posix":
+            self.process.send_signal(signal.SIGINT)
+
+    def end(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        self.outbox.put(None)
+        for thread in self._threads:
+            thread.join(timeout=1)

@@ -1,1 +1,0 @@
-"""The strategies of the search. Each is a generator function of a ``Board``; see ``board.take_turns``."""
