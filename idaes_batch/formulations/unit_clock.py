@@ -4,7 +4,6 @@ A batch's whole processing time is charged to the event at which it starts. It m
 which take no time on this unit's clock, while other clocks move on.
 """
 
-import math
 from itertools import product
 from typing import Any
 
@@ -83,7 +82,7 @@ def _define_times(unit: Any) -> None:
     hour, horizon = unit.measures.time, unit.site.horizon
     unit.start_time = pyo.Var(unit.steps, bounds=(0, horizon), units=hour, doc="When the event begins in this unit")
     expressions(unit, "end_time", ((n, unit.start_time[n] + sum(unit.processing_time[:, n])) for n in unit.steps))
-    holds = {i: min(op.data.max_hold, horizon) for i, op in unit.operations.items() if op.data.max_hold}
+    holds = {i: min(op.max_hold, horizon) for i, op in unit.operations.items() if op.max_hold}
     if holds:
         unit.hold_time = pyo.Var(unit.steps, bounds=(0, horizon), units=hour, doc="How long a finished batch waits")
         allowed = {n: sum(limit * unit.batch.lands[i, n] for i, limit in holds.items()) for n in unit.steps}
@@ -167,8 +166,8 @@ def _define_early_release(unit: Any) -> None:
 
 
 def limited_utilities(unit: Any) -> list[str]:
-    used = {utility for op in unit.operations.values() for utility in op.data.uses}
-    return [name for name, utility in unit.site.utilities.items() if name in used and utility.limit < math.inf]
+    used = {utility for op in unit.operations.values() for utility in op.uses}
+    return [name for name in unit.site.utilities if name in used]
 
 
 def _define_utility_draw(unit: Any) -> None:
@@ -178,14 +177,12 @@ def _define_utility_draw(unit: Any) -> None:
         return
     launches = {}
     for utility, n in product(utilities, unit.steps):
-        users = {i: op for i, op in unit.operations.items() if utility in op.data.uses}
+        users = {i: op for i, op in unit.operations.items() if utility in op.uses}
         rate = sum(
-            law_of(
-                op.data.uses[utility], unit.starts[i, n], unit.amount[i, n] / unit.measures.amount, op.least, op.most
-            )
+            law_of(op.uses[utility], unit.starts[i, n], unit.amount[i, n] / unit.measures.amount, op.least, op.most)
             for i, op in users.items()
         )
-        most = max(op.data.uses[utility](op.most) for op in users.values())
+        most = max(op.uses[utility](op.most) for op in users.values())
         launches[utility, n] = (sum(unit.starts[i, n] for i in users), rate, most)
     draw = _define_transit(unit, "draw", utilities, launches, 1)
     expressions(draw, "begins", ((index, on) for index, (on, _, _) in launches.items()))

@@ -4,8 +4,8 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
-from idaes_batch.plant.data import Plant
 from idaes_batch.problem import ledger
+from idaes_batch.problem.core import Problem
 from idaes_batch.problem.ledger import Transfer
 from idaes_batch.problem.schedule import Schedule
 
@@ -26,9 +26,9 @@ class Assignment:
         return Assignment(moved, self.count + width)
 
 
-def assign_events(plant: Plant, schedule: Schedule) -> Assignment:
+def assign_events(problem: Problem, schedule: Schedule) -> Assignment:
     """The least solution of the ordering constraints, found as longest paths."""
-    edges = list(_edges(plant, schedule))
+    edges = list(_edges(problem, schedule))
     event: dict[Hashable, int] = {node: 0 for edge in edges for node in edge[:2]}
     # Edges lead forward in time, so one pass in that order settles all but the ties of each instant.
     for _, group in groupby(sorted(edges, key=lambda edge: edge[3]), key=lambda edge: edge[3]):
@@ -42,21 +42,21 @@ def assign_events(plant: Plant, schedule: Schedule) -> Assignment:
     return Assignment(event, max(max(event.values(), default=0), 1) + 1)
 
 
-def _edges(plant: Plant, schedule: Schedule) -> Iterator[Edge]:
-    materials, utilities = ledger.material_ledgers(plant, schedule), ledger.utility_ledgers(plant, schedule)
-    edges = list(_batch_edges(plant, schedule, utilities))
-    consumed = {material for task in plant.tasks.values() for material in task.inputs}
-    consumed |= {order.material for order in plant.orders}
-    consumed |= {material for vessel in plant.vessels.values() if vessel.is_shared for material in vessel.materials}
+def _edges(problem: Problem, schedule: Schedule) -> Iterator[Edge]:
+    materials, utilities = ledger.material_ledgers(problem, schedule), ledger.utility_ledgers(problem, schedule)
+    edges = list(_batch_edges(problem, schedule, utilities))
+    consumed = {material for task in problem.recipes.values() for material in task.inputs}
+    consumed |= {order.material for order in problem.orders}
+    consumed |= {material for vessel in problem.vessels.values() if vessel.is_shared for material in vessel.materials}
     for name, transfers in materials.items():
-        if not ledger.is_watched(plant, name):
-            edges += _supply_edges(("material", name), transfers, plant.materials[name].initial)
-        elif name in consumed or ledger.flows_steadily(plant, name):
+        if not problem.stocks[name].is_watched:
+            edges += _supply_edges(("material", name), transfers, problem.stocks[name].initial)
+        elif name in consumed or problem.stocks[name].flows_steadily:
             edges += _instant_edges(transfers)
         else:
             edges += [(t.moment, t.moment, 0, t.time) for t in transfers]
     for name, transfers in utilities.items():
-        edges += _supply_edges(("utility", name), transfers, plant.utilities[name].limit)
+        edges += _supply_edges(("utility", name), transfers, problem.utility_limits[name])
     changes = ledger.handovers(schedule)
     for k, (before, after) in enumerate(changes):
         edges.append((("handover", k, before.material), ("handover", k, after.material), 0, before.end))
@@ -67,11 +67,11 @@ def _edges(plant: Plant, schedule: Schedule) -> Iterator[Edge]:
         yield first, second, distance, latest
 
 
-def _batch_edges(plant: Plant, schedule: Schedule, utilities: dict[str, list[Transfer]]) -> Iterator[Edge]:
+def _batch_edges(problem: Problem, schedule: Schedule, utilities: dict[str, list[Transfer]]) -> Iterator[Edge]:
     previous: dict[str, int] = {}
     for b, batch in sorted(enumerate(schedule.batches), key=lambda entry: entry[1].start):
         yield ("start", b), ("discharge", b), 1, batch.discharge
-        for material, delay in plant.tasks[batch.task].release.items():
+        for material, delay in problem.recipes[batch.task].release.items():
             yield ("start", b), ("release", b, material), 1, batch.start + delay
             yield ("release", b, material), ("discharge", b), 0, batch.discharge
         if batch.unit in previous:

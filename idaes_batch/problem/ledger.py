@@ -1,12 +1,11 @@
 """The order in which a schedule touches each material and utility. Re-timing and event assignment both keep it."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from idaes_batch.plant.data import Plant
+from idaes_batch.problem.core import Problem
 from idaes_batch.problem.schedule import Schedule, Storage
 
 # (kind, index) or (kind, index, name). The index is that of the batch, arrival, delivery or storage period.
@@ -26,16 +25,16 @@ class Transfer(NamedTuple):
         return self.share > 0
 
 
-def material_ledgers(plant: Plant, schedule: Schedule) -> dict[str, list[Transfer]]:
+def material_ledgers(problem: Problem, schedule: Schedule) -> dict[str, list[Transfer]]:
     """For each material of finite supply, its transfers in order of time. Those that add stock come first."""
-    ledgers: dict[str, list[Transfer]] = {name: [] for name, data in plant.materials.items() if not data.is_endless}
+    ledgers: dict[str, list[Transfer]] = {name: [] for name, data in problem.stocks.items() if not data.is_endless}
 
     def note(material: str, time: float, moment: Moment, share: float, amount: float) -> None:
         if material in ledgers:
             ledgers[material].append(Transfer(_instant(time), moment, share, share * amount))
 
     for b, batch in enumerate(schedule.batches):
-        task = plant.tasks[batch.task]
+        task = problem.recipes[batch.task]
         for material, share in task.inputs.items():
             note(material, batch.start, ("start", b), -share, batch.amount)
         for material, share in task.outputs.items():
@@ -43,7 +42,7 @@ def material_ledgers(plant: Plant, schedule: Schedule) -> dict[str, list[Transfe
                 note(material, batch.start + task.release[material], ("release", b, material), share, batch.amount)
             else:
                 note(material, batch.discharge, ("discharge", b), share, batch.amount)
-    for k, arrival in enumerate(plant.arrivals):
+    for k, arrival in enumerate(problem.arrivals):
         note(arrival.material, arrival.time, ("arrival", k), 1.0, arrival.amount)
     for k, delivery in enumerate(schedule.deliveries):
         note(delivery.material, delivery.time, ("delivery", k), -1.0, delivery.amount)
@@ -51,20 +50,19 @@ def material_ledgers(plant: Plant, schedule: Schedule) -> dict[str, list[Transfe
         for material in (before.material, after.material):
             note(material, before.end, ("handover", k, material), 0.0, 0.0)
     for name in ledgers:
-        if flows_steadily(plant, name) or plant.materials[name].initial > plant.free_room(name):
+        if problem.stocks[name].flows_steadily or problem.stocks[name].initial > problem.stocks[name].room:
             note(name, 0.0, ("zero", 0, name), 0.0, 0.0)
     return {name: _in_order(ledger) for name, ledger in ledgers.items()}
 
 
-def utility_ledgers(plant: Plant, schedule: Schedule) -> dict[str, list[Transfer]]:
+def utility_ledgers(problem: Problem, schedule: Schedule) -> dict[str, list[Transfer]]:
     """A limited utility is a stock that starts at its limit: a batch takes its rate, and gives it back at its end."""
-    units = plant.each_unit()
+    units = problem.units
     ledgers = defaultdict(list)
     for b, batch in enumerate(schedule.batches):
-        for utility, law in units[batch.unit].tasks[batch.task].uses.items():
-            if plant.utilities[utility].limit < math.inf:
-                ledgers[utility].append(Transfer(_instant(batch.start), ("start", b), -1.0, -law(batch.amount)))
-                ledgers[utility].append(Transfer(_instant(batch.end), ("end", b, utility), 1.0, law(batch.amount)))
+        for utility, law in units[batch.unit].operations[batch.task].uses.items():
+            ledgers[utility].append(Transfer(_instant(batch.start), ("start", b), -1.0, -law(batch.amount)))
+            ledgers[utility].append(Transfer(_instant(batch.end), ("end", b, utility), 1.0, law(batch.amount)))
     return {name: _in_order(ledger) for name, ledger in ledgers.items()}
 
 
@@ -72,15 +70,6 @@ def handovers(schedule: Schedule) -> list[tuple[Storage, Storage]]:
     """Each change of a vessel's material, which is taken to happen as soon as the first period ends."""
     periods = sorted(schedule.storage, key=lambda period: (period.vessel, period.start, period.end))
     return [(a, b) for a, b in pairwise(periods) if a.vessel == b.vessel and a.material != b.material]
-
-
-def flows_steadily(plant: Plant, material: str) -> bool:
-    return bool(plant.materials[material].inflow or plant.materials[material].outflow)
-
-
-def is_watched(plant: Plant, material: str) -> bool:
-    """Whether stock can be too high, or change by itself, so that more matters than supply coming before use."""
-    return plant.free_room(material) < math.inf or flows_steadily(plant, material)
 
 
 def instants(ledger: list[Transfer]) -> Iterator[list[Transfer]]:

@@ -1,9 +1,14 @@
-"""What every model derives from a plant: a task in a unit, with its limits and its costs."""
+"""A task in a unit, with its limits and its costs. The compiled problem and the blocks are both made of these."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from statistics import geometric_mean
+from typing import NamedTuple
+
+import numpy as np
 
 from idaes_batch.plant.data import Plant, Site, Task
 from idaes_batch.plant.equipment import Unit, UnitTask
@@ -15,38 +20,58 @@ TOKEN_BATCH_SHARE = 1e-4
 HANDOVER_MARGIN = 2e-5
 
 
+# Time and cost by pair of tasks, for the pairs that have either.
+Changeovers = Mapping[tuple[str, str], tuple[float, float]]
+
+
+class Recipe(NamedTuple):
+    """By material: shares of the batch amount, and the delays of early outputs."""
+
+    inputs: Mapping[str, float]
+    outputs: Mapping[str, float]
+    release: Mapping[str, float]
+
+
 @dataclass(frozen=True)
 class Operation:
-    """One task in one physical unit."""
+    """One task in one physical unit. ``uses`` has the limited utilities alone; what any costs is in ``costs``."""
 
     unit: str
     task: str
-    recipe: Task
-    data: UnitTask
+    recipe: Recipe
+    duration: PowerLaw
     least: float
     most: float
     # Laws of the batch amount that add up to the cost of a batch and its utilities.
     costs: tuple[PowerLaw, ...]
+    # What the net consumption of one unit of batch costs.
+    price: float
+    max_hold: float
+    uses: Mapping[str, PowerLaw]
 
     @property
     def key(self) -> tuple[str, str]:
         return self.unit, self.task
 
     @property
-    def duration(self) -> PowerLaw:
-        return self.data.duration
+    def laws(self) -> tuple[PowerLaw, ...]:
+        return self.duration, *self.costs, *self.uses.values()
 
-    @property
+    @cached_property
     def shortest(self) -> float:
         return self.duration(self.least)
 
-    @property
+    @cached_property
     def longest(self) -> float:
         return self.duration(self.most)
 
     @property
     def can_run(self) -> bool:
         return self.least <= self.most and self.most > 0
+
+    def cost(self, amount: float) -> float:
+        """All that a batch costs, its purchases included."""
+        return self.price * amount + sum(law(amount) for law in self.costs)
 
     def amount_within(self, time: float) -> float:
         """The largest amount, up to the limit, that is done in this time."""
@@ -58,31 +83,42 @@ class Operation:
         return float(((time - law.fixed) / law.coefficient) ** (1 / law.exponent))
 
 
+def recipe_of(task: Task) -> Recipe:
+    return Recipe(task.inputs, task.outputs, task.release)
+
+
 def unit_operations(site: Site, name: str, unit: Unit) -> dict[str, Operation]:
     """The operations of one unit, by task."""
-    needs_token = _has_shortcut(unit)
+    token = min(stated_amounts(site), default=math.inf) if has_shortcut(unit) else 0.0
     operations = {}
     for task, data in unit.tasks.items():
         most = min(unit.max_size, data.max_batch)
-        least = max(data.min_batch, unit.min_fill * unit.min_size)
-        if needs_token:
-            least = max(least, token_batch(site, most))
-        operations[task] = Operation(name, task, site.tasks[task], data, least, most, _batch_costs(site, data))
+        operations[task] = Operation(
+            name,
+            task,
+            recipe_of(site.tasks[task]),
+            data.duration,
+            least=max(data.min_batch, unit.min_fill * unit.min_size, TOKEN_BATCH_SHARE * min(most, token)),
+            most=most,
+            costs=_batch_costs(site, data),
+            price=_purchase_price(site, site.tasks[task]),
+            max_hold=data.max_hold,
+            uses={utility: law for utility, law in data.uses.items() if site.utilities[utility].limit < math.inf},
+        )
     return operations
 
 
 def plant_operations(plant: Plant) -> list[Operation]:
-    """Every operation that can run."""
+    """Every operation that can run, with one unit for all its copies."""
     return [
-        operation
-        for name, unit in plant.each_unit().items()
-        for operation in unit_operations(plant, name, unit).values()
-        if operation.can_run
+        op for name, unit in plant.units.items() for op in unit_operations(plant, name, unit).values() if op.can_run
     ]
 
 
-def token_batch(site: Site, most: float) -> float:
-    return TOKEN_BATCH_SHARE * min([most, *stated_amounts(site)])
+def typical_amount(site: Site, operations: list[Operation]) -> float:
+    """The order of magnitude of a batch, even where a size range is far wider than the demand."""
+    capacity = geometric_mean([operation.most for operation in operations] or [1.0])
+    return min(capacity, 10 * max(stated_amounts(site), default=math.inf))
 
 
 def stated_amounts(site: Site) -> list[float]:
@@ -93,43 +129,43 @@ def stated_amounts(site: Site) -> list[float]:
     return [amount for amount in amounts if 0 < amount < math.inf]
 
 
-def typical_amount(plant: Plant) -> float:
-    """The order of magnitude of a batch, even where a size range is far wider than the demand."""
-    capacity = geometric_mean([operation.most for operation in plant_operations(plant)] or [1.0])
-    return min(capacity, 10 * max(stated_amounts(plant), default=math.inf))
-
-
-def has_curved_capital(plant: Plant) -> bool:
-    items = plant.each_item().values()
-    return any(
-        item.cost and not item.cost.is_linear and not item.sizes and item.min_size < item.max_size for item in items
-    )
-
-
-def has_curves(plant: Plant) -> bool:
-    laws = (
-        law
-        for op in plant_operations(plant)
-        if op.least < op.most
-        for law in (op.duration, *op.costs, *op.data.uses.values())
-    )
-    return has_curved_capital(plant) or not all(law.is_linear for law in laws)
-
-
-def changeover_table(unit: Unit) -> dict[tuple[str, str], tuple[float, float]]:
-    """Time and cost by pair of tasks, for the pairs that have either."""
+def changeover_table(unit: Unit) -> Changeovers:
     return {(c.before, c.after): (c.time, c.cost) for c in unit.changeovers if c.time or c.cost}
 
 
-def _has_shortcut(unit: Unit) -> bool:
+def has_shortcut(unit: Unit) -> bool:
     """Whether a batch between two others can make the changeover quicker or cheaper."""
-    table = changeover_table(unit)
-    for ((first, last), (time, cost)), (middle, data) in product(table.items(), unit.tasks.items()):
-        time_in, cost_in = table.get((first, middle), (0, 0))
-        time_out, cost_out = table.get((middle, last), (0, 0))
-        if time_in + data.duration.fixed + time_out < time or cost_in + data.cost.fixed + cost_out < cost:
-            return True
-    return False
+    if not unit.changeovers:
+        return False
+    position = {task: k for k, task in enumerate(unit.tasks)}
+    times, costs = np.zeros((2, len(position), len(position)))
+    for entry in unit.changeovers:
+        pair = position[entry.before], position[entry.after]
+        times[pair], costs[pair] = entry.time, entry.cost
+    runs = unit.tasks.values()
+    return _has_detour(times, [run.duration.fixed for run in runs]) or _has_detour(
+        costs, [run.cost.fixed for run in runs]
+    )
+
+
+def _has_detour(table: np.ndarray, stays: list[float]) -> bool:
+    """Whether table[a, m] + stays[m] + table[m, b] < table[a, b] for any a, m and b.
+
+    Tasks of one family have like rows and columns, so only one of each is tried, with its shortest stay.
+    """
+    families: dict[bytes, int] = {}
+    for task in np.argsort(stays).tolist():
+        families.setdefault(table[task].tobytes() + table[:, task].tobytes(), task)
+    kept = list(families.values())
+    table, longest = table[np.ix_(kept, kept)], table.max()
+    return any(
+        (table[:, [k]] + stays[task] + table[[k]] < table).any() for k, task in enumerate(kept) if stays[task] < longest
+    )
+
+
+def _purchase_price(site: Site, task: Task) -> float:
+    bought = sum(site.materials[name].cost * share for name, share in task.inputs.items())
+    return bought - sum(site.materials[name].cost * share for name, share in task.outputs.items())
 
 
 def _batch_costs(site: Site, data: UnitTask) -> tuple[PowerLaw, ...]:

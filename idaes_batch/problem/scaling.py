@@ -30,7 +30,8 @@ class Scale:
 
     @classmethod
     def of(cls, plant: Plant) -> Self:
-        batch, operations = typical_amount(plant), plant_operations(plant)
+        operations = plant_operations(plant)
+        batch = typical_amount(plant, operations)
         duration = geometric_mean([op.duration(min(batch, op.most)) for op in operations] or [plant.horizon])
         costs = [
             plant.capital_factor * item.cost(min(max(batch, item.min_size), item.max_size))

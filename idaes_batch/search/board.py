@@ -1,15 +1,18 @@
-"""What the strategies of one search share: the best schedule, the bound, and the time that is left."""
+"""What the methods of one search share: the best schedule, the bound, and the time that is left."""
 
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.plant.data import Plant
+from idaes_batch.problem.compiling import compile_plant
+from idaes_batch.problem.core import Problem
 from idaes_batch.problem.event_assignment import assign_events
+from idaes_batch.problem.scaling import Scale
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.tidy import tidy, trim_equipment
 from idaes_batch.verification.costs import objective_value
@@ -37,6 +40,21 @@ class Settings:
     def event_model_only(self) -> bool:
         """The user has asked for one particular model, so schedules from elsewhere do not count."""
         return self.events is not None or self.formulation != "default"
+
+
+class Job(NamedTuple):
+    """A plant, the same in the search's own units, and that compiled. Methods read ``problem``."""
+
+    plant: Plant
+    scale: Scale
+    scaled: Plant
+    problem: Problem
+
+    @classmethod
+    def of(cls, plant: Plant) -> "Job":
+        scale = Scale.of(plant)
+        scaled = scale.shrink(plant)
+        return cls(plant, scale, scaled, compile_plant(scaled))
 
 
 class Found(NamedTuple):
@@ -75,8 +93,12 @@ News = Found | Bounded | Remark | Refused | Warmed
 class Board:
     """Each search process keeps its own board. ``publish`` passes its news on to the others."""
 
-    def __init__(self, plant: Plant, settings: Settings, publish: Callable[[News], None] | None = None) -> None:
-        self.plant = plant
+    def __init__(
+        self, job: Job, settings: Settings, publish: Callable[[News], None] | None = None, seed: int = 0
+    ) -> None:
+        self.job = job
+        self.plant, self.problem = job.scaled, job.problem
+        self.seed = seed
         self.settings = settings
         self.started = time.monotonic()
         self.best: Found | None = None
@@ -165,7 +187,7 @@ class Board:
         if violations(self.plant, schedule):
             return None
         if events is None or not self.settings.event_model_only:
-            events = min(assign_events(self.plant, schedule).count, events or 10**9)
+            events = min(assign_events(self.problem, schedule).count, events or 10**9)
         return Found(objective_value(self.plant, schedule), schedule, events, source)
 
     def post(self, news: News) -> None:
@@ -197,27 +219,3 @@ class Board:
         if abs(found.value - self.value) > margin:
             return found.value < self.value
         return (found.events, len(found.schedule.batches)) < (self.best.events, len(self.best.schedule.batches))
-
-
-# A strategy works on the board and yields after each step, so that several can share one process.
-Strategy = Callable[[Board], Iterator[None]]
-
-
-def take_turns(board: Board, shares: dict[Strategy, float]) -> None:
-    """Run strategies until the search is over, always the one that is furthest behind its share of the time."""
-    running = {strategy: strategy(board) for strategy in shares}
-    spent = dict.fromkeys(shares, 0.0)
-    while running and not board.is_over:
-        strategy = min(running, key=lambda strategy: spent[strategy] / shares[strategy])
-        began = time.monotonic()
-        try:
-            next(running[strategy])
-        except StopIteration:
-            del running[strategy]
-        step = time.monotonic() - began
-        spent[strategy] += step
-        if step < 0.001:
-            # It is only waiting. It goes to the back of the queue, and saves up no time.
-            ahead = [spent[other] / shares[other] for other in running if other is not strategy]
-            spent[strategy] = max(spent[strategy], min(ahead, default=0.0) * shares[strategy]) + 0.02
-            time.sleep(0.001)

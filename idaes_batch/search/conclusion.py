@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator
 
 from idaes_batch.plant.data import Plant
-from idaes_batch.problem.operations import plant_operations
-from idaes_batch.problem.scaling import Scale
+from idaes_batch.problem.operations import unit_operations
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution, Status
 from idaes_batch.results.tidy import tidy
@@ -14,7 +13,8 @@ from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import verify
 
 
-def conclude(plant: Plant, scale: Scale, board: Board) -> Solution:
+def conclude(board: Board) -> Solution:
+    plant, scale = board.job.plant, board.job.scale
     factor, best, events = scale.objective(plant), board.best, board.settings.events
     bound = factor * board.bound + 0.0 if math.isfinite(board.bound) else None
     if best is None:
@@ -49,11 +49,11 @@ def verified_solution(plant: Plant, schedule: Schedule, status: Status, bound: f
 
 
 def _token_batches(plant: Plant, schedule: Schedule) -> Iterator[str]:
-    units = plant.each_unit()
     floors = {
         op.key: op.least
-        for op in plant_operations(plant)
-        if op.least > max(op.data.min_batch, units[op.unit].min_fill * units[op.unit].min_size)
+        for name, unit in plant.each_unit().items()
+        for op in unit_operations(plant, name, unit).values()
+        if op.least > max(unit.tasks[op.task].min_batch, unit.min_fill * unit.min_size)
     }
     for batch in schedule.batches:
         if batch.amount <= 1.01 * floors.get((batch.unit, batch.task), 0.0):

@@ -10,9 +10,9 @@ from typing import Any
 from idaes_batch.backends.interrupts import catching_interrupts
 from idaes_batch.errors import InputError, suggest
 from idaes_batch.plant.data import Plant
-from idaes_batch.problem.operations import has_curves, plant_operations
+from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.results.solution import Solution
-from idaes_batch.search.board import Settings
+from idaes_batch.search.board import Job, Settings
 from idaes_batch.search.running.supervisor import Progress, search
 
 FORMULATION_NAMES = ("default", "lin-floudas")
@@ -46,7 +46,7 @@ def solve(
         solver = solvers.usable_solver(str(solver))
         in_process = not solvers.is_stock_solver(solver)
         if isinstance(problem, Plant):
-            solvers.check_solver_fits(solver, not has_curves(problem))
+            solvers.check_solver_fits(solver, not compile_plant(problem).has_curves)
     if isinstance(problem, Plant) and formulation not in (None, "default"):
         from idaes_batch.formulations import FORMULATIONS
 
@@ -63,8 +63,9 @@ def solve(
 def _solve_plant(
     plant: Plant, settings: Settings, in_process: bool, progress: Callable[[Progress], Any] | None
 ) -> Solution:
+    job = Job.of(plant)
     if settings.events is not None:
-        size = settings.events * max(len(plant_operations(plant)), 1)
+        size = settings.events * max(len(job.problem.operations), 1)
         if size > MAX_MODEL_SIZE:
             most = MAX_MODEL_SIZE * settings.events // size
             raise InputError(
@@ -73,9 +74,9 @@ def _solve_plant(
         # Loading IDAES takes seconds, and cannot be cut short in this process.
         in_process |= size <= _SMALL_MODEL_SIZE and "idaes.core" in sys.modules
     if settings.event_model_only:
-        return search(plant, settings, ["one_model"], in_process, progress)
+        return search(job, settings, ["one_model"], in_process, progress)
     lanes = ["everything"] if in_process else ["drafting", "proving"]
-    return search(plant, settings, lanes, in_process, progress)
+    return search(job, settings, lanes, in_process, progress)
 
 
 def _solve_blocks(problem: Any, settings: Settings, progress: Callable[[Progress], Any] | None) -> Solution:

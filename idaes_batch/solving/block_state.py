@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
 from idaes_batch.backends.solvers import run_solver
+from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.event_assignment import assign_events
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
@@ -73,7 +74,7 @@ def load_solution(flowsheet: Any, solution: Solution) -> None:
         raise BlockError(
             f"{flowsheet.name}: only the default formulation can take a schedule. Leave out 'formulation'."
         )
-    needed = assign_events(flowsheet.plant_data, schedule).count
+    needed = assign_events(compile_plant(flowsheet.plant_data), schedule).count
     if needed > len(flowsheet.events):
         raise BlockError(
             f"{flowsheet.name} has {len(flowsheet.events)} event points. Build it with events={needed} or more."
@@ -91,7 +92,7 @@ def load_solution(flowsheet: Any, solution: Solution) -> None:
 
 def binary_values(flowsheet: Any, schedule: Schedule) -> list[tuple[Any, float]]:
     """The value in this schedule of each binary of the formulation. A subclass's own binaries are left out."""
-    assignment = assign_events(flowsheet.plant_data, schedule)
+    assignment = assign_events(compile_plant(flowsheet.plant_data), schedule)
     ones = {id(variable) for variable in binaries_at_one(flowsheet, schedule, assignment)}
     families = (
         "exists",
@@ -113,7 +114,7 @@ def binary_values(flowsheet: Any, schedule: Schedule) -> list[tuple[Any, float]]
 
 def _distance(flowsheet: Any, schedule: Schedule) -> Any:
     """How far the continuous variables are from the schedule. Fixing them would fail on the last digit."""
-    event, plant = assign_events(flowsheet.plant_data, schedule).event, flowsheet.plant_data
+    event, plant = assign_events(compile_plant(flowsheet.plant_data), schedule).event, flowsheet.plant_data
     items = {item.label: item for item in flowsheet.equipment()}
     targets = [(items[name].size, size) for name, size in schedule.equipment]
     for b, batch in enumerate(schedule.batches):

@@ -44,7 +44,7 @@ def fixed_grid(plant, seconds, note):
     """
     from dataclasses import replace
 
-    from idaes_batch.problem.operations import plant_operations
+    from idaes_batch.problem.compiling import compile_plant
     from idaes_batch.results.tidy import tidy
     from idaes_batch.search.models.grid_model import Grid, GridModel
     from idaes_batch.search.models.time_grid import exact_step
@@ -52,15 +52,16 @@ def fixed_grid(plant, seconds, note):
     from idaes_batch.verification.verifier import violations
 
     deadline = time.monotonic() + seconds
-    operations = {op.key: op for op in plant_operations(plant)}
-    step = exact_step(plant) or min(op.longest for op in operations.values()) / 2
+    problem = compile_plant(plant)
+    operations = {op.key: op for op in problem.operations}
+    step = exact_step(problem) or min(op.longest for op in operations.values()) / 2
     lengths = {key: [step * math.ceil(op.longest / step - 1e-9)] for key, op in operations.items()}
-    model = GridModel(plant, Grid(step, plant.horizon, lengths, is_exact=True))
+    model = GridModel(problem, Grid(step, plant.horizon, lengths, is_exact=True))
 
     def finished_on_time(batch):
         op = operations[batch.unit, batch.task]
         end = batch.start + op.duration(batch.amount)
-        return batch._replace(end=end, discharge=min(batch.discharge, end + op.data.max_hold))
+        return batch._replace(end=end, discharge=min(batch.discharge, end + op.max_hold))
 
     def check(x):
         draft = model.draft(x)

@@ -4,7 +4,7 @@ import time
 import tracemalloc
 
 import idaes_batch as ib
-from idaes_batch.problem.operations import plant_operations
+from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.search.models.grid_model import Grid, GridModel
 from tests.benchmarks.generator import generated_plant
 
@@ -14,7 +14,8 @@ def blocks(plant):
 
 
 def grid(plant):
-    return GridModel(plant, Grid(1.0, plant.horizon, {op.key: [op.longest] for op in plant_operations(plant)}))
+    problem = compile_plant(plant)
+    return GridModel(problem, Grid(1.0, plant.horizon, {op.key: [op.longest] for op in problem.operations}))
 
 
 def measure(build, plant):

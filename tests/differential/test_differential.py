@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, Phase, given, seed, settings
 
 import idaes_batch as ib
 from idaes_batch.backends.solvers import run_solver
+from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.scaling import Scale
 from idaes_batch.search.models.event_model import polish
 from idaes_batch.search.models.relaxation import Relaxation, choose_cuts
@@ -44,8 +45,9 @@ def slack(plant, value):
 
 
 def event_free_bounds(plant):
+    problem = compile_plant(plant)
     for cuts in ((0, 0), (5, 0), (6, 4)):
-        relaxation = Relaxation(plant, choose_cuts(plant, plant.horizon, *cuts))
+        relaxation = Relaxation(problem, choose_cuts(problem, plant.horizon, *cuts))
         yield relaxation.lp.matrix().prove(2).bound
 
 

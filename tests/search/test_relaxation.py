@@ -1,12 +1,14 @@
 import pytest
 
 from idaes_batch.backends.matrix import Answer, Builder, Matrix
+from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.search.models.relaxation import Relaxation, choose_cuts
 from tests.support import example, line
 
 
 def profit_bound(plant, tails=0, heads=0):
-    return -Relaxation(plant, choose_cuts(plant, plant.horizon, tails, heads)).lp.matrix().prove(30, 1e-3).bound
+    problem = compile_plant(plant)
+    return -Relaxation(problem, choose_cuts(problem, plant.horizon, tails, heads)).lp.matrix().prove(30, 1e-3).bound
 
 
 def test_capacity_and_head_time():
@@ -24,7 +26,8 @@ def test_a_period_that_just_fits_an_empty_batch_does_not_force_a_unit_to_be_buil
     unit = {"sizes": [5, 8, 12], "cost": {"coefficient": 0.2}, "tasks": runs, "changeovers": cleaning}
     plant = line({"horizon": 4, "units": {"Only": unit}})
     assert profit_bound(plant, 5) >= 0
-    assert abs(Relaxation(plant, choose_cuts(plant, 4, 5)).lp.matrix().rows.data).min() > 1e-5
+    problem = compile_plant(plant)
+    assert abs(Relaxation(problem, choose_cuts(problem, 4, 5)).lp.matrix().rows.data).min() > 1e-5
 
 
 @pytest.mark.parametrize("false_bound", [5.0, float("inf")])

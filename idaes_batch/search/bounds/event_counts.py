@@ -8,28 +8,31 @@ from typing import Any
 import pyomo.environ as pyo
 
 from idaes_batch.problem.event_assignment import assign_events
-from idaes_batch.problem.operations import plant_operations
+from idaes_batch.problem.features import FLOWING_NETWORK
 from idaes_batch.search.board import Board, Bounded
-from idaes_batch.search.bounds.periods import capacity_plan
+from idaes_batch.search.methods import method
 from idaes_batch.search.models.event_model import solve_event_model
 from idaes_batch.search.models.event_values import binaries_at_one
 from idaes_batch.search.models.retime import refine
+from idaes_batch.search.plan import capacity_plan
 from idaes_batch.unit_models.builder import build_model
 
 # Beyond about this many pairs of operation and event, no free solver finishes the exact model.
 PROVABLE_SIZE = 100
 
 
+@method(handles=FLOWING_NETWORK)
 def given_events(board: Board) -> Iterator[None]:
     assert board.settings.events is not None
     _solve(board, board.settings.events, math.inf)
     yield
 
 
+@method(handles=FLOWING_NETWORK)
 def rising_events(board: Board) -> Iterator[None]:
     """One more event after each proof, and more time after each attempt that ran out of it."""
     alone = board.settings.event_model_only or board.settings.solver is not None
-    operations = len(plant_operations(board.plant))
+    operations = len(board.problem.operations)
     events, seconds = 2 if board.settings.event_model_only else max(capacity_plan(board).busiest()[1], 1) + 1, 2.0
     while True:
         if board.best and not board.settings.event_model_only:
@@ -75,7 +78,7 @@ def _start_from_best(board: Board, flowsheet: Any) -> bool:
     best = board.best
     if best is None or board.settings.formulation != "default":
         return False
-    assignment = assign_events(board.plant, best.schedule)
+    assignment = assign_events(board.problem, best.schedule)
     if assignment.count > len(flowsheet.events):
         return False
     for variable in flowsheet.component_data_objects(pyo.Var):

@@ -4,8 +4,9 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
-from idaes_batch.problem.operations import has_curved_capital, plant_operations
+from idaes_batch.problem.features import BATCH_NETWORK, Feature
 from idaes_batch.search.board import Board, Bounded
+from idaes_batch.search.methods import method
 from idaes_batch.search.models.grid_model import Grid, GridModel
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.time_grid import exact_step
@@ -15,36 +16,37 @@ MAX_BINARIES = 8000
 
 def provable_grid(board: Board) -> Grid | None:
     """The exact grid, if there is one and it is small enough. No better makespan needs slots beyond the best."""
-    plant, step = board.plant, exact_step(board.plant)
+    problem, step = board.problem, exact_step(board.problem)
     if step is None:
         return None
-    finish = min(plant.horizon, board.value) if plant.objective == "makespan" else plant.horizon
-    grid = Grid(step, finish, {op.key: [op.longest] for op in plant_operations(plant)}, is_exact=True)
+    finish = min(problem.horizon, board.value) if problem.minimises_makespan else problem.horizon
+    grid = Grid(step, finish, {op.key: [op.longest] for op in problem.operations}, is_exact=True)
     return grid if grid.size() <= MAX_BINARIES else None
 
 
+@method(handles=BATCH_NETWORK - {Feature.VARIABLE_TIMES})
 def exact_grid(board: Board) -> Iterator[None]:
     """Ever longer attempts, each of which need only look for what beats the best schedule."""
-    if exact_step(board.plant) is None:
+    if exact_step(board.problem) is None:
         return
     seconds, knots = 1.5, defaultdict(set)
     while True:
         grid = provable_grid(board)
         if grid is None:
-            if board.plant.objective != "makespan":
+            if not board.problem.minimises_makespan:
                 return
             yield
             continue
         for name, size in board.best.schedule.equipment if board.best else ():
             knots[name].add(size)
         known = sum(map(len, knots.values()))
-        finished, sizes = _attempt(board, GridModel(board.plant, grid, knots), seconds)
+        finished, sizes = _attempt(board, GridModel(board.problem, grid, knots), seconds)
         for name, size in sizes.items():
             knots[name].add(size)
         yield
         if not finished:
             seconds *= 3
-        elif not has_curved_capital(board.plant) or sum(map(len, knots.values())) == known:
+        elif Feature.CURVED_CAPITAL not in board.problem.features or sum(map(len, knots.values())) == known:
             return
 
 

@@ -14,15 +14,17 @@ from dataclasses import dataclass, replace
 from itertools import count
 from typing import NamedTuple
 
-from idaes_batch.plant.data import Plant
 from idaes_batch.plant.laws import PowerLaw
-from idaes_batch.problem.operations import Operation, changeover_table, plant_operations
+from idaes_batch.problem.core import Problem
+from idaes_batch.problem.features import BATCH_NETWORK
+from idaes_batch.problem.lead_times import time_to_product
+from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
 from idaes_batch.search.board import Board
-from idaes_batch.search.bounds.periods import Plan, capacity_plan
-from idaes_batch.search.models.linear_parts import purchase_price
-from idaes_batch.search.models.relaxation import Relaxation, time_to_product
+from idaes_batch.search.methods import method
+from idaes_batch.search.models.relaxation import Relaxation
 from idaes_batch.search.models.retime import refine
+from idaes_batch.search.plan import Plan, capacity_plan
 
 # Smaller plans are served better by the models.
 MIN_BATCHES = 20
@@ -52,11 +54,12 @@ class _Policy:
         return replace(self, bias=self.bias | {key: self.bias[key] + chance.gauss(0, 0.15) for key in keys})
 
 
+@method(handles=BATCH_NETWORK)
 def dispatch(board: Board) -> Iterator[None]:
     plan = capacity_plan(board)
-    if plan.batches < MIN_BATCHES or any(m.inflow or m.outflow for m in board.plant.materials.values()):
+    if plan.batches < MIN_BATCHES:
         return
-    shop, chance = _Shop(board.plant, plan, _firm_work(board)), random.Random(0)
+    shop, chance = _Shop(board.problem, plan, _firm_work(board)), random.Random(0)
     policy = _Policy({op.key: 0.0 for op in shop.operations})
     best = _Pass(shop, policy)
     trials, misses, is_new = 0.1, 0, True
@@ -80,7 +83,7 @@ def dispatch(board: Board) -> Iterator[None]:
 
 def _firm_work(board: Board) -> dict[str, float]:
     """The amount of each task that the firm requirements alone call for."""
-    relaxation = Relaxation(board.plant, [])
+    relaxation = Relaxation(board.problem, [])
     relaxation.lp.minimise_only([term for group in relaxation.groups for term in group.work])
     relaxation.lp.integer = [False] * len(relaxation.lp.integer)
     x = relaxation.lp.matrix().solve(board.allow(2)).x
@@ -108,49 +111,53 @@ class _Link(NamedTuple):
 class _Shop:
     """What is the same in every pass."""
 
-    def __init__(self, plant: Plant, plan: Plan, firm: dict[str, float]) -> None:
-        self.plant, self.plan, self.firm = plant, plan, firm
-        self.units, self.vessels = plant.each_unit(), plant.each_vessel()
+    def __init__(self, problem: Problem, plan: Plan, firm: dict[str, float]) -> None:
+        self.problem, self.plan, self.firm = problem, plan, firm
+        self.units, self.vessels = problem.units, problem.vessels
         self.quota: dict[str, float] = defaultdict(float)
         for op, _, total in plan.work:
             self.quota[op.task] += total
         self.planned = {op.key: total for op, _, total in plan.work}
-        self.operations = [op for op in plant_operations(plant) if op.task in self.quota]
+        self.operations = [op for op in problem.operations if op.task in self.quota]
         self.makers = {
             name: [op for op in self.operations if name in op.recipe.outputs and name not in op.recipe.release]
-            for name in plant.materials
+            for name in problem.stocks
         }
         self.largest = {
-            op.key: min([op.most, *(_amount_at_rate(law, plant.utilities[u].limit) for u, law in op.data.uses.items())])
+            op.key: min([op.most, *(_amount_at_rate(law, problem.utility_limits[u]) for u, law in op.uses.items())])
             for op in self.operations
         }
-        self.cleaning = {name: changeover_table(unit) for name, unit in self.units.items()}
-        remaining = time_to_product(plant, self.operations, full=True)
+        self.cleaning = {name: unit.changeovers for name, unit in self.units.items()}
+        remaining = time_to_product(problem, self.operations, full=True)
         self.tail = {op.key: min((remaining[s] for s in op.recipe.outputs), default=0.0) for op in self.operations}
-        self.price = {op.key: purchase_price(plant, op) for op in self.operations}
-        consumed = {name for task in plant.tasks.values() for name in task.inputs}
-        self.sold_as_made = {name for name in plant.materials if plant.has_market(name) and name not in consumed}
-        self.limits = {name: plant.market_limits(name) for name in plant.materials}
-        self.dearest = max([1.0, *(abs(data.price or 0) + data.cost for data in plant.materials.values())])
+        self.price = {op.key: op.price for op in self.operations}
+        consumed = {name for task in problem.recipes.values() for name in task.inputs}
+        self.sold_as_made = {
+            name for name in problem.stocks if problem.stocks[name].has_market and name not in consumed
+        }
+        self.limits = {name: (stock.least_sold, stock.most_sold) for name, stock in problem.stocks.items()}
+        self.dearest = max([1.0, *(abs(data.price) for data in problem.stocks.values()), *self.price.values()])
 
 
 class _Pass:
     """``ready`` is the stock that can be promised now; ``peak`` the most that there may yet be."""
 
     def __init__(self, shop: _Shop, policy: _Policy) -> None:
-        self.shop, self.policy, plant = shop, policy, shop.plant
-        everything = {name: item.max_size for name, item in (shop.units | shop.vessels).items()}
+        self.shop, self.policy, problem = shop, policy, shop.problem
+        everything = {name: item.max_size for name, item in (problem.items).items()}
         self.sizes = everything if policy.builds_all else dict(shop.plan.equipment)
-        self.room = {name: math.inf if name in shop.sold_as_made else plant.free_room(name) for name in plant.materials}
+        self.room = {
+            name: math.inf if name in shop.sold_as_made else problem.stocks[name].room for name in problem.stocks
+        }
         self.tanks = [
             (name, v.materials[0]) for name, v in shop.vessels.items() if name in self.sizes and not v.is_shared
         ]
         for name, material in self.tanks:
             self.room[material] += self.sizes[name]
         self.pulls = {op.key for op in shop.operations if any(self.room[name] == 0 for name in op.recipe.inputs)}
-        self.ready = {name: data.initial for name, data in plant.materials.items()}
+        self.ready = {name: data.initial for name, data in problem.stocks.items()}
         self.peak = dict(self.ready)
-        self.spare = {name: utility.limit for name, utility in plant.utilities.items()}
+        self.spare = dict(problem.utility_limits)
         self.done: dict[object, float] = defaultdict(float)
         self.latest: dict[str, Batch] = {}
         self.batches: list[Batch] = []
@@ -164,17 +171,20 @@ class _Pass:
         heapq.heappush(self._agenda, (when, next(self._ticket), book, name, change))
 
     def _play(self) -> None:
-        plant, queues = self.shop.plant, defaultdict(list)
+        problem, queues = self.shop.problem, defaultdict(list)
         for op in self.shop.operations:
             if op.unit in self.sizes and all(self.room[name] > 0 for name in op.recipe.outputs):
                 queues[op.unit].append(op)
-        for arrival in plant.arrivals:
+        for arrival in problem.arrivals:
             self._schedule(arrival.time, self.ready, arrival.material, arrival.amount)
             self._schedule(arrival.time, self.peak, arrival.material, arrival.amount)
-        for order in plant.orders:
+        for order in problem.orders:
             self._schedule(order.due, self.ready, order.material, -order.amount)
             self._schedule(order.due, self.peak, order.material, -order.amount)
-        for wake in {0.0, *(to for unit in self.shop.units.values() for _, to in unit.downtime if to < plant.horizon)}:
+        for wake in {
+            0.0,
+            *(to for unit in self.shop.units.values() for _, to in unit.downtime if to < problem.horizon),
+        }:
             self._schedule(wake, {})
         while self._agenda:
             now = self._agenda[0][0]
@@ -223,7 +233,7 @@ class _Pass:
         most = min(min(shop.largest[m.key], self.sizes[m.unit]) / ratio for m, ratio, _ in chain)
         full = min(most, max(wanted, least))
         amount = min(full, self._most_in_stock(chain))
-        is_late = now + 3 * op.longest + shop.tail[op.key] > shop.plant.horizon
+        is_late = now + 3 * op.longest + shop.tail[op.key] > shop.problem.horizon
         if (
             amount
             < max(min(full * (0.2 if is_late else policy.fill), firm if firm > 1e-6 else math.inf), least, 1e-6) - 1e-9
@@ -246,7 +256,7 @@ class _Pass:
                 needs[name] += ratio * share
             for name, share in op.recipe.outputs.items():
                 yields[name] += ratio * share
-            for name, law in op.data.uses.items():
+            for name, law in op.uses.items():
                 most = min(most, _amount_at_rate(law, self.spare[name] / len(chain)) / ratio)
         limits = [self.ready[name] / need for name, need in needs.items() if self.room[name] > 0]
         for name, made in yields.items():
@@ -265,7 +275,7 @@ class _Pass:
         if len(chain) > 1 and self._agenda and root_start + min(offsets) > self._agenda[0][0] + 1e-9:
             return None
         root, tail = chain[0].operation, shop.tail[chain[0].operation.key]
-        if root_start + root.duration(amount) + (tail if tail < math.inf else 0) > shop.plant.horizon + 1e-9:
+        if root_start + root.duration(amount) + (tail if tail < math.inf else 0) > shop.problem.horizon + 1e-9:
             return None
         bookings = [
             (op, ratio * amount, root_start + lead) for (op, ratio, _), lead in zip(chain, offsets, strict=True)
@@ -290,31 +300,31 @@ class _Pass:
             self.peak[name] += share * amount
             lands = start + op.recipe.release[name] if name in op.recipe.release else end
             self._schedule(lands, self.ready, name, share * amount)
-        for name, law in op.data.uses.items():
+        for name, law in op.uses.items():
             self.spare[name] -= law(amount)
             self._schedule(end, self.spare, name, law(amount))
 
     def _score(self) -> float:
         """An estimate of the objective, with a high price on what falls short."""
-        shop, plant = self.shop, self.shop.plant
+        shop, problem = self.shop, self.shop.problem
         cost, short = self.cost, self.short
-        for name, data in plant.materials.items():
+        for name, data in problem.stocks.items():
             least, most = shop.limits[name]
             short += max(least + data.min_final - max(self.ready[name], 0), 0)
-            cost -= max(data.price or 0, 0) * min(max(self.ready[name], 0), most)
-        if plant.objective == "makespan":
+            cost -= max(data.price, 0) * min(max(self.ready[name], 0), most)
+        if problem.minimises_makespan:
             return max((batch.discharge for batch in self.batches), default=0.0) + short
-        items = shop.units | shop.vessels
-        cost += plant.capital_factor * sum(law(size) for name, size in self.sizes.items() if (law := items[name].cost))
+        items = problem.items
+        cost += sum(law(size) for name, size in self.sizes.items() if (law := items[name].capital))
         return cost + 100 * shop.dearest * short
 
     def draft(self) -> Schedule:
-        plant = self.shop.plant
-        deliveries = [Delivery(order.material, order.amount, order.due, k) for k, order in enumerate(plant.orders)]
+        problem = self.shop.problem
+        deliveries = [Delivery(order.material, order.amount, order.due, k) for k, order in enumerate(problem.orders)]
         for batch in self.batches:
-            for name, share in plant.tasks[batch.task].outputs.items():
-                if name in self.shop.sold_as_made and plant.free_room(name) < math.inf:
+            for name, share in problem.recipes[batch.task].outputs.items():
+                if name in self.shop.sold_as_made and problem.stocks[name].room < math.inf:
                     deliveries.append(Delivery(name, share * batch.amount, batch.discharge))
-        storage = tuple(Storage(name, material, 0.0, plant.horizon) for name, material in self.tanks)
+        storage = tuple(Storage(name, material, 0.0, problem.horizon) for name, material in self.tanks)
         equipment = tuple(Item(*entry) for entry in self.sizes.items())
         return Schedule(equipment, tuple(self.batches), tuple(deliveries), storage)

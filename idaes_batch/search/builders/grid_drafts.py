@@ -11,42 +11,39 @@ from itertools import count
 import numpy as np
 
 from idaes_batch.backends.matrix import QUICK, Mask, Matrix, Vector
-from idaes_batch.problem.operations import plant_operations
+from idaes_batch.problem.features import FLOWING_NETWORK
 from idaes_batch.search.board import Board, Found
-from idaes_batch.search.bounds.periods import Plan, capacity_plan
+from idaes_batch.search.methods import method
 from idaes_batch.search.models.grid_model import Grid, GridModel
 from idaes_batch.search.models.retime import refine
-from idaes_batch.search.models.time_grid import exact_step, good_steps, plant_dates, slot_lengths
+from idaes_batch.search.models.time_grid import exact_step, good_steps, slot_lengths
+from idaes_batch.search.plan import Plan, capacity_plan
 
 MAX_BINARIES = 40_000
 # HiGHS finds good schedules within a second in a grid model of about this size.
 WINDOW_BINARIES = 300
 
 
-def grid_drafts(board: Board, seed: int = 0) -> Iterator[None]:
+@method(handles=FLOWING_NETWORK)
+def grid_drafts(board: Board) -> Iterator[None]:
     plan = capacity_plan(board)
-    chance = random.Random(seed)
-    for grid in _grids(board, plan, chance, seed):
+    chance = random.Random(board.seed)
+    for grid in _grids(board, plan, chance, board.seed):
         yield from _Drafter(board, grid, chance).run()
-
-
-def other_grid_drafts(board: Board) -> Iterator[None]:
-    """For a second process: other grids, and other windows."""
-    return grid_drafts(board, seed=1)
 
 
 def _grids(board: Board, plan: Plan, chance: random.Random, skip: int) -> Iterator[Grid]:
     """Coarse grids first. Short horizons go on to finer ones, with several batch lengths for each task."""
-    plant, operations = board.plant, plant_operations(board.plant)
+    problem, operations = board.problem, board.problem.operations
     if not operations:
-        yield Grid(plant.horizon, plant.horizon, {})
+        yield Grid(problem.horizon, problem.horizon, {})
         return
     usual = {op.key: op.most for op in operations} | {op.key: total / batches for op, batches, total in plan.work}
     work: dict[float, float] = defaultdict(float)
     for op, batches, total in plan.work or [(op, 1, op.most) for op in operations]:
         work[op.duration(total / batches)] += batches * op.duration(total / batches)
     typical = sum(duration * weight for duration, weight in work.items()) / sum(work.values())
-    exact = exact_step(plant)
+    exact = exact_step(problem)
     for attempt in count(skip):
         finish = _finish(board, plan, typical, attempt)
         is_short = finish < 14 * typical
@@ -63,15 +60,15 @@ def _grids(board: Board, plan: Plan, chance: random.Random, skip: int) -> Iterat
 
 def _finish(board: Board, plan: Plan, typical: float, attempt: int) -> float:
     """A horizon far longer than the work needs would only make the grid large."""
-    plant = board.plant
-    if plant.objective == "makespan" and board.best:
-        return min(plant.horizon, 1.2 * board.value + typical)
-    cleaning = max((entry.time for unit in plant.units.values() for entry in unit.changeovers), default=0.0)
+    problem = board.problem
+    if problem.minimises_makespan and board.best:
+        return min(problem.horizon, 1.2 * board.value + typical)
+    cleaning = max((time for unit in problem.units.values() for time, _ in unit.changeovers.values()), default=0.0)
     hours, batches = plan.busiest()
-    needed = 2 * hours + batches * cleaning + 8 * typical + max(plant_dates(plant), default=0.0)
-    if any(material.inflow or material.outflow for material in plant.materials.values()):
-        return plant.horizon
-    return min(plant.horizon, needed * 2 ** min(attempt, 20) if board.best is None else 2 * needed)
+    needed = 2 * hours + batches * cleaning + 8 * typical + max(problem.dates, default=0.0)
+    if any(material.inflow or material.outflow for material in problem.stocks.values()):
+        return problem.horizon
+    return min(problem.horizon, needed * 2 ** min(attempt, 20) if board.best is None else 2 * needed)
 
 
 class _Drafter:
@@ -83,7 +80,7 @@ class _Drafter:
         longest = max((max(lengths) for lengths in grid.lengths.values()), default=grid.step)
         self.width = max(grid.finish * WINDOW_BINARIES / max(grid.size(), 1), 2.5 * longest)
         self.periods = 0 if self.width > grid.finish / 1.6 else math.ceil(2 * grid.finish / self.width)
-        self.model = GridModel(board.plant, grid, outlook=self.periods)
+        self.model = GridModel(board.problem, grid, outlook=self.periods)
         matrix, tags = self.model.matrix, self.model.tags
         cost = matrix.cost.copy()
         cost[self.model.market.shortfalls] = 20 * max(np.abs(cost).max(initial=0.0), 1.0)

@@ -10,30 +10,31 @@ from collections.abc import Iterator
 from itertools import pairwise, permutations
 from typing import Any, NamedTuple
 
-from idaes_batch.plant.data import Plant, Task
-from idaes_batch.plant.equipment import Unit
-from idaes_batch.problem.operations import Operation, changeover_table, plant_operations
+from idaes_batch.problem.core import Problem, Unit
+from idaes_batch.problem.features import BATCH_NETWORK, Feature
+from idaes_batch.problem.operations import Operation, Recipe
 from idaes_batch.problem.schedule import Batch, Delivery, Schedule, Storage
 from idaes_batch.search.board import Board
-from idaes_batch.search.bounds.periods import Plan, capacity_plan
+from idaes_batch.search.methods import method
 from idaes_batch.search.models.envelopes import secant
-from idaes_batch.search.models.linear_parts import useful_hold
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.time_grid import common_step, exact_step
+from idaes_batch.search.plan import Plan, capacity_plan
 
 MAX_BATCHES = 150
 # Recipe shares and rates become whole numbers in these parts.
 _PARTS = 1000
 
 
+@method(handles=BATCH_NETWORK - {Feature.SHARED_VESSELS})
 def sequencing(board: Board) -> Iterator[None]:
     plan = capacity_plan(board)
-    if not 0 < plan.batches <= MAX_BATCHES or not _can_express(board.plant):
+    if not 0 < plan.batches <= MAX_BATCHES or not _can_express(board.problem):
         return
     # Imported here: most plants never need it, and it takes a while to load.
     from ortools.sat.python import cp_model
 
-    model = _Sequence(cp_model.CpModel(), board.plant, plan)
+    model = _Sequence(cp_model.CpModel(), board.problem, plan)
     for attempt, seconds in enumerate((1, 3, 8)):
         solver = cp_model.CpSolver()
         solver.parameters.max_time_in_seconds = board.allow(seconds)
@@ -49,14 +50,13 @@ def sequencing(board: Board) -> Iterator[None]:
             return
 
 
-def _can_express(plant: Plant) -> bool:
+def _can_express(problem: Problem) -> bool:
     """Open-ended sales make the relaxation fill every hour, which no order of batches can."""
-    sells_all = plant.objective != "makespan" and any(
-        (data.price or 0) > 0 and plant.market_limits(name)[1] == math.inf and data.demand is None
-        for name, data in plant.materials.items()
+    sells_all = not problem.minimises_makespan and any(
+        data.price > 0 and data.has_market and data.most_sold == math.inf and not data.least_sold
+        for name, data in problem.stocks.items()
     )
-    flows = any(data.inflow or data.outflow for data in plant.materials.values())
-    return not (sells_all or flows or any(vessel.is_shared for vessel in plant.vessels.values()))
+    return not sells_all
 
 
 class _Job(NamedTuple):
@@ -70,27 +70,27 @@ class _Job(NamedTuple):
     discharge: Any
 
     @property
-    def recipe(self) -> Task:
+    def recipe(self) -> Recipe:
         return self.places[0][0].recipe
 
 
 class _Sequence:
-    def __init__(self, cp: Any, plant: Plant, plan: Plan) -> None:
-        self.cp, self.plant, self.plan = cp, plant, plan
+    def __init__(self, cp: Any, problem: Problem, plan: Plan) -> None:
+        self.cp, self.problem, self.plan = cp, problem, plan
         self.sizes = dict(plan.equipment)
-        self.tick = exact_step(plant) or min(op.longest for op, _, _ in plan.work) / 50
+        self.tick = exact_step(problem) or min(op.longest for op, _, _ in plan.work) / 50
         whole = common_step(round(x, 6) for op, _, total in plan.work for x in (total, op.least, self._most(op)))
         smallest = min(total / count for _, count, total in plan.work)
         self.is_rounded = whole is None or whole < smallest / 500
         self.grain = smallest / 100 if whole is None or self.is_rounded else whole / math.ceil(10 * whole / smallest)
-        self.horizon = int(plant.horizon / self.tick + 1e-9)
+        self.horizon = int(problem.horizon / self.tick + 1e-9)
         self.jobs = [job for work in self._pooled_work() for job in self._add_jobs(*work)]
-        for name, unit in plant.each_unit().items():
+        for name, unit in problem.units.items():
             self._add_unit(unit, [(job, op, on) for job in self.jobs for op, on in job.places if op.unit == name])
-        for name in plant.materials:
+        for name in problem.stocks:
             self._add_material(name)
         self._add_utilities()
-        if plant.objective == "makespan":
+        if problem.minimises_makespan:
             makespan = cp.new_int_var(0, self.horizon, "")
             cp.add_max_equality(makespan, [job.discharge for job in self.jobs])
             cp.minimize(makespan)
@@ -104,9 +104,9 @@ class _Sequence:
     def _pooled_work(self) -> Iterator[tuple[list[Operation], int, float]]:
         """The relaxation splits a task at random among units that cost the same, so that choice is left open."""
         pools = defaultdict(list)
-        for op in plant_operations(self.plant):
+        for op in self.problem.operations:
             if op.unit in self.sizes:
-                pools[op.task, () if self.plant.objective == "makespan" else op.costs].append(op)
+                pools[op.task, () if self.problem.minimises_makespan else op.costs].append(op)
         for operations in pools.values():
             work = [(count, total) for op, count, total in self.plan.work if op in operations]
             if work:
@@ -132,14 +132,14 @@ class _Sequence:
     def _rules(self, job: _Job, op: Operation) -> Iterator[Any]:
         """The amount, duration and wait of a job that runs as this operation."""
         within = self.cp.add_linear_constraint
-        least = max(op.least, self.plant.each_unit()[op.unit].min_fill * self.sizes[op.unit])
+        least = max(op.least, self.problem.units[op.unit].min_fill * self.sizes[op.unit])
         yield within(job.amount, round(least / self.grain), round(self._most(op) / self.grain))
         fixed, slope = (_PARTS * part / self.tick for part in secant([op.duration], op.least, self._most(op)))
         yield within(_PARTS * job.length - round(fixed) - round(slope * self.grain) * job.amount, 0, _PARTS - 1)
-        yield within(job.discharge - job.end, 0, int(min(useful_hold(self.plant, op) / self.tick + 1e-9, self.horizon)))
+        yield within(job.discharge - job.end, 0, int(min(op.max_hold / self.tick + 1e-9, self.horizon)))
 
     def _add_unit(self, unit: Unit, jobs: list[tuple[_Job, Operation, Any]]) -> None:
-        cp, table = self.cp, changeover_table(unit)
+        cp, table = self.cp, unit.changeovers
         stays = [
             cp.new_optional_interval_var(job.start, cp.new_int_var(0, self.horizon, ""), job.discharge, on, "")
             for job, _, on in jobs
@@ -170,36 +170,34 @@ class _Sequence:
                 yield time, recipe.outputs[name], job.amount
 
     def _add_material(self, name: str) -> None:
-        plant, data, part = self.plant, self.plant.materials[name], self.grain / _PARTS
+        problem, data, part = self.problem, self.problem.stocks[name], self.grain / _PARTS
         transfers = list(self._transfers(name))
-        firm = [order for order in plant.orders if order.material == name and order.penalty is None]
+        firm = [order for order in problem.orders if order.material == name and order.penalty is None]
         if data.is_endless or not (firm or any(share < 0 for _, share, _ in transfers)):
             return
         changes = [(time, round(share * _PARTS) * amount) for time, share, amount in transfers]
-        changes += [(self._ticks(a.time), round(a.amount / part)) for a in plant.arrivals if a.material == name]
+        changes += [(self._ticks(a.time), round(a.amount / part)) for a in problem.arrivals if a.material == name]
         changes += [(int(order.due / self.tick + 1e-9), -round(order.amount / part)) for order in firm]
         changes.append((0, round(data.initial / part)))
-        room = plant.free_room(name)
-        room += sum(
-            self.sizes.get(label, 0.0) for label, vessel in plant.each_vessel().items() if name in vessel.materials
-        )
+        room = problem.stocks[name].room
+        room += sum(self.sizes.get(label, 0.0) for label, vessel in problem.vessels.items() if name in vessel.materials)
         slack = 2 * _PARTS if self.is_rounded else 0
-        top = 2**40 if plant.has_market(name) or room / part > 2**40 else round(room / part)
+        top = 2**40 if problem.stocks[name].has_market or room / part > 2**40 else round(room / part)
         self.cp.add_reservoir_constraint(*zip(*changes, strict=True), -slack, top + slack)
 
     def _add_utilities(self) -> None:
-        for name, utility in self.plant.utilities.items():
+        for name, limit in self.problem.utility_limits.items():
             intervals, rates = [], []
             for job, op, on in ((each, *place) for each in self.jobs for place in each.places):
-                if utility.limit < math.inf and name in op.data.uses:
-                    fixed, slope = (_PARTS * part for part in secant([op.data.uses[name]], op.least, op.most))
+                if name in op.uses:
+                    fixed, slope = (_PARTS * part for part in secant([op.uses[name]], op.least, op.most))
                     intervals.append(self.cp.new_optional_interval_var(job.start, job.length, job.end, on, ""))
                     rates.append(max(round(fixed), 0) + round(slope * self.grain) * job.amount)
             if intervals:
-                self.cp.add_cumulative(intervals, rates, round(_PARTS * utility.limit))
+                self.cp.add_cumulative(intervals, rates, round(_PARTS * limit))
 
     def draft(self, solver: Any) -> Schedule:
-        plant = self.plant
+        problem = self.problem
 
         def at(time: Any) -> float:
             return float(solver.value(time) * self.tick)
@@ -210,15 +208,15 @@ class _Sequence:
             for op, on in job.places
             if solver.value(on)
         )
-        deliveries = [Delivery(order.material, order.amount, order.due, k) for k, order in enumerate(plant.orders)]
+        deliveries = [Delivery(order.material, order.amount, order.due, k) for k, order in enumerate(problem.orders)]
         made = defaultdict(list)
-        for name in filter(plant.has_market, plant.materials):
+        for name in problem.markets:
             made[name] = [at(time) for time, share, _ in self._transfers(name) if share > 0]
         deliveries += [
-            Delivery(name, 0.0, time) for name in made if plant.free_room(name) < math.inf for time in made[name]
+            Delivery(name, 0.0, time) for name in made if problem.stocks[name].room < math.inf for time in made[name]
         ]
-        vessels = plant.each_vessel()
+        vessels = problem.vessels
         storage = (
-            Storage(name, vessels[name].materials[0], 0.0, plant.horizon) for name in self.sizes if name in vessels
+            Storage(name, vessels[name].materials[0], 0.0, problem.horizon) for name in self.sizes if name in vessels
         )
         return Schedule(self.plan.equipment, batches, tuple(deliveries), tuple(storage))

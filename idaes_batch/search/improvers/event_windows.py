@@ -13,9 +13,11 @@ from idaes_batch.backends.matrix import QUICK, Builder, Terms, Vector
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.event_assignment import Assignment, assign_events
-from idaes_batch.problem.operations import has_curves, plant_operations, unit_operations
+from idaes_batch.problem.features import FLOWING_NETWORK
+from idaes_batch.problem.operations import unit_operations
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search.board import Board, Found
+from idaes_batch.search.methods import method
 from idaes_batch.search.models.envelopes import secant, tangent
 from idaes_batch.search.models.event_values import binaries_at_one
 from idaes_batch.search.models.retime import refine
@@ -49,9 +51,10 @@ class _Window(NamedTuple):
     shake: bool
 
 
-def event_windows(board: Board, seed: int = 0) -> Iterator[None]:
+@method(handles=FLOWING_NETWORK)
+def event_windows(board: Board) -> Iterator[None]:
     """Walk on from the best schedule, in ever larger windows. A walk that is stuck is shaken, or begun elsewhere."""
-    chance, operations = random.Random(seed), len(plant_operations(board.plant))
+    chance, operations = random.Random(board.seed), len(board.problem.operations)
     walker = _Walker(board, chance, max(40.0 / max(operations, 1), 1.5))
     largest = min(_SIZE_PER_SECOND * board.settings.time_limit, _MAX_SIZE)
     current: Found | None = None
@@ -85,22 +88,18 @@ class _Walker:
 
     def step(self, current: Found, seconds: float, shake: bool) -> Found | None:
         board, chance = self.board, self.chance
-        assignment = assign_events(board.plant, current.schedule)
+        assignment = assign_events(board.problem, current.schedule)
         position = chance.randrange(assignment.count)
         assignment = assignment.with_gap_at(position, chance.choice((0, 1, 1, 2)))
         # One model serves all smaller event counts: the surplus events stay empty.
         if self.model is None or len(self.model.flowsheet.events) < assignment.count:
-            self.model = _Compiled(_straightened(board.plant, current.schedule), assignment.count * 9 // 8 + 3)
+            plant = _straightened(board.plant, current.schedule) if board.problem.has_curves else board.plant
+            self.model = _Compiled(plant, assignment.count * 9 // 8 + 3)
         window = _Window(position, self.width * (seconds / _SECONDS) ** 0.3, seconds, shake)
         draft, finished = self.model.search(board, current, assignment, window, chance)
         if not shake:
             self.width = min(max(self.width * (_WIDEN if finished else 0.9), 1.5), assignment.count)
         return refine(board, draft, "event windows", rounds=2) if draft else None
-
-
-def other_event_windows(board: Board) -> Iterator[None]:
-    """For a second process."""
-    return event_windows(board, seed=1)
 
 
 class _Compiled:
@@ -200,8 +199,6 @@ class _Compiled:
 
 def _straightened(plant: Plant, near: Schedule) -> Plant:
     """The plant with straight lines for its curved laws. Re-timing turns its schedules into the true plant's."""
-    if not has_curves(plant):
-        return plant
 
     def straight(line: tuple[float, float]) -> PowerLaw:
         return PowerLaw.model_construct(fixed=line[0], coefficient=line[1], exponent=1.0)
@@ -220,9 +217,9 @@ def _straightened(plant: Plant, near: Schedule) -> Plant:
         for task, op in unit_operations(plant, name, unit).items():
             top = max((b.amount for b in near.batches if (b.unit, b.task) == op.key), default=op.most)
             ends = op.least, max(top, op.least)
-            uses = {utility: straight(secant([law], *ends)) for utility, law in op.data.uses.items()}
+            uses = {utility: straight(secant([law], *ends)) for utility, law in op.uses.items()}
             laws = {"duration": straight(secant([op.duration], *ends)), "cost": straight(secant(op.costs, *ends))}
-            tasks[task] = op.data.model_copy(update={**laws, "uses": uses})
+            tasks[task] = unit.tasks[task].model_copy(update={**laws, "uses": uses})
         units[name] = unit.model_copy(update={"tasks": tasks, **item_changes(name, unit)})
     vessels = {
         name: vessel.model_copy(update=item_changes(name, vessel)) for name, vessel in plant.each_vessel().items()

@@ -41,7 +41,7 @@ def _unit_binaries(unit: Any, schedule: Schedule, assignment: Assignment) -> Ite
             yield from (
                 unit.early.stays[batch.task, material, n] for n in range(first, event["release", b, material] - 1)
             )
-        for utility in operation.data.uses:
+        for utility in operation.uses:
             yield from (unit.draw.stays[utility, n] for n in range(first, event.get(("end", b, utility), 0) - 1))
     for k, n in getattr(unit, "past_downtime", ()):
         start, end = unit.data.downtime[k]

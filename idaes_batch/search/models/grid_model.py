@@ -13,15 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from idaes_batch.backends.matrix import Builder, Terms, Vector, scaled
-from idaes_batch.plant.data import Plant
-from idaes_batch.plant.equipment import Unit
-from idaes_batch.problem.ledger import is_watched
-from idaes_batch.problem.operations import Operation, changeover_table, plant_operations
+from idaes_batch.problem.core import Problem, Unit
+from idaes_batch.problem.lead_times import earliest_starts
+from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Batch, Delivery, Schedule, Storage
 from idaes_batch.search.models.envelopes import secant, total_below
-from idaes_batch.search.models.linear_parts import Design, Knots, Market, purchase_price, useful_hold
-from idaes_batch.search.models.relaxation import earliest_starts
-from idaes_batch.search.models.time_grid import ROUNDING_GRACE, plant_dates
+from idaes_batch.search.models.linear_parts import Design, Knots, Market
+from idaes_batch.search.models.time_grid import ROUNDING_GRACE
 
 
 class Grid(NamedTuple):
@@ -50,15 +48,15 @@ class Slot(NamedTuple):
 class GridModel:
     """With ``outlook`` periods, work may also be booked in bulk, to stand for a future that is not yet scheduled."""
 
-    def __init__(self, plant: Plant, grid: Grid, knots: Knots | None = None, outlook: int = 0) -> None:
-        self.plant, self.grid = plant, grid
+    def __init__(self, problem: Problem, grid: Grid, knots: Knots | None = None, outlook: int = 0) -> None:
+        self.problem, self.grid = problem, grid
         self._blur = 1e-9 * grid.step
         regular = (k * grid.step for k in range(int(grid.finish / grid.step + 1e-9) + 1))
-        times = sorted({*regular, *plant_dates(plant), plant.horizon})
+        times = sorted({*regular, *problem.dates, problem.horizon})
         self.points = [time for time, after in pairwise([*times, math.inf]) if after - time > self._blur]
         self.lp = lp = Builder()
-        self.design = Design(lp, plant, knots)
-        self.market = Market(lp, plant, elastic=True)
+        self.design = Design(lp, problem, knots)
+        self.market = Market(lp, problem, elastic=True)
         self.slots: list[Slot] = []
         # Columns by what they decide: (time, unit or None) for each that belongs to a point in time.
         self.tags: dict[int, tuple[float, str | None]] = {}
@@ -67,11 +65,11 @@ class GridModel:
         self._holds: dict[tuple[str, str, int], int] = {}
         self._deliveries: list[tuple[int, Delivery]] = []
         self._change: dict[str, dict[int, Terms]] = defaultdict(lambda: defaultdict(list))
-        self._running = [lp.binary() for _ in self.points[1:]] if plant.objective == "makespan" else []
-        operations = plant_operations(plant)
-        self._earliest = earliest_starts(plant, operations)
+        self._running = [lp.binary() for _ in self.points[1:]] if problem.minimises_makespan else []
+        operations = problem.operations
+        self._earliest = earliest_starts(problem)
         for name, own in groupby(operations, key=lambda operation: operation.unit):
-            self._add_unit(name, plant.each_unit()[name], list(own), outlook)
+            self._add_unit(name, problem.units[name], list(own), outlook)
         self._add_utilities()
         self._add_stocks()
         self.market.close()
@@ -114,13 +112,13 @@ class GridModel:
                 lp.at_most([*terms, (self._running[p], -1)])
             if unit.min_size < unit.max_size:
                 lp.at_most([*load[p], (size, -1)])
-        if changeover_table(unit):
+        if unit.changeovers:
             self._add_changeovers(unit, starting, leaving)
         self._add_bulk(name, unit, operations, outlook, closed)
 
     def _slots(self, op: Operation, closed: set[int]) -> Iterator[Slot]:
         lp, points = self.lp, self.points
-        price, grace = purchase_price(self.plant, op), 0 if self.grid.is_exact else ROUNDING_GRACE
+        price, grace = op.price, 0 if self.grid.is_exact else ROUNDING_GRACE
         for start in range(self._at_or_after(self._earliest[op.key]), len(points)):
             ends = {self._at_or_after(points[start] + length * (1 - grace)) for length in self.grid.lengths[op.key]}
             for end in sorted(ends):
@@ -157,7 +155,7 @@ class GridModel:
         for slot in slots:
             leaves[slot.end].append((slot.on, 1))
             amount[slot.end].append((slot.amount, 1))
-        hold, ends = useful_hold(self.plant, op), {p: list(terms) for p, terms in leaves.items()}
+        hold, ends = op.max_hold, {p: list(terms) for p, terms in leaves.items()}
         for p in range(min(ends), self._at_or_before(self.grid.finish)) if hold and ends else ():
             since = self._at_or_after(points[p + 1] - hold)
             if p in closed or since > p:
@@ -185,20 +183,20 @@ class GridModel:
         self, unit: Unit, starting: dict[tuple[str, int], Terms], leaving: dict[tuple[str, int], Terms]
     ) -> None:
         """One token moves through time. It idles under the name of the latest task, and each start must fetch it."""
-        lp, table = self.lp, changeover_table(unit)
+        lp, table = self.lp, unit.changeovers
         fetched: dict[tuple[str, int], Terms] = defaultdict(list)
         openers = []
         for (task, start), starts in starting.items():
             openers.append((lp.column(), 1.0))
             sources = [openers[-1]]
-            for previous in unit.tasks:
+            for previous in unit.operations:
                 time, cost = table.get((previous, task), (0.0, 0.0))
                 if (p := self._at_or_before(self.points[start] - time)) > 0:
                     sources.append((lp.column(cost=cost), 1.0))
                     fetched[previous, p].append(sources[-1])
             lp.equal([*sources, *scaled(starts, -1)])
         lp.at_most(openers, 1)
-        for task in unit.tasks:
+        for task in unit.operations:
             idle: Terms = []
             for p in range(len(self.points)):
                 if (task, p) in leaving or (task, p) in fetched:
@@ -210,14 +208,12 @@ class GridModel:
         if not periods:
             return
         lp, last = self.lp, self._at_or_before(self.grid.finish)
-        cleaning = float(np.mean([entry.time for entry in unit.changeovers] or [0])) / 2
+        cleaning = float(np.mean([time for time, _ in unit.changeovers.values()] or [0])) / 2
         for first, end in pairwise(sorted({round(last * k / periods) for k in range(periods + 1)})):
             available = 0.8 * sum(self.points[p + 1] - self.points[p] for p in range(first, end) if p not in closed)
             work, volume = [], []
             for op in operations:
-                amount = lp.column(
-                    cost=purchase_price(self.plant, op) + sum(law(op.most) for law in op.costs) / op.most
-                )
+                amount = lp.column(cost=op.price + sum(law(op.most) for law in op.costs) / op.most)
                 self.bulk[amount] = self.points[first]
                 work.append((amount, (op.longest + cleaning) / op.most))
                 volume.append((amount, op.shortest))
@@ -228,11 +224,11 @@ class GridModel:
             lp.at_most([*volume, (self.design.size[name], -available)])
 
     def _add_utilities(self) -> None:
-        for name, utility in self.plant.utilities.items():
+        for name, limit in self.problem.utility_limits.items():
             rates: dict[int, Terms] = defaultdict(list)
-            for slot in self.slots if utility.limit < math.inf else ():
+            for slot in self.slots:
                 op = slot.operation
-                if law := op.data.uses.get(name):
+                if law := op.uses.get(name):
                     if self.grid.is_exact:
                         rate = total_below(self.lp, law, op.least, op.most, slot.on, slot.amount)
                     else:
@@ -240,19 +236,19 @@ class GridModel:
                     for p in range(slot.start, slot.end):
                         rates[p] += rate
             for terms in rates.values():
-                self.lp.at_most(terms, utility.limit)
+                self.lp.at_most(terms, limit)
 
     def _add_stocks(self) -> None:
-        lp, plant, points = self.lp, self.plant, self.points
+        lp, problem, points = self.lp, self.problem, self.points
         last, room = len(points) - 1, self._vessel_room()
         self._add_deliveries()
-        for name, data in plant.materials.items():
+        for name, data in problem.stocks.items():
             if data.is_endless:
                 continue
             supply: dict[int, float] = defaultdict(float)
-            for arrival in plant.arrivals:
+            for arrival in problem.arrivals:
                 supply[self._at_or_after(arrival.time)] += arrival.amount * (arrival.material == name)
-            rate, free = data.inflow - data.outflow, plant.free_room(name)
+            rate, free = data.inflow - data.outflow, problem.stocks[name].room
             stock = lp.column(data.initial, data.initial)
             for p in range(len(points)):
                 if rate and p:
@@ -271,14 +267,14 @@ class GridModel:
         return stock
 
     def _add_deliveries(self) -> None:
-        plant = self.plant
+        problem = self.problem
         windows: list[tuple[str, int | None, float, float]] = [
-            (o.material, k, o.opens, o.due) for k, o in enumerate(plant.orders)
+            (o.material, k, o.opens, o.due) for k, o in enumerate(problem.orders)
         ]
-        windows += [(name, None, 0.0, plant.horizon) for name in plant.materials if plant.has_market(name)]
+        windows += [(name, None, 0.0, problem.horizon) for name in problem.markets]
         for name, order, opens, due in windows:
             last = self._at_or_before(due)
-            for p in range(self._at_or_after(opens) if is_watched(plant, name) else last, last + 1):
+            for p in range(self._at_or_after(opens) if problem.stocks[name].is_watched else last, last + 1):
                 column = self.market.delivery(name, order)
                 self._change[name][p].append((column, -1))
                 self._deliveries.append((column, Delivery(name, 0.0, self.points[p], order)))
@@ -286,7 +282,7 @@ class GridModel:
     def _vessel_room(self) -> dict[tuple[str, int], Terms]:
         """The room that vessels give each material from each point to the next."""
         lp, room = self.lp, defaultdict(list)
-        for name, vessel in self.plant.each_vessel().items():
+        for name, vessel in self.problem.vessels.items():
             size = self.design.size[name]
             for p in range(len(self.points) - 1):
                 if not vessel.is_shared:
@@ -312,9 +308,9 @@ class GridModel:
                 while (*op.key, discharge) in self._waits and x[self._waits[*op.key, discharge]] > 0.5:
                     discharge += 1
                 batches.append(Batch(*op.key, float(x[amount]), points[start], points[end], points[discharge]))
-        equipment, vessels = self.design.built(x), self.plant.each_vessel()
+        equipment, vessels = self.design.built(x), self.problem.vessels
         storage = [
-            Storage(name, vessels[name].materials[0], 0.0, self.plant.horizon)
+            Storage(name, vessels[name].materials[0], 0.0, self.problem.horizon)
             for name, _ in equipment
             if name in vessels and not vessels[name].is_shared
         ]

@@ -11,13 +11,15 @@ from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
 
 from idaes_batch.backends.matrix import Builder, Terms, scaled
-from idaes_batch.plant.data import Plant
-from idaes_batch.plant.equipment import Unit
 from idaes_batch.plant.laws import PowerLaw
-from idaes_batch.problem.operations import Operation, changeover_table, plant_operations
+from idaes_batch.problem.core import Problem, Unit
+from idaes_batch.problem.features import FLOWING_NETWORK
+from idaes_batch.problem.lead_times import earliest_starts, time_to_product
+from idaes_batch.problem.operations import Operation
 from idaes_batch.search.models.envelopes import total_below
-from idaes_batch.search.models.linear_parts import Design, Knots, Market, purchase_price, useful_hold
+from idaes_batch.search.models.linear_parts import Design, Knots, Market
 
+RELAXED_FEATURES = FLOWING_NETWORK
 # Comparisons of times err on the side of keeping a batch.
 _SLACK = 1e-9
 
@@ -33,44 +35,13 @@ class Group(NamedTuple):
     work: Terms
 
 
-def earliest_starts(plant: Plant, operations: list[Operation]) -> dict[tuple[str, str], float]:
-    """When each operation can first have all its inputs; inf if never."""
-    ready = {name: 0.0 if data.initial or data.inflow else math.inf for name, data in plant.materials.items()}
-    for arrival in plant.arrivals:
-        ready[arrival.material] = min(ready[arrival.material], arrival.time)
-    # What is released at once is netted against inputs of the same instant, so it may even feed its own batch.
-    ready |= {name: 0.0 for op in operations for name, delay in op.recipe.release.items() if delay == 0}
-    starts: dict[tuple[str, str], float] = {}
-    while True:
-        latest = {op.key: max((ready[name] for name in op.recipe.inputs), default=0.0) for op in operations}
-        if latest == starts:
-            return starts
-        starts = latest
-        for op in operations:
-            for name in op.recipe.outputs:
-                ready[name] = min(ready[name], starts[op.key] + op.recipe.release.get(name, op.shortest))
-
-
-def time_to_product(plant: Plant, operations: list[Operation], full: bool = False) -> dict[str, float]:
-    """For each material, the least time until it is something wanted, in the smallest batches or in full ones."""
-    wanted = {order.material for order in plant.orders} | {name for name in plant.materials if plant.has_market(name)}
-    wanted |= {name for name, data in plant.materials.items() if data.final_value > 0 or data.min_final}
-    remaining = {name: 0.0 if name in wanted else math.inf for name in plant.materials}
-    for _ in plant.tasks:
-        for op in operations:
-            duration = op.longest if full else op.shortest
-            tail = duration + min((remaining[name] for name in op.recipe.outputs), default=0.0)
-            remaining |= {name: tail for name in op.recipe.inputs if tail < remaining[name]}
-    return remaining
-
-
-def choose_cuts(plant: Plant, finish: float, most_tails: int, most_heads: int = 0) -> list[float]:
+def choose_cuts(problem: Problem, finish: float, most_tails: int, most_heads: int = 0) -> list[float]:
     """Dates first, then the times just before a first start or just after a last useful one."""
-    operations = plant_operations(plant)
+    operations = problem.operations
     nudge = 1e-4 * min((op.shortest or op.longest for op in operations), default=0.0)
-    dates = sorted({order.due for order in plant.orders} | {arrival.time - nudge for arrival in plant.arrivals})
-    heads = sorted({start - nudge for start in earliest_starts(plant, operations).values()})
-    remaining = time_to_product(plant, operations)
+    dates = sorted({order.due for order in problem.orders} | {arrival.time - nudge for arrival in problem.arrivals})
+    heads = sorted({start - nudge for start in earliest_starts(problem).values()})
+    remaining = time_to_product(problem, operations)
     tails = sorted({finish - op.shortest - remaining[name] + nudge for op in operations for name in op.recipe.outputs})
     cuts: set[float] = set()
     for times, allowed in ((dates, most_tails), (tails, most_tails), (heads, most_heads)):
@@ -83,27 +54,27 @@ class Relaxation:
     """``finish`` limits the last discharge. Period p runs from ``edges[p]``, exclusive but for 0, to ``edges[p+1]``."""
 
     def __init__(
-        self, plant: Plant, cuts: list[float], finish: float | None = None, knots: Knots | None = None
+        self, problem: Problem, cuts: list[float], finish: float | None = None, knots: Knots | None = None
     ) -> None:
-        self.plant = plant
-        self.finish = plant.horizon if finish is None else finish
-        self.edges = [0.0, *sorted({*cuts, self.finish, plant.horizon})]
+        self.problem = problem
+        self.finish = problem.horizon if finish is None else finish
+        self.edges = [0.0, *sorted({*cuts, self.finish, problem.horizon})]
         self.lp = Builder()
-        self.design = Design(self.lp, plant, knots)
-        self.market = Market(self.lp, plant)
+        self.design = Design(self.lp, problem, knots)
+        self.market = Market(self.lp, problem)
         self.makespan = self.lp.column(0, self.finish)
-        operations = plant_operations(plant)
-        self.earliest = earliest_starts(plant, operations)
+        operations = problem.operations
+        self.earliest = earliest_starts(problem)
         self.groups = [group for operation in operations for group in self._groups(operation)]
         by_unit = defaultdict(list)
         for group in self.groups:
             by_unit[group.operation.unit].append(group)
         for name, groups in by_unit.items():
-            self._add_unit(name, plant.each_unit()[name], groups)
+            self._add_unit(name, problem.units[name], groups)
         self._add_stocks()
         self._add_utilities()
         self.market.close()
-        if plant.objective == "makespan":
+        if problem.minimises_makespan:
             self.lp.minimise_only([(self.makespan, 1)])
 
     def _groups(self, op: Operation) -> list[Group]:
@@ -111,7 +82,7 @@ class Relaxation:
         for first, last in combinations_with_replacement(range(edges.index(self.finish, 1)), 2):
             opens = max(edges[first], self.earliest[op.key])
             span = (edges[last + 1] - opens) * (1 + _SLACK)
-            reaches = op.longest + useful_hold(self.plant, op) >= edges[last] - edges[first + 1] - _SLACK
+            reaches = op.longest + op.max_hold >= edges[last] - edges[first + 1] - _SLACK
             if opens > edges[first + 1] + _SLACK or span < op.shortest or not reaches:
                 continue
             limit = 1 if first < last else math.floor(span / op.shortest) if op.shortest else math.inf
@@ -119,7 +90,7 @@ class Relaxation:
             most = max(op.amount_within(span), op.least, 1e-3 * op.most)
             # A count without a limit cannot usefully be branched on.
             count = lp.column(0, limit, integer=limit < math.inf)
-            amount = lp.column(cost=purchase_price(self.plant, op))
+            amount = lp.column(cost=op.price)
             lp.at_most([(amount, 1), (count, -most)])
             lp.at_least([(amount, 1), (count, -op.least)])
             for law in op.costs:
@@ -131,14 +102,16 @@ class Relaxation:
 
     def _add_unit(self, name: str, unit: Unit, groups: list[Group]) -> None:
         lp, exists, edges = self.lp, self.design.exists[name], self.edges
-        table = changeover_table(unit)
-        pause = {task: min(table.get((other, task), (0, 0))[0] for other in unit.tasks) for task in unit.tasks}
+        table = unit.changeovers
+        pause = {
+            task: min(table.get((other, task), (0, 0))[0] for other in unit.operations) for task in unit.operations
+        }
         for a, b in combinations(range(len(edges)), 2):
             inside = [group for group in groups if a <= group.first and group.last < b]
             if not inside:
                 continue
             opens = max(edges[a], min(self.earliest[group.operation.key] for group in inside))
-            available = _open_time(unit, opens, edges[b])
+            available = unit.open_time(opens, edges[b])
             work = [term for group in inside for term in group.work]
             lp.at_most([*work, (exists, -available)])
             if any(pause.values()):
@@ -152,8 +125,8 @@ class Relaxation:
 
     def _add_whole_run(self, unit: Unit, groups: list[Group]) -> None:
         """The unit's first start, its work and its changeovers fit in the makespan, and the changeovers are paid."""
-        lp, table = self.lp, changeover_table(unit)
-        if not table and self.plant.objective != "makespan":
+        lp, table = self.lp, unit.changeovers
+        if not table and not self.problem.minimises_makespan:
             return
         busy = [term for group in groups for term in group.work]
         openers = []
@@ -168,9 +141,9 @@ class Relaxation:
             for part in (0, 1):
                 # A task's first batch follows another task, unless it opens the unit. Its others follow any task.
                 switch = min(
-                    (table.get((other, task), (0, 0))[part] for other in unit.tasks if other != task), default=0
+                    (table.get((other, task), (0, 0))[part] for other in unit.operations if other != task), default=0
                 )
-                repeat = min(switch if len(unit.tasks) > 1 else math.inf, table.get((task, task), (0, 0))[part])
+                repeat = min(switch if len(unit.operations) > 1 else math.inf, table.get((task, task), (0, 0))[part])
                 terms = [(used, switch - repeat), (opens, -switch), *((group.batches, repeat) for group in own)]
                 if part == 0:
                     busy += terms
@@ -203,7 +176,7 @@ class Relaxation:
             lp.at_least([*total, *scaled(volume, unit.min_fill)])
 
     def _add_stocks(self) -> None:
-        lp, plant, edges = self.lp, self.plant, self.edges
+        lp, problem, edges = self.lp, self.problem, self.edges
         periods = range(len(edges) - 1)
         change: dict[tuple[str, int], Terms] = defaultdict(list)
         for group in self.groups:
@@ -220,30 +193,30 @@ class Relaxation:
                     lp.at_most([(group.amount, -1), *((part, 1) for part in parts.values())])
                 change[name, group.last].append((group.amount, share))
         for p in periods:
-            for k, order in enumerate(plant.orders):
+            for k, order in enumerate(problem.orders):
                 if order.opens <= edges[p + 1] and (order.due > edges[p] or p == 0):
                     change[order.material, p].append((self.market.delivery(order.material, k), -1))
-            for name in filter(plant.has_market, plant.materials):
+            for name in problem.markets:
                 change[name, p].append((self.market.delivery(name), -1))
         room = self._vessel_room(periods)
-        for name, data in plant.materials.items():
+        for name, data in problem.stocks.items():
             if data.is_endless:
                 continue
             stock = lp.column(data.initial, data.initial)
             for p in periods:
-                due = [a for a in plant.arrivals if a.material == name and a.time <= edges[p + 1]]
+                due = [a for a in problem.arrivals if a.material == name and a.time <= edges[p + 1]]
                 supply = sum(a.amount for a in due if a.time > edges[p] or p == 0)
                 supply += (data.inflow - data.outflow) * (edges[p + 1] - edges[p])
                 before, stock = stock, lp.column()
                 lp.equal([(stock, 1), (before, -1), *scaled(change[name, p], -1)], supply)
-                if plant.free_room(name) < math.inf:
-                    lp.at_most([(stock, 1), *room[name, p]], plant.free_room(name))
+                if problem.stocks[name].room < math.inf:
+                    lp.at_most([(stock, 1), *room[name, p]], problem.stocks[name].room)
             self.market.final_stock(name, [(stock, 1)])
 
     def _vessel_room(self, periods: range) -> dict[tuple[str, int], Terms]:
         """Minus the room in vessels at the end of each period. A shared vessel is divided freely."""
         room = defaultdict(list)
-        for name, vessel in self.plant.each_vessel().items():
+        for name, vessel in self.problem.vessels.items():
             for p in periods:
                 shares = {material: self.lp.column() for material in vessel.materials}
                 self.lp.at_most([(self.design.size[name], -1), *((share, 1) for share in shares.values())])
@@ -253,15 +226,13 @@ class Relaxation:
 
     def _add_utilities(self) -> None:
         """Σ rate × duration ≤ limit × makespan."""
-        for name, utility in self.plant.utilities.items():
-            if utility.limit == math.inf:
-                continue
+        for name, limit in self.problem.utility_limits.items():
             use: Terms = []
             for group in self.groups:
                 op = group.operation
-                for law in _product(op.data.uses[name], op.duration) if name in op.data.uses else ():
+                for law in _product(op.uses[name], op.duration) if name in op.uses else ():
                     use += total_below(self.lp, law, op.least, op.most, group.batches, group.amount)
-            self.lp.at_most([*use, (self.makespan, -utility.limit)])
+            self.lp.at_most([*use, (self.makespan, -limit)])
 
 
 def _product(first: PowerLaw, second: PowerLaw) -> list[PowerLaw]:
@@ -272,12 +243,3 @@ def _product(first: PowerLaw, second: PowerLaw) -> list[PowerLaw]:
         (0.0, first.coefficient * second.coefficient, first.exponent + second.exponent),
     ]
     return [PowerLaw.model_construct(fixed=a, coefficient=b, exponent=g) for a, b, g in parts if a or b]
-
-
-def _open_time(unit: Unit, start: float, end: float) -> float:
-    """The time in this period outside the unit's downtime."""
-    total, cursor = 0.0, start
-    for since, to in sorted(unit.downtime):
-        total += max(min(since, end) - cursor, 0.0)
-        cursor = max(cursor, to)
-    return total + max(end - cursor, 0.0)

@@ -11,14 +11,14 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from idaes_batch.backends.matrix import Builder, Terms, Vector, scaled
-from idaes_batch.plant.data import Plant
 from idaes_batch.problem import ledger
+from idaes_batch.problem.core import Problem
 from idaes_batch.problem.ledger import Transfer
-from idaes_batch.problem.operations import HANDOVER_MARGIN, Operation, changeover_table, has_curves, plant_operations
+from idaes_batch.problem.operations import HANDOVER_MARGIN, Operation
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
 from idaes_batch.search.board import Board, Found, within_gap
 from idaes_batch.search.models.envelopes import tangent
-from idaes_batch.search.models.linear_parts import Market, purchase_price, useful_hold
+from idaes_batch.search.models.linear_parts import Market
 
 # How far amounts and sizes may move in each round of tangents, as a share of their range.
 _TRUST = (1.0, 0.3, 0.1, 0.03, 0.01, 2e-3, 2e-4, 1e-5, 1e-7)
@@ -32,7 +32,7 @@ def refine(board: Board, draft: Schedule, source: str, rounds: int = 6) -> Found
         if failures == 2 or (best and board.time_left() < 0):
             break
         latest = best or given
-        timed = retime(board.plant, latest.schedule if latest else draft, board.allow(10), loosen=attempt % 2 == 0)
+        timed = retime(board.problem, latest.schedule if latest else draft, board.allow(10), loosen=attempt % 2 == 0)
         found = board.appraise(timed, source) if timed else None
         failures = 0 if found and (latest is None or not within_gap(latest.value, found.value, 1e-7)) else failures + 1
         # A valid draft may owe its last digits to a solver's tolerance, so a re-timed equal is preferred to it.
@@ -44,11 +44,11 @@ def refine(board: Board, draft: Schedule, source: str, rounds: int = 6) -> Found
     return best or given
 
 
-def retime(plant: Plant, draft: Schedule, seconds: float, loosen: bool) -> Schedule | None:
+def retime(problem: Problem, draft: Schedule, seconds: float, loosen: bool) -> Schedule | None:
     """With ``loosen``, times are freer and amounts less so; see ``_Timing``."""
     result = None
-    for trust in _TRUST if has_curves(plant) else _TRUST[:1]:
-        timing = _Timing(plant, draft, loosen, trust)
+    for trust in _TRUST if problem.has_curves else _TRUST[:1]:
+        timing = _Timing(problem, draft, loosen, trust)
         x = timing.solve(seconds)
         if x is None:
             return result
@@ -72,13 +72,13 @@ class _Timing:
     an unlimited material need only precede the first use that depends on it.
     """
 
-    def __init__(self, plant: Plant, draft: Schedule, loosen: bool, trust: float) -> None:
-        self.plant, self.loosen, self.trust = plant, loosen, trust
-        self.draft = _with_optional_deliveries(plant, draft)
+    def __init__(self, problem: Problem, draft: Schedule, loosen: bool, trust: float) -> None:
+        self.problem, self.loosen, self.trust = problem, loosen, trust
+        self.draft = _with_optional_deliveries(problem, draft)
         self.lp = Builder()
-        self.market = Market(self.lp, plant)
-        self.units = plant.each_unit()
-        self.operations = {operation.key: operation for operation in plant_operations(plant)}
+        self.market = Market(self.lp, problem)
+        self.units = problem.units
+        self.operations = {operation.key: operation for operation in problem.operations}
         self.clocks: list[int] = []
         self.time: dict[tuple, tuple[int, float]] = {}
         self.quantity: dict[tuple[str, int], int] = {}
@@ -86,12 +86,12 @@ class _Timing:
         self.handovers = ledger.handovers(draft)
         self._add_batches()
         self._add_outside_moments()
-        for name, transfers in ledger.material_ledgers(plant, self.draft).items():
+        for name, transfers in ledger.material_ledgers(problem, self.draft).items():
             self._add_material(name, transfers)
-        for name, transfers in ledger.utility_ledgers(plant, self.draft).items():
-            self._add_supply_before_use(transfers, plant.utilities[name].limit, name)
+        for name, transfers in ledger.utility_ledgers(problem, self.draft).items():
+            self._add_supply_before_use(transfers, problem.utility_limits[name], name)
         self.market.close()
-        if plant.objective == "makespan":
+        if problem.minimises_makespan:
             makespan = self.lp.column()
             for b in range(len(draft.batches)):
                 self.lp.at_least([(makespan, 1), (self.time["discharge", b][0], -1)])
@@ -128,7 +128,7 @@ class _Timing:
                 for k, (_, after) in enumerate(self.handovers)
                 if after.vessel == vessel
             ]
-            steps = [(0.0, first), *changes, (self.plant.horizon, "")]
+            steps = [(0.0, first), *changes, (self.problem.horizon, "")]
             storage += [Storage(vessel, material, start, end) for (start, material), (end, _) in pairwise(steps)]
         equipment = tuple(Item(name, float(x[column])) for name, column in self.size.items())
         return Schedule(equipment, tuple(batches), deliveries, tuple(storage))
@@ -143,35 +143,35 @@ class _Timing:
         return max(low, value - reach), min(high, value + reach)
 
     def _size(self, built: Item) -> int:
-        item = self.plant.each_item()[built.name]
-        if item.cost is None or item.sizes:
+        item = self.problem.items[built.name]
+        if item.capital is None or item.sizes:
             size = min(item.sizes or [item.max_size], key=lambda size: abs(size - built.size))
             return self.lp.column(size, size)
         ends = item.min_size, item.max_size
-        price = self.plant.capital_factor * tangent([item.cost], built.size).slope
-        return self.lp.column(*(ends if item.cost.is_linear else self._trusted(built.size, *ends)), price)
+        price = tangent([item.capital], built.size).slope
+        return self.lp.column(*(ends if item.capital.is_linear else self._trusted(built.size, *ends)), price)
 
     def _clock(self, earliest: float = 0.0, latest: float = math.inf) -> int:
-        self.clocks.append(self.lp.column(earliest, min(latest, self.plant.horizon)))
+        self.clocks.append(self.lp.column(earliest, min(latest, self.problem.horizon)))
         return self.clocks[-1]
 
     def _add_batches(self) -> None:
         previous: dict[str, int] = {}
-        cleaning = {name: changeover_table(unit) for name, unit in self.units.items()}
         for b, batch in sorted(enumerate(self.draft.batches), key=lambda entry: entry[1].start):
             self._add_batch(b, batch, self.operations[batch.unit, batch.task])
             if batch.unit in previous:
                 a = previous[batch.unit]
-                pause = cleaning[batch.unit].get((self.draft.batches[a].task, batch.task), (0.0, 0.0))[0]
+                pause = self.units[batch.unit].changeover(self.draft.batches[a].task, batch.task)[0]
                 self.lp.at_least([(self.time["start", b][0], 1), (self.time["discharge", a][0], -1)], pause)
             previous[batch.unit] = b
 
     def _add_batch(self, b: int, batch: Batch, operation: Operation) -> None:
         lp, unit, middle = self.lp, self.units[batch.unit], (batch.start + batch.discharge) / 2
-        laws = (operation.duration, *operation.costs, *operation.data.uses.values())
         ends = operation.least, operation.most
-        price = purchase_price(self.plant, operation) + tangent(operation.costs, batch.amount).slope
-        amount = lp.column(*(ends if all(law.is_linear for law in laws) else self._trusted(batch.amount, *ends)), price)
+        price = operation.price + tangent(operation.costs, batch.amount).slope
+        amount = lp.column(
+            *(ends if all(law.is_linear for law in operation.laws) else self._trusted(batch.amount, *ends)), price
+        )
         self.quantity["batch", b] = amount
         if unit.min_size < unit.max_size:
             lp.at_most([(amount, 1), (self.size[batch.unit], -1)])
@@ -181,24 +181,24 @@ class _Timing:
         end = discharge = self._clock(latest=closes)
         duration = tangent([operation.duration], batch.amount)
         lp.equal([(end, 1), (start, -1), (amount, -duration.slope)], duration.intercept)
-        if hold := useful_hold(self.plant, operation):
+        if hold := operation.max_hold:
             discharge = self._clock(latest=closes)
             lp.row([(discharge, 1), (end, -1)], 0, hold)
         self.time |= {("start", b): (start, 0.0), ("end", b): (end, 0.0), ("discharge", b): (discharge, 0.0)}
         self.time |= {("release", b, material): (start, delay) for material, delay in operation.recipe.release.items()}
 
     def _add_outside_moments(self) -> None:
-        plant, lp = self.plant, self.lp
+        problem, lp = self.problem, self.lp
         self.time["zero", 0] = lp.column(0, 0), 0.0
-        for k, arrival in enumerate(plant.arrivals):
+        for k, arrival in enumerate(problem.arrivals):
             self.time["arrival", k] = lp.column(arrival.time, arrival.time), 0.0
             self.quantity["arrival", k] = lp.column(arrival.amount, arrival.amount)
         for k, delivery in enumerate(self.draft.deliveries):
-            order = None if delivery.order is None else plant.orders[delivery.order]
+            order = None if delivery.order is None else problem.orders[delivery.order]
             self.time["delivery", k] = (self._clock(order.opens, order.due) if order else self._clock()), 0.0
             self.quantity["delivery", k] = self.market.delivery(delivery.material, delivery.order)
         for k in range(len(self.handovers)):
-            self.time["handover", k] = self._clock(latest=plant.horizon * (1 - HANDOVER_MARGIN)), 0.0
+            self.time["handover", k] = self._clock(latest=problem.horizon * (1 - HANDOVER_MARGIN)), 0.0
 
     def _tie(self, transfer: Transfer, clock: int, lower: float, upper: float) -> None:
         """lower ≤ the transfer's time − the clock ≤ upper."""
@@ -211,7 +211,7 @@ class _Timing:
             kind, index = transfer.moment[:2]
             if utility:
                 batch = self.draft.batches[index]
-                rate = tangent([self.operations[batch.unit, batch.task].data.uses[utility]], batch.amount)
+                rate = tangent([self.operations[batch.unit, batch.task].uses[utility]], batch.amount)
                 terms.append((self.quantity["batch", index], transfer.share * rate.slope))
                 constant += transfer.share * rate.intercept
             elif transfer.share:
@@ -226,16 +226,16 @@ class _Timing:
         return after
 
     def _next_clock(self, clock: int | None) -> int:
-        following = self.lp.column(0, self.plant.horizon)
+        following = self.lp.column(0, self.problem.horizon)
         if clock is not None:
             self.lp.at_least([(following, 1), (clock, -1)])
         return following
 
     def _add_material(self, name: str, transfers: list[Transfer]) -> None:
-        if ledger.is_watched(self.plant, name):
+        if self.problem.stocks[name].is_watched:
             stock = self._add_phases(name, transfers)
         else:
-            stock = self._add_supply_before_use(transfers, self.plant.materials[name].initial)
+            stock = self._add_supply_before_use(transfers, self.problem.stocks[name].initial)
         self.market.final_stock(name, [(stock, 1)])
 
     def _add_supply_before_use(self, transfers: list[Transfer], initial: float, utility: str | None = None) -> int:
@@ -252,7 +252,7 @@ class _Timing:
         return stock
 
     def _add_phases(self, name: str, transfers: list[Transfer]) -> int:
-        data, free = self.plant.materials[name], self.plant.free_room(name)
+        data, free = self.problem.stocks[name], self.problem.stocks[name].room
         rate = data.inflow - data.outflow
         vessels = {vessel for vessel, material in self._first_materials().items() if material == name}
         stock, clock = self.lp.column(data.initial, data.initial), self.lp.column(0, 0)
@@ -274,7 +274,7 @@ class _Timing:
             stock = self._stock_after(stock, *self._change(phase))
             check_room()
         if rate:
-            stock = self._stock_after(stock, [(clock, -rate)], rate * self.plant.horizon)
+            stock = self._stock_after(stock, [(clock, -rate)], rate * self.problem.horizon)
             check_room()
         return stock
 
@@ -285,14 +285,14 @@ class _Timing:
 
     def _phases(self, name: str, transfers: list[Transfer], vessels: set[str]) -> list[tuple[bool, list[Transfer]]]:
         """(whether its transfers are simultaneous, the transfers) for each phase."""
-        sizes, stock = self.draft.sizes(), self.plant.materials[name].initial
+        sizes, stock = self.draft.sizes(), self.problem.stocks[name].initial
         phases: list[tuple[bool, list[Transfer]]] = []
         for group in ledger.instants(transfers):
             self._hand_over(name, group, vessels)
-            room = self.plant.free_room(name) + sum(sizes[vessel] for vessel in vessels)
+            room = self.problem.stocks[name].room + sum(sizes[vessel] for vessel in vessels)
             fills, drains = [t for t in group if t.fills], [t for t in group if not t.fills]
             gain, loss = sum(t.change for t in fills), sum(t.change for t in drains)
-            is_pinned = ledger.flows_steadily(self.plant, name) or any(t.share == 0 for t in group)
+            is_pinned = self.problem.stocks[name].flows_steadily or any(t.share == 0 for t in group)
             if is_pinned:
                 parts = None
             elif not fills or not drains or (self.loosen and stock + gain <= room + 1e-7):
@@ -310,12 +310,12 @@ class _Timing:
         return phases
 
 
-def _with_optional_deliveries(plant: Plant, draft: Schedule) -> Schedule:
+def _with_optional_deliveries(problem: Problem, draft: Schedule) -> Schedule:
     """Add empty deliveries wherever the programme may want one."""
-    extra = [Delivery(name, 0.0, plant.horizon) for name in plant.materials if plant.has_market(name)]
+    extra = [Delivery(name, 0.0, problem.horizon) for name in problem.markets]
     extra += [
         Delivery(order.material, 0.0, order.due, k)
-        for k, order in enumerate(plant.orders)
-        if not ledger.is_watched(plant, order.material)
+        for k, order in enumerate(problem.orders)
+        if not problem.stocks[order.material].is_watched
     ]
     return replace(draft, deliveries=(*draft.deliveries, *extra))

@@ -6,9 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from idaes_batch.plant.data import Plant
-from idaes_batch.problem.operations import Operation, plant_operations
-from idaes_batch.search.models.linear_parts import useful_hold
+from idaes_batch.problem.core import Problem
+from idaes_batch.problem.operations import Operation
 
 
 def common_step(numbers: Iterable[float]) -> float | None:
@@ -26,30 +25,22 @@ def common_step(numbers: Iterable[float]) -> float | None:
     return unit / parts
 
 
-def plant_dates(plant: Plant) -> set[float]:
-    """The fixed times within the horizon at which something opens, closes or comes in."""
-    dates = {time for order in plant.orders for time in (order.opens, order.due)}
-    dates |= {arrival.time for arrival in plant.arrivals}
-    dates |= {time for unit in plant.units.values() for window in unit.downtime for time in window}
-    return {date for date in dates if date < plant.horizon}
-
-
-def exact_step(plant: Plant) -> float | None:
+def exact_step(problem: Problem) -> float | None:
     """A step whose grid loses no schedule.
 
     If every time in the data is a multiple of the step, rounding all times of a valid schedule down keeps it valid and
     no worse: the state at each grid point becomes the true state just before the next one.
     """
-    operations = plant_operations(plant)
+    operations = problem.operations
     if any(op.shortest != op.longest for op in operations) or any(
-        m.inflow or m.outflow for m in plant.materials.values()
+        m.inflow or m.outflow for m in problem.stocks.values()
     ):
         return None
-    times = [*plant_dates(plant), *(op.longest for op in operations)]
-    times += [hold for op in operations if (hold := useful_hold(plant, op)) < plant.horizon]
-    times += [delay for task in plant.tasks.values() for delay in task.release.values()]
-    times += [entry.time for unit in plant.units.values() for entry in unit.changeovers]
-    return common_step(times) if operations else plant.horizon
+    times = [*problem.dates, *(op.longest for op in operations)]
+    times += [hold for op in operations if (hold := op.max_hold) < problem.horizon]
+    times += [delay for task in problem.recipes.values() for delay in task.release.values()]
+    times += [time for unit in problem.units.values() for time, _ in unit.changeovers.values()]
+    return common_step(times) if operations else problem.horizon
 
 
 def good_steps(durations: Mapping[float, float], shortest_step: float, longest_step: float) -> list[float]:

@@ -215,7 +215,9 @@ def _unit_size(plant: Plant, name: str) -> Limit:
 
 def _utility(plant: Plant, name: str) -> Limit:
     limit = plant.utilities[name].limit
-    everything = sum(op.data.uses[name](op.most) for op in plant_operations(plant) if name in op.data.uses)
+    everything = sum(
+        plant.units[op.unit].count * op.uses[name](op.most) for op in plant_operations(plant) if name in op.uses
+    )
 
     def advice(relaxed: Plant, schedule: Schedule) -> str:
         peak = max(rate for _, rate in Replay(relaxed, schedule).rates(name))

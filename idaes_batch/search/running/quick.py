@@ -1,17 +1,17 @@
 """A short search in this process, without IDAES: for starting schedules, and for asking why there is none."""
 
 from idaes_batch.plant.data import Plant
-from idaes_batch.problem.scaling import Scale
 from idaes_batch.results.solution import Solution
-from idaes_batch.search.board import Board, Settings, Strategy, take_turns
+from idaes_batch.search.board import Board, Job, Settings
 from idaes_batch.search.bounds.exact_grid import exact_grid
 from idaes_batch.search.bounds.periods import tighter_bounds
 from idaes_batch.search.builders.dispatch import dispatch
 from idaes_batch.search.builders.grid_drafts import grid_drafts
 from idaes_batch.search.builders.sequencing import sequencing
 from idaes_batch.search.conclusion import conclude
+from idaes_batch.search.methods import Steps, take_turns
 
-QUICK_STRATEGIES: dict[Strategy, float] = {
+QUICK_STRATEGIES: dict[Steps, float] = {
     dispatch: 1,
     exact_grid: 1,
     grid_drafts: 2,
@@ -21,7 +21,6 @@ QUICK_STRATEGIES: dict[Strategy, float] = {
 
 
 def quick_search(plant: Plant, seconds: float, *, any_schedule: bool = False, gap: float = 1e-4) -> Solution:
-    scale = Scale.of(plant)
-    board = Board(scale.shrink(plant), Settings(seconds, gap, any_schedule=any_schedule))
+    board = Board(Job.of(plant), Settings(seconds, gap, any_schedule=any_schedule))
     take_turns(board, QUICK_STRATEGIES)
-    return conclude(plant, scale, board)
+    return conclude(board)

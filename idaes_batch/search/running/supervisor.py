@@ -14,10 +14,8 @@ from typing import Any, NamedTuple
 
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.errors import InputError
-from idaes_batch.plant.data import Plant
-from idaes_batch.problem.scaling import Scale
 from idaes_batch.results.solution import Solution, relative_gap
-from idaes_batch.search.board import Board, Bounded, Found, Settings
+from idaes_batch.search.board import Board, Bounded, Found, Job, Settings
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.running.processes import start_python
 
@@ -41,9 +39,9 @@ class SearchWarning(RuntimeWarning):
 
 
 def search(
-    plant: Plant, settings: Settings, lanes: list[str], in_process: bool, progress: Callable[[Progress], Any] | None
+    job: Job, settings: Settings, lanes: list[str], in_process: bool, progress: Callable[[Progress], Any] | None
 ) -> Solution:
-    scale = Scale.of(plant)
+    plant, scale = job.plant, job.scale
 
     def report(*_: Any) -> None:
         if progress:
@@ -53,18 +51,18 @@ def search(
             source = board.best.source if board.best else ""
             progress(Progress(board.elapsed(), objective, bound, relative_gap(objective, bound), source))
 
-    board = Board(scale.shrink(plant), settings, report)
+    board = Board(job, settings, report)
     if in_process:
         from idaes_batch.search.running import lanes as known
 
         for lane in lanes:
-            getattr(known, lane)(board, plant)
+            getattr(known, lane)(board)
         notes = []
     else:
-        notes = _supervise(board, plant, lanes, report)
+        notes = _supervise(board, lanes, report)
     if board.refusal:
         raise InputError(board.refusal)
-    solution = conclude(plant, scale, board)
+    solution = conclude(board)
     if stop_requested():
         notes.append("The search was interrupted.")
     elif board.has_stalled and solution.status != "optimal":
@@ -75,15 +73,15 @@ def search(
     return solution
 
 
-def _supervise(board: Board, plant: Plant, lanes: list[str], report: Callable[[], None]) -> list[str]:
+def _supervise(board: Board, lanes: list[str], report: Callable[[], None]) -> list[str]:
     """Pass news between the workers until the search is over. Returns a note for each that failed."""
     inbox: queue.Queue[tuple[_Worker, Any]] = queue.Queue()
     workers: list[_Worker] = []
     notes = []
     deadline, interrupted = board.settings.time_limit + _GRACE_SECONDS, False
     try:
-        for lane in lanes:
-            workers.append(_Worker((lane, plant, board.settings, time.time() - board.elapsed()), inbox))
+        for seed, lane in enumerate(lanes):
+            workers.append(_Worker((lane, seed, board.job, board.settings, time.time() - board.elapsed()), inbox))
         running = set(workers)
         # A proof of infeasibility is followed by its explanation, so it does not end the search.
         while running and board.elapsed() < deadline and (board.is_infeasible or not board.is_settled):

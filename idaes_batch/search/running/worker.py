@@ -13,7 +13,6 @@ from typing import BinaryIO
 from idaes_batch.backends.interrupts import request_stop
 from idaes_batch.backends.matrix import use_one_thread
 from idaes_batch.errors import InputError
-from idaes_batch.problem.scaling import Scale
 from idaes_batch.search.board import Board, News, Refused
 from idaes_batch.search.running import lanes
 from idaes_batch.search.running.processes import private_output
@@ -29,12 +28,12 @@ def main() -> None:
         channel.flush()
 
     try:
-        lane, plant, settings, began = pickle.load(sys.stdin.buffer)
-        board = Board(Scale.of(plant).shrink(plant), settings, send)
+        lane, seed, job, settings, began = pickle.load(sys.stdin.buffer)
+        board = Board(job, settings, send, seed)
         board.started -= time.time() - began
         threading.Thread(target=_listen, args=(sys.stdin.buffer, board), daemon=True).start()
         use_one_thread()
-        getattr(lanes, lane)(board, plant)
+        getattr(lanes, lane)(board)
     except InputError as error:
         send(Refused(str(error)))
     except Exception:

@@ -1,0 +1,186 @@
+"""The compiled problem: operations, units, stocks, utilities and orders, with every default and copy worked out."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.problem.features import Feature
+from idaes_batch.problem.operations import Changeovers, Operation, Recipe
+
+
+@dataclass(frozen=True)
+class Stock:
+    """A material. ``room`` needs no vessel. From ``least_sold`` to ``most_sold`` goes to the open market."""
+
+    initial: float
+    room: float
+    price: float
+    has_market: bool
+    least_sold: float
+    most_sold: float
+    min_final: float
+    max_final: float
+    final_value: float
+    inflow: float
+    outflow: float
+
+    @property
+    def is_endless(self) -> bool:
+        return self.initial == math.inf
+
+    @property
+    def flows_steadily(self) -> bool:
+        return bool(self.inflow or self.outflow)
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether stock can be too high, or change by itself, so that more matters than supply coming before use."""
+        return self.room < math.inf or self.flows_steadily
+
+
+@dataclass(frozen=True)
+class Equipment:
+    """``capital`` is what one horizon is charged, or None if the item stands. ``sizes`` is empty for a range."""
+
+    min_size: float
+    max_size: float
+    sizes: tuple[float, ...]
+    capital: PowerLaw | None
+
+    @property
+    def is_candidate(self) -> bool:
+        return self.capital is not None
+
+
+@dataclass(frozen=True)
+class Unit(Equipment):
+    """``downtime`` is sorted and disjoint. With ``has_shortcut``, a batch between two others can save changeover."""
+
+    operations: Mapping[str, Operation]
+    min_fill: float
+    downtime: tuple[tuple[float, float], ...]
+    changeovers: Changeovers
+    has_shortcut: bool
+
+    def changeover(self, before: str, after: str) -> tuple[float, float]:
+        """The time and the cost."""
+        return self.changeovers.get((before, after), (0.0, 0.0))
+
+    def open_time(self, start: float, end: float) -> float:
+        """The time in this period outside the downtime."""
+        closed = sum(max(min(to, end) - max(since, start), 0.0) for since, to in self.downtime)
+        return max(end - start - closed, 0.0)
+
+
+@dataclass(frozen=True)
+class Vessel(Equipment):
+    materials: tuple[str, ...]
+
+    @property
+    def is_shared(self) -> bool:
+        return len(self.materials) > 1
+
+
+class Order(NamedTuple):
+    """Collected from ``opens`` to ``due``. Without a ``penalty`` it is firm."""
+
+    material: str
+    amount: float
+    opens: float
+    due: float
+    penalty: float | None
+
+
+class Arrival(NamedTuple):
+    material: str
+    amount: float
+    time: float
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The makespan or the cost is minimised. Names are kept only as keys, so that a schedule can be verified.
+
+    ``twins`` puts each item in one group with those that differ from it in name alone.
+    """
+
+    horizon: float
+    minimises_makespan: bool
+    stocks: Mapping[str, Stock]
+    recipes: Mapping[str, Recipe]
+    units: Mapping[str, Unit]
+    vessels: Mapping[str, Vessel]
+    twins: tuple[tuple[str, ...], ...]
+    utility_limits: Mapping[str, float]
+    orders: tuple[Order, ...]
+    arrivals: tuple[Arrival, ...]
+    typical_amount: float
+
+    @cached_property
+    def items(self) -> dict[str, Equipment]:
+        return {**self.units, **self.vessels}
+
+    @cached_property
+    def operations(self) -> list[Operation]:
+        """Those that can run, unit by unit."""
+        return [op for unit in self.units.values() for op in unit.operations.values()]
+
+    @cached_property
+    def pools(self) -> list[tuple[str, ...]]:
+        """The groups of like units that stand. A candidate is a pool of its own: it may differ in size."""
+        groups = [names for names in self.twins if names[0] in self.units]
+        return [
+            pool
+            for names in groups
+            for pool in ([(name,) for name in names] if self.units[names[0]].is_candidate else [names])
+        ]
+
+    @cached_property
+    def markets(self) -> list[str]:
+        return [name for name, stock in self.stocks.items() if stock.has_market]
+
+    @cached_property
+    def dates(self) -> set[float]:
+        """The fixed times before the horizon at which something opens, closes or comes in."""
+        dates = {time for order in self.orders for time in (order.opens, order.due)}
+        dates |= {arrival.time for arrival in self.arrivals}
+        dates |= {time for unit in self.units.values() for window in unit.downtime for time in window}
+        return {date for date in dates if date < self.horizon}
+
+    @cached_property
+    def features(self) -> frozenset[Feature]:
+        return frozenset(feature for feature, is_used in self._uses() if is_used)
+
+    @property
+    def has_curves(self) -> bool:
+        return not self.features.isdisjoint({Feature.CURVED_CAPITAL, Feature.CURVED_BATCHES})
+
+    def _uses(self) -> Iterator[tuple[Feature, bool]]:
+        stocks, units, operations = self.stocks.values(), self.units.values(), self.operations
+        ranges = [item for item in self.items.values() if not item.sizes and item.min_size < item.max_size]
+        laws = [law for op in operations if op.least < op.most for law in op.laws]
+        yield Feature.MAKESPAN, self.minimises_makespan
+        yield Feature.CANDIDATES, any(item.is_candidate for item in self.items.values())
+        yield Feature.CURVED_CAPITAL, any(item.capital and not item.capital.is_linear for item in ranges)
+        yield Feature.LEAST_BATCHES, any(op.least for op in operations) or any(unit.min_fill for unit in units)
+        yield Feature.VARIABLE_TIMES, any(op.shortest != op.longest for op in operations)
+        yield Feature.CURVED_BATCHES, not all(law.is_linear for law in laws)
+        yield Feature.HOLDING, any(op.max_hold for op in operations)
+        yield Feature.EARLY_RELEASE, any(op.recipe.release for op in operations)
+        yield Feature.CHANGEOVER_TIMES, any(time for unit in units for time, _ in unit.changeovers.values())
+        yield Feature.CHANGEOVER_COSTS, any(cost for unit in units for _, cost in unit.changeovers.values())
+        yield Feature.DOWNTIME, any(unit.downtime for unit in units)
+        yield Feature.UTILITY_LIMITS, any(op.uses for op in operations)
+        yield Feature.LIMITED_ROOM, any(stock.room < math.inf for stock in stocks)
+        yield Feature.VESSELS, bool(self.vessels)
+        yield Feature.SHARED_VESSELS, any(vessel.is_shared for vessel in self.vessels.values())
+        yield Feature.OPEN_MARKET, bool(self.markets)
+        yield Feature.ORDERS, bool(self.orders)
+        yield Feature.PENALTIES, any(order.penalty is not None for order in self.orders)
+        yield Feature.ARRIVALS, bool(self.arrivals)
+        yield Feature.STEADY_FLOWS, any(stock.flows_steadily for stock in stocks)
+        yield Feature.FINAL_LIMITS, any(stock.min_final or stock.max_final < math.inf for stock in stocks)
+        yield Feature.FINAL_VALUE, any(stock.final_value for stock in stocks)

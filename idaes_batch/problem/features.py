@@ -1,0 +1,51 @@
+"""What a plant may use beyond the core: batches of any amount up to a size, of fixed duration, in standing units."""
+
+from enum import Enum
+
+
+class Feature(Enum):
+    """A method is run only on problems whose every feature it has declared. A new key needs a new member."""
+
+    MAKESPAN = "the makespan as the objective"
+    CANDIDATES = "equipment that may be bought"
+    CURVED_CAPITAL = "a capital cost that is curved over a range of sizes"
+    LEAST_BATCHES = "a least batch or fill"
+    VARIABLE_TIMES = "batch times that depend on the amount"
+    CURVED_BATCHES = "a batch time, cost or rate that is curved"
+    HOLDING = "batches that wait in their units"
+    EARLY_RELEASE = "outputs that leave before the discharge"
+    CHANGEOVER_TIMES = "changeovers that take time"
+    CHANGEOVER_COSTS = "changeovers that cost money"
+    DOWNTIME = "downtime"
+    UTILITY_LIMITS = "limited utilities"
+    LIMITED_ROOM = "materials with limited room"
+    VESSELS = "vessels"
+    SHARED_VESSELS = "vessels for several materials"
+    OPEN_MARKET = "deliveries without an order"
+    ORDERS = "orders"
+    PENALTIES = "orders that may go short"
+    ARRIVALS = "arrivals"
+    STEADY_FLOWS = "steady inflows or outflows"
+    FINAL_LIMITS = "limits on the final stock"
+    FINAL_VALUE = "a value on the final stock"
+
+
+# Named sets for declarations. They list their members, so that a feature added above is in none of them.
+SHOP_FLOOR = frozenset(
+    {
+        Feature.LEAST_BATCHES,
+        Feature.HOLDING,
+        Feature.CHANGEOVER_TIMES,
+        Feature.CHANGEOVER_COSTS,
+        Feature.DOWNTIME,
+        Feature.UTILITY_LIMITS,
+        Feature.LIMITED_ROOM,
+    }
+)
+DEMAND = frozenset({Feature.MAKESPAN, Feature.OPEN_MARKET, Feature.ORDERS, Feature.PENALTIES})
+DESIGN = frozenset({Feature.CANDIDATES, Feature.CURVED_CAPITAL, Feature.VESSELS, Feature.SHARED_VESSELS})
+BATCH_LAWS = frozenset({Feature.VARIABLE_TIMES, Feature.CURVED_BATCHES, Feature.EARLY_RELEASE})
+STOCK_TERMS = frozenset({Feature.ARRIVALS, Feature.FINAL_LIMITS, Feature.FINAL_VALUE})
+# A State-Task Network in which stock moves only in transfers, and the same with steady flows.
+BATCH_NETWORK = SHOP_FLOOR | DEMAND | DESIGN | BATCH_LAWS | STOCK_TERMS
+FLOWING_NETWORK = BATCH_NETWORK | {Feature.STEADY_FLOWS}

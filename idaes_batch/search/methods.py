@@ -1,0 +1,53 @@
+"""A method is a bound, a builder or an improver, together with the features for which it is right."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+from idaes_batch.problem.core import Problem
+from idaes_batch.problem.features import Feature
+from idaes_batch.search import tuning
+from idaes_batch.search.board import Board
+
+# It works on the board and yields after each step, so that several can share one process.
+Steps = Callable[[Board], Iterator[None]]
+
+
+@dataclass(frozen=True)
+class Method:
+    """A bound may ignore a restriction, but never a freedom. A builder may ignore what only costs it quality."""
+
+    steps: Steps
+    handles: frozenset[Feature]
+    ignores: frozenset[Feature]
+
+    def suits(self, problem: Problem) -> bool:
+        return problem.features <= self.handles | self.ignores
+
+    def __call__(self, board: Board) -> Iterator[None]:
+        if self.suits(board.problem):
+            yield from self.steps(board)
+
+
+def method(handles: Iterable[Feature], ignores: Iterable[Feature] = ()) -> Callable[[Steps], Method]:
+    return lambda steps: Method(steps, frozenset(handles) - frozenset(ignores), frozenset(ignores))
+
+
+def take_turns(board: Board, shares: Mapping[Steps, float]) -> None:
+    """Run methods until the search is over, always the one that is furthest behind its share of the time."""
+    running = {steps: steps(board) for steps in shares}
+    spent = dict.fromkeys(shares, 0.0)
+    while running and not board.is_over:
+        chosen = min(running, key=lambda steps: spent[steps] / shares[steps])
+        began = time.monotonic()
+        try:
+            next(running[chosen])
+        except StopIteration:
+            del running[chosen]
+        step = time.monotonic() - began
+        spent[chosen] += step
+        if step < tuning.IDLE_STEP_SECONDS:
+            # It is only waiting. It goes to the back of the queue, and saves up no time.
+            ahead = [spent[other] / shares[other] for other in running if other is not chosen]
+            spent[chosen] = max(spent[chosen], min(ahead, default=0.0) * shares[chosen]) + tuning.IDLE_CHARGE_SECONDS
+            time.sleep(tuning.IDLE_STEP_SECONDS)

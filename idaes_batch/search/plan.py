@@ -1,0 +1,70 @@
+"""The first bound, and the plan of work that it suggests."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from idaes_batch.backends.matrix import Vector
+from idaes_batch.problem.operations import Operation
+from idaes_batch.problem.schedule import Item
+from idaes_batch.search.board import Board, Bounded, Refused
+from idaes_batch.search.models.relaxation import RELAXED_FEATURES, Relaxation
+
+MAX_BATCHES = 5000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the plant would run if capacity were all that mattered: (operation, batches, total amount)."""
+
+    work: tuple[tuple[Operation, int, float], ...]
+    equipment: tuple[Item, ...]
+
+    @property
+    def batches(self) -> int:
+        return sum(count for _, count, _ in self.work)
+
+    def busiest(self) -> tuple[float, int]:
+        """The longest working time, and the most batches, of any unit."""
+        times: dict[str, float] = defaultdict(float)
+        counts: dict[str, int] = defaultdict(int)
+        for operation, count, total in self.work:
+            times[operation.unit] += count * operation.duration(total / count)
+            counts[operation.unit] += count
+        return max(times.values(), default=0.0), max(counts.values(), default=0)
+
+
+@lru_cache(maxsize=2)
+def capacity_plan(board: Board) -> Plan:
+    """Solve the one-period relaxation, post its bound, and return its leanest solution."""
+    if not board.problem.features <= RELAXED_FEATURES:
+        return Plan((), ())
+    relaxation = Relaxation(board.problem, [])
+    matrix = relaxation.lp.matrix()
+    answer = matrix.prove(board.allow(0.02 * board.settings.time_limit + 0.3), board.settings.gap / 10)
+    board.post(Bounded(answer.bound))
+    if answer.x is None and answer.bound < math.inf:
+        answer = replace(matrix, integer=np.zeros_like(matrix.integer)).solve(board.allow(5))
+    if answer.x is None:
+        return Plan((), ())
+    lp = relaxation.lp
+    lp.at_most(list(enumerate(lp.cost)), answer.value - lp.offset + 1e-7 * (1 + abs(answer.value)))
+    lp.minimise_only([term for group in relaxation.groups for term in group.work])
+    lean = lp.matrix().solve(board.allow(0.3), 0.01, start=answer.x).x
+    plan = _read_plan(relaxation, answer.x if lean is None else lean)
+    if plan.batches > MAX_BATCHES:
+        reason = f"horizon: the plant would run about {plan.batches} batches, and the limit is {MAX_BATCHES}."
+        board.post(Refused(f"{reason} Shorten the horizon, and scale the demand with it."))
+    return plan
+
+
+def _read_plan(relaxation: Relaxation, x: Vector) -> Plan:
+    work = tuple(
+        (group.operation, max(math.ceil(x[group.batches] - 1e-6), 1), float(x[group.amount]))
+        for group in relaxation.groups
+        if x[group.amount] > 1e-6
+    )
+    return Plan(work, relaxation.design.built(x))
