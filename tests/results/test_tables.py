@@ -1,6 +1,6 @@
 import openpyxl
 import pytest
-from tests.results.test_verifier import COSTS, PLANT, PROFIT, SCHEDULE
+from tests.verification.test_verifier import COSTS, PLANT, PROFIT, SCHEDULE
 
 import idaes_batch as ib
 from tests.support import line
