@@ -1,0 +1,75 @@
+"""How much of each task to run and of each demand to serve, if only totals mattered. It picks among recipes."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from idaes_batch.backends.matrix import Builder, Terms
+from idaes_batch.problem.core import Problem
+from idaes_batch.search import tuning
+from idaes_batch.search.models.linear_parts import Market
+
+
+class Quotas(NamedTuple):
+    tasks: Mapping[str, float]
+    orders: list[float]
+    sales: Mapping[str, float]
+
+
+def find_quotas(problem: Problem, sizes: Mapping[str, float], seconds: float) -> Quotas | None:
+    """None if the equipment cannot meet the firm demand, even in full batches that never wait."""
+    lp = Builder()
+    market = Market(lp, problem)
+    change: dict[str, Terms] = defaultdict(list)
+    amounts: dict[str, list[int]] = defaultdict(list)
+    work: Terms = []
+    for pool in problem.pools:
+        unit, load = problem.units[pool[0]], []
+        for op in unit.operations.values() if pool[0] in sizes else ():
+            full = min(op.most, sizes[op.unit])
+            if full < op.least or full <= 0:
+                continue
+            amount = lp.column(cost=op.cost(full) / full)
+            amounts[op.task].append(amount)
+            load.append((amount, op.duration(full) / full))
+            for sign, shares in ((-1, op.recipe.inputs), (1, op.recipe.outputs)):
+                for name, share in shares.items():
+                    change[name].append((amount, sign * share))
+        lp.at_most(load, len(pool) * unit.open_time(0, problem.horizon))
+        work += load
+    orders = [market.delivery(order.material, k) for k, order in enumerate(problem.orders)]
+    sales = {name: market.delivery(name) for name in problem.markets}
+    for name, column in (*zip((order.material for order in problem.orders), orders, strict=True), *sales.items()):
+        change[name].append((column, -1))
+    _add_final_stocks(lp, problem, market, sizes, change)
+    market.close()
+    if problem.minimises_makespan:
+        lp.minimise_only(work)
+    else:
+        lp.charge(work, tuning.QUOTA_WORK_PRICE)
+    x = lp.matrix().solve(seconds).x
+    if x is None:
+        return None
+    return Quotas(
+        {task: float(x[columns].sum()) for task, columns in amounts.items()},
+        [float(x[column]) for column in orders],
+        {name: float(x[column]) for name, column in sales.items()},
+    )
+
+
+def _add_final_stocks(
+    lp: Builder, problem: Problem, market: Market, sizes: Mapping[str, float], change: Mapping[str, Terms]
+) -> None:
+    supply = {name: stock.initial for name, stock in problem.stocks.items()}
+    room = {name: stock.room for name, stock in problem.stocks.items()}
+    for arrival in problem.arrivals:
+        supply[arrival.material] += arrival.amount
+    for name, vessel in problem.vessels.items():
+        for material in vessel.materials:
+            room[material] += sizes.get(name, 0.0)
+    for name in problem.stocks:
+        if supply[name] < math.inf:
+            final = lp.column(0, room[name])
+            lp.equal([(final, -1), *change[name]], -supply[name])
+            market.final_stock(name, [(final, 1)])

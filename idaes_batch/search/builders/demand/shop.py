@@ -1,0 +1,212 @@
+"""What stays the same while lots are tried in different orders: the equipment, the recipes and the demand."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.problem.core import Problem, Unit
+from idaes_batch.problem.operations import Operation, Recipe
+from idaes_batch.search.builders.demand.parcels import CRUMB
+from idaes_batch.search.builders.demand.quotas import Quotas
+
+
+class Way(NamedTuple):
+    """An operation in a pool of like units, with the limits that the unit's size and the utilities set."""
+
+    pool: int
+    unit: Unit
+    operation: Operation
+    least: float
+    most: float
+
+
+class Option(NamedTuple):
+    """A way to run a batch of a known amount. It ``is_hindered`` if downtime or a utility can delay it."""
+
+    pool: int
+    unit: Unit
+    duration: float
+    hold: float
+    cost: float
+    rates: tuple[tuple[str, float], ...]
+    is_hindered: bool
+
+
+@dataclass(eq=False)
+class Task:
+    """From ``least`` to ``most`` suits its units and the batches that must hand over directly to it."""
+
+    name: str
+    recipe: Recipe
+    ways: list[Way]
+    # Without the materials that never run out.
+    inputs: list[tuple[str, float]]
+    outputs: list[tuple[str, float]]
+    has_unlike_ways: bool
+    least: float
+    most: float
+    # From the first start of what feeds it to its own end, on an idle plant.
+    lead_time: float = 0.0
+    _options: dict[float, list[Option]] = field(default_factory=dict)
+
+    def options(self, amount: float) -> list[Option]:
+        known = self._options.get(amount)
+        if known is None:
+            if len(self._options) > 1000:
+                self._options.clear()
+            fitting = (way for way in self.ways if way.least - CRUMB <= amount <= way.most + CRUMB)
+            known = self._options[amount] = [_option(way, amount) for way in fitting]
+        return known
+
+
+class Want(NamedTuple):
+    """An order, a sale, or a final stock that ``is_kept``. Each amount not served costs ``loss``, inf if it is firm."""
+
+    amount: float
+    opens: float
+    due: float
+    loss: float
+    order: int | None = None
+    is_kept: bool = False
+
+
+class Lot(NamedTuple):
+    """The next ``amount`` of a material's wants. The rest overrides the builder's own choices.
+
+    ``pools`` says where tasks run. A lean lot makes no more than it needs, and a dropped one serves only firm wants.
+    """
+
+    material: str
+    amount: float
+    pools: Mapping[str, int] = {}
+    is_lean: bool = False
+    is_dropped: bool = False
+
+
+class Shop:
+    """``sizes`` is the equipment to build with. Dedicated vessels are part of ``room``."""
+
+    def __init__(self, problem: Problem, sizes: Mapping[str, float], quotas: Quotas) -> None:
+        self.problem, self.sizes, self.quotas = problem, sizes, quotas
+        self.pools = [pool for pool in problem.pools if pool[0] in sizes]
+        self.room = {name: stock.room for name, stock in problem.stocks.items() if not stock.is_endless}
+        self.shared_vessels: dict[str, list[str]] = defaultdict(list)
+        for name, vessel in problem.vessels.items():
+            for material in (m for m in vessel.materials if name in sizes and m in self.room):
+                if vessel.is_shared:
+                    self.shared_vessels[material].append(name)
+                else:
+                    self.room[material] += sizes[name]
+        self.tasks = self._tasks()
+        self.makers: dict[str, list[Task]] = defaultdict(list)
+        self.takers: dict[str, list[Task]] = defaultdict(list)
+        for task in self.tasks.values():
+            for name in task.recipe.outputs:
+                self.makers[name].append(task)
+            for name in task.recipe.inputs:
+                self.takers[name].append(task)
+        fitted: set[Task] = set()
+        for task in self.tasks.values():
+            self._fit_to_feeders(task, fitted)
+        self.shortest_stay = [
+            min((op.shortest for op in problem.units[pool[0]].operations.values()), default=0.0) for pool in self.pools
+        ]
+        self.wants = self._wants()
+
+    def most_room(self, material: str) -> float:
+        return self.room.get(material, math.inf) + sum(self.sizes[name] for name in self.shared_vessels[material])
+
+    def dated_lots(self) -> Iterator[tuple[Lot, float, float]]:
+        """Each lot, with when it is first needed and its lead time. Small wants share a batch where it can wait."""
+        for name, wants in self.wants.items():
+            maker = max(self.makers[name], key=lambda task: self.quotas.tasks[task.name], default=None)
+            share = maker.recipe.outputs[name] if maker else 1.0
+            least, most = (maker.least * share, maker.most * share) if maker else (0.0, math.inf)
+            on_hand = self.problem.stocks[name].initial
+            for group in [wants] if self.most_room(name) >= most / 2 else [[want] for want in wants]:
+                left, k, covered = sum(want.amount for want in group), 0, 0.0
+                while left > CRUMB:
+                    amount = min(on_hand, left) if on_hand > CRUMB else next_batch(left, least, most)
+                    amount = min(amount, left)
+                    while covered >= group[k].amount - CRUMB and k + 1 < len(group):
+                        covered, k = covered - group[k].amount, k + 1
+                    yield Lot(name, amount), group[k].due, maker.lead_time if maker else 0.0
+                    left, covered, on_hand = left - amount, covered + amount, on_hand - amount
+
+    def _tasks(self) -> dict[str, Task]:
+        ways: dict[str, list[Way]] = defaultdict(list)
+        limits = self.problem.utility_limits
+        for k, (name, *_) in enumerate(self.pools):
+            unit, size = self.problem.units[name], self.sizes[name]
+            for op in unit.operations.values():
+                most = min(op.most, size, *(_amount_at_rate(law, limits[utility]) for utility, law in op.uses.items()))
+                least = max(op.least, unit.min_fill * size)
+                if most > 0 and least <= most + CRUMB:
+                    ways[op.task].append(Way(k, unit, op, least, most))
+        tasks = {}
+        for name, own in ways.items():
+            recipe = self.problem.recipes[name]
+            inputs, outputs = ([e for e in side.items() if e[0] in self.room] for side in recipe[:2])
+            leasts, mosts = {way.least for way in own}, {way.most for way in own}
+            tasks[name] = Task(name, recipe, own, inputs, outputs, len(leasts) + len(mosts) > 2, min(leasts), max(mosts))
+        return tasks
+
+    def _fit_to_feeders(self, task: Task, fitted: set[Task]) -> None:
+        """Narrow a task's batches to what one feeder and the room can supply, unless that leaves none."""
+        if task in fitted:
+            return
+        fitted.add(task)
+        least, most = task.least, task.most
+        for name, share in task.inputs:
+            makers = [maker for maker in self.makers[name] if self.quotas.tasks[maker.name] > CRUMB]
+            for maker in makers:
+                self._fit_to_feeders(maker, fitted)
+            if makers:
+                room = self.most_room(name)
+                most = min(most, (room + max(m.most * m.recipe.outputs[name] for m in makers)) / share)
+                least = max(least, (min(m.least * m.recipe.outputs[name] for m in makers) - room) / share)
+                task.lead_time = max(task.lead_time, min(maker.lead_time for maker in makers))
+        task.lead_time += min(way.operation.duration(way.most) for way in task.ways)
+        if least <= most + CRUMB:
+            task.least, task.most = least, most
+
+    def _wants(self) -> dict[str, list[Want]]:
+        problem, horizon = self.problem, self.problem.horizon
+        wants: dict[str, list[Want]] = defaultdict(list)
+        for k, (order, served) in enumerate(zip(problem.orders, self.quotas.orders, strict=True)):
+            if order.penalty is None:
+                wants[order.material].append(Want(order.amount, order.opens, order.due, math.inf, k))
+            else:
+                loss = order.penalty + problem.stocks[order.material].price
+                wants[order.material].append(Want(served, order.opens, order.due, loss, k))
+        for name, stock in problem.stocks.items():
+            wants[name].append(Want(stock.least_sold, 0.0, horizon, math.inf))
+            wants[name].append(Want(stock.min_final, 0.0, horizon, math.inf, is_kept=True))
+            if stock.price > 0 and not problem.minimises_makespan:
+                wants[name].append(Want(self.quotas.sales.get(name, 0.0) - stock.least_sold, 0.0, horizon, stock.price))
+        kept = {name: [want for want in own if want.amount > CRUMB] for name, own in wants.items()}
+        return {name: sorted(own, key=lambda want: (want.due, -want.loss)) for name, own in kept.items() if own}
+
+
+def next_batch(total: float, least: float, most: float) -> float:
+    """The fullest batch towards a total, short of leaving a rest that is too small to run."""
+    if total <= most + CRUMB:
+        return max(min(total, most), least)
+    return max(total - least, least) if total - most < least <= total - least + CRUMB else most
+
+
+def _option(way: Way, amount: float) -> Option:
+    op = way.operation
+    rates = tuple((name, law(amount)) for name, law in op.uses.items())
+    return Option(
+        way.pool, way.unit, op.duration(amount), op.max_hold, op.cost(amount), rates, bool(rates or way.unit.downtime)
+    )
+
+
+def _amount_at_rate(law: PowerLaw, rate: float) -> float:
+    if rate < law.fixed - CRUMB:
+        return 0.0
+    return math.inf if law.is_constant else float((max(rate - law.fixed, 0) / law.coefficient) ** (1 / law.exponent))
