@@ -1,10 +1,10 @@
 import openpyxl
 import pytest
-from tests.results.test_verifier import COSTS, PLANT, PROFIT, SCHEDULE
 
 import idaes_batch as ib
 from tests.support import line
 from tests.test_cli import run
+from tests.verification.test_verifier import COSTS, PLANT, PROFIT, SCHEDULE
 
 
 @pytest.fixture
