@@ -22,3 +22,17 @@ def suggest(name: object, known: Iterable[str]) -> str:
     if not names:
         return "None is defined."
     return "Choose from: " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else ".")
+
+
+def fold_alike(messages: Iterable[tuple[str, str]], most: int = 3) -> list[str]:
+    """Lines from (kind, message) pairs. More than ``most`` of one kind become one line, with their count.
+
+    A kind is a plural that reads on from a number, such as "orders that fall short".
+    """
+    groups: dict[str, list[str]] = {}
+    for kind, message in messages:
+        groups.setdefault(kind, []).append(message)
+    lines = []
+    for kind, own in groups.items():
+        lines += own if len(own) <= most else [f"{len(own)} {kind}. The first: {own[0]}"]
+    return lines

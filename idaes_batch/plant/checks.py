@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
 MAX_TASK_UNIT_PAIRS = 2000
 
+# (kind, message), as fold_alike takes them.
+Doubt = tuple[str, str]
+
 
 def check_recipe(recipe: Recipe) -> None:
     if not recipe.tasks:
@@ -79,27 +82,30 @@ def check_plant(plant: Plant) -> None:
     _check_wanted_materials_have_a_source(plant)
 
 
-def unbalanced_tasks(recipe: Recipe) -> Iterator[str]:
+def unbalanced_tasks(recipe: Recipe) -> Iterator[Doubt]:
     for name, task in recipe.tasks.items():
         for side, shares in (("inputs", task.inputs), ("outputs", task.outputs)):
             total = sum(shares.values())
             if abs(total - 1) > 1e-6:
                 place = key_path(["tasks", name, side])
-                yield f"{place}: sum to {total:g}, not 1. This is right only for a loss or gain."
+                message = f"{place}: sum to {total:g}, not 1. This is right only for a loss or gain."
+                yield f"tasks whose {side} do not sum to 1", message
 
 
-def idle_parts(plant: Plant) -> Iterator[str]:
+def idle_parts(plant: Plant) -> Iterator[Doubt]:
     for name, unit in plant.units.items():
         for task_name, task in unit.tasks.items():
             if task.max_batch == 0 or unit.min_fill * unit.min_size > task.max_batch:
                 place = key_path(["units", name, "tasks", task_name])
-                yield f"{place}: can never run, because max_batch is below the unit's least fill."
+                message = f"{place}: can never run, because max_batch is below the unit's least fill."
+                yield "tasks that can never run in one of their units", message
     sourced = _materials_with_a_source(plant)
     for name, recipe in plant.tasks.items():
         for material in recipe.inputs:
             if material not in sourced:
                 place = key_path(["tasks", name])
-                yield f"{place}: can never run, because nothing supplies {material!r}. A feed needs 'initial'."
+                message = f"{place}: can never run, because nothing supplies {material!r}. A feed needs 'initial'."
+                yield "inputs of tasks that nothing supplies", message
 
 
 def _check_known(place: Sequence[str | int], kind: str, name: str, known: Collection[str]) -> None:

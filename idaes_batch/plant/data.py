@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from idaes_batch.errors import PlantWarning
+from idaes_batch.errors import PlantWarning, fold_alike
 from idaes_batch.plant import checks
 from idaes_batch.plant.equipment import Unit, Vessel, expand_copies
 from idaes_batch.plant.records import (
@@ -130,11 +130,14 @@ class Recipe(Record):
     def __init__(self, /, **keys: Any) -> None:
         with plain_errors():
             super().__init__(**keys)
-        for doubt in self.doubts():
+        for doubt in fold_alike(self._doubts()):
             warnings.warn(doubt, PlantWarning, stacklevel=2)
 
     def doubts(self) -> list[str]:
-        """What is valid but worth a second look."""
+        """What is valid but worth a second look, in full: the warnings fold many of a kind into one."""
+        return [message for _, message in self._doubts()]
+
+    def _doubts(self) -> list[checks.Doubt]:
         return list(checks.unbalanced_tasks(self))
 
     @model_validator(mode="after")
@@ -189,8 +192,8 @@ class Plant(Site):
         checks.check_plant(self)
         return self
 
-    def doubts(self) -> list[str]:
-        return [*super().doubts(), *checks.idle_parts(self)]
+    def _doubts(self) -> list[checks.Doubt]:
+        return [*super()._doubts(), *checks.idle_parts(self)]
 
     @classmethod
     def from_frames(cls, /, **tables_and_keys: Any) -> "Plant":

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import idaes_batch as ib
+from idaes_batch.errors import fold_alike
 from tests.support import LINE, changed, line
 
 RUN = "units.First.tasks.Make"
@@ -70,6 +71,26 @@ def test_bad_input_names_the_place_and_the_cause(changes, fragments):
 def test_doubtful_input_draws_a_warning(changes, fragment):
     with pytest.warns(ib.PlantWarning, match=fragment):
         ib.Plant(**changed(LINE, changes))
+
+
+def test_many_like_warnings_become_one():
+    changes = {"tasks.Make.outputs": {"Mid": 0.9}}
+    for k in range(60):
+        changes[f"tasks.T{k}"] = {"inputs": {"Feed": 0.5}, "outputs": {"Mid": 1}}
+        changes[f"units.First.tasks.T{k}"] = {"duration": 1}
+    with pytest.warns(ib.PlantWarning) as caught:
+        plant = ib.Plant(**changed(LINE, changes))
+    assert [str(warning.message).partition(", not 1")[0] for warning in caught] == [
+        "tasks.Make.outputs: sum to 0.9",
+        "60 tasks whose inputs do not sum to 1. The first: tasks.T0.inputs: sum to 0.5",
+    ]
+    assert len(plant.doubts()) == 61
+
+
+def test_a_few_of_a_kind_are_not_folded():
+    messages = [("leaks", "a"), ("jams", "x"), ("leaks", "b"), ("leaks", "c")]
+    assert fold_alike(messages) == ["a", "b", "c", "x"]
+    assert fold_alike(messages, most=2) == ["3 leaks. The first: a", "x"]
 
 
 def test_a_law_is_a_number_a_dict_or_a_power_law():
