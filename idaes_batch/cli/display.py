@@ -1,7 +1,7 @@
 """What a terminal shows: live progress, and the summary. Users' names are printed as they are, never as markup."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,12 +12,14 @@ from rich.table import Table
 from rich.text import Text
 
 from idaes_batch.plant.data import Plant
+from idaes_batch.results.shortfalls import shortfalls
 from idaes_batch.results.solution import Solution
-from idaes_batch.results.wording import equipment_rows, number, percent, status_sentence
+from idaes_batch.results.wording import equipment_rows, number, orders_sentence, percent, status_sentence
 from idaes_batch.search.running.supervisor import Progress
 from idaes_batch.verification.costs import cost_breakdown
 
-_MOST_BATCHES = 60
+# A table of more than _MOST_ROWS is cut to _FIRST_ROWS, so that the verdict does not scroll far away.
+_MOST_ROWS, _FIRST_ROWS = 30, 10
 
 
 @contextmanager
@@ -55,14 +57,16 @@ def print_summary(plant: Plant, solution: Solution, verdict_only: bool) -> None:
     if solution.objective is not None:
         measure = measures.time if plant.objective == "makespan" else measures.money
         console.print(f"{plant.objective.capitalize()}: {number(solution.objective)} {measure}".rstrip())
-    for line in (status_sentence(solution), *solution.messages):
+    schedule = solution.current_schedule()
+    orders = orders_sentence(plant, schedule) if solution.has_schedule else ""
+    for line in filter(None, (status_sentence(solution), orders, *solution.messages)):
         console.print(line, soft_wrap=True)
     if verdict_only or not solution.has_schedule:
         return
-    schedule = solution.current_schedule()
-    _print_table(
-        console, ("Equipment", "Decision", f"Size ({measures.amount})", "Capital"), equipment_rows(plant, schedule)
-    )
+    equipment = equipment_rows(plant, schedule)
+    if len(equipment) > _MOST_ROWS:
+        equipment.sort(key=lambda row: ("buy", "stands", "not built").index(row[1]))
+    _print_shortened(console, ("Equipment", "Decision", f"Size ({measures.amount})", "Capital"), equipment, "items")
     costs = {part: value for part, value in cost_breakdown(plant, schedule).items() if value}
     if costs:
         _print_table(
@@ -72,10 +76,15 @@ def print_summary(plant: Plant, solution: Solution, verdict_only: bool) -> None:
         )
     if solution.bottleneck:
         console.print(f"\nBottleneck: {solution.bottleneck}")
+    short = [
+        (str(k), plant.orders[k].material, plant.orders[k].due, plant.orders[k].amount, missing)
+        for k, missing in shortfalls(plant, schedule).items()
+    ]
+    if short:
+        columns = ("Order", "Material", f"Due ({measures.time})", f"Amount ({measures.amount})", "Short")
+        _print_shortened(console, columns, short, "orders that fall short")
     headings = ("Unit", "Task", f"Amount ({measures.amount})", f"Start ({measures.time})", "End", "Discharge")
-    _print_table(console, headings, schedule.batches[:_MOST_BATCHES])
-    if len(schedule.batches) > _MOST_BATCHES:
-        console.print(f"... and {len(schedule.batches) - _MOST_BATCHES} more batches. --json writes them all.")
+    _print_shortened(console, headings, schedule.batches, "batches")
 
 
 def print_sweep(table: Any) -> None:
@@ -93,6 +102,14 @@ def print_sweep(table: Any) -> None:
 
 def _console() -> Console:
     return Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 1000)
+
+
+def _print_shortened(console: Console, headings: Iterable[str], rows: Sequence[Iterable[Any]], what: str) -> None:
+    is_long = len(rows) > _MOST_ROWS
+    _print_table(console, headings, rows[:_FIRST_ROWS] if is_long else rows)
+    if is_long:
+        rest = f"... and {len(rows) - _FIRST_ROWS} more {what}. --report and --excel write the whole result."
+        console.print(rest, soft_wrap=True)
 
 
 def _print_table(console: Console, headings: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -207,11 +208,11 @@ class Plant(Site):
 
         return to_frames(self)
 
-    def plot_network(self, ax: "Axes | None" = None) -> "Axes":
-        """The State-Task Network."""
+    def plot_network(self, ax: "Axes | None" = None, *, products: str | Iterable[str] | None = None) -> "Axes":
+        """The State-Task Network, or the routes to the given products. Of a large one, as many routes as fit."""
         from idaes_batch.reports.plots.networks import plot_network
 
-        return plot_network(self, ax)
+        return plot_network(self, ax, products)
 
     def plot_superstructure(self, ax: "Axes | None" = None) -> "Axes":
         """The equipment on offer, and the materials that each item takes and gives."""

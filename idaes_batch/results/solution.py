@@ -120,14 +120,17 @@ class Solution:
 
         return getattr(tables, name)(*self.design())
 
-    def plot_gantt(self, ax: Axes | None = None) -> Axes:
-        """Batches with their amounts, holding, changeovers and downtime, and each item's size."""
+    def plot_gantt(self, ax: Axes | None = None, *, colour_by: Literal["task", "product"] = "task") -> Axes:
+        """Batches with their amounts, holding, changeovers and downtime, and each item's size.
+
+        By product, a batch that serves several has a stripe for each.
+        """
         from idaes_batch.reports.plots.gantt import plot_gantt
 
-        return plot_gantt(*self.design(), ax)
+        return plot_gantt(*self.design(), ax, colour_by)
 
     def plot_stock(self, materials: str | Iterable[str] | None = None, ax: Axes | None = None) -> Axes:
-        """Stock against its room: by default a panel for each material that is ever in stock."""
+        """Stock against its room: by default a panel for each material that is ever in stock, or the 15 fullest."""
         from idaes_batch.reports.plots.profiles import plot_stock
 
         return plot_stock(*self.design(), materials, ax)
@@ -143,8 +146,8 @@ class Solution:
 
         return plot_superstructure(*self.design(), ax)
 
-    def plot_network(self, ax: Axes | None = None) -> Axes:
-        return self.known_plant().plot_network(ax)
+    def plot_network(self, ax: Axes | None = None, *, products: str | Iterable[str] | None = None) -> Axes:
+        return self.known_plant().plot_network(ax, products=products)
 
     def _repr_png_(self) -> bytes | None:
         from idaes_batch.reports.plots.image import picture

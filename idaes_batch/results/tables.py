@@ -6,6 +6,7 @@ import pandas as pd
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.results.shortfalls import shortfalls
 from idaes_batch.results.timeline import bars
 from idaes_batch.verification.costs import collected, cost_breakdown
 from idaes_batch.verification.replay import Replay
@@ -25,9 +26,9 @@ def costs(plant: Plant, schedule: Schedule) -> pd.DataFrame:
 
 
 def orders(plant: Plant, schedule: Schedule) -> pd.DataFrame:
-    rows = []
+    missing, rows = shortfalls(plant, schedule), []
     for k, (order, got) in enumerate(zip(plant.orders, collected(plant, schedule), strict=True)):
-        short = order.amount - got if order.amount - got > 1e-6 * order.amount else 0.0
+        short = missing.get(k, 0.0)
         status = "met" if not short else "short" if got else "missed"
         rows.append((k, order.material, order.due, order.amount, got, short, short * (order.penalty or 0), status))
     return pd.DataFrame(rows, columns=["order", "material", "due", "amount", "delivered", "short", "penalty", "status"])

@@ -1,6 +1,7 @@
 """What occupies each unit and vessel over time: the content of a Gantt chart, however it is drawn."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -12,7 +13,7 @@ Kind = Literal["batch", "holding", "changeover", "downtime", "storage"]
 
 
 class Bar(NamedTuple):
-    """``name`` is the task, or for storage the material."""
+    """``name`` is the task, or for storage the material. ``batch`` is a position in the schedule."""
 
     item: str
     kind: Kind
@@ -20,6 +21,7 @@ class Bar(NamedTuple):
     end: float
     name: str = ""
     amount: float = 0.0
+    batch: int | None = None
 
 
 def bars(plant: Plant, schedule: Schedule) -> list[Bar]:
@@ -35,9 +37,9 @@ def bars(plant: Plant, schedule: Schedule) -> list[Bar]:
             found.append(
                 Bar(name, "changeover", first.discharge, first.discharge + time, f"{first.task} to {second.task}")
             )
-        for batch in sequence:
-            found.append(Bar(name, "batch", batch.start, batch.end, batch.task, batch.amount))
-            found.append(Bar(name, "holding", batch.end, batch.discharge, batch.task, batch.amount))
+    for position, batch in enumerate(schedule.batches):
+        found.append(Bar(batch.unit, "batch", batch.start, batch.end, batch.task, batch.amount, position))
+        found.append(Bar(batch.unit, "holding", batch.end, batch.discharge, batch.task, batch.amount, position))
     found += _storage_bars(plant, schedule)
     return [bar for bar in found if bar.end > bar.start]
 
@@ -45,10 +47,11 @@ def bars(plant: Plant, schedule: Schedule) -> list[Bar]:
 def _storage_bars(plant: Plant, schedule: Schedule) -> Iterator[Bar]:
     """The stretches in which a vessel's material has stock that needs a vessel."""
     replay = Replay(plant, schedule)
+    levels = cache(replay.levels)
     for vessel, material, since, to in schedule.storage:
         floor = plant.free_room(material) + replay.amount_tolerance(material)
         stretches: list[Bar] = []
-        for level, following in pairwise(replay.levels(material)):
+        for level, following in pairwise(levels(material)):
             start, end = max(level.time, since), min(following.time, to)
             if start >= end or max(level.after, following.before) <= floor:
                 continue

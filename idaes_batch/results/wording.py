@@ -1,10 +1,19 @@
 """Statuses and numbers in plain words, the same in every report."""
 
-import math
+from __future__ import annotations
 
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
-from idaes_batch.results.solution import Solution
+from idaes_batch.results.shortfalls import shortfalls
+
+if TYPE_CHECKING:
+    from idaes_batch.results.solution import Solution
+    from idaes_batch.verification.verifier import Violation
 
 
 def number(value: float, digits: int = 7) -> str:
@@ -18,6 +27,11 @@ def number(value: float, digits: int = 7) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:.2f}%" if math.isfinite(share) else "unknown"
+
+
+def listed(names: Sequence[object], most: int = 12) -> str:
+    shown = ", ".join(map(str, names[:most]))
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
 
 
 def equipment_rows(plant: Plant, schedule: Schedule) -> list[tuple[str, str, float | str, float | str]]:
@@ -46,3 +60,18 @@ def status_sentence(solution: Solution) -> str:
         sentence += f" No schedule can beat {number(solution.bound)}"
         sentence += f", a gap of {percent(solution.gap)}." if math.isfinite(solution.gap) else "."
     return sentence
+
+
+def orders_sentence(plant: Plant, schedule: Schedule) -> str:
+    """Empty for a plant without orders."""
+    missing, count = shortfalls(plant, schedule), len(plant.orders)
+    if not missing:
+        return {0: "", 1: "The order is met.", 2: "Both orders are met."}.get(count, f"All {count} orders are met.")
+    amount = f"{number(sum(missing.values()), 6)} {plant.measures.amount}"
+    if len(missing) > 1:
+        return f"{len(missing)} of {count} orders fall short, by {amount} in all."
+    return f"1 of {count} {'orders' if count > 1 else 'order'} falls short, by {amount}."
+
+
+def violation_lines(violations: Iterable[Violation]) -> list[str]:
+    return fold_alike((f"violations of the kind {fault.kind!r}", fault) for fault in violations)

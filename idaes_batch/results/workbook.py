@@ -12,6 +12,8 @@ from idaes_batch.plant.sheets import Row, read_sheets, write_sheets
 from idaes_batch.plant.spelling import heading_key
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results import solution_file
+from idaes_batch.results.shortfalls import shortfalls
+from idaes_batch.results.wording import orders_sentence
 
 if TYPE_CHECKING:
     from idaes_batch.results.solution import Solution
@@ -31,6 +33,9 @@ def write_workbook(solution: Solution, path: FilePath) -> None:
             ("plant", solution.plant.name),
             *((f"{kind}_unit", label) for kind, label in solution.plant.measures),
         ]
+    if solution.has_schedule and solution.plant and solution.plant.orders:
+        design = solution.design()
+        summary += [("orders", orders_sentence(*design)), ("orders_short", len(shortfalls(*design)))]
     schedule = solution.current_schedule()
     tables: dict[str, list[Any]] = {
         "summary": [_COLUMNS["summary"], *summary, *(("message", text) for text in solution.messages)]

@@ -1,5 +1,6 @@
 """The State-Task Network, and the superstructure of equipment."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -10,6 +11,7 @@ from matplotlib.path import Path
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.equipment import Unit, Vessel
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.reports.plots.excerpts import excerpt
 from idaes_batch.reports.plots.layers import Edge, Point, layered_layout
 from idaes_batch.reports.plots.style import (
     BLUE,
@@ -20,24 +22,28 @@ from idaes_batch.reports.plots.style import (
     axes,
     legend_beside,
     plain,
-    task_styles,
+    swatches,
+    title,
     wrapped,
 )
 from idaes_batch.results.wording import number
 
 # A node's half width and half height, in columns and rows.
 _HALF_WIDTH, _HALF_HEIGHT = 0.32, 0.3
+_MOST_HEADERS = 40
 
 
-def plot_network(plant: Plant, ax: Axes | None = None) -> Axes:
+def plot_network(plant: Plant, ax: Axes | None = None, products: str | Iterable[str] | None = None) -> Axes:
     """Tasks are coloured boxes, and materials rounded ones. An arrow shows its share, unless that is 1."""
     shares: dict[Edge, float] = {}
-    for name, task in plant.tasks.items():
+    part = excerpt(plant, products)
+    for name in part.tasks:
+        task = plant.tasks[name]
         shares |= {(("material", s), ("task", name)): share for s, share in task.inputs.items()}
         shares |= {(("task", name), ("material", s)): share for s, share in task.outputs.items()}
     nodes: list[Any] = [
-        *(("material", name) for name in plant.materials),
-        *(("task", name) for name in plant.tasks),
+        *(("material", name) for name in part.materials),
+        *(("task", name) for name in part.tasks),
     ]
     places, routes = layered_layout(nodes, list(shares))
     xs, ys = zip(*places.values(), *(point for route in routes.values() for point in route), strict=True)
@@ -48,9 +54,9 @@ def plot_network(plant: Plant, ax: Axes | None = None) -> Axes:
             ax,
             [ends[edge, 0], *_through_columns(route), ends[edge, 1]],
             shares[edge],
-            edge[0] in nodes[: len(plant.materials)],
+            edge[0] in nodes[: len(part.materials)],
         )
-    styles = task_styles(plant)
+    styles = swatches(plant.tasks)
     for kind, name in nodes:
         x, y = places[kind, name]
         box = (x - _HALF_WIDTH, y - _HALF_HEIGHT, 2 * _HALF_WIDTH, 2 * _HALF_HEIGHT)
@@ -59,7 +65,7 @@ def plot_network(plant: Plant, ax: Axes | None = None) -> Axes:
     ax.set_xlim(min(xs) - 0.4, max(xs) + 0.4)
     ax.set_ylim(max(ys) + 0.5, min(ys) - 0.5)
     ax.set_axis_off()
-    ax.set_title(plain(plant.name, 80), loc="left")
+    title(ax, plant, part.note)
     return ax
 
 
@@ -116,7 +122,12 @@ def _draw_node(
 
 def plot_superstructure(plant: Plant, schedule: Schedule | None = None, ax: Axes | None = None) -> Axes:
     """Each material is a header that any item can reach. With a schedule, what is not built is greyed out."""
-    items, rows = plant.each_item(), {name: float(k) for k, name in enumerate(plant.materials)}
+    items = plant.each_item()
+    connections = {name: _connections(plant, item) for name, item in items.items()}
+    headers = _headers(plant, [side for sides in connections.values() for side in sides])
+    rows = {header[0]: float(k) for k, header in enumerate(headers)}
+    count = sum(map(len, headers))
+    note = f"{count} of {len(plant.materials)} materials" if count < len(plant.materials) else ""
     sizes = schedule.sizes() if schedule else {}
     ax = axes(ax, 3 + 1.15 * len(items), 1.6 + 0.28 * len(rows))
     looks: dict[str, dict[str, Any]] = {
@@ -152,16 +163,18 @@ def plot_superstructure(plant: Plant, schedule: Schedule | None = None, ax: Axes
             ink,
             **looks[state],
         )
-        for offset, marker, materials in zip((-0.15, 0.15), "^v", _connections(plant, item), strict=True):
-            heights = [rows[material] for material in materials]
+        for offset, marker, materials in zip((-0.15, 0.15), "^v", connections[name], strict=True):
+            heights = [rows[material] for material in materials if material in rows]
             ax.plot([x + offset] * 2, [-1, max(heights, default=-1)], color=pipe, linewidth=1)
             ax.plot([x + offset] * len(heights), heights, marker, color=pipe, markersize=6)
-    ax.set_yticks(list(rows.values()), [plain(name) for name in rows])
+    ax.set_yticks(
+        list(rows.values()), [plain(name) + f" and {len(like)} alike" * bool(like) for name, *like in headers]
+    )
     ax.hlines(list(rows.values()), -0.6, len(items) - 0.4, color=FAINT, zorder=0)
     ax.set(xlim=(-0.6, len(items) - 0.4), ylim=(len(rows) - 0.4, -3.6), xticks=[])
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0, labelsize=9)
-    ax.set_title(plain(plant.name, 80), loc="left")
+    title(ax, plant, note)
     handles: list[Any] = [
         Patch(label=state, **{"edgecolor": INK, **look}) for state, look in looks.items() if state in states
     ]
@@ -170,6 +183,17 @@ def plot_superstructure(plant: Plant, schedule: Schedule | None = None, ax: Axes
     ]
     legend_beside(ax, handles)
     return ax
+
+
+def _headers(plant: Plant, sides: list[set[str]]) -> list[list[str]]:
+    """The materials of each row. Among many, those that the same items take and give share one."""
+    if len(plant.materials) <= _MOST_HEADERS:
+        return [[name] for name in plant.materials]
+    alike: dict[tuple[bool, ...], list[str]] = {}
+    for name in plant.materials:
+        alike.setdefault(tuple(name in side for side in sides), []).append(name)
+    largest = sorted(alike, key=lambda pattern: -len(alike[pattern]))[:_MOST_HEADERS]
+    return [alike[pattern] for pattern in sorted(largest, reverse=True)]
 
 
 def _connections(plant: Plant, item: Unit | Vessel) -> tuple[set[str], set[str]]:

@@ -16,6 +16,7 @@ from idaes_batch.results.timeline import chart_end, stock_line, stocked_material
 from idaes_batch.verification.replay import Replay
 
 Names = str | Iterable[str] | None
+MOST_PANELS = 15
 
 
 class _Profile(NamedTuple):
@@ -24,13 +25,22 @@ class _Profile(NamedTuple):
     values: list[float]
     limits: list[float]
 
+    def fullness(self) -> tuple[float, float]:
+        """The highest share of its limit that it reaches, and then its peak."""
+        shares = (value / limit for value, limit in zip(self.values, self.limits, strict=True) if limit > 0)
+        return max(shares, default=0.0), max(self.values)
+
 
 def plot_stock(plant: Plant, schedule: Schedule, materials: Names = None, ax: Axes | None = None) -> Axes:
     replay = Replay(plant, schedule)
     finite = [name for name, data in plant.materials.items() if not data.is_endless]
-    names = _chosen(materials, finite, "material of finite supply") or stocked_materials(replay)
-    profiles = [_Profile(name, *stock_line(replay, name)) for name in names]
-    return _plot(plant, schedule, profiles, ax, f"Stock ({plain(plant.measures.amount)})", "room")
+    names = _chosen(materials, finite, "material of finite supply")
+    profiles = [_Profile(name, *stock_line(replay, name)) for name in names or stocked_materials(replay)]
+    note = ""
+    if not names and len(profiles) > MOST_PANELS:
+        note = f"The {MOST_PANELS} fullest of {len(profiles)} materials in stock"
+        profiles = sorted(profiles, key=_Profile.fullness, reverse=True)[:MOST_PANELS]
+    return _plot(plant, schedule, profiles, ax, f"Stock ({plain(plant.measures.amount)})", "room", note)
 
 
 def plot_utilities(plant: Plant, schedule: Schedule, utilities: Names = None, ax: Axes | None = None) -> Axes:
@@ -52,7 +62,13 @@ def _chosen(names: Names, known: list[str], kind: str) -> list[str]:
 
 
 def _plot(
-    plant: Plant, schedule: Schedule, profiles: list[_Profile], ax: Axes | None, quantity: str, limit: str
+    plant: Plant,
+    schedule: Schedule,
+    profiles: list[_Profile],
+    ax: Axes | None,
+    quantity: str,
+    limit: str,
+    note: str = "",
 ) -> Axes:
     """A panel for each profile, or all of them together on the caller's Axes."""
     end = chart_end(plant, schedule)
@@ -62,6 +78,8 @@ def _plot(
             for k, profile in enumerate(profiles)
         ]
         legend_beside(ax, [*handles, Line2D([], [], color="black", linestyle="--", label=limit)])
+        if note:
+            ax.set_title(note, loc="left", fontsize=10)
         ax.set_ylabel(quantity)
         ax.set_ylim(bottom=0)
         time_axis(ax, plant, end)
@@ -88,6 +106,8 @@ def _plot(
         panel.remove()
     if not profiles:
         panels[0].set_title("Nothing to show", loc="left", fontsize=10)
+    if note:
+        figure.suptitle(note, fontsize=11)
     figure.supylabel(quantity, fontsize=10)
     return panels[0]
 

@@ -1,17 +1,23 @@
 """What the plots share: colours that colour-blind eyes tell apart, and text that stays text."""
 
 import textwrap
+from collections.abc import Collection
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.text import Text
 
 from idaes_batch.plant.data import Plant
 
-# The palette of Okabe and Ito. Beyond eight tasks, a hatch tells those of one colour apart.
+# The palette of Okabe and Ito. Beyond eight names, a hatch tells those of one colour apart.
 COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#CC79A7", "#999999")
-HATCHES = ("", "/", "\\", ".", "x", "-", "+")
+HATCHES = ("", "/", ".")
+# The most names in a legend.
+MOST_KEYS = len(COLOURS) * len(HATCHES)
 BLUE, VERMILION = COLOURS[4:6]
 INK, FAINT = "#222222", "#DDDDDD"
 OTHER_BARS: dict[str, dict[str, Any]] = {
@@ -20,23 +26,31 @@ OTHER_BARS: dict[str, dict[str, Any]] = {
     "downtime": {"facecolor": "#EEEEEE", "hatch": "xxx", "edgecolor": "#888888"},
     "storage": {"facecolor": "#E4ECF2", "edgecolor": INK},
 }
+# Beyond so many rows, a Gantt chart gives each one line of text.
+MOST_TALL_ROWS = 24
 BAR_HEIGHTS = {"batch": 0.72, "holding": 0.72, "changeover": 0.24, "downtime": 0.9, "storage": 0.5}
 
 
-class TaskStyle(NamedTuple):
+class Swatch(NamedTuple):
     colour: str
     hatch: str
 
     @property
     def ink(self) -> str:
-        return "white" if self.colour in (BLUE, VERMILION, COLOURS[2]) else "black"
+        red, green, blue = to_rgb(self.colour)
+        return "white" if 0.3 * red + 0.59 * green + 0.11 * blue < 0.5 else "black"
 
 
-def task_styles(plant: Plant) -> dict[str, TaskStyle]:
-    return {
-        task: TaskStyle(COLOURS[k % len(COLOURS)], HATCHES[k // len(COLOURS) % len(HATCHES)])
-        for k, task in enumerate(plant.tasks)
-    }
+def swatches(names: Collection[str]) -> dict[str, Swatch]:
+    """Too many names for a legend get shades, since their bars are too thin for a hatch."""
+    if len(names) <= MOST_KEYS:
+        looks = [Swatch(colour, hatch) for hatch in HATCHES for colour in COLOURS]
+    else:
+        mixes = ((1, 0), (0.45, 0.55), (0.65, 0))
+        shades = [kept * np.array(to_rgb(colour)) + white for kept, white in mixes for colour in COLOURS]
+        # A prime number of them, so that the like steps of many recipes do not fall on one colour.
+        looks = [Swatch(to_hex(tuple(shade)), "") for shade in shades[:23]]
+    return dict(zip(names, cycle(looks)))
 
 
 def shortened(name: str, most: int) -> str:
@@ -63,6 +77,10 @@ def time_axis(ax: Axes, plant: Plant, end: float | None = None) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
+def title(ax: Axes, plant: Plant, note: str = "") -> None:
+    ax.set_title(f"{plain(plant.name, 50)} ({note})" if note else plain(plant.name, 80), loc="left")
+
+
 def legend_beside(ax: Axes, handles: list[Any], columns: int = 1) -> None:
     labels = [handle.get_label() for handle in handles]
     ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8, ncols=columns)
@@ -82,6 +100,9 @@ class FittingText(Text):
         low, high = self.get_transform().transform([(left, bottom), (left + width, bottom + height)])
         room = abs(high - low) - renderer.points_to_pixels(2)
         for text, size in self.choices:
+            # Measuring is slow, and most bars of a long schedule are too thin for even the narrowest letters.
+            if renderer.points_to_pixels(0.25 * size) * max(map(len, text.split("\n"))) > room[0]:
+                continue
             self.set_text(text)
             self.set_fontsize(size)
             extent = self.get_window_extent(renderer)

@@ -1,0 +1,50 @@
+"""The products and orders that a reader of the page can follow."""
+
+from collections import defaultdict
+from typing import TypedDict
+
+from idaes_batch.plant.data import Plant
+from idaes_batch.problem.schedule import Schedule
+from idaes_batch.results.shortfalls import shortfalls
+from idaes_batch.results.tracing import Served, products
+from idaes_batch.results.wording import number
+
+
+class Choice(TypedDict):
+    """``batches`` are positions in the schedule, in order of time. ``span`` covers them and the due time."""
+
+    group: str
+    label: str
+    summary: str
+    batches: list[int]
+    span: tuple[float, float] | None
+    due: float | None
+
+
+def choices(plant: Plant, schedule: Schedule, served: list[Served]) -> list[Choice]:
+    serving: dict[str | int, list[int]] = defaultdict(list)
+    for position in sorted(range(len(served)), key=lambda position: schedule.batches[position].start):
+        for product in served[position].products:
+            serving[product].append(position)
+        for index in served[position].orders:
+            serving[index].append(position)
+    time, amount = plant.measures.time, plant.measures.amount
+
+    def choice(group: str, label: str, positions: list[int], due: float | None = None) -> Choice:
+        summary, span = "No batch serves it.", None
+        if positions:
+            start = schedule.batches[positions[0]].start
+            end = max(schedule.batches[position].discharge for position in positions)
+            count = f"{len(positions)} batches serve" if len(positions) > 1 else "1 batch serves"
+            summary = f"{count} it, from {number(start, 5)} to {number(end, 5)} {time}."
+            span = start, max(end, due or 0.0)
+        return Choice(group=group, label=label, summary=summary, batches=positions, span=span, due=due)
+
+    found = [choice("Products", name, serving[name]) for name in products(plant)]
+    missing = shortfalls(plant, schedule)
+    for index, order in enumerate(plant.orders):
+        label = f"Order {index}: {number(order.amount, 6)} {amount} of {order.material}"
+        label += f", due {number(order.due, 6)} {time}"
+        label += f", {number(missing[index], 6)} {amount} short" if index in missing else ""
+        found.append(choice("Orders", label, serving[index], order.due))
+    return found

@@ -1,0 +1,51 @@
+"""The colours of a Gantt chart's batches, by task or by product, however the chart is drawn."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from idaes_batch.errors import InputError
+from idaes_batch.plant.data import Plant
+from idaes_batch.problem.schedule import Schedule
+from idaes_batch.reports.plots.style import BAR_HEIGHTS, MOST_KEYS, Swatch, swatches
+from idaes_batch.results.tracing import products, trace
+
+# No name in a plant is empty.
+_NO_PRODUCT = ""
+
+
+class Stripe(NamedTuple):
+    """A part of a bar's height. ``top`` is measured from the middle of the row."""
+
+    key: str
+    top: float
+    height: float
+
+
+class Colouring:
+    """``swatches`` has the tasks or products that appear, and ``shares`` says how each batch is split among them."""
+
+    def __init__(self, plant: Plant, schedule: Schedule, by: str) -> None:
+        if by == "task":
+            names, self.shares = list(plant.tasks), [{batch.task: 1.0} for batch in schedule.batches]
+        elif by == "product":
+            names = products(plant)
+            self.shares = [served.products or {_NO_PRODUCT: 1.0} for served in trace(plant, schedule)]
+        else:
+            raise InputError(f"colour_by must be 'task' or 'product', not {by!r}.")
+        used = {key for shares in self.shares for key in shares}
+        shown = [name for name in names if name in used]
+        # In a small plant a name keeps its colour, whatever else runs.
+        palette = swatches(names if len(names) <= MOST_KEYS else shown)
+        self.swatches = {name: palette[name] for name in shown}
+        self.fits_legend = len(shown) <= MOST_KEYS
+        self.legend = {name: name for name in shown if self.fits_legend}
+        self.note = "" if self.fits_legend else f"{len(shown)} {by}s: colours repeat"
+        if _NO_PRODUCT in used:
+            self.swatches[_NO_PRODUCT], self.legend[_NO_PRODUCT] = Swatch("#FFFFFF", ""), "no product"
+
+    def stripes(self, batch: int) -> Iterator[Stripe]:
+        height = BAR_HEIGHTS["batch"]
+        top = -height / 2
+        for key, share in self.shares[batch].items():
+            yield Stripe(key, top, share * height)
+            top += share * height
