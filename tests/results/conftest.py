@@ -4,6 +4,7 @@ import matplotlib
 import pytest
 
 from idaes_batch.search.running.quick import quick_search
+from tests.results.schedules import many_orders
 from tests.support import AWKWARD, example, plant_of
 
 matplotlib.use("Agg")
@@ -22,3 +23,8 @@ def _solved(name):
 def solved():
     """Some schedule of a bundled plant, by name."""
     return _solved
+
+
+@pytest.fixture(scope="session")
+def large():
+    return many_orders()

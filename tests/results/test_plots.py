@@ -2,10 +2,12 @@ from itertools import combinations
 
 import matplotlib.pyplot as plt
 import pytest
+from matplotlib.colors import to_hex
 from matplotlib.text import Text
 
 import idaes_batch as ib
 from idaes_batch.results.timeline import bars
+from tests.results.schedules import fork
 from tests.support import example
 
 PLOTS = ["plot_gantt", "plot_stock", "plot_utilities", "plot_network", "plot_superstructure"]
@@ -35,7 +37,18 @@ def drawn_texts(figure, monkeypatch):
 @pytest.mark.parametrize("plot", PLOTS)
 @pytest.mark.parametrize("name", ["kpslin", "kondili-168h", "utilities", "shared-silo", "chu-changeovers", "awkward"])
 def test_no_label_overlaps_or_is_cut_off(solved, name, plot, monkeypatch):
-    figure = getattr(solved(name), plot)().figure
+    assert_legible(getattr(solved(name), plot)().figure, monkeypatch)
+
+
+@pytest.mark.parametrize("plot", PLOTS)
+def test_a_large_plant_fits_a_screen(large, plot, monkeypatch):
+    figure = getattr(large, plot)().figure
+    assert figure.get_figwidth() < 18
+    assert figure.get_figheight() < 10
+    assert_legible(figure, monkeypatch)
+
+
+def assert_legible(figure, monkeypatch):
     texts = drawn_texts(figure, monkeypatch)
     assert texts
     assert [
@@ -75,3 +88,46 @@ def test_notebooks_get_a_picture(solved):
 def test_a_missing_schedule_is_not_drawn_as_an_idle_plant():
     with pytest.raises(ib.InputError, match="no schedule"):
         ib.Solution("infeasible", plant=example("kpslin")).plot_gantt()
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_by_product_a_shared_batch_has_a_stripe_for_each():
+    ax = fork().plot_gantt(colour_by="product")
+    assert legend(ax) == ["A", "B", "no product"]
+    names = dict(zip((to_hex(key.get_facecolor()) for key in ax.get_legend().get_patches()), legend(ax), strict=True))
+    first_row = [bar for bar in ax.patches if bar.get_y() < 0.5]
+    assert [(bar.get_x(), names[to_hex(bar.get_facecolor())], bar.get_height() / 0.72) for bar in first_row] == [
+        (0, "A", pytest.approx(0.6)),
+        (0, "B", pytest.approx(0.4)),
+        (1, "B", pytest.approx(1)),
+        (2, "no product", pytest.approx(1)),
+    ]
+    assert legend(fork().plot_gantt()) == ["Make", "To A", "To B"]
+
+
+@pytest.mark.parametrize("by", ["order", None, ["task"]])
+def test_a_bad_colouring_is_refused(by):
+    with pytest.raises(ib.InputError, match="colour_by must be 'task' or 'product', not"):
+        fork().plot_gantt(colour_by=by)
+    assert plt.get_fignums() == []
+
+
+def test_a_large_plot_says_what_it_leaves_out(large):
+    gantt = large.plot_gantt(colour_by="product")
+    assert (gantt.get_legend(), gantt.get_title("left")) == (None, "plant (66 products: colours repeat)")
+    stock = large.plot_stock().figure
+    assert (len(stock.axes), stock.get_suptitle()) == (15, "The 15 fullest of 66 materials in stock")
+    assert stock.axes[0].get_title("left") == "P40.4"
+    assert large.plot_network().get_title("left") == "plant (24 of 264 tasks)"
+    rows = [label.get_text() for label in large.plot_superstructure().get_yticklabels()]
+    assert rows == [f"P0.{stage} and 65 alike" for stage in range(5)]
+
+
+def test_the_route_to_a_chosen_product(large, monkeypatch):
+    texts = {text for text, _ in drawn_texts(large.plot_network(products="P50.2").figure, monkeypatch)}
+    assert texts == {"plant (2 of 264 tasks)", "P50.0", "T50.0", "P50.1", "T50.1", "P50.2"}
+    with pytest.raises(ib.InputError, match="'p50' is no material"):
+        large.plot_network(products=["p50"])

@@ -4,9 +4,11 @@ import shutil
 import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
+from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
 
 import idaes_batch as ib
+from tests.results.schedules import fork, many_orders
 from tests.support import AWKWARD, example
 
 FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
@@ -59,6 +61,69 @@ def test_names_stay_text(browser, solved, tmp_path):
     assert browser.title == browser.find_element(By.TAG_NAME, "h1").text == AWKWARD["name"]
     assert browser.find_elements(By.CSS_SELECTOR, "b, img[src=x]") == []
     assert [entry.text for entry in browser.find_elements(By.CSS_SELECTOR, ".legendtext")] == ["<b>", "_$x$"]
+
+
+def choose(browser, menu, text):
+    Select(browser.find_element(By.ID, menu)).select_by_visible_text(text)
+
+
+def texts(browser, selector):
+    return [element.text for element in browser.find_elements(By.CSS_SELECTOR, selector)]
+
+
+def standing_out(browser):
+    """The (row, start) of each bar that is drawn at full strength."""
+    script = """return [...document.querySelectorAll('#gantt .point')]
+        .filter(bar => getComputedStyle(bar.querySelector('path')).opacity == 1)
+        .map(bar => [bar.__data__.p, bar.__data__.b])"""
+    return {tuple(bar) for bar in browser.execute_script(script)}
+
+
+def test_following_a_product_or_an_order(browser, tmp_path):
+    open_report(browser, fork(), tmp_path)
+    choose(browser, "follow", "A")
+    assert standing_out(browser) == {(0, 0), (1, 1)}
+    choose(browser, "follow", "Order 2: 10 kg of B, due 7 h, 2 kg short")
+    assert standing_out(browser) == {(0, 1), (1, 3)}
+    assert texts(browser, "#followed")[0].endswith("2 batches serve it, from 1 to 4 h.")
+    assert texts(browser, "#followed-batches tbody tr") == ["First Make 10 1 2 2 B 1, 2", "Second To B 8 3 4 4 B 2"]
+    assert texts(browser, ".legendtext") == ["Make", "To A", "To B"]
+    choose(browser, "colour-by", "product")
+    assert texts(browser, ".legendtext") == ["A", "B", "no product"]
+    assert standing_out(browser) == {(0, 1), (1, 3)}
+    browser.find_element(By.ID, "zoom").click()
+    assert browser.execute_script("return gantt.layout.xaxis.range") == pytest.approx([0.7, 7.3])
+    choose(browser, "follow", "everything")
+    assert (len(standing_out(browser)), texts(browser, "#followed-batches tr")) == (6, [])
+    assert browser.execute_script("return gantt.layout.xaxis.range") == [0, 8]
+    assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
+
+
+def test_a_followed_name_stays_text(browser, tmp_path):
+    name = "</script><b>'A' & \"B\"</b>"
+    open_report(browser, fork(name), tmp_path)
+    choose(browser, "colour-by", "product")
+    Select(browser.find_element(By.ID, "follow")).select_by_index(1)
+    assert texts(browser, "#followed") == [f"{name}. 2 batches serve it, from 0 to 2 h."]
+    assert (texts(browser, ".legendtext")[0], texts(browser, "b")) == (name, [])
+
+
+def test_a_large_page_stays_short(browser, large, tmp_path):
+    assert len(open_report(browser, large, tmp_path)) == 800
+    assert "40 of 200 orders fall short, by 80 kg in all." in texts(browser, "#verdict")[0]
+    assert texts(browser, "#orders tbody tr:first-child")[0].endswith("short")
+    assert browser.execute_script("return document.body.scrollHeight") < 4500
+    choose(browser, "follow", "Order 101: 10 kg of P35.4, due 210 h")
+    assert standing_out(browser) == {(stage, 101 + stage) for stage in range(4)}
+
+
+def test_like_violations_fold(browser, tmp_path):
+    solution = many_orders()
+    solution.equipment.loc[0, "size"] = 5
+    open_report(browser, solution, tmp_path)
+    assert texts(browser, "#verdict")[0].count("overfull unit:") == 1
+    assert "200 violations of the kind 'overfull unit'. The first: " in texts(browser, "#verdict")[0]
+    assert len(browser.find_elements(By.CSS_SELECTOR, "#violations td")) == len(ib.verify(solution.plant, solution))
 
 
 def test_a_page_without_a_schedule_says_why(tmp_path):

@@ -23,9 +23,10 @@ def gantt_html(
     outline = 0.6 if max(map(len, schedule.by_unit().values()), default=0) <= 60 else 0.25
     figure = go.Figure()
 
-    def add(parts: list[tuple[Bar, Stripe]], swatch: Swatch, **keys: Any) -> None:
+    def add(parts: list[tuple[Bar, Stripe]], swatch: Swatch, has_legend: bool = True, **keys: Any) -> None:
         pattern = {"shape": swatch.hatch[:1], "fillmode": "overlay", "fgcolor": "#333", "size": 6, "solidity": 0.15}
-        is_crowded = len(schedule.batches) > 40
+        # Without a legend, only the label names a bar.
+        is_crowded = has_legend and len(schedule.batches) > 40
         figure.add_bar(
             orientation="h",
             y=[rows[bar.item] for bar, _ in parts],
@@ -40,7 +41,7 @@ def gantt_html(
             textposition="inside",
             insidetextanchor="middle",
             textangle=0,
-            insidetextfont={"color": swatch.ink},
+            textfont={"color": swatch.ink},
             hovertext=[_hover(plant, bar, served) for bar, _ in parts],
             hoverinfo="text",
             **keys,
@@ -55,7 +56,8 @@ def gantt_html(
     add_kind("downtime")
     for by, colouring in colourings.items():
         for (label, swatch), parts in _by_swatch(shown, colouring).items():
-            add(parts, swatch, name=_text(label), showlegend=bool(label), legendrank=1, meta=by, visible=by == first)
+            keys = {"name": _text(label), "showlegend": bool(label), "meta": by, "visible": by == first}
+            add(parts, swatch, colouring.fits_legend, legendrank=1, **keys)
     for kind in ("holding", "changeover", "storage"):
         add_kind(kind)
     figure.update_layout(_layout(plant, schedule))

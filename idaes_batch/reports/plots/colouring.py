@@ -34,8 +34,8 @@ class Colouring:
             raise InputError(f"colour_by must be 'task' or 'product', not {by!r}.")
         used = {key for shares in self.shares for key in shares}
         shown = [name for name in names if name in used]
-        # In a small plant a name keeps its colour, whatever else runs.
-        palette = swatches(names if len(names) <= MOST_KEYS else shown)
+        # A name keeps its colour whatever else runs, unless that would spoil a legend.
+        palette = swatches(shown if len(shown) <= MOST_KEYS < len(names) else names)
         self.swatches = {name: palette[name] for name in shown}
         self.fits_legend = len(shown) <= MOST_KEYS
         self.legend = {name: name for name in shown if self.fits_legend}

@@ -15,7 +15,7 @@ from idaes_batch.plant.data import Plant
 
 # The palette of Okabe and Ito. Beyond eight names, a hatch tells those of one colour apart.
 COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#CC79A7", "#999999")
-HATCHES = ("", "/", ".")
+HATCHES = ("", "/", "\\")
 # The most names in a legend.
 MOST_KEYS = len(COLOURS) * len(HATCHES)
 BLUE, VERMILION = COLOURS[4:6]
