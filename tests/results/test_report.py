@@ -85,7 +85,8 @@ def test_following_a_product_or_an_order(browser, tmp_path):
     assert standing_out(browser) == {(0, 0), (1, 1)}
     choose(browser, "follow", "Order 2: 10 kg of B, due 7 h, 2 kg short")
     assert standing_out(browser) == {(0, 1), (1, 3)}
-    assert texts(browser, "#followed")[0].endswith("2 batches serve it, from 1 to 4 h.")
+    assert "2 batches serve it, from 1 to 4 h." in texts(browser, "#followed")[0]
+    assert browser.execute_script("return gantt.layout.shapes.map(line => line.x0)") == [7]
     assert texts(browser, "#followed-batches tbody tr") == ["First Make 10 1 2 2 B 1, 2", "Second To B 8 3 4 4 B 2"]
     assert texts(browser, ".legendtext") == ["Make", "To A", "To B"]
     choose(browser, "colour-by", "product")

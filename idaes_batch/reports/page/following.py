@@ -38,6 +38,7 @@ def choices(plant: Plant, schedule: Schedule, served: list[Served]) -> list[Choi
             count = f"{len(positions)} batches serve" if len(positions) > 1 else "1 batch serves"
             summary = f"{count} it, from {number(start, 5)} to {number(end, 5)} {time}."
             span = start, max(end, due or 0.0)
+        summary += "" if due is None else " The dashed line is its due time."
         return Choice(group=group, label=label, summary=summary, batches=positions, span=span, due=due)
 
     found = [choice("Products", name, serving[name]) for name in products(plant)]
