@@ -68,6 +68,7 @@ def main() -> None:
 @click.option(
     "--solver", metavar="NAME", help="The solver of the event-point model. Default: HiGHS, or SCIP if nonlinear."
 )
+@click.option("--workers", type=int, metavar="N", help="Cores to search on. Default: all that it may use.")
 @click.option("--json", "json_file", metavar="OUT", help="Write the solution file.")
 @click.option("--report", "report_file", metavar="OUT.html", help="Write a page with the verdict and the charts.")
 @click.option("--excel", "excel_file", metavar="OUT.xlsx", help="Write the results as a workbook.")
@@ -107,7 +108,7 @@ def check(plant_file: str, solution_file: str | None) -> None:
     """Validate a plant, and replay a solution file or a results workbook against it."""
     import idaes_batch as ib
     from idaes_batch.plant.sheets import is_workbook
-    from idaes_batch.results.wording import number
+    from idaes_batch.results.wording import number, violation_lines
 
     plant = ib.read_plant(plant_file)
     if solution_file is None:
@@ -125,7 +126,10 @@ def check(plant_file: str, solution_file: str | None) -> None:
     note = _accept_edits(plant, solution) if is_workbook(solution_file) else ""
     faults = ib.verify(plant, solution)
     if faults:
-        click.echo("\n".join([f"The schedule is not valid for {plant.name}:", *(f"- {fault}" for fault in faults)]))
+        lines = violation_lines(faults)
+        click.echo("\n".join([f"The schedule is not valid for {plant.name}:", *(f"- {line}" for line in lines)]))
+        if len(lines) < len(faults):
+            click.echo(f"In Python, idaes_batch.verify lists all {len(faults)}.")
         sys.exit(EXIT_NO_SCHEDULE)
     click.echo(
         f"The schedule is valid for {plant.name}. Its {plant.objective} is {number(solution.objective or 0.0)}.{note}"

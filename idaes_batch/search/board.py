@@ -35,6 +35,7 @@ class Settings:
     formulation: str = "default"
     solver: str | None = None
     any_schedule: bool = False
+    workers: int = 1
 
     @property
     def event_model_only(self) -> bool:
@@ -189,6 +190,10 @@ class Board:
         if events is None or not self.settings.event_model_only:
             events = min(assign_events(self.problem, schedule).count, events or 10**9)
         return Found(objective_value(self.plant, schedule), schedule, events, source)
+
+    def summary(self) -> list[News]:
+        """What a process that joins late needs to know."""
+        return [*self._bounds, *([self.best] if self.best else [])]
 
     def post(self, news: News) -> None:
         self.take(news)

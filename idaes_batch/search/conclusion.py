@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.operations import unit_operations
 from idaes_batch.problem.schedule import Schedule
@@ -40,7 +41,8 @@ def verified_solution(plant: Plant, schedule: Schedule, status: Status, bound: f
         # Within the solvers' noise a bound can cross the objective.
         crossed = bound < objective if plant.objective == "profit" else bound > objective
         bound = objective if crossed or math.isclose(bound, objective, rel_tol=1e-8) else bound
-    solution = Solution(status, objective, bound, events, list(_token_batches(plant, schedule)), plant, schedule)
+    notes = fold_alike(("batches that only avoid a changeover", text) for text in _token_batches(plant, schedule))
+    solution = Solution(status, objective, bound, events, notes, plant, schedule)
     faults = verify(plant, solution)
     if faults:
         reason = f"The schedule found failed verification, and is withheld ({faults[0]}). Please report this."

@@ -10,10 +10,9 @@ import numpy as np
 from idaes_batch.backends.matrix import Vector
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Item
+from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded, Refused
 from idaes_batch.search.models.relaxation import RELAXED_FEATURES, Relaxation
-
-MAX_BATCHES = 5000
 
 
 @dataclass(frozen=True)
@@ -55,8 +54,8 @@ def capacity_plan(board: Board) -> Plan:
     lp.minimise_only([term for group in relaxation.groups for term in group.work])
     lean = lp.matrix().solve(board.allow(0.3), 0.01, start=answer.x).x
     plan = _read_plan(relaxation, answer.x if lean is None else lean)
-    if plan.batches > MAX_BATCHES:
-        reason = f"horizon: the plant would run about {plan.batches} batches, and the limit is {MAX_BATCHES}."
+    if plan.batches > tuning.MOST_BATCHES:
+        reason = f"horizon: the plant would run about {plan.batches} batches, and the limit is {tuning.MOST_BATCHES}."
         board.post(Refused(f"{reason} Shorten the horizon, and scale the demand with it."))
     return plan
 

@@ -4,6 +4,7 @@ import math
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,14 +13,12 @@ from idaes_batch.errors import InputError, suggest
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.results.solution import Solution
+from idaes_batch.search import tuning
 from idaes_batch.search.board import Job, Settings
+from idaes_batch.search.running.processes import usable_cores
 from idaes_batch.search.running.supervisor import Progress, search
 
 FORMULATION_NAMES = ("default", "lin-floudas")
-# In pairs of operation and event: the largest event model that is built at all, and the largest that builds so
-# quickly that it needs no process of its own to keep the time limit.
-MAX_MODEL_SIZE = 50_000
-_SMALL_MODEL_SIZE = 200
 
 
 def solve(
@@ -31,14 +30,16 @@ def solve(
     gap: float = 1e-4,
     solver: str | None = None,
     progress: Callable[[Progress], Any] | None = None,
+    workers: int | None = None,
 ) -> Solution:
     """Design and schedule a plant. Every schedule returned has passed the verifier.
 
     ``problem`` is a ``Plant``, a Pyomo model with a connected ``BatchFlowsheet``, or a function ``events -> model``.
     ``time_limit`` is wall time in seconds. ``progress`` is called now and then with the best objective and bound.
+    ``workers`` is the number of cores to search on; by default, all that this process may use.
     Ctrl-C ends the search, and the best schedule so far is returned.
     """
-    check_options(time_limit, events, formulation, gap)
+    check_options(time_limit, events, formulation, gap, workers)
     began, in_process = time.monotonic(), False
     if solver is not None:
         from idaes_batch.backends import solvers
@@ -51,32 +52,31 @@ def solve(
         from idaes_batch.formulations import FORMULATIONS
 
         FORMULATIONS[str(formulation)].check(problem)
-    # Those checks may have had to load Pyomo and IDAES.
-    seconds = max(float(time_limit) - (time.monotonic() - began), 0.1 * float(time_limit))
-    settings = Settings(seconds, float(gap), None if events is None else int(events), formulation or "default", solver)
+    cores = 1 if in_process else usable_cores() if workers is None else int(workers)
+    events = None if events is None else int(events)
+    settings = Settings(float(time_limit), float(gap), events, formulation or "default", solver, workers=cores)
     with catching_interrupts():
         if isinstance(problem, Plant):
-            return _solve_plant(problem, settings, in_process, progress)
-        return _solve_blocks(problem, settings, progress)
+            return _solve_plant(problem, settings, in_process, progress, began)
+        # The checks may have had to load Pyomo and IDAES.
+        spent = min(time.monotonic() - began, tuning.PREPARING_SHARE * settings.time_limit)
+        return _solve_blocks(problem, replace(settings, time_limit=settings.time_limit - spent), progress)
 
 
 def _solve_plant(
-    plant: Plant, settings: Settings, in_process: bool, progress: Callable[[Progress], Any] | None
+    plant: Plant, settings: Settings, in_process: bool, progress: Callable[[Progress], Any] | None, began: float
 ) -> Solution:
     job = Job.of(plant)
     if settings.events is not None:
         size = settings.events * max(len(job.problem.operations), 1)
-        if size > MAX_MODEL_SIZE:
-            most = MAX_MODEL_SIZE * settings.events // size
+        if size > tuning.LARGEST_EVENT_MODEL:
+            most = tuning.LARGEST_EVENT_MODEL * settings.events // size
             raise InputError(
                 f"events: the limit for this plant is {most}. Give fewer, or leave the number to the search."
             )
         # Loading IDAES takes seconds, and cannot be cut short in this process.
-        in_process |= size <= _SMALL_MODEL_SIZE and "idaes.core" in sys.modules
-    if settings.event_model_only:
-        return search(job, settings, ["one_model"], in_process, progress)
-    lanes = ["everything"] if in_process else ["drafting", "proving"]
-    return search(job, settings, lanes, in_process, progress)
+        in_process |= size <= tuning.SMALL_EVENT_MODEL and "idaes.core" in sys.modules
+    return search(job, settings, in_process, progress, began)
 
 
 def _solve_blocks(problem: Any, settings: Settings, progress: Callable[[Progress], Any] | None) -> Solution:
@@ -94,7 +94,9 @@ def _solve_blocks(problem: Any, settings: Settings, progress: Callable[[Progress
     return route(problem, settings, progress)
 
 
-def check_options(time_limit: Any, events: Any, formulation: Any, gap: Any) -> None:
+def check_options(time_limit: Any, events: Any, formulation: Any, gap: Any, workers: Any = None) -> None:
+    if workers is not None and (not isinstance(workers, Integral) or isinstance(workers, bool) or int(workers) < 1):
+        raise InputError(f"workers: must be a whole number of 1 or more, not {workers!r}.")
     if not isinstance(time_limit, Real) or not 0 < float(time_limit) < math.inf:
         raise InputError(f"time limit: must be a number of seconds above 0, not {time_limit!r}.")
     if not isinstance(gap, Real) or not 0 <= float(gap) < 1:

@@ -19,6 +19,7 @@ from idaes_batch.studies.case import SeparateProcesses, run_case
 from idaes_batch.studies.variations import resolve, varied
 
 MAX_CASES = 10_000
+_CORES_FOR_A_CASE = 2
 _FIGURES = ["objective", "bound", "gap", "capital"]
 
 
@@ -51,13 +52,13 @@ def sweep(
 
     if csv is not None:
         check_writable(csv)
-    futures = {}
+    futures, options = {}, {"time_limit": time_limit, "gap": gap, "workers": _CORES_FOR_A_CASE}
     with _executor(executor, workers) as pool:
         try:
             for row, case in zip(rows, cases, strict=True):
                 with _failure_noted_in(row), warnings.catch_warnings(action="ignore", category=PlantWarning):
                     changed = varied(plant, list(zip(paths, case, strict=True)))
-                    futures[pool.submit(run_case, changed, {"time_limit": time_limit, "gap": gap})] = row
+                    futures[pool.submit(run_case, changed, options)] = row
             for future in as_completed(futures):
                 with _failure_noted_in(futures[future]):
                     futures[future].update(future.result())

@@ -21,7 +21,7 @@ def provable_grid(board: Board) -> Grid | None:
         return None
     finish = min(problem.horizon, board.value) if problem.minimises_makespan else problem.horizon
     grid = Grid(step, finish, {op.key: [op.longest] for op in problem.operations}, is_exact=True)
-    return grid if grid.size() <= MAX_BINARIES else None
+    return grid if grid.size() <= MAX_BINARIES and grid.is_within_reach(problem) else None
 
 
 @method(handles=BATCH_NETWORK - {Feature.VARIABLE_TIMES})

@@ -29,6 +29,8 @@ def grid_drafts(board: Board) -> Iterator[None]:
     plan = capacity_plan(board)
     chance = random.Random(board.seed)
     for grid in _grids(board, plan, chance, board.seed):
+        if not grid.is_within_reach(board.problem):
+            return
         yield from _Drafter(board, grid, chance).run()
 
 

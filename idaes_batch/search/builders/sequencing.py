@@ -6,14 +6,16 @@ whole numbers here, and re-timing makes them exact.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise, permutations
 from typing import Any, NamedTuple
 
+from idaes_batch.backends import cp_sat
 from idaes_batch.problem.core import Problem, Unit
 from idaes_batch.problem.features import BATCH_NETWORK, Feature
 from idaes_batch.problem.operations import Operation, Recipe
 from idaes_batch.problem.schedule import Batch, Delivery, Schedule, Storage
+from idaes_batch.search import tuning
 from idaes_batch.search.board import Board
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.envelopes import secant
@@ -21,7 +23,6 @@ from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.time_grid import common_step, exact_step
 from idaes_batch.search.plan import Plan, capacity_plan
 
-MAX_BATCHES = 150
 # Recipe shares and rates become whole numbers in these parts.
 _PARTS = 1000
 
@@ -29,24 +30,15 @@ _PARTS = 1000
 @method(handles=BATCH_NETWORK - {Feature.SHARED_VESSELS})
 def sequencing(board: Board) -> Iterator[None]:
     plan = capacity_plan(board)
-    if not 0 < plan.batches <= MAX_BATCHES or not _can_express(board.problem):
+    if not 0 < plan.batches <= tuning.MOST_BATCHES_TO_ORDER or not _can_express(board.problem):
         return
-    # Imported here: most plants never need it, and it takes a while to load.
-    from ortools.sat.python import cp_model
-
-    model = _Sequence(cp_model.CpModel(), board.problem, plan)
-    for attempt, seconds in enumerate((1, 3, 8)):
-        solver = cp_model.CpSolver()
-        solver.parameters.max_time_in_seconds = board.allow(seconds)
-        solver.parameters.num_workers = 1
-        solver.parameters.random_seed = attempt
-        solver.parameters.linearization_level = 0
-        solver.parameters.catch_sigint_signal = False
-        status = solver.solve(model.cp)
-        if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-            refine(board, model.draft(solver), "sequencing")
+    model = _Sequence(cp_sat.new_model(), board.problem, plan)
+    for attempt, seconds in enumerate(tuning.SEQUENCING_SECONDS):
+        outcome = cp_sat.solve(model.cp, board.allow(seconds), seed=attempt, keep_going=lambda: not board.is_over)
+        if outcome.value_of:
+            refine(board, model.draft(outcome.value_of), "sequencing")
         yield
-        if status != cp_model.UNKNOWN:
+        if outcome.value_of or outcome.finished:
             return
 
 
@@ -196,17 +188,17 @@ class _Sequence:
             if intervals:
                 self.cp.add_cumulative(intervals, rates, round(_PARTS * limit))
 
-    def draft(self, solver: Any) -> Schedule:
+    def draft(self, value_of: Callable[[Any], int]) -> Schedule:
         problem = self.problem
 
         def at(time: Any) -> float:
-            return float(solver.value(time) * self.tick)
+            return float(value_of(time) * self.tick)
 
         batches = tuple(
-            Batch(*op.key, solver.value(job.amount) * self.grain, at(job.start), at(job.end), at(job.discharge))
+            Batch(*op.key, value_of(job.amount) * self.grain, at(job.start), at(job.end), at(job.discharge))
             for job in self.jobs
             for op, on in job.places
-            if solver.value(on)
+            if value_of(on)
         )
         deliveries = [Delivery(order.material, order.amount, order.due, k) for k, order in enumerate(problem.orders)]
         made = defaultdict(list)

@@ -17,6 +17,7 @@ from idaes_batch.problem.core import Problem, Unit
 from idaes_batch.problem.lead_times import earliest_starts
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Batch, Delivery, Schedule, Storage
+from idaes_batch.search import tuning
 from idaes_batch.search.models.envelopes import secant, total_below
 from idaes_batch.search.models.linear_parts import Design, Knots, Market
 from idaes_batch.search.models.time_grid import ROUNDING_GRACE
@@ -33,6 +34,14 @@ class Grid(NamedTuple):
     def size(self) -> float:
         """About how many binaries the model has."""
         return self.finish / self.step * sum(map(len, self.lengths.values()))
+
+    def is_within_reach(self, problem: Problem) -> bool:
+        """Whether it can be built in a few seconds. Each date is a point, and changeovers pair a unit's tasks."""
+        pairs = sum(len(unit.operations) ** 2 for unit in problem.units.values() if unit.changeovers)
+        points = self.finish / self.step + len(problem.dates)
+        return (
+            points * (pairs + tuning.COLUMNS_FOR_A_SLOT * sum(map(len, self.lengths.values()))) <= tuning.GRID_COLUMNS
+        )
 
 
 class Slot(NamedTuple):

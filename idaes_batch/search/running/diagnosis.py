@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from idaes_batch.backends.interrupts import stop_requested
+from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Order, Plant
 from idaes_batch.plant.equipment import Unit, copy_names
 from idaes_batch.plant.laws import PowerLaw
@@ -32,7 +33,7 @@ class Limit(NamedTuple):
 
 def explain(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:
     deadline = time.monotonic() + seconds
-    yield from _shortfalls(plant, min(0.3 * seconds, 4))
+    yield from fold_alike(("requirements that fall short", text) for text in _shortfalls(plant, min(0.3 * seconds, 4)))
     limits, cures = list(_limits(plant)), []
     for position, limit in enumerate(limits):
         share = (deadline - time.monotonic()) / (len(limits) - position + 2)

@@ -1,113 +1,171 @@
-"""Which strategies share a process, and for what part of its time."""
+"""Which methods share a process, and for what part of its time."""
 
 from collections.abc import Callable, Iterator
 from importlib import import_module
 
 from idaes_batch.backends.interrupts import stop_requested
+from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Found, News, Remark, Settings, Warmed
 from idaes_batch.search.bounds.exact_grid import exact_grid, provable_grid
+from idaes_batch.search.bounds.forced_batches import forced_batches
 from idaes_batch.search.bounds.periods import tighter_bounds
+from idaes_batch.search.bounds.workloads import workloads
+from idaes_batch.search.builders.demand.listing import from_demand, is_demand_led
 from idaes_batch.search.builders.dispatch import dispatch
 from idaes_batch.search.builders.grid_drafts import grid_drafts
 from idaes_batch.search.builders.sequencing import sequencing
+from idaes_batch.search.improvers.annealing import annealing
+from idaes_batch.search.improvers.sequence_windows import sequence_windows
 from idaes_batch.search.methods import Steps, take_turns
+from idaes_batch.search.models.time_grid import exact_step
 from idaes_batch.search.plan import capacity_plan
 from idaes_batch.search.running.diagnosis import explain
 from idaes_batch.search.running.quick import QUICK_STRATEGIES
 
-# A lane gets the board, and the plant in the user's own units for its remarks.
-Lane = Callable[[Board], None]
-
-# If there is still no schedule after this share of the time, the rest goes to saying why.
-_GIVE_UP_SHARE = 0.7
-# In pairs of operation and event: from this size on, a model of a given event count gets a starting schedule.
-_SEEDED_SIZE = 90
-
-
-def _with_idaes(module: str, name: str, when: Callable[[Board], bool] = lambda _: True) -> Steps:
-    """A strategy that is imported at its first turn, since loading IDAES takes seconds."""
-
-    def strategy(board: Board) -> Iterator[None]:
-        while not when(board):
-            yield
-        function = getattr(import_module(f"idaes_batch.search.{module}"), name)
-        board.post(Warmed())
-        yield from function(board)
-
-    return strategy
-
-
-def _is_long(board: Board) -> bool:
-    return capacity_plan(board).busiest()[1] * len(board.problem.operations) > 1000
-
-
-def _give_reason(board: Board) -> None:
-    if board.best is None and not (board.remarks or board.refusal or stop_requested()):
-        for remark in explain(board.job.plant, board.allow(20), proven=board.is_infeasible):
-            board.post(Remark(remark))
+Shares = dict[Steps, float]
 
 
 def drafting(board: Board) -> None:
     """Quick schedules that need no IDAES, and the reason if there is none."""
-
-    def last_resort(board: Board) -> Iterator[None]:
-        while board.best is None and board.elapsed() < _GIVE_UP_SHARE * board.settings.time_limit:
-            yield
-        _give_reason(board)
-
-    def has_drafts(board: Board) -> bool:
-        return board.best is not None and not _is_long(board) and board.elapsed() > 2.5
-
-    windows = _with_idaes("improvers.event_windows", "event_windows", has_drafts)
-    take_turns(board, {sequencing: 1, dispatch: 4, grid_drafts: 2, windows: 4, last_resort: 1})
-    if board.is_infeasible:
-        _give_reason(board)
+    _run(board, _drafting(board))
 
 
 def proving(board: Board) -> None:
-    """Bounds, proofs, and improvement in continuous time."""
-    shares: dict[Steps, float] = {exact_grid: 4, tighter_bounds: 1}
-    if _is_long(board):
-        board.post(Warmed())
-        shares[grid_drafts] = 1
-        shares[_with_idaes("improvers.event_windows", "event_windows", lambda board: board.best is not None)] = 4
-    else:
-        # A small exact grid settles the matter before IDAES has loaded.
-        def is_open(board: Board) -> bool:
-            return board.elapsed() > 1.5 or provable_grid(board) is None
+    """Proofs, and improvement in continuous time. Bounds too, unless they have a process of their own."""
+    take_turns(board, _proving(board) | (_bounding(board) if board.settings.workers < 3 else {}))
 
-        shares[_with_idaes("improvers.event_windows", "event_windows", is_open)] = 4
-        shares[_with_idaes("bounds.event_counts", "rising_events", is_open)] = 3
-    take_turns(board, shares)
+
+def bounding(board: Board) -> None:
+    take_turns(board, _bounding(board))
+    improving(board)
+
+
+def improving(board: Board) -> None:
+    """For each further core. Its seed sends it along other grids, windows and lists than the rest."""
+    take_turns(board, _improving(board))
+
+
+def everything(board: Board) -> None:
+    """All in one process: for one worker, or for a solver that only this process knows."""
+    shares = _drafting(board)
+    for steps, share in (_proving(board) | _bounding(board)).items():
+        shares[steps] = shares.get(steps, 0) + share
+    _run(board, shares)
 
 
 def one_model(board: Board) -> None:
-    """The formulation or event count that the user has asked for. Other strategies only supply bounds."""
+    """The formulation or event count that the user has asked for. Other methods only supply bounds."""
     capacity_plan(board)
     if board.settings.events is None:
-        take_turns(board, {tighter_bounds: 1, _with_idaes("bounds.event_counts", "rising_events"): 10})
+        _run(board, {tighter_bounds: 1, _with_idaes("bounds.event_counts", "rising_events"): 10})
     else:
         _seed_large_model(board, board.settings.events)
-        take_turns(board, {_with_idaes("bounds.event_counts", "given_events"): 1})
+        _run(board, {_with_idaes("bounds.event_counts", "given_events"): 1})
+
+
+def _run(board: Board, shares: Shares) -> None:
+    take_turns(board, shares)
     if board.is_infeasible:
         _give_reason(board)
+
+
+def _drafting(board: Board) -> Shares:
+    if is_demand_led(board):
+        fallbacks = {_when(steps, _needs_other_builders): 1.0 for steps in (sequencing, dispatch, grid_drafts)}
+        return {from_demand: 4, annealing: 4, sequence_windows: 4, **fallbacks, _last_resort: 1}
+
+    def has_drafts(board: Board) -> bool:
+        return board.best is not None and not _is_long(board) and board.elapsed() > tuning.DRAFTS_ALONE_SECONDS
+
+    windows = _with_idaes("improvers.event_windows", "event_windows", has_drafts)
+    quick: Shares = {from_demand: 1, sequencing: 1, dispatch: 4, grid_drafts: 2, annealing: 0.5}
+    return quick | {windows: 4, sequence_windows: 0.5, _last_resort: 1}
+
+
+def _proving(board: Board) -> Shares:
+    if is_demand_led(board):
+        board.post(Warmed())
+        return {from_demand: 1, forced_batches: 4, exact_grid: 1, annealing: 4, sequence_windows: 4}
+    shares: Shares = {forced_batches: 4, exact_grid: 4}
+    if _is_long(board):
+        board.post(Warmed())
+        return shares | _improving(board)
+    return shares | {_with_idaes("improvers.event_windows", "event_windows", _is_open): 4}
+
+
+def _bounding(board: Board) -> Shares:
+    shares: Shares = {tighter_bounds: 1, workloads: 2}
+    if not is_demand_led(board) and not _is_long(board):
+        shares[_with_idaes("bounds.event_counts", "rising_events", _is_open)] = 3
+    return shares
+
+
+def _improving(board: Board) -> Shares:
+    if is_demand_led(board):
+        return {annealing: 1, sequence_windows: 1}
+    windows = _with_idaes("improvers.event_windows", "event_windows", lambda board: board.best is not None)
+    return {grid_drafts: 1, windows: 4}
+
+
+def _when(steps: Steps, is_due: Callable[[Board], bool]) -> Steps:
+    """A method that takes a step only while it is due."""
+
+    def waiting(board: Board) -> Iterator[None]:
+        running = steps(board)
+        while not is_due(board) or next(running, StopIteration) is not StopIteration:
+            yield
+
+    return waiting
+
+
+def _with_idaes(module: str, name: str, is_due: Callable[[Board], bool] = lambda _: True) -> Steps:
+    """A method that is imported when it is first due, since loading IDAES takes seconds."""
+
+    def loading(board: Board) -> Iterator[None]:
+        while not is_due(board):
+            yield
+        steps = getattr(import_module(f"idaes_batch.search.{module}"), name)
+        board.post(Warmed())
+        yield from steps(board)
+
+    return loading
+
+
+def _is_open(board: Board) -> bool:
+    """A small exact grid settles the matter before IDAES has loaded."""
+    return board.elapsed() > tuning.GRID_ALONE_SECONDS or provable_grid(board) is None
+
+
+def _is_long(board: Board) -> bool:
+    return capacity_plan(board).busiest()[1] * len(board.problem.operations) > tuning.LONG_SIZE
+
+
+def _needs_other_builders(board: Board) -> bool:
+    """With fixed times, full batches lose no makespan. Otherwise other amounts than the demand builder's may pay."""
+    has_enough = board.best is not None and board.problem.minimises_makespan and exact_step(board.problem) is not None
+    return board.elapsed() > tuning.DEMAND_ALONE_SECONDS and not has_enough
+
+
+def _last_resort(board: Board) -> Iterator[None]:
+    while board.best is None and board.elapsed() < tuning.GIVE_UP_SHARE * board.settings.time_limit:
+        yield
+    _give_reason(board)
+
+
+def _give_reason(board: Board) -> None:
+    if board.best is None and not (board.remarks or board.refusal or stop_requested()):
+        for remark in explain(board.job.plant, board.allow(tuning.DIAGNOSIS_SECONDS), proven=board.is_infeasible):
+            board.post(Remark(remark))
 
 
 def _seed_large_model(board: Board, events: int) -> None:
     """A solver may find nothing in a large model by itself. Any schedule that fits its events is a point of it."""
-    if board.settings.formulation != "default" or events * len(board.problem.operations) < _SEEDED_SIZE:
+    if board.settings.formulation != "default" or events * len(board.problem.operations) < tuning.SEEDED_SIZE:
         return
 
     def keep_if_it_fits(news: News) -> None:
         if isinstance(news, Found) and news.events <= events:
             board.submit(news._replace(events=events))
 
-    seconds = board.allow(min(0.15 * board.settings.time_limit, 3))
+    seconds = board.allow(min(tuning.SEEDING_SHARE * board.settings.time_limit, tuning.SEEDING_SECONDS))
     take_turns(Board(board.job, Settings(seconds, board.settings.gap), keep_if_it_fits), QUICK_STRATEGIES)
-
-
-def everything(board: Board) -> None:
-    """All in one process, for a solver that only this process knows."""
-    take_turns(board, {_with_idaes("bounds.event_counts", "rising_events"): 6, **QUICK_STRATEGIES})
-    if board.is_infeasible:
-        _give_reason(board)

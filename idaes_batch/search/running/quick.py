@@ -5,22 +5,26 @@ from idaes_batch.results.solution import Solution
 from idaes_batch.search.board import Board, Job, Settings
 from idaes_batch.search.bounds.exact_grid import exact_grid
 from idaes_batch.search.bounds.periods import tighter_bounds
+from idaes_batch.search.builders.demand.listing import from_demand, is_demand_led
 from idaes_batch.search.builders.dispatch import dispatch
 from idaes_batch.search.builders.grid_drafts import grid_drafts
 from idaes_batch.search.builders.sequencing import sequencing
 from idaes_batch.search.conclusion import conclude
+from idaes_batch.search.improvers.annealing import annealing
 from idaes_batch.search.methods import Steps, take_turns
 
 QUICK_STRATEGIES: dict[Steps, float] = {
+    from_demand: 1,
     dispatch: 1,
     exact_grid: 1,
     grid_drafts: 2,
     tighter_bounds: 0.5,
     sequencing: 0.5,
+    annealing: 0.5,
 }
 
 
 def quick_search(plant: Plant, seconds: float, *, any_schedule: bool = False, gap: float = 1e-4) -> Solution:
     board = Board(Job.of(plant), Settings(seconds, gap, any_schedule=any_schedule))
-    take_turns(board, QUICK_STRATEGIES)
+    take_turns(board, {from_demand: 1, annealing: 1} if is_demand_led(board) else QUICK_STRATEGIES)
     return conclude(board)

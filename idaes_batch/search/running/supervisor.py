@@ -15,13 +15,10 @@ from typing import Any, NamedTuple
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.errors import InputError
 from idaes_batch.results.solution import Solution, relative_gap
+from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded, Found, Job, Settings
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.running.processes import start_python
-
-# How long a lane may take to hand in its last schedule, after the time limit and after Ctrl-C.
-_GRACE_SECONDS = 0.5
-_INTERRUPT_SECONDS = 2.0
 
 
 class Progress(NamedTuple):
@@ -38,10 +35,20 @@ class SearchWarning(RuntimeWarning):
     """A part of the search has failed. The result is still verified, but may be worse than it could be."""
 
 
+def lanes_for(settings: Settings) -> list[str]:
+    """The names of functions in ``lanes``, one for each process."""
+    if settings.event_model_only:
+        return ["one_model"]
+    if settings.workers == 1:
+        return ["everything"]
+    return ["drafting", "proving", "bounding"][: settings.workers] + ["improving"] * (settings.workers - 3)
+
+
 def search(
-    job: Job, settings: Settings, lanes: list[str], in_process: bool, progress: Callable[[Progress], Any] | None
+    job: Job, settings: Settings, in_process: bool, progress: Callable[[Progress], Any] | None, began: float
 ) -> Solution:
-    plant, scale = job.plant, job.scale
+    """The time limit counts from ``began``, on the monotonic clock."""
+    plant, scale, lanes = job.plant, job.scale, lanes_for(settings)
 
     def report(*_: Any) -> None:
         if progress:
@@ -52,6 +59,7 @@ def search(
             progress(Progress(board.elapsed(), objective, bound, relative_gap(objective, bound), source))
 
     board = Board(job, settings, report)
+    board.started = max(began, board.started - tuning.PREPARING_SHARE * settings.time_limit)
     if in_process:
         from idaes_batch.search.running import lanes as known
 
@@ -78,20 +86,28 @@ def _supervise(board: Board, lanes: list[str], report: Callable[[], None]) -> li
     inbox: queue.Queue[tuple[_Worker, Any]] = queue.Queue()
     workers: list[_Worker] = []
     notes = []
-    deadline, interrupted = board.settings.time_limit + _GRACE_SECONDS, False
-    try:
-        for seed, lane in enumerate(lanes):
+    deadline, interrupted = board.settings.time_limit + tuning.GRACE_SECONDS, False
+    running: set[_Worker] = set()
+
+    def start_lanes(count: int) -> None:
+        for seed, lane in list(enumerate(lanes))[len(workers) : count]:
             workers.append(_Worker((lane, seed, board.job, board.settings, time.time() - board.elapsed()), inbox))
-        running = set(workers)
+            running.add(workers[-1])
+            for news in board.summary():
+                workers[-1].outbox.put(news)
+
+    try:
+        start_lanes(2)
         # A proof of infeasibility is followed by its explanation, so it does not end the search.
         while running and board.elapsed() < deadline and (board.is_infeasible or not board.is_settled):
             if stop_requested() and not interrupted:
                 interrupted = True
-                deadline = min(
-                    deadline, board.elapsed() + (_INTERRUPT_SECONDS if board.settings.event_model_only else 0.2)
-                )
+                wait = tuning.INTERRUPT_SECONDS if board.settings.event_model_only else tuning.QUICK_INTERRUPT_SECONDS
+                deadline = min(deadline, board.elapsed() + wait)
                 for worker in running:
                     worker.interrupt()
+            if board.elapsed() > tuning.MORE_LANES_AFTER_SECONDS and not (interrupted or board.is_infeasible):
+                start_lanes(len(lanes))
             with suppress(queue.Empty):
                 sender, message = inbox.get(timeout=0.1)
                 if message is None:
@@ -108,7 +124,7 @@ def _supervise(board: Board, lanes: list[str], report: Callable[[], None]) -> li
                     for worker in running - {sender} if isinstance(message, Found | Bounded) else ():
                         worker.outbox.put(message)
             if board.is_infeasible:
-                running &= {workers[0]}
+                running.intersection_update(workers[:1])
             report()
     finally:
         for worker in workers:

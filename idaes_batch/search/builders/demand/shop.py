@@ -115,6 +115,10 @@ class Shop:
             min((op.shortest for op in problem.units[pool[0]].operations.values()), default=0.0) for pool in self.pools
         ]
         self.wants = self._wants()
+        # With fixed times and one use for each material, a full batch is never worse than a smaller one.
+        self.has_loose_amounts = any(op.shortest < op.longest or op.uses for op in problem.operations) or any(
+            len(self.takers[name]) > 1 or len(self.makers[name]) > 1 for name in self.room
+        )
 
     def most_room(self, material: str) -> float:
         return self.room.get(material, math.inf) + sum(self.sizes[name] for name in self.shared_vessels[material])
@@ -151,7 +155,9 @@ class Shop:
             recipe = self.problem.recipes[name]
             inputs, outputs = ([e for e in side.items() if e[0] in self.room] for side in recipe[:2])
             leasts, mosts = {way.least for way in own}, {way.most for way in own}
-            tasks[name] = Task(name, recipe, own, inputs, outputs, len(leasts) + len(mosts) > 2, min(leasts), max(mosts))
+            tasks[name] = Task(
+                name, recipe, own, inputs, outputs, len(leasts) + len(mosts) > 2, min(leasts), max(mosts)
+            )
         return tasks
 
     def _fit_to_feeders(self, task: Task, fitted: set[Task]) -> None:

@@ -54,7 +54,7 @@ class Timetable:
     def best_place(
         self, task: str, options: list[Option], ready: float, leave: float, taste: Taste, is_awaited: bool = False
     ) -> Place | None:
-        """Start from ``ready`` on, and discharge from ``leave`` on: just then, if it can be and the batch is awaited."""
+        """Start from ``ready`` on, and discharge from ``leave`` on. An awaited batch leaves just then, if it can."""
         best, best_rank = None, inf
         work, money = taste
         for option in options:

@@ -1,0 +1,65 @@
+"""CP-SAT's options, limits and statuses. It is imported late: most plants never need it, and it is slow to load."""
+
+import math
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+# How often a running solve asks whether it is still wanted.
+_POLL_SECONDS = 0.05
+
+
+class Outcome(NamedTuple):
+    """``value_of`` reads the best solution, if there is one. ``bound`` is proven; inf if the model is infeasible."""
+
+    value_of: Callable[[Any], int] | None
+    bound: float
+    finished: bool
+
+
+def new_model() -> Any:
+    from ortools.sat.python import cp_model
+
+    return cp_model.CpModel()
+
+
+def solve(
+    model: Any,
+    seconds: float,
+    *,
+    seed: int = 0,
+    on_solution: Callable[[Callable[[Any], int]], Any] | None = None,
+    on_bound: Callable[[float], Any] | None = None,
+    keep_going: Callable[[], bool] = lambda: True,
+) -> Outcome:
+    """Minimise, on one core. Without its linear relaxation CP-SAT proves job shops several times sooner."""
+    from ortools.sat.python import cp_model
+
+    class Listener(cp_model.CpSolverSolutionCallback):
+        def on_solution_callback(self) -> None:
+            if on_solution:
+                on_solution(self.value)
+
+    solver, has_ended = cp_model.CpSolver(), threading.Event()
+    solver.parameters.max_time_in_seconds = seconds
+    solver.parameters.random_seed = seed
+    solver.parameters.num_workers = 1
+    solver.parameters.linearization_level = 0
+    solver.parameters.catch_sigint_signal = False
+    solver.best_bound_callback = on_bound
+
+    def watch() -> None:
+        while not has_ended.wait(_POLL_SECONDS):
+            if not keep_going():
+                solver.stop_search()
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        status = solver.solve(model, Listener() if on_solution else None)
+    finally:
+        has_ended.set()
+    if status == cp_model.INFEASIBLE:
+        return Outcome(None, math.inf, True)
+    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return Outcome(None, -math.inf, False)
+    return Outcome(solver.value, solver.best_objective_bound, status == cp_model.OPTIMAL)

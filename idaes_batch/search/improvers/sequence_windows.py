@@ -1,0 +1,196 @@
+"""Improvement with CP-SAT: keep the amounts and who feeds whom, and free the units and order of some batches."""
+
+import math
+import random
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+from idaes_batch.backends import cp_sat
+from idaes_batch.problem import ledger
+from idaes_batch.problem.core import Problem
+from idaes_batch.problem.features import BATCH_NETWORK, Feature
+from idaes_batch.problem.ledger import Transfer
+from idaes_batch.problem.operations import Operation
+from idaes_batch.problem.schedule import Schedule
+from idaes_batch.search import tuning
+from idaes_batch.search.board import NOISE, Board, Found
+from idaes_batch.search.methods import method
+from idaes_batch.search.models.retime import refine
+from idaes_batch.search.models.sequence_model import Frame, Network, Point, SequenceModel, Stay
+from idaes_batch.search.models.time_grid import exact_step
+
+
+@method(handles=BATCH_NETWORK - {Feature.SHARED_VESSELS})
+def sequence_windows(board: Board) -> Iterator[None]:
+    """Walk on from the best schedule, in windows that are sized so that most can be searched in their time."""
+    if not _order_matters(board.problem):
+        return
+    chance, step = random.Random(board.seed), exact_step(board.problem)
+    sizes = dict.fromkeys(_NEIGHBOURHOODS, float(tuning.FIRST_FREE_BATCHES))
+    current: Found | None = None
+    idle = 0
+    while True:
+        if board.best and (current is None or board.value < current.value - NOISE):
+            current, idle = board.best, 0
+        count = len(current.schedule.batches) if current else 0
+        if current and 1 < count <= tuning.MOST_BATCHES_TO_SEQUENCE:
+            kind = chance.choice(_NEIGHBOURHOODS)
+            if idle > tuning.WINDOWS_IN_VAIN * count / min(sizes[kind], count) and board.value >= current.value:
+                # Only a better schedule from elsewhere gives it more to do.
+                yield
+                continue
+            network = _pegged(board.problem, current.schedule)
+            free = kind(chance, current.schedule, network, round(sizes[kind]))
+            found, finished = _search(board, current, _restricted(network, current.schedule, free), step, chance)
+            growth = tuning.MORE_FREE if finished else tuning.FEWER_FREE
+            sizes[kind] = max(min(sizes[kind] * growth, count), tuning.FEWEST_FREE_BATCHES)
+            idle += tuning.WINDOWS_IN_VAIN if finished and len(free) == count else 1
+            if found and found.value <= current.value + NOISE:
+                current, idle = found, 0 if found.value < current.value - NOISE else idle
+        yield
+
+
+def _order_matters(problem: Problem) -> bool:
+    """With the amounts kept, only the makespan, changeovers and the choice of units can gain."""
+    costs: dict[str, set[object]] = defaultdict(set)
+    for op in problem.operations:
+        costs[op.task].add(op.costs)
+    has_choices = any(len(own) > 1 for own in costs.values())
+    return problem.minimises_makespan or Feature.CHANGEOVER_COSTS in problem.features or has_choices
+
+
+def _search(
+    board: Board, current: Found, network: Network, step: float | None, chance: random.Random
+) -> tuple[Found | None, bool]:
+    """The best schedule of a neighbourhood, and whether all of it was searched."""
+    problem, schedule = board.problem, current.schedule
+    tick = step or tuning.TICK_SHARE * min(batch.end - batch.start for batch in schedule.batches)
+    finish = current.value if problem.minimises_makespan else problem.horizon
+    model = SequenceModel(problem, network, tick, finish, whole_costs=True)
+    # Without the hint it may end elsewhere at the same value, which is how it crosses a plateau.
+    if chance.random() < 0.5:
+        times = [batch.start for batch in schedule.batches] + [row.time for row in schedule.deliveries]
+        times += [arrival.time for arrival in problem.arrivals]
+        model.hint({k: batch.unit for k, batch in enumerate(schedule.batches)}, times)
+    seconds, seed = board.allow(tuning.SEQUENCE_SECONDS), chance.randrange(2**31)
+    outcome = cp_sat.solve(model.cp, seconds, seed=seed, keep_going=lambda: not board.is_over)
+    if outcome.value_of is None:
+        return None, outcome.finished
+    deliveries = tuple(
+        row._replace(time=tick * outcome.value_of(start))
+        for row, start in zip(schedule.deliveries, model.starts[len(schedule.batches) :], strict=False)
+    )
+    draft = replace(schedule, batches=tuple(model.batches(outcome.value_of).values()), deliveries=deliveries)
+    found = board.offer(draft, "sequence windows") if step else None
+    return found or refine(board, draft, "sequence windows", rounds=1), outcome.finished
+
+
+def _pegged(problem: Problem, schedule: Schedule) -> Network:
+    """Batches, deliveries and arrivals, in this order. Stock passes first in, first out, and so does room."""
+    sizes, able = schedule.sizes(), defaultdict(list)
+    for op in problem.operations:
+        if op.unit in sizes:
+            able[op.task].append(op)
+
+    def fits(op: Operation, amount: float) -> bool:
+        least = max(op.least, problem.units[op.unit].min_fill * sizes[op.unit])
+        return least * (1 - 1e-6) <= amount <= min(op.most, sizes[op.unit]) * (1 + 1e-6)
+
+    stays = [
+        Stay([op for op in able[batch.task] if op.unit == batch.unit or fits(op, batch.amount)], batch.amount)
+        for batch in schedule.batches
+    ]
+    first = {"delivery": len(stays), "arrival": len(stays) + len(schedule.deliveries)}
+    for row in schedule.deliveries:
+        order = None if row.order is None else problem.orders[row.order]
+        stays.append(Stay((), 0.0, order.opens, order.due) if order else Stay((), 0.0))
+    stays += [Stay((), 0.0, arrival.time, arrival.time) for arrival in problem.arrivals]
+
+    def point(name: str, transfer: Transfer) -> Point:
+        kind, index = transfer.moment[:2]
+        delay = problem.recipes[schedule.batches[index].task].release[name] if kind == "release" else 0.0
+        return Point(first.get(kind, 0) + index, kind == "discharge", delay)
+
+    links: list[tuple[Point, Point]] = []
+    for name, transfers in ledger.material_ledgers(problem, schedule).items():
+        stock = problem.stocks[name]
+        fills = [(point(name, t), t.change) for t in transfers if t.change > 0]
+        draws = [(point(name, t), -t.change) for t in transfers if t.change < 0]
+        room = stock.room + sum(sizes.get(label, 0.0) for label, v in problem.vessels.items() if name in v.materials)
+        links += _pegs(stock.initial, fills, draws)
+        links += _pegs(room - stock.initial, draws, fills) if room < math.inf else ()
+    return Network(stays, links)
+
+
+def _pegs(
+    on_hand: float, supplies: list[tuple[Point, float]], uses: list[tuple[Point, float]]
+) -> Iterator[tuple[Point, Point]]:
+    k = -1
+    for use, amount in uses:
+        if k >= 0 and on_hand > 1e-6 * amount:
+            yield supplies[k][0], use
+        on_hand -= amount
+        while on_hand < -1e-6 * amount and k + 1 < len(supplies):
+            k += 1
+            on_hand += supplies[k][1]
+            yield supplies[k][0], use
+
+
+def _restricted(network: Network, schedule: Schedule, free: set[int]) -> Network:
+    """The other batches keep their units and their order."""
+    stays, links, sequences = network.stays[:], network.links[:], defaultdict(list)
+    opens, closes = (pick(schedule.batches[k].start for k in free) for pick in (min, max))
+    for k, batch in enumerate(schedule.batches):
+        if k not in free:
+            stays[k] = stays[k]._replace(operations=[op for op in stays[k].operations if op.unit == batch.unit])
+            sequences[batch.unit].append(k)
+    frames = {}
+    for unit, kept in sequences.items():
+        first = [k for k in kept if schedule.batches[k].start <= opens]
+        last = [k for k in kept[len(first) :] if schedule.batches[k].start >= closes]
+        frames[unit] = Frame(first, last)
+        links += [(Point(a, True), Point(b)) for a, b in pairwise(kept[len(first) : len(kept) - len(last)])]
+    return Network(stays, links, frames)
+
+
+def _window(chance: random.Random, candidates: list[int], size: int) -> set[int]:
+    """Batches are numbered in order of their start."""
+    first = min(max(chance.randint(-size // 2, len(candidates) - size // 2), 0), max(len(candidates) - size, 0))
+    return set(candidates[first : first + size])
+
+
+def _in_time(chance: random.Random, schedule: Schedule, _: Network, size: int) -> set[int]:
+    return _window(chance, list(range(len(schedule.batches))), size)
+
+
+def _on_some_units(chance: random.Random, schedule: Schedule, network: Network, size: int) -> set[int]:
+    """The batches of a few units, with those of the units that could take them over, for a longer time."""
+    units: set[str] = set()
+    candidates: list[int] = []
+    everything = range(len(schedule.batches))
+    while len(candidates) < min(size, len(everything)) or len(candidates) < len(everything) // 4:
+        units |= {op.unit for op in network.stays[chance.choice(everything)].operations}
+        candidates = [k for k, batch in enumerate(schedule.batches) if batch.unit in units]
+    return _window(chance, candidates, size)
+
+
+def _along_routes(chance: random.Random, schedule: Schedule, network: Network, size: int) -> set[int]:
+    """A few batches that are near in time, and those that they feed or are fed by."""
+    neighbours, count = defaultdict(list), len(schedule.batches)
+    for (a, *_), (b, *_) in network.links:
+        if max(a, b) < count:
+            neighbours[a].append(b)
+            neighbours[b].append(a)
+    seeds = list(_in_time(chance, schedule, network, 3 * size))
+    chance.shuffle(seeds)
+    free: set[int] = set()
+    while seeds and len(free) < size:
+        if (k := seeds.pop()) not in free:
+            free.add(k)
+            seeds += neighbours[k]
+    return free
+
+
+_NEIGHBOURHOODS = (_in_time, _on_some_units, _along_routes)
