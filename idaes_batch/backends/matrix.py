@@ -29,6 +29,13 @@ QUICK: dict[str, Any] = {
     "mip_pscost_minreliable": 0,
     "mip_heuristic_run_feasibility_jump": False,
 }
+# Options for solves that are wanted only for their bound.
+BOUND_ONLY: dict[str, Any] = QUICK | {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 def scaled(terms: Iterable[tuple[int, float]], factor: float) -> Terms:

@@ -43,3 +43,13 @@ def time_to_product(problem: Problem, operations: Iterable[Operation], full: boo
                 if tail < remaining[name]:
                     remaining[name], has_changed = tail, True
     return remaining
+
+
+def tails(problem: Problem) -> dict[tuple[str, str], float]:
+    """For each operation, the least time from the end of a batch until its output is something wanted; inf if never."""
+    remaining = time_to_product(problem, problem.operations)
+
+    def tail(op: Operation, name: str) -> float:
+        return max(op.recipe.release.get(name, op.longest) - op.longest + remaining[name], 0.0)
+
+    return {op.key: min((tail(op, name) for name in op.recipe.outputs), default=math.inf) for op in problem.operations}

@@ -88,7 +88,14 @@ class Warmed(NamedTuple):
     """A process has loaded IDAES. The time spent on that says nothing of how hard the plant is."""
 
 
-News = Found | Bounded | Remark | Refused | Warmed
+class Awaited(NamedTuple):
+    """While a method is awaited, the search does not stop for want of progress."""
+
+    method: str
+    is_awaited: bool
+
+
+News = Found | Bounded | Remark | Refused | Warmed | Awaited
 
 
 class Board:
@@ -109,6 +116,7 @@ class Board:
         self.remarks: list[str] = []
         self.refusal: str | None = None
         self.warmed_at: float | None = None
+        self._awaited: dict[str, bool] = {}
         self._bounds: list[Bounded] = []
         self._publish = publish
         self._lock = threading.Lock()
@@ -153,6 +161,8 @@ class Board:
     def has_stalled(self) -> bool:
         """Whether nothing better has turned up for long, given the size of the schedule and the time limit."""
         if self.best is None or self.warmed_at is None or self.settings.events is not None:
+            return False
+        if any(self._awaited.values()):
             return False
         patience = (3 + 0.03 * len(self.best.schedule.batches) ** 2) * max(self.settings.time_limit / 60, 1)
         if not self.meets(self.bound_for(self.best.events + 1)):
@@ -213,6 +223,8 @@ class Board:
                 self.remarks.append(news.text)
             elif isinstance(news, Refused):
                 self.refusal = news.reason
+            elif isinstance(news, Awaited):
+                self._awaited = {**self._awaited, news.method: news.is_awaited}
             elif isinstance(news, Warmed):
                 self.warmed_at = self.warmed_at or self.elapsed()
 

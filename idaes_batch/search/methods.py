@@ -33,10 +33,13 @@ def method(handles: Iterable[Feature], ignores: Iterable[Feature] = ()) -> Calla
     return lambda steps: Method(steps, frozenset(handles) - frozenset(ignores), frozenset(ignores))
 
 
-def take_turns(board: Board, shares: Mapping[Steps, float]) -> None:
-    """Run methods until the search is over, always the one that is furthest behind its share of the time."""
+def take_turns(board: Board, shares: Mapping[Steps, float], head_starts: Mapping[Steps, float] = {}) -> None:
+    """Run methods until the search is over, always the one that is furthest behind its share of the time.
+
+    A head start is so many seconds that a method may use before the others get their first turn.
+    """
     running = {steps: steps(board) for steps in shares}
-    spent = dict.fromkeys(shares, 0.0)
+    spent = {steps: -head_starts.get(steps, 0.0) for steps in shares}
     while running and not board.is_over:
         chosen = min(running, key=lambda steps: spent[steps] / shares[steps])
         began = time.monotonic()

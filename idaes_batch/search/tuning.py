@@ -104,6 +104,17 @@ COLUMNS_FOR_A_SLOT = 4
 
 # The shares of the time limit for the workload bound's attempts.
 WORKLOAD_SHARES = (0.02, 0.1)
+# The rounded grid is the finest within so many steps, binaries and cells that these occupy, if a step is at most this
+# share of any batch.
+MOST_ROUNDED_STEPS = 96
+ROUNDED_BINARIES = 4500
+ROUNDED_CELLS = 130_000
+ROUNDED_STEP_SHARE = 0.3
+# It waits so long or this share of the time, and runs only if so wide a gap is left: for as long again, or to a gap.
+ROUNDED_SECONDS = 7.0
+ROUNDED_SHARE = 0.3
+ROUNDED_WORTH_GAP = 0.07
+ROUNDED_GAP = 0.005
 
 # Lanes. Sizes are in pairs of operation and event.
 
@@ -116,8 +127,13 @@ SMALL_EVENT_MODEL = 200
 LONG_SIZE = 1000
 # How long the quicker methods have a lane to themselves, before slower ones join them.
 DEMAND_ALONE_SECONDS = 3.0
-DRAFTS_ALONE_SECONDS = 2.5
+DRAFTS_ALONE_SECONDS = 1.5
 GRID_ALONE_SECONDS = 1.5
+# Head starts: annealing often settles a plant at once, and event windows must first load IDAES.
+ANNEALING_HEAD_START = 0.5
+WINDOWS_HEAD_START = 5.0
+# Python's own 700 makes a worker spend a tenth of its time on collecting garbage.
+OBJECTS_BETWEEN_COLLECTIONS = 50_000
 # Lanes beyond the second start only if the search lasts so long.
 MORE_LANES_AFTER_SECONDS = 1.0
 # If there is still no schedule after this share of the time, the rest goes to saying why, up to so many seconds.

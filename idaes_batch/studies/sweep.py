@@ -1,7 +1,6 @@
 """Solve a plant for every combination of some of its keys."""
 
 import math
-import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError, Executor, as_completed
@@ -14,6 +13,7 @@ import pandas as pd
 from idaes_batch.errors import InputError, PlantWarning
 from idaes_batch.files import FilePath, check_writable, write_file
 from idaes_batch.plant.data import Plant
+from idaes_batch.search.running.processes import usable_cores
 from idaes_batch.solving.api import check_options
 from idaes_batch.studies.case import SeparateProcesses, run_case
 from idaes_batch.studies.variations import resolve, varied
@@ -107,7 +107,7 @@ def _executor(executor: Executor | None, workers: int | None) -> Iterator[Execut
     if workers is not None and (not isinstance(workers, int) or workers < 1):
         raise InputError(f"workers: must be a whole number of 1 or more, not {workers!r}.")
     # Each solve uses two cores.
-    pool = executor or SeparateProcesses(workers or max((os.cpu_count() or 2) // 2, 1))
+    pool = executor or SeparateProcesses(workers or max(usable_cores() // _CORES_FOR_A_CASE, 1))
     try:
         yield pool
     finally:

@@ -86,7 +86,7 @@ def _attempt(board: Board, forced: Forced, tick: float, seconds: float) -> bool:
     model = SequenceModel(problem, forced.network, tick, finish, whole_costs=False)
 
     def post(bound: float) -> None:
-        board.post(Bounded(bound * model.grain + forced.offset))
+        board.post(Bounded(min(bound * model.grain + forced.offset, finish if finish < problem.horizon else math.inf)))
 
     def draft(value_of: Callable[[Any], int]) -> Schedule:
         return _draft(problem, forced, model.batches(value_of))

@@ -15,8 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from idaes_batch.backends.matrix import Builder, Matrix, Terms
 from idaes_batch.problem.core import Problem, Unit
 from idaes_batch.problem.features import BATCH_NETWORK, DESIGN, Feature
-from idaes_batch.problem.lead_times import earliest_starts, time_to_product
-from idaes_batch.problem.operations import Operation
+from idaes_batch.problem.lead_times import earliest_starts, tails
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded
 from idaes_batch.search.methods import method
@@ -49,11 +48,10 @@ def workloads(board: Board) -> Iterator[None]:
 def workload_model(problem: Problem) -> Matrix:
     lp = Builder()
     makespan = lp.column(0, problem.horizon, cost=1.0)
-    heads, remaining = earliest_starts(problem), time_to_product(problem, problem.operations)
+    heads, ends = earliest_starts(problem), tails(problem)
     change: dict[str, Terms] = defaultdict(list)
     for unit in problem.units.values():
-        tails = {task: _tail(op, remaining) for task, op in unit.operations.items()}
-        operations = [op for op in unit.operations.values() if heads[op.key] + tails[op.task] < math.inf]
+        operations = [op for op in unit.operations.values() if heads[op.key] + ends[op.key] < math.inf]
         busy: Terms = [(makespan, -1)]
         uses = {}
         for op in operations:
@@ -70,18 +68,12 @@ def workload_model(problem: Problem) -> Matrix:
                     change[name].append((amount, sign * share))
         opens, closes = _one_of(lp, uses), _one_of(lp, uses)
         busy += [
-            term for op in operations for term in ((opens[op.task], heads[op.key]), (closes[op.task], tails[op.task]))
+            term for op in operations for term in ((opens[op.task], heads[op.key]), (closes[op.task], ends[op.key]))
         ]
         lp.at_most(busy + _changeovers(lp, unit, uses, opens, closes))
     for name, missing in _firm_needs(problem).items():
         lp.at_least(change[name], missing)
     return lp.matrix()
-
-
-def _tail(op: Operation, remaining: dict[str, float]) -> float:
-    """The least time from the end of a useful batch to the end of its chain."""
-    early = {name: delay - op.longest for name, delay in op.recipe.release.items()}
-    return max(min((early.get(name, 0.0) + remaining[name] for name in op.recipe.outputs), default=math.inf), 0.0)
 
 
 def _one_of(lp: Builder, uses: dict[str, int]) -> dict[str, int]:

@@ -12,7 +12,7 @@ from itertools import accumulate, count
 from statistics import fmean
 from typing import NamedTuple
 
-from idaes_batch.problem.features import BATCH_NETWORK, Feature
+from idaes_batch.problem.features import BATCH_NETWORK
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board
 from idaes_batch.search.builders.demand.floor import Floor
@@ -39,11 +39,18 @@ class _Aim(NamedTuple):
 
 @method(handles=BATCH_NETWORK, ignores=LEFT_TO_OTHERS)
 def annealing(board: Board) -> Iterator[None]:
+    """Each choice of equipment in turn. The capacity plan's comes first: a schedule for it is likely to be the best."""
+    listings = [first_listing(board, sizes) for sizes in equipment_choices(board)]
+    running = [_sweeps(board, listing) for listing in reversed(listings) if listing and listing.lots]
+    while running:
+        for sweeps in running[:]:
+            if next(sweeps, StopIteration) is StopIteration:
+                running.remove(sweeps)
+            yield
+
+
+def _sweeps(board: Board, best: Listing) -> Iterator[None]:
     """Ever longer sweeps, each from the best list so far, until several in a row bring nothing."""
-    listings = [listing for sizes in equipment_choices(board) if (listing := first_listing(board, sizes))]
-    best = min(reversed(listings), key=lambda listing: listing.merit[0], default=None)
-    if best is None or not best.lots:
-        return
     annealer, own, misses = _Annealer(board, best), math.inf, 0
     strict = best.under(is_strict=True)
     for sweep in count():
@@ -52,13 +59,13 @@ def annealing(board: Board) -> Iterator[None]:
         gains = result.merit < best.merit
         best = result if result.merit <= best.merit else best
         own = min(own, hand_in(board, result))
-        if best.last.lateness and Feature.PENALTIES in board.problem.features:
+        if best.last.lateness and best.last.shop.has_optional_wants:
             strict = min(strict, best.under(is_strict=True), key=lambda listing: listing.merit)
             result = yield from annealer.sweep(strict, effort)
             strict = min(result, strict, key=lambda listing: listing.merit)
             own = min(own, hand_in(board, result))
         yield
-        is_behind = own > board.value + tuning.BEHIND_SHARE * abs(board.value)
+        is_behind = own > board.value + tuning.BEHIND_SHARE * abs(board.value) and not (gains and own == math.inf)
         misses = misses + 1 if is_behind or not (gains or own < before) else 0
         if misses >= (tuning.SWEEPS_BEHIND if is_behind else tuning.SWEEPS_IN_VAIN):
             return

@@ -1,5 +1,6 @@
 """Which methods share a process, and for what part of its time."""
 
+import math
 from collections.abc import Callable, Iterator
 from importlib import import_module
 
@@ -9,6 +10,7 @@ from idaes_batch.search.board import Board, Found, News, Remark, Settings, Warme
 from idaes_batch.search.bounds.exact_grid import exact_grid, provable_grid
 from idaes_batch.search.bounds.forced_batches import forced_batches
 from idaes_batch.search.bounds.periods import tighter_bounds
+from idaes_batch.search.bounds.rounded_grid import rounded_grid
 from idaes_batch.search.bounds.workloads import workloads
 from idaes_batch.search.builders.demand.listing import from_demand, is_demand_led
 from idaes_batch.search.builders.dispatch import dispatch
@@ -32,7 +34,7 @@ def drafting(board: Board) -> None:
 
 def proving(board: Board) -> None:
     """Proofs, and improvement in continuous time. Bounds too, unless they have a process of their own."""
-    take_turns(board, _proving(board) | (_bounding(board) if board.settings.workers < 3 else {}))
+    _take_turns(board, _proving(board) | (_bounding(board) if board.settings.workers < 3 else {}))
 
 
 def bounding(board: Board) -> None:
@@ -64,9 +66,14 @@ def one_model(board: Board) -> None:
 
 
 def _run(board: Board, shares: Shares) -> None:
-    take_turns(board, shares)
+    _take_turns(board, shares)
     if board.is_infeasible:
         _give_reason(board)
+
+
+def _take_turns(board: Board, shares: Shares) -> None:
+    head_starts: Shares = dict.fromkeys((_first_windows, _windows_after_drafts), tuning.WINDOWS_HEAD_START)
+    take_turns(board, shares, head_starts | {from_demand: math.inf, annealing: tuning.ANNEALING_HEAD_START})
 
 
 def _drafting(board: Board) -> Shares:
@@ -74,12 +81,8 @@ def _drafting(board: Board) -> Shares:
         fallbacks = {_when(steps, _needs_other_builders): 1.0 for steps in (sequencing, dispatch, grid_drafts)}
         return {from_demand: 4, annealing: 4, sequence_windows: 4, **fallbacks, _last_resort: 1}
 
-    def has_drafts(board: Board) -> bool:
-        return board.best is not None and not _is_long(board) and board.elapsed() > tuning.DRAFTS_ALONE_SECONDS
-
-    windows = _with_idaes("improvers.event_windows", "event_windows", has_drafts)
-    quick: Shares = {from_demand: 1, sequencing: 1, dispatch: 4, grid_drafts: 2, annealing: 0.5}
-    return quick | {windows: 4, sequence_windows: 0.5, _last_resort: 1}
+    quick: Shares = {from_demand: 1, annealing: 2, sequencing: 1, dispatch: 4, grid_drafts: 2}
+    return quick | {_windows_after_drafts: 4, sequence_windows: 0.5, _last_resort: 1}
 
 
 def _proving(board: Board) -> Shares:
@@ -90,11 +93,11 @@ def _proving(board: Board) -> Shares:
     if _is_long(board):
         board.post(Warmed())
         return shares | _improving(board)
-    return shares | {_with_idaes("improvers.event_windows", "event_windows", _is_open): 4}
+    return shares | {_first_windows: 4}
 
 
 def _bounding(board: Board) -> Shares:
-    shares: Shares = {tighter_bounds: 1, workloads: 2}
+    shares: Shares = {tighter_bounds: 1, workloads: 2, rounded_grid: 1}
     if not is_demand_led(board) and not _is_long(board):
         shares[_with_idaes("bounds.event_counts", "rising_events", _is_open)] = 3
     return shares
@@ -134,6 +137,14 @@ def _with_idaes(module: str, name: str, is_due: Callable[[Board], bool] = lambda
 def _is_open(board: Board) -> bool:
     """A small exact grid settles the matter before IDAES has loaded."""
     return board.elapsed() > tuning.GRID_ALONE_SECONDS or provable_grid(board) is None
+
+
+def _has_drafts(board: Board) -> bool:
+    return board.best is not None and board.elapsed() > tuning.DRAFTS_ALONE_SECONDS and not _is_long(board)
+
+
+_first_windows = _with_idaes("improvers.event_windows", "event_windows", _is_open)
+_windows_after_drafts = _with_idaes("improvers.event_windows", "event_windows", _has_drafts)
 
 
 def _is_long(board: Board) -> bool:

@@ -16,7 +16,7 @@ from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.errors import InputError
 from idaes_batch.results.solution import Solution, relative_gap
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, Bounded, Found, Job, Settings
+from idaes_batch.search.board import Awaited, Board, Bounded, Found, Job, Settings
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.running.processes import start_python
 
@@ -121,7 +121,7 @@ def _supervise(board: Board, lanes: list[str], report: Callable[[], None]) -> li
                     )
                 elif message is not None:
                     board.take(message)
-                    for worker in running - {sender} if isinstance(message, Found | Bounded) else ():
+                    for worker in running - {sender} if isinstance(message, Found | Bounded | Awaited) else ():
                         worker.outbox.put(message)
             if board.is_infeasible:
                 running.intersection_update(workers[:1])

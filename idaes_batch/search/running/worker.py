@@ -1,5 +1,6 @@
 """A search process. Its job and the others' news come on standard input; its own news goes to standard output."""
 
+import gc
 import os
 import pickle
 import signal
@@ -13,6 +14,7 @@ from typing import BinaryIO
 from idaes_batch.backends.interrupts import request_stop
 from idaes_batch.backends.matrix import use_one_thread
 from idaes_batch.errors import InputError
+from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, News, Refused
 from idaes_batch.search.running import lanes
 from idaes_batch.search.running.processes import private_output
@@ -21,6 +23,8 @@ from idaes_batch.search.running.processes import private_output
 def main() -> None:
     channel = private_output()
     warnings.simplefilter("ignore")
+    gc.freeze()
+    gc.set_threshold(tuning.OBJECTS_BETWEEN_COLLECTIONS)
     signal.signal(signal.SIGINT, request_stop)
 
     def send(message: News | str) -> None:

@@ -9,7 +9,8 @@ from itertools import accumulate, product
 from idaes_batch.problem.features import BATCH_NETWORK, Feature
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board
-from idaes_batch.search.builders.demand.floor import Floor, Rules
+from idaes_batch.search.builders.demand.floor import Floor
+from idaes_batch.search.builders.demand.placing import Rules
 from idaes_batch.search.builders.demand.quotas import find_quotas
 from idaes_batch.search.builders.demand.shop import Lot, Shop
 from idaes_batch.search.builders.demand.timetable import Taste
@@ -97,7 +98,7 @@ def first_listing(board: Board, sizes: tuple[tuple[str, float], ...]) -> Listing
 
 def hand_in(board: Board, listing: Listing, retimes: bool = True) -> float:
     """Offer the listing's schedule, without the wants that would be late and may lapse. Returns its value."""
-    if listing.last.lateness and Feature.PENALTIES in board.problem.features and not listing.last.rules.is_strict:
+    if listing.last.lateness and listing.last.shop.has_optional_wants and not listing.last.rules.is_strict:
         listing = listing.under(is_strict=True)
     draft = listing.last.schedule()
     found = None if listing.last.lateness else board.offer(draft, "demand")

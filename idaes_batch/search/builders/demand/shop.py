@@ -115,6 +115,7 @@ class Shop:
             min((op.shortest for op in problem.units[pool[0]].operations.values()), default=0.0) for pool in self.pools
         ]
         self.wants = self._wants()
+        self.has_optional_wants = any(want.loss < math.inf for own in self.wants.values() for want in own)
         # With fixed times and one use for each material, a full batch is never worse than a smaller one.
         self.has_loose_amounts = any(op.shortest < op.longest or op.uses for op in problem.operations) or any(
             len(self.takers[name]) > 1 or len(self.makers[name]) > 1 for name in self.room

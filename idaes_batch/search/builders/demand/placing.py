@@ -1,0 +1,179 @@
+"""When a batch runs, and in which unit.
+
+A batch whose outputs have room is placed alone, as early as it can be. Where there is none, batches hand over
+directly, and are placed together: a feeder is discharged just as its parent starts, and a follower starts just as its
+parent is discharged.
+"""
+
+from typing import Any, NamedTuple
+
+from idaes_batch.problem.schedule import Delivery
+from idaes_batch.search import tuning
+from idaes_batch.search.builders.demand.parcels import ready_at
+from idaes_batch.search.builders.demand.shop import Option, Shop, Task
+from idaes_batch.search.builders.demand.stores import Stores
+from idaes_batch.search.builders.demand.timetable import BLINK, Place, Taste, Timetable
+
+
+class Rules(NamedTuple):
+    """When strict, a want that may go short is given up if it would be late. Otherwise it counts as late."""
+
+    taste: Taste
+    is_strict: bool = False
+
+
+class Stuck(Exception):
+    """The lot cannot be made from here."""
+
+
+class Step:
+    """A batch, or without a task a delivery, that has its materials and room promised but no time yet.
+
+    At its start it ``takes`` from stock, and ``spills`` into stock what its feeders bring too much. ``puts`` and
+    ``sells`` are its outputs. If its parent takes an early output, ``early`` is the delay of that. A follower comes
+    with the delay of the output that it takes, if that is early.
+    """
+
+    __slots__ = "amount early feeders followers leave options place puts ready sells spills takes task unit".split()  # noqa: SIM905
+
+    place: Place
+    unit: str
+
+    def __init__(self, task: Task | None, amount: float, options: list[Option], ready: float = 0.0) -> None:
+        self.task, self.amount, self.options = task, amount, options
+        self.ready, self.leave = ready, 0.0
+        self.early: float | None = None
+        self.feeders: list[Step] = []
+        self.takes: list[tuple[str, float]] = []
+        self.puts: list[tuple[str, float]] = []
+        self.followers: tuple[tuple[Step, float | None], ...] = ()
+        self.spills: tuple[tuple[str, float], ...] = ()
+        self.sells: tuple[tuple[str, float], ...] = ()
+
+
+class Placer:
+    """``rows`` is a linked list of steps and deliveries, newest first, which copies share."""
+
+    __slots__ = "cost", "finish", "rows", "rules", "shop", "stores", "timetable"
+
+    def __init__(self, shop: Shop, rules: Rules) -> None:
+        self.shop, self.rules = shop, rules
+        self.stores, self.timetable = Stores(shop), Timetable.empty(shop)
+        self.cost = self.finish = 0.0
+        self.rows: Any = None
+
+    def _settle(self, step: Step, frees_room: bool = True) -> float:
+        """Give a step and its feeders their times, and move the materials. Returns its start."""
+        self._set_limits(step, {}, {})
+        if step.task:
+            self._place(step, step.leave, False)
+            start = step.place[2]
+        else:
+            start = step.ready
+            while step.feeders and (later := self._place_feeders(step, start, self.timetable.copy())) > start:
+                start = self._patient(later)
+        self._move_materials(step, start, frees_room)
+        return start
+
+    def _set_limits(self, step: Step, drawn: dict[str, float], filled: dict[str, float]) -> None:
+        """How early the step can start and leave, for want of stock, room or feeders."""
+        stores, ready = self.stores, step.ready
+        for feeder in step.feeders:
+            self._set_limits(feeder, drawn, filled)
+            ready = max(ready, self._handover(feeder, self._best_place(feeder, feeder.ready, feeder.leave, False)))
+        for material, amount in step.takes:
+            drawn[material] = amount = drawn.get(material, 0.0) + amount
+            ready = max(ready, ready_at(stores.stock_parcels[material], amount))
+        for material, amount in step.spills:
+            filled[material] = amount = filled.get(material, 0.0) + amount
+            ready = max(ready, ready_at(stores.room_parcels[material], amount))
+        for material, amount in step.puts:
+            if material in stores.room:
+                assert step.task
+                filled[material] = amount = filled.get(material, 0.0) + amount
+                free, delay = ready_at(stores.room_parcels[material], amount), step.task.recipe.release.get(material)
+                if delay is None:
+                    step.leave = max(step.leave, free)
+                else:
+                    ready = max(ready, free - delay)
+        step.ready = ready
+        for follower, _ in step.followers:
+            self._set_limits(follower, drawn, filled)
+
+    def _best_place(self, step: Step, ready: float, leave: float, is_awaited: bool) -> Place:
+        assert step.task
+        place = self.timetable.best_place(step.task.name, step.options, ready, leave, self.rules.taste, is_awaited)
+        if place is None:
+            raise Stuck
+        return place
+
+    @staticmethod
+    def _handover(feeder: Step, place: Place) -> float:
+        return place[3] if feeder.early is None else place[2] + feeder.early
+
+    def _place(self, step: Step, wanted_at: float, is_awaited: bool, ready: float = 0.0) -> float:
+        """Book the step, and then those tied to it. Returns when it hands over; if later than awaited, unbooked."""
+        assert step.task
+        ready, leave = max(step.ready, ready), max(step.leave, wanted_at)
+        if step.early is not None:
+            ready, leave = max(ready, wanted_at - step.early), step.leave
+        for _ in range(tuning.MOST_RETRIES):
+            place = step.place = self._best_place(step, ready, leave, is_awaited)
+            handover = self._handover(step, place)
+            if is_awaited and handover > wanted_at + BLINK:
+                return handover
+            before = self.timetable.copy() if step.feeders or step.followers else self.timetable
+            step.unit = self.timetable.book(step.task.name, place)
+            if step.feeders and (later := self._place_feeders(step, place[2], before)) > place[2]:
+                ready = later
+            elif step.followers and (limits := self._place_followers(step, before)):
+                ready, leave = max(ready, limits[0]), max(leave, limits[1])
+            else:
+                return handover
+        raise Stuck
+
+    def _place_feeders(self, step: Step, start: float, before: Timetable) -> float:
+        """Returns the start if they all hand over then. Otherwise goes back to ``before``, and returns a later time."""
+        for feeder in step.feeders:
+            if (handover := self._place(feeder, start, True)) > start + BLINK:
+                self.timetable = before
+                return handover
+        return start
+
+    def _place_followers(self, step: Step, before: Timetable) -> tuple[float, float] | None:
+        """None if they all start in time. Else goes back to ``before``, and returns a later start and discharge."""
+        for follower, delay in step.followers:
+            handover = step.place[3] if delay is None else step.place[2] + delay
+            self._place(follower, 0.0, False, handover)
+            if (later := follower.place[2]) > handover + BLINK:
+                self.timetable = before
+                return (0.0, later) if delay is None else (later - delay, 0.0)
+        return None
+
+    def _patient(self, time: float) -> float:
+        if time > tuning.LATEST_HORIZONS * self.shop.problem.horizon:
+            raise Stuck
+        return time
+
+    def _move_materials(self, step: Step, start: float, frees_room: bool = True) -> None:
+        stores, task = self.stores, step.task
+        for feeder in step.feeders:
+            self._move_materials(feeder, feeder.place[2])
+        for material, amount in step.takes:
+            stores.take(material, start, amount, frees_room)
+        for material, amount in step.spills:
+            stores.put(material, start, amount)
+        if task is None:
+            return
+        discharge, release = step.place[3], task.recipe.release
+        for material, amount in step.puts:
+            stores.put(material, start + release[material] if material in release else discharge, amount)
+        for material, amount in step.sells:
+            time = start + release[material] if material in release else discharge
+            self.rows = Delivery(material, amount, time), self.rows
+        for follower, _ in step.followers:
+            self._move_materials(follower, follower.place[2])
+        self.rows = step, self.rows
+        self.cost += step.place[4]
+        if discharge > self.finish:
+            self.finish = discharge
