@@ -14,7 +14,9 @@ from idaes_batch.problem.core import Problem
 from idaes_batch.problem.event_assignment import assign_events
 from idaes_batch.problem.scaling import Scale
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.problem.steps import on_exact_steps
 from idaes_batch.results.tidy import tidy, trim_equipment
+from idaes_batch.search import tuning
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
 
@@ -129,7 +131,13 @@ class Board:
 
     def allow(self, seconds: float) -> float:
         """So many seconds, or fewer if the result could otherwise not be handed in."""
-        return max(min(seconds, self.time_left() - min(0.5, 0.1 * self.settings.time_limit)), 0.02)
+        kept = min(tuning.HAND_IN_SECONDS, tuning.HAND_IN_SHARE * self.settings.time_limit)
+        return max(min(seconds, self.time_left() - kept), tuning.SHORTEST_SOLVE_SECONDS)
+
+    @property
+    def stretch(self) -> float:
+        """How much more patient a time limit beyond the usual one makes the search."""
+        return max(self.settings.time_limit / Settings.time_limit, 1)
 
     @property
     def value(self) -> float:
@@ -164,11 +172,13 @@ class Board:
             return False
         if any(self._awaited.values()):
             return False
-        patience = (3 + 0.03 * len(self.best.schedule.batches) ** 2) * max(self.settings.time_limit / 60, 1)
+        patience = (tuning.PATIENCE + tuning.PATIENCE_BY_BATCHES * len(self.best.schedule.batches) ** 2) * self.stretch
         if not self.meets(self.bound_for(self.best.events + 1)):
-            patience *= 2.5
+            patience *= tuning.PATIENCE_UNPROVEN
         quiet_since = max(self.improved_at, self.warmed_at)
-        return self.elapsed() - quiet_since > max(patience, 1.5 * (self.improved_at - self.warmed_at))
+        return self.elapsed() - quiet_since > max(
+            patience, tuning.PATIENCE_BY_EFFORT * (self.improved_at - self.warmed_at)
+        )
 
     @property
     def is_settled(self) -> bool:
@@ -194,7 +204,7 @@ class Board:
             self.post(found)
 
     def appraise(self, schedule: Schedule, source: str, events: int | None = None) -> Found | None:
-        schedule = trim_equipment(self.plant, tidy(self.plant, schedule))
+        schedule = trim_equipment(self.plant, tidy(self.plant, on_exact_steps(self.problem, schedule)))
         if violations(self.plant, schedule):
             return None
         if events is None or not self.settings.event_model_only:

@@ -43,16 +43,18 @@ def capacity_plan(board: Board) -> Plan:
         return Plan((), ())
     relaxation = Relaxation(board.problem, [])
     matrix = relaxation.lp.matrix()
-    answer = matrix.prove(board.allow(0.02 * board.settings.time_limit + 0.3), board.settings.gap / 10)
+    answer = matrix.prove(
+        board.allow(tuning.PLAN_SHARE * board.settings.time_limit + tuning.PLAN_SECONDS), board.settings.gap / 10
+    )
     board.post(Bounded(answer.bound))
     if answer.x is None and answer.bound < math.inf:
-        answer = replace(matrix, integer=np.zeros_like(matrix.integer)).solve(board.allow(5))
+        answer = replace(matrix, integer=np.zeros_like(matrix.integer)).solve(board.allow(tuning.QUOTA_SECONDS))
     if answer.x is None:
         return Plan((), ())
     lp = relaxation.lp
     lp.at_most(list(enumerate(lp.cost)), answer.value - lp.offset + 1e-7 * (1 + abs(answer.value)))
     lp.minimise_only([term for group in relaxation.groups for term in group.work])
-    lean = lp.matrix().solve(board.allow(0.3), 0.01, start=answer.x).x
+    lean = lp.matrix().solve(board.allow(tuning.PLAN_SECONDS), tuning.LEAN_PLAN_GAP, start=answer.x).x
     plan = _read_plan(relaxation, answer.x if lean is None else lean)
     if plan.batches > tuning.MOST_BATCHES:
         reason = f"horizon: the plant would run about {plan.batches} batches, and the limit is {tuning.MOST_BATCHES}."

@@ -11,6 +11,24 @@ IDLE_CHARGE_SECONDS = 0.02
 # A method that can stop at any moment gives way after so long.
 STEP_SECONDS = 0.1
 
+# A solve ends early enough to hand in its result: by so long, or this share of the time limit. None gets less time.
+HAND_IN_SECONDS = 0.5
+HAND_IN_SHARE = 0.1
+SHORTEST_SOLVE_SECONDS = 0.02
+
+# Stopping. The search waits for something better: so many seconds, and so many for each batch squared.
+
+PATIENCE = 3.0
+PATIENCE_BY_BATCHES = 0.03
+# It waits so much longer until one more event is proven useless, and at least so many times as long as the best took.
+PATIENCE_UNPROVEN = 2.5
+PATIENCE_BY_EFFORT = 1.5
+
+# Re-timing
+
+RETIMING_ROUNDS = 6
+RETIMING_SECONDS = 10.0
+
 # Building from demand. Times and money are those of a scaled plant, where a batch takes about 2 and costs about 128.
 
 # Among equally cheap quotas, those with less work win.
@@ -99,9 +117,110 @@ SEQUENCING_SECONDS = (1, 3, 8)
 # The largest grid model that is built, with a slot counted as so many columns.
 GRID_COLUMNS = 250_000
 COLUMNS_FOR_A_SLOT = 4
+# The most binaries of an exact grid, its first attempt, and the growth of the next.
+EXACT_GRID_BINARIES = 8000
+EXACT_GRID_SECONDS = 1.5
+EXACT_GRID_GROWTH = 3
+DRAFT_BINARIES = 40_000
+# Drafts try these numbers of steps in a typical batch, and of lengths for each task. The first is the coarsest, and so
+# are the first few where the horizon is longer than so many batches. An exact step is taken even if so much finer.
+STEPS_IN_A_BATCH = (4.5, 6, 8)
+FEWEST_STEPS_IN_A_BATCH = 1.5
+BATCH_LENGTHS = (1, 2, 3)
+COARSE_DRAFTS = 4
+SHORT_HORIZON_BATCHES = 14
+EXACT_STEP_BONUS = 1.5
+# A grid reaches so far past the best makespan, or so many batches past the estimated work.
+MAKESPAN_MARGIN = 1.2
+SPARE_BATCHES = 8
+# A shortfall costs so many times the dearest column.
+SHORTFALL_PRICE = 20
+# HiGHS finds good schedules within a second in a window of so many binaries. None is narrower than so many batches.
+GRID_WINDOW_BINARIES = 300
+NARROWEST_WINDOW_BATCHES = 2.5
+# A grid of which one window is this share is solved whole.
+WHOLE_GRID_SHARE = 0.625
+WHOLE_GRID_SECONDS = 0.8
+# A rolling horizon has a share of the time left, seconds from and to for each period, and more if it finds nothing.
+ROLLING_SHARE = 0.3
+ROLLING_SECONDS = (0.05, 1.0)
+ROLLING_PATIENCE = (1, 5)
+ROLLING_GAP = 2e-3
+# Improving a draft: the time for a window, its growth if finished or not, and the sweeps that may bring nothing.
+GRID_WINDOW_SECONDS = 0.7
+GRID_WIDER = 1.1
+GRID_NARROWER = 0.8
+GRID_WINDOWS_IN_VAIN = 2
+# With more than a few units, a window frees one of these shares of them, for longer.
+FEW_UNITS = 3
+GRID_UNIT_SHARES = (1, 1, 0.5, 0.25)
+# Re-timing a long schedule takes a while, so this many times as long passes between two.
+WORK_BETWEEN_RETIMINGS = 3
+
+# Dispatching
+
+# Smaller plans are served better by the models.
+FEWEST_BATCHES_TO_DISPATCH = 20
+# Rounds of trials grow between these times, until so many bring nothing.
+FIRST_DISPATCH_SECONDS = 0.1
+MOST_DISPATCH_SECONDS = 4.0
+DISPATCH_MISSES = 4
+# A trial turns one of the policy's knobs, or else moves some operations in the queue by about so much.
+KNOB_CHANCE = 0.15
+BIAS_STEP = 0.15
+OFF_PLAN_RANK = 0.3
+# So many batches from the end, one is started if it is this full.
+LAST_BATCHES = 3
+LAST_FILL = 0.2
+DISPATCH_SHORTFALL_PRICE = 100
+
+# Event models. Sizes are in pairs of operation and event.
+
+# Beyond about the first no free solver finishes, and beyond the second none finds a schedule.
+PROVABLE_SIZE = 100
+SOLVABLE_SIZE = 800
+# The first attempt, the growth after one that ran out of time, and the further events if there is still no schedule.
+EVENT_MODEL_SECONDS = 2.0
+EVENT_MODEL_GROWTH = 2
+MORE_EVENTS_SHARE = 0.25
+# How large a model is worth building for its windows: for each second of the time limit, and at all.
+EVENT_SIZE_PER_SECOND = 170
+LARGEST_EVENT_WINDOWS = 12_000
+# The first window's size, the narrowest in events, and the factors after one that was, or was not, searched through.
+FIRST_EVENT_WINDOW = 40.0
+FEWEST_FREE_EVENTS = 1.5
+EVENTS_WIDER = 1.07
+EVENTS_NARROWER = 0.9
+EVENTS_PUT_IN = (0, 1, 1, 2)
+# A window's time grows with each sweep that brings nothing, up to a limit, and its width with a power of its time.
+EVENT_WINDOW_SECONDS = 0.5
+EVENT_WINDOW_GROWTH = 1.5
+EVENT_WINDOW_MOST_GROWTH = 2
+WIDTH_BY_SECONDS = 0.3
+# The shares of the units that a window frees, with few units and with many.
+UNIT_SHARES = (1, 1, 1, 0.5, 0.5)
+MANY_UNITS = 8
+MANY_UNIT_SHARES = (1, 0.5, 0.3, 0.2)
+# A walk is stuck after so many windows. A short one may then begin at another draft; else some batches are forbidden.
+EVENT_WINDOWS_IN_VAIN = 8
+MOST_EVENTS_TO_RESTART = 20
+RESTART_CHANCE = 0.7
+SHAKEN_BATCHES = 3
 
 # Bounds
 
+# The capacity plan has this share of the time limit and so many seconds. Its leanest form is sought to a gap.
+PLAN_SHARE = 0.02
+PLAN_SECONDS = 0.3
+LEAN_PLAN_GAP = 0.01
+# Each relaxation with more periods: its share of the time, its cuts at tails and heads, and most operations × cuts².
+PERIODS_SHARE = 0.06
+PERIOD_CUTS = ((5, 0), (6, 4))
+LARGEST_PERIODS = 100_000
+# Rounds that refine a curved capital cost, and trial makespans, each with a share of the relaxation's time.
+KNOT_ROUNDS = 4
+BISECTIONS = 6
+BISECTION_SHARE = 0.25
 # The shares of the time limit for the workload bound's attempts.
 WORKLOAD_SHARES = (0.02, 0.1)
 # The rounded grid is the finest within so many steps, binaries and cells that these occupy, if a step is at most this
@@ -149,3 +268,13 @@ PREPARING_SHARE = 0.9
 GRACE_SECONDS = 0.5
 INTERRUPT_SECONDS = 2.0
 QUICK_INTERRUPT_SECONDS = 0.2
+
+# Diagnosis
+
+# Finding what falls short has a share of the time, up to so long. Each limit is then tried, and each cure made milder.
+SHORTFALLS_SHARE = 0.3
+SHORTFALLS_SECONDS = 4.0
+CURE_SECONDS = 1.5
+MILDER_CURE_SECONDS = 0.7
+# A limit is relaxed from not at all (0) to as far as is worth trying (1).
+RELAXING_DEGREES = (0.5, 0.2, 0.08, 0.03)

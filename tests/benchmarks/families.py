@@ -16,7 +16,7 @@ def order_book(orders, storage, seed=0, products=None, soonest=False, slack=0.1,
     names = [f"Product {k + 1}" for k in range(products or max(orders // 3, 2))]
     family = {name: chance.randrange(4) for name in names}
     stages = [f"Step {k + 1}" for k in range(len(widths))]
-    keys = _chains(dict.fromkeys(names, stages), storage)
+    keys = chains(dict.fromkeys(names, stages), storage)
     keys["units"] = {}
     for stage, width in zip(stages, widths, strict=True):
         for k in range(width):
@@ -47,7 +47,7 @@ def brewery(brews, seed=0):
     chance = random.Random(seed)
     days = {f"Beer {k + 1}": (chance.randint(7, 21), chance.randint(2, 7)) for k in range(6)}
     stages = ["Brew", "Ferment", "Condition", "Fill"]
-    keys = _chains(dict.fromkeys(days, stages), "hold")
+    keys = chains(dict.fromkeys(days, stages), "hold")
     weekends = [[168 * week + 120, 168 * week + 168] for week in range(brews + 8)]
 
     def unit(stage, hours, **more):
@@ -158,19 +158,19 @@ def like_units(hours=240, count=20, seed=0, load=0.7):
 def job_shop(jobs, machines, storage, seed=0, longest=99):
     """Each job visits every machine once, in an order of its own."""
     chance = random.Random(seed)
-    names = [f"Machine {k + 1}" for k in range(machines)]
-    routes = {f"Job {k + 1}": chance.sample(names, machines) for k in range(jobs)}
-    keys = _chains(routes, storage)
-    for job in routes:
+    steps = [[(k, chance.randint(1, longest)) for k in chance.sample(range(machines), machines)] for _ in range(jobs)]
+    return job_shop_of(steps, storage)
+
+
+def job_shop_of(jobs, storage):
+    """Each job is a list of (machine, time)."""
+    routes = {f"Job {n}": {f"Machine {k + 1}": time for k, time in steps} for n, steps in enumerate(jobs, 1)}
+    keys = chains({job: list(route) for job, route in routes.items()}, storage) | {"units": {}}
+    for job, route in routes.items():
         keys["materials"] |= {f"Raw {job}": {"initial": 1}, job: {"demand": 1}}
-    keys["units"] = {
-        name: {
-            "size": 1,
-            "min_fill": 1,
-            "tasks": {f"{name} of {job}": {"duration": chance.randint(1, longest)} | _hold(storage) for job in routes},
-        }
-        for name in names
-    }
+        for name, time in route.items():
+            unit = keys["units"].setdefault(name, {"size": 1, "min_fill": 1, "tasks": {}})
+            unit["tasks"][f"{name} of {job}"] = {"duration": time} | _hold(storage)
     work = sum(run["duration"] for unit in keys["units"].values() for run in unit["tasks"].values())
     return keys | {"horizon": work, "objective": "makespan"}
 
@@ -179,7 +179,7 @@ def _hold(storage):
     return {"max_hold": math.inf} if storage == "hold" else {}
 
 
-def _chains(routes, storage):
+def chains(routes, storage):
     materials, tasks = {}, {}
     for product, steps in routes.items():
         states = [f"Raw {product}", *(f"{product} after {step}" for step in steps[:-1]), product]

@@ -45,9 +45,9 @@ def fixed_grid(plant, seconds, note):
     from dataclasses import replace
 
     from idaes_batch.problem.compiling import compile_plant
+    from idaes_batch.problem.steps import exact_step
     from idaes_batch.results.tidy import tidy
     from idaes_batch.search.models.grid_model import Grid, GridModel
-    from idaes_batch.search.models.time_grid import exact_step
     from idaes_batch.verification.costs import objective_value
     from idaes_batch.verification.verifier import violations
 

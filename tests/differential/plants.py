@@ -1,6 +1,7 @@
 """Small random plants that mix every feature."""
 
 import math
+from itertools import pairwise
 
 from hypothesis import strategies as st
 
@@ -32,6 +33,63 @@ def curved_plants():
 def paper_plants():
     """Only what the formulation of Lin and Floudas can express."""
     return st.randoms(use_true_random=True).map(lambda random: _within_the_paper(Dice(random)))
+
+
+def order_books():
+    """Each product has a chain of tasks to itself. One in three is a job shop."""
+    return st.randoms(use_true_random=True).map(lambda random: _order_book(Dice(random)))
+
+
+def _order_book(dice):
+    is_job_shop, horizon = dice.chance(0.33), dice.between(7, 11)
+    utilities = {"Steam": {"limit": dice.pick([6, 10])}} if dice.chance(0.2) else {}
+    materials, tasks, orders = {"Waste": dice.some(0.3, storage=lambda: 10)}, {}, []
+    assigned = [[] for _ in range(dice.pick([2, 3]))]
+    for product in "PQR"[: dice.pick([2, 2, 3])]:
+        states = [f"{product}{k}" for k in range(dice.pick([2, 2, 3]))] + [product]
+        materials[states[0]] = {"initial": 10 if is_job_shop else math.inf, **dice.some(0.2, cost=lambda: 0.5)}
+        for before, after in pairwise(states):
+            materials[after] = dice.some(0.5, storage=lambda: 0 if is_job_shop else dice.pick([0, 0, 5]))
+            outputs = {after: 0.8, "Waste": 0.2} if not is_job_shop and dice.chance(0.15) else {after: 1}
+            tasks[f"Make {after}"] = {"inputs": {before: 1}, "outputs": outputs}
+            for own in dice.sample(assigned, dice.pick([1, 1, 1, 2])):
+                own.append(f"Make {after}")
+        if is_job_shop:
+            materials[product] = {"demand": 10}
+            continue
+        materials[product] = dice.some(0.12, initial=lambda: 4, price=lambda: 2, demand=lambda: 3)
+        for _ in range(dice.pick([1, 1, 2])):
+            due = dice.between(horizon - 3, horizon)
+            orders.append(
+                {"material": product, "amount": dice.pick([3, 5, 8]), "due": due, "earliest": dice.pick([0, due])}
+            )
+    units = _named(dice, assigned, horizon, utilities)
+    for unit in units.values():
+        for key in ("cost", "sizes"):
+            unit.pop(key, None)
+        unit["size"] = 10 if is_job_shop else dice.pick([10, 10, 6])
+        unit |= {"min_fill": 1} if is_job_shop else {}
+        for run in unit["tasks"].values():
+            run |= {"max_batch": 10} if is_job_shop else {}
+            run |= dice.some(0.3, max_hold=lambda: math.inf)
+        if dice.chance(0.3):
+            family = {task: task[5] for task in unit["tasks"]}
+            change = {"time": dice.pick([0, 1, 1]), "cost": dice.pick([0, 2])}
+            unit["changeovers"] = [
+                {"from": a, "to": b, **change} for a in family for b in family if family[a] != family[b]
+            ]
+    return {
+        "horizon": horizon,
+        "objective": dice.pick(["makespan", "makespan", "cost"]),
+        "materials": materials,
+        "tasks": tasks,
+        "utilities": utilities,
+        "units": units,
+        "vessels": {},
+        "orders": orders,
+        "arrivals": [{"material": dice.pick(["P", "P1"]), "amount": 3, "time": 4}]
+        * (not is_job_shop and dice.chance(0.15)),
+    }
 
 
 def _plant(dice):
@@ -122,6 +180,10 @@ def _units(dice, tasks, horizon, utilities):
     for task in tasks:
         for own in dice.sample(assigned, min(dice.pick([1, 1, 2]), len(assigned))):
             own.append(task)
+    return _named(dice, assigned, horizon, utilities)
+
+
+def _named(dice, assigned, horizon, utilities):
     return {f"U{k}": _unit(dice, own, horizon, utilities) for k, own in enumerate(assigned) if own}
 
 

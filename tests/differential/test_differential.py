@@ -10,12 +10,17 @@ import idaes_batch as ib
 from idaes_batch.backends.solvers import run_solver
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.scaling import Scale
+from idaes_batch.search.board import Board, Bounded, Found, Job, Settings
+from idaes_batch.search.bounds.forced_batches import forced_batches
+from idaes_batch.search.bounds.rounded_grid import rounded_grid, rounded_model
+from idaes_batch.search.bounds.workloads import workload_model, workloads
+from idaes_batch.search.methods import take_turns
 from idaes_batch.search.models.event_model import polish
 from idaes_batch.search.models.relaxation import Relaxation, choose_cuts
 from idaes_batch.search.running.quick import quick_search
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
-from tests.differential.plants import curved_plants, paper_plants, whole_time_plants
+from tests.differential.plants import curved_plants, order_books, paper_plants, whole_time_plants
 from tests.differential.reference import optimum
 from tests.support import plant_of
 
@@ -49,6 +54,19 @@ def event_free_bounds(plant):
     for cuts in ((0, 0), (5, 0), (6, 4)):
         relaxation = Relaxation(problem, choose_cuts(problem, plant.horizon, *cuts))
         yield relaxation.lp.matrix().prove(2).bound
+    if problem.minimises_makespan and workloads.suits(problem):
+        yield workload_model(problem).prove(2).bound
+    if problem.operations and rounded_grid.suits(problem):
+        # These steps divide no time of the plant's, or all of them.
+        for steps in (int(plant.horizon) + 3, 2 * int(plant.horizon)):
+            yield rounded_model(problem, plant.horizon, steps).prove(0.5).bound
+
+
+def news_of(method, plant):
+    """All that a method says by itself, with its values in the plant's units, as minima."""
+    job, news = Job.of(plant), []
+    take_turns(Board(job, Settings(10, gap=0), news.append), {method: 1})
+    return [item._replace(value=item.value * abs(job.scale.objective(plant))) for item in news]
 
 
 def event_model_value(plant, events, formulation=None):
@@ -66,7 +84,8 @@ def event_model_value(plant, events, formulation=None):
     return value, outcome.bound
 
 
-def test_the_search_matches_the_reference(for_each):
+@pytest.mark.parametrize("plants", [whole_time_plants, order_books])
+def test_the_search_matches_the_reference(for_each, plants):
     def check(keys):
         plant, best = plant_of(keys), optimum(keys)
         # Two plants in three are given in other units, whose numbers have no exact binary form.
@@ -82,7 +101,21 @@ def test_the_search_matches_the_reference(for_each):
         for bound in (abs(factor) * solution.bound, *event_free_bounds(plant)):
             assert bound <= minimised(plant, best) + slack(plant, best)
 
-    for_each(whole_time_plants(), check)
+    for_each(plants(), check)
+
+
+def test_forced_batches_cut_off_no_schedule_and_are_exact_for_job_shops(for_each):
+    def check(keys):
+        plant, best = plant_of(keys), optimum(keys)
+        news = news_of(forced_batches, plant)
+        bound = max((item.value for item in news if isinstance(item, Bounded)), default=-math.inf)
+        assert best is None or bound <= best + slack(plant, best)
+        is_job_shop = not keys["orders"] and not keys["utilities"] and plant.objective == "makespan"
+        if is_job_shop and news:
+            found = min((item.value for item in news if isinstance(item, Found)), default=math.inf)
+            assert [bound, found] == pytest.approx([math.inf if best is None else best] * 2)
+
+    for_each(order_books(), check)
 
 
 def test_the_event_model_holds_the_optimum_and_nothing_better(for_each):

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 
 from idaes_batch.problem.event_assignment import assign_events
 from idaes_batch.problem.features import FLOWING_NETWORK
+from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.event_model import solve_event_model
@@ -16,9 +17,6 @@ from idaes_batch.search.models.event_values import binaries_at_one
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.plan import capacity_plan
 from idaes_batch.unit_models.builder import build_model
-
-# Beyond about this many pairs of operation and event, no free solver finishes the exact model.
-PROVABLE_SIZE = 100
 
 
 @method(handles=FLOWING_NETWORK)
@@ -33,19 +31,22 @@ def rising_events(board: Board) -> Iterator[None]:
     """One more event after each proof, and more time after each attempt that ran out of it."""
     alone = board.settings.event_model_only or board.settings.solver is not None
     operations = len(board.problem.operations)
-    events, seconds = 2 if board.settings.event_model_only else max(capacity_plan(board).busiest()[1], 1) + 1, 2.0
+    events, seconds = (
+        2 if board.settings.event_model_only else max(capacity_plan(board).busiest()[1], 1) + 1,
+        tuning.EVENT_MODEL_SECONDS,
+    )
     while True:
         if board.best and not board.settings.event_model_only:
             # A proof for the count that the best schedule needs comes first.
             unproven = not board.meets(board.bound_for(board.best.events))
             events = board.best.events if unproven else max(events, board.best.events + 1)
-        if events * operations > PROVABLE_SIZE * (1 if board.best else 8) and not alone:
+        if events * operations > (tuning.PROVABLE_SIZE if board.best else tuning.SOLVABLE_SIZE) and not alone:
             yield
         elif _solve(board, events, seconds):
             events += 1
         else:
-            seconds *= 2
-            events += 0 if board.best else math.ceil(events / 4)
+            seconds *= tuning.EVENT_MODEL_GROWTH
+            events += 0 if board.best else math.ceil(tuning.MORE_EVENTS_SHARE * events)
         yield
 
 

@@ -5,13 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from idaes_batch.problem.features import BATCH_NETWORK, Feature
+from idaes_batch.problem.steps import exact_step
+from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.grid_model import Grid, GridModel
 from idaes_batch.search.models.retime import refine
-from idaes_batch.search.models.time_grid import exact_step
-
-MAX_BINARIES = 8000
 
 
 def provable_grid(board: Board) -> Grid | None:
@@ -21,7 +20,7 @@ def provable_grid(board: Board) -> Grid | None:
         return None
     finish = min(problem.horizon, board.value) if problem.minimises_makespan else problem.horizon
     grid = Grid(step, finish, {op.key: [op.longest] for op in problem.operations}, is_exact=True)
-    return grid if grid.size() <= MAX_BINARIES and grid.is_within_reach(problem) else None
+    return grid if grid.size() <= tuning.EXACT_GRID_BINARIES and grid.is_within_reach(problem) else None
 
 
 @method(handles=BATCH_NETWORK - {Feature.VARIABLE_TIMES})
@@ -29,7 +28,7 @@ def exact_grid(board: Board) -> Iterator[None]:
     """Ever longer attempts, each of which need only look for what beats the best schedule."""
     if exact_step(board.problem) is None:
         return
-    seconds, knots = 1.5, defaultdict(set)
+    seconds, knots = tuning.EXACT_GRID_SECONDS, defaultdict(set)
     while True:
         grid = provable_grid(board)
         if grid is None:
@@ -45,7 +44,7 @@ def exact_grid(board: Board) -> Iterator[None]:
             knots[name].add(size)
         yield
         if not finished:
-            seconds *= 3
+            seconds *= tuning.EXACT_GRID_GROWTH
         elif Feature.CURVED_CAPITAL not in board.problem.features or sum(map(len, knots.values())) == known:
             return
 

@@ -25,13 +25,13 @@ from idaes_batch.problem.features import DEMAND, SHOP_FLOOR, Feature
 from idaes_batch.problem.lead_times import earliest_starts
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
+from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded
 from idaes_batch.search.builders.demand.shop import next_batch
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.sequence_model import Network, Point, SequenceModel, Stay
-from idaes_batch.search.models.time_grid import exact_step
 
 # An amount this share above a whole number of batches is rounding, and needs no further batch.
 _ROUNDING = 1e-5

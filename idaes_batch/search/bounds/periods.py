@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from idaes_batch.problem.features import Feature
+from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.relaxation import RELAXED_FEATURES, Relaxation, choose_cuts
@@ -18,12 +19,14 @@ def tighter_bounds(board: Board) -> Iterator[None]:
     yield
     knots: dict[str, set[float]] = defaultdict(set)
     # Most of the gain comes as a relaxation is finished, so each gets one long attempt.
-    seconds = 0.06 * board.settings.time_limit + 0.2
-    for cuts in ((5, 0), (6, 4)):
+    seconds = tuning.PERIODS_SHARE * board.settings.time_limit + tuning.PLAN_SECONDS
+    for cuts in tuning.PERIOD_CUTS:
+        if len(board.problem.operations) * (sum(cuts) + cuts[0]) ** 2 > tuning.LARGEST_PERIODS:
+            return
         if board.problem.minimises_makespan:
             yield from _bisect_makespan(board, cuts, seconds)
             continue
-        for _ in range(4 if (Feature.CURVED_CAPITAL in board.problem.features) else 1):
+        for _ in range(tuning.KNOT_ROUNDS if Feature.CURVED_CAPITAL in board.problem.features else 1):
             for name, size in board.best.schedule.equipment if board.best else ():
                 knots[name].add(size)
             relaxation = Relaxation(
@@ -41,13 +44,13 @@ def tighter_bounds(board: Board) -> Iterator[None]:
 def _bisect_makespan(board: Board, cuts: tuple[int, int], seconds: float) -> Iterator[None]:
     """The tail cuts depend on the finish, so each trial finish gets a relaxation of its own."""
     ceiling = board.problem.horizon
-    for trial in range(6):
+    for trial in range(tuning.BISECTIONS):
         floor, ceiling = max(board.bound, 0.0), min(ceiling, board.value * (1 - board.settings.gap / 2))
         finish = (floor + ceiling) / 2 if trial else ceiling
         if finish <= floor:
             return
         relaxation = Relaxation(board.problem, choose_cuts(board.problem, finish, *cuts), finish)
-        answer = relaxation.lp.matrix().prove(board.allow(seconds / 4), board.settings.gap / 4)
+        answer = relaxation.lp.matrix().prove(board.allow(tuning.BISECTION_SHARE * seconds), board.settings.gap / 4)
         board.post(Bounded(min(answer.bound, finish) if finish < board.problem.horizon else answer.bound))
         if answer.bound < math.inf:
             ceiling = finish

@@ -18,12 +18,12 @@ from idaes_batch.problem.core import Problem, Unit
 from idaes_batch.problem.features import BATCH_NETWORK, Feature
 from idaes_batch.problem.lead_times import earliest_starts, tails
 from idaes_batch.problem.operations import Operation
+from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Awaited, Board, Bounded, within_gap
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.envelopes import total_below
 from idaes_batch.search.models.grid_model import Grid, GridModel
-from idaes_batch.search.models.time_grid import exact_step
 
 # A time this share of a step below a point of the grid is at that point.
 _ROUNDING = 1e-7
@@ -43,7 +43,7 @@ def rounded_grid(board: Board) -> Iterator[None]:
         yield
     steps, best = _steps(board), board.value
     if steps and not within_gap(best, board.bound, tuning.ROUNDED_WORTH_GAP):
-        seconds = board.allow(tuning.ROUNDED_SECONDS * max(limit / 60, 1))
+        seconds = board.allow(tuning.ROUNDED_SECONDS * board.stretch)
         answer = rounded_model(board.problem, _finish(board), steps).prove(
             seconds, tuning.ROUNDED_GAP, keep_going=lambda _: not board.is_over, **BOUND_ONLY
         )

@@ -20,14 +20,12 @@ from idaes_batch.problem.features import BATCH_NETWORK
 from idaes_batch.problem.lead_times import time_to_product
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
+from idaes_batch.search import tuning
 from idaes_batch.search.board import Board
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.relaxation import Relaxation
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.plan import Plan, capacity_plan
-
-# Smaller plans are served better by the models.
-MIN_BATCHES = 20
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ class _Policy:
     builds_all: bool = False
 
     def varied(self, chance: random.Random) -> "_Policy":
-        if chance.random() < 0.15:
+        if chance.random() < tuning.KNOB_CHANCE:
             knobs = {
                 "fill": chance.uniform(0.2, 1),
                 "pace": chance.uniform(0.7, 1.1),
@@ -51,26 +49,26 @@ class _Policy:
             knob = chance.choice(list(knobs))
             return replace(self, **{knob: knobs[knob]})  # type: ignore[arg-type]
         keys = chance.sample(list(self.bias), min(len(self.bias), chance.randint(1, 4)))
-        return replace(self, bias=self.bias | {key: self.bias[key] + chance.gauss(0, 0.15) for key in keys})
+        return replace(self, bias=self.bias | {key: self.bias[key] + chance.gauss(0, tuning.BIAS_STEP) for key in keys})
 
 
 @method(handles=BATCH_NETWORK)
 def dispatch(board: Board) -> Iterator[None]:
     plan = capacity_plan(board)
-    if plan.batches < MIN_BATCHES:
+    if plan.batches < tuning.FEWEST_BATCHES_TO_DISPATCH:
         return
     shop, chance = _Shop(board.problem, plan, _firm_work(board)), random.Random(0)
     policy = _Policy({op.key: 0.0 for op in shop.operations})
     best = _Pass(shop, policy)
-    trials, misses, is_new = 0.1, 0, True
+    trials, misses, is_new = tuning.FIRST_DISPATCH_SECONDS, 0, True
     own = math.inf
     # It retires when it stops gaining, and sooner once the other strategies have left it behind.
-    while misses < 4:
+    while misses < tuning.DISPATCH_MISSES:
         began, before = time.monotonic(), board.value
         if is_new and (found := refine(board, best.draft(), "dispatch", rounds=3)):
             own = min(own, found.value)
         misses = 0 if board.value < before else misses + (1 if own <= board.value else 2)
-        trials, is_new = min(max(2 * trials, 2 * (time.monotonic() - began)), 4), False
+        trials, is_new = min(max(2 * trials, 2 * (time.monotonic() - began)), tuning.MOST_DISPATCH_SECONDS), False
         yield
         deadline = time.monotonic() + board.allow(trials)
         while time.monotonic() < deadline and not board.is_over:
@@ -86,7 +84,7 @@ def _firm_work(board: Board) -> dict[str, float]:
     relaxation = Relaxation(board.problem, [])
     relaxation.lp.minimise_only([term for group in relaxation.groups for term in group.work])
     relaxation.lp.integer = [False] * len(relaxation.lp.integer)
-    x = relaxation.lp.matrix().solve(board.allow(2)).x
+    x = relaxation.lp.matrix().solve(board.allow(tuning.QUOTA_SECONDS)).x
     totals: dict[str, float] = defaultdict(float)
     for group in relaxation.groups if x is not None else ():
         assert x is not None
@@ -233,17 +231,22 @@ class _Pass:
         most = min(min(shop.largest[m.key], self.sizes[m.unit]) / ratio for m, ratio, _ in chain)
         full = min(most, max(wanted, least))
         amount = min(full, self._most_in_stock(chain))
-        is_late = now + 3 * op.longest + shop.tail[op.key] > shop.problem.horizon
+        is_late = now + tuning.LAST_BATCHES * op.longest + shop.tail[op.key] > shop.problem.horizon
         if (
             amount
-            < max(min(full * (0.2 if is_late else policy.fill), firm if firm > 1e-6 else math.inf), least, 1e-6) - 1e-9
+            < max(
+                min(full * (tuning.LAST_FILL if is_late else policy.fill), firm if firm > 1e-6 else math.inf),
+                least,
+                1e-6,
+            )
+            - 1e-9
         ):
             return None
         bookings = self._timed(chain, amount, now)
         if bookings is None:
             return None
         is_off_plan = self.done[op.key] >= shop.planned.get(op.key, 0.0)
-        rank = done / shop.quota[op.task] - policy.bias[op.key] - (firm > 1e-6) + 0.3 * is_off_plan
+        rank = done / shop.quota[op.task] - policy.bias[op.key] - (firm > 1e-6) + tuning.OFF_PLAN_RANK * is_off_plan
         return rank + policy.cleaning_aversion * (min(start for _, _, start in bookings) - now) / op.longest, bookings
 
     def _most_in_stock(self, chain: list[_Link]) -> float:
@@ -316,7 +319,7 @@ class _Pass:
             return max((batch.discharge for batch in self.batches), default=0.0) + short
         items = problem.items
         cost += sum(law(size) for name, size in self.sizes.items() if (law := items[name].capital))
-        return cost + 100 * shop.dearest * short
+        return cost + tuning.DISPATCH_SHORTFALL_PRICE * shop.dearest * short
 
     def draft(self) -> Schedule:
         problem = self.shop.problem

@@ -12,16 +12,14 @@ import numpy as np
 
 from idaes_batch.backends.matrix import QUICK, Mask, Matrix, Vector
 from idaes_batch.problem.features import FLOWING_NETWORK
+from idaes_batch.problem.steps import exact_step
+from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Found
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.grid_model import Grid, GridModel
 from idaes_batch.search.models.retime import refine
-from idaes_batch.search.models.time_grid import exact_step, good_steps, slot_lengths
+from idaes_batch.search.models.time_grid import good_steps, slot_lengths
 from idaes_batch.search.plan import Plan, capacity_plan
-
-MAX_BINARIES = 40_000
-# HiGHS finds good schedules within a second in a grid model of about this size.
-WINDOW_BINARIES = 300
 
 
 @method(handles=FLOWING_NETWORK)
@@ -48,14 +46,14 @@ def _grids(board: Board, plan: Plan, chance: random.Random, skip: int) -> Iterat
     exact = exact_step(problem)
     for attempt in count(skip):
         finish = _finish(board, plan, typical, attempt)
-        is_short = finish < 14 * typical
-        fineness, modes = (4.5, 1) if attempt == 0 else (chance.choice((4.5, 6, 8)), chance.choice((1, 2, 3)))
-        if not is_short and attempt < 4:
-            fineness, modes = 4.5, 1
-        shortest = max(typical / fineness, finish * len(operations) * modes / MAX_BINARIES)
-        steps = good_steps(work, shortest, max(typical / 1.5, shortest))
+        is_short = finish < tuning.SHORT_HORIZON_BATCHES * typical
+        fineness, modes = tuning.STEPS_IN_A_BATCH[0], 1
+        if attempt >= (1 if is_short else tuning.COARSE_DRAFTS):
+            fineness, modes = chance.choice(tuning.STEPS_IN_A_BATCH), chance.choice(tuning.BATCH_LENGTHS)
+        shortest = max(typical / fineness, finish * len(operations) * modes / tuning.DRAFT_BINARIES)
+        steps = good_steps(work, shortest, max(typical / tuning.FEWEST_STEPS_IN_A_BATCH, shortest))
         step = steps[min(attempt, len(steps) - 1)] if attempt < 2 else chance.choice(steps[: 2 + attempt // 2])
-        if exact and exact >= shortest / 1.5:
+        if exact and exact >= shortest / tuning.EXACT_STEP_BONUS:
             step = exact
         yield Grid(step, finish, {op.key: slot_lengths(op, step, modes, usual[op.key]) for op in operations})
 
@@ -64,10 +62,10 @@ def _finish(board: Board, plan: Plan, typical: float, attempt: int) -> float:
     """A horizon far longer than the work needs would only make the grid large."""
     problem = board.problem
     if problem.minimises_makespan and board.best:
-        return min(problem.horizon, 1.2 * board.value + typical)
+        return min(problem.horizon, tuning.MAKESPAN_MARGIN * board.value + typical)
     cleaning = max((time for unit in problem.units.values() for time, _ in unit.changeovers.values()), default=0.0)
     hours, batches = plan.busiest()
-    needed = 2 * hours + batches * cleaning + 8 * typical + max(problem.dates, default=0.0)
+    needed = 2 * hours + batches * cleaning + tuning.SPARE_BATCHES * typical + max(problem.dates, default=0.0)
     if any(material.inflow or material.outflow for material in problem.stocks.values()):
         return problem.horizon
     return min(problem.horizon, needed * 2 ** min(attempt, 20) if board.best is None else 2 * needed)
@@ -80,12 +78,16 @@ class _Drafter:
         self.board, self.grid, self.chance = board, grid, chance
         self.found: Found | None = None
         longest = max((max(lengths) for lengths in grid.lengths.values()), default=grid.step)
-        self.width = max(grid.finish * WINDOW_BINARIES / max(grid.size(), 1), 2.5 * longest)
-        self.periods = 0 if self.width > grid.finish / 1.6 else math.ceil(2 * grid.finish / self.width)
+        self.width = max(
+            grid.finish * tuning.GRID_WINDOW_BINARIES / max(grid.size(), 1), tuning.NARROWEST_WINDOW_BATCHES * longest
+        )
+        self.periods = (
+            0 if self.width > tuning.WHOLE_GRID_SHARE * grid.finish else math.ceil(2 * grid.finish / self.width)
+        )
         self.model = GridModel(board.problem, grid, outlook=self.periods)
         matrix, tags = self.model.matrix, self.model.tags
         cost = matrix.cost.copy()
-        cost[self.model.market.shortfalls] = 20 * max(np.abs(cost).max(initial=0.0), 1.0)
+        cost[self.model.market.shortfalls] = tuning.SHORTFALL_PRICE * max(np.abs(cost).max(initial=0.0), 1.0)
         self.matrix = replace(matrix, cost=cost)
         self.columns = np.array(list(tags), dtype=int)
         self.times = np.array([when for when, _ in tags.values()])
@@ -97,7 +99,9 @@ class _Drafter:
             x = yield from self._roll()
             finished = False
         else:
-            answer = self.matrix.solve(self.board.allow(0.8), 1e-4, keep_going=self._is_wanted, **QUICK)
+            answer = self.matrix.solve(
+                self.board.allow(tuning.WHOLE_GRID_SECONDS), 1e-4, keep_going=self._is_wanted, **QUICK
+            )
             x, finished = answer.x, answer.finished
         if x is not None:
             self._hand_in(x)
@@ -120,8 +124,8 @@ class _Drafter:
         )
         edges = [self.model.points[round(last * k / self.periods)] for k in range(self.periods + 1)]
         bulk_times = np.array(list(self.model.bulk.values()))
-        budget = time.monotonic() + 0.3 * self.board.time_left()
-        x = np.zeros(len(self.matrix.cost))
+        budget = time.monotonic() + tuning.ROLLING_SHARE * self.board.time_left()
+        x, (least, most) = np.zeros(len(self.matrix.cost)), tuning.ROLLING_SECONDS
         for k in range(self.periods - 1):
             closes = edges[k + 2] if k + 2 < self.periods else math.inf
             matrix = self._holding(x, self.times < edges[k], edges[k] - self.width)
@@ -129,9 +133,13 @@ class _Drafter:
             matrix = matrix.fixing(self.bulk[bulk_times < closes], 0)
             integer = matrix.integer.copy()
             integer[self.columns[self.times >= closes]] = False
-            seconds = min(max((budget - time.monotonic()) / (self.periods - 1 - k), 0.05), 1.0)
-            for patience in (1, 5):
-                found = replace(matrix, integer=integer).solve(self.board.allow(patience * seconds), 2e-3, **QUICK).x
+            seconds = min(max((budget - time.monotonic()) / (self.periods - 1 - k), least), most)
+            for patience in tuning.ROLLING_PATIENCE:
+                found = (
+                    replace(matrix, integer=integer)
+                    .solve(self.board.allow(patience * seconds), tuning.ROLLING_GAP, **QUICK)
+                    .x
+                )
                 if found is not None:
                     break
             else:
@@ -159,22 +167,24 @@ class _Drafter:
             time.monotonic(),
             0.0,
         )
-        while idle < 3 + 2 * span / self.width:
-            share = self.chance.choice((1, 1, 0.5, 0.25)) if len(names) > 3 else 1
+        while idle < tuning.GRID_WINDOWS_IN_VAIN * (1 + span / self.width) + 1:
+            share = self.chance.choice(tuning.GRID_UNIT_SHARES) if len(names) > tuning.FEW_UNITS else 1
             chosen = ["", *self.chance.sample(names, max(round(share * len(names)), min(len(names), 2)))]
             reach = width * len(names) / (len(chosen) - 1) if names else width
             opens = min(max(self.chance.uniform(-reach / 2, span - reach / 2), 0), max(span - reach, 0))
             free = (self.times >= opens) & (self.times <= opens + reach) & np.isin(self.units, chosen)
             matrix = self._holding(x, ~free).fixing(self.bulk, 0)
-            answer = matrix.solve(self.board.allow(0.7), 1e-5, start=x, keep_going=self._is_wanted, **QUICK)
-            width = min(width * (1.1 if answer.finished else 0.8), span)
+            answer = matrix.solve(
+                self.board.allow(tuning.GRID_WINDOW_SECONDS), 1e-5, start=x, keep_going=self._is_wanted, **QUICK
+            )
+            width = min(width * (tuning.GRID_WIDER if answer.finished else tuning.GRID_NARROWER), span)
             idle += 1
             if answer.x is not None and (gain := value - float(self.matrix.cost @ answer.x)) > -1e-7:
                 x, value = answer.x, value - gain
                 if gain > 1e-6 * (1 + abs(value)):
                     idle, pending = 0, True
-            # Re-timing a long schedule takes a while, so it gets no more than a quarter of the time.
-            if pending and (time.monotonic() - handed_at > 3 * handing or self.board.time_left() < 2 * handing + 1.5):
+            is_last_chance = self.board.time_left() < 2 * (handing + tuning.GRID_WINDOW_SECONDS)
+            if pending and (time.monotonic() - handed_at > tuning.WORK_BETWEEN_RETIMINGS * handing or is_last_chance):
                 began = time.monotonic()
                 self._hand_in(x)
                 handed_at, handing, pending = time.monotonic(), time.monotonic() - began, False

@@ -15,12 +15,12 @@ from idaes_batch.problem.core import Problem, Unit
 from idaes_batch.problem.features import BATCH_NETWORK, Feature
 from idaes_batch.problem.operations import Operation, Recipe
 from idaes_batch.problem.schedule import Batch, Delivery, Schedule, Storage
+from idaes_batch.problem.steps import common_step, exact_step
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.envelopes import secant
 from idaes_batch.search.models.retime import refine
-from idaes_batch.search.models.time_grid import common_step, exact_step
 from idaes_batch.search.plan import Plan, capacity_plan
 
 # Recipe shares and rates become whole numbers in these parts.

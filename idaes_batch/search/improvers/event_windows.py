@@ -16,6 +16,7 @@ from idaes_batch.problem.event_assignment import Assignment, assign_events
 from idaes_batch.problem.features import FLOWING_NETWORK
 from idaes_batch.problem.operations import unit_operations
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Found
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.envelopes import secant, tangent
@@ -23,14 +24,6 @@ from idaes_batch.search.models.event_values import binaries_at_one
 from idaes_batch.search.models.retime import refine
 from idaes_batch.unit_models.builder import build_model
 
-# In pairs of operation and event: how large a model is worth building for each second of the time limit, and at all.
-_SIZE_PER_SECOND = 170
-_MAX_SIZE = 12_000
-_SECONDS = 0.5
-_PATIENCE = 8
-_GROWTH = 1.5
-_WIDEN = 1.07
-_MOST_EVENTS_TO_RESTART = 20
 # The window is itself a neighbourhood search, so HiGHS's own only cost time.
 _OPTIONS: dict[str, Any] = QUICK | dict.fromkeys(
     (
@@ -55,8 +48,8 @@ class _Window(NamedTuple):
 def event_windows(board: Board) -> Iterator[None]:
     """Walk on from the best schedule, in ever larger windows. A walk that is stuck is shaken, or begun elsewhere."""
     chance, operations = random.Random(board.seed), len(board.problem.operations)
-    walker = _Walker(board, chance, max(40.0 / max(operations, 1), 1.5))
-    largest = min(_SIZE_PER_SECOND * board.settings.time_limit, _MAX_SIZE)
+    walker = _Walker(board, chance, max(tuning.FIRST_EVENT_WINDOW / max(operations, 1), tuning.FEWEST_FREE_EVENTS))
+    largest = min(tuning.EVENT_SIZE_PER_SECOND * board.settings.time_limit, tuning.LARGEST_EVENT_WINDOWS)
     current: Found | None = None
     followed, idle = math.inf, 0
     while True:
@@ -65,12 +58,22 @@ def event_windows(board: Board) -> Iterator[None]:
             continue
         if current is None or board.value < followed - 1e-6:
             current, idle = board.best, 0
-        is_stuck = idle > _PATIENCE + current.events // 2
-        if is_stuck and board.drafts and current.events < _MOST_EVENTS_TO_RESTART and chance.random() < 0.7:
+        is_stuck = idle > tuning.EVENT_WINDOWS_IN_VAIN + current.events // 2
+        if (
+            is_stuck
+            and board.drafts
+            and current.events < tuning.MOST_EVENTS_TO_RESTART
+            and chance.random() < tuning.RESTART_CHANCE
+        ):
             current, idle, is_stuck = board.drafts.pop(), 0, False
         elif is_stuck:
             current = chance.choice((current, board.best))
-        found = walker.step(current, _SECONDS * (1 + min(_GROWTH * idle / current.events, 2)), shake=is_stuck)
+        found = walker.step(
+            current,
+            tuning.EVENT_WINDOW_SECONDS
+            * (1 + min(tuning.EVENT_WINDOW_GROWTH * idle / current.events, tuning.EVENT_WINDOW_MOST_GROWTH)),
+            shake=is_stuck,
+        )
         idle += 1
         if found and (is_stuck or found.value <= current.value + 1e-6):
             idle = 0 if is_stuck or found.value < current.value - 1e-5 else idle
@@ -90,15 +93,23 @@ class _Walker:
         board, chance = self.board, self.chance
         assignment = assign_events(board.problem, current.schedule)
         position = chance.randrange(assignment.count)
-        assignment = assignment.with_gap_at(position, chance.choice((0, 1, 1, 2)))
+        assignment = assignment.with_gap_at(position, chance.choice(tuning.EVENTS_PUT_IN))
         # One model serves all smaller event counts: the surplus events stay empty.
         if self.model is None or len(self.model.flowsheet.events) < assignment.count:
             plant = _straightened(board.plant, current.schedule) if board.problem.has_curves else board.plant
             self.model = _Compiled(plant, assignment.count * 9 // 8 + 3)
-        window = _Window(position, self.width * (seconds / _SECONDS) ** 0.3, seconds, shake)
+        window = _Window(
+            position, self.width * (seconds / tuning.EVENT_WINDOW_SECONDS) ** tuning.WIDTH_BY_SECONDS, seconds, shake
+        )
         draft, finished = self.model.search(board, current, assignment, window, chance)
         if not shake:
-            self.width = min(max(self.width * (_WIDEN if finished else 0.9), 1.5), assignment.count)
+            self.width = min(
+                max(
+                    self.width * (tuning.EVENTS_WIDER if finished else tuning.EVENTS_NARROWER),
+                    tuning.FEWEST_FREE_EVENTS,
+                ),
+                assignment.count,
+            )
         return refine(board, draft, "event windows", rounds=2) if draft else None
 
 
@@ -168,7 +179,7 @@ class _Compiled:
             ]
         ] = 1
         names = sorted(set(self.owner.tolist()) - {""})
-        share = chance.choice((1, 1, 1, 0.5, 0.5) if len(names) < 8 else (1, 0.5, 0.3, 0.2))
+        share = chance.choice(tuning.UNIT_SHARES if len(names) < tuning.MANY_UNITS else tuning.MANY_UNIT_SHARES)
         chosen = chance.sample(names, max(math.ceil(share * len(names)), min(len(names), 2)))
         reach = width * len(names) / max(len(chosen), 1)
         first = min(max(centre - reach * chance.random(), 0), max(assignment.count - 1 - reach, 0))
@@ -182,7 +193,7 @@ class _Compiled:
         matrix = self.matrix.fixing(self.binaries[~free], x[self.binaries[~free]])
         running = self.binaries[free & is_on & (self.kind == "starts")].tolist()
         if shake and running:
-            matrix = matrix.fixing(chance.sample(running, min(len(running), 3)), 0)
+            matrix = matrix.fixing(chance.sample(running, min(len(running), tuning.SHAKEN_BATCHES)), 0)
         answer = matrix.solve(
             board.allow(seconds), 1e-6, start=None if shake else x, keep_going=lambda _: not board.is_over, **_OPTIONS
         )

@@ -14,12 +14,12 @@ from idaes_batch.problem.features import BATCH_NETWORK, Feature
 from idaes_batch.problem.ledger import Transfer
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
 from idaes_batch.search.board import NOISE, Board, Found
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.sequence_model import Frame, Network, Point, SequenceModel, Stay
-from idaes_batch.search.models.time_grid import exact_step
 
 
 @method(handles=BATCH_NETWORK - {Feature.SHARED_VESSELS})

@@ -7,6 +7,7 @@ moved until they touch.
 import math
 from dataclasses import replace
 from itertools import groupby, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -16,15 +17,17 @@ from idaes_batch.problem.core import Problem
 from idaes_batch.problem.ledger import Transfer
 from idaes_batch.problem.operations import HANDOVER_MARGIN, Operation
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
+from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Found, within_gap
 from idaes_batch.search.models.envelopes import tangent
 from idaes_batch.search.models.linear_parts import Market
 
 # How far amounts and sizes may move in each round of tangents, as a share of their range.
 _TRUST = (1.0, 0.3, 0.1, 0.03, 0.01, 2e-3, 2e-4, 1e-5, 1e-7)
+_EXACT: dict[str, Any] = {"primal_feasibility_tolerance": 1e-9}
 
 
-def refine(board: Board, draft: Schedule, source: str, rounds: int = 6) -> Found | None:
+def refine(board: Board, draft: Schedule, source: str, rounds: int = tuning.RETIMING_ROUNDS) -> Found | None:
     """Re-time a draft for as long as that pays, and offer the result. Returns the best valid form of the draft."""
     given = board.appraise(draft, source)
     best, failures = None, 0
@@ -32,7 +35,12 @@ def refine(board: Board, draft: Schedule, source: str, rounds: int = 6) -> Found
         if failures == 2 or (best and board.time_left() < 0):
             break
         latest = best or given
-        timed = retime(board.problem, latest.schedule if latest else draft, board.allow(10), loosen=attempt % 2 == 0)
+        timed = retime(
+            board.problem,
+            latest.schedule if latest else draft,
+            board.allow(tuning.RETIMING_SECONDS),
+            loosen=attempt % 2 == 0,
+        )
         found = board.appraise(timed, source) if timed else None
         failures = 0 if found and (latest is None or not within_gap(latest.value, found.value, 1e-7)) else failures + 1
         # A valid draft may owe its last digits to a solver's tolerance, so a re-timed equal is preferred to it.
@@ -100,13 +108,13 @@ class _Timing:
     def solve(self, seconds: float) -> Vector | None:
         """The best amounts, and then for those the earliest times."""
         matrix = self.lp.matrix()
-        best = matrix.solve(seconds, primal_feasibility_tolerance=1e-9).x
+        best = matrix.solve(seconds, **_EXACT).x
         if best is None:
             return None
         decided = [*self.quantity.values(), *self.size.values()]
         earliness = np.zeros(len(best))
         earliness[self.clocks] = 1
-        early = replace(matrix.fixing(decided, best[decided]), cost=earliness).solve(seconds).x
+        early = replace(matrix.fixing(decided, best[decided]), cost=earliness).solve(seconds, **_EXACT).x
         return best if early is None else early
 
     def schedule(self, x: Vector) -> Schedule:

@@ -1,46 +1,11 @@
-"""Choosing a time grid: the exact one where there is one, and else steps that waste little time in rounding."""
+"""Choosing the step and the batch lengths of a time grid, so that little time is wasted in rounding."""
 
 import math
-from collections.abc import Iterable, Mapping
-from fractions import Fraction
+from collections.abc import Mapping
 
 import numpy as np
 
-from idaes_batch.problem.core import Problem
 from idaes_batch.problem.operations import Operation
-
-
-def common_step(numbers: Iterable[float]) -> float | None:
-    """The largest number of which all these are whole multiples, if there is one of a sensible size."""
-    values = [number for number in numbers if 0 < number < math.inf]
-    if not values:
-        return None
-    unit = max(values)
-    parts = 1
-    for value in values:
-        ratio = Fraction(value / unit).limit_denominator(100_000)
-        parts = math.lcm(parts, ratio.denominator)
-        if abs(ratio * unit - value) > 1e-12 * value or parts > 100_000:
-            return None
-    return unit / parts
-
-
-def exact_step(problem: Problem) -> float | None:
-    """A step whose grid loses no schedule.
-
-    If every time in the data is a multiple of the step, rounding all times of a valid schedule down keeps it valid and
-    no worse: the state at each grid point becomes the true state just before the next one.
-    """
-    operations = problem.operations
-    if any(op.shortest != op.longest for op in operations) or any(
-        m.inflow or m.outflow for m in problem.stocks.values()
-    ):
-        return None
-    times = [*problem.dates, *(op.longest for op in operations)]
-    times += [hold for op in operations if (hold := op.max_hold) < problem.horizon]
-    times += [delay for task in problem.recipes.values() for delay in task.release.values()]
-    times += [time for unit in problem.units.values() for time, _ in unit.changeovers.values()]
-    return common_step(times) if operations else problem.horizon
 
 
 def good_steps(durations: Mapping[float, float], shortest_step: float, longest_step: float) -> list[float]:

@@ -16,12 +16,10 @@ from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.plant.records import Record
 from idaes_batch.problem.operations import plant_operations
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.search import tuning
 from idaes_batch.search.running.quick import quick_search
 from idaes_batch.verification.costs import collected
 from idaes_batch.verification.replay import Replay
-
-# A limit is relaxed from not at all (0) to as far as is worth trying (1).
-_DEGREES = (0.5, 0.2, 0.08, 0.03)
 
 
 class Limit(NamedTuple):
@@ -33,20 +31,27 @@ class Limit(NamedTuple):
 
 def explain(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:
     deadline = time.monotonic() + seconds
-    yield from fold_alike(("requirements that fall short", text) for text in _shortfalls(plant, min(0.3 * seconds, 4)))
+    yield from fold_alike(
+        ("requirements that fall short", text)
+        for text in _shortfalls(plant, min(tuning.SHORTFALLS_SHARE * seconds, tuning.SHORTFALLS_SECONDS))
+    )
     limits, cures = list(_limits(plant)), []
     for position, limit in enumerate(limits):
         share = (deadline - time.monotonic()) / (len(limits) - position + 2)
         if share <= 0 or stop_requested():
             break
-        if schedule := _any_schedule(limit.relaxed(1.0), min(share, 1.5)):
+        if schedule := _any_schedule(limit.relaxed(1.0), min(share, tuning.CURE_SECONDS)):
             cures.append((limit, schedule))
     lead = "It can be cured by" if proven else "A schedule was found by"
     for position, (limit, schedule) in enumerate(cures):
         degree = 1.0
-        for smaller in _DEGREES:
+        for smaller in tuning.RELAXING_DEGREES:
             share = (deadline - time.monotonic()) / (2 * (len(cures) - position) + 1)
-            milder = _any_schedule(limit.relaxed(smaller), min(share, 0.7)) if share > 0.05 else None
+            milder = (
+                _any_schedule(limit.relaxed(smaller), min(share, tuning.MILDER_CURE_SECONDS))
+                if share > tuning.SHORTEST_SOLVE_SECONDS
+                else None
+            )
             if milder is None:
                 break
             degree, schedule = smaller, milder

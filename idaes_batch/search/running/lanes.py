@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from importlib import import_module
 
 from idaes_batch.backends.interrupts import stop_requested
+from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Found, News, Remark, Settings, Warmed
 from idaes_batch.search.bounds.exact_grid import exact_grid, provable_grid
@@ -19,7 +20,6 @@ from idaes_batch.search.builders.sequencing import sequencing
 from idaes_batch.search.improvers.annealing import annealing
 from idaes_batch.search.improvers.sequence_windows import sequence_windows
 from idaes_batch.search.methods import Steps, take_turns
-from idaes_batch.search.models.time_grid import exact_step
 from idaes_batch.search.plan import capacity_plan
 from idaes_batch.search.running.diagnosis import explain
 from idaes_batch.search.running.quick import QUICK_STRATEGIES

@@ -94,7 +94,7 @@ class Floor(Placer):
         """Returns the time."""
         step, time = Step(None, amount, [], want.opens), want.opens
         if material in self.stores.stock:
-            self._supply(step, material, amount, ())
+            self._supply(step, material, amount, (), stays=want.is_kept)
             time = self._settle(step, frees_room=not want.is_kept)
         if not want.is_kept:
             self.rows = Delivery(material, amount, time, want.order), self.rows
@@ -102,8 +102,11 @@ class Floor(Placer):
                 self.sold = {**self.sold, material: self.sold.get(material, 0.0) + amount}
         return time
 
-    def _supply(self, step: Step, material: str, need: float, path: tuple[Task, ...]) -> None:
-        """Promise the step so much of a material, and make what the stock lacks. ``path`` guards against recycles."""
+    def _supply(self, step: Step, material: str, need: float, path: tuple[Task, ...], stays: bool = False) -> None:
+        """Promise the step so much of a material, and make what the stock lacks. What ``stays`` needs room too.
+
+        ``path`` has the tasks that wait for this one, and guards against recycles.
+        """
         stores, direct, tries = self.stores, 0.0, 0
         stock = stores.stock
         while (short := need - direct - stock[material]) > CRUMB:
@@ -114,9 +117,11 @@ class Floor(Placer):
             total = short / share if self.lot.is_lean else max(short / share, self.left[task.name])
             stores.find_room(material, min(total, task.most) * share)
             room = stores.room.get(material, inf)
-            amount = self._amount(task, min(total, (max(room, 0.0) + need - direct) / share))
+            amount = self._amount(task, min(total, (room + (0.0 if stays else need - direct)) / share))
             if amount * share <= room + CRUMB:
                 self._settle(self._plan(task, amount, path))
+            elif stays:
+                raise Stuck
             else:
                 step.feeders.append(self._plan(task, amount, path, material))
                 direct += amount * share

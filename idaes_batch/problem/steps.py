@@ -1,0 +1,69 @@
+"""The step of which all of a plant's times are multiples, where there is one."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from fractions import Fraction
+from functools import lru_cache
+
+from idaes_batch.problem.core import Problem
+from idaes_batch.problem.schedule import Schedule
+
+# A solver's tolerances can move a time by about this share of the horizon.
+_NOISE = 1e-6
+
+
+def common_step(numbers: Iterable[float]) -> float | None:
+    """The largest number of which all these are whole multiples, if there is one of a sensible size."""
+    values = [number for number in numbers if 0 < number < math.inf]
+    if not values:
+        return None
+    unit = max(values)
+    parts = 1
+    for value in values:
+        ratio = Fraction(value / unit).limit_denominator(100_000)
+        parts = math.lcm(parts, ratio.denominator)
+        if abs(ratio * unit - value) > 1e-12 * value or parts > 100_000:
+            return None
+    return unit / parts
+
+
+@lru_cache(maxsize=4)
+def exact_step(problem: Problem) -> float | None:
+    """A step whose grid loses no schedule.
+
+    If every time in the data is a multiple of the step, rounding all times of a valid schedule down keeps it valid and
+    no worse: the state at each grid point becomes the true state just before the next one.
+    """
+    operations = problem.operations
+    if any(op.shortest != op.longest for op in operations) or any(
+        m.inflow or m.outflow for m in problem.stocks.values()
+    ):
+        return None
+    times = [*problem.dates, *(op.longest for op in operations)]
+    times += [hold for op in operations if (hold := op.max_hold) < problem.horizon]
+    times += [delay for task in problem.recipes.values() for delay in task.release.values()]
+    times += [time for unit in problem.units.values() for time, _ in unit.changeovers.values()]
+    return common_step(times) if operations else problem.horizon
+
+
+def on_exact_steps(problem: Problem, schedule: Schedule) -> Schedule:
+    """The schedule with each time that misses a multiple of the exact step by noise moved onto it."""
+    step = exact_step(problem)
+    if step is None:
+        return schedule
+    noise = min(_NOISE * problem.horizon, 0.01 * step)
+
+    def snap(time: float) -> float:
+        nearest = step * round(time / step)
+        return nearest if abs(nearest - time) <= noise and nearest <= problem.horizon else time
+
+    return replace(
+        schedule,
+        batches=tuple(
+            batch._replace(start=snap(batch.start), end=snap(batch.end), discharge=snap(batch.discharge))
+            for batch in schedule.batches
+        ),
+        deliveries=tuple(row._replace(time=snap(row.time)) for row in schedule.deliveries),
+        storage=tuple(row._replace(start=snap(row.start), end=snap(row.end)) for row in schedule.storage),
+    )

@@ -1,0 +1,105 @@
+"""A method is run only on what it has declared."""
+
+import importlib
+import math
+import pkgutil
+from dataclasses import replace
+
+import pytest
+
+import idaes_batch.search
+from idaes_batch.plant.data import Arrival, Material, Order, Plant, Task, Utility
+from idaes_batch.plant.equipment import Changeover, Unit, UnitTask, Vessel
+from idaes_batch.problem.compiling import compile_plant
+from idaes_batch.problem.features import Feature
+from idaes_batch.search.board import Board, Job, Settings
+from idaes_batch.search.bounds.forced_batches import forced_batches
+from idaes_batch.search.methods import Method, take_turns
+from idaes_batch.search.plan import capacity_plan
+from tests.support import line
+
+MODULES = [
+    importlib.import_module(module.name)
+    for module in pkgutil.walk_packages(idaes_batch.search.__path__, "idaes_batch.search.")
+]
+METHODS = {value.steps.__name__: value for m in MODULES for value in vars(m).values() if isinstance(value, Method)}
+BARE = {"objective": "cost", "materials.Product": {}}
+ORDER = {"material": "Product", "amount": 5, "due": 8}
+BOTH = {"Make": {"duration": 2}, "Finish": {"duration": 2}}
+CHANGE = {"from": "Make", "to": "Finish"}
+
+USES = {
+    Feature.MAKESPAN: {"objective": "makespan", "materials.Product.demand": 5},
+    Feature.CANDIDATES: {"units.First.cost": 1},
+    Feature.CURVED_CAPITAL: {"units.First.size": [1, 10], "units.First.cost": {"coefficient": 1, "exponent": 0.6}},
+    Feature.LEAST_BATCHES: {"units.First.min_fill": 0.5},
+    Feature.VARIABLE_TIMES: {"units.First.tasks.Make.duration": {"fixed": 1, "coefficient": 0.1}},
+    Feature.CURVED_BATCHES: {"units.First.tasks.Make.cost": {"coefficient": 1, "exponent": 2}},
+    Feature.HOLDING: {"units.First.tasks.Make.max_hold": math.inf, "materials.Mid.storage": 0},
+    Feature.EARLY_RELEASE: {"tasks.Make.release": {"Mid": 1}},
+    Feature.CHANGEOVER_TIMES: {"units.First.tasks": BOTH, "units.First.changeovers": [CHANGE | {"time": 1}]},
+    Feature.CHANGEOVER_COSTS: {"units.First.tasks": BOTH, "units.First.changeovers": [CHANGE | {"cost": 1}]},
+    Feature.DOWNTIME: {"units.First.downtime": [[1, 2]]},
+    Feature.UTILITY_LIMITS: {"utilities.Steam.limit": 1, "units.First.tasks.Make.uses": {"Steam": 1}},
+    Feature.LIMITED_ROOM: {"materials.Mid.storage": 5},
+    Feature.VESSELS: {"vessels.Tank": {"size": 5, "materials": ["Mid"]}},
+    Feature.SHARED_VESSELS: {"vessels.Tank": {"size": 5, "materials": ["Mid", "Product"]}},
+    Feature.OPEN_MARKET: {"materials.Product.price": 1},
+    Feature.ORDERS: {"orders": [ORDER]},
+    Feature.PENALTIES: {"orders": [ORDER | {"penalty": 1}]},
+    Feature.ARRIVALS: {"arrivals": [{"material": "Mid", "amount": 5, "time": 1}]},
+    Feature.STEADY_FLOWS: {"materials.Mid.inflow": 1},
+    Feature.FINAL_LIMITS: {"materials.Mid.max_final": 1},
+    Feature.FINAL_VALUE: {"materials.Mid.final_value": 1},
+}
+
+# Each of these is part of the core, or of a feature above.
+KEYS = {
+    Plant: "format name horizon objective capital_factor measures "
+    "materials tasks utilities orders arrivals units vessels",
+    Material: "initial storage cost price demand max_demand min_final max_final final_value inflow outflow",
+    Task: "inputs outputs release",
+    Unit: "size sizes cost count tasks min_fill downtime changeovers",
+    UnitTask: "duration min_batch max_batch cost max_hold uses",
+    Changeover: "before after time cost",
+    Vessel: "size sizes cost count materials",
+    Utility: "limit price",
+    Order: "material amount due earliest penalty",
+    Arrival: "material amount time",
+}
+
+
+@pytest.mark.parametrize("record", KEYS)
+def test_no_key_is_added_without_a_thought_for_its_feature(record):
+    assert set(record.model_fields) == set(KEYS[record].split())
+
+
+@pytest.mark.parametrize("feature", Feature)
+def test_a_plant_shows_the_features_that_it_uses(feature):
+    assert compile_plant(line(BARE)).features == set()
+    assert feature in compile_plant(line(BARE | USES[feature])).features
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_an_undeclared_feature_keeps_a_method_from_running(name):
+    job, calls = Job.of(line(BARE | {"orders": [ORDER]})), []
+    spy = replace(METHODS[name], steps=lambda board: iter([calls.append(board)]))
+    list(spy(Board(job, Settings())))
+    assert len(calls) == 1
+    vars(job.problem)["features"] |= {"a feature that nobody has thought about"}
+    list(spy(Board(job, Settings())))
+    assert len(calls) == 1
+
+
+def test_the_capacity_plan_gives_no_bound_for_an_undeclared_feature():
+    job = Job.of(line())
+    vars(job.problem)["features"] = job.problem.features | {"a feature that nobody has thought about"}
+    board = Board(job, Settings())
+    assert (capacity_plan(board).batches, board.bound) == (0, -math.inf)
+
+
+@pytest.mark.parametrize(("order", "bound"), [(ORDER, math.inf), (ORDER | {"penalty": 1}, -math.inf)])
+def test_an_order_that_may_go_short_forces_no_batch(order, bound):
+    board = Board(Job.of(line(BARE | {"orders": [order | {"due": 3}]})), Settings())
+    take_turns(board, {forced_batches: 1})
+    assert board.bound == bound

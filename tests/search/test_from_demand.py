@@ -1,0 +1,139 @@
+"""The demand builder and its improvers, each by itself."""
+
+import math
+
+import pytest
+
+from idaes_batch.search.board import Board, Job, Settings
+from idaes_batch.search.builders.demand.listing import equipment_choices, first_listing, from_demand
+from idaes_batch.search.conclusion import conclude
+from idaes_batch.search.improvers.annealing import annealing
+from idaes_batch.search.improvers.sequence_windows import sequence_windows
+from idaes_batch.verification.verifier import violations
+from tests.benchmarks import families
+from tests.differential.reference import optimum
+from tests.support import LINE, changed, example, plant_of
+
+
+def order(amount, due=40, material="Product", **more):
+    return {"material": material, "amount": amount, "due": due, "earliest": 0, **more}
+
+
+BOOK = changed(LINE, {"horizon": 40, "objective": "makespan", "materials.Product": {}, "orders": [order(30)]})
+SLOW = {"units.Second.tasks.Finish.duration": 3}
+BY_PRODUCT = {"tasks.Make.outputs": {"Mid": 1, "Sludge": 0.5}, "materials.Sludge": {"storage": 0}}
+TREATMENT = {
+    "tasks.Treat": {"inputs": {"Sludge": 1}, "outputs": {"Water": 1}},
+    "materials.Water": {},
+    "units.Third": {"size": 10, "tasks": {"Treat": {"duration": 4}}},
+}
+STEAM = {"utilities.Steam.limit": 1, "units.First.tasks.Make.uses.Steam": 1, "units.Second.tasks.Finish.uses.Steam": 1}
+
+
+def built(plant):
+    """The builder's own schedule, which no re-timing has mended."""
+    board = Board(Job.of(plant), Settings())
+    floor = first_listing(board, next(equipment_choices(board))).last
+    schedule = board.job.scale.restore(floor.schedule())
+    assert (floor.lateness, violations(plant, schedule)) == (0, [])
+    return schedule
+
+
+def improved(plant, goal, *methods):
+    board = Board(Job.of(plant), Settings(120))
+    for steps in (from_demand, *methods):
+        for _ in steps(board):
+            if board.is_over or board.value * abs(board.job.scale.objective(plant)) <= goal + 1e-6:
+                break
+    return conclude(board)
+
+
+@pytest.mark.parametrize(
+    ("changes", "batches", "makespan"),
+    [
+        pytest.param({}, 6, 8, id="several batches to an order"),
+        pytest.param({"orders": [order(3)] * 10}, 6, 8, id="small orders pooled"),
+        pytest.param({"materials.Product.initial": 10, "materials.Mid.initial": 10}, 3, 4, id="stock on hand"),
+        pytest.param({"orders": [order(21)], "units.Second.min_fill": 0.5}, 6, 8, id="a rest too small to run"),
+        pytest.param({"materials.Mid.storage": 0, **SLOW}, 6, 11, id="zero wait"),
+        pytest.param({"materials.Mid.storage": 0, "units.First.tasks.Make.max_hold": 1, **SLOW}, 6, 11, id="holding"),
+        pytest.param({"materials.Mid.storage": 0, "units.First.size": 5}, 12, 14, id="a small feeder"),
+        pytest.param({"materials.Mid.storage": 5, "units.First.size": 5}, 9, 14, id="a small tank"),
+        pytest.param({"units.Second.downtime": [[3, 9]]}, 6, 15, id="downtime"),
+        pytest.param({"units.First.changeovers": [{"from": "Make", "to": "Make", "time": 1}]}, 6, 10, id="cleaning"),
+        pytest.param(STEAM, 6, 12, id="a utility"),
+        pytest.param({"units.First.count": 3, "units.Second.count": 3}, 6, 4, id="like units"),
+        pytest.param({"tasks.Make.release": {"Mid": 1}, "materials.Mid.storage": 0}, 6, 7, id="early release"),
+        pytest.param({**BY_PRODUCT, "materials.Sludge.price": -1}, 6, 8, id="a by-product that is sold"),
+        pytest.param(BY_PRODUCT | TREATMENT, 9, 14, id="a by-product that cannot wait"),
+        pytest.param({**BY_PRODUCT, **TREATMENT, "materials.Sludge.storage": 10}, 7, 8, id="a tank to clear"),
+        pytest.param(
+            {"materials.Feed.initial": 10, "arrivals": [{"material": "Feed", "amount": 20, "time": 9}]},
+            6,
+            15,
+            id="scarce feed",
+        ),
+    ],
+)
+def test_an_order_is_exploded_and_placed(changes, batches, makespan):
+    schedule = built(plant_of(BOOK, changes))
+    assert (len(schedule.batches), max(batch.discharge for batch in schedule.batches)) == (batches, makespan)
+
+
+def test_a_shared_tank_passes_from_one_product_to_the_next():
+    changes = {
+        "materials.Other": {},
+        "tasks.Finish other": {"inputs": {"Mid": 1}, "outputs": {"Other": 1}},
+        "units.Second.tasks.Finish other": {"duration": 2},
+        "vessels.Silo": {"size": 20, "materials": ["Product", "Other"]},
+        "orders": [order(20, 8, earliest=8), order(20, 16, "Other", earliest=16)],
+    }
+    storage = built(plant_of(BOOK, changes)).storage
+    assert [(period.material, period.start) for period in storage] == [("Product", 0), ("Other", 8)]
+
+
+@pytest.mark.parametrize("storage", families.STORAGE)
+def test_a_book_of_two_hundred_orders_is_met(storage):
+    solution = improved(plant_of(families.order_book(200, storage, seed=1, products=20)), 0, annealing)
+    assert solution.objective == 0
+    assert solution.deliveries["order"].nunique() == 200
+
+
+@pytest.mark.parametrize("keys", [families.brewery(60, seed=1), families.network(10, seed=1)], ids=["beer", "tanks"])
+def test_every_order_is_met(keys):
+    solution = improved(plant_of(keys), 0, annealing)
+    assert solution.deliveries["amount"].sum() == pytest.approx(sum(row["amount"] for row in keys["orders"]))
+
+
+def test_like_units_run_the_fewest_batches():
+    keys = families.like_units(seed=1)
+    needs = {name: sum(o["amount"] for o in keys["orders"] if o["material"] == name) for name in keys["materials"]}
+    for task in reversed(keys["tasks"].values()):
+        (made,) = task["outputs"]
+        for name, share in task["inputs"].items():
+            needs[name] += share * needs[made]
+    fewest = sum(math.ceil(needs[name] / 100) for task in keys["tasks"].values() for name in task["outputs"])
+    assert fewest <= improved(plant_of(keys), 1.02 * fewest, annealing).objective <= 1.02 * fewest
+
+
+def test_of_two_orders_that_cannot_both_be_met_the_cheaper_goes_short():
+    changes = {
+        "objective": "cost",
+        "materials.Other": {},
+        "tasks.Finish other": {"inputs": {"Mid": 1}, "outputs": {"Other": 1}},
+        "units.Second.tasks.Finish other": {"duration": 2},
+        "orders": [order(10, 4, penalty=1), order(10, 5, "Other", penalty=3)],
+    }
+    assert improved(plant_of(BOOK, changes), 10, annealing).objective == pytest.approx(10)
+
+
+def test_annealing_finds_a_schedule_for_the_cheapest_design():
+    assert improved(example("kps-24h"), 570.695, annealing).objective == pytest.approx(570.695)
+
+
+@pytest.mark.parametrize("storage", families.STORAGE)
+def test_sequence_windows_reach_the_optimum_of_a_job_shop(storage):
+    keys = families.job_shop(4, 3, storage, seed=4, longest=4)
+    best = optimum({"orders": [], "arrivals": [], "vessels": {}, "utilities": {}} | keys | {"horizon": 24})
+    assert improved(plant_of(keys), math.inf).objective > best
+    assert improved(plant_of(keys), best, sequence_windows).objective == best
