@@ -50,6 +50,10 @@ HEAD_STARTS = (0.0, 1.0)
 WORK_TASTES = (0.7, 0.0)
 MONEY_TASTES = (0.0, 0.3)
 QUOTA_SECONDS = 5.0
+# A steady flow is taken to come, or go, in so many parts.
+STEADY_PARTS = 400
+# Wants that are smaller than this allows always share their lots.
+MOST_WANTS_TO_A_LOT = 4
 # Re-timing can shrink batches, which may cure so much lateness.
 LATENESS_WORTH_RETIMING = 3.0
 
@@ -74,6 +78,8 @@ NEARBY_LOTS = 4
 FIRST_TEMPERATURE = 0.04
 FIRST_COST_TEMPERATURE = 0.5
 COOLING = 0.1
+# While some lots are late, sweeps are so many times hotter, in turn.
+REPAIR_HEATS = (1.0, 4.0, 12.0)
 TRIAL_MOVES = 40
 # A move is given up once it is so many first temperatures further behind than could be accepted.
 LEEWAY = 3.0

@@ -226,15 +226,16 @@ def _plain_ends(keys, book, stages, storage):
         yield ends[-1]
 
 
+# By name: the function and its arguments.
 FAMILIES = {
-    **{f"orders-{way}-{n}": (order_book, n, way) for n in (30, 60, 200) for way in STORAGE},
+    **{f"orders-{way}-{n}": (order_book, n, way) for n, way in zip((30, 60, 200), reversed(STORAGE), strict=True)},
+    "orders-hold-200": (order_book, 200, "hold"),
     **{f"brewery-{n}": (brewery, n) for n in (20, 60)},
     **{f"network-{days}-days": (network, days) for days in (2, 10)},
     "like-units": (like_units,),
     **{f"soonest-{way}-30": (order_book, 30, way, 0, None, True) for way in STORAGE},
-    "soonest-store-60": (order_book, 60, "store", 0, None, True),
-    **{f"jobs-{way}-6x6": (job_shop, 6, 6, way) for way in STORAGE},
     "jobs-hold-10x5": (job_shop, 10, 5, "hold"),
     "jobs-zero-wait-10x10": (job_shop, 10, 10, "zero-wait"),
     **{f"jobs-store-{n}x{n}": (job_shop, n, n, "store") for n in (10, 15, 20)},
 }
+GROWTH = {f"{n} orders for 20 products": (order_book, n, "hold", 0, 20) for n in (60, 600)}

@@ -4,19 +4,26 @@ import json
 import math
 import sys
 import time
+from functools import partial
 from itertools import count
 
 import idaes_batch as ib
+from idaes_batch.search.running.processes import usable_cores
+from tests.benchmarks.families import FAMILIES, GROWTH
 from tests.benchmarks.generator import GENERATED, generated_plant
+from tests.benchmarks.peer import job_shop_model
 from tests.support import example
 
 
 def load(name):
+    if name in FAMILIES | GROWTH:
+        family, *arguments = (FAMILIES | GROWTH)[name]
+        return ib.Plant(name=name, **family(*arguments))
     return generated_plant(*GENERATED[name]) if name in GENERATED else example(name)
 
 
-def ours(plant, seconds, note):
-    solution = ib.solve(plant, time_limit=seconds, progress=lambda state: note(state.objective))
+def ours(plant, seconds, note, workers=None):
+    solution = ib.solve(plant, time_limit=seconds, workers=workers, progress=lambda state: note(state.objective))
     note(solution.objective, status=solution.status, gap=solution.gap)
 
 
@@ -75,10 +82,32 @@ def fixed_grid(plant, seconds, note):
         check(answer.x)
 
 
-METHODS = {"ours": ours, "lin-floudas": lin_floudas, "fixed grid": fixed_grid}
+def py_job_shop(plant, seconds, note):
+    """With its defaults, on as many cores as ours. It reports only when it ends."""
+    deadline, built = time.monotonic() + seconds, job_shop_model(plant)
+    if built is None:
+        note(None, status="cannot express")
+        return
+    model, ticks = built
+    result = model.solve(time_limit=max(deadline - time.monotonic(), 1), display=False, num_workers=usable_cores())
+    if math.isfinite(result.objective):
+        note(result.objective / ticks, gap=(result.objective - result.lower_bound) / (result.objective or 1))
+    else:
+        note(None, status="none")
+
+
+METHODS = {
+    "ours": ours,
+    "one worker": partial(ours, workers=1),
+    "PyJobShop": py_job_shop,
+    "lin-floudas": lin_floudas,
+    "fixed grid": fixed_grid,
+}
 
 
 def main(method, name, seconds):
+    # Generating a large plant takes a while, and is no part of any method.
+    plant = load(name)
     began, last = time.monotonic(), [None]
 
     def note(objective, **facts):
@@ -86,7 +115,7 @@ def main(method, name, seconds):
             last[0] = objective
             print(json.dumps({"seconds": time.monotonic() - began, "objective": objective, **facts}), flush=True)
 
-    METHODS[method](load(name), float(seconds), note)
+    METHODS[method](plant, float(seconds), note)
 
 
 if __name__ == "__main__":

@@ -61,6 +61,8 @@ def improved(plant, goal, *methods):
         pytest.param({"materials.Mid.storage": 5, "units.First.size": 5}, 9, 14, id="a small tank"),
         pytest.param({"units.Second.downtime": [[3, 9]]}, 6, 15, id="downtime"),
         pytest.param({"units.First.changeovers": [{"from": "Make", "to": "Make", "time": 1}]}, 6, 10, id="cleaning"),
+        pytest.param({"materials.Feed": {"inflow": 2}}, 6, 19, id="a steady feed"),
+        pytest.param({"materials.Product": {"initial": 10, "outflow": 1}, "orders": []}, 6, 8, id="a steady use"),
         pytest.param(STEAM, 6, 12, id="a utility"),
         pytest.param({"units.First.count": 3, "units.Second.count": 3}, 6, 4, id="like units"),
         pytest.param({"tasks.Make.release": {"Mid": 1}, "materials.Mid.storage": 0}, 6, 7, id="early release"),
@@ -77,7 +79,9 @@ def improved(plant, goal, *methods):
 )
 def test_an_order_is_exploded_and_placed(changes, batches, makespan):
     schedule = built(plant_of(BOOK, changes))
-    assert (len(schedule.batches), max(batch.discharge for batch in schedule.batches)) == (batches, makespan)
+    assert (len(schedule.batches), max(batch.discharge for batch in schedule.batches)) == pytest.approx(
+        (batches, makespan)
+    )
 
 
 def test_a_shared_tank_passes_from_one_product_to_the_next():

@@ -12,7 +12,7 @@ from itertools import accumulate, count
 from statistics import fmean
 from typing import NamedTuple
 
-from idaes_batch.problem.features import BATCH_NETWORK
+from idaes_batch.problem.features import FLOWING_NETWORK
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board
 from idaes_batch.search.builders.demand.floor import Floor
@@ -22,6 +22,7 @@ from idaes_batch.search.builders.demand.listing import (
     equipment_choices,
     first_listing,
     hand_in,
+    is_demand_led,
 )
 from idaes_batch.search.builders.demand.shop import Lot
 from idaes_batch.search.improvers.lot_moves import random_move
@@ -37,7 +38,7 @@ class _Aim(NamedTuple):
     only_repairs: bool = False
 
 
-@method(handles=BATCH_NETWORK, ignores=LEFT_TO_OTHERS)
+@method(handles=FLOWING_NETWORK, ignores=LEFT_TO_OTHERS)
 def annealing(board: Board) -> Iterator[None]:
     """Each choice of equipment in turn. The capacity plan's comes first: a schedule for it is likely to be the best."""
     listings = [first_listing(board, sizes) for sizes in equipment_choices(board)]
@@ -55,6 +56,7 @@ def _sweeps(board: Board, best: Listing) -> Iterator[None]:
     strict = best.under(is_strict=True)
     for sweep in count():
         effort, before = tuning.FIRST_SWEEP_MOVES * tuning.SWEEP_GROWTH ** min(sweep, tuning.GROWING_SWEEPS), own
+        annealer.heat = tuning.REPAIR_HEATS[sweep % len(tuning.REPAIR_HEATS)]
         result = yield from annealer.sweep(best, effort)
         gains = result.merit < best.merit
         best = result if result.merit <= best.merit else best
@@ -67,7 +69,8 @@ def _sweeps(board: Board, best: Listing) -> Iterator[None]:
         yield
         is_behind = own > board.value + tuning.BEHIND_SHARE * abs(board.value) and not (gains and own == math.inf)
         misses = misses + 1 if is_behind or not (gains or own < before) else 0
-        if misses >= (tuning.SWEEPS_BEHIND if is_behind else tuning.SWEEPS_IN_VAIN):
+        is_needed = board.best is None and is_demand_led(board)
+        if not is_needed and misses >= (tuning.SWEEPS_BEHIND if is_behind else tuning.SWEEPS_IN_VAIN):
             return
 
 
@@ -77,6 +80,7 @@ class _Annealer:
         batches = listing.last.schedule().batches
         self.degree = tuning.FIRST_TEMPERATURE * fmean([batch.end - batch.start for batch in batches] or [1.0])
         self.units = max(sum(map(len, listing.last.shop.pools)), 1)
+        self.heat = 1.0
         self.paused_at = time.monotonic()
 
     def sweep(self, listing: Listing, effort: float) -> Generator[None, None, Listing]:
@@ -101,6 +105,7 @@ class _Annealer:
             return (floor.timetable.booked / units + tuning.LATENESS_WEIGHT * floor.lateness) / degree
 
         if listing.last.lateness:
+            degree *= self.heat
             return _Aim(pace, pace, tuning.REPAIR_WINDOW, only_repairs=True)
         if self.board.problem.minimises_makespan:
 

@@ -96,7 +96,7 @@ class Floor(Placer):
         if material in self.stores.stock:
             self._supply(step, material, amount, (), stays=want.is_kept)
             time = self._settle(step, frees_room=not want.is_kept)
-        if not want.is_kept:
+        if not (want.is_kept or want.is_steady):
             self.rows = Delivery(material, amount, time, want.order), self.rows
             if want.order is None:
                 self.sold = {**self.sold, material: self.sold.get(material, 0.0) + amount}

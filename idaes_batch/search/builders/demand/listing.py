@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate, product
 
-from idaes_batch.problem.features import BATCH_NETWORK, Feature
+from idaes_batch.problem.features import FLOWING_NETWORK, Feature
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board
 from idaes_batch.search.builders.demand.floor import Floor
@@ -47,7 +47,7 @@ class Listing:
         return Listing.of(self.last.shop, self.last.rules._replace(is_strict=is_strict), self.lots)
 
 
-@method(handles=BATCH_NETWORK, ignores=LEFT_TO_OTHERS)
+@method(handles=FLOWING_NETWORK, ignores=LEFT_TO_OTHERS)
 def from_demand(board: Board) -> Iterator[None]:
     """Take the lots by due date."""
     for sizes in equipment_choices(board):
@@ -80,11 +80,20 @@ def equipment_choices(board: Board) -> Iterator[tuple[tuple[str, float], ...]]:
 
 @lru_cache(maxsize=2)
 def first_listing(board: Board, sizes: tuple[tuple[str, float], ...]) -> Listing | None:
-    """The best of a few plain rules for the order of the lots and the choice of units."""
+    """A lot is a full batch. If that makes some late, each want gets lots of its own, which can be run smaller."""
     shop = _shop(board, dict(sizes))
     if shop is None:
         return None
-    dated, best = list(shop.dated_lots()), None
+    pooled = _by_plain_rules(board, shop, are_pooled=True)
+    wants = sum(map(len, shop.wants.values()))
+    if pooled.last.lateness and shop.has_loose_amounts and wants <= tuning.MOST_WANTS_TO_A_LOT * len(pooled.lots):
+        return _by_plain_rules(board, shop, are_pooled=False)
+    return pooled
+
+
+def _by_plain_rules(board: Board, shop: Shop, are_pooled: bool) -> Listing:
+    """The best of a few rules for the order of the lots and the choice of units."""
+    dated, best = list(shop.dated_lots(are_pooled)), None
     moneys = (0.0,) if board.problem.minimises_makespan else tuning.MONEY_TASTES
     for head_start, work, money in product(tuning.HEAD_STARTS, tuning.WORK_TASTES, moneys):
         lots = [lot for lot, due, lead in sorted(dated, key=lambda entry: entry[1] - head_start * entry[2])]
@@ -93,6 +102,7 @@ def first_listing(board: Board, sizes: tuple[tuple[str, float], ...]) -> Listing
             best = listing
         if best.merit == (0, 0) or board.is_over:
             break
+    assert best is not None
     return best
 
 

@@ -61,7 +61,7 @@ def find_quotas(problem: Problem, sizes: Mapping[str, float], seconds: float) ->
 def _add_final_stocks(
     lp: Builder, problem: Problem, market: Market, sizes: Mapping[str, float], change: Mapping[str, Terms]
 ) -> None:
-    supply = {name: stock.initial for name, stock in problem.stocks.items()}
+    supply = {name: s.initial + (s.inflow - s.outflow) * problem.horizon for name, s in problem.stocks.items()}
     room = {name: stock.room for name, stock in problem.stocks.items()}
     for arrival in problem.arrivals:
         supply[arrival.material] += arrival.amount

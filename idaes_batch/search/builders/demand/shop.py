@@ -9,6 +9,7 @@ from typing import NamedTuple
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.core import Problem, Unit
 from idaes_batch.problem.operations import Operation, Recipe
+from idaes_batch.search import tuning
 from idaes_batch.search.builders.demand.parcels import CRUMB
 from idaes_batch.search.builders.demand.quotas import Quotas
 
@@ -63,7 +64,10 @@ class Task:
 
 
 class Want(NamedTuple):
-    """An order, a sale, or a final stock that ``is_kept``. Each amount not served costs ``loss``, inf if it is firm."""
+    """An order, a sale, a final stock that ``is_kept``, or part of an outflow that ``is_steady``.
+
+    Each amount that is not served costs ``loss``, which is inf if the want is firm.
+    """
 
     amount: float
     opens: float
@@ -71,6 +75,7 @@ class Want(NamedTuple):
     loss: float
     order: int | None = None
     is_kept: bool = False
+    is_steady: bool = False
 
 
 class Lot(NamedTuple):
@@ -124,14 +129,26 @@ class Shop:
     def most_room(self, material: str) -> float:
         return self.room.get(material, math.inf) + sum(self.sizes[name] for name in self.shared_vessels[material])
 
-    def dated_lots(self) -> Iterator[tuple[Lot, float, float]]:
-        """Each lot, with when it is first needed and its lead time. Small wants share a batch where it can wait."""
+    def supplies(self) -> list[tuple[str, float, float]]:
+        """(material, amount, time) of all that comes unasked, in order of time. A steady inflow comes in parts."""
+        supplies = [(name, self.problem.stocks[name].initial, 0.0) for name in self.room]
+        supplies += [(name, amount, end) for name in self.room for amount, _, end in self._steady_parts(name, 1)]
+        return sorted([*supplies, *self.problem.arrivals], key=lambda supply: supply[2])
+
+    def _steady_parts(self, material: str, sign: int) -> list[tuple[float, float, float]]:
+        """(amount, from, to) of the net steady flow, if it has this sign."""
+        stock, span = self.problem.stocks[material], self.problem.horizon / tuning.STEADY_PARTS
+        amount = sign * (stock.inflow - stock.outflow) * span
+        return [(amount, k * span, (k + 1) * span) for k in range(tuning.STEADY_PARTS)] if amount > 0 else []
+
+    def dated_lots(self, are_pooled: bool) -> Iterator[tuple[Lot, float, float]]:
+        """Each lot, with when it is first needed and its lead time. Pooled, small wants share a lot if it can wait."""
         for name, wants in self.wants.items():
             maker = max(self.makers[name], key=lambda task: self.quotas.tasks[task.name], default=None)
             share = maker.recipe.outputs[name] if maker else 1.0
             least, most = (maker.least * share, maker.most * share) if maker else (0.0, math.inf)
             on_hand = self.problem.stocks[name].initial
-            for group in [wants] if self.most_room(name) >= most / 2 else [[want] for want in wants]:
+            for group in [wants] if are_pooled and self.most_room(name) >= most / 2 else [[want] for want in wants]:
                 left, k, covered = sum(want.amount for want in group), 0, 0.0
                 while left > CRUMB:
                     amount = min(on_hand, left) if on_hand > CRUMB else next_batch(left, least, most)
@@ -192,6 +209,8 @@ class Shop:
         for name, stock in problem.stocks.items():
             wants[name].append(Want(stock.least_sold, 0.0, horizon, math.inf))
             wants[name].append(Want(stock.min_final, 0.0, horizon, math.inf, is_kept=True))
+            parts = self._steady_parts(name, -1)
+            wants[name] += [Want(amount, since, since, math.inf, is_steady=True) for amount, since, _ in parts]
             if stock.price > 0 and not problem.minimises_makespan:
                 wants[name].append(Want(self.quotas.sales.get(name, 0.0) - stock.least_sold, 0.0, horizon, stock.price))
         kept = {name: [want for want in own if want.amount > CRUMB] for name, own in wants.items()}

@@ -28,8 +28,7 @@ class Stores:
         self.uses: dict[str, tuple[tuple[float, str], ...]] = {}
         self.debts: dict[str, Parcels] = {}
         self.overdue = 0.0
-        supplies = [(name, shop.problem.stocks[name].initial, 0.0) for name in shop.room]
-        for name, amount, time in sorted((*supplies, *shop.problem.arrivals), key=lambda supply: supply[2]):
+        for name, amount, time in shop.supplies():
             if amount and name in self.stock:
                 fits = amount if self.find_room(name, amount) else self.room[name]
                 self.promise_room(name, fits)
