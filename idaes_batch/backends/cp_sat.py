@@ -28,11 +28,15 @@ def solve(
     seconds: float,
     *,
     seed: int = 0,
+    is_brief: bool = False,
     on_solution: Callable[[Callable[[Any], int]], Any] | None = None,
     on_bound: Callable[[float], Any] | None = None,
     keep_going: Callable[[], bool] = lambda: True,
 ) -> Outcome:
-    """Minimise, on one core. Without its linear relaxation CP-SAT proves job shops several times sooner."""
+    """Minimise, on one core. Without its linear relaxation CP-SAT proves job shops several times sooner.
+
+    A brief solve has little presolve, which would take most of its time.
+    """
     from ortools.sat.python import cp_model
 
     class Listener(cp_model.CpSolverSolutionCallback):
@@ -45,6 +49,10 @@ def solve(
     solver.parameters.random_seed = seed
     solver.parameters.num_workers = 1
     solver.parameters.linearization_level = 0
+    if is_brief:
+        solver.parameters.cp_model_probing_level = 0
+        solver.parameters.symmetry_level = 0
+        solver.parameters.max_presolve_iterations = 1
     solver.parameters.catch_sigint_signal = False
     solver.best_bound_callback = on_bound
 

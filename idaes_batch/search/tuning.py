@@ -106,7 +106,9 @@ FIRST_FREE_BATCHES = 30
 FEWEST_FREE_BATCHES = 8
 MORE_FREE = 1.06
 FEWER_FREE = 0.88
-SEQUENCE_SECONDS = 0.5
+# The time for a window, and what each batch or delivery of the whole schedule adds to it.
+SEQUENCE_SECONDS = 0.35
+SECONDS_FOR_A_STAY = 0.001
 MOST_BATCHES_TO_SEQUENCE = 1500
 # Where the plant's times have no common step, a tick is this share of the shortest batch.
 TICK_SHARE = 0.002

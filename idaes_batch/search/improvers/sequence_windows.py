@@ -74,8 +74,11 @@ def _search(
         times = [batch.start for batch in schedule.batches] + [row.time for row in schedule.deliveries]
         times += [arrival.time for arrival in problem.arrivals]
         model.hint({k: batch.unit for k, batch in enumerate(schedule.batches)}, times)
-    seconds, seed = board.allow(tuning.SEQUENCE_SECONDS), chance.randrange(2**31)
-    outcome = cp_sat.solve(model.cp, seconds, seed=seed, keep_going=lambda: not board.is_over)
+    seconds, seed = (
+        board.allow(tuning.SEQUENCE_SECONDS + tuning.SECONDS_FOR_A_STAY * len(network.stays)),
+        chance.randrange(2**31),
+    )
+    outcome = cp_sat.solve(model.cp, seconds, seed=seed, is_brief=True, keep_going=lambda: not board.is_over)
     if outcome.value_of is None:
         return None, outcome.finished
     deliveries = tuple(

@@ -143,8 +143,8 @@ class Shop:
 
     def dated_lots(self, are_pooled: bool) -> Iterator[tuple[Lot, float, float]]:
         """Each lot, with when it is first needed and its lead time. Pooled, small wants share a lot if it can wait."""
-        for name, wants in self.wants.items():
-            maker = max(self.makers[name], key=lambda task: self.quotas.tasks[task.name], default=None)
+        for name in self._by_changeovers():
+            wants, maker = self.wants[name], self._main_maker(name)
             share = maker.recipe.outputs[name] if maker else 1.0
             least, most = (maker.least * share, maker.most * share) if maker else (0.0, math.inf)
             on_hand = self.problem.stocks[name].initial
@@ -157,6 +157,25 @@ class Shop:
                         covered, k = covered - group[k].amount, k + 1
                     yield Lot(name, amount), group[k].due, maker.lead_time if maker else 0.0
                     left, covered, on_hand = left - amount, covered + amount, on_hand - amount
+
+    def _main_maker(self, material: str) -> Task | None:
+        return max(self.makers[material], key=lambda task: self.quotas.tasks[task.name], default=None)
+
+    def _by_changeovers(self) -> Iterator[str]:
+        """The wanted materials, each followed by the one that its units change over to soonest."""
+        left = {name: self._main_maker(name) for name in self.wants}
+        last: Task | None = None
+
+        def changeover(name: str) -> tuple[float, float]:
+            task = left[name]
+            if last is None or task is None:
+                return 0.0, 0.0
+            return max(way.unit.changeover(last.name, task.name) for way in last.ways)
+
+        while left:
+            name = min(left, key=changeover)
+            last = left.pop(name)
+            yield name
 
     def _tasks(self) -> dict[str, Task]:
         ways: dict[str, list[Way]] = defaultdict(list)
