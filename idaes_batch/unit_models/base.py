@@ -3,11 +3,11 @@
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple, TextIO
+from typing import Any, TextIO
 
 import pandas as pd
 import pyomo.environ as pyo
-from idaes.core import UnitModelBlockData, register_idaes_currency_units
+from idaes.core import UnitModelBlockData
 from idaes.core.initialization import InitializationStatus, InitializerBase
 from idaes.core.util.exceptions import ConfigurationError
 from idaes.core.util.model_statistics import degrees_of_freedom
@@ -15,7 +15,6 @@ from pyomo.core.base.block import BlockData, declare_custom_block
 from pyomo.network import Port
 
 from idaes_batch.errors import InputError
-from idaes_batch.plant.data import Measures
 
 NO_RESULTS = "No results: the plant is not solved as it stands."
 
@@ -31,36 +30,6 @@ def block_errors(prefix: str = "") -> Iterator[None]:
         yield
     except InputError as error:
         raise BlockError(f"{prefix}{error}") from None
-
-
-class PyomoMeasures(NamedTuple):
-    """The plant's measures as Pyomo units. A label that Pyomo does not know, such as "crates", is the number 1."""
-
-    time: Any
-    amount: Any
-    money: Any
-
-    @classmethod
-    def of(cls, measures: Measures) -> "PyomoMeasures":
-        return cls(
-            _pyomo_unit(measures.time, "[time]"),
-            _pyomo_unit(measures.amount, "[mass]", "[substance]", "[length] ** 3"),
-            _pyomo_unit(measures.money, "[currency]"),
-        )
-
-
-def _pyomo_unit(label: str, *dimensions: str) -> Any:
-    name = label.replace("m3", "m**3").replace("³", "**3").replace("^", "**")
-    if name.startswith("USD_"):
-        register_idaes_currency_units()
-    base, cubed, rest = name.partition("**3")
-    registry = pyo.units.pint_registry
-    if rest or not base.isidentifier() or base.startswith("_") or base not in registry:
-        return 1
-    if str(registry.Unit(base + cubed).dimensionality) not in dimensions:
-        return 1
-    unit = getattr(pyo.units, base)
-    return unit**3 if cubed else unit
 
 
 @declare_custom_block("Transfer")

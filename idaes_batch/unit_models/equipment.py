@@ -3,7 +3,6 @@
 from typing import Any, ClassVar
 
 import pyomo.environ as pyo
-from idaes.core import UnitModelCostingBlock
 from idaes.core.base.process_block import ProcessBlock
 from pyomo.common.config import ConfigValue
 
@@ -13,6 +12,7 @@ from idaes_batch.plant.data import Site
 from idaes_batch.plant.equipment import MAX_COPIES, Equipment
 from idaes_batch.plant.records import plain_errors
 from idaes_batch.unit_models.base import BlockError, PlantMemberData, block_errors
+from idaes_batch.unit_models.costed import CostedData
 
 
 class EquipmentBlock(ProcessBlock):
@@ -39,7 +39,7 @@ def _copy_index(options: dict[str, Any]) -> tuple[range, ...]:
     return (range(1, int(count) + 1),) if count in range(2, MAX_COPIES + 1) and count is not None else ()
 
 
-class EquipmentData(PlantMemberData):
+class EquipmentData(CostedData):
     """An item that may be built, at a size to be chosen."""
 
     CONFIG = PlantMemberData.CONFIG()
@@ -50,7 +50,6 @@ class EquipmentData(PlantMemberData):
     CONFIG.declare("label", ConfigValue(description="The name in solutions; by default the block's own"))
 
     RECORD: ClassVar[type[Equipment]]
-    _was_costed_apart = False
 
     @classmethod
     def read_options(cls, site: Site, name: str, options: dict[str, Any]) -> Any:
@@ -82,31 +81,6 @@ class EquipmentData(PlantMemberData):
         self.data = data.model_copy(update={"count": 1})
         design.define_size(self)
         self.plant.mark_changed()
-
-    def add_component(self, name: str, component: Any) -> None:
-        super().add_component(name, component)
-        if isinstance(component, UnitModelCostingBlock):
-            self.plant.mark_changed()
-
-    def costing_block(self) -> Any:
-        blocks = self.component_objects(pyo.Block, active=True, descend_into=False)
-        return next((block for block in blocks if isinstance(block, UnitModelCostingBlock)), None)
-
-    @property
-    def is_costed_apart(self) -> bool:
-        """Whether a costing block, and not the item's own law, gives its capital cost."""
-        costing = self.costing_block()
-        return self.data.is_candidate and hasattr(costing, "capital_cost") and not getattr(costing, "is_own_law", False)
-
-    def link_costing(self) -> None:
-        """Charge the plant what the costing block says. Money without a unit is in that block's base currency."""
-        if self.is_costed_apart:
-            costing, money = self.costing_block(), self.measures.money
-            currency = costing.costing_package.base_currency if isinstance(money, int) else money
-            self.capital_cost.set_value(pyo.units.convert(costing.capital_cost, currency) / currency * money)
-        elif self._was_costed_apart:
-            self.capital_cost.set_value(self.law_cost)
-        self._was_costed_apart = self.is_costed_apart
 
     def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
         return {"vars": {"Exists": self.exists, "Size": self.size}}

@@ -26,15 +26,16 @@ from idaes_batch.unit_models.base import (
     BatchInitializer,
     BlockError,
     PlantMemberData,
-    PyomoMeasures,
     block_errors,
     table_text,
     write_report,
 )
 from idaes_batch.unit_models.batch_unit import BatchUnitData
 from idaes_batch.unit_models.bridges import BridgeData
+from idaes_batch.unit_models.costed import link_costing
 from idaes_batch.unit_models.equipment import EquipmentData
 from idaes_batch.unit_models.material_node import MaterialNode
+from idaes_batch.unit_models.measures import PyomoMeasures
 from idaes_batch.unit_models.storage_vessel import StorageVesselData
 from idaes_batch.unit_models.wiring import check_arcs
 
@@ -235,8 +236,7 @@ class BatchFlowsheetData(FlowsheetBlockData):
 
     def _add_links(self, plant: Plant) -> None:
         items, units = self.equipment(), self.batch_units()
-        for item in items:
-            item.link_costing()
+        link_costing(self)
         for name, node in self.material.items():
             own = [bridge for bridge in self.bridges() if bridge.config.material == name]
             node.set_steady_flows(
