@@ -33,15 +33,18 @@ def method(handles: Iterable[Feature], ignores: Iterable[Feature] = ()) -> Calla
     return lambda steps: Method(steps, frozenset(handles) - frozenset(ignores), frozenset(ignores))
 
 
-def take_turns(board: Board, shares: Mapping[Steps, float], head_starts: Mapping[Steps, float] = {}) -> None:
+def take_turns(
+    board: Board, shares: Mapping[Steps, float], openers: Iterable[Steps] = (), head_starts: Mapping[Steps, float] = {}
+) -> None:
     """Run methods until the search is over, always the one that is furthest behind its share of the time.
 
-    A head start is so many seconds that a method may use before the others get their first turn.
+    The openers take the first steps. A head start is so many seconds that a method may then use before the others.
     """
     running = {steps: steps(board) for steps in shares}
     spent = {steps: -head_starts.get(steps, 0.0) for steps in shares}
+    waiting = [steps for steps in openers if steps in shares]
     while running and not board.is_over:
-        chosen = min(running, key=lambda steps: spent[steps] / shares[steps])
+        chosen = waiting.pop(0) if waiting else min(running, key=lambda steps: spent[steps] / shares[steps])
         began = time.monotonic()
         try:
             next(running[chosen])

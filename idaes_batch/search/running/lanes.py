@@ -1,6 +1,5 @@
 """Which methods share a process, and for what part of its time."""
 
-import math
 from collections.abc import Callable, Iterator
 from importlib import import_module
 
@@ -72,8 +71,8 @@ def _run(board: Board, shares: Shares) -> None:
 
 
 def _take_turns(board: Board, shares: Shares) -> None:
-    head_starts: Shares = dict.fromkeys((_first_windows, _windows_after_drafts), tuning.WINDOWS_HEAD_START)
-    take_turns(board, shares, head_starts | {from_demand: math.inf, annealing: tuning.ANNEALING_HEAD_START})
+    head_starts: Shares = {_first_windows: tuning.WINDOWS_HEAD_START, annealing: tuning.ANNEALING_HEAD_START}
+    take_turns(board, shares, (from_demand, forced_batches, exact_grid), head_starts)
 
 
 def _drafting(board: Board) -> Shares:
@@ -82,7 +81,8 @@ def _drafting(board: Board) -> Shares:
         return {from_demand: 4, annealing: 4, sequence_windows: 4, **fallbacks, _last_resort: 1}
 
     quick: Shares = {from_demand: 1, annealing: 2, sequencing: 1, dispatch: 4, grid_drafts: 2}
-    return quick | {_windows_after_drafts: 4, sequence_windows: 0.5, _last_resort: 1}
+    windows = _with_idaes("improvers.event_windows", "event_windows", _has_drafts)
+    return quick | {windows: 4, sequence_windows: 0.5, _last_resort: 1}
 
 
 def _proving(board: Board) -> Shares:
@@ -144,7 +144,6 @@ def _has_drafts(board: Board) -> bool:
 
 
 _first_windows = _with_idaes("improvers.event_windows", "event_windows", _is_open)
-_windows_after_drafts = _with_idaes("improvers.event_windows", "event_windows", _has_drafts)
 
 
 def _is_long(board: Board) -> bool:
