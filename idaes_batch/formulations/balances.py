@@ -9,18 +9,20 @@ from typing import Any
 import pyomo.environ as pyo
 
 from idaes_batch.formulations.algebra import expressions, rows
+from idaes_batch.plant.laws import is_zero
 
 
 def define_market(node: Any) -> None:
     """(8)  demand ≤ Σ delivered ≤ max_demand."""
-    kg = node.measures.amount
-    least, most = node.site.market_limits(node.label)
+    kg, terms = node.measures.amount, node.terms
     if not node.site.has_market(node.label):
         return
-    node.delivered = pyo.Var(node.events, bounds=(0, most), units=kg, doc="Amount sold on the open market")
-    node.demand = pyo.Constraint(expr=sum(node.delivered.values()) >= least * kg)
-    if most < math.inf:
-        node.max_demand = pyo.Constraint(expr=sum(node.delivered.values()) <= most * kg)
+    node.delivered = pyo.Var(node.events, bounds=(0, None), units=kg, doc="Amount sold on the open market")
+    node.demand = pyo.Constraint(
+        expr=sum(node.delivered.values()) >= (0.0 if is_zero(terms.demand) else terms.demand) * kg
+    )
+    if node.site.market_limits(node.label)[1] < math.inf:
+        node.max_demand = pyo.Constraint(expr=sum(node.delivered.values()) <= terms.max_demand * kg)
 
 
 def define_vessel_flows(vessel: Any) -> None:
@@ -33,8 +35,8 @@ def define_vessel_flows(vessel: Any) -> None:
 
 def define_balance(node: Any, vessels: list[Any], free_room: float) -> None:
     """(6)  stock[n] = stock[n−1] + what comes in − what goes out,  and (7)  stock ≤ storage."""
-    data, kg, last = node.data, node.measures.amount, node.events.last()
-    if data.is_endless:
+    data, kg, last = node.terms, node.measures.amount, node.events.last()
+    if node.data.is_endless:
         return
     flowed = {n: _steady_gain(node, n) for n in node.events}
 
@@ -50,9 +52,9 @@ def define_balance(node: Any, vessels: list[Any], free_room: float) -> None:
     )
     final = node.inventory[last] + _steady_gain(node, last + 1)
     node.final_stock.set_value(final)
-    if data.min_final:
+    if not is_zero(data.min_final):
         node.least_final = pyo.Constraint(expr=final >= data.min_final * kg)
-    if data.max_final < math.inf:
+    if node.data.max_final < math.inf:
         node.most_final = pyo.Constraint(expr=final <= data.max_final * kg)
     if node.flows_steadily:
         _define_surge(node, vessels, free_room)
@@ -85,9 +87,9 @@ def _outside_gain(node: Any, n: int) -> Any:
 
 def material_cost(node: Any, units: list[Any]) -> Any:
     """The material's part of (18): purchases + penalties − sales − the value of the final stock."""
-    data, kg, name = node.data, node.measures.amount, node.label
+    data, kg, name = node.terms, node.measures.amount, node.label
     cost = 0
-    if data.cost:
+    if not is_zero(data.cost):
         cost += data.cost * sum(
             (op.recipe.inputs.get(name, 0) - op.recipe.outputs.get(name, 0)) * sum(unit.amount[i, :])
             for unit in units
@@ -95,11 +97,11 @@ def material_cost(node: Any, units: list[Any]) -> Any:
             if name in op.recipe.inputs or name in op.recipe.outputs
         )
     for k, order in node.orders.items():
-        if order.penalty:
+        if not is_zero(order.penalty):
             cost += order.penalty * (order.amount * kg - sum(node.collected[k, :]))
-    if data.price:
+    if not is_zero(data.price):
         sold = sum(getattr(node, "delivered", {}).values()) + sum(getattr(node, "collected", {}).values())
         cost -= data.price * (sold + node.outflow * node.site.horizon * node.measures.time)
-    if data.final_value:
+    if not is_zero(data.final_value):
         cost -= data.final_value * node.final_stock
     return 0 if isinstance(cost, int | float) else cost * (node.measures.money / kg)

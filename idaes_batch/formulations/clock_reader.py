@@ -48,7 +48,8 @@ def _deliveries(flowsheet: Any, node: Any, batches: tuple[Batch, ...]) -> Iterat
 
 def _sold_as_made(node: Any, batches: tuple[Batch, ...], total: float) -> Iterator[Delivery]:
     """Sell the first that comes in and keep the last, so that the stock never exceeds the final one."""
-    supplies = [(0.0, node.data.initial), *((arrival.time, arrival.amount) for arrival in node.arrivals.values())]
+    supplies = [(0.0, pyo.value(node.terms.initial))]
+    supplies += [(arrival.time, pyo.value(arrival.amount)) for arrival in node.arrivals.values()]
     for batch in batches:
         task = node.site.tasks[batch.task]
         time = batch.start + task.release[node.label] if node.label in task.release else batch.discharge

@@ -11,6 +11,7 @@ from idaes_batch.formulations.clock_reader import read_schedule
 from idaes_batch.formulations.material_clock import build_material, build_vessel
 from idaes_batch.formulations.unit_clock import build_unit
 from idaes_batch.plant.data import Plant
+from idaes_batch.plant.laws import is_zero
 
 __all__ = ["build_links", "build_material", "build_unit", "build_vessel", "check", "read_schedule"]
 
@@ -32,7 +33,9 @@ def build_links(flowsheet: Any) -> None:
 def _rule_out_early_starts(flowsheet: Any) -> None:
     """A task whose inputs are k tasks away from any supply cannot start before event k."""
     nodes, tasks = flowsheet.material.values(), flowsheet.site.tasks
-    available = {node.label for node in nodes if node.data.initial or node.arrivals or node.flows_steadily}
+    available = {
+        node.label for node in nodes if not is_zero(node.terms.initial) or node.arrivals or node.flows_steadily
+    }
     too_early: dict[tuple[str, str, int], Any] = {}
     for n in flowsheet.steps:
         ready = {name for name, task in tasks.items() if available.issuperset(task.inputs)}

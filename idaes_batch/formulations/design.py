@@ -3,11 +3,16 @@
 Numbers in brackets are the equations of Lin and Floudas (2001).
 """
 
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
 
 from idaes_batch.formulations.algebra import expressions, is_on, law_of, rows
+from idaes_batch.plant.equipment import UnitTask
+from idaes_batch.plant.laws import PowerLaw, is_zero
+from idaes_batch.problem.operations import batch_costs
 from idaes_batch.problem.schedule import Item
 
 
@@ -25,11 +30,11 @@ def define_size(item: Any) -> None:
         item.has_size = pyo.Var(sizes, domain=pyo.Binary, doc="Which standard size is built")
         item.one_size = pyo.Constraint(expr=sum(item.has_size.values()) == item.exists)
         item.standard_size = pyo.Constraint(expr=item.size == sum(size * item.has_size[size] for size in sizes) * kg)
-        cost = sum(data.cost(size) * item.has_size[size] for size in sizes)
+        cost = sum(item.terms.cost(size) * item.has_size[size] for size in sizes)
     else:
         item.size_lower = pyo.Constraint(expr=item.size >= data.min_size * kg * item.exists)
         item.size_upper = pyo.Constraint(expr=item.size <= data.max_size * kg * item.exists)
-        cost = law_of(data.cost, item.exists, item.size / kg, data.min_size, data.max_size)
+        cost = law_of(item.terms.cost, item.exists, item.size / kg, data.min_size, data.max_size)
     item.law_cost = pyo.Expression(expr=cost * money)
     item.capital_cost = pyo.Expression(expr=item.law_cost, doc="By the law, or by the item's costing block")
 
@@ -48,8 +53,7 @@ def define_batches(unit: Any) -> None:
         "batch_lower",
         (((i, n), amount[i, n] >= operations[i].least * kg * starts[i, n]) for i, n in starts if operations[i].least),
     )
-    if data.is_candidate:
-        rows(unit, "within_size", ((n, sum(amount[:, n]) <= unit.size) for n in unit.steps))
+    rows(unit, "within_size", ((n, sum(amount[:, n]) <= unit.size) for n in unit.steps))
     if data.min_fill and data.min_size < data.max_size:
         idle = {n: data.max_size * kg * (1 - sum(starts[:, n])) for n in unit.steps}
         rows(unit, "least_fill", ((n, sum(amount[:, n]) >= data.min_fill * (unit.size - idle[n])) for n in unit.steps))
@@ -62,7 +66,8 @@ def define_processing_times(unit: Any) -> None:
     relaxes ``curve``. The pair is inactive: the model as built is exact.
     """
     kg, hour = unit.measures.amount, unit.measures.time
-    curved = {i: op for i, op in unit.operations.items() if not op.duration.is_linear and op.least < op.most}
+    operations = {i: replace(op, duration=unit.terms.tasks[i].duration) for i, op in unit.operations.items()}
+    curved = {i: op for i, op in operations.items() if not op.duration.is_linear and op.least < op.most}
     if curved:
         unit.curved_time = pyo.Var(
             list(curved),
@@ -82,7 +87,7 @@ def define_processing_times(unit: Any) -> None:
         relax_curves(unit, False)
 
     def time(i: str, n: int) -> Any:
-        op = unit.operations[i]
+        op = operations[i]
         if i in curved and n in unit.steps:
             return op.duration.fixed * hour * unit.starts[i, n] + unit.curved_time[i, n]
         if n not in unit.steps:
@@ -103,13 +108,33 @@ def relax_curves(unit: Any, relaxed: bool) -> None:
 
 
 def batch_cost(unit: Any) -> Any:
-    """What the unit's batches and their utilities cost."""
+    """What the unit's batches cost, and ``utility_cost``."""
+    unit.utility_cost = pyo.Expression(expr=utility_cost(unit), doc="Price × rate × duration of each batch")
+    return _paid(unit, lambda run: [run.cost]) + unit.utility_cost
+
+
+def utility_cost(unit: Any, follows_times: bool = False) -> Any:
+    """With the durations' laws multiplied out, which keeps it linear where it can be, or else by processing_time."""
+    site = unit.plant.site_terms
+    if not follows_times:
+        return _paid(unit, lambda run: batch_costs(site, run, PowerLaw()))
+    kg, hour = unit.measures.amount, unit.measures.time
+    return unit.measures.money * sum(
+        site.utilities[utility].price * law_of(rate, 1, unit.amount[i, n] / kg, op.least, op.most) * time / hour
+        for (i, n), time in unit.processing_time.items()
+        for op in [unit.operations[i]]
+        for utility, rate in unit.data.tasks[i].uses.items()
+        if not is_zero(site.utilities[utility].price)
+    )
+
+
+def _paid(unit: Any, laws_of: Callable[[UnitTask], Iterable[PowerLaw]]) -> Any:
     kg = unit.measures.amount
     return unit.measures.money * sum(
         law_of(law, unit.starts[i, n], unit.amount[i, n] / kg, op.least, op.most)
         for i, op in unit.operations.items()
-        for law in op.costs
-        if law.fixed or law.coefficient
+        for law in laws_of(unit.terms.tasks[i])
+        if not (is_zero(law.fixed) and law.is_constant)
         for n in unit.steps
     )
 

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 
 from idaes_batch.formulations import balances
 from idaes_batch.formulations.algebra import expressions, rows
+from idaes_batch.plant.laws import is_pyomo
 from idaes_batch.problem.operations import HANDOVER_MARGIN
 
 
@@ -74,9 +75,13 @@ def needs_exact_clock(flowsheet: Any, node: Any) -> bool:
     return needs_clock(flowsheet, node) and (is_limited or node.flows_steadily)
 
 
-def starts_at_time_zero(flowsheet: Any, node: Any) -> bool:
-    """Whether the stock needs watching from time 0, before any transfer."""
-    return bool(node.flows_steadily or node.data.initial > flowsheet.plant_data.free_room(node.label))
+def _watch_from_time_zero(flowsheet: Any, node: Any) -> None:
+    """A steady flow, or more initial stock than room, puts the first event at time 0: (initial − room)·clock ≤ 0."""
+    room, zero = flowsheet.plant_data.free_room(node.label), 0 * node.measures.time
+    if node.flows_steadily or (not is_pyomo(node.terms.initial) and node.data.initial > room):
+        node.clock_start = pyo.Constraint(expr=node.clock[0] == zero)
+    elif is_pyomo(node.terms.initial) and room < math.inf:
+        node.clock_start = pyo.Constraint(expr=(node.terms.initial - room) * node.clock[0] <= zero)
 
 
 def link_material(flowsheet: Any, node: Any) -> None:
@@ -84,8 +89,7 @@ def link_material(flowsheet: Any, node: Any) -> None:
         return
     clock, hour = node.clock, node.measures.time
     rows(node, "clock_order", ((n, clock[n + 1] >= clock[n]) for n in node.steps))
-    if starts_at_time_zero(flowsheet, node):
-        node.clock_start = pyo.Constraint(expr=clock[0] == 0 * hour)
+    _watch_from_time_zero(flowsheet, node)
     horizon = node.site.horizon * hour
     if _may_bypass_clock(flowsheet, node):
         _define_direct_sale(flowsheet, node)

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from idaes_batch.formulations import design
 from idaes_batch.formulations.algebra import expressions, law_of, rows
+from idaes_batch.plant.laws import is_zero
 from idaes_batch.problem.operations import changeover_table
 
 
@@ -96,14 +97,14 @@ def _define_times(unit: Any) -> None:
 def _define_sequence(unit: Any) -> Any:
     """discharge[n−1] + changeover ≤ start[n], with no pause while a batch stays. Returns the cost of changeovers."""
     hour, later = unit.measures.time, list(unit.steps)[1:]
-    table = changeover_table(unit.data)
+    table = changeover_table(unit.terms)
     if table:
         _define_succession(unit, later)
     cleaning = {n: sum(time * unit.follows[a, b, n] for (a, b), (time, _) in table.items()) for n in later}
     pause = {n: unit.start_time[n] - unit.discharge_time[n - 1] for n in later}
     rows(unit, "sequence", ((n, pause[n] >= cleaning[n] * hour) for n in later))
     rows(unit, "no_pause", ((n, pause[n] <= unit.site.horizon * hour * (1 - _stays(unit, n - 1))) for n in later))
-    cost = sum(cost * unit.follows[a, b, n] for (a, b), (_, cost) in table.items() if cost for n in later)
+    cost = sum(cost * unit.follows[a, b, n] for (a, b), (_, cost) in table.items() if not is_zero(cost) for n in later)
     return cost * unit.measures.money
 
 

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from idaes_batch.errors import PlantWarning, fold_alike
 from idaes_batch.plant import checks
 from idaes_batch.plant.equipment import Unit, Vessel, expand_copies
+from idaes_batch.plant.laws import holds_pyomo
 from idaes_batch.plant.records import (
     Amount,
     Limit,
@@ -123,12 +124,18 @@ class Measures(Record):
 
 
 class Recipe(Record):
-    """The State-Task Network: materials, and the tasks that turn them into one another."""
+    """The State-Task Network: materials, and the tasks that turn them into one another.
+
+    If any number is a Pyomo quantity or Param, the tables stay as given, and the ``BatchFlowsheet`` checks them.
+    """
 
     materials: dict[Name, Material]
     tasks: dict[Name, Task]
 
     def __init__(self, /, **keys: Any) -> None:
+        if type(self) is Recipe and keys.keys() == Recipe.model_fields.keys() and holds_pyomo(keys):
+            self.__setstate__(Recipe.model_construct(**keys).__getstate__())
+            return
         with plain_errors():
             super().__init__(**keys)
         for doubt in fold_alike(self._doubts()):
@@ -139,7 +146,7 @@ class Recipe(Record):
         return [message for _, message in self._doubts()]
 
     def _doubts(self) -> list[checks.Doubt]:
-        return list(checks.unbalanced_tasks(self))
+        return [] if type(self) is Recipe and holds_pyomo(dict(self)) else list(checks.unbalanced_tasks(self))
 
     @model_validator(mode="after")
     def _check_recipe(self) -> Self:
@@ -224,6 +231,15 @@ class Plant(Site):
         from idaes_batch.reports.plots.image import picture
 
         return picture(self.plot_network(), "png")
+
+    def stated_time(self, unit: str, task: str, start: float) -> float | None:
+        """The duration of this very batch, where a user's model has set one in place of the task's law."""
+        return None
+
+    @property
+    def added_cost(self) -> float:
+        """What a user's model costs beyond the plant's own laws."""
+        return 0.0
 
     def each_unit(self) -> dict[str, Unit]:
         return expand_copies(self.units)

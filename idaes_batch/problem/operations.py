@@ -12,7 +12,7 @@ import numpy as np
 
 from idaes_batch.plant.data import Plant, Site, Task
 from idaes_batch.plant.equipment import Unit, UnitTask
-from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.plant.laws import PowerLaw, is_zero
 
 # Where an empty batch would shorten the cleaning, a batch holds at least this share of a typical one.
 TOKEN_BATCH_SHARE = 1e-4
@@ -87,9 +87,10 @@ def recipe_of(task: Task) -> Recipe:
     return Recipe(task.inputs, task.outputs, task.release)
 
 
-def unit_operations(site: Site, name: str, unit: Unit) -> dict[str, Operation]:
-    """The operations of one unit, by task."""
-    token = min(stated_amounts(site), default=math.inf) if has_shortcut(unit) else 0.0
+def unit_operations(site: Site, name: str, unit: Unit, may_change: bool = False) -> dict[str, Operation]:
+    """The operations of one unit, by task. If its times or costs ``may_change``, a shortcut may come about."""
+    is_needed = bool(unit.changeovers) if may_change else has_shortcut(unit)
+    token = min(stated_amounts(site), default=math.inf) if is_needed else 0.0
     operations = {}
     for task, data in unit.tasks.items():
         most = min(unit.max_size, data.max_batch)
@@ -100,7 +101,7 @@ def unit_operations(site: Site, name: str, unit: Unit) -> dict[str, Operation]:
             data.duration,
             least=max(data.min_batch, unit.min_fill * unit.min_size, TOKEN_BATCH_SHARE * min(most, token)),
             most=most,
-            costs=_batch_costs(site, data),
+            costs=batch_costs(site, data, data.cost),
             price=_purchase_price(site, site.tasks[task]),
             max_hold=data.max_hold,
             uses={utility: law for utility, law in data.uses.items() if site.utilities[utility].limit < math.inf},
@@ -130,7 +131,7 @@ def stated_amounts(site: Site) -> list[float]:
 
 
 def changeover_table(unit: Unit) -> Changeovers:
-    return {(c.before, c.after): (c.time, c.cost) for c in unit.changeovers if c.time or c.cost}
+    return {(c.before, c.after): (c.time, c.cost) for c in unit.changeovers if c.time or not is_zero(c.cost)}
 
 
 def has_shortcut(unit: Unit) -> bool:
@@ -168,21 +169,23 @@ def _purchase_price(site: Site, task: Task) -> float:
     return bought - sum(site.materials[name].cost * share for name, share in task.outputs.items())
 
 
-def _batch_costs(site: Site, data: UnitTask) -> tuple[PowerLaw, ...]:
-    """The batch's own cost, plus price × rate × duration for each utility, multiplied out."""
+def batch_costs(site: Site, data: UnitTask, own: PowerLaw) -> tuple[PowerLaw, ...]:
+    """A batch's own cost, plus price × rate × duration for each utility, multiplied out."""
     by_exponent = {0.0: 0.0, 1.0: 0.0}
 
     def terms(law: PowerLaw) -> list[tuple[float, float]]:
-        return [(0.0, law.fixed), (law.exponent, law.coefficient)]
+        return [term for term in ((0.0, law.fixed), (law.exponent, law.coefficient)) if not is_zero(term[1])]
 
     def add(exponent: float, coefficient: float) -> None:
         by_exponent[exponent] = by_exponent.get(exponent, 0.0) + coefficient
 
-    for term in terms(data.cost):
+    for term in terms(own):
         add(*term)
     for utility, rate in data.uses.items():
+        if is_zero(site.utilities[utility].price):
+            continue
         for (rate_power, rate_part), (time_power, time_part) in product(terms(rate), terms(data.duration)):
             add(rate_power + time_power, site.utilities[utility].price * rate_part * time_part)
     linear = PowerLaw.model_construct(fixed=by_exponent.pop(0.0), coefficient=by_exponent.pop(1.0), exponent=1.0)
-    curved = [PowerLaw.model_construct(fixed=0.0, coefficient=c, exponent=g) for g, c in by_exponent.items() if c]
+    curved = [PowerLaw.model_construct(fixed=0.0, coefficient=c, exponent=g) for g, c in by_exponent.items()]
     return (linear, *curved)

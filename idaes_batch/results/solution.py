@@ -39,6 +39,9 @@ class Solution:
     _schedule: Schedule = field(default=Schedule(), repr=False)
     # The user's own Pyomo model that holds this solution, if it came from one.
     model: Any = field(default=None, repr=False)
+    # That model's own objective, and a bound on it at the model's number of event points.
+    model_objective: float | None = field(default=None, repr=False)
+    model_bound: float | None = field(default=None, repr=False)
 
     @property
     def has_schedule(self) -> bool:

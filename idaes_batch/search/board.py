@@ -38,6 +38,8 @@ class Settings:
     solver: str | None = None
     any_schedule: bool = False
     workers: int = 1
+    # Schedules that need more event points than this are of no use.
+    most_events: int | None = None
 
     @property
     def event_model_only(self) -> bool:
@@ -168,6 +170,8 @@ class Board:
     @property
     def has_stalled(self) -> bool:
         """Whether nothing better has turned up for long, given the size of the schedule and the time limit."""
+        if self.best is None and self.settings.most_events:
+            return self.elapsed() > tuning.FITTING_SHARE * self.settings.time_limit
         if self.best is None or self.warmed_at is None or self.settings.events is not None:
             return False
         if any(self._awaited.values()):
@@ -200,7 +204,7 @@ class Board:
         return found
 
     def submit(self, found: Found) -> None:
-        if self._beats_best(found):
+        if found.events <= (self.settings.most_events or found.events) and self._beats_best(found):
             self.post(found)
 
     def appraise(self, schedule: Schedule, source: str, events: int | None = None) -> Found | None:

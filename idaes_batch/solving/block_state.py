@@ -2,79 +2,99 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
 from idaes_batch.backends.solvers import run_solver
+from idaes_batch.plant.data import Plant
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.event_assignment import assign_events
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
 from idaes_batch.search.conclusion import verified_solution
-from idaes_batch.search.models.event_model import first_violated, held, polish, restore_values, save_values
-from idaes_batch.search.models.event_values import binaries_at_one
+from idaes_batch.search.models.event_model import (
+    held,
+    polish,
+    refuse_if_unphysical,
+    restore_values,
+    save_values,
+    unmet_rows,
+)
+from idaes_batch.search.models.event_values import binaries_at_one, formulation_binaries
 from idaes_batch.search.running.quick import quick_search
+from idaes_batch.solving.inspection import own_objective
+from idaes_batch.solving.logic import first_broken_logic
 from idaes_batch.unit_models.base import BlockError
-from idaes_batch.verification.verifier import violations
+from idaes_batch.unit_models.edits import check_followed, find_edits, records
+from idaes_batch.verification.verifier import unreadable_rows, violations
 
 
-def reported_plant(flowsheet: Any) -> Any:
-    """The plant's data. Unless it was given an objective, it takes the model's, if that is one of its own."""
+def reported_result(flowsheet: Any) -> tuple[Plant, Schedule]:
+    """Unless the plant was given an objective, it takes the model's, if that is one of its own."""
+    plant, schedule = flowsheet.current_result()
     kind = flowsheet.config.objective or own_objective(flowsheet) or "cost"
-    return flowsheet.current_plant().model_copy(update={"objective": kind})
-
-
-def own_objective(flowsheet: Any) -> str | None:
-    """Which of the plant's own objectives the model has, if any."""
-    objectives = list(flowsheet.model().component_data_objects(pyo.Objective, active=True))
-    known = {"cost": (flowsheet.total_cost, 1), "profit": (flowsheet.profit, -1), "makespan": (flowsheet.makespan, 1)}
-    for kind, (goal, sense) in known.items():
-        if len(objectives) == 1 and objectives[0].expr is goal and objectives[0].sense == sense:
-            return kind
-    return None
+    return plant.model_copy(update={"objective": kind}), schedule
 
 
 def read_solution(flowsheet: Any) -> Solution:
     model = flowsheet.model()
-    if violations(flowsheet.current_plant(), flowsheet.current_schedule()) and _has_one_objective(model):
+    check_followed(flowsheet)
+    flowsheet.current_schedule()
+    if broken := _first_broken(flowsheet):
+        raise BlockError(f"{flowsheet.name} holds a result that breaks {broken}. Solve the model again.")
+    if (logic := first_broken_logic(model)) is not None:
+        raise BlockError(
+            f"{flowsheet.name} holds a result that does not meet {logic.name}, which plain solvers ignore. Use "
+            "idaes_batch.solve, or first apply TransformationFactory('core.logical_to_linear') and 'gdp.bigm'."
+        )
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if violations(*flowsheet.current_result()) and len(objectives) == 1:
         polish(model, None, 10)
-    faults = violations(flowsheet.current_plant(), flowsheet.current_schedule())
-    if faults:
+    refuse_if_unphysical(flowsheet)
+    if faults := violations(*flowsheet.current_result()):
         raise BlockError(f"{flowsheet.name} holds no valid schedule ({faults[0]}). Solve the model again.")
-    broken = first_violated(_constraints_on(flowsheet))
-    if broken is not None:
-        raise BlockError(f"{flowsheet.name} holds a result that breaks {broken.name}. Solve the model again.")
-    return verified_solution(
-        reported_plant(flowsheet), flowsheet.current_schedule(), "feasible", None, len(flowsheet.events)
-    )
+    solution = verified_solution(*reported_result(flowsheet), "feasible", None, len(flowsheet.events))
+    solution.model_objective = pyo.value(objectives[0], exception=False) if len(objectives) == 1 else None
+    return solution
 
 
-def _has_one_objective(model: Any) -> bool:
-    return len(list(model.component_data_objects(pyo.Objective, active=True))) == 1
-
-
-def _constraints_on(flowsheet: Any) -> Iterator[Any]:
-    """The model's constraints that involve the plant's variables and no others."""
-    own = {id(variable) for variable in flowsheet.component_data_objects(pyo.Var)}
-    for constraint in flowsheet.model().component_data_objects(pyo.Constraint, active=True):
-        if all(id(variable) in own for variable in identify_variables(constraint.body)):
-            yield constraint
+def _first_broken(flowsheet: Any) -> str | None:
+    """The first row or bound that the values break. Rows with no variable of the plant's are not its business."""
+    own = {id(variable): variable for variable in flowsheet.component_data_objects(pyo.Var, active=True)}
+    ours = {id(part.component) for record in records(flowsheet) for part in record.rows}
+    rows = list(flowsheet.model().component_data_objects(pyo.Constraint, active=True))
+    # A row that was added since may have a variable that has never had a value.
+    unknown = (row for row in rows if id(row) not in ours and pyo.value(row.body, exception=False) is None)
+    for row in chain(unmet_rows(rows), unknown):
+        if any(id(variable) in own for variable in identify_variables(row.body)):
+            return str(row.name)
+    for variable in (x for x in own.values() if x.value is not None and not x.fixed):
+        (lower, upper), value = variable.bounds, variable.value
+        slack = 1e-5 * max(abs(value), 1.0)
+        if (lower is not None and value < lower - slack) or (upper is not None and value > upper + slack):
+            return f"the bounds of {variable.name}"
+        if variable.is_integer() and abs(value - round(value)) > 1e-4:
+            return f"the domain of {variable.name}"
+    return None
 
 
 def load_solution(flowsheet: Any, solution: Solution) -> None:
     if not solution.has_schedule:
         raise BlockError(f"The solution's status is {solution.status!r}: it has no schedule to load.")
     schedule = solution.current_schedule()
-    faults = violations(flowsheet.current_plant(), schedule)
-    if faults:
+    check_followed(flowsheet)
+    # An edited model may have times and limits of its own, and is then the only judge.
+    check = unreadable_rows if find_edits(flowsheet).loosened else violations
+    if faults := list(check(flowsheet.declared_plant(), schedule)):
         raise BlockError(f"The solution is not valid for {flowsheet.name} ({faults[0]}).")
     if (flowsheet.config.formulation or "default") != "default":
         raise BlockError(
             f"{flowsheet.name}: only the default formulation can take a schedule. Leave out 'formulation'."
         )
-    needed = assign_events(compile_plant(flowsheet.plant_data), schedule).count
+    needed = assign_events(compile_plant(flowsheet.declared_plant()), schedule).count
     if needed > len(flowsheet.events):
         raise BlockError(
             f"{flowsheet.name} has {len(flowsheet.events)} event points. Build it with events={needed} or more."
@@ -92,29 +112,14 @@ def load_solution(flowsheet: Any, solution: Solution) -> None:
 
 def binary_values(flowsheet: Any, schedule: Schedule) -> list[tuple[Any, float]]:
     """The value in this schedule of each binary of the formulation. A subclass's own binaries are left out."""
-    assignment = assign_events(compile_plant(flowsheet.plant_data), schedule)
+    assignment = assign_events(compile_plant(flowsheet.declared_plant()), schedule)
     ones = {id(variable) for variable in binaries_at_one(flowsheet, schedule, assignment)}
-    families = (
-        "exists",
-        "has_size",
-        "starts",
-        "stays",
-        "past_downtime",
-        "holds",
-        "arrives",
-        "collects",
-        "sold_at_once",
-    )
-    return [
-        (variable, float(id(variable) in ones))
-        for variable in flowsheet.component_data_objects(pyo.Var, active=True)
-        if variable.is_binary() and variable.parent_component().local_name in families
-    ]
+    return [(variable, float(id(variable) in ones)) for variable in formulation_binaries(flowsheet)]
 
 
 def _distance(flowsheet: Any, schedule: Schedule) -> Any:
     """How far the continuous variables are from the schedule. Fixing them would fail on the last digit."""
-    event, plant = assign_events(compile_plant(flowsheet.plant_data), schedule).event, flowsheet.plant_data
+    event, plant = assign_events(compile_plant(flowsheet.declared_plant()), schedule).event, flowsheet.plant_data
     items = {item.label: item for item in flowsheet.equipment()}
     targets = [(items[name].size, size) for name, size in schedule.equipment]
     for b, batch in enumerate(schedule.batches):
@@ -162,7 +167,7 @@ def initialize(flowsheet: Any, seconds: float) -> None:
     with _alone(flowsheet):
         found = run_solver(flowsheet, None, seconds / 2, 1.0).found and polish(flowsheet, None, seconds / 4)
     if not found:
-        start = quick_search(flowsheet.current_plant(), seconds / 2, any_schedule=True)
+        start = quick_search(flowsheet.declared_plant(), seconds / 2, any_schedule=True)
         try:
             load_solution(flowsheet, start)
         except BlockError as error:

@@ -13,7 +13,7 @@ from idaes_batch.backends.nlp import solve_nlp
 from idaes_batch.results.solution import Solution
 from idaes_batch.search.models.event_model import held, plants_in
 from idaes_batch.solving.api import solve
-from idaes_batch.solving.user_models import checked_plant
+from idaes_batch.solving.inspection import checked_plant
 from idaes_batch.unit_models.base import BlockError
 
 

@@ -15,6 +15,8 @@ from pyomo.core.base.block import BlockData, declare_custom_block
 from pyomo.network import Port
 
 from idaes_batch.errors import InputError
+from idaes_batch.unit_models.as_built import AsBuilt
+from idaes_batch.unit_models.options import OptionsAsRead
 
 NO_RESULTS = "No results: the plant is not solved as it stands."
 
@@ -82,6 +84,12 @@ class PlantMemberData(UnitModelBlockData):
     def build(self) -> None:
         self.measures = self.plant.measures
         super().build()
+        self.as_built, self.options_as_read = AsBuilt(), OptionsAsRead()
+
+    def note_as_built(self, leaving_out: Iterable[str] = ()) -> None:
+        """Whatever differs from this later is the work of a subclass or of the user."""
+        own = self.component_objects(descend_into=False)
+        self.as_built.note(self, (component for component in own if component.local_name not in leaving_out))
 
     def add_transfer_ports(self, inlets: Iterable[str], outlets: Iterable[str]) -> None:
         """The ports ``inlet[name]`` and ``outlet[name]``, each with one amount per event."""

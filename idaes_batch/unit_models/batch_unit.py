@@ -10,6 +10,7 @@ from pyomo.common.config import ConfigValue
 from idaes_batch.plant.checks import check_unit
 from idaes_batch.plant.data import Site
 from idaes_batch.plant.equipment import Unit
+from idaes_batch.plant.laws import is_zero
 from idaes_batch.problem.operations import unit_operations
 from idaes_batch.unit_models.base import table_text
 from idaes_batch.unit_models.equipment import EquipmentBlock, EquipmentData
@@ -35,7 +36,7 @@ class BatchUnitData(EquipmentData):
 
     def build(self) -> None:
         super().build()
-        self.operations = unit_operations(self.site, self.label, self.data)
+        self.operations = unit_operations(self.site, self.label, self.data, may_change=bool(self.reading.followed))
         self.tasks = pyo.Set(initialize=list(self.operations))
         recipes = [operation.recipe for operation in self.operations.values()]
         self.add_transfer_ports(
@@ -44,6 +45,15 @@ class BatchUnitData(EquipmentData):
         )
         self.operating_cost = pyo.Expression(doc="Batches, utilities and changeovers")
         self.plant.formulation.build_unit(self)
+        self.note_as_built()
+
+    @property
+    def misprices_utilities(self) -> bool:
+        """Whether the batch times have been set anew, while the utilities are still paid for by the old ones."""
+        prices = (self.plant.site_terms.utilities[name].price for run in self.data.tasks.values() for name in run.uses)
+        kept = {part.family for part in self.as_built.expressions if part.component.expr is part.was}
+        edited = {part.family for part in self.as_built.expressions if part.component.expr is not part.was}
+        return "processing_time" in edited and "utility_cost" in kept and not all(map(is_zero, prices))
 
     def summary_lines(self) -> list[str]:
         batches = self.plant.current_schedule().by_unit().get(self.label)

@@ -13,6 +13,7 @@ from idaes_batch.plant.equipment import MAX_COPIES, Equipment
 from idaes_batch.plant.records import plain_errors
 from idaes_batch.unit_models.base import BlockError, PlantMemberData, block_errors
 from idaes_batch.unit_models.costed import CostedData
+from idaes_batch.unit_models.quantities import Reading, guard_held, placed_in
 
 
 class EquipmentBlock(ProcessBlock):
@@ -39,6 +40,15 @@ def _copy_index(options: dict[str, Any]) -> tuple[range, ...]:
     return (range(1, int(count) + 1),) if count in range(2, MAX_COPIES + 1) and count is not None else ()
 
 
+def with_copies(block: Any) -> Any:
+    """The block, or if it is a subclass's with a ``count``, one like it that is indexed by its copies."""
+    options = block._block_data_config_default
+    if isinstance(block, EquipmentBlock) or block.is_indexed() or not _copy_index(options):
+        return block
+    kind = block.process_block_class()
+    return type(kind.__name__, (EquipmentBlock, kind), {"__module__": kind.__module__})(doc=block.doc, **options)
+
+
 class EquipmentData(CostedData):
     """An item that may be built, at a size to be chosen."""
 
@@ -52,17 +62,17 @@ class EquipmentData(CostedData):
     RECORD: ClassVar[type[Equipment]]
 
     @classmethod
-    def read_options(cls, site: Site, name: str, options: dict[str, Any]) -> Any:
+    def read_options(cls, plant: Any, name: str, options: dict[str, Any]) -> Reading:
         """The validated data behind a block's keywords."""
         for key in options:
             if key not in cls.CONFIG:
                 raise BlockError(f"{name}: unknown option {key!r}. {suggest(key, cls.CONFIG)}")
         keys = {key: value for key, value in options.items() if key in cls.RECORD.model_fields and value is not None}
-        with block_errors(), plain_errors(name):
-            data = cls.RECORD(**keys)
+        with block_errors(), placed_in(name), plain_errors():
+            reading = Reading(keys, cls.RECORD, plant.measures, plant.rate_units)
         with block_errors():
-            cls.check_against(site, name, data)
-        return data
+            cls.check_against(plant.site, name, reading.data)
+        return reading
 
     @classmethod
     def check_against(cls, site: Site, name: str, data: Any) -> None:
@@ -72,15 +82,28 @@ class EquipmentData(CostedData):
         super().build()
         component = self.parent_component()
         name = self.config.label or component.local_name
-        data = self.read_options(self.site, name, dict(self.config.items()))
+        self.reading = self.read_options(self.plant, name, dict(self.config.items()))
+        self.options_as_read.note(self.config, [*self.RECORD.model_fields, "label"])
+        data, self.terms = self.reading.data, self.reading.terms
         is_copy = getattr(component, "_is_counted", False) and component.is_indexed()
         if data.count > 1 and not is_copy:
-            raise BlockError(f"{name}: this block cannot take 'count'. Give it an index, one member for each copy.")
+            raise BlockError(
+                f"{name}: 'count' works only for a block without an index that is added to the BatchFlowsheet itself. "
+                "Give it an index, one member for each copy."
+            )
         has_own_label = self.config.label and not is_copy
         self.label = name if has_own_label or not component.is_indexed() else f"{name} {self.index()}"
         self.data = data.model_copy(update={"count": 1})
         design.define_size(self)
+        guard_held(self, self.reading)
         self.plant.mark_changed()
+
+    def current_data(self) -> Any:
+        """The data with the present values of the user's Params."""
+        if not self.reading.followed:
+            return self.data
+        with block_errors(), placed_in(self.label):
+            return self.reading.current().model_copy(update={"count": 1})
 
     def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
         return {"vars": {"Exists": self.exists, "Size": self.size}}

@@ -16,11 +16,14 @@ from pyomo.network import Arc
 
 from idaes_batch.errors import PlantWarning, suggest
 from idaes_batch.formulations import FORMULATIONS, Formulation, balances
-from idaes_batch.plant.data import Material, Plant, Recipe, Site
-from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.plant.data import Material, Measures, Plant, Recipe, Site
+from idaes_batch.plant.records import plain_errors
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
 from idaes_batch.results.tidy import tidy
+from idaes_batch.unit_models import edits
+from idaes_batch.unit_models.as_built import AsBuilt
+from idaes_batch.unit_models.as_modelled import modelled_plant
 from idaes_batch.unit_models.base import (
     NO_RESULTS,
     BatchInitializer,
@@ -33,9 +36,12 @@ from idaes_batch.unit_models.base import (
 from idaes_batch.unit_models.batch_unit import BatchUnitData
 from idaes_batch.unit_models.bridges import BridgeData
 from idaes_batch.unit_models.costed import link_costing
-from idaes_batch.unit_models.equipment import EquipmentData
-from idaes_batch.unit_models.material_node import MaterialNode
+from idaes_batch.unit_models.edits import refuse_inside_disjunct
+from idaes_batch.unit_models.equipment import EquipmentData, with_copies
+from idaes_batch.unit_models.material_node import SET_BY_CONNECT, MaterialNode
 from idaes_batch.unit_models.measures import PyomoMeasures
+from idaes_batch.unit_models.options import OptionsAsRead
+from idaes_batch.unit_models.quantities import Reading, guard_held, rate_units
 from idaes_batch.unit_models.storage_vessel import StorageVesselData
 from idaes_batch.unit_models.wiring import check_arcs
 
@@ -97,7 +103,8 @@ class BatchFlowsheetData(FlowsheetBlockData):
     _connected: tuple[Plant, list[Any]] | None = None
 
     @classmethod
-    def read_options(cls, options: dict[str, Any]) -> Site:
+    def read_options(cls, options: dict[str, Any]) -> tuple[Reading[Site], PyomoMeasures, dict[str, Any]]:
+        """The site, and the units of its measures and of its utilities' rates."""
         for key in options:
             if key not in cls.CONFIG:
                 raise BlockError(f"BatchFlowsheet: unknown option {key!r}. {suggest(key, cls.CONFIG)}")
@@ -112,7 +119,11 @@ class BatchFlowsheetData(FlowsheetBlockData):
             )
         keys = {key: options[key] for key in SITE_KEYS if options.get(key) is not None}
         with block_errors("BatchFlowsheet: "), warnings.catch_warnings(action="ignore", category=PlantWarning):
-            return Site(materials=recipe.materials, tasks=recipe.tasks, name=options.get("label") or "plant", **keys)
+            with plain_errors("measures"):
+                measures = PyomoMeasures.of(Measures.model_validate(keys.get("measures", {})))
+            rates = rate_units(keys.get("utilities"), measures)
+            keys |= {"materials": recipe.materials, "tasks": recipe.tasks, "name": options.get("label") or "plant"}
+            return Reading(keys, Site, measures, rates), measures, rates
 
     @property
     def formulation(self) -> Formulation:
@@ -120,8 +131,13 @@ class BatchFlowsheetData(FlowsheetBlockData):
 
     def build(self) -> None:
         super().build()
-        self.site = self.read_options(dict(self.config.items()))
-        self.measures = PyomoMeasures.of(self.site.measures)
+        refuse_inside_disjunct(self)
+        self.reading, self.measures, self.rate_units = self.read_options(dict(self.config.items()))
+        self.site, self.site_terms = self.reading.data, self.reading.terms
+        # Its measures were read with the warnings held back.
+        PyomoMeasures.of(self.site.measures)
+        self.options_as_read = OptionsAsRead()
+        self.options_as_read.note(self.config, BatchFlowsheetData.CONFIG)
         self.events = pyo.Set(initialize=range(self.config.events))
         self.steps = pyo.Set(initialize=range(self.config.events - 1))
         self._links: list[tuple[str | None, str]] = []
@@ -134,17 +150,25 @@ class BatchFlowsheetData(FlowsheetBlockData):
         within = {"bounds": (0, self.site.horizon), "units": self.measures.time}
         self.makespan = pyo.Var(**within, doc="No batch is discharged later")
         self.utility_clock = pyo.Var(list(self.site.utilities), self.events, **within)
-        self.capital_cost = pyo.Expression(expr=0, doc="Of all that is built")
-        self.operating_cost = pyo.Expression(expr=0, doc="Every other cost over the horizon, less income")
-        self.total_cost = pyo.Expression(expr=self.site.capital_factor * self.capital_cost + self.operating_cost)
+        # connect() sets these two, and leaves what the user has made of the others.
+        self.equipment_cost, self.running_cost = pyo.Expression(expr=0), pyo.Expression(expr=0)
+        self.capital_cost = pyo.Expression(expr=self.equipment_cost, doc="Of all that is built")
+        self.operating_cost = pyo.Expression(
+            expr=self.running_cost, doc="Every other cost over the horizon, less income"
+        )
+        self.total_cost = pyo.Expression(expr=self.site_terms.capital_factor * self.capital_cost + self.operating_cost)
         self.profit = pyo.Expression(expr=-self.total_cost)
+        guard_held(self, self.reading)
+        own = ("makespan", "utility_clock", "capital_cost", "operating_cost", "total_cost", "profit")
+        self.as_built, self.as_linked = AsBuilt().note(self, map(self.component, own)), AsBuilt()
         self.material = MaterialNode(list(self.site.materials))
 
     def add_component(self, name: str, component: Any) -> None:
         kind = getattr(component, "_ComponentDataClass", None)
         options = getattr(component, "_block_data_config_default", None)
         if options and kind and issubclass(kind, EquipmentData):
-            kind.read_options(self.site, name, options)
+            kind.read_options(self, name, options)
+            component = with_copies(component)
         super().add_component(name, component)
 
     def del_component(self, name_or_object: Any) -> None:
@@ -178,9 +202,11 @@ class BatchFlowsheetData(FlowsheetBlockData):
 
     def connect(self) -> None:
         """Join the blocks with arcs, and write the balances, timing and costs. Call it again after any change."""
+        edits.prepare_to_connect(self)
         self._remove_links()
         check_arcs(self)
-        plant = self._describe()
+        edits.check_followed(self)
+        plant = self._describe(self.site, lambda item: item.data)
         self._connected = plant, list(_members_of(self))
         owners = {None: self, **dict(self.material.items())}
         before = {key: set(owner.component_map()) for key, owner in owners.items()}
@@ -197,27 +223,35 @@ class BatchFlowsheetData(FlowsheetBlockData):
                 for name in owner.component_map()
                 if name not in before[key]
             ]
+        self._note_links()
 
-    def _describe(self) -> Plant:
+    def _note_links(self) -> None:
+        links = [*self._links, (None, "equipment_cost"), (None, "running_cost")]
+        links += [(name, key) for name, node in self.material.items() for key in SET_BY_CONNECT if hasattr(node, key)]
+        for material, name in links:
+            owner = self if material is None else self.material[material]
+            self.as_linked.note(owner, [owner.component(name)])
+
+    def _describe(self, site: Site, data_of: Callable[[Any], Any]) -> Plant:
         """The plant that the blocks stand for, validated as a whole."""
         labels = [item.label for item in self.equipment()]
         for label in labels:
             if labels.count(label) > 1:
                 raise BlockError(f"{self.name}: two items of equipment are named {label!r}. Give one another 'label'.")
         # Any rate will do for the checks, which ask only whether there is a flow.
-        site: dict[str, Any] = dict(self.site) | {"materials": self._materials_at(lambda _: 1.0)}
+        keys: dict[str, Any] = dict(site) | {"materials": self._materials_at(site, lambda _: 1.0)}
         with block_errors(f"{self.name}: "), warnings.catch_warnings(action="ignore", category=PlantWarning):
             plant = Plant(
-                **site,
-                units={unit.label: unit.data for unit in self.batch_units()},
-                vessels={vessel.label: vessel.data for vessel in self.storage_vessels()},
+                **keys,
+                units={unit.label: data_of(unit) for unit in self.batch_units()},
+                vessels={vessel.label: data_of(vessel) for vessel in self.storage_vessels()},
             )
             self.formulation.check(plant)
         return plant
 
-    def _materials_at(self, rate_of: Callable[[Any], float]) -> dict[str, Material]:
+    def _materials_at(self, site: Site, rate_of: Callable[[Any], float]) -> dict[str, Material]:
         """The materials, with the bridges' rates added to their steady flows."""
-        materials = dict(self.site.materials)
+        materials = dict(site.materials)
         for bridge in self.bridges():
             data, key = materials[bridge.config.material], "inflow" if bridge.PORT == "inlet" else "outflow"
             materials[bridge.config.material] = data.model_copy(update={key: getattr(data, key) + rate_of(bridge)})
@@ -227,7 +261,7 @@ class BatchFlowsheetData(FlowsheetBlockData):
         self.mark_changed()
         for material, name in reversed(self._links):
             (self if material is None else self.material[material]).del_component(name)
-        self._links = []
+        self._links, self.as_linked = [], AsBuilt()
         # A deleted Arc stays listed on its Port, and Pyomo has no public way to take it off.
         for item in self.equipment():
             for port in (*item.inlet.values(), *item.outlet.values()):
@@ -256,8 +290,8 @@ class BatchFlowsheetData(FlowsheetBlockData):
         for name, node in self.material.items():
             balances.define_balance(node, self.vessels_for(name), plant.free_room(name))
         self.formulation.build_links(self)
-        self.capital_cost.set_value(sum(item.capital_cost for item in items))
-        self.operating_cost.set_value(
+        self.equipment_cost.set_value(sum(item.capital_cost for item in items))
+        self.running_cost.set_value(
             sum(unit.operating_cost for unit in units)
             + sum(balances.material_cost(node, units) for node in self.material.values())
         )
@@ -282,43 +316,45 @@ class BatchFlowsheetData(FlowsheetBlockData):
 
     @property
     def plant_data(self) -> Plant:
-        """The connected plant as data, for its structure. ``current_plant`` has the figures that the model decides."""
+        """The connected plant as data, for its structure. ``current_result`` has the figures that the model decides."""
         if self._connected is None:
             self.check_connected()
         assert self._connected is not None
         return self._connected[0]
 
     @property
-    def has_values(self) -> bool:
-        return self._connected is not None and self.receipt.value is not None
+    def is_connected(self) -> bool:
+        return self._connected is not None
 
     @property
-    def has_open_data(self) -> bool:
-        """Whether the model decides a rate or a cost that plant data would have to state."""
-        free_rates = any(not bridge.rate.fixed for bridge in self.bridges())
-        return free_rates or any(item.is_costed_apart for item in self.equipment())
+    def has_values(self) -> bool:
+        return self.is_connected and self.receipt.value is not None
 
-    def current_plant(self) -> Plant:
-        """The plant as data, with the bridges' rates and the costing blocks' prices as they stand."""
+    @property
+    def has_free_rates(self) -> bool:
+        return any(not bridge.rate.fixed for bridge in self.bridges())
 
-        def priced(items: list[Any]) -> dict[str, Any]:
-            costs = {i.label: PowerLaw(max(pyo.value(i.capital_cost), 0.0)) for i in items if i.is_costed_apart}
-            return {i.label: i.data.model_copy(update={"cost": costs.get(i.label, i.data.cost)}) for i in items}
+    def declared_plant(self) -> Plant:
+        """The plant as its options state it, with the user's Params and the bridges' rates as they stand."""
+        plant, site = self.plant_data, self.site
+        if any(block.reading.followed for block in (self, *self.equipment())):
+            with block_errors(f"{self.name}: "):
+                site = self.reading.current()
+            plant = self._describe(site, lambda item: item.current_data())
+        materials = self._materials_at(site, lambda bridge: max(bridge.rate.value or 0.0, 0.0))
+        return plant.model_copy(update={"materials": materials})
 
-        return self.plant_data.model_copy(
-            update={
-                "materials": self._materials_at(lambda bridge: max(bridge.rate.value or 0.0, 0.0)),
-                "units": priced(self.batch_units()),
-                "vessels": priced(self.storage_vessels()),
-            }
-        )
+    def current_result(self) -> tuple[Plant, Schedule]:
+        """What the variables say, unverified, and the plant with the times, costs and limits that the model has."""
+        schedule = self.current_schedule()
+        return modelled_plant(self, self.declared_plant(), schedule, edits.find_edits(self)), schedule
 
     def current_schedule(self) -> Schedule:
         """What the variables say, unverified."""
         self.check_connected()
         if not self.has_values:
             raise BlockError(f"{self.name} holds no result. Solve the model first, and again after each connect().")
-        return tidy(self.current_plant(), self.formulation.read_schedule(self))
+        return tidy(self.declared_plant(), self.formulation.read_schedule(self))
 
     def solution(self) -> Solution:
         """The verified schedule that the variables hold. Its status is ``feasible``: only a search proves more."""

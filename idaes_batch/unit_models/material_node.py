@@ -9,6 +9,8 @@ from idaes_batch.unit_models.base import PlantMemberData
 
 MaterialNode: Any
 
+SET_BY_CONNECT = ("inflow", "outflow", "final_stock")
+
 
 @declare_process_block_class("MaterialNode")
 class MaterialNodeData(PlantMemberData):
@@ -20,9 +22,10 @@ class MaterialNodeData(PlantMemberData):
     def build(self) -> None:
         super().build()
         name = self.label = self.index()
-        self.data = self.site.materials[name]
-        self.orders = {k: order for k, order in enumerate(self.site.orders) if order.material == name}
-        self.arrivals = {k: arrival for k, arrival in enumerate(self.site.arrivals) if arrival.material == name}
+        terms = self.plant.site_terms
+        self.data, self.terms = self.site.materials[name], terms.materials[name]
+        self.orders = {k: order for k, order in enumerate(terms.orders) if order.material == name}
+        self.arrivals = {k: arrival for k, arrival in enumerate(terms.arrivals) if arrival.material == name}
         self.inflow = pyo.Expression(doc="Steady rate in")
         self.outflow = pyo.Expression(doc="Steady rate out")
         self.set_steady_flows([], [])
@@ -32,6 +35,7 @@ class MaterialNodeData(PlantMemberData):
             )
             self.final_stock = pyo.Expression(doc="All stock at the horizon")
         self.plant.formulation.build_material(self)
+        self.note_as_built(leaving_out=SET_BY_CONNECT)
 
     def set_steady_flows(self, rates_in: list[Any], rates_out: list[Any]) -> None:
         """Add these rates to the material's own ``inflow`` and ``outflow``."""

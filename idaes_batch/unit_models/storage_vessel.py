@@ -41,6 +41,7 @@ class StorageVesselData(EquipmentData):
             doc="The amount held from one event to the next",
         )
         self.plant.formulation.build_vessel(self)
+        self.note_as_built()
 
     def summary_lines(self) -> list[str]:
         periods = [period for period in self.plant.current_schedule().storage if period.vessel == self.label]

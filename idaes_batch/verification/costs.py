@@ -46,6 +46,7 @@ def cost_breakdown(plant: Plant, schedule: Schedule) -> dict[str, float]:
         "penalties": sum((order.penalty or 0.0) * max(order.amount - got, 0.0) for order, got in shortfalls),
         "sales": 0.0 - sales,
         "final stock": 0.0 - stock,
+        **({"added by the model": plant.added_cost} if plant.added_cost else {}),
     }
 
 

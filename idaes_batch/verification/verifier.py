@@ -130,7 +130,8 @@ def _check_amount(replay: Replay, batch: Batch, largest: float) -> Iterator[Viol
 def _check_times(replay: Replay, batch: Batch) -> Iterator[Violation]:
     unit, slack, horizon = replay.units[batch.unit], replay.instant, replay.plant.horizon
     run = unit.tasks[batch.task]
-    name, needed, held = _describe(batch), run.duration(batch.amount), batch.discharge - batch.end
+    name, held = _describe(batch), batch.discharge - batch.end
+    needed = replay.plant.stated_time(batch.unit, batch.task, batch.start) or run.duration(batch.amount)
     if batch.start < -slack or batch.discharge > horizon + slack:
         yield Violation.of(
             "outside horizon", f"{name} is discharged at {batch.discharge:g}; time runs 0 to {horizon:g}"
@@ -141,6 +142,9 @@ def _check_times(replay: Replay, batch: Batch) -> Iterator[Violation]:
         yield Violation.of(
             "early discharge", f"{name} is discharged at {batch.discharge:g}, before its end {batch.end:g}"
         )
+    for material, delay in replay.plant.tasks[batch.task].release.items():
+        if delay > needed + slack:
+            yield Violation.of("wrong duration", f"{name} takes {needed:.8g}, but releases {material} after {delay:g}")
     if held > run.max_hold + slack:
         yield Violation.of("held too long", f"{name} waits {held:g} in the unit; max_hold is {run.max_hold:g}")
     for start, end in unit.downtime:

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 
-from idaes_batch.backends.matrix import QUICK, Builder, Terms, Vector
+from idaes_batch.backends.compiled_model import CompiledModel
+from idaes_batch.backends.matrix import Vector
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.event_assignment import Assignment, assign_events
@@ -20,21 +19,10 @@ from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Found
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.envelopes import secant, tangent
+from idaes_batch.search.models.event_neighbourhood import WINDOW_OPTIONS, Binaries, first_width, next_width
 from idaes_batch.search.models.event_values import binaries_at_one
 from idaes_batch.search.models.retime import refine
 from idaes_batch.unit_models.builder import build_model
-
-# The window is itself a neighbourhood search, so HiGHS's own only cost time.
-_OPTIONS: dict[str, Any] = QUICK | dict.fromkeys(
-    (
-        "mip_heuristic_run_rins",
-        "mip_heuristic_run_rens",
-        "mip_heuristic_run_root_reduced_cost",
-        "mip_detect_symmetry",
-        "mip_allow_cut_separation_at_nodes",
-    ),
-    False,
-)
 
 
 class _Window(NamedTuple):
@@ -48,7 +36,7 @@ class _Window(NamedTuple):
 def event_windows(board: Board) -> Iterator[None]:
     """Walk on from the best schedule, in ever larger windows. A walk that is stuck is shaken, or begun elsewhere."""
     chance, operations = random.Random(board.seed), len(board.problem.operations)
-    walker = _Walker(board, chance, max(tuning.FIRST_EVENT_WINDOW / max(operations, 1), tuning.FEWEST_FREE_EVENTS))
+    walker = _Walker(board, chance, first_width(operations))
     largest = min(tuning.EVENT_SIZE_PER_SECOND * board.settings.time_limit, tuning.LARGEST_EVENT_WINDOWS)
     current: Found | None = None
     followed, idle = math.inf, 0
@@ -103,61 +91,19 @@ class _Walker:
         )
         draft, finished = self.model.search(board, current, assignment, window, chance)
         if not shake:
-            self.width = min(
-                max(
-                    self.width * (tuning.EVENTS_WIDER if finished else tuning.EVENTS_NARROWER),
-                    tuning.FEWEST_FREE_EVENTS,
-                ),
-                assignment.count,
-            )
+            self.width = next_width(self.width, finished, assignment.count)
         return refine(board, draft, "event windows", rounds=2) if draft else None
 
 
-class _Compiled:
-    """The blocks' model as a matrix, so that each window costs a change of bounds and no more."""
+class _Compiled(CompiledModel):
+    """The blocks' model of a plant."""
 
     def __init__(self, plant: Plant, events: int) -> None:
         self.model = build_model(plant, events)
         self.flowsheet = self.model.fs.plant
-        self.variables: list[Any] = []
-        self.column: dict[int, int] = {}
-        self._builder = builder = Builder()
-        for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
-            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-            terms, constant = self._linear(body)
-            builder.row(
-                terms, -math.inf if lower is None else lower - constant, math.inf if upper is None else upper - constant
-            )
-        terms, builder.offset = self._linear(self.model.objective.expr)
-        builder.charge(terms)
-        self.matrix = builder.matrix()
+        super().__init__(self.model)
         self.binaries = np.flatnonzero(self.matrix.integer)
-        facts = [self._describe(self.variables[column]) for column in self.binaries]
-        self.event, self.owner, self.kind = (np.array([fact[part] for fact in facts]) for part in range(3))
-
-    def _linear(self, expression: Any) -> tuple[Terms, float]:
-        form = generate_standard_repn(expression, quadratic=False)
-        for variable in form.linear_vars:
-            if id(variable) not in self.column:
-                lower, upper = variable.bounds
-                self.column[id(variable)] = self._builder.column(
-                    -math.inf if lower is None else lower,
-                    math.inf if upper is None else upper,
-                    integer=variable.is_integer(),
-                )
-                self.variables.append(variable)
-        return [
-            (self.column[id(v)], c) for v, c in zip(form.linear_vars, form.linear_coefs, strict=True)
-        ], form.constant
-
-    @staticmethod
-    def _describe(variable: Any) -> tuple[int, str, str]:
-        """(event, or -1 for a design decision; unit, or "" for a material or vessel; name of the family)."""
-        kind, block = variable.parent_component().local_name, variable.parent_block()
-        block = block if hasattr(block, "label") else block.parent_block()
-        index = variable.index()
-        event = -1 if kind in ("exists", "has_size") else index[-1] if isinstance(index, tuple) else index
-        return event, block.label if hasattr(block, "operations") else "", kind
+        self.facts = Binaries([self.variables[column] for column in self.binaries])
 
     def search(
         self,
@@ -178,32 +124,25 @@ class _Compiled:
                 if id(v) in self.column
             ]
         ] = 1
-        names = sorted(set(self.owner.tolist()) - {""})
-        share = chance.choice(tuning.UNIT_SHARES if len(names) < tuning.MANY_UNITS else tuning.MANY_UNIT_SHARES)
-        chosen = chance.sample(names, max(math.ceil(share * len(names)), min(len(names), 2)))
-        reach = width * len(names) / max(len(chosen), 1)
-        first = min(max(centre - reach * chance.random(), 0), max(assignment.count - 1 - reach, 0))
-        free = (self.event >= round(first)) & (self.event <= round(first + reach)) & np.isin(self.owner, ["", *chosen])
-        free &= (self.event < assignment.count - 1) | (self.owner == "")
-        free &= (self.event < assignment.count - 2) | (self.kind != "stays")
         is_on = x[self.binaries] > 0.5
-        if chance.random() < 0.5:
-            free &= is_on | (self.kind != "stays")
-        free |= (self.event < 0) | np.isin(self.kind, ("past_downtime", "collects"))
+        free = self.facts.window(centre, width, assignment.count, is_on, chance)
         matrix = self.matrix.fixing(self.binaries[~free], x[self.binaries[~free]])
-        running = self.binaries[free & is_on & (self.kind == "starts")].tolist()
+        running = self.binaries[free & is_on & (self.facts.kind == "starts")].tolist()
         if shake and running:
             matrix = matrix.fixing(chance.sample(running, min(len(running), tuning.SHAKEN_BATCHES)), 0)
         answer = matrix.solve(
-            board.allow(seconds), 1e-6, start=None if shake else x, keep_going=lambda _: not board.is_over, **_OPTIONS
+            board.allow(seconds),
+            1e-6,
+            start=None if shake else x,
+            keep_going=lambda _: not board.is_over,
+            **WINDOW_OPTIONS,
         )
         if answer.x is None or np.allclose(answer.x[self.binaries], x[self.binaries], atol=0.1):
             return None, answer.finished
         return self._read(answer.x), answer.finished
 
     def _read(self, x: Vector) -> Schedule:
-        for variable, value in zip(self.variables, x.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
+        self.load(x)
         schedule: Schedule = self.flowsheet.current_schedule()
         return schedule
 

@@ -9,16 +9,21 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
+from idaes_batch.backends.compiled_model import CompiledModel
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.backends.solvers import Outcome, minimised_value, run_solver
 from idaes_batch.formulations import design
 from idaes_batch.search.board import within_gap
+from idaes_batch.unit_models.base import BlockError
+from idaes_batch.unit_models.edits import find_edits, names_of
 from idaes_batch.unit_models.flowsheet import BatchFlowsheetData
 from idaes_batch.verification.verifier import violations
 
 # The polish follows a solve that may have used all the time there is.
 _POLISH_SECONDS = 1.0
 
+# The name of a solver, None for the default, or the model as a matrix for HiGHS.
+Solver = str | CompiledModel | None
 Values = list[tuple[Any, float | None]]
 
 
@@ -49,10 +54,29 @@ def held(values: Iterable[tuple[Any, float]]) -> Iterator[None]:
 
 
 def holds_valid_schedules(model: Any) -> bool:
-    return not any(violations(plant.current_plant(), plant.current_schedule()) for plant in plants_in(model))
+    return not any(violations(*plant.current_result()) for plant in plants_in(model))
 
 
-def solve_event_model(model: Any, solver: str | None, seconds: float, gap: float, *, warm: bool = False) -> Outcome:
+def refuse_if_unphysical(model: Any) -> None:
+    """Raise if the variables hold an invalid schedule, even for the plant with the user's own times and limits."""
+    for plant in plants_in(model):
+        loosened = find_edits(plant).loosened
+        if loosened and (faults := violations(*plant.current_result())):
+            plant.receipt.set_value(None)
+            raise BlockError(
+                f"With your change to {names_of(loosened)}, the model's schedule cannot be run ({faults[0]}). Undo it. "
+                "Limits, times and costs may be changed, but not the balances or the order of time."
+            )
+
+
+def run_model(model: Any, solver: Solver, seconds: float, gap: float, **options: Any) -> Outcome:
+    if isinstance(solver, CompiledModel):
+        return solver.run(seconds, gap, **options)
+    options.pop("proves", None)  # PROVES
+    return run_solver(model, solver, seconds, gap, **options)
+
+
+def solve_event_model(model: Any, solver: Solver, seconds: float, gap: float, *, warm: bool = False) -> Outcome:
     """``found`` means that the variables hold a polished schedule that has passed the verifier.
 
     The relaxation (19) is tried first where durations are convex. The exact model follows if a duration in it is
@@ -60,13 +84,17 @@ def solve_event_model(model: Any, solver: str | None, seconds: float, gap: float
     """
     deadline = time.monotonic() + seconds
     units = [unit for plant in plants_in(model) for unit in plant.batch_units()]
-    has_convex_curves = any(hasattr(unit, "curve_lower") for unit in units)
+    has_convex_curves = any(hasattr(unit, "curve_lower") for unit in units) and not any(
+        part.family.startswith("curve") for plant in plants_in(model) for part in find_edits(plant).loosened
+    )
     best: tuple[float, Values] | None = None
     bound = -math.inf
     for relaxed, strict in [(True, False)] * has_convex_curves + [(False, False), (False, True)]:
         with _relaxed(units if relaxed else []):
             # Half the gap leaves room for what the polish changes.
-            outcome = run_solver(model, solver, deadline - time.monotonic(), gap / 2, warm=warm, strict=strict)
+            outcome = run_model(
+                model, solver, deadline - time.monotonic(), gap / 2, warm=warm, strict=strict, proves=True
+            )
         bound = max(bound, outcome.bound)
         if not outcome.found:
             break
@@ -86,14 +114,16 @@ def solve_event_model(model: Any, solver: str | None, seconds: float, gap: float
     return Outcome(True, bound if within_gap(bound, best[0], 1e-5) else -math.inf)
 
 
-def polish(model: Any, solver: str | None, seconds: float, keep_unpolished: bool = True) -> bool:
+def polish(model: Any, solver: Solver, seconds: float, keep_unpolished: bool = True) -> bool:
     """Fix the binaries and solve the exact model for the rest. Returns whether the schedules are now valid."""
     before = save_values(model)
     rounded = [(variable, round(value)) for variable, value in before if value is not None and variable.is_integer()]
     with held(rounded):
-        outcome = run_solver(model, solver, max(min(seconds, 10), _POLISH_SECONDS), 1e-8, strict=True)
+        outcome = run_model(model, solver, max(min(seconds, 10), _POLISH_SECONDS), 1e-8, strict=True)
     if outcome.found and holds_valid_schedules(model):
         return True
+    if outcome.found:
+        refuse_if_unphysical(model)
     restore_values(before)
     return (
         keep_unpolished
@@ -104,6 +134,11 @@ def polish(model: Any, solver: str | None, seconds: float, keep_unpolished: bool
 
 def first_violated(constraints: Iterable[Any]) -> Any:
     """The first constraint that the current values break, or None."""
+    return next(unmet_rows(constraints), None)
+
+
+def unmet_rows(constraints: Iterable[Any]) -> Iterator[Any]:
+    """Those that the current values break."""
     for constraint in constraints:
         body = pyo.value(constraint.body, exception=False)
         if body is None or isinstance(body, complex):
@@ -111,8 +146,7 @@ def first_violated(constraints: Iterable[Any]) -> Any:
         lower, upper = constraint.lb, constraint.ub
         excess = max(-math.inf if lower is None else lower - body, -math.inf if upper is None else body - upper)
         if excess > 1e-6 and excess > 1e-5 * _magnitude(constraint):
-            return constraint
-    return None
+            yield constraint
 
 
 def _magnitude(constraint: Any) -> float:

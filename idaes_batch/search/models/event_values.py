@@ -6,6 +6,19 @@ from typing import Any
 from idaes_batch.problem import ledger
 from idaes_batch.problem.event_assignment import Assignment
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.unit_models.edits import records
+
+_FAMILIES = ("exists", "has_size", "starts", "stays", "past_downtime", "holds", "arrives", "collects", "sold_at_once")
+
+
+def formulation_binaries(flowsheet: Any) -> list[Any]:
+    """Those that say what is built and what runs when. A subclass's own are left out."""
+    parts = (part for record in records(flowsheet) for part in record.variables)
+    return [
+        part.component
+        for part in parts
+        if part.family in _FAMILIES and part.component.is_binary() and part.owner.active
+    ]
 
 
 def binaries_at_one(flowsheet: Any, schedule: Schedule, assignment: Assignment) -> Iterator[Any]:

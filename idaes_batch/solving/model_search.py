@@ -1,0 +1,263 @@
+"""The search in one model that a user has built. The model is the truth; its bare plant only supplies starts.
+
+The bare plant's bound, or its having no schedule, counts only where the inspection has shown that it carries over.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from idaes_batch.backends.compiled_model import CompiledModel, NotLinearError
+from idaes_batch.backends.interrupts import stop_requested
+from idaes_batch.backends.solvers import active_objective, minimised_value, run_solver
+from idaes_batch.plant.data import Plant
+from idaes_batch.results.solution import Solution, Status, relative_gap
+from idaes_batch.search import tuning
+from idaes_batch.search.board import Job, Settings, within_gap
+from idaes_batch.search.conclusion import verified_solution
+from idaes_batch.search.models.event_model import Solver, Values, polish, restore_values, save_values, solve_event_model
+from idaes_batch.search.running.diagnosis import explain
+from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.running.supervisor import Progress, search
+from idaes_batch.solving.block_state import reported_result
+from idaes_batch.solving.conflicts import conflict
+from idaes_batch.solving.inspection import inspect, starting_plant
+from idaes_batch.solving.neighbourhoods import Neighbourhoods
+
+
+class Clock:
+    def __init__(self, settings: Settings, progress: Callable[[Progress], Any] | None) -> None:
+        self.settings, self.progress, self.began = settings, progress, time.monotonic()
+
+    def elapsed(self) -> float:
+        return time.monotonic() - self.began
+
+    def time_left(self) -> float:
+        return 0.0 if stop_requested() else self.settings.time_limit - self.elapsed()
+
+
+class ModelSearch:
+    """Values and bounds are of the model's objective, as minima. ``event_bound`` holds at its number of events."""
+
+    def __init__(self, flowsheet: Any, clock: Clock) -> None:
+        # A block refers to its model only weakly.
+        self.flowsheet, self.model = flowsheet, flowsheet.model()
+        self.clock, self.settings = clock, clock.settings
+        began = time.monotonic()
+        self.inspection = inspect(flowsheet)
+        # Verifying and reporting walk over the model a few times, as inspecting it does.
+        self.closing_seconds = tuning.CLOSING_INSPECTIONS * (time.monotonic() - began)
+        self.sense = int(active_objective(self.model).sense)
+        self.value, self.event_bound, self.plant_bound = math.inf, -math.inf, -math.inf
+        self.is_infeasible = False
+        self.start: Solution | None = None
+        self._values: Values = save_values(self.model)
+        self._is_warm, self._is_too_large = flowsheet.has_values, False
+        self.is_small = (
+            len(flowsheet.events) * sum(len(u.tasks) for u in flowsheet.batch_units()) <= tuning.SMALL_EVENT_MODEL
+        )
+        self.solver: Solver = self.settings.solver
+        self._neighbourhoods: Neighbourhoods | None = None
+
+    def time_left(self) -> float:
+        return self.clock.time_left() - self.closing_seconds
+
+    @property
+    def is_optimal(self) -> bool:
+        return _meets(self.value, self.plant_bound, self.settings.gap)
+
+    @property
+    def is_complete(self) -> bool:
+        is_proven = self.event_bound == math.inf or _meets(self.value, self.event_bound, self.settings.gap)
+        return self.is_infeasible or is_proven or self.is_optimal
+
+    @property
+    def _is_wanted(self) -> bool:
+        return not self.is_complete and self.time_left() > 0
+
+    @property
+    def neighbourhoods(self) -> Neighbourhoods:
+        self._neighbourhoods = self._neighbourhoods or Neighbourhoods(self.flowsheet, self.solver)
+        return self._neighbourhoods
+
+    def run(self) -> None:
+        limit = self.settings.time_limit
+        self.learn(self.quick_look(self.inspection.plant, tuning.FIRST_LOOK_SECONDS))
+        self.prepare()
+        if self._is_wanted and self._is_warm:
+            self._keep_if_better(polish(self.model, self.solver, self.time_left(), keep_unpolished=False))
+        if self.is_small:
+            # A short first attempt settles most. Where no start can be had, a second would only begin again.
+            self.try_start()
+            first = min(tuning.FIRST_ATTEMPT_SHARE * limit, tuning.FIRST_ATTEMPT_SECONDS)
+            self.solve_whole(math.inf if self.flowsheet.has_free_rates else first)
+        has_searched = self._is_wanted and not self.flowsheet.has_free_rates and self._search_bare_plant()
+        self.try_start()
+        if self._is_wanted and self.value == math.inf:
+            self.solve_whole(tuning.FIRST_POINT_SHARE * self.time_left(), gap=1.0)
+        if self.is_small or not self.inspection.is_bare or not has_searched:
+            self.improve(tuning.IMPROVING_SHARE * self.time_left() if self.is_small else math.inf)
+            self.solve_whole(math.inf)
+
+    def quick_look(self, plant: Plant, seconds: float) -> Solution | None:
+        if self.flowsheet.has_free_rates:
+            return None
+        return quick_search(
+            plant, max(min(seconds, self.time_left()), tuning.SHORTEST_SOLVE_SECONDS), gap=self.settings.gap
+        )
+
+    def learn(self, solution: Solution | None) -> None:
+        """From a search of the inspection's own plant."""
+        if solution is None:
+            return
+        self.is_infeasible |= solution.status == "infeasible" and self.inspection.keeps_rules
+        self.start = solution if solution.has_schedule else self.start
+        if solution.bound is not None and self.inspection.keeps_objective:
+            self.plant_bound = max(self.plant_bound, self.sense * solution.bound)
+
+    def prepare(self) -> None:
+        """A large linear model is handed to HiGHS once, as a matrix. Each solve through Pyomo would take seconds."""
+        if self.is_small or self.solver is not None or self.is_complete:
+            return
+        try:
+            self.solver = CompiledModel(self.model, time.monotonic() + self.time_left())
+        except NotLinearError:
+            self.closing_seconds *= tuning.HANDING_OVER_FACTOR
+        except TimeoutError:
+            self._is_too_large = True
+
+    def _search_bare_plant(self) -> bool:
+        """With all the workers, for schedules that fit the model's events. Returns whether it found one."""
+        plant, is_bare = starting_plant(self.flowsheet, self.inspection), self.inspection.is_bare
+        share = tuning.BARE_SHARE if is_bare and not self.is_small else tuning.START_SHARE
+        seconds = share * self.time_left() - self.closing_seconds - tuning.GRACE_SECONDS
+        if seconds < tuning.SHORTEST_SEARCH_SECONDS or not self.neighbourhoods.takes_schedules:
+            return False
+        settings = Settings(
+            seconds, self.settings.gap, workers=self.settings.workers, most_events=len(self.flowsheet.events)
+        )
+        progress, elapsed = self.clock.progress, self.clock.elapsed()
+
+        def report(state: Progress) -> None:
+            if progress and is_bare:
+                progress(state._replace(seconds=elapsed + state.seconds))
+
+        solution = search(Job.of(plant), settings, False, report, time.monotonic())
+        if plant == self.inspection.plant:
+            self.learn(solution)
+        elif solution.has_schedule:
+            self.start = solution
+        return solution.has_schedule
+
+    def try_start(self) -> None:
+        """The whole sequence first, and then any part of it. It is tried even after Ctrl-C, or it would be lost."""
+        start = self.start
+        if start is None or self.is_complete or self._is_too_large:
+            return
+        for may_drop in (False, True):
+            seconds = max(min(self.time_left(), tuning.START_SECONDS), self.closing_seconds, 1.0)
+            found = self.neighbourhoods.follow(start.current_schedule(), seconds, may_drop)
+            self._polish_if_better(found)
+            if (found and self.inspection.is_bare) or not self._is_wanted:
+                break
+
+    def improve(self, seconds: float) -> None:
+        """Window by window, until they cover the whole model or have long brought nothing."""
+        deadline, idle, events = time.monotonic() + seconds, 0, len(self.flowsheet.events)
+        while self._is_wanted and self.value < math.inf and time.monotonic() < deadline:
+            if self.neighbourhoods.width >= events or idle > tuning.MODEL_SWEEPS_IN_VAIN * events:
+                return
+            known = self.value
+            outcome = self.neighbourhoods.step(min(tuning.EVENT_WINDOW_SECONDS, self.time_left()))
+            reached = minimised_value(self.model) if outcome.found else math.inf
+            self.neighbourhoods.adapt(outcome.bound == math.inf or within_gap(reached, outcome.bound, 1e-5))
+            self._polish_if_better(outcome.found)
+            idle = 0 if not within_gap(known, self.value, 1e-6) else idle + 1
+
+    def solve_whole(self, seconds: float, gap: float | None = None) -> None:
+        if not self._is_wanted:
+            return
+        seconds, began = min(seconds, self.time_left()), time.monotonic()
+        warm, gap = self._is_warm or self.value < math.inf, gap or self.settings.gap
+        outcome = solve_event_model(self.model, self.solver, (1 - tuning.POLISH_SHARE) * seconds, gap, warm=warm)
+        is_unclear = not outcome.found and outcome.bound == -math.inf and time.monotonic() - began < seconds / 2
+        if is_unclear and isinstance(self.solver, CompiledModel) and not stop_requested():
+            # This route tells an unbounded model from an infeasible one.
+            outcome = outcome._replace(bound=run_solver(self.model, None, seconds / 4, gap).bound)
+        self._keep_if_better(outcome.found)
+        # A bound that a verified schedule beats is the solver's mistake, and proves nothing.
+        if self.value == math.inf or within_gap(outcome.bound, self.value, 1e-5):
+            self.event_bound = max(self.event_bound, outcome.bound)
+
+    def _polish_if_better(self, found: bool) -> bool:
+        is_better = found and minimised_value(self.model) <= self.value + 1e-9 * abs(self.value)
+        return self._keep_if_better(is_better and polish(self.model, self.solver, self.time_left()))
+
+    def _keep_if_better(self, is_valid: bool) -> bool:
+        """Afterwards the variables hold the best point."""
+        if not is_valid or (value := minimised_value(self.model)) > self.value + 1e-9 * abs(self.value):
+            restore_values(self._values)
+            return False
+        self.value, self._values = value, save_values(self.model)
+        if self.clock.progress:
+            bound = self._stated(self.plant_bound)
+            gap = relative_gap(self.sense * value, bound)
+            self.clock.progress(Progress(self.clock.elapsed(), self.sense * value, bound, gap, "event model"))
+        return True
+
+    def _stated(self, minimised: float) -> float | None:
+        return self.sense * minimised + 0.0 if math.isfinite(minimised) else None
+
+    def conclude(self) -> Solution:
+        flowsheet = self.flowsheet
+        if self.value == math.inf:
+            flowsheet.receipt.set_value(None)
+            solution = self._without_schedule()
+        else:
+            plant, schedule = reported_result(flowsheet)
+            if not within_gap(self.plant_bound, self.value, 1e-5):
+                self.plant_bound = -math.inf
+            status: Status = "feasible"
+            if self.is_optimal:
+                status = "optimal"
+            elif _meets(self.value, self.event_bound, self.settings.gap):
+                status = "optimal_for_events"
+            bound = self._stated(self.plant_bound) if plant.objective == self.inspection.plant.objective else None
+            solution = verified_solution(plant, schedule, status, bound, len(flowsheet.events))
+            self._add_objective(solution)
+        solution.model = self.model
+        return solution
+
+    def _add_objective(self, solution: Solution) -> None:
+        if solution.objective is None:
+            return
+        solution.model_objective = value = self.sense * self.value + 0.0
+        solution.model_bound = self._stated(min(max(self.event_bound, self.plant_bound), self.value))
+        if not math.isclose(value, solution.objective, rel_tol=1e-5, abs_tol=1e-6):
+            solution.messages.append(
+                f"The status refers to the model's objective, which is {value:.8g}. The solution's objective is the "
+                f"{solution.known_plant().objective} of {self.flowsheet.name}."
+            )
+
+    def _without_schedule(self) -> Solution:
+        plant, events = self.inspection.plant, len(self.flowsheet.events)
+        plant = plant.model_copy(update={"objective": self.flowsheet.config.objective or plant.objective})
+        seconds = max(min(self.time_left(), tuning.DIAGNOSIS_SECONDS), tuning.SHORTEST_SOLVE_SECONDS)
+        if self.is_infeasible:
+            return Solution("infeasible", None, None, events, list(explain(plant, seconds, proven=True)), plant)
+        reason = "No schedule that meets the model's constraints was found in the time given. Try a longer time limit."
+        if self.event_bound == math.inf:
+            culprits = conflict(self.flowsheet, self.inspection, self.settings.solver, seconds)
+            reason = f"No schedule that meets the model's constraints fits in {events} event points. Try more."
+            if culprits:
+                reason = (
+                    f"With {events} event points there is a schedule without your own changes, but none with "
+                    f"{' and '.join(culprits)}. Ease {'one of these' if culprits[1:] else 'that'}, or try more events."
+                )
+        bound = self._stated(self.plant_bound) if plant.objective == self.inspection.plant.objective else None
+        return Solution("no_solution", None, bound, events, [reason], plant, model_bound=self._stated(self.plant_bound))
+
+
+def _meets(value: float, bound: float, gap: float) -> bool:
+    return within_gap(value, bound, gap) and within_gap(bound, value, 1e-5)
