@@ -5,28 +5,52 @@ from typing import Any, ClassVar
 
 import pyomo.environ as pyo
 from idaes.core import FlowsheetCostingBlockData, declare_process_block_class, register_idaes_currency_units
-from pyomo.common.config import ConfigValue, NonNegativeFloat, PositiveFloat
+from pyomo.common.config import ConfigValue
 from pyomo.core.base.units_container import UnitsError
 
-from idaes_batch.errors import InputError
 from idaes_batch.formulations.algebra import law_of
 from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.unit_models import cost_totals
 from idaes_batch.unit_models.base import BlockError
 from idaes_batch.unit_models.batch_unit import BatchUnit
+from idaes_batch.unit_models.measures import clear_spelling, currency_named
+from idaes_batch.unit_models.money import exchange_rate
+from idaes_batch.unit_models.option_values import dimension, has_units, number
 from idaes_batch.unit_models.storage_vessel import StorageVessel
 
 BatchCosting: Any
 
 
-def capital_factor(horizon: float, lifetime: float, interest: float, operating_time: float) -> float:
+def capital_factor(horizon: Any, lifetime: Any, interest: Any, operating_time: Any) -> float:
     """The share of the capital that one horizon bears: the capital recovery factor × horizon / operating_time.
 
-    ``lifetime`` is in years, ``interest`` a share per year, and ``operating_time`` per year in the horizon's unit.
+    Each may be a Pyomo quantity. As plain numbers, ``lifetime`` is in years, ``interest`` a share per year, and
+    ``operating_time`` per year in the horizon's unit.
     """
-    if not (horizon > 0 and lifetime > 0 and operating_time > 0 and 0 <= interest < 1):
-        raise InputError("capital_factor: the times must be above 0, and interest a share such as 0.08.")
-    recovery = interest / (1 - (1 + interest) ** -lifetime) if interest else 1 / lifetime
-    return float(recovery * horizon / operating_time)
+    place = "capital_factor"
+    if has_units(horizon) != has_units(operating_time):
+        raise BlockError(f"{place}: only one of horizon and operating_time has units. Give units to both or neither.")
+    length = number(f"{place}: horizon", horizon, pyo.units.hour)
+    if length == 0:
+        raise BlockError(f"{place}: horizon must be above 0.")
+    return _recovery(place, lifetime, interest) * length / _yearly_hours(f"{place}: operating_time", operating_time)
+
+
+def _recovery(place: str, lifetime: Any, interest: Any) -> float:
+    years = number(f"{place}: lifetime", lifetime, pyo.units.year)
+    is_share = dimension(interest) == "dimensionless"
+    share = number(f"{place}: interest", interest, pyo.units.dimensionless if is_share else pyo.units.year**-1)
+    if years == 0 or share >= 1:
+        raise BlockError(f"{place}: lifetime must be above 0, and interest a share such as 0.08.")
+    return float(share / (1 - (1 + share) ** -years) if share else 1 / years)
+
+
+def _yearly_hours(place: str, given: Any) -> float:
+    is_per_year = has_units(given) and dimension(given) == "dimensionless"
+    hours = number(place, given, pyo.units.hour / pyo.units.year if is_per_year else pyo.units.hour)
+    if hours == 0:
+        raise BlockError(f"{place} must be above 0.")
+    return hours
 
 
 def _cost_power_law(blk: Any, law: PowerLaw | None = None) -> None:
@@ -34,12 +58,13 @@ def _cost_power_law(blk: Any, law: PowerLaw | None = None) -> None:
     item, currency = blk.unit_model, blk.costing_package.base_currency
     blk.is_own_law = law is None
     if law is None or not item.data.is_candidate:
-        cost = item.law_cost / item.measures.money
+        # This is the law, with whatever a subclass or the user has made of it.
+        cost = item.capital_cost / item.measures.money
     else:
         cost = law_of(law, item.exists, item.size / item.measures.amount, item.data.min_size, item.data.max_size)
-    money = currency if isinstance(item.measures.money, int) else item.measures.money
+    rate = exchange_rate(item.plant, blk.costing_package)
     blk.capital_cost = pyo.Var(initialize=0, bounds=(0, None), units=currency)
-    blk.capital_cost_constraint = pyo.Constraint(expr=blk.capital_cost == pyo.units.convert(cost * money, currency))
+    blk.capital_cost_constraint = pyo.Constraint(expr=blk.capital_cost == rate * cost * currency)
 
 
 def cost_sslw_vessel(
@@ -65,6 +90,12 @@ def cost_sslw_vessel(
             pyo.units.convert(1.0 * item.measures.amount / (1 if density is None else density), metre**3)
         )
     except (AttributeError, TypeError, UnitsError):
+        if isinstance(item.measures.amount, int):
+            label = item.site.measures.amount
+            raise BlockError(
+                f"{item.name}: its size in {label!r}, a label, gives no volume. For the plant's amount, write "
+                f"{clear_spelling('amount', label)}."
+            ) from None
         raise BlockError(
             f"{item.name}: its size in {item.site.measures.amount} gives no volume. Pass a density with units, "
             "such as density=1000 * pyo.units.kg / pyo.units.m**3."
@@ -92,43 +123,62 @@ class BatchCostingData(FlowsheetCostingBlockData):
 
     CONFIG = FlowsheetCostingBlockData.CONFIG()
     CONFIG.declare("currency", ConfigValue(default="USD_2018", domain=str, description="The base currency"))
-    CONFIG.declare("lifetime", ConfigValue(default=10, domain=PositiveFloat, description="In years"))
-    CONFIG.declare("interest", ConfigValue(default=0.08, domain=NonNegativeFloat, description="A share per year"))
-    CONFIG.declare("operating_hours", ConfigValue(default=8000, domain=PositiveFloat, description="Per year"))
+    CONFIG.declare("lifetime", ConfigValue(default=10, description="In years"))
+    CONFIG.declare("interest", ConfigValue(default=0.08, description="A share per year"))
+    CONFIG.declare("operating_hours", ConfigValue(default=8000, description="Per year"))
 
     unit_mapping: ClassVar[dict[Any, Any]] = {BatchUnit: _cost_power_law, StorageVessel: _cost_power_law}
+    costs_batch_equipment = True
 
     def build_global_params(self) -> None:
         register_idaes_currency_units()
-        if not self.config.currency.isidentifier() or self.config.currency not in pyo.units.pint_registry:
-            raise BlockError(f"{self.name}: unknown currency {self.config.currency!r}. Use one such as 'USD_2018'.")
-        self.base_currency = getattr(pyo.units, self.config.currency)
+        config = self.config
+        self.base_currency = currency_named(config.currency)
+        if self.base_currency is None:
+            raise BlockError(f"{self.name}: unknown currency {config.currency!r}. Use one such as 'USD_2018'.")
         self.base_period = pyo.units.year
+        # Bad numbers are refused where they are written.
+        _recovery(self.name, config.lifetime, config.interest)
+        self._operating_hours()
+
+    def _operating_hours(self) -> float:
+        return _yearly_hours(f"{self.name}: operating_hours", self.config.operating_hours)
+
+    def cost_process(self) -> None:
+        """A second call keeps the components, since an objective may use them."""
+        for plant in self._plants():
+            cost_totals.check_nothing_is_free(plant, self)
+        if not cost_totals.has_totals(self):
+            super().cost_process()
+        cost_totals.refresh_totals(self)
 
     def build_process_costs(self) -> None:
         """total_annualized_cost = recovery factor × capital + a year's operation, that of the batch plants included."""
-        config, year = self.config, self.base_period
-        recovery = capital_factor(1, config.lifetime, config.interest, 1)
-        self.capital_recovery_factor = pyo.Param(initialize=recovery, mutable=True, units=1 / year)
-        items = [costing.unit_model for costing in self._registered_unit_costing]
-        plants = {id(item.plant): item.plant for item in items if hasattr(item, "law_cost")}
-        self.batch_operating_cost = pyo.Expression(expr=sum(map(self._yearly_operation, plants.values())))
+        recovery = _recovery(self.name, self.config.lifetime, self.config.interest)
+        self.capital_recovery_factor = pyo.Param(initialize=recovery, mutable=True, units=1 / self.base_period)
+        self.operation_of_plants = pyo.Expression(expr=0, doc="Rewritten as plants come and go")
+        self.batch_operating_cost = pyo.Expression(expr=self.operation_of_plants)
+        self.refresh_operation()
         self.total_capital_cost = pyo.Expression(expr=self.aggregate_capital_cost)
         self.total_operating_cost = pyo.Expression(
             expr=self.aggregate_fixed_operating_cost
             + self.aggregate_variable_operating_cost
-            + sum(self.aggregate_flow_costs.values()) * (config.operating_hours / 8766)
+            + sum(self.aggregate_flow_costs.values()) * (self._operating_hours() / 8766)
             + self.batch_operating_cost
         )
         self.total_annualized_cost = pyo.Expression(
             expr=self.capital_recovery_factor * self.total_capital_cost + self.total_operating_cost
         )
-        for plant in plants.values():
-            for item in plant.equipment():
-                if item.data.is_candidate and item.costing_block() is None:
-                    raise BlockError(
-                        f"{item.name} has no costing block, and would be free. Add a UnitModelCostingBlock."
-                    )
+
+    def refresh_operation(self) -> None:
+        self.operation_of_plants.set_value(sum(map(self._yearly_operation, self._plants())))
+
+    def _plants(self) -> list[Any]:
+        return [
+            plant
+            for plant in cost_totals.plants_in(self.model())
+            if any(package is self for package in cost_totals.packages_of(plant, [self]))
+        ]
 
     def _yearly_operation(self, plant: Any) -> Any:
         if isinstance(plant.measures.time, int):
@@ -136,15 +186,8 @@ class BatchCostingData(FlowsheetCostingBlockData):
                 f"{plant.name}: a year holds an unknown number of {plant.site.measures.time!r}. Use h or day."
             )
         hours = pyo.units.convert_value(plant.site.horizon, plant.measures.time, pyo.units.hour)
-        money = plant.measures.money
-        rate = 1 if isinstance(money, int) else pyo.units.convert_value(1, money, self.base_currency)
-        return (
-            plant.operating_cost
-            / money
-            * (rate * self.config.operating_hours / hours)
-            * self.base_currency
-            / self.base_period
-        )
+        factor = exchange_rate(plant, self) * self._operating_hours() / hours
+        return plant.operating_cost / plant.measures.money * factor * self.base_currency / self.base_period
 
     def initialize_build(self) -> None:
         """The totals are expressions, and need no initial values."""

@@ -61,7 +61,7 @@ def test_sslw_charges_only_what_is_built(floor_load, built, left_out, size):
     """The old reactor makes 12 t. The other 24 t take six batches upstairs, or three outdoors."""
     m = retrofit.build(floor_load=floor_load)
     assert_units_consistent(m)
-    solution = retrofit.solve(m)
+    solution = ib.solve(m)
     assert dict(solution.equipment.values) == pytest.approx({"old": 3, built: size}, rel=1e-4)
     assert m.fs.plant.component(left_out).costing.capital_cost.value == pytest.approx(0, abs=1e-6)
     assert pyo.value(m.fs.costing.total_capital_cost) == pytest.approx(sslw_price(size), rel=1e-4)
