@@ -1,5 +1,6 @@
 """``BatchFeed`` and ``BatchProduct``: a steady stream of an IDAES flowsheet, joined to a batch material."""
 
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -11,6 +12,9 @@ from pyomo.common.config import ConfigDict, ConfigValue
 
 from idaes_batch.errors import suggest
 from idaes_batch.unit_models.base import BlockError, PlantMemberData
+from idaes_batch.unit_models.measures import clear_spelling
+from idaes_batch.unit_models.option_values import dimension, follows_params, quantity
+from idaes_batch.unit_models.product_state import set_state
 
 BatchFeed: Any
 BatchProduct: Any
@@ -40,7 +44,7 @@ class BridgeData(PlantMemberData):
         )
         self.add_port(name=self.PORT, block=self.properties, doc="The continuous stream")
         per_time = self.measures.amount / self.measures.time
-        self.rate = pyo.Var(bounds=(0, self.config.max_rate), units=per_time, doc="The steady rate")
+        self.rate = pyo.Var(bounds=(0, self._max_rate(per_time)), units=per_time, doc="The steady rate")
         flow = self._flow(self.properties[self.flowsheet().time.first()])
         self.rate_balance = pyo.Constraint(expr=self.rate == pyo.units.convert(flow, per_time))
         self.plant.mark_changed()
@@ -48,6 +52,13 @@ class BridgeData(PlantMemberData):
     @property
     def port(self) -> Any:
         return self.component(self.PORT)
+
+    def _max_rate(self, per_time: Any) -> Any:
+        given = self.config.max_rate
+        if given is None:
+            return None
+        limit = quantity(f"{self.name}: max_rate", given, per_time)
+        return limit if follows_params(given) else pyo.value(limit)
 
     def _check_options(self) -> None:
         material, materials = self.config.material, self.site.materials
@@ -59,9 +70,10 @@ class BridgeData(PlantMemberData):
             raise BlockError(f"{self.name}: the continuous side must be steady. Use FlowsheetBlock(dynamic=False).")
         for kind in ("time", "amount"):
             if isinstance(getattr(self.measures, kind), int):
+                label = getattr(self.site.measures, kind)
                 raise BlockError(
-                    f"{self.name}: the plant's {kind} is in {getattr(self.site.measures, kind)!r}, into which no flow "
-                    "can be converted. Give the plant measures such as h and kg, kmol or m3."
+                    f"{self.name}: the plant's {kind} is in {label!r}, into which no flow can be converted. "
+                    f"In the plant's measures, write {clear_spelling(kind, label)}."
                 )
         package = self.config.property_package
         if package is not useDefault and not isinstance(package, PhysicalParameterBlock):
@@ -74,13 +86,24 @@ class BridgeData(PlantMemberData):
             raise BlockError(
                 f"{self.name}: no property_package was given. Pass that of the continuous stream."
             ) from None
+        self._check_components()
+
+    def _check_components(self) -> None:
         known = list(self.config.property_package.component_list)
-        for component in (*(self.config.components or ()), *(self.config.molar_mass or ())):
+        counted, masses = self.config.components, self.config.molar_mass
+        if counted is not None and (isinstance(counted, str) or not isinstance(counted, Collection)):
+            name = counted if isinstance(counted, str) else known[0]
+            raise BlockError(f"{self.name}: 'components' must be a list of names. Write components=[{name!r}].")
+        if masses is not None and not isinstance(masses, Mapping):
+            raise BlockError(
+                f"{self.name}: 'molar_mass' must be a dict by component. Write molar_mass={{{known[0]!r}: ...}}."
+            )
+        for component in (*(counted or ()), *(masses or ())):
             if component not in known:
                 raise BlockError(f"{self.name}: unknown component {component!r}. {suggest(component, known)}")
 
     def _flow(self, state: Any) -> Any:
-        wanted = _dimension(self.measures.amount)
+        wanted = dimension(self.measures.amount)
         if wanted == "[length] ** 3":
             return self._volume_flow(state)
         counted = self.config.components or state.component_list
@@ -90,7 +113,7 @@ class BridgeData(PlantMemberData):
         except _MISSING:
             basis, terms = MaterialFlowBasis.other, []
         given = {MaterialFlowBasis.mass: "[mass]", MaterialFlowBasis.molar: "[substance]"}.get(basis)
-        if given is None or not terms or _dimension(terms[0][1] * pyo.units.s) != given:
+        if given is None or not terms or dimension(terms[0][1] * pyo.units.s) != given:
             raise BlockError(
                 f"{self.name}: {self.config.property_package.name} gives no mass or molar flows with units. "
                 "Define get_material_flow_basis and get_material_flow_terms in it, or use a Translator."
@@ -116,8 +139,11 @@ class BridgeData(PlantMemberData):
     def _molar_mass(self, state: Any, component: str) -> Any:
         per_mole, package = pyo.units.kg / pyo.units.mol, self.config.property_package
         if component in (self.config.molar_mass or ()):
-            given = self.config.molar_mass[component]
-            return given * per_mole if isinstance(given, int | float) else pyo.units.convert(given, per_mole)
+            place = f"{self.name}: molar_mass[{component!r}]"
+            given = quantity(place, self.config.molar_mass[component], per_mole)
+            if pyo.value(given) == 0:
+                raise BlockError(f"{place} must be above 0.")
+            return given
         for source in (
             lambda: package.mw_comp[component],
             lambda: package.get_component(component).mw,
@@ -163,10 +189,15 @@ class BatchFeedData(BridgeData):
 
 @declare_process_block_class("BatchProduct", doc="Draws a steady stream from a batch material.")
 class BatchProductData(BridgeData):
-    """Its ``outlet`` is the source of an Arc to a continuous unit. Fix all of its state but the total flow."""
+    """Its ``outlet`` is the source of an Arc to a continuous unit. The options set all of its state but the flow."""
+
+    CONFIG = BridgeData.CONFIG()
+    CONFIG.declare("temperature", ConfigValue(description="A quantity, or a number in K"))
+    CONFIG.declare("pressure", ConfigValue(description="A quantity, or a number in Pa"))
+    CONFIG.declare("composition", ConfigValue(description="By component: fractions, or the state's concentrations"))
 
     PORT = "outlet"
 
-
-def _dimension(quantity: Any) -> str:
-    return str(pyo.units._get_pint_units(quantity).dimensionality) if not isinstance(quantity, int | float) else ""
+    def build(self) -> None:
+        super().build()
+        set_state(self, self.properties[self.flowsheet().time.first()])

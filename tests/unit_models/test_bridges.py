@@ -18,6 +18,7 @@ from pyomo.util.check_units import assert_units_consistent
 import idaes_batch as ib
 from flowsheets import cstr_surge_tank, flash_sequential
 
+U = pyo.units
 RECIPE = ib.Recipe(
     materials={"Feed": {"initial": math.inf}, "Liquor": {"initial": 36}},
     tasks={"Make": {"inputs": {"Feed": 1}, "outputs": {"Liquor": 1}}},
@@ -45,7 +46,7 @@ def fix_water(state):
 @pytest.fixture(scope="module")
 def joint():
     m = cstr_surge_tank.build()
-    return m, cstr_surge_tank.solve(m)
+    return m, ib.solve(m)
 
 
 def test_the_surge_tank_agrees_with_arithmetic(joint):
@@ -82,7 +83,8 @@ def test_the_bridge_reports_clones_and_saves(joint):
 
 def test_the_sequential_route():
     m = flash_sequential.build()
-    solution = flash_sequential.solve(m)
+    m.fs.flash.initialize(solver=ib.nlp_solver())
+    solution = ib.solve_sequentially(m)
     liquid = m.fs.flash.liq_outlet
     molar_mass = 0.0781136 * pyo.value(liquid.mole_frac_comp[0, "benzene"]) + 0.0921405 * pyo.value(
         liquid.mole_frac_comp[0, "toluene"]
@@ -121,6 +123,8 @@ def test_a_product_draws_steadily(route):
         ("L", "min", {}, 60),
         ("kmol", "h", {}, 198.36),
         ("t", "day", {"components": ["NaOH"], "molar_mass": {"NaOH": 0.04}}, 0.3456),
+        ("t", "day", {"components": ["NaOH"], "molar_mass": {"NaOH": 40 * U.g / U.mol}}, 0.3456),
+        ("oil_barrel", "h", {}, 3.6 / 0.158987295),
     ],
 )
 def test_units_are_converted(amount, time, options, rate):
@@ -144,6 +148,11 @@ def test_units_are_converted(amount, time, options, rate):
         ("m3", {"material": "Licor"}, "Did you mean 'Liquor'"),
         ("m3", {"material": "Feed"}, "initial = inf"),
         ("mol", {"components": ["NaOh"]}, "Did you mean 'NaOH'"),
+        ("mol", {"components": "NaOH"}, r"must be a list of names. Write components=\['NaOH'\]"),
+        ("kg", {"molar_mass": 0.04}, "must be a dict by component"),
+        ("kg", {"components": ["NaOH"], "molar_mass": {"NaOH": 40 * U.g}}, r"molar_mass\['NaOH'\] is in g"),
+        ("m3", {"max_rate": 2 * U.kg / U.h}, "max_rate is in kg/h"),
+        ("m3", {"max_rate": -1}, "max_rate must be 0 or more"),
         ("mol", {"property_package": "water"}, "parameter block"),
     ],
 )
@@ -151,6 +160,59 @@ def test_what_the_bridge_cannot_use(amount, options, fragment):
     m = small_plant(amount)
     with pytest.raises(ConfigurationError, match=fragment):
         m.fs.plant.feed = ib.BatchFeed(**{"material": "Liquor", "property_package": m.fs.properties, **options})
+
+
+def test_max_rate_takes_a_quantity_and_follows_a_param():
+    m = small_plant("m3")
+    m.most = pyo.Param(initialize=1, mutable=True, units=U.L / U.s)
+    options = {"material": "Liquor", "property_package": m.fs.properties}
+    m.fs.plant.one = ib.BatchFeed(max_rate=50 * U.L / U.min, **options)
+    m.fs.plant.two = ib.BatchFeed(max_rate=m.most, **options)
+    m.most = 2
+    assert (m.fs.plant.one.rate.ub, m.fs.plant.two.rate.ub) == pytest.approx((3, 7.2))
+
+
+def fed_plant(**options):
+    m = small_plant("m3")
+    feed = m.fs.plant.feed = ib.BatchFeed(material="Liquor", property_package=m.fs.properties, **options)
+    m.fs.source = Feed(property_package=m.fs.properties)
+    fix_water(m.fs.source.properties[0])
+    m.fs.source.flow_vol.fix(1e-3)
+    m.fs.pipe = Arc(source=m.fs.source.outlet, destination=feed.inlet)
+    m.fs.plant.connect()
+    pyo.TransformationFactory("network.expand_arcs").apply_to(m)
+    return m, feed
+
+
+LIMITS = {
+    "above the limit of 3 m3/h (max_rate": (3, lambda m, feed: None),
+    "above the limit of 2 m3/h (the bound of fs.plant.feed.rate)": (None, lambda m, feed: feed.rate.setub(2)),
+    "below the limit of 5 m3/h": (9, lambda m, feed: feed.rate.setlb(5)),
+    "flow_vol is 0.001, above the limit of 0.0005": (None, lambda m, feed: feed.inlet.flow_vol[0].setub(5e-4)),
+    "breaks permit, which is fs.plant.feed.rate <= 2.5": (
+        None,
+        lambda m, feed: m.add_component("permit", pyo.Constraint(expr=feed.rate <= 2.5)),
+    ),
+}
+
+
+@pytest.mark.parametrize("words", LIMITS)
+def test_the_sequential_route_names_a_broken_limit(words):
+    max_rate, limit = LIMITS[words]
+    m, feed = fed_plant(max_rate=max_rate)
+    limit(m, feed)
+    bounds = feed.rate.bounds
+    solution = ib.solve_sequentially(m)
+    (message,) = (" ".join(text.split()) for text in solution.messages)
+    assert solution.status == "no_solution"
+    assert words in message and "fs.plant.feed has a rate of 3.6 m3/h" in message
+    assert feed.rate.bounds == bounds
+
+
+def test_a_limit_that_is_just_met_is_not_broken():
+    m, feed = fed_plant(max_rate=3.6)
+    assert ib.solve_sequentially(m).has_schedule
+    assert feed.rate.value == pytest.approx(3.6)
 
 
 def test_a_package_without_a_flow_basis(monkeypatch):
