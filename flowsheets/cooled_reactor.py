@@ -51,20 +51,8 @@ def build(events: int = 5) -> Any:
     return m
 
 
-def solve(m: Any) -> ib.Solution:
-    return ib.solve(m)
-
-
-def report(m: Any) -> None:
+if __name__ == "__main__":
+    m = build()
+    print(ib.solve(m))
     m.fs.plant.reactor.report()
     print(f"Coil area: {m.fs.plant.reactor.area.value:.3g} m²")
-
-
-def main() -> None:
-    m = build()
-    print(solve(m))
-    report(m)
-
-
-if __name__ == "__main__":
-    main()

@@ -60,21 +60,9 @@ def build(events: int = 5) -> Any:
     return m
 
 
-def solve(m: Any) -> ib.Solution:
-    return ib.solve(m)
-
-
-def report(m: Any) -> None:
+if __name__ == "__main__":
+    m = build()
+    print(ib.solve(m))
     m.fs.cstr.report()
     m.fs.plant.feed.report()
     m.fs.plant.report()
-
-
-def main() -> None:
-    m = build()
-    print(solve(m))
-    report(m)
-
-
-if __name__ == "__main__":
-    main()

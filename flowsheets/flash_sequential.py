@@ -39,21 +39,9 @@ def build(events: int = 5) -> Any:
     return m
 
 
-def solve(m: Any) -> ib.Solution:
+if __name__ == "__main__":
+    m = build()
     m.fs.flash.initialize(solver=ib.nlp_solver(), outlvl=idaes.logger.WARNING)
-    return ib.solve_sequentially(m)
-
-
-def report(m: Any) -> None:
+    print(ib.solve_sequentially(m))
     m.fs.plant.feed.report()
     m.fs.plant.report()
-
-
-def main() -> None:
-    m = build()
-    print(solve(m))
-    report(m)
-
-
-if __name__ == "__main__":
-    main()

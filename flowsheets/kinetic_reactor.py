@@ -52,19 +52,7 @@ def build(events: int = 8) -> Any:
     return m
 
 
-def solve(m: Any) -> ib.Solution:
-    return ib.solve(m)
-
-
-def report(m: Any) -> None:
-    m.fs.plant.report()
-
-
-def main() -> None:
-    m = build()
-    print(solve(m))
-    report(m)
-
-
 if __name__ == "__main__":
-    main()
+    m = build()
+    print(ib.solve(m))
+    m.fs.plant.report()

@@ -71,21 +71,9 @@ def build(nonlinear: bool = False, events: int | None = None, formulation: str =
     return m
 
 
-def solve(m: Any) -> ib.Solution:
-    return ib.solve(m)
-
-
-def report(m: Any) -> None:
-    m.fs.plant.report()
-    m.fs.plant.reactor_2.report()
-
-
-def main() -> None:
+if __name__ == "__main__":
     for nonlinear in (False, True):
         m = build(nonlinear)
-        print(solve(m))
-        report(m)
-
-
-if __name__ == "__main__":
-    main()
+        print(ib.solve(m))
+        m.fs.plant.report()
+        m.fs.plant.reactor_2.report()

@@ -44,21 +44,9 @@ def build(events: int = 7, floor_load: float = 3.5) -> Any:
     return m
 
 
-def solve(m: Any) -> ib.Solution:
-    return ib.solve(m)
-
-
-def report(m: Any) -> None:
+if __name__ == "__main__":
+    m = build()
+    print(ib.solve(m))
     m.fs.plant.report()
     print(f"Capital: {pyo.value(m.fs.costing.total_capital_cost):,.0f} USD")
     print(f"Annualised cost: {pyo.value(m.fs.costing.total_annualized_cost):,.0f} USD a year")
-
-
-def main() -> None:
-    m = build()
-    print(solve(m))
-    report(m)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,4 +1,4 @@
-import importlib
+import runpy
 
 import pyomo.environ as pyo
 import pytest
@@ -25,7 +25,7 @@ def test_every_script_is_listed():
 
 @pytest.mark.parametrize("name", PRINTS)
 def test_the_script_runs(name, capsys):
-    importlib.import_module(f"flowsheets.{name}").main()
+    runpy.run_path(str(ROOT / "flowsheets" / f"{name}.py"), run_name="__main__")
     printed = " ".join(capsys.readouterr().out.split())
     assert all(" ".join(text.split()) in printed for text in PRINTS[name]), printed
 
