@@ -14,6 +14,7 @@ from idaes_batch.search.models.event_model import plants_in
 from idaes_batch.unit_models import edits
 from idaes_batch.unit_models.as_built import Edits
 from idaes_batch.unit_models.base import BlockError
+from idaes_batch.unit_models.costed import follow_costing
 from idaes_batch.unit_models.flowsheet import BatchFlowsheetData
 from idaes_batch.unit_models.wiring import check_arcs
 
@@ -105,6 +106,7 @@ def checked_plant(block: Any) -> Any:
         edits.check_followed(plant)
         plant.check_connected()
         check_arcs(plant)
+    follow_costing(model)
     for arc in model.component_data_objects(Arc, active=True):
         raise BlockError(
             f"Solvers would ignore {arc.name}. Apply TransformationFactory('network.expand_arcs') to the model."
