@@ -10,7 +10,9 @@ from idaes_batch.errors import InputError
 from idaes_batch.files import FilePath, read_text, write_file
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.keys import plant_keys
+from idaes_batch.plant.records import MisplacedError, plain_keys
 from idaes_batch.plant.sheets import is_workbook, read_sheets, write_sheets
+from idaes_batch.plant.spelling import plain_spaces
 from idaes_batch.plant.tables import COLUMNS, plant_from_tables, plant_tables
 
 
@@ -47,7 +49,10 @@ def _exact(value: Any) -> Any:
 def _read_toml(path: FilePath) -> dict[str, Any]:
     text = read_text(path)
     try:
-        return tomllib.loads(text)
+        # Text pasted from a page or a document has spaces that TOML forbids. Names lose them in any case.
+        return plain_keys(tomllib.loads(plain_spaces(text)))
+    except MisplacedError as error:
+        raise InputError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path}: is not valid TOML: {error}. Mend that line: text and names with spaces need quotes, "

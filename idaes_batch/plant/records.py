@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Real
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
@@ -60,11 +60,16 @@ def _whole(value: Any) -> int:
 def as_name(value: Any) -> str:
     if not isinstance(value, str):
         raise ValueError(f"must be a name in quotes, not {value!r}")
-    if not value.strip():
+    if not plain_name(value):
         raise ValueError("is an empty name. Give it some text")
-    if re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", value):
+    if re.search(r"[\x00-\x08\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", value):
         raise ValueError(f"the name {value!r} holds a control character. Remove it")
     return plain_name(value)
+
+
+def as_choice(value: Any) -> Any:
+    """One of a few fixed words, in any case."""
+    return plain_name(value).lower() if isinstance(value, str) else value
 
 
 _AnyNumber = Annotated[float, BeforeValidator(as_number)]
@@ -94,6 +99,31 @@ class Record(BaseModel):
                 if key not in keys and key not in cls.model_fields:
                     raise ValueError(f"unknown key {key!r}. {suggest(key, keys)}")
         return data
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fold_choices(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            for name, field in cls.model_fields.items():
+                choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+                if choices and isinstance(data.get(name), str) and as_choice(data[name]) in choices:
+                    data = {**data, name: as_choice(data[name])}
+        return data
+
+
+def plain_keys(data: Any, *place: str | int) -> Any:
+    """A parsed file, without the stray spaces in its keys."""
+    if isinstance(data, list):
+        return [plain_keys(member, *place, position) for position, member in enumerate(data)]
+    if not isinstance(data, dict):
+        return data
+    table = {}
+    for key, value in data.items():
+        name = plain_name(key)
+        if name in table:
+            raise MisplacedError(place, f"has {name!r} twice, spelt with other spaces or accents. Keep one")
+        table[name] = plain_keys(value, *place, name)
+    return table
 
 
 def key_path(parts: Iterable[str | int]) -> str:

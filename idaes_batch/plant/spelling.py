@@ -7,15 +7,24 @@ import unicodedata
 _UNLIMITED = ("unlimited", "inf", "+inf", "infinite", "infinity", "no limit", "∞")
 
 
+def plain_spaces(text: str) -> str:
+    """One kind of space, and none that cannot be seen."""
+    return re.sub("[\u200b\ufeff]", "", re.sub("[\u00a0\u2000-\u200a\u202f\u3000]", " ", text))
+
+
+def plain_text(text: str) -> str:
+    """Line breaks stay, so that 20 above 100 in one cell is never taken for 20 100."""
+    return plain_spaces(unicodedata.normalize("NFC", text)).strip()
+
+
 def plain_name(text: str) -> str:
-    """Names that look alike are alike: one form of each accent, one kind of space, and none at the ends."""
-    spaced = re.sub("[\u00a0\u2000-\u200a\u202f\u3000]", " ", unicodedata.normalize("NFC", text))
-    return re.sub("[\u200b\ufeff]", "", spaced).strip()
+    """Names that look alike are alike: one form of each accent, one line, one kind of space, and none at the ends."""
+    return re.sub(r"[ \t\n\v\r]+", lambda gap: " " if gap[0].strip(" ") else gap[0], plain_text(text))
 
 
 def heading_key(text: object) -> str:
     """A heading without its case, accents, spacing, or a unit in brackets."""
-    letters = unicodedata.normalize("NFKD", re.sub(r"[(\[].*[)\]]\s*$", "", str(text))).casefold()
+    letters = unicodedata.normalize("NFKD", re.sub(r"[(\[].*[)\]]$", "", plain_name(str(text)))).casefold()
     return re.sub(r"[\W_]+", "_", "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf"))).strip("_")
 
 
@@ -42,6 +51,14 @@ def parse_number(text: str, mark: str | None = None) -> float:
     if value is None:
         raise ValueError(f"must be a number, not {text!r}. Write it without a unit")
     return value / share
+
+
+def is_number_text(text: str) -> bool:
+    try:
+        parse_number(text, ".")
+    except ValueError:
+        return False
+    return True
 
 
 def _bare(text: str) -> str:

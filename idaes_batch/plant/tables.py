@@ -168,7 +168,7 @@ class _Reader:
             if "value" in row.cells:
                 value = row.number("value") if key in ("format", "horizon", "capital_factor") else row.text("value")
                 path = ["measures", key.removesuffix("_unit")] if key.endswith("_unit") else [key]
-                self._put(path, str(value).lower() if key == "objective" else value, row.place("value"))
+                self._put(path, value, row.place("value"))
 
     def _read_share(self, row: Row) -> None:
         task, material = row.text("task"), self._known(row, "material", "materials")[-1]

@@ -54,7 +54,7 @@ def read_workbook(path: FilePath, plant: Plant | None) -> tuple[dict[str, Any], 
         for row in (row for row in tables["summary"] if "value" in row.cells):
             key = heading_key(row.text("key"))
             if key == "message":
-                document["messages"].append(row.text("value"))
+                document["messages"].append(row.lines("value"))
             elif key in ("status", *_FIGURES):
                 document[key] = row.number("value") if key in _FIGURES else heading_key(row.text("value"))
         document |= {name: [_cells(row, name, plant) for row in tables[name]] for name in solution_file.TABLES}
