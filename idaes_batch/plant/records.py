@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Real
@@ -68,8 +69,8 @@ def as_name(value: Any) -> str:
 
 
 def as_choice(value: Any) -> Any:
-    """One of a few fixed words, in any case."""
-    return plain_name(value).lower() if isinstance(value, str) else value
+    """One of a few fixed words, in any case or width."""
+    return unicodedata.normalize("NFKC", plain_name(value)).lower() if isinstance(value, str) else value
 
 
 _AnyNumber = Annotated[float, BeforeValidator(as_number)]

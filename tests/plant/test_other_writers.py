@@ -256,7 +256,7 @@ def test_two_lines_are_not_one_number(book):
         ib.read_plant(book(materials=feed("20\n100")))
 
 
-@pytest.mark.parametrize("word", ["PROFIT", "Profit\u00a0", " profit"])
+@pytest.mark.parametrize("word", ["PROFIT", "Profit\u00a0", " profit", "ｐｒｏｆｉｔ"])
 def test_the_objective_in_any_case(book, toml, clean, word):
     assert toml(TOML.replace("profit", word)) == clean
     assert ib.read_plant(book(plant=[["key", "value"], ["Horizon (h)\u00a0", 8], ["objective\u00a0", word]])) == clean
