@@ -39,6 +39,11 @@ def sweep(
     Cases run on ``executor``, or in ``workers`` local processes. One that fails is a row with its reason. The ``csv``
     file is rewritten, and ``progress`` is called with the table, after each. Ctrl-C returns the rows that are done.
     """
+    if not isinstance(plant, Plant):
+        raise InputError(
+            f"sweep takes a Plant, not {type(plant).__name__}. Give a Plant, such as read_plant(path). "
+            "For a Pyomo model, use mutable Params with a plain loop or IDAES's SequentialSweepRunner."
+        )
     check_options(time_limit, None, None, gap)
     values = _checked_values(vary)
     paths = [resolve(plant, key) for key in values]

@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 from distributed import LocalCluster
+from pyomo.environ import ConcreteModel
 
 import idaes_batch as ib
 from idaes_batch.studies import sweep as module
@@ -123,3 +124,9 @@ def test_bad_usage(tmp_path, options, fragment):
     ib.write_plant(PLANT, tmp_path / "plant.toml")
     result = run("sweep", tmp_path / "plant.toml", *options)
     assert (result.exit_code, fragment in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("given", [ConcreteModel(), "plant.toml", None])
+def test_only_a_plant_can_be_swept(given):
+    with pytest.raises(ib.InputError, match=r"Give a Plant.*mutable Params.*SequentialSweepRunner"):
+        ib.sweep(given, {"horizon": [8]})
