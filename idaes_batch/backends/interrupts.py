@@ -7,23 +7,36 @@ from contextlib import contextmanager
 from typing import Any
 
 
-class _Requests(threading.local):
+class _Requests:
     def __init__(self) -> None:
         self.made = False
         self.cancels: list[Callable[[], Any]] = []
 
+    def make(self) -> None:
+        self.made = True
+        for cancel in tuple(self.cancels):
+            cancel()
 
-_requests = _Requests()
+
+class _PerThread(threading.local):
+    def __init__(self) -> None:
+        self.requests = _Requests()
+
+
+_thread = _PerThread()
 
 
 def stop_requested() -> bool:
-    return _requests.made
+    return _thread.requests.made
 
 
 def request_stop(*_: Any) -> None:
-    _requests.made = True
-    for cancel in _requests.cancels:
-        cancel()
+    _thread.requests.make()
+
+
+def stopper() -> Callable[[], None]:
+    """A function with which any thread can ask the calling one to stop."""
+    return _thread.requests.make
 
 
 @contextmanager
@@ -40,13 +53,13 @@ def catching_interrupts() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, previous)
-        _requests.made = False
+        _thread.requests.made = False
 
 
 @contextmanager
 def cancelled_by_stop(cancel: Callable[[], Any]) -> Iterator[None]:
-    _requests.cancels.append(cancel)
+    _thread.requests.cancels.append(cancel)
     try:
         yield
     finally:
-        _requests.cancels.pop()
+        _thread.requests.cancels.pop()

@@ -1,16 +1,15 @@
 """One case of a sweep, and a way to run it in a process of its own."""
 
 import pickle
-import subprocess
-import sys
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any
 
 from idaes_batch.errors import InputError
 from idaes_batch.plant.data import Plant
-from idaes_batch.search.running.processes import private_output, start_python
+from idaes_batch.search.running.helper import Helper, pipes_to_parent
 from idaes_batch.solving.api import solve
 
 
@@ -33,7 +32,7 @@ class SeparateProcesses(ThreadPoolExecutor):
 
     def __init__(self, workers: int) -> None:
         super().__init__(workers)
-        self._processes: list[subprocess.Popen[bytes]] = []
+        self._processes: set[Helper] = set()
         self._is_closed = False
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **options: Any) -> Future[Any]:
@@ -41,32 +40,36 @@ class SeparateProcesses(ThreadPoolExecutor):
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._is_closed = cancel_futures
-        for process in self._processes if cancel_futures else ():
-            process.kill()
+        for process in self._processes.copy() if cancel_futures else ():
+            process.end()
         super().shutdown(wait, cancel_futures=cancel_futures)
 
     def _call(self, job: bytes) -> Any:
-        with start_python(__name__) as process:
-            self._processes.append(process)
-            if self._is_closed:
-                process.kill()
-            answer = process.communicate(job)[0]
-        if process.returncode or not answer:
-            ending = (
-                f"was killed by signal {-process.returncode}" if process.returncode < 0 else "ended without a result"
-            )
-            raise ChildProcessError(f"its process {ending}")
-        result, failure = pickle.loads(answer)
+        process, answer = Helper(__name__), None
+        self._processes.add(process)
+        try:
+            with suppress(EOFError, OSError), process.incoming, process.outgoing:
+                if not self._is_closed:
+                    process.outgoing.send_bytes(job)
+                    answer = process.receive()
+            if answer is None:
+                code = 0 if self._is_closed else process.wait()
+                ending = f"was killed by signal {-code}" if code < 0 else "ended without a result"
+                raise ChildProcessError(f"its process {ending}")
+        finally:
+            process.end()
+            self._processes.discard(process)
+        result, failure = answer
         if failure:
             raise RuntimeError(failure)
         return result
 
 
 def main() -> None:
-    with private_output() as channel:
-        warnings.simplefilter("ignore")
-        function, args, options = pickle.load(sys.stdin.buffer)
-        try:
-            pickle.dump((function(*args, **options), None), channel)
-        except Exception as error:
-            pickle.dump((None, f"{type(error).__name__}: {error}"), channel)
+    incoming, outgoing = pipes_to_parent()
+    warnings.simplefilter("ignore")
+    try:
+        function, args, options = incoming.recv()
+        outgoing.send((function(*args, **options), None))
+    except Exception as error:
+        outgoing.send((None, f"{type(error).__name__}: {error}"))

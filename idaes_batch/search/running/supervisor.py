@@ -1,10 +1,8 @@
 """The search for a plant. Its lanes are processes, so that the time limit holds whatever a solver does."""
 
 import math
-import os
 import pickle
 import queue
-import signal
 import threading
 import time
 import warnings
@@ -18,7 +16,8 @@ from idaes_batch.results.solution import Solution, relative_gap
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Awaited, Board, Bounded, Found, Job, Settings
 from idaes_batch.search.conclusion import conclude
-from idaes_batch.search.running.processes import start_python
+from idaes_batch.search.running.helper import STOP, Helper
+from idaes_batch.search.running.programs import owning_solver_programs
 
 
 class Progress(NamedTuple):
@@ -61,10 +60,7 @@ def search(
     board = Board(job, settings, report)
     board.started = max(began, board.started - tuning.PREPARING_SHARE * settings.time_limit)
     if in_process:
-        from idaes_batch.search.running import lanes as known
-
-        for lane in lanes:
-            getattr(known, lane)(board)
+        _run_here(board, lanes)
         notes = []
     else:
         notes = _supervise(board, lanes, report)
@@ -79,6 +75,21 @@ def search(
         )
     solution.messages += notes
     return solution
+
+
+def _run_here(board: Board, lanes: list[str]) -> None:
+    from pyomo.common.errors import ApplicationError
+
+    from idaes_batch.search.running import lanes as known
+
+    with owning_solver_programs():
+        try:
+            for lane in lanes:
+                getattr(known, lane)(board)
+        except ApplicationError:
+            # Pyomo takes a solver program that was stopped for one that has failed.
+            if not stop_requested():
+                raise
 
 
 def _supervise(board: Board, lanes: list[str], report: Callable[[], None]) -> list[str]:
@@ -136,7 +147,7 @@ class _Worker:
     """A lane's process, with a thread for each of its pipes so that neither side can block the other."""
 
     def __init__(self, job: tuple[Any, ...], inbox: "queue.Queue[tuple[_Worker, Any]]") -> None:
-        self.process: Any = start_python("idaes_batch.search.running.worker")
+        self.process = Helper("idaes_batch.search.running.worker")
         self.outbox: queue.Queue[Any] = queue.Queue()
         self.outbox.put(job)
         self._threads = [
@@ -147,24 +158,23 @@ class _Worker:
             thread.start()
 
     def _write(self) -> None:
-        with suppress(OSError), self.process.stdin as pipe:
+        with suppress(OSError), self.process.outgoing as pipe:
             while (message := self.outbox.get()) is not None:
-                pickle.dump(message, pipe)
-                pipe.flush()
+                pipe.send(message)
 
     def _read(self, inbox: "queue.Queue[tuple[_Worker, Any]]") -> None:
-        with suppress(EOFError, OSError, pickle.UnpicklingError), self.process.stdout as pipe:
+        with suppress(EOFError, OSError, pickle.UnpicklingError), self.process.incoming:
             while True:
-                inbox.put((self, pickle.load(pipe)))
+                inbox.put((self, self.process.receive()))
         inbox.put((self, None))
 
     def interrupt(self) -> None:
-        if os.name == "posix":
-            self.process.send_signal(signal.SIGINT)
+        self.outbox.put(STOP)
+        # The message reaches neither a solver that holds the GIL nor a solver program.
+        self.process.interrupt()
 
     def end(self) -> None:
-        self.process.kill()
-        self.process.wait()
+        self.process.end()
         self.outbox.put(None)
         for thread in self._threads:
             thread.join(timeout=1)

@@ -1,55 +1,61 @@
-"""A search process. Its job and the others' news come on standard input; its own news goes to standard output."""
+"""A search process. Its job, the others' news and any request to stop come from its parent, which gets its news."""
 
 import gc
 import os
-import pickle
 import signal
-import sys
 import threading
 import time
 import traceback
 import warnings
-from typing import BinaryIO
+from collections.abc import Callable
+from typing import Any
 
-from idaes_batch.backends.interrupts import request_stop
+from idaes_batch.backends.interrupts import request_stop, stop_requested, stopper
 from idaes_batch.backends.matrix import use_one_thread
 from idaes_batch.errors import InputError
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, News, Refused
 from idaes_batch.search.running import lanes
-from idaes_batch.search.running.processes import private_output
+from idaes_batch.search.running.helper import STOP, pipes_to_parent
 
 
 def main() -> None:
-    channel = private_output()
+    incoming, outgoing = pipes_to_parent()
     warnings.simplefilter("ignore")
     gc.freeze()
     gc.set_threshold(tuning.OBJECTS_BETWEEN_COLLECTIONS)
     signal.signal(signal.SIGINT, request_stop)
+    # Solvers report from threads of their own.
+    sending = threading.Lock()
 
     def send(message: News | str) -> None:
-        pickle.dump(message, channel)
-        channel.flush()
+        with sending:
+            outgoing.send(message)
 
     try:
-        lane, seed, job, settings, began = pickle.load(sys.stdin.buffer)
+        lane, seed, job, settings, began = incoming.recv()
         board = Board(job, settings, send, seed)
         board.started -= time.time() - began
-        threading.Thread(target=_listen, args=(sys.stdin.buffer, board), daemon=True).start()
+        threading.Thread(target=_listen, args=(incoming, board, stopper()), daemon=True).start()
         use_one_thread()
         getattr(lanes, lane)(board)
     except InputError as error:
         send(Refused(str(error)))
     except Exception:
-        send(traceback.format_exc())
-    # The listener holds standard input's lock, which an orderly shutdown would wait for.
+        # Pyomo takes a solver program that was stopped for one that has failed.
+        if not stop_requested():
+            send(traceback.format_exc())
+    # An orderly shutdown would take time, and wait for the solvers' threads.
     os._exit(0)
 
 
-def _listen(source: BinaryIO, board: Board) -> None:
+def _listen(incoming: Any, board: Board, stop: Callable[[], None]) -> None:
     try:
         while True:
-            board.take(pickle.load(source))
+            if (message := incoming.recv()) == STOP:
+                stop()
+            else:
+                board.take(message)
     finally:
         # The pipe has closed: the search is over, or its parent has died.
         os._exit(0)
