@@ -7,6 +7,8 @@ from typing import Any
 import pyomo.environ as pyo
 from idaes.core.solvers import get_solver
 
+from idaes_batch.backends.solver_call import solve_unloaded, solver_failure
+from idaes_batch.backends.solver_table import check_not_refused
 from idaes_batch.backends.solvers import is_available, load_results, quiet_pyomo
 from idaes_batch.errors import InputError
 
@@ -33,10 +35,14 @@ def solve_nlp(model: Any, solver: str | None) -> str | None:
     """Load the solution. Returns why not, if there is none."""
     default = nlp_solver() if solver in (None, "pounce") else None
     name = solver or str(default)
+    check_not_refused(name, "Use 'ipopt' or 'pounce', or name none.")
     if name not in pyo.SolverFactory or not is_available(name):
         raise InputError(f"solver: {name!r} is not installed. Install it, or name none.")
     with quiet_pyomo():
-        results = get_solver(name).solve(model, load_solutions=False)
+        try:
+            results = solve_unloaded(get_solver(name), model)
+        except Exception as error:
+            raise solver_failure(name, error) from error
         if not pyo.check_optimal_termination(results):
             return f"{name} ended with '{results.solver.termination_condition}'"
         load_results(model, results)

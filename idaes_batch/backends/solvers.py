@@ -1,34 +1,56 @@
 """The one place that hands a Pyomo model to a solver, through IDAES's ``get_solver``."""
 
-import logging
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+import time
+import warnings
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from idaes.core.solvers import get_solver
-from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.opt import TerminationCondition as Ending
 
-from idaes_batch.backends.interrupts import cancelled_by_stop, request_stop
+from idaes_batch.backends.interrupts import stop_requested
+from idaes_batch.backends.objectives import (
+    active_objective,
+    minimised_value,
+    minimising,
+    open_variables,
+    unbounded_error,
+)
+from idaes_batch.backends.solver_call import LINEAR_SOLVER, NONLINEAR_SOLVER, call_solver, quiet_pyomo
+from idaes_batch.backends.solver_replies import (
+    MAYBE_UNBOUNDED,
+    NO_OPTIMUM,
+    can_prove,
+    current_point,
+    load_point,
+    load_results,
+    proven_bound,
+    restore_point,
+)
+from idaes_batch.backends.solver_table import CONTINUOUS_ONLY, SOLVERS, check_not_refused, traits_of
 from idaes_batch.errors import InputError, suggest
 
-LINEAR_SOLVER = "highs"
-NONLINEAR_SOLVER = "scip_direct"
+__all__ = [
+    "LINEAR_SOLVER",
+    "NONLINEAR_SOLVER",
+    "Outcome",
+    "active_objective",
+    "check_solver_fits",
+    "is_available",
+    "is_linear",
+    "is_stock_solver",
+    "load_results",
+    "minimised_value",
+    "quiet_pyomo",
+    "run_solver",
+    "usable_solver",
+]
 
-_LINEAR_ONLY = ("highs", "cbc", "glpk")
-_CONTINUOUS_ONLY = ("ipopt", "pounce", "conopt", "clp", "petsc", "k_aug")
-# Any other solver's "optimal" on a nonlinear model may be a local one, and proves nothing.
-_GLOBAL = ("scip", "baron", "couenne", "maingo", "gurobi_direct_minlp")
-_GAP_OPTIONS = {
-    "highs": "mip_rel_gap",
-    "scip": "limits/gap",
-    "gurobi": "MIPGap",
-    "cbc": "ratioGap",
-    "glpk": "mipgap",
-    "xpress": "miprelstop",
-}
+_USE_DEFAULTS = "Use 'highs' or 'scip'."
 
 
 class Outcome(NamedTuple):
@@ -38,16 +60,32 @@ class Outcome(NamedTuple):
     bound: float
 
 
+_NOTHING = Outcome(False, -math.inf)
+
+
 def usable_solver(name: str) -> str:
     """The name under which the solver is available here. Raises ``InputError`` if it is not."""
-    if any(kind in name for kind in _CONTINUOUS_ONLY):
-        raise InputError(f"solver: {name!r} cannot handle the yes/no decisions of a schedule. Use 'highs' or 'scip'.")
-    # The pip package brings SCIP as a library, not as a program.
-    name = NONLINEAR_SOLVER if name == "scip" else name
+    if any(kind in name for kind in CONTINUOUS_ONLY):
+        raise InputError(f"solver: {name!r} cannot handle the yes/no decisions of a schedule. {_USE_DEFAULTS}")
+    check_not_refused(name, _USE_DEFAULTS)
+    # The pip packages bring SCIP and CPLEX as libraries, not as programs.
+    if name == "scip":
+        name = NONLINEAR_SOLVER
+    elif name == "cplex" and not is_available(name) and is_available("cplex_direct"):
+        name = "cplex_direct"
     if name not in pyo.SolverFactory:
-        raise InputError(f"solver: unknown solver {name!r}. {suggest(name, ['highs', 'scip', *pyo.SolverFactory])}")
+        raise InputError(f"solver: unknown solver {name!r}. {suggest(name, ['highs', 'scip', *SOLVERS])}")
     if not is_available(name):
-        raise InputError(f"solver: {name!r} is not installed. Install it, or name no solver to use HiGHS and SCIP.")
+        raise InputError(
+            f"solver: {name!r} is not installed, or has no valid licence. "
+            "Install it, or name no solver to use HiGHS and SCIP."
+        )
+    if name not in SOLVERS:
+        warnings.warn(
+            f"solver: the options and statuses of {name!r} are not known here. It is not told the gap, may miss the "
+            "time limit, and proves no bound and no infeasibility. For those, use 'highs' or 'scip'.",
+            stacklevel=3,
+        )
     return name
 
 
@@ -55,14 +93,9 @@ def is_available(name: str) -> bool:
     with quiet_pyomo():
         try:
             return bool(get_solver(name).available(exception_flag=False))
-        except (ImportError, RuntimeError, TypeError, ValueError):
+        except Exception:
+            # Each interface has errors of its own for a missing program, library or licence.
             return False
-
-
-def load_results(block: Any, results: Any) -> None:
-    """Also for a block that is not a whole model, and for a point that is not optimal."""
-    results.solver.status = pyo.SolverStatus.ok
-    ModelSolutions(block).load_from(results)
 
 
 def is_stock_solver(name: str) -> bool:
@@ -78,99 +111,100 @@ def is_linear(model: Any) -> bool:
 
 
 def check_solver_fits(name: str | None, linear: bool) -> None:
-    if name and not linear and any(kind in name for kind in _LINEAR_ONLY):
+    if name and not linear and traits_of(name).nonlinear == "refused":
         raise InputError(
             f"solver: {name!r} solves linear models only, and this one is not. Use 'scip', or name no solver."
         )
 
 
-def active_objective(model: Any) -> Any:
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1:
-        raise InputError(
-            f"The model needs one active objective, and has {len(objectives)}. "
-            "For example: m.objective = pyo.Objective(expr=m.fs.plant.total_cost)."
-        )
-    return objectives[0]
-
-
-def minimised_value(model: Any) -> float:
-    objective = active_objective(model)
-    return float(objective.sense * pyo.value(objective))
-
-
 def run_solver(
-    model: Any, name: str | None, seconds: float, gap: float, *, warm: bool = False, strict: bool = False
+    model: Any,
+    name: str | None,
+    seconds: float,
+    gap: float,
+    *,
+    warm: bool = False,
+    strict: bool = False,
+    proves: bool = False,
 ) -> Outcome:
-    """Solve once, and load the best point if there is one. ``strict`` tightens the solver's tolerances."""
+    """Solve, and load the best point if there is one. An unbounded model raises ``InputError``.
+
+    ``strict`` tightens the solver's tolerances. ``proves`` cross-checks a bound of HiGHS that will be published.
+    """
     linear = is_linear(model)
     check_solver_fits(name, linear)
-    name = name or (LINEAR_SOLVER if linear else NONLINEAR_SOLVER)
-    # Options stick to a solver object, so each solve gets its own.
-    solver = get_solver(name, options=_options(name, gap, strict))
-    if warm and "warmstart_discrete_vars" in getattr(solver, "config", ()):
-        solver.config.warmstart_discrete_vars = True
-        for variable in model.component_data_objects(pyo.Var):
-            if variable.is_integer() and variable.value is None:
-                variable.set_value(variable.lb or 0)
-    with quiet_pyomo(), _cancellable(solver, name):
-        try:
-            results = solver.solve(model, load_solutions=False, timelimit=max(seconds, 0.05))
-        except NotImplementedError as error:
-            raise InputError(f"{name} cannot take this model ({error}). Use solve_sequentially.") from None
-        ending = results.solver.termination_condition
-        found = len(results.solution) > 0 and ending not in (Ending.infeasible, Ending.unbounded, Ending.error)
-        if found:
-            load_results(model, results)
-    if ending == Ending.userInterrupt or "interrupted" in str(getattr(results.solver, "termination_message", "")):
-        request_stop()
-    if ending == Ending.unbounded:
-        raise InputError("The objective has no limit. Check the bounds of the variables that you added.")
-    if not linear and not any(kind in name for kind in _GLOBAL):
-        return Outcome(found, -math.inf)
-    if ending in (Ending.infeasible, Ending.infeasibleOrUnbounded):
-        return Outcome(False, math.inf)
-    sense = active_objective(model).sense
-    bound = results.problem.lower_bound if sense == pyo.minimize else results.problem.upper_bound
-    if isinstance(bound, int | float) and math.isfinite(bound):
-        return Outcome(found, float(sense * bound))
-    return Outcome(found, minimised_value(model) if found and ending == Ending.optimal else -math.inf)
+    name = NONLINEAR_SOLVER if name == "scip" else name or (LINEAR_SOLVER if linear else NONLINEAR_SOLVER)
+    check_not_refused(name, _USE_DEFAULTS)
+    traits = traits_of(name)
+    job = _Job(model, name, gap, strict, linear, time.monotonic() + seconds)
+    ending, outcome = job.solve(seconds, warm=warm)
+    spent = seconds - job.left()
+    short = min(spent, 2) + 0.2
+    # HiGHS's presolve has been seen to cut off an optimum, so "infeasible" must come out again without it.
+    checked = traits.no_presolve if proves else {}
+    if ending == Ending.infeasible and checked:
+        if stop_requested():
+            return _NOTHING
+        ending, outcome = job.solve(max(job.left(), short), checked)
+    elif ending == Ending.optimal and checked and math.isfinite(outcome.bound):
+        return _try_to_beat(job, outcome, short)
+    # Some solvers say plain "infeasible" of an unbounded model too.
+    if ending in MAYBE_UNBOUNDED or (outcome.bound == math.inf and open_variables(model)):
+        return _infeasible_or_unbounded(job, ending, max(job.left(), short), checked)
+    return outcome
 
 
-def _options(name: str, gap: float, strict: bool) -> dict[str, Any]:
-    options: dict[str, Any] = {option: gap for kind, option in _GAP_OPTIONS.items() if kind in name}
-    if "highs" in name:
-        options["mip_abs_gap"] = 1e-10
-        if strict:
-            options |= {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
-    if "scip" in name:
-        # Its log fills a pipe that nobody reads, and then it hangs.
-        options["display/verblevel"] = 0
-        if strict:
-            options["numerics/feastol"] = 1e-8
-    return options
+@dataclass(frozen=True)
+class _Job:
+    model: Any
+    name: str
+    gap: float
+    strict: bool
+    linear: bool
+    deadline: float
+
+    def left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def solve(
+        self, seconds: float, extra: Mapping[str, Any] | None = None, *, warm: bool = False
+    ) -> tuple[Ending, Outcome]:
+        traits = traits_of(self.name)
+        options = {**traits.options, **(traits.strict_options if self.strict else {}), **(extra or {})}
+        if traits.gap_option:
+            options[traits.gap_option] = self.gap
+        with minimising(self.model) if traits.minimises_only else nullcontext():
+            reply = call_solver(self.model, self.name, seconds, options, warm)
+            found = load_point(self.model, reply, traits)
+            bound = proven_bound(self.model, reply, traits, linear=self.linear, found=found, gap=self.gap)
+        return reply.ending, Outcome(found, bound)
 
 
-def _cancellable(solver: Any, name: str) -> Any:
-    """SCIP watches for Ctrl-C itself. HiGHS must be told, and Pyomo offers no public way to do so."""
-    if name != LINEAR_SOLVER:
-        return nullcontext()
+def _try_to_beat(job: _Job, outcome: Outcome, seconds: float) -> Outcome:
+    """A short run without presolve looks for a point below the bound, as in ``Matrix.prove``."""
+    traits = traits_of(job.name)
+    claimed = outcome.bound - 1e-6 * (1 + abs(outcome.bound))
+    before = current_point(job.model)
+    # The cutoff is a limit on a minimum.
+    with minimising(job.model):
+        _, check = job.solve(seconds, {**traits.no_presolve, str(traits.cutoff_option): claimed})
+    if check.found and (value := minimised_value(job.model)) < claimed:
+        return Outcome(True, min(check.bound, value))
+    restore_point(before)
+    return outcome
 
-    def cancel() -> None:
-        highs = getattr(solver, "_solver_model", None)
-        if highs is not None:
-            highs.cancelSolve()
 
-    return cancelled_by_stop(cancel)
-
-
-@contextmanager
-def quiet_pyomo() -> Iterator[None]:
-    """Pyomo warns of statuses, such as a time limit, that are ordinary outcomes here."""
-    logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
+def _infeasible_or_unbounded(job: _Job, claim: Ending, seconds: float, extra: Mapping[str, Any]) -> Outcome:
+    """Without its objective the model cannot be unbounded, so a second solve tells the two apart."""
+    if stop_requested():
+        return _NOTHING
+    before = current_point(job.model)
+    with minimising(job.model, 0.0):
+        ending, outcome = job.solve(seconds, extra)
+    restore_point(before)
+    if ending in NO_OPTIMUM:
+        return Outcome(False, math.inf) if can_prove(traits_of(job.name), job.linear) else _NOTHING
+    # A linear objective of bounded variables has a limit, whatever the solver says.
+    if outcome.found and claim in MAYBE_UNBOUNDED and (not job.linear or open_variables(job.model)):
+        raise unbounded_error(job.model)
+    return _NOTHING
