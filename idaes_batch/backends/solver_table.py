@@ -103,16 +103,16 @@ _XPRESS = Traits(
     time_option="timelimit",
     # Its cutoffs skip slightly better points, and the bound does not allow for that.
     options={"miprelcutoff": 0.0, "mipaddcutoff": 0.0},
-    strict_options={"miptol": 1e-8, "feastol": 1e-8},
+    # In this order, as the second may not be below the first.
+    strict_options={"feastol": 1e-8, "miptol": 1e-8},
+    # Pyomo calls a time-out with a point "other".
+    stops=(Ending.other,),
 )
-# The older interface calls a time-out with a point "other".
-_OLD_XPRESS = replace(_XPRESS, stops=(Ending.other,))
 
 SOLVERS: dict[str, Traits] = {
     "highs": _HIGHS,
     "appsi_highs": replace(_HIGHS, sure_points=False),
     "scip_direct": _SCIP,
-    "scip_persistent": _SCIP,
     "glpk": _GLPK,
     "cbc": _CBC,
     "appsi_cbc": _CBC,
@@ -120,20 +120,31 @@ SOLVERS: dict[str, Traits] = {
     "gurobi_direct": _GUROBI,
     "gurobi_persistent": _GUROBI,
     "gurobi_direct_v2": _GUROBI,
-    "gurobi_persistent_v2": _GUROBI,
     "appsi_gurobi": _GUROBI,
     "gurobi_direct_minlp": replace(_GUROBI, nonlinear="global"),
     "cplex": replace(_CPLEX, bound="gap"),
     "cplex_direct": _CPLEX,
     "cplex_persistent": _CPLEX,
     "appsi_cplex": _CPLEX,
-    "xpress": _OLD_XPRESS,
-    "xpress_direct": _OLD_XPRESS,
-    "xpress_persistent": _OLD_XPRESS,
-    "xpress_direct_v2": _XPRESS,
-    "xpress_persistent_v2": _XPRESS,
+    "xpress": _XPRESS,
+    "xpress_direct": _XPRESS,
+    "xpress_persistent": _XPRESS,
     "baron": Traits("reported", "global", gap_option="EpsR", time_option="MaxTime", options={"EpsA": 1e-9}),
     "appsi_maingo": Traits("reported", "global", gap_option="epsilonR", options={"epsilonA": 1e-9}),
+}
+
+# With these, HiGHS solves a model's linear relaxation.
+RELAXATION_OPTIONS = {"solve_relaxation": True, "presolve": "off"}
+
+# Names that are run through another interface to the same solver.
+ALIASES = {
+    # The pip package brings SCIP as a library, not as a program.
+    "scip": "scip_direct",
+    # These cannot read the units of measurement in a flowsheet's expressions.
+    "scip_persistent": "scip_direct",
+    "gurobi_persistent_v2": "gurobi_direct_v2",
+    "xpress_direct_v2": "xpress_direct",
+    "xpress_persistent_v2": "xpress_direct",
 }
 
 # How Gurobi, CPLEX and Xpress say that a model is too large for the licence, in lower case.

@@ -31,7 +31,14 @@ from idaes_batch.backends.solver_replies import (
     proven_bound,
     restore_point,
 )
-from idaes_batch.backends.solver_table import CONTINUOUS_ONLY, SOLVERS, check_not_refused, traits_of
+from idaes_batch.backends.solver_table import (
+    ALIASES,
+    CONTINUOUS_ONLY,
+    RELAXATION_OPTIONS,
+    SOLVERS,
+    check_not_refused,
+    traits_of,
+)
 from idaes_batch.errors import InputError, suggest
 
 __all__ = [
@@ -68,10 +75,9 @@ def usable_solver(name: str) -> str:
     if any(kind in name for kind in CONTINUOUS_ONLY):
         raise InputError(f"solver: {name!r} cannot handle the yes/no decisions of a schedule. {_USE_DEFAULTS}")
     check_not_refused(name, _USE_DEFAULTS)
-    # The pip packages bring SCIP and CPLEX as libraries, not as programs.
-    if name == "scip":
-        name = NONLINEAR_SOLVER
-    elif name == "cplex" and not is_available(name) and is_available("cplex_direct"):
+    name = ALIASES.get(name, name)
+    # The pip package brings CPLEX as a library, not as a program.
+    if name == "cplex" and not is_available(name) and is_available("cplex_direct"):
         name = "cplex_direct"
     if name not in pyo.SolverFactory:
         raise InputError(f"solver: unknown solver {name!r}. {suggest(name, ['highs', 'scip', *SOLVERS])}")
@@ -133,7 +139,7 @@ def run_solver(
     """
     linear = is_linear(model)
     check_solver_fits(name, linear)
-    name = NONLINEAR_SOLVER if name == "scip" else name or (LINEAR_SOLVER if linear else NONLINEAR_SOLVER)
+    name = ALIASES.get(name, name) if name else (LINEAR_SOLVER if linear else NONLINEAR_SOLVER)
     check_not_refused(name, _USE_DEFAULTS)
     traits = traits_of(name)
     job = _Job(model, name, gap, strict, linear, time.monotonic() + seconds)
@@ -148,7 +154,7 @@ def run_solver(
         ending, outcome = job.solve(max(job.left(), short), checked)
     elif ending == Ending.optimal and checked and math.isfinite(outcome.bound):
         return _try_to_beat(job, outcome, short)
-    # Some solvers say plain "infeasible" of an unbounded model too.
+    # SCIP has been seen to say plain "infeasible" of an unbounded model.
     if ending in MAYBE_UNBOUNDED or (outcome.bound == math.inf and open_variables(model)):
         return _infeasible_or_unbounded(job, ending, max(job.left(), short), checked)
     return outcome
@@ -204,7 +210,11 @@ def _infeasible_or_unbounded(job: _Job, claim: Ending, seconds: float, extra: Ma
     restore_point(before)
     if ending in NO_OPTIMUM:
         return Outcome(False, math.inf) if can_prove(traits_of(job.name), job.linear) else _NOTHING
-    # A linear objective of bounded variables has a limit, whatever the solver says.
-    if outcome.found and claim in MAYBE_UNBOUNDED and (not job.linear or open_variables(job.model)):
+    if not outcome.found:
+        return _NOTHING
+    if job.linear:
+        # The solver may have erred either way. A feasible linear model is unbounded just if its relaxation is.
+        claim = call_solver(job.model, LINEAR_SOLVER, max(job.left(), 1), RELAXATION_OPTIONS).ending
+    if claim in MAYBE_UNBOUNDED:
         raise unbounded_error(job.model)
     return _NOTHING

@@ -9,10 +9,10 @@ import pyomo.environ as pyo
 import pytest
 
 import idaes_batch as ib
-from idaes_batch.backends.solver_table import SOLVERS
+from idaes_batch.backends.solver_table import ALIASES, SOLVERS
 from idaes_batch.backends.solvers import is_available, minimised_value, run_solver, usable_solver
 from tests.backends.models import knapsack, market_split, oversized, with_open_profit
-from tests.support import example
+from tests.support import line
 
 available = cache(is_available)
 
@@ -20,7 +20,7 @@ available = cache(is_available)
 @pytest.fixture(params=SOLVERS)
 def solver(request):
     name = request.param
-    if not available(name):
+    if not available(ALIASES.get(name, name)):
         required = name in ("glpk", "cbc") and os.environ.get("REQUIRE_SOLVERS")
         (pytest.fail if required else pytest.skip)(f"needs {name}")
     return name
@@ -37,6 +37,12 @@ def test_the_optimum_and_its_bound(solver):
         assert found
         assert (minimised_value(m), bound) == pytest.approx((-61, -61))
         assert list(m.component_objects(pyo.Objective)) == [m.goal]
+
+
+@only(*SOLVERS, *ALIASES)
+def test_a_flowsheet_with_its_units(solver):
+    found, bound = run_solver(ib.build_model(line(), 3), solver, 10, 0, strict=True)
+    assert (found, bound) == (True, pytest.approx(-10))
 
 
 def test_a_wide_gap_gives_no_false_bound(solver):
@@ -82,7 +88,7 @@ def test_the_gap_reaches_the_solver(solver):
     assert -2e5 < bound <= -100100 + 1e-3
 
 
-@only("gurobi", "gurobi_direct", "gurobi_direct_v2", "cplex_direct", "xpress_direct", "xpress_direct_v2")
+@only("gurobi", "gurobi_direct", "gurobi_direct_v2", "cplex_direct", "xpress_direct")
 def test_a_size_limited_licence(solver):
     try:
         outcome = run_solver(oversized(), solver, 10, 0)
@@ -106,7 +112,7 @@ def test_cplex_is_the_library_if_there_is_no_program(solver):
     assert usable_solver("cplex") == ("cplex" if available("cplex") else solver)
 
 
-@only("glpk", "cbc", "cplex_persistent")
+@only("glpk", "cbc")
 def test_a_plant(solver):
-    solution = ib.solve(example("bmfix"), events=5, solver=solver, workers=1)
-    assert solution.objective == pytest.approx(195.6)
+    solution = ib.solve(line(), events=5, solver=solver, workers=1)
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(30))

@@ -3,13 +3,13 @@
 import math
 import os
 import sys
+import tempfile
 import time
 
 import psutil
 import pyomo.environ as pyo
 import pytest
 from idaes.core.solvers import get_solver
-from pyomo.common.tempfiles import TempfileManager
 from pyomo.opt import TerminationCondition as Ending
 from pyomo.solvers.plugins.solvers.ASL import ASL
 
@@ -62,7 +62,7 @@ def test_an_unknown_program_is_stopped_at_the_limit(register, tmp_path, monkeypa
     program = script(tmp_path / "slow", f'[ "$1" = -v ] && echo 1.0 && exit\necho $$ > {tmp_path}/pid\nexec sleep 30')
     register(lambda **_: ASL(executable=program, options={"solver": program}))
     (tmp_path / "files").mkdir()
-    monkeypatch.setattr(TempfileManager, "tempdir", str(tmp_path / "files"))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "files"))
     began = time.monotonic()
     assert run_solver(knapsack(), "homemade", 0.1, 0) == (False, -math.inf)
     assert time.monotonic() - began < 10
@@ -87,7 +87,7 @@ def test_the_limits_reach_a_program_and_its_crash_is_named(name, record, lines, 
         return solver
 
     monkeypatch.setattr(solver_call, "get_solver", with_program)
-    with pytest.raises(ib.InputError, match=f"'{name}' failed on this model"):
+    with pytest.raises(ib.InputError, match=f"'{name}' failed on this model .*did not exit normally"):
         run_solver(knapsack(), name, 7, 0.25)
     assert [line for line in lines if line not in (tmp_path / "input").read_text()] == []
 
@@ -108,10 +108,21 @@ def test_the_cross_check_undoes_a_faulty_presolve(monkeypatch, sense, most, fals
     assert minimised_value(m) == pytest.approx(-61)
 
 
-@pytest.mark.parametrize(
-    "endings", [[Ending.infeasible], [Ending.infeasibleOrUnbounded, Ending.maxTimeLimit]], ids=["wrong", "unsettled"]
-)
-def test_an_unbounded_model_is_never_infeasible(monkeypatch, endings):
+def saying_first(monkeypatch, *endings):
     replies = [Reply(ending) for ending in endings]
     monkeypatch.setattr(solvers, "call_solver", lambda *given: replies.pop(0) if replies else call_solver(*given))
+
+
+def test_an_unbounded_model_is_never_infeasible(monkeypatch):
+    saying_first(monkeypatch, Ending.infeasible)
+    with pytest.raises(ib.InputError, match="unbounded"):
+        run_solver(with_open_profit(knapsack()), None, 5, 0)
+    saying_first(monkeypatch, Ending.infeasibleOrUnbounded, Ending.maxTimeLimit)
     assert run_solver(with_open_profit(knapsack()), None, 5, 0) == (False, -math.inf)
+
+
+def test_a_bounded_model_is_never_unbounded(monkeypatch):
+    m = with_open_profit(knapsack())
+    m.market = pyo.Constraint(expr=m.sold <= 3)
+    saying_first(monkeypatch, Ending.infeasibleOrUnbounded)
+    assert run_solver(m, None, 5, 0) == (False, -math.inf)
