@@ -119,7 +119,7 @@ SOLVERS: dict[str, Traits] = {
     "gurobi": replace(_GUROBI, bound="gap"),
     "gurobi_direct": _GUROBI,
     "gurobi_persistent": _GUROBI,
-    "gurobi_direct_v2": _GUROBI,
+    "gurobi_direct_v2": replace(_GUROBI, nonlinear="refused"),
     "appsi_gurobi": _GUROBI,
     "gurobi_direct_minlp": replace(_GUROBI, nonlinear="global"),
     "cplex": replace(_CPLEX, bound="gap"),
@@ -142,7 +142,7 @@ ALIASES = {
     "scip": "scip_direct",
     # These cannot read the units of measurement in a flowsheet's expressions.
     "scip_persistent": "scip_direct",
-    "gurobi_persistent_v2": "gurobi_direct_v2",
+    "gurobi_persistent_v2": "gurobi_persistent",
     "xpress_direct_v2": "xpress_direct",
     "xpress_persistent_v2": "xpress_direct",
 }
