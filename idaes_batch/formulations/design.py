@@ -72,7 +72,10 @@ def define_processing_times(unit: Any) -> None:
         unit.curved_time = pyo.Var(
             list(curved),
             unit.steps,
-            bounds=lambda _, i, n: (0, curved[i].longest - curved[i].duration.fixed),
+            bounds=lambda _, i, n: (
+                0,
+                curved[i].duration.coefficient * curved[i].most ** curved[i].duration.exponent * hour,
+            ),
             units=hour,
         )
         exact, secant = {}, {}

@@ -25,7 +25,7 @@ def build_material(node: Any) -> None:
         rows(node, "arrives_once", ((k, sum(node.arrives[k, :]) == 1) for k in node.arrivals))
     if node.orders:
         orders = node.orders
-        node.collected = pyo.Var(list(orders), node.events, bounds=lambda _, k, n: (0, orders[k].amount), units=kg)
+        node.collected = pyo.Var(list(orders), node.events, bounds=lambda _, k, n: (0, orders[k].amount * kg), units=kg)
         node.collects = pyo.Var(list(orders), node.events, domain=pyo.Binary, doc="The events that serve an order")
         total = {k: sum(node.collected[k, :]) for k in orders}
         wanted = {k: order.amount * kg for k, order in orders.items()}

@@ -10,6 +10,7 @@ from idaes_batch.errors import InputError
 from idaes_batch.files import FilePath, read_text, write_file
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.keys import plant_keys
+from idaes_batch.plant.modelled import ModelledPlant
 from idaes_batch.plant.records import MisplacedError, plain_keys
 from idaes_batch.plant.sheets import is_workbook, read_sheets, write_sheets
 from idaes_batch.plant.spelling import plain_spaces
@@ -31,6 +32,11 @@ def read_plant(path: FilePath) -> Plant:
 def write_plant(plant: Plant, path: FilePath) -> None:
     """Write a plant as .toml or .xlsx, by the path's ending. Reading the file gives an equal plant."""
     suffix = Path(path).suffix.lower()
+    if isinstance(plant, ModelledPlant):
+        raise InputError(
+            f"{path}: this plant has batch times or costs from your own model, which no file can hold. "
+            "Write m.fs.plant.declared_plant(), which lacks them."
+        )
     if suffix == ".toml":
         write_file(path, tomli_w.dumps(plant_keys(plant)))
     elif suffix == ".xlsx":

@@ -11,7 +11,7 @@ from pydantic import BaseModel, create_model, field_validator
 from idaes_batch.errors import InputError
 from idaes_batch.files import FilePath, read_text
 from idaes_batch.plant.data import FORMAT, check_format
-from idaes_batch.plant.records import Name, Number, Record, Whole, plain_errors
+from idaes_batch.plant.records import Name, Number, Record, Whole, as_choice, plain_errors, plain_keys
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
 
 if TYPE_CHECKING:
@@ -36,6 +36,7 @@ class _Head(BaseModel):
     storage: list[dict[str, Any]] = []
 
     _check_format = field_validator("format")(check_format)
+    _fold_status = field_validator("status", mode="before")(as_choice)
 
 
 def to_json(solution: Solution) -> str:
@@ -65,7 +66,7 @@ def read_json(path: FilePath) -> tuple[dict[str, Any], Schedule]:
 def parse(document: Any) -> tuple[dict[str, Any], Schedule]:
     """The keywords of a ``Solution``, and its schedule."""
     with plain_errors():
-        head = _Head.model_validate(document)
+        head = _Head.model_validate(plain_keys(document))
     tables = {}
     for name, row in TABLES.items():
         record = _record_type(row)

@@ -4,6 +4,7 @@ import math
 import sys
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
@@ -16,6 +17,7 @@ from idaes_batch.results.solution import Solution
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Job, Settings
 from idaes_batch.search.running.processes import usable_cores
+from idaes_batch.search.running.programs import owning_solver_programs
 from idaes_batch.search.running.supervisor import Progress, search
 
 FORMULATION_NAMES = ("default", "lin-floudas")
@@ -91,7 +93,9 @@ def _solve_blocks(problem: Any, settings: Settings, progress: Callable[[Progress
     from idaes_batch.solving import user_models
 
     route = user_models.solve_model if is_model else user_models.search_event_count
-    return route(problem, settings, progress)
+    # Only a named solver can be a program.
+    with owning_solver_programs() if settings.solver else nullcontext():
+        return route(problem, settings, progress)
 
 
 def check_options(time_limit: Any, events: Any, formulation: Any, gap: Any, workers: Any = None) -> None:

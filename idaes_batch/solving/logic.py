@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
 from pyomo.core.plugins.transform.logical_to_linear import update_boolean_vars_from_binary
 from pyomo.gdp import Disjunct, Disjunction, GDP_Error
 
@@ -50,8 +51,11 @@ def algebraic(block: Any) -> Iterator[Any]:
 
 def first_broken_logic(model: Any) -> Any:
     """The first logical constraint or disjunction that the present values do not meet, or None."""
-    for rule in model.component_data_objects(pyo.LogicalConstraint, active=True):
-        if not pyo.value(rule.expr, exception=False):
+    rules = list(model.component_data_objects(pyo.LogicalConstraint, active=True))
+    if rules:
+        update_boolean_vars_from_binary(model)
+    for rule in rules:
+        if any(x.value is None for x in identify_variables(rule.expr)) or not pyo.value(rule.expr):
             return rule
     for choice in model.component_data_objects(Disjunction, active=True):
         chosen = [disjunct for disjunct in choice.disjuncts if disjunct.indicator_var.value]

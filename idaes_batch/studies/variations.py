@@ -23,7 +23,6 @@ def all_keys(value: Any) -> Any:
 
 def resolve(plant: Plant, key: str) -> Path:
     """The steps of a key such as ``units."Unit 2".size`` or ``orders[0].amount``. Names need no quotes."""
-    _check_is_plant(plant)
     table, rest = all_keys(plant), key.strip()
     path: Path = []
     while rest:
@@ -45,16 +44,6 @@ def resolve(plant: Plant, key: str) -> Path:
     if not path:
         raise InputError("vary: the key is empty. Give one such as horizon or materials.NAME.demand.")
     return path
-
-
-def _check_is_plant(plant: object) -> None:
-    if hasattr(plant, "component_data_objects"):
-        raise InputError(
-            "sweep varies the keys of a Plant, but got a Pyomo model. Pass a Plant, or give the model mutable Params "
-            "and call solve in a loop, or through IDAES's SequentialSweepRunner."
-        )
-    if not isinstance(plant, Plant):
-        raise InputError(f"sweep needs a Plant, not {type(plant).__name__}. Use read_plant(path) or Plant(...).")
 
 
 def varied(plant: Plant, changes: list[tuple[Path, Any]]) -> Plant:

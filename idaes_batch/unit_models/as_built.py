@@ -59,8 +59,13 @@ class Part(NamedTuple):
     key: Any
 
     @property
+    def is_in_model(self) -> bool:
+        whole = self.component.parent_component()
+        return whole is not None and whole.parent_block() is not None
+
+    @property
     def name(self) -> str:
-        if self.component.parent_block() is not None:
+        if self.is_in_model:
             return str(self.component.name)
         return f"{self.owner.name}.{self.family}" + ("" if self.key is None else f"[{self.key}]")
 
@@ -109,7 +114,7 @@ class AsBuilt:
 
     def replaced(self) -> Iterator[Part]:
         """Those that were taken out of the model, while our equations still use them."""
-        return (part for part in (*self.expressions, *self.variables) if part.component.parent_block() is None)
+        return (part for part in (*self.expressions, *self.variables) if not part.is_in_model)
 
 
 # The relaxation of a curve is built switched off.

@@ -32,6 +32,7 @@ _DIMENSIONS = {
     **dict.fromkeys(("cost", "tasks.*.cost", "changeovers.*.cost"), _MONEY),
     **dict.fromkeys(("materials.*.inflow", "materials.*.outflow"), (-1, 1, 0, 0)),
     **dict.fromkeys(("utilities.*.limit", "tasks.*.uses.*"), (0, 0, 0, 1)),
+    **dict.fromkeys(("capital_factor", "min_fill", "tasks.*.inputs.*", "tasks.*.outputs.*"), _SHARE),
     "utilities.*.price": (-1, 0, 1, -1),
 }
 _LAWS = ("cost", "tasks.*.cost", "tasks.*.duration", "tasks.*.uses.*")
@@ -121,7 +122,10 @@ class _Converter:
             }
         if isinstance(value, list | tuple):
             return [self.plain(part, (*place, k), f"{key}.*") for k, part in enumerate(value)]
-        return self._number(value, place, key, _DIMENSIONS.get(key, _SHARE)) if is_pyomo(value) else value
+        if not is_pyomo(value):
+            return value
+        # At a key that takes no quantity, the record's own check names the fault.
+        return self._number(value, place, key, _DIMENSIONS[key]) if key in _DIMENSIONS else value
 
     def _law(self, law: Any, place: Place, key: str) -> Any:
         parts = {"fixed": law} if is_pyomo(law) else dict(law)

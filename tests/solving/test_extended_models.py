@@ -45,7 +45,7 @@ def test_an_edit_of_the_plants_totals_outlasts_connect():
     m = reactors()
     m.fs.plant.operating_cost.set_value(m.fs.plant.operating_cost.expr - 200 * m.fs.plant.B.exists)
     m.fs.plant.connect()
-    solved(m, 130)
+    solved(m, 10 + 580 / 3 + 40 - 200)
 
 
 def test_a_subclass_sets_its_times_and_costs(tmp_path):

@@ -115,7 +115,7 @@ def test_a_changed_param_makes_the_result_stale_and_a_bad_one_is_named():
     copy = reactors(m, product={"demand": m.demand}).clone()
     ib.solve(m)
     m.demand = 0.9
-    with pytest.raises(ib.InputError, match="demand. Solve the model again"):
+    with pytest.raises(ib.InputError, match=r"demand\. Solve the model again"):
         m.fs.plant.solution()
     m.demand = -1
     with pytest.raises(ib.InputError, match=r"materials\.Product\.demand: is negative"):

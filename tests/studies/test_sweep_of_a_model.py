@@ -6,5 +6,5 @@ from tests.support import example
 
 
 def test_sweep_refuses_a_model():
-    with pytest.raises(InputError, match=r"got a Pyomo model.*mutable Params.*SequentialSweepRunner"):
+    with pytest.raises(InputError, match=r"not ConcreteModel.*mutable Params.*SequentialSweepRunner"):
         ib.sweep(ib.build_model(example("bmfix"), 2), {"horizon": [12]})

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError
 from pyomo.core.expr import identify_variables
 
 from idaes_batch.backends.compiled_model import CompiledModel
@@ -72,8 +73,13 @@ def refuse_if_unphysical(model: Any) -> None:
 def run_model(model: Any, solver: Solver, seconds: float, gap: float, **options: Any) -> Outcome:
     if isinstance(solver, CompiledModel):
         return solver.run(seconds, gap, **options)
-    options.pop("proves", None)  # PROVES
-    return run_solver(model, solver, seconds, gap, **options)
+    try:
+        return run_solver(model, solver, seconds, gap, **options)
+    except ApplicationError:
+        # Pyomo takes a solver program that was stopped for one that has failed.
+        if not stop_requested():
+            raise
+        return Outcome(False, -math.inf)
 
 
 def solve_event_model(model: Any, solver: Solver, seconds: float, gap: float, *, warm: bool = False) -> Outcome:

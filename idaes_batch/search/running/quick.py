@@ -12,6 +12,7 @@ from idaes_batch.search.builders.sequencing import sequencing
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.annealing import annealing
 from idaes_batch.search.methods import Steps, take_turns
+from idaes_batch.search.plan import capacity_plan
 
 QUICK_STRATEGIES: dict[Steps, float] = {
     from_demand: 1,
@@ -26,5 +27,7 @@ QUICK_STRATEGIES: dict[Steps, float] = {
 
 def quick_search(plant: Plant, seconds: float, *, any_schedule: bool = False, gap: float = 1e-4) -> Solution:
     board = Board(Job.of(plant), Settings(seconds, gap, any_schedule=any_schedule))
+    if not any_schedule:
+        capacity_plan(board)
     take_turns(board, {from_demand: 1, annealing: 1} if is_demand_led(board) else QUICK_STRATEGIES)
     return conclude(board)

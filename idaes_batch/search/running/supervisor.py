@@ -78,18 +78,11 @@ def search(
 
 
 def _run_here(board: Board, lanes: list[str]) -> None:
-    from pyomo.common.errors import ApplicationError
-
     from idaes_batch.search.running import lanes as known
 
     with owning_solver_programs():
-        try:
-            for lane in lanes:
-                getattr(known, lane)(board)
-        except ApplicationError:
-            # Pyomo takes a solver program that was stopped for one that has failed.
-            if not stop_requested():
-                raise
+        for lane in lanes:
+            getattr(known, lane)(board)
 
 
 def _supervise(board: Board, lanes: list[str], report: Callable[[], None]) -> list[str]:

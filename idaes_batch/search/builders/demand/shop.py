@@ -213,7 +213,7 @@ class Shop:
                 least = max(least, (min(m.least * m.recipe.outputs[name] for m in makers) - room) / share)
                 task.lead_time = max(task.lead_time, min(maker.lead_time for maker in makers))
         task.lead_time += min(way.operation.duration(way.most) for way in task.ways)
-        if least <= most + CRUMB:
+        if any(max(way.least, least) <= min(way.most, most) + CRUMB for way in task.ways):
             task.least, task.most = least, most
 
     def _wants(self) -> dict[str, list[Want]]:
