@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.plant.data import Plant
+from idaes_batch.problem.clamping import clamp
+from idaes_batch.problem.clamping.clamps import Clamps
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.event_assignment import assign_events
@@ -46,18 +48,29 @@ class Settings:
 
 
 class Job(NamedTuple):
-    """A plant, the same in the search's own units, and that compiled. Methods read ``problem``."""
+    """A plant, the same clamped and in the search's own units, and that compiled. Methods read ``problem``."""
 
     plant: Plant
     scale: Scale
     scaled: Plant
     problem: Problem
+    clamps: Clamps = Clamps()
 
     @classmethod
     def of(cls, plant: Plant) -> "Job":
-        scale = Scale.of(plant)
-        scaled = scale.shrink(plant)
-        return cls(plant, scale, scaled, compile_plant(scaled))
+        clamped, clamps = clamp(plant)
+        scale = Scale.of(clamped)
+        scaled = scale.shrink(clamped)
+        return cls(plant, scale, scaled, compile_plant(scaled), clamps)
+
+    def objective(self, value: float) -> float:
+        """A value or bound of the search, as an objective of the user's plant."""
+        offset = {"cost": self.clamps.offset, "profit": -self.clamps.offset, "makespan": 0.0}[self.plant.objective]
+        return self.scale.objective(self.plant) * value + offset + 0.0
+
+    def restore(self, schedule: Schedule) -> Schedule:
+        """A schedule of the search, as one of the user's plant."""
+        return self.clamps.restore(self.plant, tidy(self.clamps.plant or self.plant, self.scale.restore(schedule)))
 
 
 class Found(NamedTuple):
@@ -228,7 +241,9 @@ class Board:
                     self.improved_at = self.elapsed()
                 self.best = news
             elif isinstance(news, Bounded):
-                self._bounds.append(news)
+                # A false bound would end the search too soon.
+                if not self.job.clamps.doubts:
+                    self._bounds.append(news)
             elif isinstance(news, Remark):
                 self.remarks.append(news.text)
             elif isinstance(news, Refused):

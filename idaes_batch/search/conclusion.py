@@ -5,33 +5,85 @@ from collections.abc import Iterator
 
 from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
+from idaes_batch.problem.clamping.spans import listed, wide_costs
 from idaes_batch.problem.operations import unit_operations
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution, Status
-from idaes_batch.results.tidy import tidy
-from idaes_batch.search.board import Board
+from idaes_batch.search.board import NOISE, Board, Job, within_gap
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import verify
 
 
 def conclude(board: Board) -> Solution:
-    plant, scale = board.job.plant, board.job.scale
-    factor, best, events = scale.objective(plant), board.best, board.settings.events
-    bound = factor * board.bound + 0.0 if math.isfinite(board.bound) else None
+    job, best = board.job, board.best
     if best is None:
-        if board.is_infeasible:
-            return Solution("infeasible", None, None, events, board.remarks or ["The plant has no schedule."], plant)
-        if events is not None and board.bound_for(events) == math.inf:
-            reason = f"No schedule fits in {events} event points. Give more, or leave their number to the search."
-        else:
-            reason = "No schedule was found in the time given, though none was ruled out. Try a longer time limit."
-        return Solution("no_solution", None, bound, events, [*board.remarks, reason], plant)
+        return _without_schedule(board)
+    doubts, schedule = _doubts(board), job.restore(best.schedule)
+    objective = objective_value(job.plant, schedule)
+    pays_more = bool(job.clamps.lowered) and not _is_close(job, objective, job.objective(best.value), 0.0)
+
+    def is_proven(bound: float) -> bool:
+        """In the search's plant, and then at the true prices and with the true horizon."""
+        if doubts or not board.meets(bound):
+            return False
+        return job.clamps.plant in (None, job.plant) or _is_close(job, objective, _true(job, bound), board.settings.gap)
+
     status: Status = "feasible"
-    if board.meets(board.bound):
+    if is_proven(board.bound):
         status = "optimal"
-    elif board.meets(board.bound_for(best.events)):
+    elif is_proven(board.bound_for(best.events)):
         status = "optimal_for_events"
-    return verified_solution(plant, tidy(plant, scale.restore(best.schedule)), status, bound, best.events)
+    solution = verified_solution(job.plant, schedule, status, None if doubts else _bound(board), best.events)
+    solution.messages += doubts
+    if pays_more and status == "feasible":
+        solution.messages.append(
+            f"{listed(job.clamps.lowered)}: so far above the other costs that the search used less. The schedule "
+            "still pays some of it, and is not proven optimal at the true price. Give a realistic number."
+        )
+    return solution
+
+
+def _without_schedule(board: Board) -> Solution:
+    plant, clamps, events = board.job.plant, board.job.clamps, board.settings.events
+    doubts, remarks = _doubts(board), board.remarks
+    if clamps.ceiling < math.inf:
+        doubts.append(
+            f"horizon: so long that only the first {clamps.ceiling:g} {plant.measures.time} were searched. "
+            "Give a realistic horizon."
+        )
+    if board.is_infeasible and clamps.ceiling == math.inf:
+        return Solution("infeasible", None, None, events, remarks or ["The plant has no schedule."], plant)
+    if board.is_infeasible:
+        reason = f"No schedule ends within {clamps.ceiling:g} {plant.measures.time}; a longer one was not ruled out."
+    elif events is not None and board.bound_for(events) == math.inf:
+        reason = f"No schedule fits in {events} event points. Give more, or leave their number to the search."
+    else:
+        reason = "No schedule was found in the time given, though none was ruled out. Try a longer time limit."
+    return Solution("no_solution", None, None if doubts else _bound(board), events, [*remarks, reason, *doubts], plant)
+
+
+def _bound(board: Board) -> float | None:
+    return _true(board.job, board.bound) if math.isfinite(board.bound) else None
+
+
+def _true(job: Job, bound: float) -> float:
+    """A bound of the search, as one on the user's plant."""
+    if job.plant.objective == "makespan":
+        return min(job.objective(bound), job.clamps.ceiling)
+    return (-1 if job.plant.objective == "profit" else 1) * job.clamps.cost_bound(job.scale.money * bound) + 0.0
+
+
+def _doubts(board: Board) -> list[str]:
+    """Why no bound of this search can be trusted."""
+    job = board.job
+    if job.plant.objective == "makespan":
+        return list(job.clamps.doubts)
+    return [*job.clamps.doubts, *wide_costs(job.clamps, job.scale.money * board.value if board.best else 0.0)]
+
+
+def _is_close(job: Job, objective: float, bound: float, gap: float) -> bool:
+    factor = job.scale.objective(job.plant)
+    return within_gap(objective / factor, bound / factor + NOISE, gap)
 
 
 def verified_solution(plant: Plant, schedule: Schedule, status: Status, bound: float | None, events: int) -> Solution:

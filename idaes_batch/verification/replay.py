@@ -10,6 +10,10 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Batch, Schedule, Storage
 
 RELATIVE_TOLERANCE = 1e-6
+# A stock, arrival or delivery widens the tolerance only up to this many times what batches move.
+_LARGEST_RATIO = 1e3
+# An instant is at most this share of the longest batch, however large the sizes and the horizon.
+_INSTANT_SHARE = 1e-3
 
 
 class Level(NamedTuple):
@@ -42,30 +46,49 @@ def batch_transfers(plant: Plant, batch: Batch) -> Iterator[tuple[str, float, fl
         yield material, time, share * batch.amount
 
 
+def _added(total: tuple[float, float], changes: list[float]) -> tuple[float, float]:
+    """A running sum and what rounding has left out of it, so that small changes to a huge stock are not lost."""
+    if total[0] == math.inf or not any(changes):
+        return total
+    terms = [*total, *changes]
+    rounded = math.fsum(terms)
+    return rounded, math.fsum([*terms, -rounded])
+
+
 class Replay:
     """The schedule must name only what the plant has."""
 
     def __init__(self, plant: Plant, schedule: Schedule) -> None:
         self.plant = plant
         self.schedule = schedule
-        self.instant = time_tolerance(plant)
         self.units = plant.each_unit()
+        longest = max((batch.end - batch.start for batch in schedule.batches), default=0.0)
+        self.instant = min(time_tolerance(plant), _INSTANT_SHARE * longest if longest > 0 else math.inf)
         self.sizes = schedule.sizes()
         self.transfers: dict[str, list[tuple[float, float]]] = defaultdict(list)
         for batch in schedule.batches:
             for material, time, change in batch_transfers(plant, batch):
                 self.transfers[material].append((time, change))
+        self._by_batches = {name: max(abs(change) for _, change in own) for name, own in self.transfers.items()}
         for arrival in plant.arrivals:
             self.transfers[arrival.material].append((arrival.time, arrival.amount))
         for delivery in schedule.deliveries:
             self.transfers[delivery.material].append((delivery.time, -delivery.amount))
 
     def amount_tolerance(self, material: str) -> float:
-        """Relative to the material's own transfers, so that a trace ingredient is checked as closely as a bulk one."""
+        """Relative to the material's own transfers, so that a trace ingredient is checked as closely as a bulk one.
+
+        A huge stock, arrival or sale must not hide what a batch lacks, or has no room for.
+        """
         data = self.plant.materials[material]
         flows = [data.inflow * self.plant.horizon, data.outflow * self.plant.horizon]
-        largest = max(flows + [abs(change) for _, change in self.transfers[material]])
-        return RELATIVE_TOLERANCE * largest + (0 if data.is_endless else 1e-12 * data.initial)
+        amounts = [abs(change) for _, change in self.transfers[material] if change]
+        initial = 0.0 if data.is_endless else data.initial
+        moved = max(*flows, self._by_batches.get(material, 0.0)) or min(amounts, default=0.0)
+        if not moved:
+            return min(1e-12 * initial, 4 * math.ulp(initial))
+        most = _LARGEST_RATIO * moved
+        return RELATIVE_TOLERANCE * min(max(flows + amounts), most) + 1e-12 * min(initial, most)
 
     def lasts_to_horizon(self, period: Storage) -> bool:
         return period.end >= self.plant.horizon - self.instant
@@ -77,20 +100,20 @@ class Replay:
         changes += [(time, change, 0.0) for time, change in self.transfers[material]]
         for start, end, size in self._vessel_periods(material):
             changes += [(start, 0.0, size)] + ([(end, 0.0, -size)] if end < math.inf else [])
-        stock, room, previous = data.initial, self.plant.free_room(material), 0.0
+        stock, room, previous = (data.initial, 0.0), (self.plant.free_room(material), 0.0), 0.0
         levels = []
         for time, group in self._instants(changes):
-            before = stock + (data.inflow - data.outflow) * (time - previous)
-            stock = before + math.fsum(change[1] for change in group)
-            room_before, room = room, room + math.fsum(change[2] for change in group)
-            levels.append(Level(time, before, stock, room_before, room))
+            before = _added(stock, [(data.inflow - data.outflow) * (time - previous)])
+            stock = _added(before, [change[1] for change in group])
+            room_before, room = room, _added(room, [change[2] for change in group])
+            levels.append(Level(time, before[0], stock[0], room_before[0], room[0]))
             previous = time
         return levels
 
     def final_stock(self, material: str) -> float:
         data = self.plant.materials[material]
         steady = (data.inflow - data.outflow) * self.plant.horizon
-        return data.initial + steady + math.fsum(change for _, change in self.transfers[material])
+        return math.fsum([data.initial, steady, *(change for _, change in self.transfers[material])])
 
     def rates(self, utility: str) -> list[tuple[float, float]]:
         """(time, total rate from then on) for each instant at which the rate changes."""

@@ -1,6 +1,7 @@
 """Random plants against an independent model. ``--plants 500`` is the long mode."""
 
 import math
+import random
 
 import pyomo.environ as pyo
 import pytest
@@ -21,6 +22,7 @@ from idaes_batch.search.running.quick import quick_search
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
 from tests.differential.plants import curved_plants, order_books, paper_plants, whole_time_plants
+from tests.differential.plenty import plants_with_plenty
 from tests.differential.reference import optimum
 from tests.support import plant_of
 
@@ -102,6 +104,33 @@ def test_the_search_matches_the_reference(for_each, plants):
             assert bound <= minimised(plant, best) + slack(plant, best)
 
     for_each(plants(), check)
+
+
+def test_rows_of_nines_change_nothing(for_each):
+    def check(pair):
+        plant, best = plant_of(pair.large), optimum(pair.plain)
+        if best is None and pair.needs_schedule:
+            return
+        solution = quick_search(plant, 30)
+        assert solution.status == ("infeasible" if best is None else "optimal"), solution.messages
+        if best is not None:
+            value, bound = (minimised(plant, x) - pair.offset for x in (solution.objective, solution.bound))
+            assert value == pytest.approx(minimised(plant, best), abs=slack(plant, best))
+            assert bound <= minimised(plant, best) + slack(plant, best)
+
+    for_each(plants_with_plenty(), check)
+
+
+def test_units_of_measure_change_nothing(for_each):
+    def check(keys):
+        plant, best = plant_of(keys), optimum(keys)
+        scale = Scale(*random.Random(str(keys)).choices([1e-6, 1e-3, 1e3, 1e6], [3, 1, 1, 3], k=3))
+        solution = quick_search(scale.shrink(plant), 30)
+        assert solution.status == ("infeasible" if best is None else "optimal"), solution.messages
+        if best is not None:
+            assert scale.objective(plant) * solution.objective == pytest.approx(best, abs=slack(plant, best))
+
+    for_each(whole_time_plants(), check)
 
 
 def test_forced_batches_cut_off_no_schedule_and_are_exact_for_job_shops(for_each):

@@ -25,6 +25,8 @@ from idaes_batch.search.plan import Plan, capacity_plan
 
 # Recipe shares and rates become whole numbers in these parts.
 _PARTS = 1000
+# Larger numbers are cut off, so that sums and products fit in CP-SAT's integers. The result is only a draft.
+_LARGEST = 2**40
 
 
 @method(handles=BATCH_NETWORK - {Feature.SHARED_VESSELS})
@@ -51,6 +53,10 @@ def _can_express(problem: Problem) -> bool:
     return not sells_all
 
 
+def _whole(number: float) -> int:
+    return round(min(max(number, -_LARGEST), _LARGEST))
+
+
 class _Job(NamedTuple):
     """A batch of a task. ``places`` pairs each operation that may run it with whether it does."""
 
@@ -75,7 +81,7 @@ class _Sequence:
         smallest = min(total / count for _, count, total in plan.work)
         self.is_rounded = whole is None or whole < smallest / 500
         self.grain = smallest / 100 if whole is None or self.is_rounded else whole / math.ceil(10 * whole / smallest)
-        self.horizon = int(problem.horizon / self.tick + 1e-9)
+        self.horizon = int(min(problem.horizon / self.tick + 1e-9, _LARGEST))
         self.jobs = [job for work in self._pooled_work() for job in self._add_jobs(*work)]
         for name, unit in problem.units.items():
             self._add_unit(unit, [(job, op, on) for job in self.jobs for op, on in job.places if op.unit == name])
@@ -106,7 +112,7 @@ class _Sequence:
 
     def _add_jobs(self, operations: list[Operation], count: int, total: float) -> list[_Job]:
         cp, jobs = self.cp, []
-        most = max(round(max(map(self._most, operations)) / self.grain), 1)
+        most = max(_whole(max(map(self._most, operations)) / self.grain), 1)
         for _ in range(count):
             times = (cp.new_int_var(0, self.horizon, "") for _ in range(4))
             job = _Job([(op, cp.new_bool_var("")) for op in operations], cp.new_int_var(1, most, ""), *times)
@@ -116,7 +122,7 @@ class _Sequence:
                 for rule in self._rules(job, op):
                     rule.only_enforce_if(on)
             jobs.append(job)
-        cp.add(sum(job.amount for job in jobs) == min(round(total / self.grain), most * count))
+        cp.add(sum(job.amount for job in jobs) == min(_whole(total / self.grain), most * count))
         for first, second in pairwise(jobs):
             cp.add(first.start <= second.start)
         return jobs
@@ -125,9 +131,9 @@ class _Sequence:
         """The amount, duration and wait of a job that runs as this operation."""
         within = self.cp.add_linear_constraint
         least = max(op.least, self.problem.units[op.unit].min_fill * self.sizes[op.unit])
-        yield within(job.amount, round(least / self.grain), round(self._most(op) / self.grain))
+        yield within(job.amount, _whole(least / self.grain), _whole(self._most(op) / self.grain))
         fixed, slope = (_PARTS * part / self.tick for part in secant([op.duration], op.least, self._most(op)))
-        yield within(_PARTS * job.length - round(fixed) - round(slope * self.grain) * job.amount, 0, _PARTS - 1)
+        yield within(_PARTS * job.length - _whole(fixed) - _whole(slope * self.grain) * job.amount, 0, _PARTS - 1)
         yield within(job.discharge - job.end, 0, int(min(op.max_hold / self.tick + 1e-9, self.horizon)))
 
     def _add_unit(self, unit: Unit, jobs: list[tuple[_Job, Operation, Any]]) -> None:
@@ -138,7 +144,7 @@ class _Sequence:
         ]
         cp.add_no_overlap(stays)
         for since, to in unit.downtime:
-            opens = int(since / self.tick + 1e-9)
+            opens = int(min(since / self.tick + 1e-9, self.horizon))
             cp.add_no_overlap([*stays, cp.new_fixed_size_interval_var(opens, max(self._ticks(to) - opens, 0), "")])
         if not table or not jobs:
             return
@@ -167,14 +173,14 @@ class _Sequence:
         firm = [order for order in problem.orders if order.material == name and order.penalty is None]
         if data.is_endless or not (firm or any(share < 0 for _, share, _ in transfers)):
             return
-        changes = [(time, round(share * _PARTS) * amount) for time, share, amount in transfers]
-        changes += [(self._ticks(a.time), round(a.amount / part)) for a in problem.arrivals if a.material == name]
-        changes += [(int(order.due / self.tick + 1e-9), -round(order.amount / part)) for order in firm]
-        changes.append((0, round(data.initial / part)))
+        changes = [(time, _whole(share * _PARTS) * amount) for time, share, amount in transfers]
+        changes += [(self._ticks(a.time), _whole(a.amount / part)) for a in problem.arrivals if a.material == name]
+        changes += [(int(min(o.due / self.tick + 1e-9, self.horizon)), -_whole(o.amount / part)) for o in firm]
+        changes.append((0, _whole(data.initial / part)))
         room = problem.stocks[name].room
         room += sum(self.sizes.get(label, 0.0) for label, vessel in problem.vessels.items() if name in vessel.materials)
         slack = 2 * _PARTS if self.is_rounded else 0
-        top = 2**40 if problem.stocks[name].has_market or room / part > 2**40 else round(room / part)
+        top = _LARGEST * _PARTS if data.has_market or room / part > _LARGEST else round(room / part)
         self.cp.add_reservoir_constraint(*zip(*changes, strict=True), -slack, top + slack)
 
     def _add_utilities(self) -> None:
@@ -184,9 +190,9 @@ class _Sequence:
                 if name in op.uses:
                     fixed, slope = (_PARTS * part for part in secant([op.uses[name]], op.least, op.most))
                     intervals.append(self.cp.new_optional_interval_var(job.start, job.length, job.end, on, ""))
-                    rates.append(max(round(fixed), 0) + round(slope * self.grain) * job.amount)
+                    rates.append(max(_whole(fixed), 0) + _whole(slope * self.grain) * job.amount)
             if intervals:
-                self.cp.add_cumulative(intervals, rates, round(_PARTS * limit))
+                self.cp.add_cumulative(intervals, rates, _whole(_PARTS * limit))
 
     def draft(self, value_of: Callable[[Any], int]) -> Schedule:
         problem = self.problem

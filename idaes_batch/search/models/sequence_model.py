@@ -19,6 +19,10 @@ from idaes_batch.problem.schedule import Batch
 # Costs and rates become whole numbers in these parts. They are rounded down, so that a bound stays one.
 PARTS = 100_000
 _ROUNDING = 1e-6
+# Sums of many such numbers still fit in CP-SAT's integers.
+_MOST_PARTS = 2**44
+# A horizon with more ticks is so wide a span that no bound is taken from the plant.
+_MOST_TICKS = 2**44
 
 
 class Stay(NamedTuple):
@@ -123,10 +127,10 @@ class SequenceModel:
         return batches
 
     def _up(self, time: float) -> int:
-        return math.ceil(min(time, 2 * self.problem.horizon) / self.tick - _ROUNDING)
+        return math.ceil(min(min(time, 2 * self.problem.horizon) / self.tick, 2 * _MOST_TICKS) - _ROUNDING)
 
     def _down(self, time: float) -> int:
-        return math.floor(min(time, self.problem.horizon) / self.tick + _ROUNDING)
+        return math.floor(min(min(time, self.problem.horizon) / self.tick, _MOST_TICKS) + _ROUNDING)
 
     def _length(self, op: Operation, amount: float) -> int:
         return max(self._up(op.duration(amount)), 1)
@@ -231,11 +235,12 @@ class SequenceModel:
                     length = self._length(op, amount)
                     intervals.append(self.cp.new_optional_fixed_size_interval_var(self.starts[k], length, is_taken, ""))
                     rates.append(_parts(op.uses[name](amount)))
-            self.cp.add_cumulative(intervals, rates, math.ceil(limit * PARTS))
+            self.cp.add_cumulative(intervals, rates, min(math.ceil(limit * PARTS), _MOST_PARTS))
 
 
 def _parts(number: float) -> int:
-    return math.floor(number * PARTS + _ROUNDING)
+    """Fixed costs and rates are never negative, so cutting off a huge one keeps a bound true."""
+    return math.floor(min(max(number * PARTS + _ROUNDING, -_MOST_PARTS), _MOST_PARTS))
 
 
 def _apart(

@@ -1,0 +1,106 @@
+"""Penalties and changeover costs that are meant to forbid.
+
+Lower costs make no schedule dearer, so a bound stays one. A schedule that pays none of them costs the same in both
+plants, so if it is optimal here it is optimal there. ``conclude`` checks that, at the true prices.
+"""
+
+from collections.abc import Container, Iterator
+
+from idaes_batch.plant.data import Plant
+from idaes_batch.plant.records import key_path
+from idaes_batch.problem.clamping.clamps import PLENTY, Clamps, changed
+from idaes_batch.problem.clamping.reach import Reach
+
+# A cost forbids if it is this many times the next lower one. That step is narrowed to PLENTY.
+_FORBIDDING = 1e6
+
+Place = tuple[str | int, ...]
+
+
+def clamp_costs(reach: Reach, clamps: Clamps) -> Plant:
+    plant = reach.plant
+    costs = [entry for entry in _plain_costs(reach) if entry[0] > 0]
+    deterrents = sorted((entry for entry in _deterrents(reach) if entry[0] > 0), key=lambda entry: entry[0])
+    below = max((cost for cost, _ in costs), default=0.0)
+    factor = 1.0
+    factors: dict[Place, float] = {}
+    for cost, place in deterrents:
+        if cost > _FORBIDDING * below > 0:
+            factor *= PLENTY * below / cost
+        below = max(below, cost)
+        costs.append((factor * cost, place))
+        if factor < 1:
+            factors[place] = factor
+    if costs:
+        low, high = (pick(costs, key=lambda entry: entry[0]) for pick in (min, max))
+        clamps.cost_range = (low[0], key_path(low[1])), (high[0], key_path(high[1]))
+    if not factors:
+        return plant
+    clamps.lowered = [key_path(place) for place in factors]
+    clamps.markup, clamps.other_costs = 1 / max(factors.values()), sum(_most_spent(reach, factors))
+    orders = list(plant.orders)
+    for k, order in enumerate(orders):
+        if order.penalty and ("orders", k, "penalty") in factors:
+            orders[k] = changed(order, penalty=order.penalty * factors["orders", k, "penalty"])
+            clamps.dear_orders.add(k)
+    units = {}
+    for name, unit in plant.units.items():
+        rows = (
+            changed(row, cost=row.cost * factors.get(("units", name, "changeovers", k, "cost"), 1.0))
+            for k, row in enumerate(unit.changeovers)
+        )
+        units[name] = changed(unit, changeovers=tuple(rows))
+    return changed(plant, orders=tuple(orders), units=units)
+
+
+def _most_spent(reach: Reach, lowered: Container[Place]) -> Iterator[float]:
+    """Parts that add up to more than any schedule spends on the costs that were not lowered."""
+    plant = reach.plant
+    for item in plant.each_item().values():
+        yield plant.capital_factor * item.cost(item.max_size) if item.cost else 0.0
+    for k, order in enumerate(plant.orders):
+        yield 0.0 if ("orders", k, "penalty") in lowered else (order.penalty or 0.0) * order.amount
+    for name, data in plant.materials.items():
+        if data.cost:
+            yield data.cost * sum(share * reach.totals[task] for task, share in reach.takers[name].items())
+        if fee := -min(data.price or 0.0, data.final_value, 0.0):
+            yield fee * reach.supply(name)
+    for name, unit in plant.units.items():
+        rows = enumerate(unit.changeovers)
+        switch = max((r.cost for k, r in rows if ("units", name, "changeovers", k, "cost") not in lowered), default=0)
+        for task, run in unit.tasks.items():
+            batch = reach.batch(task, unit, run)
+            rate = sum(plant.utilities[utility].price * law(batch) for utility, law in run.uses.items())
+            if each := switch + run.cost(batch) + rate * run.duration(batch):
+                yield each * reach.count(unit, run)
+
+
+def _deterrents(reach: Reach) -> Iterator[tuple[float, Place]]:
+    for k, order in enumerate(reach.plant.orders):
+        yield (order.penalty or 0.0) * min(reach.usual, order.amount or reach.usual), ("orders", k, "penalty")
+    for name, unit in reach.plant.units.items():
+        for k, row in enumerate(unit.changeovers):
+            if row.cost:
+                yield row.cost, ("units", name, "changeovers", k, "cost")
+
+
+def _plain_costs(reach: Reach) -> Iterator[tuple[float, Place]]:
+    """For a usual batch."""
+    plant, usual = reach.plant, reach.usual
+    for name, data in plant.materials.items():
+        for key in ("cost", "price", "final_value"):
+            yield usual * abs(getattr(data, key) or 0.0), ("materials", name, key)
+    for table, items in (("units", plant.units), ("vessels", plant.vessels)):
+        for name, item in items.items():
+            if item.cost:
+                size = min(max(usual, item.min_size), item.max_size)
+                yield plant.capital_factor * item.cost(size), (table, name, "cost")
+    for name, unit in plant.units.items():
+        for task, run in unit.tasks.items():
+            batch = reach.batch(task, unit, run)
+            yield run.cost(batch), ("units", name, "tasks", task, "cost")
+            for utility, rate in run.uses.items():
+                yield (
+                    plant.utilities[utility].price * rate(batch) * run.duration(batch),
+                    ("utilities", utility, "price"),
+                )
