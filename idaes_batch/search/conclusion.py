@@ -13,6 +13,9 @@ from idaes_batch.search.board import NOISE, Board, Job, within_gap
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import verify
 
+# A solver's bound may be too high by this share.
+_BOUND_NOISE = 1e-5
+
 
 def conclude(board: Board) -> Solution:
     job, best = board.job, board.best
@@ -70,7 +73,10 @@ def _true(job: Job, bound: float) -> float:
     """A bound of the search, as one on the user's plant."""
     if job.plant.objective == "makespan":
         return min(job.objective(bound), job.clamps.ceiling)
-    return (-1 if job.plant.objective == "profit" else 1) * job.clamps.cost_bound(job.scale.money * bound) + 0.0
+    # A markup must not magnify the solvers' noise.
+    noise = _BOUND_NOISE * (1 + abs(bound))
+    cost = job.clamps.cost_bound(job.scale.money * bound, job.scale.money * noise)
+    return 0.0 - cost if job.plant.objective == "profit" else cost
 
 
 def _doubts(board: Board) -> list[str]:

@@ -95,12 +95,22 @@ CASES = {
     "max_demand": lambda n: ({"materials.Product.max_demand": n}, 30),
     "an order goes short": lambda n: ({"orders": [order(n, penalty=0.5)]}, 45 - n / 2),
     "a penalty": lambda n: ({"orders": [order(25.3, penalty=n)], "materials.Feed.cost": 2}, -25.3),
+    "bans of two sizes": lambda n: (
+        {"orders": [order(10, penalty=1e15)], "units.Second.changeovers": changeover(cost=n)},
+        10,
+    ),
     "a changeover time": lambda n: ({"units.Second.changeovers": changeover(time=n)}, 10),
     "a changeover cost": lambda n: ({"units.Second.changeovers": changeover(cost=n)}, 10),
     "a duration": lambda n: ({"units.Third": {"size": 10, "tasks": {"Finish": {"duration": n}}}}, 30),
     "a first unit": lambda n: ({"units.First.size": n}, 30),
     "a second unit": lambda n: ({"units.Second.size": n}, 30),
     "both units": lambda n: ({"units.First.size": n, "units.Second.size": n} | MAKESPAN, 4),
+    "ranges under zero wait": lambda n: (
+        {f"units.{name}.size": [1, n] for name in ("First", "Second")}
+        | {f"units.{name}.cost": {"coefficient": 1} for name in ("First", "Second")}
+        | {"objective": "cost", "materials.Mid.storage": 0, "materials.Product": {"demand": 15}},
+        10,
+    ),
     "a least fill": lambda n: ({"units.Second.size": n, "units.Second.min_fill": 0.5}, 0),
     "a small least fill": lambda n: ({"units.Second.size": n, "units.Second.min_fill": 25 / n}, 30),
     "a least fill on a range": lambda n: (

@@ -54,9 +54,9 @@ class Clamps:
     # Why the solvers' proofs cannot be trusted.
     doubts: list[str] = field(default_factory=list)
 
-    def cost_bound(self, bound: float) -> float:
+    def cost_bound(self, bound: float, noise: float) -> float:
         """From a bound on the clamped plant's cost. What the other costs cannot explain is paid at the true price."""
-        return bound + (self.markup - 1) * max(bound - self.other_costs, 0.0) + self.offset
+        return bound + (self.markup - 1) * max(bound - noise - self.other_costs, 0.0) + self.offset
 
     def restore(self, plant: Plant, schedule: Schedule) -> Schedule:
         """A schedule of the clamped plant, as one of ``plant``."""

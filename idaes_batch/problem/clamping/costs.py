@@ -4,6 +4,7 @@ Lower costs make no schedule dearer, so a bound stays one. A schedule that pays 
 plants, so if it is optimal here it is optimal there. ``conclude`` checks that, at the true prices.
 """
 
+import math
 from collections.abc import Container, Iterator
 
 from idaes_batch.plant.data import Plant
@@ -13,6 +14,8 @@ from idaes_batch.problem.clamping.reach import Reach
 
 # A cost forbids if it is this many times the next lower one. That step is narrowed to PLENTY.
 _FORBIDDING = 1e6
+# Forbidding costs keep their ratios up to this one.
+_SPREAD = 10.0
 
 Place = tuple[str | int, ...]
 
@@ -22,15 +25,15 @@ def clamp_costs(reach: Reach, clamps: Clamps) -> Plant:
     costs = [entry for entry in _plain_costs(reach) if entry[0] > 0]
     deterrents = sorted((entry for entry in _deterrents(reach) if entry[0] > 0), key=lambda entry: entry[0])
     below = max((cost for cost, _ in costs), default=0.0)
-    factor = 1.0
+    factor, top = 1.0, math.inf
     factors: dict[Place, float] = {}
     for cost, place in deterrents:
-        if cost > _FORBIDDING * below > 0:
-            factor *= PLENTY * below / cost
+        if factor == 1 and cost > _FORBIDDING * below > 0:
+            factor, top = PLENTY * below / cost, _SPREAD * PLENTY * below
         below = max(below, cost)
-        costs.append((factor * cost, place))
+        costs.append((min(factor * cost, top), place))
         if factor < 1:
-            factors[place] = factor
+            factors[place] = min(factor, top / cost)
     if costs:
         low, high = (pick(costs, key=lambda entry: entry[0]) for pick in (min, max))
         clamps.cost_range = (low[0], key_path(low[1])), (high[0], key_path(high[1]))

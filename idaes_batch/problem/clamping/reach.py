@@ -15,6 +15,9 @@ _SWEEPS = 8
 # No stated size is above this, so a root beyond it need not be taken.
 _LARGEST_LOG = 100.0
 
+# An amount, by material.
+Total = Callable[[str], float]
+
 
 class Reach(Network):
     """``totals`` limits the sum of each task's batches, in every valid schedule.
@@ -38,8 +41,10 @@ class Reach(Network):
                 break
         batches = [self.batch(name, *pair) for name in plant.tasks for pair in self.runs[name]]
         sizes = [unit.max_size for unit in plant.units.values()]
-        # The order of magnitude of a batch.
-        self.usual = geometric_mean([batch for batch in batches if batch > 0] or [min(sizes)])
+        sizes += [*(least for least, _ in self.markets.values()), *(order.amount for order in plant.orders)]
+        sizes += [data.min_final for data in plant.materials.values()]
+        # The order of magnitude of a batch, or of the smallest amount if none can run.
+        self.usual = geometric_mean([batch for batch in batches if batch > 0] or [min(filter(None, sizes))])
 
     def batch(self, task: str, unit: Unit, run: UnitTask) -> float:
         return min(self._largest(unit, run), self.totals[task])
@@ -84,11 +89,12 @@ class Reach(Network):
         for name in self.tasks:
             totals[name] = min([totals[name], *(supply(m) / share for m, share in tasks[name].inputs.items())])
         taken = cache(self.taken)
+        savings = self._savings(supply) if is_frugal else {}
         for name in reversed(self.tasks):
             outlets = ((taken(m) + self._outlet(m)) / share for m, share in tasks[name].outputs.items())
             totals[name] = min([totals[name], *outlets])
-            if is_frugal:
-                totals[name] = min(totals[name], self._worth_making(name, supply, taken))
+            if name in savings:
+                totals[name] = min(totals[name], self._worth_making(name, savings[name], supply, taken))
 
     def _outlet(self, name: str) -> float:
         data = self.plant.materials[name]
@@ -96,31 +102,52 @@ class Reach(Network):
             return math.inf
         return self.markets[name][1] + min(data.max_final, self.room[name] + self.vessel_room[name])
 
-    def _worth_making(self, name: str, supply: Callable[[str], float], taken: Callable[[str], float]) -> float:
-        """Once a task has made all that is wanted of its outputs, its later batches can be cut down or left out.
+    def _has_room(self, name: str, supply: Total) -> bool:
+        return min(self.room[name], self.plant.materials[name].max_final) >= supply(name)
 
-        Their inputs must have room to stay, and the change must cost nothing. A batch that gets shorter starts later,
-        which an early release would not survive.
+    def _savings(self, supply: Total) -> dict[str, float]:
+        """For each task whose batches can be cut down, the least that its inputs then save, per unit of batch.
+
+        An input that is not taken must have room to stay, or else not be made, by cutting down the very batches that
+        it came from. A batch that gets shorter starts later, which only inputs with room allow, and no early release.
         """
-        task, materials = self.plant.tasks[name], self.plant.materials
-        is_free = self.plant.objective == "makespan"
+        plant = self.plant
+        savings: dict[str, float] = {}
 
-        def has_room(material: str) -> bool:
-            return min(self.room[material], materials[material].max_final) >= supply(material)
+        def can_follow(maker: str) -> bool:
+            is_flexible = not any(run.min_batch or unit.min_fill or unit.changeovers for unit, run in self.runs[maker])
+            return maker in savings and len(plant.tasks[maker].outputs) == 1 and is_flexible
 
-        if task.release or not all(map(has_room, task.inputs)):
-            return math.inf
+        @cache
+        def saved(name: str) -> float | None:
+            data, makers = plant.materials[name], self.makers[name]
+            if self._has_room(name, supply):
+                return data.cost + data.final_value
+            if data.initial or data.inflow or self.arrivals[name] or not all(map(can_follow, makers)):
+                return None
+            return min((savings[maker] / share for maker, share in makers.items()), default=0.0)
+
+        for name in self.tasks:
+            task = plant.tasks[name]
+            parts = [share * part for m, share in task.inputs.items() if (part := saved(m)) is not None]
+            keeps_times = all(run.duration.is_constant for _, run in self.runs[name])
+            can_wait = all(self._has_room(m, supply) for m in task.inputs)
+            if len(parts) == len(task.inputs) and not task.release and (keeps_times or can_wait):
+                savings[name] = sum(parts)
+        return savings
+
+    def _worth_making(self, name: str, saving: float, supply: Total, taken: Total) -> float:
+        """Once a task has made all that is wanted of its outputs, its later batches can go, if that costs nothing."""
         for cuts_sales in (True, False):
-            saved = sum(share * (materials[m].cost + materials[m].final_value) for m, share in task.inputs.items())
-            wanted = 0.0
-            for material, share in task.outputs.items():
-                data, (least, most) = materials[material], self.markets[material]
+            wanted = lost = 0.0
+            for material, share in self.plant.tasks[name].outputs.items():
+                data, (least, most) = self.plant.materials[material], self.markets[material]
                 worth = data.final_value
-                if cuts_sales and most > least and has_room(material):
+                if cuts_sales and most > least and self._has_room(material, supply):
                     worth, most = max(worth, data.price or 0.0), least
-                saved -= share * (data.cost + worth)
+                lost += share * (data.cost + worth)
                 wanted = max(wanted, (taken(material) + most + data.min_final) / share)
-            if is_free or saved >= 0:
+            if self.plant.objective == "makespan" or saving >= lost:
                 return wanted + sum(self._unavoidable(*pair) for pair in self.runs[name])
         return math.inf
 

@@ -71,9 +71,8 @@ def _large_amounts(reach: Reach) -> Iterable[Entry]:
             yield getattr(data, key) or 0.0, ("materials", name, key)
         for key in ("inflow", "outflow"):
             yield getattr(data, key) * plant.horizon, ("materials", name, key)
-    for table, rows in (("orders", plant.orders), ("arrivals", plant.arrivals)):
-        for k, row in enumerate(rows):
-            yield row.amount, (table, k, "amount")
+    yield from ((order.amount, ("orders", k, "amount")) for k, order in enumerate(plant.orders))
+    yield from ((arrival.amount, ("arrivals", k, "amount")) for k, arrival in enumerate(plant.arrivals))
     for table, items in (("units", plant.units), ("vessels", plant.vessels)):
         for name, item in items.items():
             yield item.max_size, (table, name, "sizes" if item.sizes else "size")
