@@ -12,6 +12,8 @@ from idaes_batch.backends.compiled_model import CompiledModel, NotLinearError
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.backends.solvers import active_objective, minimised_value, run_solver
 from idaes_batch.plant.data import Plant
+from idaes_batch.problem.clamping.reach import Reach
+from idaes_batch.problem.clamping.spans import wide_spans
 from idaes_batch.results.solution import Solution, Status, relative_gap
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Job, Settings, within_gap
@@ -211,6 +213,10 @@ class ModelSearch:
 
     def conclude(self) -> Solution:
         flowsheet = self.flowsheet
+        # The bare plant's search clamps huge numbers, but the model has them as they are.
+        doubts = list(wide_spans(Reach(self.inspection.plant)))
+        if doubts:
+            self.event_bound = -math.inf
         if self.value == math.inf:
             flowsheet.receipt.set_value(None)
             solution = self._without_schedule()
@@ -226,6 +232,7 @@ class ModelSearch:
             bound = self._stated(self.plant_bound) if plant.objective == self.inspection.plant.objective else None
             solution = verified_solution(plant, schedule, status, bound, len(flowsheet.events))
             self._add_objective(solution)
+        solution.messages += [] if solution.status in ("optimal", "infeasible") else doubts
         solution.model = self.model
         return solution
 

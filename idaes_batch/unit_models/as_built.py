@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import is_constant
 
 _COSTS = frozenset(
     {
@@ -59,6 +60,14 @@ class Part(NamedTuple):
     key: Any
 
     @property
+    def is_changed(self) -> bool:
+        """Of a named expression. A constant is a new object in a clone."""
+        now = self.component.expr
+        return now is not self.was and not (
+            is_constant(now) and is_constant(self.was) and pyo.value(now) == pyo.value(self.was)
+        )
+
+    @property
     def is_in_model(self) -> bool:
         whole = self.component.parent_component()
         return whole is not None and whole.parent_block() is not None
@@ -106,7 +115,7 @@ class AsBuilt:
             if part.component.expr is not part.was or (part.family not in _IDLE and id(part.component) not in active):
                 edits.loosened.append(part)
         for part in self.expressions:
-            if part.component.expr is not part.was:
+            if part.is_changed:
                 (edits.costs if part.family in _COSTS else edits.loosened).append(part)
         for part in self.variables:
             if (now := Limits.of(part.component)) is not part.was and not _are_same(now, part.was):

@@ -51,9 +51,8 @@ class BatchUnitData(EquipmentData):
     def misprices_utilities(self) -> bool:
         """Whether the batch times have been set anew, while the utilities are still paid for by the old ones."""
         prices = (self.plant.site_terms.utilities[name].price for run in self.data.tasks.values() for name in run.uses)
-        kept = {part.family for part in self.as_built.expressions if part.component.expr is part.was}
-        edited = {part.family for part in self.as_built.expressions if part.component.expr is not part.was}
-        return "processing_time" in edited and "utility_cost" in kept and not all(map(is_zero, prices))
+        edited = {part.family for part in self.as_built.expressions if part.is_changed}
+        return "processing_time" in edited and "utility_cost" not in edited and not all(map(is_zero, prices))
 
     def summary_lines(self) -> list[str]:
         batches = self.plant.current_schedule().by_unit().get(self.label)

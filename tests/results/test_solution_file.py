@@ -46,3 +46,10 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(ib.InputError, match="No space"):
         ib.read_solution(FORMAT_1).write_json(path)
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("out.json", "old")]
+
+
+def test_a_key_with_a_stray_space_is_not_read_as_a_missing_table(tmp_path):
+    path = tmp_path / "solution.json"
+    path.write_text('{"status": "FEASIBLE", "equipment\\u00a0": [{"name": "First", "size": 10}]}')
+    solution = ib.read_solution(path)
+    assert (solution.status, list(solution.equipment["name"])) == ("feasible", ["First"])

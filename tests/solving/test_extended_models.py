@@ -107,6 +107,13 @@ def test_a_demand_that_is_changed_or_deactivated():
     solved(m, 0)
 
 
+def test_huge_numbers_in_a_model_weaken_its_status():
+    assert ib.solve(reactors(feed={"initial": 99999999999})).objective == pytest.approx(210)
+    solution = ib.solve(reactors(feed={"initial": 99999999999}, b_kind=DISCOUNTED))
+    assert (solution.status, solution.model_bound) == ("feasible", None)
+    assert "materials.Feed.initial" in solution.messages[-1]
+
+
 def test_a_lifted_limit_is_followed():
     m = reactors(product={"price": 1, "max_demand": 600})
     m.fs.plant.material["Product"].max_demand.deactivate()

@@ -47,13 +47,11 @@ def search(
     job: Job, settings: Settings, in_process: bool, progress: Callable[[Progress], Any] | None, began: float
 ) -> Solution:
     """The time limit counts from ``began``, on the monotonic clock."""
-    plant, scale, lanes = job.plant, job.scale, lanes_for(settings)
+    lanes = lanes_for(settings)
 
     def report(*_: Any) -> None:
         if progress:
-            objective, bound = (
-                scale.objective(plant) * x if math.isfinite(x) else None for x in (board.value, board.bound)
-            )
+            objective, bound = (job.objective(x) if math.isfinite(x) else None for x in (board.value, board.bound))
             source = board.best.source if board.best else ""
             progress(Progress(board.elapsed(), objective, bound, relative_gap(objective, bound), source))
 

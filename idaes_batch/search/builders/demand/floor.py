@@ -151,7 +151,7 @@ class Floor(Placer):
 
             def rank(way: Way) -> tuple[bool, float]:
                 amount = max(min(way.most, total), way.least)
-                waste = min(total, task.most) / min(amount, total)
+                waste = min(total, task.most) / max(min(amount, total), CRUMB)
                 duration, cost = way.operation.duration(amount), way.operation.cost(amount)
                 delay = self.timetable.free_from(way.pool) + duration + waste * (work * duration + money * cost)
                 return way.pool != pool, delay + (self.shop.problem.horizon if amount > total + CRUMB else 0.0)
