@@ -19,6 +19,7 @@ nav:
   - Manual:
       - manual/modelling.md
       - manual/solving.md
+      - manual/extending.md
       - manual/solvers.md
       - manual/results.md
       - manual/workbooks.md

@@ -43,6 +43,11 @@ def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
     assert "Total cost: 195.6" in capsys.readouterr().out
 
 
+def test_the_example_of_a_param_runs(capsys):
+    exec(code_blocks("manual/extending.md", "python")[0], {})
+    assert capsys.readouterr().out.split() == ["210", "310"]
+
+
 def test_every_constraint_family_of_the_paper_is_documented():
     text = (DOCS / "background" / "formulations.md").read_text(encoding="utf-8")
     m = ib.build_model(example("kpsnon"), 3, "lin-floudas")

@@ -344,6 +344,10 @@ class BatchFlowsheetData(FlowsheetBlockData):
         materials = self._materials_at(site, lambda bridge: max(bridge.rate.value or 0.0, 0.0))
         return plant.model_copy(update={"materials": materials})
 
+    def current_plant(self) -> Plant:
+        """The plant of ``current_result``, or the declared one while there is no result."""
+        return self.current_result()[0] if self.has_values else self.declared_plant()
+
     def current_result(self) -> tuple[Plant, Schedule]:
         """What the variables say, unverified, and the plant with the times, costs and limits that the model has."""
         schedule = self.current_schedule()
