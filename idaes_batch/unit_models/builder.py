@@ -10,7 +10,8 @@ from idaes_batch.formulations import FORMULATIONS
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.equipment import Equipment
 from idaes_batch.unit_models.batch_unit import BatchUnit
-from idaes_batch.unit_models.flowsheet import SITE_KEYS, BatchFlowsheet
+from idaes_batch.unit_models.declared import SITE_KEYS
+from idaes_batch.unit_models.flowsheet import BatchFlowsheet
 from idaes_batch.unit_models.storage_vessel import StorageVessel
 
 

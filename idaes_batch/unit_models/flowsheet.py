@@ -1,8 +1,6 @@
 """The batch plant as a flowsheet: it joins units, vessels and materials into the superstructure."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from numbers import Integral
+from collections.abc import Iterator
 from typing import Any, TextIO
 
 import pandas as pd
@@ -14,14 +12,12 @@ from pyomo.common.config import ConfigValue
 from pyomo.core.base.param import ScalarParam
 from pyomo.network import Arc
 
-from idaes_batch.errors import PlantWarning, suggest
 from idaes_batch.formulations import FORMULATIONS, Formulation, balances
-from idaes_batch.plant.data import Material, Measures, Plant, Recipe, Site
-from idaes_batch.plant.records import plain_errors
+from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
 from idaes_batch.results.tidy import tidy
-from idaes_batch.unit_models import edits
+from idaes_batch.unit_models import declared, edits
 from idaes_batch.unit_models.as_built import AsBuilt
 from idaes_batch.unit_models.as_modelled import modelled_plant
 from idaes_batch.unit_models.base import (
@@ -29,7 +25,6 @@ from idaes_batch.unit_models.base import (
     BatchInitializer,
     BlockError,
     PlantMemberData,
-    block_errors,
     table_text,
     write_report,
 )
@@ -41,13 +36,11 @@ from idaes_batch.unit_models.equipment import EquipmentData, with_copies
 from idaes_batch.unit_models.material_node import SET_BY_CONNECT, MaterialNode
 from idaes_batch.unit_models.measures import PyomoMeasures
 from idaes_batch.unit_models.options import OptionsAsRead
-from idaes_batch.unit_models.quantities import Reading, guard_held, rate_units
+from idaes_batch.unit_models.quantities import guard_held
 from idaes_batch.unit_models.storage_vessel import StorageVesselData
 from idaes_batch.unit_models.wiring import check_arcs
 
 BatchFlowsheet: Any
-
-SITE_KEYS = ("horizon", "objective", "capital_factor", "measures", "utilities", "orders", "arrivals")
 
 
 class CallConnectBeforeSolving(ScalarParam):
@@ -76,7 +69,7 @@ class _ValidatedEarly(ProcessBlock):
 
     def __init__(self, *index: Any, **options: Any) -> None:
         if not index:
-            self._ComponentDataClass.read_options(self._block_data_config_default)
+            declared.read_site(self._ComponentDataClass.CONFIG, self._block_data_config_default)
         super().__init__(*index, **options)
 
 
@@ -102,29 +95,6 @@ class BatchFlowsheetData(FlowsheetBlockData):
     # The plant as data, and its unit models, as of the latest connect().
     _connected: tuple[Plant, list[Any]] | None = None
 
-    @classmethod
-    def read_options(cls, options: dict[str, Any]) -> tuple[Reading[Site], PyomoMeasures, dict[str, Any]]:
-        """The site, and the units of its measures and of its utilities' rates."""
-        for key in options:
-            if key not in cls.CONFIG:
-                raise BlockError(f"BatchFlowsheet: unknown option {key!r}. {suggest(key, cls.CONFIG)}")
-        recipe, events, formulation = (options.get(key) for key in ("recipe", "events", "formulation"))
-        if not isinstance(recipe, Recipe):
-            raise BlockError("BatchFlowsheet: 'recipe' must be a Recipe. Pass recipe=Recipe(materials=..., tasks=...).")
-        if not isinstance(events, Integral) or int(events) < 2:
-            raise BlockError(f"BatchFlowsheet: 'events' must be a whole number of 2 or more, not {events!r}.")
-        if formulation is not None and formulation not in FORMULATIONS:
-            raise BlockError(
-                f"BatchFlowsheet: unknown formulation {formulation!r}. {suggest(formulation, FORMULATIONS)}"
-            )
-        keys = {key: options[key] for key in SITE_KEYS if options.get(key) is not None}
-        with block_errors("BatchFlowsheet: "), warnings.catch_warnings(action="ignore", category=PlantWarning):
-            with plain_errors("measures"):
-                measures = PyomoMeasures.of(Measures.model_validate(keys.get("measures", {})))
-            rates = rate_units(keys.get("utilities"), measures)
-            keys |= {"materials": recipe.materials, "tasks": recipe.tasks, "name": options.get("label") or "plant"}
-            return Reading(keys, Site, measures, rates), measures, rates
-
     @property
     def formulation(self) -> Formulation:
         return FORMULATIONS[self.config.formulation or "default"]
@@ -132,7 +102,7 @@ class BatchFlowsheetData(FlowsheetBlockData):
     def build(self) -> None:
         super().build()
         refuse_inside_disjunct(self)
-        self.reading, self.measures, self.rate_units = self.read_options(dict(self.config.items()))
+        self.reading, self.measures, self.rate_units = declared.read_site(self.CONFIG, dict(self.config.items()))
         self.site, self.site_terms = self.reading.data, self.reading.terms
         # Its measures were read with the warnings held back.
         PyomoMeasures.of(self.site.measures)
@@ -206,7 +176,7 @@ class BatchFlowsheetData(FlowsheetBlockData):
         self._remove_links()
         check_arcs(self)
         edits.check_followed(self)
-        plant = self._describe(self.site, lambda item: item.data)
+        plant = declared.describe(self, self.site, lambda item: item.data)
         self._connected = plant, list(_members_of(self))
         owners = {None: self, **dict(self.material.items())}
         before = {key: set(owner.component_map()) for key, owner in owners.items()}
@@ -231,31 +201,6 @@ class BatchFlowsheetData(FlowsheetBlockData):
         for material, name in links:
             owner = self if material is None else self.material[material]
             self.as_linked.note(owner, [owner.component(name)])
-
-    def _describe(self, site: Site, data_of: Callable[[Any], Any]) -> Plant:
-        """The plant that the blocks stand for, validated as a whole."""
-        labels = [item.label for item in self.equipment()]
-        for label in labels:
-            if labels.count(label) > 1:
-                raise BlockError(f"{self.name}: two items of equipment are named {label!r}. Give one another 'label'.")
-        # Any rate will do for the checks, which ask only whether there is a flow.
-        keys: dict[str, Any] = dict(site) | {"materials": self._materials_at(site, lambda _: 1.0)}
-        with block_errors(f"{self.name}: "), warnings.catch_warnings(action="ignore", category=PlantWarning):
-            plant = Plant(
-                **keys,
-                units={unit.label: data_of(unit) for unit in self.batch_units()},
-                vessels={vessel.label: data_of(vessel) for vessel in self.storage_vessels()},
-            )
-            self.formulation.check(plant)
-        return plant
-
-    def _materials_at(self, site: Site, rate_of: Callable[[Any], float]) -> dict[str, Material]:
-        """The materials, with the bridges' rates added to their steady flows."""
-        materials = dict(site.materials)
-        for bridge in self.bridges():
-            data, key = materials[bridge.config.material], "inflow" if bridge.PORT == "inlet" else "outflow"
-            materials[bridge.config.material] = data.model_copy(update={key: getattr(data, key) + rate_of(bridge)})
-        return materials
 
     def _remove_links(self) -> None:
         self.mark_changed()
@@ -336,13 +281,7 @@ class BatchFlowsheetData(FlowsheetBlockData):
 
     def declared_plant(self) -> Plant:
         """The plant as its options state it, with the user's Params and the bridges' rates as they stand."""
-        plant, site = self.plant_data, self.site
-        if any(block.reading.followed for block in (self, *self.equipment())):
-            with block_errors(f"{self.name}: "):
-                site = self.reading.current()
-            plant = self._describe(site, lambda item: item.current_data())
-        materials = self._materials_at(site, lambda bridge: max(bridge.rate.value or 0.0, 0.0))
-        return plant.model_copy(update={"materials": materials})
+        return declared.declared_plant(self)
 
     def current_plant(self) -> Plant:
         """The plant of ``current_result``, or the declared one while there is no result."""
