@@ -88,6 +88,14 @@ def test_batches_are_forced_only_along_a_private_chain(changes, stays):
     assert (forced and len(forced.network.stays)) == stays
 
 
+def test_a_forced_batch_takes_the_time_of_its_own_units_fill():
+    tasks = {"Make": {"duration": {"fixed": 1, "coefficient": 0.2}}}
+    units = {"units.First": {"size": 10, "min_fill": 1, "tasks": tasks}}
+    units |= {"units.Small": {"size": 5, "min_fill": 1, "tasks": tasks}}
+    first = provable_batches(compile_plant(line(DEMAND | units))).network.stays[0]
+    assert [op.duration(first.amount) for op in first.operations] == [3, 2]
+
+
 def test_the_workload_bound_counts_head_tail_and_changeovers():
     # Mix takes 1, React 4 + 4 with a changeover of 2 at best, and Pack 3.
     steps = {"Mix": 1, "React": 4, "Pack": 3}

@@ -13,7 +13,7 @@ from idaes_batch.reports.page.following import choices
 from idaes_batch.reports.plots.colouring import Colouring
 from idaes_batch.reports.plots.image import picture
 from idaes_batch.results.solution import Solution
-from idaes_batch.results.timeline import chart_end
+from idaes_batch.results.timeline import chart_end, stocked_materials
 from idaes_batch.results.tracing import trace
 from idaes_batch.results.wording import (
     equipment_rows,
@@ -23,6 +23,7 @@ from idaes_batch.results.wording import (
     status_sentence,
     violation_lines,
 )
+from idaes_batch.verification.replay import Replay
 from idaes_batch.verification.verifier import verify
 
 
@@ -80,7 +81,7 @@ def _schedule_parts(solution: Solution) -> dict[str, Any]:
         "deliveries": _table(
             solution.deliveries.astype({"order": object}).fillna("open market").astype({"order": str})
         ),
-        "stock": _figure(solution.plot_stock()),
+        "stock": _figure(solution.plot_stock()) if stocked_materials(Replay(plant, schedule)) else None,
         "utilities": _figure(solution.plot_utilities()) if plant.utilities else None,
         "superstructure": _figure(solution.plot_superstructure()),
     }

@@ -20,6 +20,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from idaes_batch.backends import cp_sat
+from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import DEMAND, SHOP_FLOOR, Feature
 from idaes_batch.problem.lead_times import earliest_starts
@@ -222,8 +223,12 @@ def _add_lots(
         first, amount = len(stays), next_batch(total, least, capacity)
         total -= amount
         for stage in chain:
-            # Only a batch whose output has no room gains by waiting. The least amount draws the least of a utility.
-            operations = [op if stage.is_direct else replace(op, max_hold=0.0) for op in stage.operations]
+            # Only a batch whose output has no room gains by waiting. The least amount draws the least of a utility,
+            # but must not shorten the batch: under zero wait that would be no relaxation.
+            operations = [
+                replace(op, duration=PowerLaw(op.longest), max_hold=op.max_hold if stage.is_direct else 0.0)
+                for op in stage.operations
+            ]
             smallest = min(op.least for op in operations)
             stays.append(Stay(operations, smallest, min(earliest[op.key] for op in operations), due))
             forced.ratios.append(stage.ratio)
