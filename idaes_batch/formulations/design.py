@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr import replace_expressions
 
 from idaes_batch.formulations.algebra import expressions, is_on, law_of, rows
 from idaes_batch.plant.equipment import UnitTask
@@ -122,13 +123,14 @@ def utility_cost(unit: Any, follows_times: bool = False) -> Any:
     if not follows_times:
         return _paid(unit, lambda run: batch_costs(site, run, PowerLaw()))
     kg, hour = unit.measures.amount, unit.measures.time
-    return unit.measures.money * sum(
-        site.utilities[utility].price * law_of(rate, 1, unit.amount[i, n] / kg, op.least, op.most) * time / hour
-        for (i, n), time in unit.processing_time.items()
-        for op in [unit.operations[i]]
-        for utility, rate in unit.data.tasks[i].uses.items()
-        if not is_zero(site.utilities[utility].price)
-    )
+    total = 0
+    for (i, n), time in unit.processing_time.items():
+        # The rate is 0 unless a batch starts, so the time may be that of one that does. This too saves a product.
+        op, hours = unit.operations[i], replace_expressions(time.expr, {id(unit.starts[i, n]): 1}) / hour
+        for utility, law in unit.data.tasks[i].uses.items():
+            if not is_zero(price := site.utilities[utility].price):
+                total += price * law_of(law, unit.starts[i, n], unit.amount[i, n] / kg, op.least, op.most) * hours
+    return unit.measures.money * total
 
 
 def _paid(unit: Any, laws_of: Callable[[UnitTask], Iterable[PowerLaw]]) -> Any:

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 from idaes.core import declare_process_block_class
 from pyomo.common.config import ConfigValue
 
+from idaes_batch.formulations import design
 from idaes_batch.plant.checks import check_unit
 from idaes_batch.plant.data import Site
 from idaes_batch.plant.equipment import Unit
@@ -46,13 +47,23 @@ class BatchUnitData(EquipmentData):
         self.operating_cost = pyo.Expression(doc="Batches, utilities and changeovers")
         self.plant.formulation.build_unit(self)
         self.note_as_built()
+        self._note_pricing()
+
+    def _note_pricing(self) -> None:
+        self._priced = self.utility_cost.expr, [time.expr for time in self.processing_time.values()]
+
+    def reprice_utilities(self) -> None:
+        self.utility_cost.set_value(design.utility_cost(self, follows_times=True))
+        self._note_pricing()
 
     @property
     def misprices_utilities(self) -> bool:
         """Whether the batch times have been set anew, while the utilities are still paid for by the old ones."""
         prices = (self.plant.site_terms.utilities[name].price for run in self.data.tasks.values() for name in run.uses)
-        edited = {part.family for part in self.as_built.expressions if part.is_changed}
-        return "processing_time" in edited and "utility_cost" not in edited and not all(map(is_zero, prices))
+        cost, times = self._priced
+        if all(map(is_zero, prices)) or self.utility_cost.expr is not cost:
+            return False
+        return any(now.expr is not was for now, was in zip(self.processing_time.values(), times, strict=False))
 
     def summary_lines(self) -> list[str]:
         batches = self.plant.current_schedule().by_unit().get(self.label)

@@ -8,7 +8,6 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunct
 
 from idaes_batch.errors import PlantWarning
-from idaes_batch.formulations import design
 from idaes_batch.unit_models.as_built import AsBuilt, Edits, Part
 from idaes_batch.unit_models.base import BlockError, PlantMemberData, block_errors
 
@@ -43,7 +42,7 @@ def prepare_to_connect(flowsheet: Any) -> None:
                 part.component.set_value(successor)
     for unit in flowsheet.batch_units():
         if unit.misprices_utilities:
-            unit.utility_cost.set_value(design.utility_cost(unit, follows_times=True))
+            unit.reprice_utilities()
 
 
 def _successor(part: Part) -> Any:
