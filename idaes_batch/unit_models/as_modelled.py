@@ -92,7 +92,7 @@ def _first(key: Any) -> Any:
 
 def _item(item: Any, data: Any, families: set[str]) -> Any:
     size, is_built = pyo.value(item.size), is_on(item.exists)
-    if families & _SIZING and is_built and size > 0:
+    if families & _SIZING and is_built and (size > 0 or data.is_candidate):
         ends = (min(data.min_size, size), max(data.max_size, size)) if data.is_candidate else (size, size)
         data = _with(data, size=ends, sizes=None)
     elif families & _SIZING and not is_built:

@@ -62,7 +62,7 @@ def change_times(m, unit, dice):
 
 def change_bounds(m, unit, dice):
     if unit.size.fixed:
-        unit.size.fix(dice.pick([5, 20]))
+        unit.size.fix(dice.pick([5, 6]))
     else:
         unit.size.setub(dice.pick([5, 20]))
 

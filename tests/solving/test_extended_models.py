@@ -124,6 +124,9 @@ def test_a_standing_unit_that_is_fixed_smaller():
     m = reactors(a={"size": 500, "cost": None})
     m.fs.plant.A.size.fix(100)
     solved(m, 180)
+    m.fs.plant.A.size.fix(800, skip_validation=True)
+    with pytest.raises(ib.InputError, match="fixed at 800, but its equations allow only 500"):
+        ib.solve(m)
 
 
 def test_a_broken_law_of_nature_is_refused_by_name():
