@@ -237,6 +237,8 @@ MOST_ROUNDED_STEPS = 96
 ROUNDED_BINARIES = 4500
 ROUNDED_CELLS = 130_000
 ROUNDED_STEP_SHARE = 0.3
+# With more batches on a unit, the relaxation with periods is tighter.
+ROUNDED_BATCHES_ON_A_UNIT = 7
 # It waits so long or this share of the time, and runs only if so wide a gap is left: for as long again, or to a gap.
 ROUNDED_SECONDS = 7.0
 ROUNDED_SHARE = 0.3

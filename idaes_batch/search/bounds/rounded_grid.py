@@ -42,7 +42,8 @@ def rounded_grid(board: Board) -> Iterator[None]:
     while board.best is None or board.elapsed() < min(tuning.ROUNDED_SECONDS, tuning.ROUNDED_SHARE * limit):
         yield
     steps, best = _steps(board), board.value
-    if steps and not within_gap(best, board.bound, tuning.ROUNDED_WORTH_GAP):
+    is_short = max(map(len, board.best.schedule.by_unit().values()), default=0) <= tuning.ROUNDED_BATCHES_ON_A_UNIT
+    if steps and is_short and not within_gap(best, board.bound, tuning.ROUNDED_WORTH_GAP):
         seconds = board.allow(tuning.ROUNDED_SECONDS * board.stretch)
         answer = rounded_model(board.problem, _finish(board), steps).prove(
             seconds, tuning.ROUNDED_GAP, keep_going=lambda _: not board.is_over, **BOUND_ONLY
