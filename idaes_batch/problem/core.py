@@ -155,6 +155,12 @@ class Problem:
         return frozenset(feature for feature, is_used in self._uses() if is_used)
 
     @property
+    def sells_freely(self) -> bool:
+        """Whether the objective gains by selling more than is demanded."""
+        has_buyers = any(stock.price > 0 and stock.most_sold > stock.least_sold for stock in self.stocks.values())
+        return has_buyers and not self.minimises_makespan
+
+    @property
     def has_curves(self) -> bool:
         return not self.features.isdisjoint({Feature.CURVED_CAPITAL, Feature.CURVED_BATCHES})
 

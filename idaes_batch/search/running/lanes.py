@@ -80,9 +80,11 @@ def _drafting(board: Board) -> Shares:
         fallbacks = {_when(steps, _needs_other_builders): 1.0 for steps in (sequencing, dispatch, grid_drafts)}
         return {from_demand: 4, annealing: 4, sequence_windows: 4, **fallbacks, _last_resort: 1}
 
-    quick: Shares = {from_demand: 1, annealing: 2, sequencing: 1, dispatch: 4, grid_drafts: 2}
+    quick: Shares = {from_demand: 1, sequencing: 1, dispatch: 4, grid_drafts: 2}
     windows = _with_idaes("improvers.event_windows", "event_windows", _has_drafts)
-    return quick | {windows: 4, sequence_windows: 0.5, _last_resort: 1}
+    # These two keep the amounts, which are most of the question where all that is made can be sold.
+    reordering: Shares = {} if board.problem.sells_freely else {annealing: 2, sequence_windows: 0.5}
+    return reordering | quick | {windows: 4, _last_resort: 1}
 
 
 def _proving(board: Board) -> Shares:

@@ -60,9 +60,8 @@ def from_demand(board: Board) -> Iterator[None]:
 def is_demand_led(board: Board) -> bool:
     """Whether there is much to make, on known equipment, and the demand says how much."""
     problem = board.problem
-    sells_freely = any(stock.price > 0 and stock.most_sold > stock.least_sold for stock in problem.stocks.values())
-    has_choices = (sells_freely or Feature.CANDIDATES in problem.features) and not problem.minimises_makespan
-    if has_choices or not from_demand.suits(problem):
+    buys = Feature.CANDIDATES in problem.features and not problem.minimises_makespan
+    if buys or problem.sells_freely or not from_demand.suits(problem):
         return False
     listing = first_listing(board, next(equipment_choices(board)))
     return listing is not None and len(listing.last.schedule().batches) >= tuning.DEMAND_LED_BATCHES
