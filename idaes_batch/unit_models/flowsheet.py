@@ -279,6 +279,11 @@ class BatchFlowsheetData(FlowsheetBlockData):
     def has_free_rates(self) -> bool:
         return any(not bridge.rate.fixed for bridge in self.bridges())
 
+    @property
+    def has_open_data(self) -> bool:
+        """Whether the model decides a rate or a cost that plant data would have to state."""
+        return self.has_free_rates or any(item.is_costed_apart for item in self.equipment())
+
     def declared_plant(self) -> Plant:
         """The plant as its options state it, with the user's Params and the bridges' rates as they stand."""
         return declared.declared_plant(self)
