@@ -5,7 +5,7 @@ The search solves hundreds of helper models in a minute. Building each in Pyomo 
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -91,6 +91,12 @@ class Builder:
 
     def equal(self, terms: Terms, value: float = 0.0) -> None:
         self.row(terms, value, value)
+
+    def rows(self) -> Iterator[tuple[Terms, float, float]]:
+        first = 0
+        for length, (lower, upper) in zip(self._lengths, self._limits, strict=True):
+            yield self._terms[first : first + length], lower, upper
+            first += length
 
     def minimise_only(self, terms: Terms) -> None:
         self.cost, self.offset = [0.0] * len(self.cost), 0.0

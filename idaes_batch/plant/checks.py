@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from idaes_batch.errors import suggest
+from idaes_batch.plant import cycle_checks
 from idaes_batch.plant.equipment import Unit, Vessel, copy_names
 from idaes_batch.plant.records import MisplacedError, key_path
 
@@ -46,11 +47,12 @@ def check_site(site: Site) -> None:
 
 
 def check_unit(site: Site, name: str, unit: Unit) -> None:
+    cycle_checks.check_unit(site, name, unit)
     for task_name, task in unit.tasks.items():
         _check_known(["units", name, "tasks"], "task", task_name, site.tasks)
         for utility in task.uses:
             _check_known(["units", name, "tasks", task_name, "uses"], "utility", utility, site.utilities)
-        shortest = task.duration(max(task.min_batch, unit.min_fill * unit.min_size))
+        shortest = task.duration(unit.least_batch(task))
         for material, time in site.tasks[task_name].release.items():
             if time > shortest * (1 + 1e-12):
                 raise MisplacedError(
@@ -95,10 +97,13 @@ def unbalanced_tasks(recipe: Recipe) -> Iterator[Doubt]:
 def idle_parts(plant: Plant) -> Iterator[Doubt]:
     for name, unit in plant.units.items():
         for task_name, task in unit.tasks.items():
-            if task.max_batch == 0 or unit.min_fill * unit.min_size > task.max_batch:
+            if task.max_batch == 0 or unit.least_batch(task) > task.max_batch:
                 place = key_path(["units", name, "tasks", task_name])
                 message = f"{place}: can never run, because max_batch is below the unit's least fill."
                 yield "tasks that can never run in one of their units", message
+            elif plant.cycle and task.duration(unit.least_batch(task)) > plant.span:
+                place = key_path(["units", name, "tasks", task_name])
+                yield "tasks that outlast the cycle", f"{place}: can never run, because it takes longer than the cycle."
     sourced = _materials_with_a_source(plant)
     for name, recipe in plant.tasks.items():
         for material in recipe.inputs:

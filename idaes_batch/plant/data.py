@@ -5,10 +5,10 @@ import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from idaes_batch.errors import PlantWarning, fold_alike
-from idaes_batch.plant import checks
+from idaes_batch.plant import checks, cycle_checks
 from idaes_batch.plant.equipment import Unit, Vessel, expand_copies
 from idaes_batch.plant.laws import holds_pyomo
 from idaes_batch.plant.records import (
@@ -21,6 +21,7 @@ from idaes_batch.plant.records import (
     Record,
     Whole,
     as_name,
+    as_number,
     plain_errors,
 )
 
@@ -53,6 +54,7 @@ class Material(Record):
     final_value: Number = 0.0
     inflow: Amount = 0.0
     outflow: Amount = 0.0
+    size_factor: Positive = 1.0
 
     @property
     def is_endless(self) -> bool:
@@ -121,6 +123,26 @@ class Measures(Record):
     time: Name = "h"
     amount: Name = "kg"
     money: Annotated[str, AfterValidator(lambda label: as_name(label) if label.strip() else "")] = ""
+    size: Name | None = None
+
+    @property
+    def of_size(self) -> str:
+        return self.size or self.amount
+
+
+class Change(Record):
+    """What is lost between two campaigns."""
+
+    time: Amount = 0.0
+    cost: Amount = 0.0
+
+
+def _as_cycle(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        return (as_number(value),) * 2
+    if len(value) != 2:
+        raise ValueError("must be a number or [min, max]")
+    return value
 
 
 class Recipe(Record):
@@ -166,13 +188,22 @@ class Site(Recipe):
     utilities: dict[Name, Utility] = Field(default_factory=dict)
     orders: tuple[Order, ...] = ()
     arrivals: tuple[Arrival, ...] = ()
+    cycle: Annotated[tuple[Positive, Positive], BeforeValidator(_as_cycle)] | None = None
+    campaigns: Whole = 1
+    between_campaigns: Change = Change()
 
     _check_format = field_validator("format")(check_format)
 
     @model_validator(mode="after")
     def _check_site(self) -> Self:
         checks.check_site(self)
+        cycle_checks.check_site(self)
         return self
+
+    @property
+    def span(self) -> float:
+        """The longest time that one schedule covers: the horizon, or a turn."""
+        return min(self.cycle[1], self.horizon) if self.cycle else self.horizon
 
     def has_market(self, material: str) -> bool:
         """Whether the material may be delivered without an order."""

@@ -21,6 +21,9 @@ def _as_range(value: Any) -> Any:
     return value
 
 
+Range = Annotated[tuple[Amount, Amount], BeforeValidator(_as_range)]
+
+
 def _as_period(value: Any) -> Any:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError(f"must be [from, to], not {value!r}. Write downtime = [[from, to], ...]")
@@ -30,7 +33,7 @@ def _as_period(value: Any) -> Any:
 class Equipment(Record):
     """What units and vessels share: a size, and a price if the item is only a candidate."""
 
-    size: Annotated[tuple[Amount, Amount], BeforeValidator(_as_range)] | None = None
+    size: Range | None = None
     sizes: tuple[Positive, ...] | None = None
     cost: Law | None = None
     count: Whole = 1
@@ -76,6 +79,7 @@ class UnitTask(Record):
     cost: Law = PowerLaw()
     max_hold: Limit = 0.0
     uses: dict[Name, Law] = Field(default_factory=dict)
+    size_factor: Positive = 1.0
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -101,6 +105,14 @@ class Unit(Equipment):
     downtime: tuple[Annotated[tuple[Amount, Limit], BeforeValidator(_as_period)], ...] = ()
     changeovers: tuple[Changeover, ...] = ()
 
+    def least_batch(self, run: UnitTask) -> float:
+        """In the smallest size on offer."""
+        return max(run.min_batch, self.min_fill * self.min_size / run.size_factor)
+
+    def largest_batch(self, run: UnitTask) -> float:
+        """In the largest size on offer."""
+        return min(run.max_batch, self.max_size / run.size_factor)
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not self.tasks:
@@ -108,10 +120,11 @@ class Unit(Equipment):
         if self.min_fill > 1:
             raise MisplacedError(["min_fill"], f"is a share of the size, from 0 to 1, not {self.min_fill:g}")
         for name, task in self.tasks.items():
-            if task.min_batch > self.max_size:
+            if task.min_batch * task.size_factor > self.max_size * (1 + 1e-12):
                 raise MisplacedError(
                     ["tasks", name, "min_batch"],
-                    f"{task.min_batch:g} is above the unit's largest size, {self.max_size:g}. Lower it",
+                    f"{task.min_batch:g} is above {self.max_size / task.size_factor:g}, "
+                    "which is all that the unit's largest size holds. Lower it",
                 )
         for position, (start, end) in enumerate(self.downtime):
             if start >= end:

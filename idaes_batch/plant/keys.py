@@ -26,8 +26,9 @@ def _plain(value: Any) -> Any:
             for name, field in type(value).model_fields.items()
             if getattr(value, name) != field.get_default(call_default_factory=True)
         }
-        if "size" in given and given["size"][0] == given["size"][1]:
-            given["size"] = given["size"][0]
+        for key in ("size", "cycle"):
+            if isinstance(ends := given.get(key), list) and ends[0] == ends[1]:
+                given[key] = ends[0]
         return given
     if isinstance(value, dict):
         return {key: _plain(member) for key, member in value.items()}

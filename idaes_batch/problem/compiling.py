@@ -8,7 +8,7 @@ from typing import Any
 from idaes_batch.plant import equipment
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.laws import PowerLaw
-from idaes_batch.problem.core import Arrival, Order, Problem, Stock, Unit, Vessel
+from idaes_batch.problem.core import Arrival, Order, Problem, Stock, Unit, Vessel, Year
 from idaes_batch.problem.operations import (
     Operation,
     changeover_table,
@@ -43,7 +43,16 @@ def compile_plant(plant: Plant) -> Problem:
         orders=tuple(Order(o.material, o.amount, o.opens, o.due, o.penalty) for o in plant.orders),
         arrivals=tuple(Arrival(a.material, a.amount, a.time) for a in plant.arrivals),
         typical_amount=typical_amount(plant, [op for unit in units.values() for op in unit.operations.values()]),
+        year=_year(plant),
     )
+
+
+def _year(plant: Plant) -> Year | None:
+    if plant.cycle is None:
+        return None
+    shortest, change = plant.cycle[0], plant.between_campaigns
+    fitting = int((plant.horizon + change.time) / (shortest + change.time) * (1 + 1e-9))
+    return Year(shortest, plant.span, min(plant.campaigns, fitting), change.time, change.cost)
 
 
 def _stock(plant: Plant, name: str) -> Stock:
@@ -59,6 +68,7 @@ def _stock(plant: Plant, name: str) -> Stock:
         final_value=data.final_value,
         inflow=data.inflow,
         outflow=data.outflow,
+        size_factor=data.size_factor,
     )
 
 

@@ -26,6 +26,7 @@ class Stock:
     final_value: float
     inflow: float
     outflow: float
+    size_factor: float
 
     @property
     def is_endless(self) -> bool:
@@ -53,6 +54,14 @@ class Equipment:
     @property
     def is_candidate(self) -> bool:
         return self.capital is not None
+
+    @property
+    def is_ranged(self) -> bool:
+        return not self.sizes and self.min_size < self.max_size
+
+    def nearest_size(self, size: float) -> float:
+        """Of an item that has no range."""
+        return min(self.sizes or [self.max_size], key=lambda standard: abs(standard - size))
 
 
 @dataclass(frozen=True)
@@ -100,6 +109,16 @@ class Arrival(NamedTuple):
     time: float
 
 
+class Year(NamedTuple):
+    """Up to so many ``campaigns`` share the horizon, each with a period from ``shortest`` to ``longest``."""
+
+    shortest: float
+    longest: float
+    campaigns: int
+    change_time: float
+    change_cost: float
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The makespan or the cost is minimised. Names are kept only as keys, so that a schedule can be verified.
@@ -118,6 +137,7 @@ class Problem:
     orders: tuple[Order, ...]
     arrivals: tuple[Arrival, ...]
     typical_amount: float
+    year: Year | None = None
 
     @cached_property
     def items(self) -> dict[str, Equipment]:
@@ -155,6 +175,20 @@ class Problem:
         return frozenset(feature for feature, is_used in self._uses() if is_used)
 
     @property
+    def span(self) -> float:
+        """The longest time that one schedule covers: the horizon, or a turn."""
+        return self.year.longest if self.year else self.horizon
+
+    def room_in(self, vessel_size: float, material: str) -> float:
+        """The amount of a material that fills so much of a vessel."""
+        return vessel_size / self.stocks[material].size_factor
+
+    def vessel_room(self, sizes: Mapping[str, float], material: str) -> float:
+        """The room for a material if it had all these vessels that may hold it."""
+        own = (name for name, vessel in self.vessels.items() if material in vessel.materials)
+        return self.room_in(sum(sizes.get(name, 0.0) for name in own), material)
+
+    @property
     def sells_freely(self) -> bool:
         """Whether the objective gains by selling more than is demanded."""
         has_buyers = any(stock.price > 0 and stock.most_sold > stock.least_sold for stock in self.stocks.values())
@@ -166,7 +200,7 @@ class Problem:
 
     def _uses(self) -> Iterator[tuple[Feature, bool]]:
         stocks, units, operations = self.stocks.values(), self.units.values(), self.operations
-        ranges = [item for item in self.items.values() if not item.sizes and item.min_size < item.max_size]
+        ranges = [item for item in self.items.values() if item.is_ranged]
         laws = [law for op in operations if op.least < op.most for law in op.laws]
         yield Feature.MAKESPAN, self.minimises_makespan
         yield Feature.CANDIDATES, any(item.is_candidate for item in self.items.values())
@@ -190,3 +224,9 @@ class Problem:
         yield Feature.STEADY_FLOWS, any(stock.flows_steadily for stock in stocks)
         yield Feature.FINAL_LIMITS, any(stock.min_final or stock.max_final < math.inf for stock in stocks)
         yield Feature.FINAL_VALUE, any(stock.final_value for stock in stocks)
+        yield (
+            Feature.SIZE_FACTORS,
+            any(part.size_factor != 1 for part in operations) or any(s.size_factor != 1 for s in stocks),
+        )
+        yield Feature.CYCLE, self.year is not None
+        yield Feature.CAMPAIGNS, self.year is not None and self.year.campaigns > 1

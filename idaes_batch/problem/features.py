@@ -28,6 +28,9 @@ class Feature(Enum):
     STEADY_FLOWS = "steady inflows or outflows"
     FINAL_LIMITS = "limits on the final stock"
     FINAL_VALUE = "a value on the final stock"
+    SIZE_FACTORS = "amounts that fill more or less than their own number of a size"
+    CYCLE = "patterns that repeat"
+    CAMPAIGNS = "several patterns"
 
 
 # Named sets for declarations. They list their members, so that a feature added above is in none of them.
@@ -44,8 +47,15 @@ SHOP_FLOOR = frozenset(
 )
 DEMAND = frozenset({Feature.MAKESPAN, Feature.OPEN_MARKET, Feature.ORDERS, Feature.PENALTIES})
 DESIGN = frozenset({Feature.CANDIDATES, Feature.CURVED_CAPITAL, Feature.VESSELS, Feature.SHARED_VESSELS})
-BATCH_LAWS = frozenset({Feature.VARIABLE_TIMES, Feature.CURVED_BATCHES, Feature.EARLY_RELEASE})
+BATCH_LAWS = frozenset({Feature.VARIABLE_TIMES, Feature.CURVED_BATCHES, Feature.EARLY_RELEASE, Feature.SIZE_FACTORS})
 STOCK_TERMS = frozenset({Feature.ARRIVALS, Feature.FINAL_LIMITS, Feature.FINAL_VALUE})
 # A State-Task Network in which stock moves only in transfers, and the same with steady flows.
 BATCH_NETWORK = SHOP_FLOOR | DEMAND | DESIGN | BATCH_LAWS | STOCK_TERMS
 FLOWING_NETWORK = BATCH_NETWORK | {Feature.STEADY_FLOWS}
+# The same network on patterns that repeat. A plant with a cycle has no dates and no final stock.
+ANNUAL_NETWORK = (
+    (SHOP_FLOOR - {Feature.DOWNTIME})
+    | DESIGN
+    | BATCH_LAWS
+    | {Feature.OPEN_MARKET, Feature.STEADY_FLOWS, Feature.CYCLE, Feature.CAMPAIGNS}
+)

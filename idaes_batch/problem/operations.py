@@ -48,6 +48,7 @@ class Operation:
     price: float
     max_hold: float
     uses: Mapping[str, PowerLaw]
+    size_factor: float = 1.0
 
     @property
     def key(self) -> tuple[str, str]:
@@ -68,6 +69,10 @@ class Operation:
     @property
     def can_run(self) -> bool:
         return self.least <= self.most and self.most > 0
+
+    def limits_in(self, size: float, min_fill: float) -> tuple[float, float]:
+        """The least and the largest batch in a unit of this size."""
+        return max(self.least, min_fill * size / self.size_factor), min(self.most, size / self.size_factor)
 
     def cost(self, amount: float) -> float:
         """All that a batch costs, its purchases included."""
@@ -93,18 +98,19 @@ def unit_operations(site: Site, name: str, unit: Unit, may_change: bool = False)
     token = min(stated_amounts(site), default=math.inf) if is_needed else 0.0
     operations = {}
     for task, data in unit.tasks.items():
-        most = min(unit.max_size, data.max_batch)
+        most = unit.largest_batch(data)
         operations[task] = Operation(
             name,
             task,
             recipe_of(site.tasks[task]),
             data.duration,
-            least=max(data.min_batch, unit.min_fill * unit.min_size, TOKEN_BATCH_SHARE * min(most, token)),
+            least=max(unit.least_batch(data), TOKEN_BATCH_SHARE * min(most, token)),
             most=most,
             costs=batch_costs(site, data, data.cost),
             price=_purchase_price(site, site.tasks[task]),
             max_hold=data.max_hold,
             uses={utility: law for utility, law in data.uses.items() if site.utilities[utility].limit < math.inf},
+            size_factor=data.size_factor,
         )
     return operations
 
@@ -123,11 +129,11 @@ def typical_amount(site: Site, operations: list[Operation]) -> float:
 
 
 def stated_amounts(site: Site) -> list[float]:
-    """The amounts that the plant is asked for."""
+    """The amounts that the plant is asked for. With a cycle, in the longest turn."""
     amounts = [order.amount for order in site.orders]
     for material in site.materials.values():
         amounts += [material.demand or 0, material.max_demand or 0, material.min_final]
-    return [amount for amount in amounts if 0 < amount < math.inf]
+    return [amount * (site.span / site.horizon) for amount in amounts if 0 < amount < math.inf]
 
 
 def changeover_table(unit: Unit) -> Changeovers:

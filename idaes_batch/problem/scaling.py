@@ -10,7 +10,7 @@ from idaes_batch.plant.equipment import Equipment, Unit, UnitTask
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.plant.records import Record
 from idaes_batch.problem.operations import plant_operations, typical_amount
-from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
+from idaes_batch.problem.schedule import Batch, Campaign, Delivery, Item, Schedule, Storage
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
 
@@ -27,24 +27,33 @@ class Scale:
     time: float
     amount: float
     money: float
+    # How many times as large as its amount a size typically is.
+    bulk: float = 1.0
+
+    @property
+    def size(self) -> float:
+        return self.amount * self.bulk
 
     @classmethod
     def of(cls, plant: Plant) -> Self:
         operations = plant_operations(plant)
         batch = typical_amount(plant, operations)
         duration = geometric_mean([op.duration(min(batch, op.most)) for op in operations] or [plant.horizon])
+        bulk = geometric_mean([op.size_factor for op in operations] or [1.0])
+        running = [sum(law(min(batch, op.most)) for law in op.costs) for op in operations]
+        running += [entry.cost for unit in plant.units.values() for entry in unit.changeovers]
+        running += [batch * (order.penalty or 0) for order in plant.orders]
+        for material in plant.materials.values():
+            running += [batch * abs(price or 0) for price in (material.cost, material.price, material.final_value)]
         costs = [
-            plant.capital_factor * item.cost(min(max(batch, item.min_size), item.max_size))
+            plant.capital_factor * item.cost(min(max(batch * bulk, item.min_size), item.max_size))
             for item in plant.each_item().values()
             if item.cost
         ]
-        costs += [sum(law(min(batch, op.most)) for law in op.costs) for op in operations]
-        costs += [entry.cost for unit in plant.units.values() for entry in unit.changeovers]
-        costs += [batch * (order.penalty or 0) for order in plant.orders]
-        for material in plant.materials.values():
-            costs += [batch * abs(price or 0) for price in (material.cost, material.price, material.final_value)]
+        costs += [cost * (plant.horizon / plant.span) for cost in running]
         money = geometric_mean([cost for cost in costs if cost > 0] or [TYPICAL_COST])
-        return cls(*map(_power_of_two, (duration / TYPICAL_DURATION, batch / TYPICAL_AMOUNT, money / TYPICAL_COST)))
+        ratios = duration / TYPICAL_DURATION, batch / TYPICAL_AMOUNT, money / TYPICAL_COST, bulk
+        return cls(*map(_power_of_two, ratios))
 
     def objective(self, plant: Plant) -> float:
         """The plant's objective is this factor times the scaled plant's, which is always minimised."""
@@ -61,11 +70,17 @@ class Scale:
             "inflow": amount / time,
             "outflow": amount / time,
         }
+        stored = {name for vessel in plant.vessels.values() for name in vessel.materials}
         changes = {
             "horizon": plant.horizon / time,
             "objective": "makespan" if plant.objective == "makespan" else "cost",
             "measures": Measures(time="1", amount="1"),
-            "materials": {name: self._divide(data, **stocks) for name, data in plant.materials.items()},
+            "materials": {
+                name: self._divide(data, size_factor=self.bulk if name in stored else data.size_factor, **stocks)
+                for name, data in plant.materials.items()
+            },
+            "cycle": self._scaled(plant.cycle, time),
+            "between_campaigns": self._divide(plant.between_campaigns, time=time, cost=self.money),
             "tasks": {name: self._divide(data, release=time) for name, data in plant.tasks.items()},
             "units": {name: self._shrink_unit(unit, rates) for name, unit in plant.units.items()},
             "vessels": {name: self._shrink_item(vessel) for name, vessel in plant.vessels.items()},
@@ -84,20 +99,27 @@ class Scale:
         """A schedule of the scaled plant, in the user's units."""
         t, a = self.time, self.amount
         return Schedule(
-            tuple(Item(item.name, item.size * a) for item in schedule.equipment),
+            tuple(Item(item.name, item.size * self.size) for item in schedule.equipment),
             tuple(
                 Batch(b.unit, b.task, b.amount * a, b.start * t, b.end * t, b.discharge * t) for b in schedule.batches
             ),
             tuple(Delivery(d.material, d.amount * a, d.time * t, d.order) for d in schedule.deliveries),
             tuple(Storage(p.vessel, p.material, p.start * t, p.end * t) for p in schedule.storage),
+            tuple(
+                Campaign(
+                    c.cycle * t, c.repeats, {m: stock * a for m, stock in c.stock.items()}, self.restore(c.pattern)
+                )
+                for c in schedule.campaigns
+            ),
         )
 
     def _shrink_item(self, item: Equipment) -> Any:
-        return self._divide(item, size=self.amount, sizes=self.amount, cost=self.money)
+        cost = self._scaled(item.cost, self.money, self.size)
+        return self._divide(item, size=self.size, sizes=self.size).model_copy(update={"cost": cost})
 
     def _shrink_unit(self, unit: Unit, rates: dict[str, float]) -> Unit:
         def shrink_task(task: UnitTask) -> UnitTask:
-            amounts = {"min_batch": self.amount, "max_batch": self.amount}
+            amounts = {"min_batch": self.amount, "max_batch": self.amount, "size_factor": self.bulk}
             task = self._divide(task, duration=self.time, max_hold=self.time, cost=self.money, **amounts)
             return task.model_copy(update={"uses": {u: self._scaled(law, rates[u]) for u, law in task.uses.items()}})
 
@@ -115,9 +137,10 @@ class Scale:
     def _divide(self, record: AnyRecord, **divisors: float) -> AnyRecord:
         return record.model_copy(update={key: self._scaled(getattr(record, key), by) for key, by in divisors.items()})
 
-    def _scaled(self, value: Any, by: float) -> Any:
+    def _scaled(self, value: Any, by: float, argument: float | None = None) -> Any:
+        """A law is of the amount, unless the scale of its ``argument`` is given."""
         if isinstance(value, PowerLaw):
-            coefficient = value.coefficient * self.amount**value.exponent / by
+            coefficient = value.coefficient * (argument or self.amount) ** value.exponent / by
             return value.model_copy(update={"fixed": value.fixed / by, "coefficient": coefficient})
         if isinstance(value, tuple):
             return tuple(self._scaled(member, by) for member in value)

@@ -1,6 +1,7 @@
 """A design and its schedule, as plain rows."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 
@@ -34,12 +35,35 @@ class Storage(NamedTuple):
     end: float
 
 
+class Campaign(NamedTuple):
+    """A pattern on a circle, which lists no equipment. ``stock`` stands just before the transfers at time 0."""
+
+    cycle: float
+    repeats: float
+    stock: Mapping[str, float]
+    pattern: "Schedule"
+
+
 @dataclass(frozen=True)
 class Schedule:
+    """With a cycle, all rows but the equipment are in the campaigns."""
+
     equipment: tuple[Item, ...] = ()
     batches: tuple[Batch, ...] = ()
     deliveries: tuple[Delivery, ...] = ()
     storage: tuple[Storage, ...] = ()
+    campaigns: tuple[Campaign, ...] = ()
+
+    def turn(self, campaign: Campaign) -> "Schedule":
+        """One turn of a campaign, with the equipment."""
+        return replace(campaign.pattern, equipment=self.equipment)
+
+    def parts(self) -> "list[Schedule]":
+        """All that holds rows: the schedule itself, and each pattern."""
+        return [self, *(campaign.pattern for campaign in self.campaigns)]
+
+    def all_batches(self) -> list[Batch]:
+        return [batch for part in self.parts() for batch in part.batches]
 
     def sizes(self) -> dict[str, float]:
         return dict(self.equipment)

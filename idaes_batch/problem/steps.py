@@ -33,7 +33,8 @@ def exact_step(problem: Problem) -> float | None:
     """A step whose grid loses no schedule.
 
     If every time in the data is a multiple of the step, rounding all times of a valid schedule down keeps it valid and
-    no worse: the state at each grid point becomes the true state just before the next one.
+    no worse: the state at each grid point becomes the true state just before the next one. On a circle the
+    cycle is one of those times, so it must be fixed.
     """
     operations = problem.operations
     if any(op.shortest != op.longest for op in operations) or any(
@@ -41,10 +42,14 @@ def exact_step(problem: Problem) -> float | None:
     ):
         return None
     times = [*problem.dates, *(op.longest for op in operations)]
-    times += [hold for op in operations if (hold := op.max_hold) < problem.horizon]
+    if problem.year:
+        if problem.year.shortest < problem.year.longest:
+            return None
+        times.append(problem.year.longest)
+    times += [hold for op in operations if (hold := op.max_hold) < problem.span]
     times += [delay for task in problem.recipes.values() for delay in task.release.values()]
     times += [time for unit in problem.units.values() for time, _ in unit.changeovers.values()]
-    return common_step(times) if operations else problem.horizon
+    return common_step(times) if operations else problem.span
 
 
 def on_exact_steps(problem: Problem, schedule: Schedule) -> Schedule:
@@ -52,11 +57,11 @@ def on_exact_steps(problem: Problem, schedule: Schedule) -> Schedule:
     step = exact_step(problem)
     if step is None:
         return schedule
-    noise = min(_NOISE * problem.horizon, 0.01 * step)
+    noise = min(_NOISE * problem.span, 0.01 * step)
 
     def snap(time: float) -> float:
         nearest = step * round(time / step)
-        return nearest if abs(nearest - time) <= noise and nearest <= problem.horizon else time
+        return nearest if abs(nearest - time) <= noise and (problem.year or nearest <= problem.horizon) else time
 
     return replace(
         schedule,
@@ -66,4 +71,5 @@ def on_exact_steps(problem: Problem, schedule: Schedule) -> Schedule:
         ),
         deliveries=tuple(row._replace(time=snap(row.time)) for row in schedule.deliveries),
         storage=tuple(row._replace(start=snap(row.start), end=snap(row.end)) for row in schedule.storage),
+        campaigns=tuple(c._replace(pattern=on_exact_steps(problem, c.pattern)) for c in schedule.campaigns),
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -79,7 +79,7 @@ class Solution:
                 tables[name] = tuple(
                     row(*map(_plain, cells, row._fields)) for cells in _cells(frame, name, row._fields)
                 )
-        return Schedule(**tables)
+        return replace(self._schedule, **tables)
 
     def write_json(self, path: FilePath) -> None:
         write_file(path, solution_file.to_json(self))

@@ -3,22 +3,59 @@
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import replace
 
 from idaes_batch.plant.data import Plant
-from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
+from idaes_batch.problem.circle import on_circle, shifted
+from idaes_batch.problem.schedule import Batch, Campaign, Delivery, Item, Schedule, Storage
+from idaes_batch.verification.batch_rules import EMPTY_SHARE
+from idaes_batch.verification.costs import replays
 from idaes_batch.verification.replay import Replay, time_tolerance
-from idaes_batch.verification.verifier import EMPTY_SHARE
+from idaes_batch.verification.turn_replay import TurnReplay
 
 
 def tidy(plant: Plant, schedule: Schedule) -> Schedule:
-    """The same schedule, sorted, merged and rounded. Times that differ by noise become equal."""
+    """The same schedule, sorted, merged and rounded. Times that differ by noise become equal.
+
+    A pattern begins with a batch, and gets the least opening stock that it needs. An idle one is left out.
+    """
+    equipment = tuple(Item(name, _round(max(size, 0.0))) for name, size in schedule.equipment)
+    if plant.cycle is None:
+        return replace(_tidy_rows(plant, schedule, plant.horizon), equipment=equipment)
+    flows = any(data.inflow or data.outflow for data in plant.materials.values())
+    campaigns = (_tidy_campaign(plant, campaign) for campaign in schedule.campaigns)
+    return Schedule(
+        equipment, campaigns=tuple(c for c in campaigns if flows or c.pattern.batches or c.pattern.deliveries)
+    )
+
+
+def _tidy_campaign(plant: Plant, campaign: Campaign) -> Campaign:
+    cycle, pattern = _round(campaign.cycle), campaign.pattern
+    first = min((batch.start for batch in pattern.batches), default=0.0)
+    campaign = Campaign(cycle, _round(campaign.repeats), {}, shifted(pattern, -first))
+    # The first pass moves times that are near the seam onto it.
+    for _ in range(2):
+        campaign = campaign._replace(pattern=_tidy_rows(plant, on_circle(campaign).pattern, cycle))
+    replay, stock = TurnReplay(plant, Schedule(), campaign), {}
+    for name in (name for name, data in plant.materials.items() if not data.is_endless):
+        lowest = min(min(level.before, level.after) for level in replay.levels(name))
+        if -lowest > 0.1 * replay.amount_tolerance(name):
+            stock[name] = _round(-lowest)
+    return campaign._replace(stock=stock)
+
+
+def _tidy_rows(plant: Plant, schedule: Schedule, span: float) -> Schedule:
     units = plant.each_unit()
     largest = max((batch.amount for batch in schedule.batches), default=0.0)
-    noise = 1e-12 * min(unit.max_size for unit in units.values())
-    kept = [b for b in schedule.batches if b.amount > max(noise, EMPTY_SHARE * min(units[b.unit].max_size, largest))]
-    snap = _time_snapper(plant, schedule)
+    holds = {
+        (name, task): unit.max_size / run.size_factor
+        for name, unit in units.items()
+        for task, run in unit.tasks.items()
+    }
+    noise = 1e-12 * min(holds.values())
+    kept = [b for b in schedule.batches if b.amount > max(noise, EMPTY_SHARE * min(holds[b.unit, b.task], largest))]
+    snap = _time_snapper(plant, schedule, span)
     batches = [Batch(b.unit, b.task, _round(b.amount), snap(b.start), snap(b.end), snap(b.discharge)) for b in kept]
 
     totals: dict[tuple[str, float, int | None], float] = defaultdict(float)
@@ -32,10 +69,10 @@ def tidy(plant: Plant, schedule: Schedule) -> Schedule:
 
     periods = [Storage(p.vessel, p.material, snap(p.start), snap(p.end)) for p in schedule.storage]
     return Schedule(
-        tuple(Item(name, _round(max(size, 0.0))) for name, size in schedule.equipment),
+        (),
         tuple(sorted(batches, key=lambda batch: (batch.start, batch.unit))),
         tuple(sorted(deliveries, key=lambda delivery: (delivery.time, delivery.material))),
-        _merge_periods(periods, plant.horizon),
+        _merge_periods(periods, math.inf if plant.cycle else span),
     )
 
 
@@ -44,14 +81,16 @@ def trim_equipment(plant: Plant, schedule: Schedule) -> Schedule:
 
     An objective that ignores capital, such as the makespan, would otherwise buy at random.
     """
-    sizes, sequences = schedule.sizes(), schedule.by_unit()
+    sizes, units = schedule.sizes(), plant.each_unit()
+    filled: dict[str, float] = defaultdict(float)
+    for batch in schedule.all_batches():
+        filled[batch.unit] = max(filled[batch.unit], batch.amount * units[batch.unit].tasks[batch.task].size_factor)
     for name, item in reversed(plant.each_item().items()):
         if not item.is_candidate or name not in sizes:
             continue
-        if name in plant.each_unit():
-            needed = max((batch.amount for batch in sequences.get(name, ())), default=0.0)
-        else:
-            needed = _needed_room(plant, replace(schedule, equipment=_items(sizes)), name)
+        needed = (
+            filled[name] if name in units else _needed_size(plant, replace(schedule, equipment=_items(sizes)), name)
+        )
         if needed == 0:
             del sizes[name]
         else:
@@ -59,25 +98,33 @@ def trim_equipment(plant: Plant, schedule: Schedule) -> Schedule:
                 size for size in item.sizes or [max(item.min_size, _round(needed))] if size >= needed * (1 - 1e-9)
             ]
             sizes[name] = min([*fitting, sizes[name]])
-    storage = tuple(period for period in schedule.storage if period.vessel in sizes)
-    return replace(schedule, equipment=_items(sizes), storage=storage)
+    return _using_only(replace(schedule, equipment=_items(sizes)), sizes)
+
+
+def _using_only(schedule: Schedule, vessels: Container[str]) -> Schedule:
+    return replace(
+        schedule,
+        storage=tuple(period for period in schedule.storage if period.vessel in vessels),
+        campaigns=tuple(c._replace(pattern=_using_only(c.pattern, vessels)) for c in schedule.campaigns),
+    )
 
 
 def _items(sizes: dict[str, float]) -> tuple[Item, ...]:
     return tuple(Item(*entry) for entry in sizes.items())
 
 
-def _needed_room(plant: Plant, schedule: Schedule, vessel: str) -> float:
-    """The most stock that finds no room without this vessel."""
-    replay = Replay(plant, replace(schedule, storage=tuple(p for p in schedule.storage if p.vessel != vessel)))
+def _needed_size(plant: Plant, schedule: Schedule, vessel: str) -> float:
+    """For the most stock that finds no room without this vessel."""
+    materials = {period.material for part in schedule.parts() for period in part.storage if period.vessel == vessel}
     needed = 0.0
-    for material in {period.material for period in schedule.storage if period.vessel == vessel}:
-        levels = replay.levels(material)
-        excess = max(
-            max(level.after - level.room, level.before - level.room_before if level.time > 0 else 0) for level in levels
-        )
-        if excess > 0.1 * replay.amount_tolerance(material):
-            needed = max(needed, excess)
+    for _, replay in replays(plant, _using_only(schedule, schedule.sizes().keys() - {vessel})):
+        for material in materials:
+            excess = max(
+                max(level.after - level.room, level.before - level.room_before if level.time > 0 else 0)
+                for level in replay.levels(material)
+            )
+            if excess > 0.1 * replay.amount_tolerance(material):
+                needed = max(needed, excess * plant.materials[material].size_factor)
     return needed
 
 
@@ -87,9 +134,9 @@ def _round(number: float) -> float:
     return (short if abs(short - number) <= 1e-11 * abs(number) else float(number)) + 0.0
 
 
-def _time_snapper(plant: Plant, schedule: Schedule) -> Callable[[float], float]:
+def _time_snapper(plant: Plant, schedule: Schedule, span: float) -> Callable[[float], float]:
     """Maps each time to its cluster's, which is a date of the plant's own where one is in the cluster."""
-    dates = {0.0, plant.horizon, *(arrival.time for arrival in plant.arrivals)}
+    dates = {0.0, span, *(arrival.time for arrival in plant.arrivals)}
     dates.update(time for order in plant.orders for time in (order.opens, order.due))
     dates.update(
         time for unit in plant.units.values() for window in unit.downtime for time in window if time < math.inf

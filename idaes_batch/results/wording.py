@@ -13,7 +13,7 @@ from idaes_batch.results.shortfalls import shortfalls
 
 if TYPE_CHECKING:
     from idaes_batch.results.solution import Solution
-    from idaes_batch.verification.verifier import Violation
+    from idaes_batch.verification.violation import Violation
 
 
 def number(value: float, digits: int = 7) -> str:

@@ -76,7 +76,7 @@ class Job(NamedTuple):
 
 
 class Found(NamedTuple):
-    """A verified schedule. Its value is minimised."""
+    """A verified schedule. Its value is minimised. Patterns that come from no event model have 0 events."""
 
     value: float
     schedule: Schedule
@@ -189,7 +189,9 @@ class Board:
             return False
         if any(self._awaited.values()):
             return False
-        patience = (tuning.PATIENCE + tuning.PATIENCE_BY_BATCHES * len(self.best.schedule.batches) ** 2) * self.stretch
+        patience = (
+            tuning.PATIENCE + tuning.PATIENCE_BY_BATCHES * len(self.best.schedule.all_batches()) ** 2
+        ) * self.stretch
         if not self.meets(self.bound_for(self.best.events + 1)):
             patience *= tuning.PATIENCE_UNPROVEN
         quiet_since = max(self.improved_at, self.warmed_at)
@@ -224,7 +226,9 @@ class Board:
         schedule = trim_equipment(self.plant, tidy(self.plant, on_exact_steps(self.problem, schedule)))
         if violations(self.plant, schedule):
             return None
-        if events is None or not self.settings.event_model_only:
+        if self.problem.year:
+            events = events or 0
+        elif events is None or not self.settings.event_model_only:
             events = min(assign_events(self.problem, schedule).count, events or 10**9)
         return Found(objective_value(self.plant, schedule), schedule, events, source)
 
@@ -264,4 +268,8 @@ class Board:
         margin = NOISE + 1e-9 * abs(self.value)
         if abs(found.value - self.value) > margin:
             return found.value < self.value
-        return (found.events, len(found.schedule.batches)) < (self.best.events, len(self.best.schedule.batches))
+        return _bulk(found) < _bulk(self.best)
+
+
+def _bulk(found: Found) -> tuple[int, int, int]:
+    return len(found.schedule.campaigns), found.events, len(found.schedule.all_batches())

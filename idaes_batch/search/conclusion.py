@@ -36,7 +36,7 @@ def conclude(board: Board) -> Solution:
         status = "optimal"
     elif is_proven(board.bound_for(best.events)):
         status = "optimal_for_events"
-    solution = verified_solution(job.plant, schedule, status, None if doubts else _bound(board), best.events)
+    solution = verified_solution(job.plant, schedule, status, None if doubts else _bound(board), best.events or None)
     solution.messages += doubts
     if pays_more and status == "feasible":
         solution.messages.append(
@@ -92,7 +92,9 @@ def _is_close(job: Job, objective: float, bound: float, gap: float) -> bool:
     return within_gap(objective / factor, bound / factor + NOISE, gap)
 
 
-def verified_solution(plant: Plant, schedule: Schedule, status: Status, bound: float | None, events: int) -> Solution:
+def verified_solution(
+    plant: Plant, schedule: Schedule, status: Status, bound: float | None, events: int | None
+) -> Solution:
     """The only way by which a schedule reaches the user."""
     objective = objective_value(plant, schedule)
     if bound is not None:
@@ -113,9 +115,9 @@ def _token_batches(plant: Plant, schedule: Schedule) -> Iterator[str]:
         op.key: op.least
         for name, unit in plant.each_unit().items()
         for op in unit_operations(plant, name, unit).values()
-        if op.least > max(unit.tasks[op.task].min_batch, unit.min_fill * unit.min_size)
+        if op.least > unit.least_batch(unit.tasks[op.task])
     }
-    for batch in schedule.batches:
+    for batch in schedule.all_batches():
         if batch.amount <= 1.01 * floors.get((batch.unit, batch.task), 0.0):
             yield (
                 f"{batch.task} in {batch.unit} at {batch.start:g} holds only {batch.amount:.3g}, and serves to avoid a "

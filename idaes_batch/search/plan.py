@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,6 +14,19 @@ from idaes_batch.problem.schedule import Item
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded, Refused
 from idaes_batch.search.models.relaxation import RELAXED_FEATURES, Relaxation
+from idaes_batch.search.models.year.relaxation import YearRelaxation
+
+# (operation, batches, total amount)
+Work = tuple[tuple[Operation, float, float], ...]
+
+
+@dataclass(frozen=True)
+class YearPlan:
+    """What a year would run and sell, if capacity were all that mattered."""
+
+    work: Work = ()
+    equipment: tuple[Item, ...] = ()
+    sales: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -69,3 +83,32 @@ def _read_plan(relaxation: Relaxation, x: Vector) -> Plan:
         if x[group.amount] > 1e-6
     )
     return Plan(work, relaxation.design.built(x))
+
+
+@lru_cache(maxsize=2)
+def year_plan(board: Board) -> YearPlan:
+    """The leanest solution of the workload relaxation."""
+    relaxation = YearRelaxation(board.problem)
+    lp, totals, seconds = (
+        relaxation.lp,
+        relaxation.totals,
+        tuning.PLAN_SHARE * board.settings.time_limit + tuning.PLAN_SECONDS,
+    )
+    answer = lp.matrix().solve(board.allow(seconds), tuning.LEAN_PLAN_GAP)
+    if answer.x is None:
+        return YearPlan()
+    lp.at_most(list(enumerate(lp.cost)), answer.value - lp.offset + 1e-7 * (1 + abs(answer.value)))
+    lp.minimise_only(totals.of([(load.batches, load.operation.longest) for load in relaxation.loads]))
+    matrix = lp.matrix()
+    lean = matrix.fixing(matrix.integer, answer.x[matrix.integer].round()).solve(board.allow(seconds)).x
+    x = answer.x if lean is None else lean
+    turn, turns = totals.turn(x), totals.repeats(x)
+    work = (
+        (op, turns * turn[batches], turns * turn[amount])
+        for op, batches, amount in relaxation.loads
+        if turn[amount] > 1e-6
+    )
+    sold = {name: sum(turn[column] for column, _ in terms) for name, terms in relaxation.market.sold.items()}
+    return YearPlan(
+        tuple(work), relaxation.design.built(x), {name: turns * sale for name, sale in sold.items() if sale > 1e-6}
+    )

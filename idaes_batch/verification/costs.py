@@ -1,11 +1,15 @@
 """What a schedule costs, from the plant data alone."""
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.verification.replay import Replay
+from idaes_batch.verification.turn_replay import TurnReplay
+
+_PARTS = ("capital", "batches", "changeovers", "utilities", "purchases", "penalties", "sales", "final stock")
 
 
 def collected(plant: Plant, schedule: Schedule) -> list[float]:
@@ -17,37 +21,51 @@ def collected(plant: Plant, schedule: Schedule) -> list[float]:
     return amounts
 
 
+def replays(plant: Plant, schedule: Schedule) -> list[tuple[float, Replay]]:
+    """(how often it runs, its replay) for each campaign, or for a schedule without a cycle."""
+    if plant.cycle is None:
+        return [(1.0, Replay(plant, schedule))]
+    return [(campaign.repeats, TurnReplay(plant, schedule, campaign)) for campaign in schedule.campaigns]
+
+
 def cost_breakdown(plant: Plant, schedule: Schedule) -> dict[str, float]:
     """The parts of the cost, which add up to it. Income is negative."""
-    items, units, materials = plant.each_item(), plant.each_unit(), plant.materials
-    replay = Replay(plant, schedule)
-    batches = utilities = purchases = changeovers = 0.0
+    items = plant.each_item()
+    parts = dict.fromkeys(_PARTS, 0.0)
+    parts["capital"] = plant.capital_factor * sum(
+        law(size) for name, size in schedule.equipment if (law := items[name].cost)
+    )
+    for repeats, replay in replays(plant, schedule):
+        for part, cost in _running_costs(replay):
+            parts[part] += repeats * cost
+    if plant.campaigns > 1:
+        parts["changes of campaign"] = plant.between_campaigns.cost * max(len(schedule.campaigns) - 1, 0)
+    if plant.added_cost:
+        parts["added by the model"] = plant.added_cost
+    return parts
+
+
+def _running_costs(replay: Replay) -> Iterator[tuple[str, float]]:
+    plant, schedule, materials = replay.plant, replay.schedule, replay.plant.materials
     for batch in schedule.batches:
-        run, task = units[batch.unit].tasks[batch.task], plant.tasks[batch.task]
-        batches += run.cost(batch.amount)
+        run, task = replay.units[batch.unit].tasks[batch.task], plant.tasks[batch.task]
+        yield "batches", run.cost(batch.amount)
         for utility, rate in run.uses.items():
-            utilities += plant.utilities[utility].price * rate(batch.amount) * (batch.end - batch.start)
-        purchases += batch.amount * sum(materials[name].cost * share for name, share in task.inputs.items())
-        purchases -= batch.amount * sum(materials[name].cost * share for name, share in task.outputs.items())
+            yield "utilities", plant.utilities[utility].price * rate(batch.amount) * (batch.end - batch.start)
+        yield "purchases", batch.amount * sum(materials[name].cost * share for name, share in task.inputs.items())
+        yield "purchases", -batch.amount * sum(materials[name].cost * share for name, share in task.outputs.items())
     for unit, sequence in schedule.by_unit().items():
-        prices = {(entry.before, entry.after): entry.cost for entry in units[unit].changeovers}
-        changeovers += sum(prices.get((first.task, second.task), 0.0) for first, second in pairwise(sequence))
-    capital = sum(law(size) for name, size in schedule.equipment if (law := items[name].cost))
-    shortfalls = zip(plant.orders, collected(plant, schedule), strict=True)
-    sales = sum((materials[delivery.material].price or 0) * delivery.amount for delivery in schedule.deliveries)
-    sales += sum((data.price or 0) * data.outflow * plant.horizon for data in materials.values())
-    stock = sum(data.final_value * replay.final_stock(name) for name, data in materials.items() if data.final_value)
-    return {
-        "capital": plant.capital_factor * capital,
-        "batches": batches,
-        "changeovers": changeovers,
-        "utilities": utilities,
-        "purchases": purchases,
-        "penalties": sum((order.penalty or 0.0) * max(order.amount - got, 0.0) for order, got in shortfalls),
-        "sales": 0.0 - sales,
-        "final stock": 0.0 - stock,
-        **({"added by the model": plant.added_cost} if plant.added_cost else {}),
-    }
+        prices = {(entry.before, entry.after): entry.cost for entry in replay.units[unit].changeovers}
+        for first, second in pairwise([*sequence, *replay.next_turn(sequence[0])]):
+            yield "changeovers", prices.get((first.task, second.task), 0.0)
+    for order, got in zip(plant.orders, collected(plant, schedule), strict=True):
+        yield "penalties", (order.penalty or 0.0) * max(order.amount - got, 0.0)
+    for delivery in schedule.deliveries:
+        yield "sales", -(materials[delivery.material].price or 0) * delivery.amount
+    for name, data in materials.items():
+        yield "sales", -(data.price or 0) * data.outflow * replay.span
+        if data.final_value:
+            yield "final stock", -data.final_value * replay.final_stock(name)
 
 
 def objective_value(plant: Plant, schedule: Schedule) -> float:

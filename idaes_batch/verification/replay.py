@@ -29,11 +29,11 @@ class Level(NamedTuple):
 def time_tolerance(plant: Plant) -> float:
     """Times closer than this are one instant. A long horizon must not blur short batches."""
     shortest = min(
-        task.duration(min(unit.max_size, task.max_batch) or unit.max_size)
+        task.duration(min(unit.max_size / task.size_factor, task.max_batch or math.inf))
         for unit in plant.units.values()
         for task in unit.tasks.values()
     )
-    return min(RELATIVE_TOLERANCE * plant.horizon, 10 * RELATIVE_TOLERANCE * shortest)
+    return min(RELATIVE_TOLERANCE * plant.span, 10 * RELATIVE_TOLERANCE * shortest)
 
 
 def batch_transfers(plant: Plant, batch: Batch) -> Iterator[tuple[str, float, float]]:
@@ -56,11 +56,14 @@ def _added(total: tuple[float, float], changes: list[float]) -> tuple[float, flo
 
 
 class Replay:
-    """The schedule must name only what the plant has."""
+    """The schedule must name only what the plant has. Time runs from 0 to ``span``."""
+
+    cycle: float | None = None
 
     def __init__(self, plant: Plant, schedule: Schedule) -> None:
         self.plant = plant
         self.schedule = schedule
+        self.span = self.cycle or plant.horizon
         self.units = plant.each_unit()
         longest = max((batch.end - batch.start for batch in schedule.batches), default=0.0)
         self.instant = min(time_tolerance(plant), _INSTANT_SHARE * longest if longest > 0 else math.inf)
@@ -75,15 +78,26 @@ class Replay:
         for delivery in schedule.deliveries:
             self.transfers[delivery.material].append((delivery.time, -delivery.amount))
 
+    def opening(self, material: str) -> float:
+        return self.plant.materials[material].initial
+
+    def next_turn(self, batch: Batch) -> list[Batch]:
+        """The same batch a cycle later, if there is one."""
+        return []
+
+    def spells(self, start: float, end: float) -> list[tuple[float, float]]:
+        """Where a period lies between 0 and the span."""
+        return [(start, end)]
+
     def amount_tolerance(self, material: str) -> float:
         """Relative to the material's own transfers, so that a trace ingredient is checked as closely as a bulk one.
 
         A huge stock, arrival or sale must not hide what a batch lacks, or has no room for.
         """
         data = self.plant.materials[material]
-        flows = [data.inflow * self.plant.horizon, data.outflow * self.plant.horizon]
+        flows = [data.inflow * self.span, data.outflow * self.span]
         amounts = [abs(change) for _, change in self.transfers[material] if change]
-        initial = 0.0 if data.is_endless else data.initial
+        initial = 0.0 if data.is_endless else abs(self.opening(material))
         moved = max(*flows, self._by_batches.get(material, 0.0)) or min(amounts, default=0.0)
         if not moved:
             return min(1e-12 * initial, 4 * math.ulp(initial))
@@ -91,16 +105,17 @@ class Replay:
         return RELATIVE_TOLERANCE * min(max(flows + amounts), most) + 1e-12 * min(initial, most)
 
     def lasts_to_horizon(self, period: Storage) -> bool:
-        return period.end >= self.plant.horizon - self.instant
+        return period.end >= self.span - self.instant
 
     def levels(self, material: str) -> list[Level]:
         """The stock at each instant at which it, or the room for it, changes. In between it is linear."""
         data = self.plant.materials[material]
-        changes = [(0.0, 0.0, 0.0), (self.plant.horizon, 0.0, 0.0)]
+        changes = [(0.0, 0.0, 0.0), (self.span, 0.0, 0.0)]
         changes += [(time, change, 0.0) for time, change in self.transfers[material]]
         for start, end, size in self._vessel_periods(material):
-            changes += [(start, 0.0, size)] + ([(end, 0.0, -size)] if end < math.inf else [])
-        stock, room, previous = (data.initial, 0.0), (self.plant.free_room(material), 0.0), 0.0
+            room_given = size / data.size_factor
+            changes += [(start, 0.0, room_given)] + ([(end, 0.0, -room_given)] if end < math.inf else [])
+        stock, room, previous = (self.opening(material), 0.0), (self.plant.free_room(material), 0.0), 0.0
         levels = []
         for time, group in self._instants(changes):
             before = _added(stock, [(data.inflow - data.outflow) * (time - previous)])
@@ -111,17 +126,23 @@ class Replay:
         return levels
 
     def final_stock(self, material: str) -> float:
+        return math.fsum([self.opening(material), *self._changes(material)])
+
+    def net_change(self, material: str) -> float:
+        return math.fsum(self._changes(material))
+
+    def _changes(self, material: str) -> list[float]:
         data = self.plant.materials[material]
-        steady = (data.inflow - data.outflow) * self.plant.horizon
-        return math.fsum([data.initial, steady, *(change for _, change in self.transfers[material])])
+        return [(data.inflow - data.outflow) * self.span, *(change for _, change in self.transfers[material])]
 
     def rates(self, utility: str) -> list[tuple[float, float]]:
         """(time, total rate from then on) for each instant at which the rate changes."""
-        changes = [(0.0, 0.0), (self.plant.horizon, 0.0)]
+        changes = [(0.0, 0.0), (self.span, 0.0)]
         for batch in self.schedule.batches:
             law = self.units[batch.unit].tasks[batch.task].uses.get(utility)
             if law:
-                changes += [(batch.start, law(batch.amount)), (batch.end, -law(batch.amount))]
+                for start, end in self.spells(batch.start, batch.end):
+                    changes += [(start, law(batch.amount)), (end, -law(batch.amount))]
         total, rates = 0.0, []
         for time, group in self._instants(changes):
             total += math.fsum(change[1] for change in group)

@@ -51,16 +51,19 @@ USES = {
     Feature.STEADY_FLOWS: {"materials.Mid.inflow": 1},
     Feature.FINAL_LIMITS: {"materials.Mid.max_final": 1},
     Feature.FINAL_VALUE: {"materials.Mid.final_value": 1},
+    Feature.SIZE_FACTORS: {"units.First.tasks.Make.size_factor": 2},
+    Feature.CYCLE: {"cycle": 4},
+    Feature.CAMPAIGNS: {"cycle": 4, "campaigns": 2},
 }
 
 # Each of these is part of the core, or of a feature above.
 KEYS = {
     Plant: "format name horizon objective capital_factor measures "
-    "materials tasks utilities orders arrivals units vessels",
-    Material: "initial storage cost price demand max_demand min_final max_final final_value inflow outflow",
+    "materials tasks utilities orders arrivals units vessels cycle campaigns between_campaigns",
+    Material: "initial storage cost price demand max_demand min_final max_final final_value inflow outflow size_factor",
     Task: "inputs outputs release",
     Unit: "size sizes cost count tasks min_fill downtime changeovers",
-    UnitTask: "duration min_batch max_batch cost max_hold uses",
+    UnitTask: "duration min_batch max_batch cost max_hold uses size_factor",
     Changeover: "before after time cost",
     Vessel: "size sizes cost count materials",
     Utility: "limit price",
@@ -82,7 +85,8 @@ def test_a_plant_shows_the_features_that_it_uses(feature):
 
 @pytest.mark.parametrize("name", METHODS)
 def test_an_undeclared_feature_keeps_a_method_from_running(name):
-    job, calls = Job.of(line(BARE | {"orders": [ORDER]})), []
+    keys = {"cycle": 4} if Feature.CYCLE in METHODS[name].handles else {"orders": [ORDER]}
+    job, calls = Job.of(line(BARE | keys)), []
     spy = replace(METHODS[name], steps=lambda board: iter([calls.append(board)]))
     list(spy(Board(job, Settings())))
     assert len(calls) == 1

@@ -18,7 +18,10 @@ def clamp(plant: Plant) -> tuple[Plant, Clamps]:
     clamps = Clamps()
     plant = clamp_times(clamp_horizon(plant, clamps))
     reach = Reach(plant)
-    for step in (clamp_units, clamp_stocks, clamp_vessels, clamp_limits):
+    # The arguments for units and stocks take time to have a beginning and an end.
+    for step in (
+        (clamp_vessels, clamp_limits) if plant.cycle else (clamp_units, clamp_stocks, clamp_vessels, clamp_limits)
+    ):
         clamped = step(reach, clamps)
         if clamped is not reach.plant:
             reach = Reach(clamped)

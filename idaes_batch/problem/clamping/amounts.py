@@ -35,14 +35,15 @@ def clamp_stocks(reach: Reach, clamps: Clamps) -> Plant:
         own = {
             label: vessel
             for label, vessel in vessels.items()
-            if vessel.materials == (name,) and not vessel.is_candidate and vessel.max_size > huge
+            if vessel.materials == (name,) and not vessel.is_candidate and vessel.max_size > huge * data.size_factor
         }
-        room = reach.room[name] + sum(vessel.count * vessel.max_size for vessel in own.values())
+        room = reach.room[name] + sum(vessel.count * vessel.max_size for vessel in own.values()) / data.size_factor
         total = math.fsum(amount for _, amount in bulk)
         flux = reach.usual + math.ulp(total) + reach.made(name) + reach.taken(name)
         flux += sum(amount for _, amount in supplies if amount <= huge)
         if room < total + flux:
-            flux += sum(v.count * v.max_size for k, v in vessels.items() if name in v.materials and k not in own)
+            others = (v for k, v in vessels.items() if name in v.materials and k not in own)
+            flux += sum(vessel.count * vessel.max_size for vessel in others) / data.size_factor
         # Supplies at several times can be taken as one only if the room never binds.
         is_one = len({time for time, _ in bulk}) == 1 or room >= total + flux
         if not is_one or min(amount for _, amount in bulk) <= MARGIN * 2 * _BUFFER * flux:
@@ -123,7 +124,7 @@ def clamp_limits(reach: Reach, clamps: Clamps) -> Plant:
     for unit in plant.units.values():
         for run in unit.tasks.values():
             for name, law in run.uses.items():
-                peaks[name] += unit.count * law(min(unit.max_size, run.max_batch))
+                peaks[name] += unit.count * law(unit.largest_batch(run))
     utilities = {
         name: changed(data, limit=math.inf) if 0 < PLENTY * peaks[name] < data.limit else data
         for name, data in plant.utilities.items()

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from idaes_batch.plant.data import Plant
@@ -66,7 +66,7 @@ class Clamps:
         storage += [Storage(item.name, material, 0.0, plant.horizon) for item, material in self.stores]
         deliveries.sort(key=lambda row: (row.time, row.material))
         self._top_up(plant, deliveries)
-        return Schedule(tuple(equipment), schedule.batches, tuple(deliveries), tuple(storage))
+        return replace(schedule, equipment=tuple(equipment), deliveries=tuple(deliveries), storage=tuple(storage))
 
     def _item(self, item: Item) -> Item:
         clamped, true = self.sizes.get(item.name, (math.inf, math.inf))

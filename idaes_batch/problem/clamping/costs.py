@@ -96,7 +96,7 @@ def _plain_costs(reach: Reach) -> Iterator[tuple[float, Place]]:
     for table, items in (("units", plant.units), ("vessels", plant.vessels)):
         for name, item in items.items():
             if item.cost:
-                size = min(max(usual, item.min_size), item.max_size)
+                size = min(max(usual * reach.bulk(item), item.min_size), item.max_size)
                 yield plant.capital_factor * item.cost(size), (table, name, "cost")
     for name, unit in plant.units.items():
         for task, run in unit.tasks.items():

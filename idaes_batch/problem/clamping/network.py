@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from idaes_batch.plant.data import Arrival, Order, Plant
-from idaes_batch.plant.equipment import Unit, UnitTask
+from idaes_batch.plant.equipment import Unit, UnitTask, Vessel
 
 
 class Network:
@@ -28,6 +28,12 @@ class Network:
         for arrival in plant.arrivals:
             self.arrivals[arrival.material].append(arrival)
         self.tasks = self._suppliers_first()
+
+    def bulk(self, item: Unit | Vessel) -> float:
+        """The most of its size that an item needs for each amount that it holds."""
+        if isinstance(item, Unit):
+            return max(run.size_factor for run in item.tasks.values())
+        return max(self.plant.materials[name].size_factor for name in item.materials)
 
     def _suppliers_first(self) -> list[str]:
         ordered: list[str] = []

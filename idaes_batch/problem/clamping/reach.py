@@ -32,7 +32,7 @@ class Reach(Network):
         self.vessel_room = dict.fromkeys(plant.materials, 0.0)
         for vessel in plant.vessels.values():
             for name in vessel.materials:
-                self.vessel_room[name] += vessel.count * vessel.max_size
+                self.vessel_room[name] += vessel.count * vessel.max_size / plant.materials[name].size_factor
         self.totals = {name: sum(self._throughput(*pair) for pair in self.runs[name]) for name in plant.tasks}
         for _ in range(_SWEEPS):
             before = dict(self.totals)
@@ -40,7 +40,7 @@ class Reach(Network):
             if all(total >= before[name] / 2 for name, total in self.totals.items()):
                 break
         batches = [self.batch(name, *pair) for name in plant.tasks for pair in self.runs[name]]
-        sizes = [unit.max_size for unit in plant.units.values()]
+        sizes = [unit.max_size / run.size_factor for runs in self.runs.values() for unit, run in runs]
         sizes += [*(least for least, _ in self.markets.values()), *(order.amount for order in plant.orders)]
         sizes += [data.min_final for data in plant.materials.values()]
         # The order of magnitude of a batch, or of the smallest amount if none can run.
@@ -66,11 +66,11 @@ class Reach(Network):
 
     def _largest(self, unit: Unit, run: UnitTask) -> float:
         rates = (_within(law, self.plant.utilities[name].limit) for name, law in run.uses.items())
-        return min(unit.max_size, run.max_batch, _within(run.duration, self.plant.horizon), *rates)
+        return min(unit.largest_batch(run), _within(run.duration, self.plant.horizon), *rates)
 
     def count(self, unit: Unit, run: UnitTask) -> float:
         """The most batches."""
-        shortest = run.duration(max(run.min_batch, unit.min_fill * unit.min_size))
+        shortest = run.duration(unit.least_batch(run))
         return unit.count * self.plant.horizon / shortest if shortest else math.inf
 
     def _throughput(self, unit: Unit, run: UnitTask) -> float:
@@ -153,7 +153,7 @@ class Reach(Network):
 
     def _unavoidable(self, unit: Unit, run: UnitTask) -> float:
         """What least batches add. Where a batch may bridge a changeover, all of them stay."""
-        least = max(run.min_batch, unit.min_fill * unit.max_size)
+        least = max(run.min_batch, unit.min_fill * unit.max_size / run.size_factor)
         return least * max(self.count(unit, run), 1.0) if least and unit.changeovers else least
 
 

@@ -23,20 +23,21 @@ def clamp_vessels(reach: Reach, clamps: Clamps) -> Plant:
     vessels = {}
     for name, vessel in reach.plant.vessels.items():
         need = max(0.0 if reach.room[m] == math.inf else reach.supply(m) for m in vessel.materials)
-        vessels[name] = _resized(name, vessel, need, reach.usual, 0.0, clamps)
+        bulk = reach.bulk(vessel)
+        vessels[name] = _resized(name, vessel, bulk * need, bulk * reach.usual, 0.0, clamps)
     return changed(reach.plant, vessels=vessels)
 
 
 def _unit(reach: Reach, name: str, unit: Unit, clamps: Clamps) -> Unit:
-    need = max(reach.batch(task, unit, run) for task, run in unit.tasks.items())
-    resized = _resized(name, unit, need, reach.usual, unit.min_fill, clamps)
+    need = max(reach.batch(task, unit, run) * run.size_factor for task, run in unit.tasks.items())
+    resized = _resized(name, unit, need, reach.bulk(unit) * reach.usual, unit.min_fill, clamps)
     least, top = unit.min_fill * unit.min_size, resized.max_size
     tasks = {}
     for task, run in unit.tasks.items():
-        if resized is not unit and max(run.min_batch, least) > top:
+        if resized is not unit and max(run.min_batch * run.size_factor, least) > top:
             tasks[task] = changed(run, min_batch=0.0, max_batch=0.0)
         else:
-            tasks[task] = changed(run, max_batch=math.inf) if run.max_batch > PLENTY * top else run
+            tasks[task] = changed(run, max_batch=math.inf) if run.max_batch * run.size_factor > PLENTY * top else run
     # The least fill is a share of the true size.
     min_fill = unit.min_fill if resized.min_size == unit.min_size else least / top if least <= top else 0.0
     return changed(resized, tasks=tasks, min_fill=min_fill)

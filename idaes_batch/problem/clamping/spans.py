@@ -17,12 +17,13 @@ Entry = tuple[float, tuple[str | int, ...]]
 def wide_spans(reach: Reach) -> Iterator[str]:
     plant = reach.plant
     durations: list[Entry] = [
-        (run.duration(min(unit.max_size, run.max_batch)), ("units", name, "tasks", task, "duration"))
+        (run.duration(unit.largest_batch(run)), ("units", name, "tasks", task, "duration"))
         for name, unit in plant.units.items()
         for task, run in unit.tasks.items()
         if run.max_batch
     ]
-    for small, large in ((_small_amounts(reach), _large_amounts(reach)), (durations, [(plant.horizon, ("horizon",))])):
+    span: Entry = plant.span, ("cycle" if plant.cycle else "horizon",)
+    for small, large in ((_small_amounts(reach), _large_amounts(reach)), (durations, [span])):
         least, place = min((entry for entry in small if entry[0] > 0), key=lambda e: e[0], default=(math.inf, ()))
         keys = [key_path(where) for number, where in large if WIDEST_SPAN * least < number < math.inf]
         if keys:
@@ -52,14 +53,15 @@ def _too_wide(large: list[str], small: str) -> str:
 def _small_amounts(reach: Reach) -> Iterable[Entry]:
     """Amounts that must be met, as the batch that would make them, and the largest batches."""
     plant = reach.plant
+    turns = plant.horizon / plant.span
     shares = {name: min(max(reach.makers[name].values(), default=1.0), 1.0) for name in plant.materials}
     for name, data in plant.materials.items():
         for key in ("demand", "min_final"):
-            yield (getattr(data, key) or 0.0) / shares[name], ("materials", name, key)
+            yield (getattr(data, key) or 0.0) / turns / shares[name], ("materials", name, key)
     for k, order in enumerate(plant.orders):
         yield order.amount / shares[order.material], ("orders", k, "amount")
     for name, unit in plant.units.items():
-        yield unit.max_size, ("units", name, "sizes" if unit.sizes else "size")
+        yield unit.max_size / reach.bulk(unit), ("units", name, "sizes" if unit.sizes else "size")
         for task, run in unit.tasks.items():
             yield run.max_batch, ("units", name, "tasks", task, "max_batch")
 
@@ -67,12 +69,14 @@ def _small_amounts(reach: Reach) -> Iterable[Entry]:
 def _large_amounts(reach: Reach) -> Iterable[Entry]:
     plant = reach.plant
     for name, data in plant.materials.items():
-        for key in ("initial", "storage", "demand", "max_demand", "min_final", "max_final"):
+        for key in ("initial", "storage", "min_final", "max_final"):
             yield getattr(data, key) or 0.0, ("materials", name, key)
+        for key in ("demand", "max_demand"):
+            yield (getattr(data, key) or 0.0) * (plant.span / plant.horizon), ("materials", name, key)
         for key in ("inflow", "outflow"):
-            yield getattr(data, key) * plant.horizon, ("materials", name, key)
+            yield getattr(data, key) * plant.span, ("materials", name, key)
     yield from ((order.amount, ("orders", k, "amount")) for k, order in enumerate(plant.orders))
     yield from ((arrival.amount, ("arrivals", k, "amount")) for k, arrival in enumerate(plant.arrivals))
     for table, items in (("units", plant.units), ("vessels", plant.vessels)):
         for name, item in items.items():
-            yield item.max_size, (table, name, "sizes" if item.sizes else "size")
+            yield item.max_size / reach.bulk(item), (table, name, "sizes" if item.sizes else "size")

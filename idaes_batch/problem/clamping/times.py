@@ -100,7 +100,7 @@ def _serial_time(network: Network, beat: float) -> float:
             wanted[material] += share * amount
         times = []
         for unit, run in network.runs[name]:
-            if batch := min(unit.max_size, run.max_batch):
+            if batch := unit.largest_batch(run):
                 time = run.duration(min(batch, max(amount, run.min_batch)))
                 pauses = (row.time for row in unit.changeovers if row.after == name and row.time < PLENTY * beat)
                 times.append((amount / batch + 1) * (time + max(pauses, default=0.0)))

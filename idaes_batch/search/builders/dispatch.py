@@ -151,7 +151,7 @@ class _Pass:
             (name, v.materials[0]) for name, v in shop.vessels.items() if name in self.sizes and not v.is_shared
         ]
         for name, material in self.tanks:
-            self.room[material] += self.sizes[name]
+            self.room[material] += problem.room_in(self.sizes[name], material)
         self.pulls = {op.key for op in shop.operations if any(self.room[name] == 0 for name in op.recipe.inputs)}
         self.ready = {name: data.initial for name, data in problem.stocks.items()}
         self.peak = dict(self.ready)
@@ -227,8 +227,8 @@ class _Pass:
         chain = self._chain(op) if op.key in self.pulls else [_Link(op, 1.0, -1)]
         if wanted < 1e-6 or chain is None:
             return None
-        least = max(max(m.least, shop.units[m.unit].min_fill * self.sizes[m.unit]) / ratio for m, ratio, _ in chain)
-        most = min(min(shop.largest[m.key], self.sizes[m.unit]) / ratio for m, ratio, _ in chain)
+        least = max(m.limits_in(self.sizes[m.unit], shop.units[m.unit].min_fill)[0] / ratio for m, ratio, _ in chain)
+        most = min(min(shop.largest[m.key], self.sizes[m.unit] / m.size_factor) / ratio for m, ratio, _ in chain)
         full = min(most, max(wanted, least))
         amount = min(full, self._most_in_stock(chain))
         is_late = now + tuning.LAST_BATCHES * op.longest + shop.tail[op.key] > shop.problem.horizon

@@ -10,14 +10,14 @@ from itertools import count
 
 import numpy as np
 
-from idaes_batch.backends.matrix import QUICK, Mask, Matrix, Vector
+from idaes_batch.backends.matrix import QUICK, Vector
 from idaes_batch.problem.features import FLOWING_NETWORK
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, Found
+from idaes_batch.search.board import Board
+from idaes_batch.search.builders.grid_windows import GridWindows
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.grid_model import Grid, GridModel
-from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.time_grid import good_steps, slot_lengths
 from idaes_batch.search.plan import Plan, capacity_plan
 
@@ -71,57 +71,28 @@ def _finish(board: Board, plan: Plan, typical: float, attempt: int) -> float:
     return min(problem.horizon, needed * 2 ** min(attempt, 20) if board.best is None else 2 * needed)
 
 
-class _Drafter:
-    """The work on one grid. Requirements may fall short at a high price, so there is always a draft to improve."""
+class _Drafter(GridWindows):
+    """A long horizon is first scheduled piece by piece."""
+
+    model: GridModel
 
     def __init__(self, board: Board, grid: Grid, chance: random.Random) -> None:
-        self.board, self.grid, self.chance = board, grid, chance
-        self.found: Found | None = None
         longest = max((max(lengths) for lengths in grid.lengths.values()), default=grid.step)
-        self.width = max(
+        width = max(
             grid.finish * tuning.GRID_WINDOW_BINARIES / max(grid.size(), 1), tuning.NARROWEST_WINDOW_BATCHES * longest
         )
-        self.periods = (
-            0 if self.width > tuning.WHOLE_GRID_SHARE * grid.finish else math.ceil(2 * grid.finish / self.width)
-        )
-        self.model = GridModel(board.problem, grid, outlook=self.periods)
-        matrix, tags = self.model.matrix, self.model.tags
-        cost = matrix.cost.copy()
-        cost[self.model.market.shortfalls] = tuning.SHORTFALL_PRICE * max(np.abs(cost).max(initial=0.0), 1.0)
-        self.matrix = replace(matrix, cost=cost)
-        self.columns = np.array(list(tags), dtype=int)
-        self.times = np.array([when for when, _ in tags.values()])
-        self.units = np.array([unit or "" for _, unit in tags.values()])
-        self.bulk = np.array(list(self.model.bulk), dtype=int)
+        self.periods = 0 if width > tuning.WHOLE_GRID_SHARE * grid.finish else math.ceil(2 * grid.finish / width)
+        super().__init__(board, GridModel(board.problem, grid, outlook=self.periods), grid.finish, width, chance)
 
     def run(self) -> Iterator[None]:
         if self.periods:
-            x = yield from self._roll()
-            finished = False
+            yield from self.go_on_from((yield from self._roll()), is_best=False)
         else:
-            answer = self.matrix.solve(
-                self.board.allow(tuning.WHOLE_GRID_SECONDS), 1e-4, keep_going=self._is_wanted, **QUICK
-            )
-            x, finished = answer.x, answer.finished
-        if x is not None:
-            self._hand_in(x)
-        yield
-        if x is not None and not finished:
-            yield from self._improve(x)
-        if self.found and self.found.value > self.board.value + 1e-6:
-            self.board.drafts[:] = [*self.board.drafts[-4:], self.found]
-
-    def _is_wanted(self, _: float) -> bool:
-        return not self.board.is_over
-
-    def _hand_in(self, x: Vector) -> None:
-        self.found = refine(self.board, self.model.draft(x), "time grid") or self.found
+            yield from self.solve_whole()
 
     def _roll(self) -> Generator[None, None, Vector | None]:
         """Schedule two periods with the rest in bulk, keep the first, and move on."""
-        last = self.model.points.index(
-            max(point for point in self.model.points if point <= self.grid.finish * (1 + 1e-9))
-        )
+        last = self.model.points.index(max(point for point in self.model.points if point <= self.span * (1 + 1e-9)))
         edges = [self.model.points[round(last * k / self.periods)] for k in range(self.periods + 1)]
         bulk_times = np.array(list(self.model.bulk.values()))
         budget = time.monotonic() + tuning.ROLLING_SHARE * self.board.time_left()
@@ -147,47 +118,3 @@ class _Drafter:
             x = found
             yield
         return x
-
-    def _holding(self, x: Vector, held: Mask, amounts_before: float = -math.inf) -> Matrix:
-        """The model with these timed decisions as in x. Amounts stay free, but for those long past."""
-        is_binary = self.matrix.integer[self.columns]
-        binaries, amounts = (
-            self.columns[held & is_binary],
-            self.columns[held & ~is_binary & (self.times < amounts_before)],
-        )
-        unused = self.columns[held & ~is_binary & (x[self.columns] < 1e-9)]
-        return self.matrix.fixing(binaries, np.round(x[binaries])).fixing(amounts, x[amounts]).fixing(unused, 0)
-
-    def _improve(self, x: Vector) -> Iterator[None]:
-        """Free a window of time, or some units for longer, until several windows in a row bring nothing."""
-        value, width, idle, pending = float(self.matrix.cost @ x), self.width, 0, False
-        names, span, handed_at, handing = (
-            sorted(set(self.units.tolist()) - {""}),
-            self.grid.finish,
-            time.monotonic(),
-            0.0,
-        )
-        while idle < tuning.GRID_WINDOWS_IN_VAIN * (1 + span / self.width) + 1:
-            share = self.chance.choice(tuning.GRID_UNIT_SHARES) if len(names) > tuning.FEW_UNITS else 1
-            chosen = ["", *self.chance.sample(names, max(round(share * len(names)), min(len(names), 2)))]
-            reach = width * len(names) / (len(chosen) - 1) if names else width
-            opens = min(max(self.chance.uniform(-reach / 2, span - reach / 2), 0), max(span - reach, 0))
-            free = (self.times >= opens) & (self.times <= opens + reach) & np.isin(self.units, chosen)
-            matrix = self._holding(x, ~free).fixing(self.bulk, 0)
-            answer = matrix.solve(
-                self.board.allow(tuning.GRID_WINDOW_SECONDS), 1e-5, start=x, keep_going=self._is_wanted, **QUICK
-            )
-            width = min(width * (tuning.GRID_WIDER if answer.finished else tuning.GRID_NARROWER), span)
-            idle += 1
-            if answer.x is not None and (gain := value - float(self.matrix.cost @ answer.x)) > -1e-7:
-                x, value = answer.x, value - gain
-                if gain > 1e-6 * (1 + abs(value)):
-                    idle, pending = 0, True
-            is_last_chance = self.board.time_left() < 2 * (handing + tuning.GRID_WINDOW_SECONDS)
-            if pending and (time.monotonic() - handed_at > tuning.WORK_BETWEEN_RETIMINGS * handing or is_last_chance):
-                began = time.monotonic()
-                self._hand_in(x)
-                handed_at, handing, pending = time.monotonic(), time.monotonic() - began, False
-            yield
-        if pending:
-            self._hand_in(x)

@@ -94,7 +94,7 @@ class _Sequence:
             cp.minimize(makespan)
 
     def _most(self, op: Operation) -> float:
-        return min(op.most, self.sizes.get(op.unit, op.most))
+        return min(op.most, self.sizes.get(op.unit, math.inf) / op.size_factor)
 
     def _ticks(self, time: float) -> int:
         return math.ceil(min(time / self.tick, self.horizon + 1) - 1e-9)
@@ -130,7 +130,7 @@ class _Sequence:
     def _rules(self, job: _Job, op: Operation) -> Iterator[Any]:
         """The amount, duration and wait of a job that runs as this operation."""
         within = self.cp.add_linear_constraint
-        least = max(op.least, self.problem.units[op.unit].min_fill * self.sizes[op.unit])
+        least = op.limits_in(self.sizes[op.unit], self.problem.units[op.unit].min_fill)[0]
         yield within(job.amount, _whole(least / self.grain), _whole(self._most(op) / self.grain))
         fixed, slope = (_PARTS * part / self.tick for part in secant([op.duration], op.least, self._most(op)))
         yield within(_PARTS * job.length - _whole(fixed) - _whole(slope * self.grain) * job.amount, 0, _PARTS - 1)
@@ -178,7 +178,7 @@ class _Sequence:
         changes += [(int(min(o.due / self.tick + 1e-9, self.horizon)), -_whole(o.amount / part)) for o in firm]
         changes.append((0, _whole(data.initial / part)))
         room = problem.stocks[name].room
-        room += sum(self.sizes.get(label, 0.0) for label, vessel in problem.vessels.items() if name in vessel.materials)
+        room += problem.vessel_room(self.sizes, name)
         slack = 2 * _PARTS if self.is_rounded else 0
         top = _LARGEST * _PARTS if data.has_market or room / part > _LARGEST else round(room / part)
         self.cp.add_reservoir_constraint(*zip(*changes, strict=True), -slack, top + slack)

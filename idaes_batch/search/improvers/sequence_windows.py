@@ -98,8 +98,8 @@ def _pegged(problem: Problem, schedule: Schedule) -> Network:
             able[op.task].append(op)
 
     def fits(op: Operation, amount: float) -> bool:
-        least = max(op.least, problem.units[op.unit].min_fill * sizes[op.unit])
-        return least * (1 - 1e-6) <= amount <= min(op.most, sizes[op.unit]) * (1 + 1e-6)
+        least, most = op.limits_in(sizes[op.unit], problem.units[op.unit].min_fill)
+        return least * (1 - 1e-6) <= amount <= most * (1 + 1e-6)
 
     stays = [
         Stay([op for op in able[batch.task] if op.unit == batch.unit or fits(op, batch.amount)], batch.amount)
@@ -121,7 +121,7 @@ def _pegged(problem: Problem, schedule: Schedule) -> Network:
         stock = problem.stocks[name]
         fills = [(point(name, t), t.change) for t in transfers if t.change > 0]
         draws = [(point(name, t), -t.change) for t in transfers if t.change < 0]
-        room = stock.room + sum(sizes.get(label, 0.0) for label, v in problem.vessels.items() if name in v.materials)
+        room = stock.room + problem.vessel_room(sizes, name)
         links += _pegs(stock.initial, fills, draws)
         links += _pegs(room - stock.initial, draws, fills) if room < math.inf else ()
     return Network(stays, links)

@@ -49,3 +49,13 @@ def total_below(builder: Builder, law: PowerLaw, least: float, most: float, coun
     for line in lines:
         builder.at_most([*line.of(count, amount), (total, -1.0)])
     return [(total, 1.0)]
+
+
+def product_laws(first: PowerLaw, second: PowerLaw) -> list[PowerLaw]:
+    """Laws that add up to the product of two."""
+    parts = [
+        (first.fixed * second.fixed, first.fixed * second.coefficient, second.exponent),
+        (0.0, first.coefficient * second.fixed, first.exponent),
+        (0.0, first.coefficient * second.coefficient, first.exponent + second.exponent),
+    ]
+    return [PowerLaw.model_construct(fixed=a, coefficient=b, exponent=g) for a, b, g in parts if a or b]

@@ -23,6 +23,8 @@ class Design:
         self.problem = problem
         self.exists: dict[str, int] = {}
         self.size: dict[str, int] = {}
+        # By item and standard size.
+        self.choices: dict[str, dict[float, int]] = {}
         typical = problem.typical_amount
         for names in problem.twins:
             item = problem.items[names[0]]
@@ -47,7 +49,7 @@ class Design:
         low, high = item.min_size, item.max_size
         points = sorted({*np.linspace(low, high, 5).tolist(), *(point for point in exact_at if low < point < high)})
         if item.sizes:
-            choices = {standard: builder.binary(law(standard)) for standard in set(item.sizes)}
+            choices = self.choices[name] = {standard: builder.binary(law(standard)) for standard in set(item.sizes)}
             builder.equal([(exists, -1), *((choice, 1) for choice in choices.values())])
             builder.equal([(size, -1), *((choice, standard) for standard, choice in choices.items())])
             return
@@ -71,6 +73,15 @@ class Design:
         self.builder.at_most([(size, 1), (on, -high)])
 
 
+class SharedDesign(Design):
+    """One turn's copy of a design that is chosen and paid for elsewhere."""
+
+    def _add_item(self, name: str, item: Equipment, exact_at: set[float]) -> None:
+        stands = not item.is_candidate
+        self.exists[name] = self.builder.column(stands, 1)
+        self.size[name] = self.builder.column(stands * item.max_size, item.max_size)
+
+
 class Market:
     """Delivery columns, and the demands, orders and final stocks that bind them.
 
@@ -82,12 +93,12 @@ class Market:
         self.problem = problem
         self.elastic = elastic
         self.shortfalls: list[int] = []
-        self._sold: dict[str, Terms] = {name: [] for name in problem.stocks}
+        self.sold: dict[str, Terms] = {name: [] for name in problem.stocks}
         self._collected: list[Terms] = [[] for _ in problem.orders]
 
     def delivery(self, material: str, order: int | None = None) -> int:
         column = self.builder.column(cost=-(self.problem.stocks[material].price or 0.0))
-        (self._sold[material] if order is None else self._collected[order]).append((column, 1.0))
+        (self.sold[material] if order is None else self._collected[order]).append((column, 1.0))
         return column
 
     def final_stock(self, material: str, stock: Terms, constant: float = 0.0) -> None:
@@ -101,7 +112,7 @@ class Market:
         """Call once, after the last delivery."""
         for name, data in self.problem.stocks.items():
             self.builder.offset -= data.price * data.outflow * self.problem.horizon
-            self._require(self._sold[name], data.least_sold, data.most_sold, data.least_sold > 0)
+            self._require(self.sold[name], data.least_sold, data.most_sold, data.least_sold > 0)
         for order, collected in zip(self.problem.orders, self._collected, strict=True):
             if order.penalty is None:
                 self._require(collected, order.amount, order.amount, True)

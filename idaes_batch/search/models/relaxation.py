@@ -11,12 +11,11 @@ from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
 
 from idaes_batch.backends.matrix import Builder, Terms, scaled
-from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.core import Problem, Unit
 from idaes_batch.problem.features import FLOWING_NETWORK
 from idaes_batch.problem.lead_times import earliest_starts, time_to_product
 from idaes_batch.problem.operations import Operation
-from idaes_batch.search.models.envelopes import total_below
+from idaes_batch.search.models.envelopes import product_laws, total_below
 from idaes_batch.search.models.linear_parts import Design, Knots, Market
 
 RELAXED_FEATURES = FLOWING_NETWORK
@@ -157,7 +156,12 @@ class Relaxation:
     def _add_sizing(self, name: str, unit: Unit, groups: list[Group]) -> None:
         """min_fill·size·count ≤ amount ≤ size·count, made linear through the binary digits of the count."""
         lp, size, top = self.lp, self.design.size[name], unit.max_size
-        lp.at_most([*((group.amount, group.operation.shortest) for group in groups), (size, -self.finish)])
+        lp.at_most(
+            [
+                *((group.amount, group.operation.shortest * group.operation.size_factor) for group in groups),
+                (size, -self.finish),
+            ]
+        )
         for operation in {group.operation.task: group.operation for group in groups}.values():
             own = [group for group in groups if group.operation is operation]
             if not operation.shortest:
@@ -170,7 +174,7 @@ class Relaxation:
                 lp.at_least([(product, 1), (size, -1), (digit, -top)], -top)
                 digits.append((digit, -(2.0**place)))
                 volume.append((product, -(2.0**place)))
-            total = [(group.amount, 1.0) for group in own]
+            total = [(group.amount, operation.size_factor) for group in own]
             lp.equal([*digits, *((group.batches, 1) for group in own)])
             lp.at_most([*total, *volume])
             lp.at_least([*total, *scaled(volume, unit.min_fill)])
@@ -221,7 +225,7 @@ class Relaxation:
                 shares = {material: self.lp.column() for material in vessel.materials}
                 self.lp.at_most([(self.design.size[name], -1), *((share, 1) for share in shares.values())])
                 for material, share in shares.items():
-                    room[material, p].append((share, -1.0))
+                    room[material, p].append((share, -self.problem.room_in(1.0, material)))
         return room
 
     def _add_utilities(self) -> None:
@@ -230,16 +234,6 @@ class Relaxation:
             use: Terms = []
             for group in self.groups:
                 op = group.operation
-                for law in _product(op.uses[name], op.duration) if name in op.uses else ():
+                for law in product_laws(op.uses[name], op.duration) if name in op.uses else ():
                     use += total_below(self.lp, law, op.least, op.most, group.batches, group.amount)
             self.lp.at_most([*use, (self.makespan, -limit)])
-
-
-def _product(first: PowerLaw, second: PowerLaw) -> list[PowerLaw]:
-    """Laws that add up to the product of two."""
-    parts = [
-        (first.fixed * second.fixed, first.fixed * second.coefficient, second.exponent),
-        (0.0, first.coefficient * second.fixed, first.exponent),
-        (0.0, first.coefficient * second.coefficient, first.exponent + second.exponent),
-    ]
-    return [PowerLaw.model_construct(fixed=a, coefficient=b, exponent=g) for a, b, g in parts if a or b]

@@ -15,7 +15,7 @@ from idaes_batch.backends.matrix import use_one_thread
 from idaes_batch.errors import InputError
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, News, Refused
-from idaes_batch.search.running import lanes
+from idaes_batch.search.running import lanes, year_lanes
 from idaes_batch.search.running.helper import STOP, pipes_to_parent
 
 
@@ -38,7 +38,7 @@ def main() -> None:
         board.started -= time.time() - began
         threading.Thread(target=_listen, args=(incoming, board, stopper()), daemon=True).start()
         use_one_thread()
-        getattr(lanes, lane)(board)
+        getattr(year_lanes if job.problem.year else lanes, lane)(board)
     except InputError as error:
         send(Refused(str(error)))
     except Exception:

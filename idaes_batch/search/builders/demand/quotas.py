@@ -27,7 +27,7 @@ def find_quotas(problem: Problem, sizes: Mapping[str, float], seconds: float) ->
     for pool in problem.pools:
         unit, load = problem.units[pool[0]], []
         for op in unit.operations.values() if pool[0] in sizes else ():
-            full = min(op.most, sizes[op.unit])
+            full = op.limits_in(sizes[op.unit], unit.min_fill)[1]
             if full < op.least or full <= 0:
                 continue
             amount = lp.column(cost=op.cost(full) / full)
@@ -67,7 +67,7 @@ def _add_final_stocks(
         supply[arrival.material] += arrival.amount
     for name, vessel in problem.vessels.items():
         for material in vessel.materials:
-            room[material] += sizes.get(name, 0.0)
+            room[material] += problem.room_in(sizes.get(name, 0.0), material)
     for name in problem.stocks:
         if supply[name] < math.inf:
             final = lp.column(0, room[name])

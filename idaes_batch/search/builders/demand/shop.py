@@ -104,7 +104,7 @@ class Shop:
                 if vessel.is_shared:
                     self.shared_vessels[material].append(name)
                 else:
-                    self.room[material] += sizes[name]
+                    self.room[material] += self.room_in(name, material)
         self.tasks = self._tasks()
         self.makers: dict[str, list[Task]] = defaultdict(list)
         self.takers: dict[str, list[Task]] = defaultdict(list)
@@ -127,7 +127,12 @@ class Shop:
         )
 
     def most_room(self, material: str) -> float:
-        return self.room.get(material, math.inf) + sum(self.sizes[name] for name in self.shared_vessels[material])
+        return self.room.get(material, math.inf) + sum(
+            self.room_in(name, material) for name in self.shared_vessels[material]
+        )
+
+    def room_in(self, vessel: str, material: str) -> float:
+        return self.problem.room_in(self.sizes[vessel], material)
 
     def supplies(self) -> list[tuple[str, float, float]]:
         """(material, amount, time) of all that comes unasked, in order of time. A steady inflow comes in parts."""
@@ -183,8 +188,8 @@ class Shop:
         for k, (name, *_) in enumerate(self.pools):
             unit, size = self.problem.units[name], self.sizes[name]
             for op in unit.operations.values():
-                most = min(op.most, size, *(_amount_at_rate(law, limits[utility]) for utility, law in op.uses.items()))
-                least = max(op.least, unit.min_fill * size)
+                least, most = op.limits_in(size, unit.min_fill)
+                most = min([most, *(_amount_at_rate(law, limits[utility]) for utility, law in op.uses.items())])
                 if most > 0 and least <= most + CRUMB:
                     ways[op.task].append(Way(k, unit, op, least, most))
         tasks = {}

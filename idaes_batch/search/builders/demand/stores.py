@@ -65,7 +65,7 @@ class Stores:
         missing = amount - self.room.get(material, inf)
         if missing <= CRUMB:
             return True
-        sizes, vessels = self.shop.sizes, self.shop.shared_vessels[material]
+        room_in, vessels = self.shop.room_in, self.shop.shared_vessels[material]
         if not vessels or amount > self.shop.most_room(material) + CRUMB:
             return False
         while missing > CRUMB:
@@ -74,11 +74,11 @@ class Stores:
                 return False
             if vessel in self.uses:
                 holder = self.uses[vessel][-1][1]
-                self.room[holder] -= sizes[vessel]
-                self.room_parcels[holder] = taken(self.room_parcels[holder], time, sizes[vessel])
+                self.room[holder] -= room_in(vessel, holder)
+                self.room_parcels[holder] = taken(self.room_parcels[holder], time, room_in(vessel, holder))
             self.uses = {**self.uses, vessel: (*self.uses.get(vessel, ()), (time, material))}
-            self._add_room(material, time, sizes[vessel])
-            missing -= sizes[vessel]
+            self._add_room(material, time, room_in(vessel, material))
+            missing -= room_in(vessel, material)
         return True
 
     def storage(self) -> tuple[Storage, ...]:
@@ -108,7 +108,8 @@ class Stores:
     def _spare_from(self, vessel: str, wanted_by: str) -> float:
         if vessel not in self.uses:
             return 0.0
-        (since, holder), size = self.uses[vessel][-1], self.shop.sizes[vessel]
+        since, holder = self.uses[vessel][-1]
+        size = self.shop.room_in(vessel, holder)
         if holder == wanted_by or self.room[holder] < size - CRUMB:
             return inf
         return max(since, ready_at(self.room_parcels[holder], size))

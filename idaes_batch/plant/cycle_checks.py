@@ -1,0 +1,57 @@
+"""What makes no sense in a pattern that repeats."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NoReturn
+
+from idaes_batch.plant.equipment import Unit
+from idaes_batch.plant.records import MisplacedError
+
+if TYPE_CHECKING:
+    from idaes_batch.plant.data import Site
+
+MAX_CAMPAIGNS = 100
+
+
+def check_site(site: Site) -> None:
+    if not 1 <= site.campaigns <= MAX_CAMPAIGNS:
+        raise MisplacedError(["campaigns"], f"must be from 1 to {MAX_CAMPAIGNS}, not {site.campaigns}")
+    if site.cycle is None:
+        change = site.between_campaigns
+        for key, is_set in (("campaigns", site.campaigns > 1), ("between_campaigns", change.time or change.cost)):
+            if is_set:
+                raise MisplacedError([key], "has no meaning without 'cycle'. Give the patterns' period, or remove it")
+        return
+    shortest, longest = site.cycle
+    if shortest > longest:
+        raise MisplacedError(["cycle"], f"min {shortest:g} is above max {longest:g}. Write [min, max]")
+    if shortest > site.horizon:
+        raise MisplacedError(
+            ["cycle"],
+            f"{shortest:g} is longer than the horizon, {site.horizon:g}. With a cycle, the horizon is the working year",
+        )
+    if site.objective == "makespan":
+        _refuse(["objective"], "'makespan' has no meaning", "a pattern never ends. Use 'cost' or 'profit'")
+    if site.orders:
+        _refuse(["orders"], "cannot be used", "a pattern has no dates. Give the year's total as a 'demand'")
+    if site.arrivals:
+        _refuse(
+            ["arrivals"], "cannot be used", "a pattern has no dates. Give the material an 'inflow', or initial = inf"
+        )
+    for name, data in site.materials.items():
+        if 0 < data.initial < math.inf:
+            fix = "each turn opens with the stock that the solver chooses. Remove it, or use inf for a feed"
+            _refuse(["materials", name, "initial"], "cannot be finite", fix)
+        finals = {"min_final": data.min_final, "max_final": data.max_final < math.inf, "final_value": data.final_value}
+        for key in (key for key, is_set in finals.items() if is_set):
+            _refuse(["materials", name, key], "has no meaning", "each turn closes with its opening stock. Remove it")
+
+
+def check_unit(site: Site, name: str, unit: Unit) -> None:
+    if site.cycle and unit.downtime:
+        _refuse(["units", name, "downtime"], "cannot be used", "a pattern has no dates. Shorten the horizon instead")
+
+
+def _refuse(place: list[str], verdict: str, reason_and_fix: str) -> NoReturn:
+    raise MisplacedError(place, f"{verdict} with 'cycle', since {reason_and_fix}")

@@ -1,0 +1,110 @@
+"""With a fixed cycle and fixed durations the grid loses no pattern, and solving it for all repeats is a proof.
+
+The model is exact but for the product of repeats and a size from a range. So the ranges of the repeats are halved, the
+one with the lowest bound first, until none can hold a better year.
+"""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from idaes_batch.problem.core import Problem
+from idaes_batch.problem.features import ANNUAL_NETWORK, Feature
+from idaes_batch.problem.steps import exact_step
+from idaes_batch.search import tuning
+from idaes_batch.search.board import Board, Bounded
+from idaes_batch.search.methods import method
+from idaes_batch.search.models.grid_model import Grid
+from idaes_batch.search.models.retime import refine
+from idaes_batch.search.models.year import tuning as yt
+from idaes_batch.search.models.year.on_grid import Outline, YearOnGrid
+from idaes_batch.search.models.year.totals import can_fill_the_year, running_time
+
+Ranges = tuple[tuple[float, float], ...]
+
+
+class _Box(NamedTuple):
+    """The years with one campaign for each of these ranges of repeats."""
+
+    bound: float
+    seconds: float
+    ranges: Ranges
+
+
+@method(handles=ANNUAL_NETWORK - {Feature.VARIABLE_TIMES, Feature.STEADY_FLOWS})
+def circle_grid(board: Board) -> Iterator[None]:
+    problem, grid = board.problem, provable_circle(board.problem)
+    if grid is None:
+        return
+    boxes = [_Box(-math.inf, tuning.EXACT_GRID_SECONDS, ranges) for ranges in _first_ranges(problem)]
+    knots: dict[str, set[float]] = defaultdict(set)
+    settled = math.inf
+    while boxes:
+        box = heapq.heappop(boxes)
+        if not board.meets(box.bound):
+            box, rest = _attempt(board, grid, box, knots)
+            for part in rest:
+                heapq.heappush(boxes, part)
+        else:
+            rest = []
+        settled = settled if rest else min(settled, box.bound)
+        board.post(Bounded(min([settled, *(box.bound for box in boxes[:1])])))
+        yield
+
+
+def provable_circle(problem: Problem) -> Grid | None:
+    """The exact grid, if there is one and it is small enough for as many campaigns as there may be."""
+    step = exact_step(problem)
+    if step is None or problem.year is None:
+        return None
+    grid = Grid(step, problem.year.longest, {op.key: [op.longest] for op in problem.operations}, is_exact=True)
+    is_small = problem.year.campaigns * grid.size() <= tuning.EXACT_GRID_BINARIES
+    return grid if is_small and grid.is_within_reach(problem) else None
+
+
+def _first_ranges(problem: Problem) -> Iterator[Ranges]:
+    """For each number of campaigns, with the one that repeats most first."""
+    assert problem.year
+    for count in range(1, problem.year.campaigns + 1):
+        turns = running_time(problem, count) / problem.year.longest
+        ranges = [(1.0, max((turns - (count - k)) / k, 1.0)) for k in range(1, count + 1)]
+        if can_fill_the_year(problem):
+            ranges[0] = min(max(turns / count, 1.0), ranges[0][1]), ranges[0][1]
+        yield tuple(ranges)
+
+
+def _attempt(board: Board, grid: Grid, box: _Box, knots: dict[str, set[float]]) -> tuple[_Box, list[_Box]]:
+    """The box with its new bound, and the boxes that are left to search in its place."""
+    problem, gap = board.problem, board.settings.gap / 2
+    for name, size in board.best.schedule.equipment if board.best else ():
+        knots[name].add(size)
+    model = YearOnGrid(problem, [Outline(grid, *ends) for ends in box.ranges], knots)
+    cutoff = board.value - gap * abs(board.value) if board.best else math.inf
+    answer = model.matrix.fixing(model.shortfalls, 0).prove(
+        board.allow(box.seconds),
+        gap / 2,
+        on_solution=lambda x: refine(board, model.draft(x), "exact grid", rounds=1),
+        keep_going=lambda bound: not board.is_over and not board.meets(bound),
+        objective_bound=cutoff,
+    )
+    box = box._replace(bound=max(box.bound, min(answer.bound, cutoff)))
+    if answer.x is not None:
+        refine(board, model.draft(answer.x), "exact grid")
+    if box.bound == math.inf or board.meets(box.bound):
+        return box, []
+    if answer.x is None or not answer.finished:
+        return box, [box._replace(seconds=box.seconds * tuning.EXACT_GRID_GROWTH)]
+    new = [(name, size) for name, size in model.design.built(answer.x) if not _is_among(size, knots[name])]
+    for name, size in new:
+        knots[name].add(size)
+    k, (least, most) = max(enumerate(box.ranges), key=lambda entry: entry[1][1] - entry[1][0])
+    if most - least > yt.NARROWEST_REPEATS * most and any(unit.is_ranged for unit in problem.items.values()):
+        halves = (least, (least + most) / 2), ((least + most) / 2, most)
+        return box, [box._replace(ranges=(*box.ranges[:k], half, *box.ranges[k + 1 :])) for half in halves]
+    return box, [box] if new and Feature.CURVED_CAPITAL in problem.features else []
+
+
+def _is_among(size: float, knots: set[float]) -> bool:
+    return any(math.isclose(size, knot, rel_tol=1e-7) for knot in knots)

@@ -1,0 +1,34 @@
+"""A bound on every set of patterns, from the workloads of the year."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+from idaes_batch.problem.features import ANNUAL_NETWORK
+from idaes_batch.search.board import Board, Bounded
+from idaes_batch.search.methods import method
+from idaes_batch.search.models.year import tuning
+from idaes_batch.search.models.year.relaxation import UNSEEN_BY_WORKLOADS, YearRelaxation
+
+
+@method(handles=ANNUAL_NETWORK, ignores=UNSEEN_BY_WORKLOADS)
+def year_workloads(board: Board) -> Iterator[None]:
+    """Each round cuts the size ranges more finely around the sizes that the last one chose."""
+    problem = board.problem
+    knots: dict[str, set[float]] = defaultdict(set)
+    bound, reach = -math.inf, 1.0
+    for _ in range(tuning.YEAR_BOUND_ROUNDS):
+        relaxation = YearRelaxation(problem, knots)
+        seconds = board.allow(tuning.YEAR_BOUND_SHARE * board.settings.time_limit)
+        answer = relaxation.lp.matrix().prove(seconds, board.settings.gap / 4)
+        board.post(Bounded(answer.bound))
+        yield
+        if (
+            answer.x is None
+            or not answer.finished
+            or answer.bound - bound <= board.settings.gap / 10 * abs(answer.bound)
+        ):
+            return
+        bound, reach = answer.bound, reach / 3
+        for name, size in relaxation.design.built(answer.x):
+            knots[name].update((size, size * (1 - reach), size * (1 + reach)))

@@ -1,0 +1,1 @@
+"""First patterns for a year."""

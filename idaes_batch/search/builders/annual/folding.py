@@ -1,0 +1,95 @@
+"""Patterns for plants of any size: a turn's demand is built as an ordinary schedule, and then closed into a circle.
+
+Re-timing keeps its order, and lets its last batches overlap the first ones of the next turn.
+"""
+
+import math
+import random
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import product
+
+from idaes_batch.problem.core import Problem
+from idaes_batch.problem.features import ANNUAL_NETWORK, Feature
+from idaes_batch.problem.schedule import Campaign, Item, Schedule
+from idaes_batch.search import tuning
+from idaes_batch.search.board import Board
+from idaes_batch.search.builders.annual.shares import Share, shares_of_the_year
+from idaes_batch.search.builders.demand.listing import Listing
+from idaes_batch.search.builders.demand.placing import Rules
+from idaes_batch.search.builders.demand.quotas import find_quotas
+from idaes_batch.search.builders.demand.shop import Shop
+from idaes_batch.search.builders.demand.timetable import Taste
+from idaes_batch.search.methods import method
+from idaes_batch.search.models.retime import refine
+from idaes_batch.search.models.year import tuning as yt
+from idaes_batch.search.models.year.totals import running_time
+from idaes_batch.search.plan import YearPlan, year_plan
+
+
+@method(handles=ANNUAL_NETWORK - {Feature.STEADY_FLOWS})
+def folding(board: Board) -> Iterator[None]:
+    problem, plan, chance = board.problem, year_plan(board), random.Random(board.seed)
+    assert problem.year
+    if not plan.work:
+        return
+    counts = sorted({1, min(problem.year.campaigns, len(plan.sales)) or 1})
+    for is_mixed, sizes, campaigns in product((False, True), _designs(problem, plan), counts):
+        shares = shares_of_the_year(problem, plan, campaigns, chance)
+        time = running_time(problem, len(shares))
+        patterns = [_campaign(board, sizes, share, time * share.time, is_mixed) for share in shares]
+        if all(patterns):
+            equipment = tuple(Item(*entry) for entry in sizes.items())
+            refine(board, Schedule(equipment, campaigns=tuple(filter(None, patterns))), "folded schedule", rounds=2)
+        yield
+
+
+def _designs(problem: Problem, plan: YearPlan) -> list[dict[str, float]]:
+    """The plan's units and larger ones, with every vessel, and then all that is on offer."""
+
+    def enlarged(name: str, size: float) -> float:
+        item = problem.items[name]
+        return min((standard for standard in item.sizes or [size] if standard >= size), default=item.max_size)
+
+    vessels = {name: vessel.max_size for name, vessel in problem.vessels.items()}
+    designs = [
+        {name: min(enlarged(name, size * factor), problem.items[name].max_size) for name, size in plan.equipment}
+        | vessels
+        for factor in yt.FOLDING_SIZES
+    ]
+    designs.append({name: item.max_size for name, item in problem.items.items()})
+    return [design for k, design in enumerate(designs) if design not in designs[:k]]
+
+
+def _campaign(board: Board, sizes: Mapping[str, float], share: Share, time: float, is_mixed: bool) -> Campaign | None:
+    """As long a turn as is allowed: it rounds the number of batches least, and needs the fewest changeovers."""
+    problem = board.problem
+    batches = sum(count for _, count, _ in share.work)
+    repeats = max(time / problem.span, batches / yt.MOST_FOLDED_BATCHES, 1.0)
+    stocks = {
+        name: replace(
+            stock, least_sold=share.sales.get(name, 0.0) / repeats, most_sold=math.inf if stock.has_market else 0.0
+        )
+        for name, stock in problem.stocks.items()
+    }
+    horizon = tuning.LATEST_HORIZONS * problem.span * len(problem.recipes)
+    line = replace(problem, year=None, horizon=horizon, minimises_makespan=True, stocks=stocks)
+    quotas = find_quotas(line, sizes, board.allow(tuning.QUOTA_SECONDS))
+    if quotas is None:
+        return None
+    shop = Shop(line, sizes, quotas)
+    lots = [lot for lot, _, _ in shop.dated_lots(are_pooled=True)]
+    if is_mixed:
+        totals = {name: sum(lot.material == name for lot in lots) for name in share.sales}
+        seen = dict.fromkeys(totals, 0)
+        ranks = []
+        for lot in lots:
+            seen[lot.material] += 1
+            ranks.append((seen[lot.material] - 0.5) / totals[lot.material])
+        lots = [lot for _, lot in sorted(zip(ranks, lots, strict=True), key=lambda entry: entry[0])]
+    floor = Listing.of(shop, Rules(Taste(tuning.WORK_TASTES[0], 0.0)), lots).last
+    if floor.lateness or not floor.finish:
+        return None
+    pattern, cycle = floor.schedule(), floor.finish * (1 + 1e-3)
+    storage = tuple(period._replace(end=min(period.end, cycle)) for period in pattern.storage if period.start < cycle)
+    return Campaign(cycle, repeats, {}, replace(pattern, equipment=(), storage=storage))

@@ -1,0 +1,87 @@
+"""The points of a grid, on a line or on a circle, and what all parts of its model share."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import NamedTuple
+
+from idaes_batch.backends.matrix import Builder, Terms
+from idaes_batch.problem.core import Problem
+from idaes_batch.search import tuning
+from idaes_batch.search.models.linear_parts import Design, Knots, Market, SharedDesign
+
+
+class Grid(NamedTuple):
+    """Batches lie on multiples of ``step`` and on the plant's dates, end by ``finish``, and take one of ``lengths``.
+
+    In a problem with a cycle, ``finish`` is the period, and a multiple of the step.
+    """
+
+    step: float
+    finish: float
+    lengths: Mapping[tuple[str, str], list[float]]
+    is_exact: bool = False
+
+    def size(self) -> float:
+        """About how many binaries the model has."""
+        return self.finish / self.step * sum(map(len, self.lengths.values()))
+
+    def is_within_reach(self, problem: Problem) -> bool:
+        """Whether it can be built in a few seconds. Each date is a point, and changeovers pair a unit's tasks."""
+        pairs = sum(len(unit.operations) ** 2 for unit in problem.units.values() if unit.changeovers)
+        points = self.finish / self.step + len(problem.dates)
+        return (
+            points * (pairs + tuning.COLUMNS_FOR_A_SLOT * sum(map(len, self.lengths.values()))) <= tuning.GRID_COLUMNS
+        )
+
+
+class Frame:
+    """Cell p runs from point p to the next. On a circle ``points`` goes round twice, and ``wrap`` names the first."""
+
+    def __init__(self, problem: Problem, grid: Grid, knots: Knots | None) -> None:
+        self.problem, self.grid = problem, grid
+        self.is_circle = problem.year is not None
+        self.blur = 1e-9 * grid.step
+        steps = int(grid.finish / grid.step + 1e-9)
+        if self.is_circle:
+            self.points = [k * grid.step for k in range(2 * steps + 1)]
+        else:
+            times = sorted({*(k * grid.step for k in range(steps + 1)), *problem.dates, problem.horizon})
+            self.points = [time for time, after in pairwise([*times, math.inf]) if after - time > self.blur]
+        self.cells = range(steps if self.is_circle else len(self.points) - 1)
+        self.instants = range(steps if self.is_circle else len(self.points))
+        self.lp = Builder()
+        self.design = SharedDesign(self.lp, problem) if self.is_circle else Design(self.lp, problem, knots)
+        self.market = Market(self.lp, problem, elastic=True)
+        # Columns by what they decide: (time, unit or None) for each that belongs to a point in time.
+        self.tags: dict[int, tuple[float, str | None]] = {}
+        # By material and point: what is added to its stock.
+        self.change: dict[str, dict[int, Terms]] = defaultdict(lambda: defaultdict(list))
+        # By utility and cell: the rate drawn.
+        self.rates: dict[str, dict[int, Terms]] = defaultdict(lambda: defaultdict(list))
+
+    def at_or_after(self, time: float) -> int:
+        if self.is_circle:
+            return math.ceil((time - self.blur) / self.grid.step)
+        return bisect_left(self.points, time - self.blur)
+
+    def at_or_before(self, time: float) -> int:
+        if self.is_circle:
+            return math.floor((time + self.blur) / self.grid.step)
+        return bisect_right(self.points, time + self.blur) - 1
+
+    def wrap(self, p: int) -> int:
+        return p % len(self.cells) if self.is_circle else p
+
+    def between(self, start: int, end: int) -> list[int]:
+        """The cells from one point to another."""
+        return [self.wrap(p) for p in range(start, end)]
+
+    def last_end(self, start: int) -> int:
+        """The last point at which a batch from this one may end."""
+        return start + len(self.cells) if self.is_circle else self.at_or_before(self.grid.finish)
+
+    def move(self, material: str, p: int, terms: Terms) -> None:
+        self.change[material][self.wrap(p)] += terms

@@ -1,0 +1,93 @@
+"""Stocks, vessels and deliveries on the grid."""
+
+import math
+from collections import defaultdict
+
+from idaes_batch.backends.matrix import Terms, Vector, scaled
+from idaes_batch.problem.schedule import Delivery, Storage
+from idaes_batch.search.models.grid.frame import Frame
+
+
+class StocksOnGrid:
+    def __init__(self, frame: Frame) -> None:
+        self.frame = frame
+        self._holds: dict[tuple[str, str, int], int] = {}
+        self._deliveries: list[tuple[int, Delivery]] = []
+        # By material and cell: the room that each vessel gives it.
+        self._room: dict[tuple[str, int], dict[str, tuple[int, float]]] = defaultdict(dict)
+        self._add_vessels()
+        self._add_deliveries()
+        for name, stock in frame.problem.stocks.items():
+            if not stock.is_endless:
+                self._add_stock(name)
+
+    def deliveries(self, x: Vector) -> tuple[Delivery, ...]:
+        return tuple(row._replace(amount=float(x[column])) for column, row in self._deliveries if x[column] > 1e-9)
+
+    def storage(self, x: Vector) -> tuple[Storage, ...]:
+        frame, points = self.frame, self.frame.points
+        whole = [
+            Storage(name, vessel.materials[0], 0.0, points[len(frame.cells)])
+            for name, vessel in frame.problem.vessels.items()
+            if x[frame.design.exists[name]] > 0.5 and not vessel.is_shared
+        ]
+        parts = [Storage(name, s, points[p], points[p + 1]) for (name, s, p), on in self._holds.items() if x[on] > 0.5]
+        return (*whole, *parts)
+
+    def _add_stock(self, name: str) -> None:
+        frame, lp, points = self.frame, self.frame.lp, self.frame.points
+        data, change, last = frame.problem.stocks[name], frame.change[name], frame.cells[-1]
+        supply: dict[int, float] = defaultdict(float)
+        for arrival in frame.problem.arrivals:
+            supply[frame.at_or_after(arrival.time)] += arrival.amount * (arrival.material == name)
+        rate = data.inflow - data.outflow
+        stock = opening = lp.column() if frame.is_circle else lp.column(data.initial, data.initial)
+        for p in frame.instants:
+            if p in (0, last + 1) or change.get(p) or supply.get(p) or self._room[name, p]:
+                stock = self._next_stock(name, stock, change[p], supply[p], min(p, last))
+            if rate and p <= last:
+                stock = self._next_stock(name, stock, [], rate * (points[p + 1] - points[p]), p)
+        if frame.is_circle:
+            lp.equal([(stock, 1), (opening, -1)])
+        else:
+            frame.market.final_stock(name, [(stock, 1)])
+
+    def _next_stock(self, name: str, before: int, change: Terms, supply: float, cell: int) -> int:
+        lp, free, vessels = self.frame.lp, self.frame.problem.stocks[name].room, self._room[name, cell].values()
+        stock = lp.column(0, math.inf if vessels else free)
+        lp.equal([(stock, 1), (before, -1), *scaled(change, -1)], supply)
+        if vessels and free < math.inf:
+            lp.at_most([(stock, 1), *scaled(vessels, -1)], free)
+        return stock
+
+    def _add_deliveries(self) -> None:
+        frame, problem = self.frame, self.frame.problem
+        windows: list[tuple[str, int | None, float, float]] = [
+            (o.material, k, o.opens, o.due) for k, o in enumerate(problem.orders)
+        ]
+        windows += [(name, None, 0.0, frame.points[frame.instants[-1]]) for name in problem.markets]
+        for name, order, opens, due in windows:
+            last = frame.at_or_before(due)
+            for p in range(frame.at_or_after(opens) if problem.stocks[name].is_watched else last, last + 1):
+                column = frame.market.delivery(name, order)
+                frame.move(name, p, [(column, -1)])
+                self._deliveries.append((column, Delivery(name, 0.0, frame.points[p], order)))
+
+    def _add_vessels(self) -> None:
+        frame, lp, problem = self.frame, self.frame.lp, self.frame.problem
+        for name, vessel in problem.vessels.items():
+            size = frame.design.size[name]
+            for p in frame.cells:
+                if not vessel.is_shared:
+                    self._room[vessel.materials[0], p][name] = size, problem.room_in(1.0, vessel.materials[0])
+                    continue
+                parts = []
+                for material in vessel.materials:
+                    holds, part = lp.binary(), lp.column()
+                    self._holds[name, material, p] = holds
+                    frame.tags[holds] = frame.points[p], None
+                    lp.at_most([(part, 1), (holds, -vessel.max_size)])
+                    self._room[material, p][name] = part, problem.room_in(1.0, material)
+                    parts.append((part, 1.0))
+                lp.at_most([(frame.design.exists[name], -1), *((self._holds[name, s, p], 1) for s in vessel.materials)])
+                lp.at_most([*parts, (size, -1)])

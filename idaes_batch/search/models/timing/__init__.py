@@ -1,0 +1,1 @@
+"""The parts of the linear programme that re-times a draft."""

@@ -1,0 +1,166 @@
+"""The order of a draft's transfers, as rows.
+
+A material with limited room passes through phases that fill it, drain it, or do both at one instant. Its stock is
+checked after each. Loosened, an instant is split into two phases where the draft's stock allows, and a supply of an
+unlimited material need only precede the first use that depends on it.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import accumulate, groupby
+
+from idaes_batch.backends.matrix import Terms, scaled
+from idaes_batch.problem import ledger
+from idaes_batch.problem.ledger import Transfer
+from idaes_batch.search.models.envelopes import tangent
+from idaes_batch.search.models.timing.clocks import Clocks
+
+# What some transfers add to a stock: terms, and a constant.
+Change = Callable[[list[Transfer]], tuple[Terms, float]]
+
+
+def add_material(timing: Clocks, name: str, transfers: list[Transfer]) -> None:
+    data = timing.problem.stocks[name]
+
+    def change(phase: list[Transfer]) -> tuple[Terms, float]:
+        return amounts(timing, phase), 0.0
+
+    if timing.cycle and data.room == math.inf:
+        # The opening stock can be as large as any order of transfers needs.
+        timing.lp.equal([*amounts(timing, transfers), *scaled(timing.turns(1), data.inflow - data.outflow)])
+        return
+    if timing.cycle and not (
+        data.room or data.flows_steadily or timing.problem.vessel_room(timing.draft.sizes(), name)
+    ):
+        # With no stock to carry over, the instants may pass each other.
+        for group in ledger.instants(transfers):
+            clock = timing.next_clock(None)
+            for transfer in group:
+                timing.tie(transfer, clock, 0, 0)
+            timing.lp.equal(amounts(timing, group))
+        return
+    if data.is_watched:
+        stock = _add_phases(timing, name, transfers)
+    else:
+        stock = _add_supply_before_use(timing, transfers, data.initial, change)
+    if not timing.cycle:
+        timing.market.final_stock(name, [(stock, 1)])
+
+
+def add_utility(timing: Clocks, name: str, transfers: list[Transfer]) -> None:
+    def change(phase: list[Transfer]) -> tuple[Terms, float]:
+        terms, constant = [], 0.0
+        for transfer in phase:
+            batch = timing.draft.batches[transfer.moment[1]]
+            rate = tangent([timing.problem.units[batch.unit].operations[batch.task].uses[name]], batch.amount)
+            terms.append((timing.quantity["batch", transfer.moment[1]], transfer.share * rate.slope))
+            constant += transfer.share * rate.intercept
+        return terms, constant
+
+    _add_supply_before_use(timing, transfers, timing.problem.utility_limits[name], change)
+
+
+def amounts(timing: Clocks, transfers: list[Transfer]) -> Terms:
+    def column(kind: str, index: int) -> int:
+        return timing.quantity[kind if kind in ("arrival", "delivery") else "batch", index]
+
+    return [(column(*transfer.moment[:2]), transfer.share) for transfer in transfers if transfer.share]
+
+
+def _stock_after(timing: Clocks, stock: int, change: Terms, constant: float = 0.0) -> int:
+    after = timing.lp.column()
+    timing.lp.equal([(after, 1), (stock, -1), *scaled(change, -1)], constant)
+    return after
+
+
+def _add_supply_before_use(timing: Clocks, transfers: list[Transfer], initial: float, change: Change) -> int:
+    """On a circle, what a transfer of a later turn gives back is still taken when this one opens."""
+    stock = timing.lp.column(initial, initial)
+    clock = opening = timing.next_clock(None) if timing.cycle else None
+    if pending := [transfer._replace(share=-transfer.share) for transfer in transfers if transfer.turn]:
+        stock = _stock_after(timing, stock, *change(pending))
+        initial -= sum(transfer.change for transfer in pending)
+    ordered = ledger.supplies_when_needed(transfers, initial) if timing.loosen else transfers
+    for fills, group in groupby(ordered, key=lambda transfer: transfer.fills):
+        phase = list(group)
+        if fills:
+            clock = timing.next_clock(clock)
+        for transfer in phase if clock is not None else ():
+            assert clock is not None
+            timing.tie(transfer, clock, *((-math.inf, 0) if fills else (0, math.inf)))
+        stock = _stock_after(timing, stock, *change(phase))
+    if opening is not None and clock is not None:
+        timing.lp.at_most([(clock, 1), (opening, -1), *timing.turns(-1)])
+    return stock
+
+
+def _add_phases(timing: Clocks, name: str, transfers: list[Transfer]) -> int:
+    lp, problem, data = timing.lp, timing.problem, timing.problem.stocks[name]
+    rate = data.inflow - data.outflow
+    vessels = {vessel for vessel, material in timing.first_materials().items() if material == name}
+    stock = first_stock = lp.column() if timing.cycle else lp.column(data.initial, data.initial)
+    clock = opening = lp.column() if timing.cycle else lp.column(0, 0)
+
+    def check_room() -> None:
+        if data.room < math.inf:
+            lp.at_most([(stock, 1), *((timing.size[v], -problem.room_in(1.0, name)) for v in vessels)], data.room)
+
+    for is_instant, phase in _phases(timing, name, transfers, set(vessels)):
+        opens, clock = clock, timing.next_clock(clock)
+        if rate and (phase[0].time > 0 or timing.cycle):
+            stock = _stock_after(timing, stock, [(clock, rate), (opens, -rate)])
+            check_room()
+        for transfer in phase:
+            timing.tie(transfer, clock, 0 if is_instant else -math.inf, 0)
+            if not is_instant:
+                timing.tie(transfer, opens, 0, math.inf)
+        hand_over(timing, name, phase, vessels)
+        stock = _stock_after(timing, stock, amounts(timing, phase))
+        check_room()
+    if timing.cycle:
+        rest = [(opening, 1.0), (clock, -1.0), *timing.turns(1)]
+        lp.at_least(rest)
+        lp.equal([(stock, 1), *scaled(rest, rate), (first_stock, -1)])
+    elif rate:
+        stock = _stock_after(timing, stock, [(clock, -rate)], rate * problem.horizon)
+        check_room()
+    return stock
+
+
+def hand_over(timing: Clocks, name: str, transfers: list[Transfer], vessels: set[str]) -> None:
+    """Bring the set of the material's vessels up to date."""
+    for k in sorted(transfer.moment[1] for transfer in transfers if transfer.moment[0] == "handover"):
+        after = timing.handovers[k][1]
+        (vessels.add if after.material == name else vessels.discard)(after.vessel)
+
+
+def _phases(
+    timing: Clocks, name: str, transfers: list[Transfer], vessels: set[str]
+) -> list[tuple[bool, list[Transfer]]]:
+    """(whether its transfers are simultaneous, the transfers) for each phase."""
+    sizes, data = timing.draft.sizes(), timing.problem.stocks[name]
+    groups = list(ledger.instants(transfers))
+    stock = data.initial
+    if timing.cycle:
+        stock = -min(accumulate((sum(t.change for t in group) for group in groups), initial=0.0))
+    phases: list[tuple[bool, list[Transfer]]] = []
+    for group in groups:
+        hand_over(timing, name, group, vessels)
+        room = data.room + timing.problem.room_in(sum(sizes[vessel] for vessel in vessels), name)
+        fills, drains = [t for t in group if t.fills], [t for t in group if not t.fills]
+        gain, loss = sum(t.change for t in fills), sum(t.change for t in drains)
+        if data.flows_steadily or any(t.share == 0 for t in group):
+            parts = None
+        elif not fills or not drains or (timing.loosen and stock + gain <= room + 1e-7):
+            parts = [fills, drains]
+        else:
+            parts = [drains, fills] if timing.loosen and stock + loss >= -1e-7 else None
+        stock += gain + loss
+        if parts is None:
+            phases.append((True, group))
+        for part in filter(None, parts or ()):
+            if phases and not phases[-1][0] and phases[-1][1][0].fills == part[0].fills:
+                phases[-1][1].extend(part)
+            else:
+                phases.append((False, part))
+    return phases

@@ -1,0 +1,1 @@
+"""Models of a year of campaigns, in totals over each campaign."""

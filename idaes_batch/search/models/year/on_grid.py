@@ -1,0 +1,48 @@
+"""A year whose patterns lie on grids."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from idaes_batch.backends.matrix import Builder, Vector
+from idaes_batch.problem.core import Problem
+from idaes_batch.problem.schedule import Campaign, Schedule
+from idaes_batch.search.models.grid_model import Grid, GridModel
+from idaes_batch.search.models.linear_parts import Design, Knots
+from idaes_batch.search.models.year.totals import YearRows
+
+
+class Outline(NamedTuple):
+    """A campaign's grid, and the range of its repeats."""
+
+    grid: Grid
+    least: float
+    most: float
+
+
+class YearOnGrid:
+    """In ``tags`` the patterns follow each other on one axis of time."""
+
+    def __init__(self, problem: Problem, outlines: Sequence[Outline], knots: Knots | None = None) -> None:
+        lp = Builder()
+        self.design, self.year = Design(lp, problem, knots), YearRows(lp, problem, elastic=True)
+        self.tags: dict[int, tuple[float, str | None]] = {}
+        self.bulk: dict[int, float] = {}
+        self._turns = [GridModel(problem, outline.grid) for outline in outlines]
+        offset = 0.0
+        for turn, (grid, least, most) in zip(self._turns, outlines, strict=True):
+            totals = self.year.add(turn.lp, turn.market, turn.lp.column(grid.finish, grid.finish), least, most)
+            totals.tie_design(problem, self.design, turn.frame.design)
+            for column, (time, unit) in turn.tags.items():
+                self.tags[totals.binaries.get(column, totals.column(column))] = offset + time, unit
+            offset += grid.finish
+        self.year.close(len(outlines), len(outlines))
+        self.shortfalls = self.year.shortfalls
+        self.matrix = lp.matrix()
+
+    def draft(self, x: Vector) -> Schedule:
+        campaigns = tuple(
+            Campaign(turn.frame.grid.finish, totals.repeats(x), {}, replace(turn.draft(totals.turn(x)), equipment=()))
+            for turn, totals in zip(self._turns, self.year.campaigns, strict=True)
+        )
+        return Schedule(self.design.built(x), campaigns=campaigns)

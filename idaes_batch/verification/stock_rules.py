@@ -1,0 +1,58 @@
+"""The rules for stock and the vessels that hold it."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+from idaes_batch.verification.replay import Replay
+from idaes_batch.verification.violation import Violation
+
+
+def check_stocks(replay: Replay) -> Iterator[Violation]:
+    yield from _check_vessels(replay)
+    yield from _check_levels(replay)
+
+
+def _check_vessels(replay: Replay) -> Iterator[Violation]:
+    slack, horizon = replay.instant, replay.span
+    for name, vessel in replay.plant.each_vessel().items():
+        periods = [period for period in replay.schedule.storage if period.vessel == name]
+        for period in periods:
+            if period.material not in vessel.materials:
+                yield Violation.of("wrong vessel", f"{name} may not hold {period.material}")
+            if not -slack <= period.start <= period.end + slack or period.end > horizon + slack:
+                detail = f"{name} holds {period.material} from {period.start:g} to {period.end:g}"
+                yield Violation.of("outside horizon", detail)
+        for first, second in combinations(periods, 2):
+            start = max(first.start, second.start)
+            both_at_horizon = replay.lasts_to_horizon(first) and replay.lasts_to_horizon(second)
+            if first.material != second.material and (both_at_horizon or start < min(first.end, second.end) - slack):
+                yield Violation.of("mixed vessel", f"{name} holds {first.material} and {second.material} at {start:g}")
+
+
+def _check_levels(replay: Replay) -> Iterator[Violation]:
+    for name, data in replay.plant.materials.items():
+        if data.is_endless:
+            continue
+        slack = replay.amount_tolerance(name)
+        previous = None
+        for level in replay.levels(name):
+            # Only a steady flow changes the stock between instants.
+            flowed = [(level.before, level.room_before)] if data.inflow != data.outflow and level.time > 0 else []
+            for stock, room in [*flowed, (level.after, level.room)]:
+                if (stock, room) == previous:
+                    continue
+                previous = stock, room
+                state = f"{name} stands at {stock:.8g} at time {level.time:g}"
+                if stock < -slack:
+                    yield Violation.of("negative stock", state)
+                elif stock > room + slack and room <= slack:
+                    yield Violation.of("waiting without a tank", f"{state}, with no storage or vessel for it")
+                elif stock > room + slack:
+                    yield Violation.of("overfull tank", f"{state}, with room for {room:.8g}")
+        final = replay.final_stock(name)
+        if replay.cycle and abs(drift := replay.net_change(name)) > slack:
+            detail = f"{name} opens at {replay.opening(name):.8g} and closes at {final:.8g}, which is {drift:.3g} more"
+            yield Violation.of("open turn", detail)
+        if (data.min_final and final < data.min_final - slack) or final > data.max_final + slack:
+            detail = f"{name} ends at {final:.8g}, outside min_final {data.min_final:g} to max_final {data.max_final:g}"
+            yield Violation.of("final stock", detail)

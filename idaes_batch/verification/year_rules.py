@@ -1,0 +1,34 @@
+"""The rules for campaigns: how many there are, their periods, and their place in the year."""
+
+from collections.abc import Iterator
+
+from idaes_batch.plant.data import Plant
+from idaes_batch.problem.schedule import Schedule
+from idaes_batch.verification.violation import Violation, exceeds
+
+
+def check_year(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
+    campaigns = schedule.campaigns
+    if plant.cycle is None:
+        if campaigns:
+            yield Violation.of("wrong campaigns", "the solution has campaigns, but the plant has no cycle")
+        return
+    if schedule.batches or schedule.deliveries or schedule.storage:
+        yield Violation.of("wrong campaigns", "with a cycle, batches, deliveries and storage belong in the campaigns")
+    if len(campaigns) > plant.campaigns:
+        yield Violation.of("wrong campaigns", f"there are {len(campaigns)}; the most is {plant.campaigns}")
+    shortest, longest = plant.cycle
+    for number, campaign in enumerate(campaigns, 1):
+        if exceeds(shortest, campaign.cycle) or exceeds(campaign.cycle, longest):
+            detail = f"campaign {number} has a cycle of {campaign.cycle:.8g}, outside {shortest:g} to {longest:g}"
+            yield Violation.of("wrong cycle", detail)
+        if exceeds(1, campaign.repeats):
+            yield Violation.of(
+                "too few repeats", f"campaign {number} runs {campaign.repeats:.8g} times; the least is 1"
+            )
+    used = sum(c.cycle * c.repeats for c in campaigns) + plant.between_campaigns.time * max(len(campaigns) - 1, 0)
+    detail = f"the campaigns and the changes between them take {used:.8g}; the horizon is {plant.horizon:g}"
+    if exceeds(used, plant.horizon):
+        yield Violation.of("year too long", detail)
+    elif exceeds(plant.horizon, used) and any(data.inflow or data.outflow for data in plant.materials.values()):
+        yield Violation.of("year not filled", f"{detail}, and steady flows do not stop")
