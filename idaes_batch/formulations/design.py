@@ -19,9 +19,9 @@ from idaes_batch.problem.schedule import Item
 
 def define_size(item: Any) -> None:
     """(2)  min_size·exists ≤ size ≤ max_size·exists, or one of the standard sizes. Also the capital cost in (18)."""
-    data, kg, money = item.data, item.measures.amount, item.measures.money
+    data, litre, money = item.data, item.measures.size, item.measures.money
     item.exists = pyo.Var(domain=pyo.Binary, doc="Whether the item is built")
-    item.size = pyo.Var(bounds=(0, data.max_size), units=kg, doc="Capacity")
+    item.size = pyo.Var(bounds=(0, data.max_size), units=litre, doc="Capacity")
     if not data.is_candidate:
         item.exists.fix(1)
         item.size.fix(data.max_size)
@@ -30,18 +30,18 @@ def define_size(item: Any) -> None:
         sizes = sorted(set(data.sizes))
         item.has_size = pyo.Var(sizes, domain=pyo.Binary, doc="Which standard size is built")
         item.one_size = pyo.Constraint(expr=sum(item.has_size.values()) == item.exists)
-        item.standard_size = pyo.Constraint(expr=item.size == sum(size * item.has_size[size] for size in sizes) * kg)
+        item.standard_size = pyo.Constraint(expr=item.size == sum(size * item.has_size[size] for size in sizes) * litre)
         cost = sum(item.terms.cost(size) * item.has_size[size] for size in sizes)
     else:
-        item.size_lower = pyo.Constraint(expr=item.size >= data.min_size * kg * item.exists)
-        item.size_upper = pyo.Constraint(expr=item.size <= data.max_size * kg * item.exists)
-        cost = law_of(item.terms.cost, item.exists, item.size / kg, data.min_size, data.max_size)
+        item.size_lower = pyo.Constraint(expr=item.size >= data.min_size * litre * item.exists)
+        item.size_upper = pyo.Constraint(expr=item.size <= data.max_size * litre * item.exists)
+        cost = law_of(item.terms.cost, item.exists, item.size / litre, data.min_size, data.max_size)
     item.law_cost = pyo.Expression(expr=cost * money)
     item.capital_cost = pyo.Expression(expr=item.law_cost, doc="By the law, or by the item's costing block")
 
 
 def define_batches(unit: Any) -> None:
-    """(4)  amount ≤ most·starts,  (5)  amount ≤ size,  and the least batch and fill."""
+    """(4)  amount ≤ most·starts,  (5)  size_factor·amount ≤ size,  and the least batch and fill."""
     kg, data, operations = unit.measures.amount, unit.data, unit.operations
     unit.starts = pyo.Var(unit.tasks, unit.events, domain=pyo.Binary, doc="Whether a batch starts at the event")
     unit.amount = pyo.Var(
@@ -54,10 +54,12 @@ def define_batches(unit: Any) -> None:
         "batch_lower",
         (((i, n), amount[i, n] >= operations[i].least * kg * starts[i, n]) for i, n in starts if operations[i].least),
     )
-    rows(unit, "within_size", ((n, sum(amount[:, n]) <= unit.size) for n in unit.steps))
+    bulk = {i: unit.measures.bulk(op.size_factor) for i, op in operations.items()}
+    filled = {n: sum(bulk[i] * amount[i, n] for i in operations) for n in unit.steps}
+    rows(unit, "within_size", ((n, filled[n] <= unit.size) for n in unit.steps))
     if data.min_fill and data.min_size < data.max_size:
-        idle = {n: data.max_size * kg * (1 - sum(starts[:, n])) for n in unit.steps}
-        rows(unit, "least_fill", ((n, sum(amount[:, n]) >= data.min_fill * (unit.size - idle[n])) for n in unit.steps))
+        idle = {n: data.max_size * unit.measures.size * (1 - sum(starts[:, n])) for n in unit.steps}
+        rows(unit, "least_fill", ((n, filled[n] >= data.min_fill * (unit.size - idle[n])) for n in unit.steps))
 
 
 def define_processing_times(unit: Any) -> None:

@@ -26,6 +26,8 @@ def check(plant: Plant) -> None:
 
 
 def _beyond_the_paper(plant: Plant) -> Iterator[tuple[list[str], str]]:
+    if plant.cycle:
+        yield ["cycle"], "patterns that repeat"
     for table in ("orders", "arrivals"):
         if getattr(plant, table):
             yield [table], table
@@ -79,14 +81,14 @@ def build_unit(unit: Any) -> None:
 
 
 def build_vessel(vessel: Any) -> None:
-    kg, most, last = vessel.measures.amount, vessel.data.max_size, vessel.events.last()
+    kg, most, last = vessel.measures.amount, vessel.most_of, vessel.events.last()
     horizon = vessel.site.horizon * vessel.measures.time
     holds = vessel.holds = pyo.Var(vessel.materials, vessel.events, domain=pyo.Binary, doc="Storage task assignment")
     _define_assignment(vessel, holds)
     start, end = vessel.start_time, vessel.end_time
     # (4), (5)
-    rows(vessel, "batch_upper", ((key, vessel.level[key] <= most * kg * holds[key]) for key in holds))
-    rows(vessel, "within_size", ((key, vessel.level[key] <= vessel.size) for key in holds))
+    rows(vessel, "batch_upper", (((s, n), vessel.level[s, n] <= most(s) * kg * holds[s, n]) for s, n in holds))
+    rows(vessel, "within_size", (((s, n), vessel.bulk_of(s) * vessel.level[s, n] <= vessel.size) for s, n in holds))
     # (10), (11)
     rows(vessel, "duration", ((key, end[key] >= start[key]) for key in holds))
     rows(vessel, "ends_at_horizon", ((s, end[s, last] == horizon) for s in vessel.materials))

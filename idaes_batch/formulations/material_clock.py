@@ -39,25 +39,26 @@ def build_material(node: Any) -> None:
 
 
 def build_vessel(vessel: Any) -> None:
-    """level ≤ room. A dedicated vessel's room is its size, and needs no binaries."""
+    """level ≤ room. A dedicated vessel's room is its size over the size factor, and needs no binaries."""
     if vessel.data.is_shared:
         _define_sharing(vessel)
     else:
-        expressions(vessel, "room", ((key, vessel.size) for key in vessel.level))
+        expressions(vessel, "room", (((s, n), vessel.size / vessel.bulk_of(s)) for s, n in vessel.level))
     rows(vessel, "within_size", ((key, vessel.level[key] <= vessel.room[key]) for key in vessel.level))
     balances.define_vessel_flows(vessel)
 
 
 def _define_sharing(vessel: Any) -> None:
-    """Σ holds[n] ≤ exists;  room ≤ max_size·holds;  Σ room[n] ≤ size."""
-    kg, most, events = vessel.measures.amount, vessel.data.max_size, vessel.events
+    """Σ holds[n] ≤ exists;  room ≤ most·holds;  Σ size_factor·room[n] ≤ size."""
+    kg, most, events = vessel.measures.amount, vessel.most_of, vessel.events
     holds = vessel.holds = pyo.Var(vessel.materials, events, domain=pyo.Binary, doc="The material that has the vessel")
-    room = vessel.room = pyo.Var(vessel.materials, events, bounds=(0, most), units=kg)
+    room = vessel.room = pyo.Var(vessel.materials, events, bounds=lambda _, s, n: (0, most(s)), units=kg)
     latest = vessel.site.horizon * (1 - HANDOVER_MARGIN)
     vessel.clock = pyo.Var(events, bounds=(0, latest), units=vessel.measures.time, doc="When the material changes")
     rows(vessel, "allocation", ((n, sum(holds[:, n]) <= vessel.exists) for n in events))
-    rows(vessel, "room_if_held", ((key, room[key] <= most * kg * holds[key]) for key in holds))
-    rows(vessel, "room_total", ((n, sum(room[:, n]) <= vessel.size) for n in events))
+    rows(vessel, "room_if_held", (((s, n), room[s, n] <= most(s) * kg * holds[s, n]) for s, n in holds))
+    given = {n: sum(vessel.bulk_of(s) * room[s, n] for s in vessel.materials) for n in events}
+    rows(vessel, "room_total", ((n, given[n] <= vessel.size) for n in events))
     rows(vessel, "clock_order", ((n, vessel.clock[n + 1] >= vessel.clock[n]) for n in vessel.steps))
 
 

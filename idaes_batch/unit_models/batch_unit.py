@@ -24,7 +24,7 @@ class BatchUnitData(EquipmentData):
     """A unit that runs one batch at a time. It has one inlet port per input material, and one outlet per output."""
 
     CONFIG = EquipmentData.CONFIG()
-    CONFIG.declare("tasks", ConfigValue(description="By task: duration, min_batch, max_batch, cost, max_hold, uses"))
+    CONFIG.declare("tasks", ConfigValue(description="By task: duration, cost, size_factor and the other keys"))
     CONFIG.declare("min_fill", ConfigValue(description="The least batch, as a share of the size"))
     CONFIG.declare("downtime", ConfigValue(description="Periods (from, to) in which the unit is empty"))
     CONFIG.declare("changeovers", ConfigValue(description="Dicts with the keys from, to, time and cost"))

@@ -61,7 +61,7 @@ def _cost_power_law(blk: Any, law: PowerLaw | None = None) -> None:
         # This is the law, with whatever a subclass or the user has made of it.
         cost = item.capital_cost / item.measures.money
     else:
-        cost = law_of(law, item.exists, item.size / item.measures.amount, item.data.min_size, item.data.max_size)
+        cost = law_of(law, item.exists, item.size / item.measures.size, item.data.min_size, item.data.max_size)
     rate = exchange_rate(item.plant, blk.costing_package)
     blk.capital_cost = pyo.Var(initialize=0, bounds=(0, None), units=currency)
     blk.capital_cost_constraint = pyo.Constraint(expr=blk.capital_cost == rate * cost * currency)
@@ -87,24 +87,27 @@ def cost_sslw_vessel(
         raise BlockError(f"{item.name}: aspect_ratio must be above 0, and headspace a share below 1.")
     try:
         cubic_metres = pyo.value(
-            pyo.units.convert(1.0 * item.measures.amount / (1 if density is None else density), metre**3)
+            pyo.units.convert(1.0 * item.measures.size / (1 if density is None else density), metre**3)
         )
     except (AttributeError, TypeError, UnitsError):
-        if isinstance(item.measures.amount, int):
-            label = item.site.measures.amount
+        if isinstance(item.measures.size, int):
+            label = item.site.measures.of_size
+            key = "size" if item.site.measures.size else "amount"
             raise BlockError(
-                f"{item.name}: its size in {label!r}, a label, gives no volume. For the plant's amount, write "
+                f"{item.name}: its size in {label!r}, a label, gives no volume. For the plant's {key}, write "
                 f"{clear_spelling('amount', label)}."
             ) from None
+        if density is not None and dimension(item.measures.size) == "[length] ** 3":
+            raise BlockError(f"{item.name}: its size is a volume already. Leave out 'density'.") from None
         raise BlockError(
-            f"{item.name}: its size in {item.site.measures.amount} gives no volume. Pass a density with units, "
+            f"{item.name}: its size in {item.site.measures.of_size} gives no volume. Pass a density with units, "
             "such as density=1000 * pyo.units.kg / pyo.units.m**3."
         ) from None
     cube_per_size = cubic_metres / (1 - headspace) / (math.pi / 4 * aspect_ratio)
     smallest, largest = ((cube_per_size * size) ** (1 / 3) for size in (data.min_size, data.max_size))
     blk.diameter = pyo.Var(initialize=smallest, bounds=(smallest, largest), units=metre)
     # An item that is not built keeps its least size here, because the correlation takes logarithms.
-    size = item.size / item.measures.amount + data.min_size * (1 - item.exists)
+    size = item.size / item.measures.size + data.min_size * (1 - item.exists)
     blk.geometry = pyo.Constraint(expr=(blk.diameter / metre) ** 3 == cube_per_size * size)
     blk.vessel = pyo.Block()
     object.__setattr__(blk.vessel, "unit_model", item)

@@ -112,7 +112,7 @@ class EquipmentData(CostedData):
         if pyo.value(self.exists) < 0.5:
             return [f"{self.label}: not built"]
         measures = self.site.measures
-        size = f"Size: {pyo.value(self.size):.6g} {measures.amount}"
+        size = f"Size: {pyo.value(self.size):.6g} {measures.of_size}"
         if not self.data.is_candidate:
             return [f"{self.label}: stands already", size]
         return [f"{self.label}: built", size, f"Capital cost: {pyo.value(self.capital_cost):.6g} {measures.money}"]

@@ -85,7 +85,7 @@ class BatchFlowsheetData(FlowsheetBlockData):
     CONFIG.declare("formulation", ConfigValue(description="'default' or 'lin-floudas'"))
     CONFIG.declare("objective", ConfigValue(description="What solutions report: 'cost', 'profit' or 'makespan'"))
     CONFIG.declare("capital_factor", ConfigValue(description="The share of the capital charged to one horizon"))
-    CONFIG.declare("measures", ConfigValue(description="What time, amount and money are measured in"))
+    CONFIG.declare("measures", ConfigValue(description="What time, amount, size and money are measured in"))
     CONFIG.declare("utilities", ConfigValue(description="By utility: limit and price"))
     CONFIG.declare("orders", ConfigValue(description="Dicts with material, amount, due, earliest and penalty"))
     CONFIG.declare("arrivals", ConfigValue(description="Dicts with material, amount and time"))
@@ -336,7 +336,15 @@ class BatchFlowsheetData(FlowsheetBlockData):
         if self.has_values:
             schedule, measures = self.current_schedule(), self.site.measures
             lines = [f"Total cost: {pyo.value(self.total_cost):.7g} {measures.money}"]
-            for heading, table in (("Equipment", schedule.equipment), ("Batches", schedule.batches)):
+            lines += [
+                f"Cycle: {campaign.cycle:.6g} {measures.time}, repeated {campaign.repeats:.6g} times"
+                for campaign in schedule.campaigns
+            ]
+            tables = {
+                f"Equipment ({measures.of_size})": schedule.equipment,
+                f"Batches ({measures.amount}, {measures.time})": schedule.all_batches(),
+            }
+            for heading, table in tables.items():
                 text = table_text(pd.DataFrame(table), index=False) if table else "none"
-                lines += ["", f"{heading} ({measures.amount}, {measures.time})", text]
+                lines += ["", heading, text]
         write_report(self, "Flowsheet", lines, dof, ostream, prefix)

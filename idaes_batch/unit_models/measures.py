@@ -44,15 +44,22 @@ class PyomoMeasures(NamedTuple):
     time: Any
     amount: Any
     money: Any
+    size: Any
 
     @classmethod
     def of(cls, measures: Measures) -> "PyomoMeasures":
         currency = currency_named(measures.money)
+        time, amount = _pyomo_unit("time", measures.time), _pyomo_unit("amount", measures.amount)
         return cls(
-            _pyomo_unit("time", measures.time),
-            _pyomo_unit("amount", measures.amount),
+            time,
+            amount,
             currency if currency is not None and _dimension_of(measures.money) == "[currency]" else 1,
+            amount if measures.of_size == measures.amount else _pyomo_unit("amount", measures.of_size, "size"),
         )
+
+    def bulk(self, size_factor: float) -> Any:
+        """A size factor with its units: size per amount."""
+        return size_factor if self.size is self.amount else size_factor * self.size / self.amount
 
 
 def currency_named(name: str) -> Any:
@@ -78,13 +85,13 @@ def _known_spelling(kind: str, label: str) -> str | None:
     return next((text for form, text in _SPELLINGS[kind].items() if re.fullmatch(form, label.lower())), None)
 
 
-def _pyomo_unit(kind: str, label: str) -> Any:
+def _pyomo_unit(kind: str, label: str, key: str | None = None) -> Any:
     if _is_safe(kind, label):
         base, cubed, _ = _with_powers(label).partition("**3")
         return getattr(pyo.units, base) ** 3 if cubed else getattr(pyo.units, base)
     if _known_spelling(kind, label) or _is_safe(kind, label.lower()) or _dimension_of(label) in _DIMENSIONS[kind]:
         warnings.warn(
-            f"measures.{kind}: {label!r} is ambiguous, so it is only a label and nothing is converted to it. "
+            f"measures.{key or kind}: {label!r} is ambiguous, so it is only a label and nothing is converted to it. "
             f"For a Pyomo unit, write {clear_spelling(kind, label)}.",
             PlantWarning,
             stacklevel=3,

@@ -20,20 +20,24 @@ from idaes_batch.unit_models.measures import PyomoMeasures
 AnyRecord = TypeVar("AnyRecord", bound=Record)
 Place = tuple[str | int, ...]
 
-# Each key's powers of time, amount, money and the utility's rate. "*" is a name or a position.
-_TIME, _AMOUNT, _MONEY, _PRICE, _SHARE = (1, 0, 0, 0), (0, 1, 0, 0), (0, 0, 1, 0), (0, -1, 1, 0), (0, 0, 0, 0)
+# Each key's powers of time, amount, money, size and the utility's rate. "*" is a name or a position.
+_TIME, _AMOUNT, _MONEY, _SIZE = (1, 0, 0, 0, 0), (0, 1, 0, 0, 0), (0, 0, 1, 0, 0), (0, 0, 0, 1, 0)
+_PRICE, _SHARE = (0, -1, 1, 0, 0), (0, 0, 0, 0, 0)
 _DIMENSIONS = {
     **dict.fromkeys(("horizon", "orders.*.due", "orders.*.earliest", "arrivals.*.time", "tasks.*.release.*"), _TIME),
     **dict.fromkeys(("tasks.*.duration", "tasks.*.max_hold", "downtime.*.*", "changeovers.*.time"), _TIME),
-    **dict.fromkeys(("size", "size.*", "sizes.*", "tasks.*.min_batch", "tasks.*.max_batch"), _AMOUNT),
+    **dict.fromkeys(("cycle", "cycle.*", "between_campaigns.time"), _TIME),
+    **dict.fromkeys(("size", "size.*", "sizes.*"), _SIZE),
+    **dict.fromkeys(("tasks.*.size_factor", "materials.*.size_factor"), (0, -1, 0, 1, 0)),
+    **dict.fromkeys(("tasks.*.min_batch", "tasks.*.max_batch"), _AMOUNT),
     **dict.fromkeys(("orders.*.amount", "arrivals.*.amount", "materials.*.initial", "materials.*.storage"), _AMOUNT),
     **{f"materials.*.{key}": _AMOUNT for key in ("demand", "max_demand", "min_final", "max_final")},
     **dict.fromkeys(("materials.*.cost", "materials.*.price", "materials.*.final_value", "orders.*.penalty"), _PRICE),
-    **dict.fromkeys(("cost", "tasks.*.cost", "changeovers.*.cost"), _MONEY),
-    **dict.fromkeys(("materials.*.inflow", "materials.*.outflow"), (-1, 1, 0, 0)),
-    **dict.fromkeys(("utilities.*.limit", "tasks.*.uses.*"), (0, 0, 0, 1)),
+    **dict.fromkeys(("cost", "tasks.*.cost", "changeovers.*.cost", "between_campaigns.cost"), _MONEY),
+    **dict.fromkeys(("materials.*.inflow", "materials.*.outflow"), (-1, 1, 0, 0, 0)),
+    **dict.fromkeys(("utilities.*.limit", "tasks.*.uses.*"), (0, 0, 0, 0, 1)),
     **dict.fromkeys(("capital_factor", "min_fill", "tasks.*.inputs.*", "tasks.*.outputs.*"), _SHARE),
-    "utilities.*.price": (-1, 0, 1, -1),
+    "utilities.*.price": (-1, 0, 1, 0, -1),
 }
 _LAWS = ("cost", "tasks.*.cost", "tasks.*.duration", "tasks.*.uses.*")
 # These only ever stand as numbers in the equations. The others also decide which equations there are.
@@ -133,11 +137,13 @@ class _Converter:
             return law
         if is_pyomo(parts.get("exponent")):
             parts["exponent"] = self._number(parts["exponent"], (*place, "exponent"), "", _SHARE)
-        time, amount, money, rate = _DIMENSIONS[key]
+        # A capital cost is a law of the size, and every other of the batch amount.
+        argument = _SIZE if key == "cost" else _AMOUNT
         for name in ("fixed", "coefficient"):
             if is_pyomo(parts.get(name)):
                 power = parts.get("exponent", 1) if name == "coefficient" else 0
-                parts[name] = self._number(parts[name], (*place, name), key, (time, amount - power, money, rate))
+                powers = tuple(own - power * of for own, of in zip(_DIMENSIONS[key], argument, strict=True))
+                parts[name] = self._number(parts[name], (*place, name), key, powers)
         return parts
 
     def _number(self, value: Any, place: Place, key: str, powers: tuple[float, ...]) -> float:
@@ -163,6 +169,7 @@ class _Converter:
         known = {**self.measures._asdict(), "rate": self.rates.get(str(utility), 1)}
         for (kind, unit), power in zip(known.items(), powers, strict=True):
             if power and isinstance(unit, int):
+                kind = "amount" if kind == "size" and self.measures.size is self.measures.amount else kind
                 fix = (
                     "Give the utility's limit with units too"
                     if kind == "rate"
@@ -176,13 +183,15 @@ class _Converter:
             factor = pyo.units.convert_value(1.0, given, pyo.units.get_units(target))
         except (UnitsError, AttributeError, TypeError):
             wanted = pyo.units.get_units(target)
+            may_lack_measure = powers[_SIZE.index(1)] and self.measures.size is self.measures.amount
+            fix = ", or say what sizes are in, as in measures={'size': 'L'}" if may_lack_measure else ""
             raise MisplacedError(
-                place, f"is in {given}, which cannot be converted to {wanted}. Mend its units"
+                place, f"is in {given}, which cannot be converted to {wanted}. Mend its units{fix}"
             ) from None
         return quantity / given * factor
 
 
-_SUCH_AS = {"time": "h", "amount": "kg", "money": "USD_2018"}
+_SUCH_AS = {"time": "h", "amount": "kg", "money": "USD_2018", "size": "L"}
 
 
 def _has_units(value: Any) -> bool:

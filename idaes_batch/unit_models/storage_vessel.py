@@ -36,12 +36,20 @@ class StorageVesselData(EquipmentData):
         self.level = pyo.Var(
             self.materials,
             self.events,
-            bounds=(0, self.data.max_size),
+            bounds=lambda _, material, n: (0, self.most_of(material)),
             units=self.measures.amount,
             doc="The amount held from one event to the next",
         )
         self.plant.formulation.build_vessel(self)
         self.note_as_built()
+
+    def most_of(self, material: str) -> float:
+        """The amount that fills the largest size on offer."""
+        return float(self.data.max_size / self.site.materials[material].size_factor)
+
+    def bulk_of(self, material: str) -> Any:
+        """The size that an amount of the material fills."""
+        return self.measures.bulk(self.site.materials[material].size_factor)
 
     def summary_lines(self) -> list[str]:
         periods = [period for period in self.plant.current_schedule().storage if period.vessel == self.label]
