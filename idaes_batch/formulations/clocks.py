@@ -5,7 +5,7 @@ A batch may span any number of event points, so with enough of them no valid sch
 
 from typing import Any
 
-from idaes_batch.formulations import material_clock, unit_clock
+from idaes_batch.formulations import circle, material_clock, unit_clock
 from idaes_batch.formulations.algebra import rows
 from idaes_batch.formulations.clock_reader import read_schedule
 from idaes_batch.formulations.material_clock import build_material, build_vessel
@@ -17,7 +17,8 @@ __all__ = ["build_links", "build_material", "build_unit", "build_vessel", "check
 
 
 def check(plant: Plant) -> None:
-    """Every plant can be expressed."""
+    """Every plant can be expressed, but for several campaigns."""
+    circle.check(plant)
 
 
 def build_links(flowsheet: Any) -> None:

@@ -6,28 +6,34 @@ Each task in each unit has its own start and finish per event point, and a vesse
 import math
 from collections.abc import Iterator
 from itertools import permutations, product
-from typing import Any
+from typing import Any, NoReturn
 
 import pyomo.environ as pyo
 
 from idaes_batch.formulations import balances, design
 from idaes_batch.formulations.algebra import is_on, rows
-from idaes_batch.plant.data import Plant
+from idaes_batch.plant.data import Plant, Site
 from idaes_batch.plant.records import MisplacedError
 from idaes_batch.problem.operations import HANDOVER_MARGIN
 from idaes_batch.problem.schedule import Batch, Delivery, Schedule, Storage
 
 
 def check(plant: Plant) -> None:
+    check_site(plant)
     for place, feature in _beyond_the_paper(plant):
-        raise MisplacedError(
-            place, f"the lin-floudas formulation cannot express {feature}. Use the default formulation"
-        )
+        _refuse(place, feature)
+
+
+def check_site(site: Site) -> None:
+    if site.cycle:
+        _refuse(["cycle"], "patterns that repeat")
+
+
+def _refuse(place: list[str], feature: str) -> NoReturn:
+    raise MisplacedError(place, f"the lin-floudas formulation cannot express {feature}. Use the default formulation")
 
 
 def _beyond_the_paper(plant: Plant) -> Iterator[tuple[list[str], str]]:
-    if plant.cycle:
-        yield ["cycle"], "patterns that repeat"
     for table in ("orders", "arrivals"):
         if getattr(plant, table):
             yield [table], table

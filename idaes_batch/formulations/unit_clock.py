@@ -1,7 +1,7 @@
 """One unit in the default formulation: its batches, its clock, and the utilities that it draws.
 
 A batch's whole processing time is charged to the event at which it starts. It may then stay for further events,
-which take no time on this unit's clock, while other clocks move on.
+which take no time on this unit's clock, while other clocks move on. With a cycle it may stay across the seam.
 """
 
 from itertools import product
@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from idaes_batch.formulations import design
 from idaes_batch.formulations.algebra import expressions, law_of, rows
+from idaes_batch.formulations.order import following_steps, latest_time, leading_steps, previous, seen_from
 from idaes_batch.plant.laws import is_zero
 from idaes_batch.problem.operations import changeover_table
 
@@ -42,12 +43,12 @@ def _define_transit(
     """
     transit = pyo.Block()
     unit.add_component(name, transit)
-    inner = list(unit.steps)[:-1]
+    inner = leading_steps(unit)
     stays = transit.stays = pyo.Var(keys, inner, domain=pyo.Binary)
     carried = transit.carried = pyo.Var(keys, inner, domain=pyo.NonNegativeReals, units=units)
 
     def net(variable: Any, key: Any, n: int) -> Any:
-        return (variable[key, n - 1] if n else 0) - (variable[key, n] if n in inner else 0)
+        return _before(unit, variable, key, n) - (variable[key, n] if n in inner else 0)
 
     expressions(transit, "lands", (((k, n), on + net(stays, k, n)) for (k, n), (on, _, _) in launches.items()))
     expressions(transit, "landed", (((k, n), x + net(carried, k, n)) for (k, n), (_, x, _) in launches.items()))
@@ -64,9 +65,15 @@ def _define_transit(
     return transit
 
 
-def _stays(unit: Any, n: int) -> Any:
-    """Whether the unit's batch goes on from event n to n+1."""
-    return sum(unit.batch.stays[i, n] for i in unit.tasks) if 0 <= n < unit.steps.last() else 0
+def _before(unit: Any, variable: Any, key: Any, n: int) -> Any:
+    """The variable at the step before n, if there is one."""
+    step = previous(unit, n)
+    return 0 if step is None else variable[key, step]
+
+
+def _has_stayed(unit: Any, n: int) -> Any:
+    """Whether the unit's batch has gone on from the step before to n."""
+    return sum(_before(unit, unit.batch.stays, i, n) for i in unit.tasks)
 
 
 def _define_occupancy(unit: Any) -> None:
@@ -75,13 +82,18 @@ def _define_occupancy(unit: Any) -> None:
         (i, n): (unit.starts[i, n], unit.amount[i, n], op.most) for i, op in unit.operations.items() for n in unit.steps
     }
     _define_transit(unit, "batch", list(unit.tasks), launches, unit.measures.amount)
-    rows(unit, "allocation", ((n, sum(unit.starts[:, n]) + _stays(unit, n - 1) <= unit.exists) for n in unit.steps))
+    rows(unit, "allocation", ((n, sum(unit.starts[:, n]) + _has_stayed(unit, n) <= unit.exists) for n in unit.steps))
 
 
 def _define_times(unit: Any) -> None:
     """end = start + Σ processing_time;  discharge = end + hold ≤ horizon;  hold ≤ Σ max_hold·lands."""
-    hour, horizon = unit.measures.time, unit.site.horizon
-    unit.start_time = pyo.Var(unit.steps, bounds=(0, horizon), units=hour, doc="When the event begins in this unit")
+    hour, horizon = unit.measures.time, unit.site.span
+    unit.start_time = pyo.Var(
+        unit.steps,
+        bounds=lambda _, n: (0, latest_time(unit.site) if n else horizon),
+        units=hour,
+        doc="When the event begins in this unit",
+    )
     expressions(unit, "end_time", ((n, unit.start_time[n] + sum(unit.processing_time[:, n])) for n in unit.steps))
     holds = {i: min(op.max_hold, horizon) for i, op in unit.operations.items() if op.max_hold}
     if holds:
@@ -91,19 +103,20 @@ def _define_times(unit: Any) -> None:
     expressions(
         unit, "discharge_time", ((n, unit.end_time[n] + (unit.hold_time[n] if holds else 0)) for n in unit.steps)
     )
-    unit.within_horizon = pyo.Constraint(expr=unit.discharge_time[unit.steps.last()] <= horizon * hour)
+    if not unit.site.cycle:
+        unit.within_horizon = pyo.Constraint(expr=unit.discharge_time[unit.steps.last()] <= horizon * hour)
 
 
 def _define_sequence(unit: Any) -> Any:
     """discharge[n−1] + changeover ≤ start[n], with no pause while a batch stays. Returns the cost of changeovers."""
-    hour, later = unit.measures.time, list(unit.steps)[1:]
+    hour, later = unit.measures.time, following_steps(unit)
     table = changeover_table(unit.terms)
     if table:
         _define_succession(unit, later)
     cleaning = {n: sum(time * unit.follows[a, b, n] for (a, b), (time, _) in table.items()) for n in later}
-    pause = {n: unit.start_time[n] - unit.discharge_time[n - 1] for n in later}
+    pause = {n: unit.start_time[n] - seen_from(unit, n, unit.discharge_time[previous(unit, n)]) for n in later}
     rows(unit, "sequence", ((n, pause[n] >= cleaning[n] * hour) for n in later))
-    rows(unit, "no_pause", ((n, pause[n] <= unit.site.horizon * hour * (1 - _stays(unit, n - 1))) for n in later))
+    rows(unit, "no_pause", ((n, pause[n] <= unit.site.span * hour * (1 - _has_stayed(unit, n))) for n in later))
     cost = sum(cost * unit.follows[a, b, n] for (a, b), (_, cost) in table.items() if not is_zero(cost) for n in later)
     return cost * unit.measures.money
 
@@ -113,17 +126,20 @@ def _define_succession(unit: Any, later: list[int]) -> None:
 
     Σ_a follows[a, b, n] + is_first[b, n] = starts[b, n];   Σ_b follows[a, b, n] ≤ latest[a, n−1]
     latest[a, n] = latest[a, n−1] − Σ_b follows[a, b, n] + starts[a, n];   Σ is_first ≤ 1 − Σ latest[n−1]
+
+    On a circle no batch is the first.
     """
     tasks = unit.tasks
     follows = unit.follows = pyo.Var(tasks, tasks, later, bounds=(0, 1), doc="Task a is followed by b at the event")
-    is_first = unit.is_first = pyo.Var(tasks, later, bounds=(0, 1))
+    is_first = unit.is_first = pyo.Var(tasks, later, bounds=(0, 0 if unit.site.cycle else 1))
     latest = unit.latest = pyo.Var(tasks, unit.steps, bounds=(0, 1))
+    before = {(a, n): _before(unit, latest, a, n) for a, n in is_first}
     leaving = {(a, n): sum(follows[a, b, n] for b in tasks) for a, n in is_first}
     entering = {(b, n): sum(follows[a, b, n] for a in tasks) for b, n in is_first}
     rows(unit, "predecessor", ((key, entering[key] + is_first[key] == unit.starts[key]) for key in is_first))
-    rows(unit, "successor", (((a, n), leaving[a, n] <= latest[a, n - 1]) for a, n in is_first))
-    rows(unit, "first_batch", ((n, sum(is_first[a, n] + latest[a, n - 1] for a in tasks) <= 1) for n in later))
-    kept = {(a, n): latest[a, n - 1] - leaving[a, n] if n else 0 for a, n in latest}
+    rows(unit, "successor", ((key, leaving[key] <= before[key]) for key in is_first))
+    rows(unit, "first_batch", ((n, sum(is_first[a, n] + before[a, n] for a in tasks) <= 1) for n in later))
+    kept = {key: before[key] - leaving[key] if key in before else 0 for key in latest}
     rows(unit, "latest_task", ((key, latest[key] == kept[key] + unit.starts[key]) for key in latest))
 
 
@@ -146,7 +162,7 @@ def _define_early_release(unit: Any) -> None:
     released = [(i, s) for i, op in unit.operations.items() for s in op.recipe.release]
     if not released:
         return
-    hour, later = unit.measures.time, list(unit.steps)[1:]
+    hour, later = unit.measures.time, following_steps(unit)
     launches = {
         ((i, s), n): (unit.starts[i, n], unit.amount[i, n], unit.operations[i].most)
         for i, s in released
@@ -154,16 +170,18 @@ def _define_early_release(unit: Any) -> None:
     }
     early = _define_transit(unit, "early", released, launches, unit.measures.amount)
     rows(early, "with_batch", (((i, s, n), early.stays[i, s, n] <= unit.batch.stays[i, n]) for i, s, n in early.stays))
-    charged = unit.charge_time = pyo.Var(unit.steps, bounds=(0, unit.site.horizon), units=hour)
-    horizon = unit.site.horizon * hour
+    earliest = -unit.site.span if unit.site.cycle else 0
+    charged = unit.charge_time = pyo.Var(unit.steps, bounds=(earliest, latest_time(unit.site)), units=hour)
+    horizon = unit.site.span * hour
+    before = {n: seen_from(unit, n, charged[previous(unit, n)]) for n in later}
     rows(unit, "charge_upper", ((n, charged[n] <= unit.start_time[n]) for n in unit.steps))
     rows(
         unit,
         "charge_lower",
-        ((n, charged[n] >= unit.start_time[n] - horizon * _stays(unit, n - 1)) for n in unit.steps),
+        ((n, charged[n] >= unit.start_time[n] - horizon * _has_stayed(unit, n)) for n in unit.steps),
     )
-    rows(unit, "charge_order", ((n, charged[n] >= charged[n - 1]) for n in later))
-    rows(unit, "charge_kept", ((n, charged[n] <= charged[n - 1] + horizon * (1 - _stays(unit, n - 1))) for n in later))
+    rows(unit, "charge_order", ((n, charged[n] >= before[n]) for n in later))
+    rows(unit, "charge_kept", ((n, charged[n] <= before[n] + horizon * (1 - _has_stayed(unit, n))) for n in later))
 
 
 def limited_utilities(unit: Any) -> list[str]:
@@ -188,9 +206,10 @@ def _define_utility_draw(unit: Any) -> None:
     draw = _define_transit(unit, "draw", utilities, launches, 1)
     expressions(draw, "begins", ((index, on) for index, (on, _, _) in launches.items()))
     expressions(
-        draw, "rate", (((u, n), x + (draw.carried[u, n - 1] if n else 0)) for (u, n), (_, x, _) in launches.items())
+        draw, "rate", (((u, n), x + _before(unit, draw.carried, u, n)) for (u, n), (_, x, _) in launches.items())
     )
-    rows(draw, "with_batch", (((u, n), draw.stays[u, n] <= _stays(unit, n)) for u, n in draw.stays))
+    staying = {n: sum(unit.batch.stays[i, n] for i in unit.tasks) for n in leading_steps(unit)}
+    rows(draw, "with_batch", (((u, n), draw.stays[u, n] <= staying[n]) for u, n in draw.stays))
 
 
 def _define_flows(unit: Any) -> None:
@@ -207,17 +226,21 @@ def _define_flows(unit: Any) -> None:
             if s in op.recipe.outputs
         )
 
+    def given(s: str, n: int) -> Any:
+        step = None if unit.site.cycle and n not in unit.steps else previous(unit, n)
+        return nothing if step is None else outputs(s, step)
+
     rows(unit, "charging", (((s, n), unit.taken(s, n) == inputs(s, n)) for s in unit.inlet for n in unit.events))
     rows(
         unit,
         "discharging",
-        (((s, n), unit.given(s, n) == (outputs(s, n - 1) if n else nothing)) for s in unit.outlet for n in unit.events),
+        (((s, n), unit.given(s, n) == given(s, n)) for s in unit.outlet for n in unit.events),
     )
 
 
 def link_utilities(flowsheet: Any) -> None:
     """A batch that draws over events n to m lies within clock[n] to clock[m+1], and Σ rate[n] ≤ limit."""
-    horizon = flowsheet.site.horizon * flowsheet.measures.time
+    horizon = latest_time(flowsheet.site) * flowsheet.measures.time
     clock = flowsheet.utility_clock
     users = [(utility, unit) for unit in flowsheet.batch_units() for utility in limited_utilities(unit)]
     used = list(dict.fromkeys(utility for utility, _ in users))

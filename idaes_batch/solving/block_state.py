@@ -14,7 +14,9 @@ from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.event_assignment import assign_events
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
-from idaes_batch.search.conclusion import verified_solution
+from idaes_batch.search.board import Board, Job, Settings
+from idaes_batch.search.conclusion import conclude, verified_solution
+from idaes_batch.search.methods import take_turns
 from idaes_batch.search.models.event_model import (
     held,
     polish,
@@ -24,7 +26,9 @@ from idaes_batch.search.models.event_model import (
     unmet_rows,
 )
 from idaes_batch.search.models.event_values import binaries_at_one, formulation_binaries
+from idaes_batch.search.running import year_lanes
 from idaes_batch.search.running.quick import quick_search
+from idaes_batch.solving import pattern_state
 from idaes_batch.solving.inspection import own_objective
 from idaes_batch.solving.logic import first_broken_logic
 from idaes_batch.unit_models.base import BlockError
@@ -94,6 +98,9 @@ def load_solution(flowsheet: Any, solution: Solution) -> None:
         raise BlockError(
             f"{flowsheet.name}: only the default formulation can take a schedule. Leave out 'formulation'."
         )
+    if flowsheet.site.cycle:
+        _load_pattern(flowsheet, schedule)
+        return
     needed = assign_events(compile_plant(flowsheet.declared_plant()), schedule).count
     if needed > len(flowsheet.events):
         raise BlockError(
@@ -108,6 +115,43 @@ def load_solution(flowsheet: Any, solution: Solution) -> None:
     raise BlockError(
         f"{flowsheet.name} cannot take this schedule: a fixed variable or a constraint inside it rules it out."
     )
+
+
+def _load_pattern(flowsheet: Any, schedule: Schedule) -> None:
+    if not take_pattern(flowsheet, schedule, 60):
+        events = max(len(flowsheet.events) + 1, pattern_state.fewest_events(schedule))
+        raise BlockError(
+            f"{flowsheet.name} cannot take this pattern: it needs {events} or more event points, or a fixed variable "
+            "or a constraint inside the plant rules it out."
+        )
+
+
+def take_pattern(flowsheet: Any, schedule: Schedule, seconds: float) -> bool:
+    """Returns whether the variables now hold the pattern. If not, they are as they were."""
+    if pattern_state.fewest_events(schedule) > len(flowsheet.events):
+        return False
+    sizes, before = schedule.sizes(), save_values(flowsheet)
+    if any(item.exists.fixed and item.exists.value != (item.label in sizes) for item in flowsheet.equipment()):
+        return False
+    with _alone(flowsheet) as goal, held(pattern_state.held_values(flowsheet, schedule)):
+        goal.set_value(pattern_state.distance(flowsheet, schedule))
+        # Any placing will do. The second solve takes out the tolerance.
+        if run_solver(flowsheet, None, seconds, 1.0).found:
+            whole = [(x, round(x.value)) for x, value in save_values(flowsheet) if value is not None and x.is_integer()]
+            with held(whole):
+                if run_solver(flowsheet, None, max(seconds, 1.0), 1e-9, strict=True).found:
+                    return True
+    restore_values(before)
+    return False
+
+
+def quick_start(plant: Plant, seconds: float, *, any_schedule: bool = False, gap: float = 1e-4) -> Solution:
+    """A short search of the bare plant, in this process."""
+    if not plant.cycle:
+        return quick_search(plant, seconds, any_schedule=any_schedule, gap=gap)
+    board = Board(Job.of(plant), Settings(seconds, gap, any_schedule=any_schedule))
+    take_turns(board, year_lanes.PROVING | year_lanes.DRAFTING)
+    return conclude(board)
 
 
 def binary_values(flowsheet: Any, schedule: Schedule) -> list[tuple[Any, float]]:
@@ -167,7 +211,7 @@ def initialize(flowsheet: Any, seconds: float) -> None:
     with _alone(flowsheet):
         found = run_solver(flowsheet, None, seconds / 2, 1.0).found and polish(flowsheet, None, seconds / 4)
     if not found:
-        start = quick_search(flowsheet.declared_plant(), seconds / 2, any_schedule=True)
+        start = quick_start(flowsheet.declared_plant(), seconds / 2, any_schedule=True)
         try:
             load_solution(flowsheet, start)
         except BlockError as error:

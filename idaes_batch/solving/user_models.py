@@ -13,6 +13,7 @@ from idaes_batch.search.running.supervisor import Progress
 from idaes_batch.solving.inspection import checked_plant
 from idaes_batch.solving.logic import algebraic
 from idaes_batch.solving.model_search import Clock, ModelSearch
+from idaes_batch.solving.pattern_search import search_for
 
 # A user's function may refer to events that the smallest models lack.
 _MOST_EVENTS_TO_SKIP = 30
@@ -24,7 +25,7 @@ def solve_model(block: Any, settings: Settings, progress: Callable[[Progress], A
 
 def _solve(block: Any, clock: Clock) -> Solution:
     with algebraic(checked_plant(block)) as flowsheet:
-        search = ModelSearch(flowsheet, clock)
+        search = search_for(flowsheet, clock)
         search.run()
         solution = search.conclude()
     return _of_model(solution, block)
@@ -59,7 +60,7 @@ def search_event_count(
             continue
         patience = max(tuning.PATIENCE * limit / Settings.time_limit, tuning.EVENTS_PATIENCE_BY_EFFORT * found_at)
         with algebraic(checked_plant(model)) as flowsheet:
-            search = ModelSearch(flowsheet, clock)
+            search = search_for(flowsheet, clock)
             if known is None or known.plant != search.inspection.plant:
                 known = search.quick_look(search.inspection.plant, _look_seconds(flowsheet, limit))
                 # Far below the count that a good schedule needs, the models are slow and of no use.
@@ -94,5 +95,5 @@ def _attempt(search: ModelSearch, seconds: float) -> None:
 
 def _look_seconds(flowsheet: Any, limit: float) -> float:
     longest = (op.longest for unit in flowsheet.batch_units() for op in unit.operations.values())
-    batches = flowsheet.site.horizon / (min(longest) or 1.0)
+    batches = flowsheet.site.span / (min(longest) or 1.0)
     return float(min(tuning.FIRST_ATTEMPT_SHARE * limit, 1 + tuning.LOOK_SECONDS_FOR_A_BATCH * batches))

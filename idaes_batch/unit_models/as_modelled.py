@@ -11,6 +11,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from idaes_batch.formulations.algebra import is_on
+from idaes_batch.formulations.circle.reader import time_in_pattern
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.plant.modelled import BatchTimes, ModelledPlant
@@ -111,6 +112,8 @@ def _unit(unit: Any, data: Any, families: set[str], times: BatchTimes) -> Any:
             for n in unit.steps
             if is_on(unit.starts[name, n]) and (time := pyo.value(unit.processing_time[name, n])) > 0
         ]
+        if unit.site.cycle:
+            own = sorted((time_in_pattern(unit.plant, start), time) for start, time in own)
         if own and all(math.isclose(time, own[0][1], rel_tol=1e-9) for _, time in own):
             tasks[name] = _with(tasks[name], duration=PowerLaw(own[0][1]))
         elif own:
@@ -120,7 +123,12 @@ def _unit(unit: Any, data: Any, families: set[str], times: BatchTimes) -> Any:
 
 def _material(plant: Plant, name: str, families: set[str], schedule: Schedule) -> Any:
     data = _lifted(plant.materials[name], _OF_MATERIALS, families)
-    sold = sum(row.amount for row in schedule.deliveries if row.material == name and row.order is None)
+    sold = sum(
+        repeats * row.amount
+        for repeats, part in ((1.0, schedule), *((c.repeats, c.pattern) for c in schedule.campaigns))
+        for row in part.deliveries
+        if row.material == name and row.order is None
+    )
     if "demand" in families and data.demand:
         data = _with(data, demand=min(data.demand, sold))
     if "max_demand" in families and data.max_demand is not None:

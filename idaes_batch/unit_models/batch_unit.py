@@ -44,7 +44,7 @@ class BatchUnitData(EquipmentData):
             inlets=dict.fromkeys(material for recipe in recipes for material in recipe.inputs),
             outlets=dict.fromkeys(material for recipe in recipes for material in recipe.outputs),
         )
-        self.operating_cost = pyo.Expression(doc="Batches, utilities and changeovers")
+        self.operating_cost = pyo.Expression(doc="Batches, utilities and changeovers; with a cycle, of one turn")
         self.plant.formulation.build_unit(self)
         self.note_as_built()
         self._note_pricing()
@@ -66,7 +66,7 @@ class BatchUnitData(EquipmentData):
         return any(now.expr is not was for now, was in zip(self.processing_time.values(), times, strict=False))
 
     def summary_lines(self) -> list[str]:
-        batches = self.plant.current_schedule().by_unit().get(self.label)
+        batches = [batch for batch in self.plant.current_schedule().all_batches() if batch.unit == self.label]
         if not batches:
             return super().summary_lines()
         heading = f"Batches ({self.site.measures.amount}, {self.site.measures.time})"

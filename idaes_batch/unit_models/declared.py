@@ -6,14 +6,17 @@ from numbers import Integral
 from typing import Any
 
 from idaes_batch.errors import PlantWarning, suggest
-from idaes_batch.formulations import FORMULATIONS
+from idaes_batch.formulations import FORMULATIONS, circle, lin_floudas
 from idaes_batch.plant.data import Material, Measures, Plant, Recipe, Site
 from idaes_batch.plant.records import plain_errors
 from idaes_batch.unit_models.base import BlockError, block_errors
 from idaes_batch.unit_models.measures import PyomoMeasures
 from idaes_batch.unit_models.quantities import Reading, rate_units
 
-SITE_KEYS = ("horizon", "objective", "capital_factor", "measures", "utilities", "orders", "arrivals")
+SITE_KEYS = (
+    *("horizon", "objective", "capital_factor", "measures", "utilities", "orders", "arrivals"),
+    *("cycle", "campaigns", "between_campaigns"),
+)
 
 
 def read_site(known: Any, options: dict[str, Any]) -> tuple[Reading[Site], PyomoMeasures, dict[str, Any]]:
@@ -34,7 +37,9 @@ def read_site(known: Any, options: dict[str, Any]) -> tuple[Reading[Site], Pyomo
             measures = PyomoMeasures.of(Measures.model_validate(keys.get("measures", {})))
         rates = rate_units(keys.get("utilities"), measures)
         keys |= {"materials": recipe.materials, "tasks": recipe.tasks, "name": options.get("label") or "plant"}
-        return Reading(keys, Site, measures, rates), measures, rates
+        reading = Reading(keys, Site, measures, rates)
+        (lin_floudas.check_site if formulation == "lin-floudas" else circle.check)(reading.data)
+        return reading, measures, rates
 
 
 def describe(flowsheet: Any, site: Site, data_of: Callable[[Any], Any]) -> Plant:

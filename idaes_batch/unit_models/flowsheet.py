@@ -12,7 +12,9 @@ from pyomo.common.config import ConfigValue
 from pyomo.core.base.param import ScalarParam
 from pyomo.network import Arc
 
-from idaes_batch.formulations import FORMULATIONS, Formulation, balances
+from idaes_batch.formulations import FORMULATIONS, Formulation, balances, circle
+from idaes_batch.formulations.circle import year
+from idaes_batch.formulations.order import latest_time
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
@@ -81,6 +83,9 @@ class BatchFlowsheetData(FlowsheetBlockData):
     CONFIG.get("dynamic").set_default_value(False)
     CONFIG.declare("recipe", ConfigValue(description="A Recipe: the materials and tasks"))
     CONFIG.declare("horizon", ConfigValue(description="The time within which every batch starts and is discharged"))
+    CONFIG.declare("cycle", ConfigValue(description="A pattern's period, or (min, max). The horizon is then the year"))
+    CONFIG.declare("campaigns", ConfigValue(description="The most patterns; the blocks hold 1"))
+    CONFIG.declare("between_campaigns", ConfigValue(description="As in a plant file; one pattern has no change"))
     CONFIG.declare("events", ConfigValue(description="The number of event points; the last only closes the balances"))
     CONFIG.declare("formulation", ConfigValue(description="'default' or 'lin-floudas'"))
     CONFIG.declare("objective", ConfigValue(description="What solutions report: 'cost', 'profit' or 'makespan'"))
@@ -97,7 +102,7 @@ class BatchFlowsheetData(FlowsheetBlockData):
 
     @property
     def formulation(self) -> Formulation:
-        return FORMULATIONS[self.config.formulation or "default"]
+        return circle if self.site.cycle else FORMULATIONS[self.config.formulation or "default"]
 
     def build(self) -> None:
         super().build()
@@ -117,9 +122,11 @@ class BatchFlowsheetData(FlowsheetBlockData):
         self.call_connect = CallConnectBeforeSolving(initialize=0, mutable=True)
         self.not_connected = pyo.Constraint(expr=self.receipt == self.call_connect)
 
-        within = {"bounds": (0, self.site.horizon), "units": self.measures.time}
-        self.makespan = pyo.Var(**within, doc="No batch is discharged later")
-        self.utility_clock = pyo.Var(list(self.site.utilities), self.events, **within)
+        site, hour = self.site, self.measures.time
+        self.makespan = pyo.Var(bounds=(0, site.horizon), units=hour, doc="No batch is discharged later")
+        self.utility_clock = pyo.Var(list(site.utilities), self.events, bounds=(0, latest_time(site)), units=hour)
+        if site.cycle:
+            year.define_year(self)
         # connect() sets these two, and leaves what the user has made of the others.
         self.equipment_cost, self.running_cost = pyo.Expression(expr=0), pyo.Expression(expr=0)
         self.capital_cost = pyo.Expression(expr=self.equipment_cost, doc="Of all that is built")
@@ -129,7 +136,8 @@ class BatchFlowsheetData(FlowsheetBlockData):
         self.total_cost = pyo.Expression(expr=self.site_terms.capital_factor * self.capital_cost + self.operating_cost)
         self.profit = pyo.Expression(expr=-self.total_cost)
         guard_held(self, self.reading)
-        own = ("makespan", "utility_clock", "capital_cost", "operating_cost", "total_cost", "profit")
+        own = ["makespan", "utility_clock", "capital_cost", "operating_cost", "total_cost", "profit"]
+        own += year.VARIABLES if site.cycle else ()
         self.as_built, self.as_linked = AsBuilt().note(self, map(self.component, own)), AsBuilt()
         self.material = MaterialNode(list(self.site.materials))
 
@@ -232,10 +240,14 @@ class BatchFlowsheetData(FlowsheetBlockData):
             "discharge", {(j.label, s): (j.outlet[s], self.material[s].inlet[j.label]) for j in items for s in j.outlet}
         )
         pyo.TransformationFactory("network.expand_arcs").apply_to(self)
+        self.equipment_cost.set_value(sum(item.capital_cost for item in items))
+        if plant.cycle:
+            circle.build_links(self)
+            self.running_cost.set_value(year.running_cost(self))
+            return
         for name, node in self.material.items():
             balances.define_balance(node, self.vessels_for(name), plant.free_room(name))
         self.formulation.build_links(self)
-        self.equipment_cost.set_value(sum(item.capital_cost for item in items))
         self.running_cost.set_value(
             sum(unit.operating_cost for unit in units)
             + sum(balances.material_cost(node, units) for node in self.material.values())

@@ -33,7 +33,7 @@ class MaterialNodeData(PlantMemberData):
             self.stock = pyo.Var(
                 self.events, domain=pyo.NonNegativeReals, units=self.measures.amount, doc="Stock outside vessels"
             )
-            self.final_stock = pyo.Expression(doc="All stock at the horizon")
+            self.final_stock = pyo.Expression(doc="All stock at the horizon, or at the seam of a cycle")
         self.plant.formulation.build_material(self)
         self.note_as_built(leaving_out=SET_BY_CONNECT)
 
@@ -53,6 +53,9 @@ class MaterialNodeData(PlantMemberData):
     def summary_lines(self) -> list[str]:
         if self.data.is_endless:
             return [f"{self.label}: unlimited supply"]
+        if self.site.cycle:
+            opening = sum(campaign.stock.get(self.label, 0.0) for campaign in self.plant.current_schedule().campaigns)
+            return [f"{self.label}: each turn opens with {opening:.6g} {self.site.measures.amount}"]
         return [
             f"{self.label}: final stock {round(pyo.value(self.final_stock), 9) + 0:.6g} {self.site.measures.amount}"
         ]

@@ -52,7 +52,8 @@ class StorageVesselData(EquipmentData):
         return self.measures.bulk(self.site.materials[material].size_factor)
 
     def summary_lines(self) -> list[str]:
-        periods = [period for period in self.plant.current_schedule().storage if period.vessel == self.label]
+        parts = self.plant.current_schedule().parts()
+        periods = [period for part in parts for period in part.storage if period.vessel == self.label]
         if not periods:
             return super().summary_lines()
         table = pd.DataFrame(periods).drop(columns="vessel")

@@ -7,14 +7,16 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from idaes_batch.formulations import FORMULATIONS
 from idaes_batch.problem.event_assignment import assign_events
-from idaes_batch.problem.features import FLOWING_NETWORK
+from idaes_batch.problem.features import ANNUAL_NETWORK, FLOWING_NETWORK
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.event_model import solve_event_model
 from idaes_batch.search.models.event_values import binaries_at_one
 from idaes_batch.search.models.retime import refine
+from idaes_batch.search.models.year.on_events import settled_repeats
 from idaes_batch.search.plan import capacity_plan
 from idaes_batch.unit_models.builder import build_model
 
@@ -23,6 +25,22 @@ from idaes_batch.unit_models.builder import build_model
 def given_events(board: Board) -> Iterator[None]:
     assert board.settings.events is not None
     _solve(board, board.settings.events, math.inf)
+    yield
+
+
+@method(handles=ANNUAL_NETWORK)
+def given_events_on_circle(board: Board) -> Iterator[None]:
+    """Several campaigns are refused by name."""
+    settings = board.settings
+    assert settings.events is not None
+    FORMULATIONS[settings.formulation].check(board.plant)
+    model = build_model(board.plant, settings.events)
+    _order_identical_candidates(model)
+    with settled_repeats(model.fs.plant, is_bare=True):
+        outcome = solve_event_model(model, settings.solver, board.allow(math.inf), settings.gap)
+    if outcome.found:
+        board.offer(model.fs.plant.current_schedule(), "event model", settings.events)
+    board.post(Bounded(outcome.bound, settings.events))
     yield
 
 

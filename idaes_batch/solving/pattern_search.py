@@ -1,0 +1,84 @@
+"""The search in a user's model of a plant with a cycle."""
+
+import math
+import time
+from contextlib import AbstractContextManager
+from typing import Any
+
+from idaes_batch.plant.data import Plant
+from idaes_batch.results.solution import Solution
+from idaes_batch.search import tuning
+from idaes_batch.search.models.event_model import polish
+from idaes_batch.search.models.year.on_events import settled_repeats
+from idaes_batch.solving.block_state import quick_start, take_pattern
+from idaes_batch.solving.inspection import starting_plant
+from idaes_batch.solving.model_search import Clock, ModelSearch
+from idaes_batch.unit_models.base import BlockError
+
+
+def search_for(flowsheet: Any, clock: Clock) -> ModelSearch:
+    return (PatternSearch if flowsheet.site.cycle else ModelSearch)(flowsheet, clock)
+
+
+class PatternSearch(ModelSearch):
+    """The bare plant supplies a start and a bound, and the solver does the rest. A circle is not searched in windows."""
+
+    def __init__(self, flowsheet: Any, clock: Clock) -> None:
+        super().__init__(flowsheet, clock)
+        if self.inspection.plant.objective == "makespan":
+            raise BlockError(
+                f"{flowsheet.name}.makespan has no meaning with 'cycle', since a pattern never ends. Minimise "
+                f"{flowsheet.name}.total_cost or {flowsheet.name}.cycle."
+            )
+        self._tried: Solution | None = None
+
+    def run(self) -> None:
+        limit = self.settings.time_limit
+        self.learn(self.quick_look(self.inspection.plant, tuning.FIRST_LOOK_SECONDS))
+        if self._is_wanted and self._is_warm:
+            with self._settled():
+                self._keep_if_better(polish(self.model, self.solver, self.time_left(), keep_unpolished=False))
+        self.try_start()
+        if self.flowsheet.has_free_rates:
+            self.solve_whole(math.inf)
+            return
+        self.solve_whole(min(tuning.FIRST_ATTEMPT_SHARE * limit, tuning.FIRST_ATTEMPT_SECONDS))
+        if self._is_wanted:
+            plant = starting_plant(self.flowsheet, self.inspection)
+            found = self.quick_look(plant, tuning.START_SHARE * self.time_left())
+            if plant == self.inspection.plant:
+                self.learn(found)
+            elif found and found.has_schedule:
+                self.start = found
+            self.try_start()
+        self.solve_whole(math.inf)
+
+    def quick_look(self, plant: Plant, seconds: float) -> Solution | None:
+        if self.flowsheet.has_free_rates:
+            return None
+        seconds = max(min(seconds, self.time_left()), tuning.SHORTEST_SOLVE_SECONDS)
+        return quick_start(plant, seconds, gap=self.settings.gap)
+
+    def prepare(self) -> None:
+        """The matrix of a model would not follow the settling of its repeats."""
+
+    def improve(self, seconds: float) -> None:
+        self.solve_whole(seconds)
+
+    def try_start(self) -> None:
+        start, self._tried, tried = self.start, self.start, self._tried
+        if start is None or start is tried or self.is_complete:
+            return
+        seconds, began = max(min(self.time_left() / 4, tuning.START_SECONDS), 1.0), time.monotonic()
+        found = take_pattern(self.flowsheet, start.current_schedule(), seconds)
+        with self._settled():
+            left = max(seconds - (time.monotonic() - began), 0.0)
+            self._keep_if_better(found and polish(self.model, self.solver, left, keep_unpolished=False))
+
+    def solve_whole(self, seconds: float, gap: float | None = None) -> None:
+        if self._is_wanted:
+            with self._settled():
+                super().solve_whole(seconds, gap)
+
+    def _settled(self) -> AbstractContextManager[None]:
+        return settled_repeats(self.flowsheet, self.inspection.is_bare)

@@ -1,0 +1,138 @@
+"""One pattern on a circle of event points."""
+
+import math
+import random
+
+import pyomo.environ as pyo
+import pytest
+from pyomo.util.check_units import assert_units_consistent
+
+import idaes_batch as ib
+from idaes_batch.backends.solvers import run_solver
+from idaes_batch.solving.block_state import quick_start
+from idaes_batch.verification.costs import objective_value
+from idaes_batch.verification.verifier import violations
+from tests.support import line, plant_of
+
+YEAR = {"horizon": 600, "cycle": 6}
+
+
+def solved_as_built(plant, events):
+    """The model's own optimum, with no start, no polish and no second try."""
+    m = ib.build_model(plant, events)
+    return m if run_solver(m, None, 20, 1e-6, strict=True).found else None
+
+
+def random_plant(seed):
+    chance = random.Random(seed)
+
+    def maybe(share, **keys):
+        return keys if chance.random() < share else {}
+
+    def run():
+        return {
+            "duration": chance.choice([1, 2, 3]),
+            **maybe(0.3, max_hold=chance.choice([1, math.inf])),
+            **maybe(0.3, size_factor=chance.choice([0.5, 2])),
+            **maybe(0.2, cost=2),
+            **maybe(0.2, min_batch=3),
+            **maybe(0.4, uses={"Steam": chance.choice([1, 2])}),
+        }
+
+    def unit(*tasks):
+        swaps = [{"from": a, "to": b, "time": chance.choice([0, 1]), "cost": 1} for a in tasks for b in tasks if a != b]
+        sizing = chance.choice([{"size": 10}, {"size": 20}, {"sizes": [10, 20], "cost": {"coefficient": 8}}])
+        return {**sizing, "tasks": {task: run() for task in tasks}, **maybe(0.4, changeovers=swaps)}
+
+    def between():
+        return {**maybe(0.7, storage=chance.choice([0, 0, 5])), **maybe(0.3, size_factor=2)}
+
+    stored = chance.choice([[], ["A"], ["A", "B"], ["A", "B"]])
+    product = chance.choice([{}, {}, {"max_demand": 200}, {"demand": 50}, {"outflow": 0.5, "storage": 4}])
+    keys = {
+        "horizon": 120,
+        "cycle": chance.choice([3, 4, 5, 6, (3, 5)]),
+        "objective": "profit",
+        "utilities": {"Steam": {"limit": chance.choice([2, 3]), **maybe(0.3, price=0.2)}},
+        "materials": {
+            "Feed": {"initial": math.inf, **maybe(0.5, cost=0.5)},
+            "A": between(),
+            "B": between(),
+            "Product": {"price": 3, **product},
+        },
+        "tasks": {
+            "Make": {"inputs": {"Feed": 1}, "outputs": {"A": 1}},
+            "Split": {"inputs": {"A": 1}, "outputs": {"B": 0.5, "Product": 0.5}, **maybe(0.3, release={"B": 1})},
+            "Finish": {"inputs": {"B": 1}, "outputs": {"Product": 1}},
+        },
+        "units": chance.choice(
+            [
+                {"One": unit("Make", "Finish"), "Two": unit("Split")},
+                {"One": unit("Make"), "Two": unit("Split", "Finish")},
+                {"One": unit("Make"), "Two": unit("Split"), "Three": unit("Finish")},
+            ]
+        ),
+        "vessels": {"Tank": {"materials": stored, "size": 8, **maybe(0.5, cost=10)}} if stored else {},
+    }
+    return plant_of(keys), chance.choice([2, 3, 3, 4])
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_a_random_pattern_is_valid_is_worth_its_objective_and_beats_no_bound(seed):
+    plant, events = random_plant(seed)
+    m, searched = solved_as_built(plant, events), quick_start(plant, 0.5)
+    if m is None:
+        assert ib.solve(ib.build_model(plant, events), 2).status in ("no_solution", "infeasible")
+        return
+    schedule, worth = m.fs.plant.current_schedule(), pyo.value(m.objective)
+    assert not violations(plant, schedule)
+    assert objective_value(plant, schedule) == pytest.approx(worth, rel=1e-5, abs=1e-4)
+    assert worth <= searched.bound + 1e-4 * (1 + abs(worth))
+    again = ib.build_model(plant, events)
+    again.fs.plant.load_solution(m.fs.plant.solution())
+    assert again.fs.plant.solution().objective == pytest.approx(worth, rel=1e-5, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("changes", "events", "profit"),
+    [
+        ({}, 4, 3000),
+        ({}, 3, 2000),
+        # The second batch of a chain with no wait ends in the next turn.
+        ({"cycle": 3, "materials.Mid.storage": 0}, 2, 2000),
+        ({"cycle": (1, 5), "materials.Mid.storage": 0}, 2, 3000),
+        # A unit follows its own last batch.
+        ({"cycle": (1, 5), "units.First.changeovers": [{"from": "Make", "to": "Make", "time": 1, "cost": 2}]}, 2, 1600),
+        ({"units.First.tasks.Make.size_factor": 2}, 4, 1500),
+        # Full batches in fewer turns pay for fewer batches.
+        ({"materials.Product.max_demand": 100, "units.First.tasks.Make.cost": 4}, 3, 60),
+        (
+            {
+                "cycle": (1, 5),
+                "utilities.Crew.limit": 1,
+                "units.First.tasks.Make.uses": {"Crew": 1},
+                "units.Second.tasks.Finish.uses": {"Crew": 1},
+            },
+            3,
+            1500,
+        ),
+    ],
+)
+def test_known_optima(changes, events, profit):
+    m = solved_as_built(line(YEAR | changes), events)
+    assert m.fs.plant.solution().objective == pytest.approx(profit, rel=1e-5)
+
+
+def test_the_units_of_the_model_are_consistent():
+    plant = random_plant(3)[0]
+    measures = ib.Plant(**{**dict(plant), "measures": {"size": "L", "money": "USD_2018"}})
+    assert_units_consistent(ib.build_model(measures, 3))
+
+
+@pytest.mark.parametrize(
+    ("changes", "formulation", "message"),
+    [({"campaigns": 2}, None, "campaigns: .* one pattern"), ({}, "lin-floudas", "cycle: the lin-floudas")],
+)
+def test_what_a_circle_cannot_hold_is_refused(changes, formulation, message):
+    with pytest.raises(ib.InputError, match=message):
+        ib.build_model(line(YEAR | changes), 3, formulation)
