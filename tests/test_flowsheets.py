@@ -16,6 +16,7 @@ PRINTS = {
     "kinetic_reactor": ["DurationFit", "reactor 1714.29"],
     "retrofit": ["outdoors", "Annualised cost"],
     "cooled_reactor": ["Size: 1200 kg", "Coil area: 6 m²"],
+    "yearly_brief": ["repeated 48 times", "kettle 3.125", "Annualised cost"],
 }
 
 
