@@ -12,14 +12,25 @@ from rich.table import Table
 from rich.text import Text
 
 from idaes_batch.plant.data import Plant
+from idaes_batch.results.product_costs import DIVISION, divided_costs
 from idaes_batch.results.shortfalls import shortfalls
 from idaes_batch.results.solution import Solution
-from idaes_batch.results.wording import equipment_rows, number, orders_sentence, percent, status_sentence
+from idaes_batch.results.wording import (
+    campaign_title,
+    equipment_rows,
+    number,
+    orders_sentence,
+    percent,
+    status_sentence,
+    year_sentence,
+)
+from idaes_batch.results.year import runs
 from idaes_batch.search.running.supervisor import Progress
 from idaes_batch.verification.costs import cost_breakdown
 
 # A table of more than _MOST_ROWS is cut to _FIRST_ROWS, so that the verdict does not scroll far away.
 _MOST_ROWS, _FIRST_ROWS = 30, 10
+_MOST_PATTERNS = 6
 
 
 @contextmanager
@@ -59,14 +70,15 @@ def print_summary(plant: Plant, solution: Solution, verdict_only: bool) -> None:
         console.print(f"{plant.objective.capitalize()}: {number(solution.objective)} {measure}".rstrip())
     schedule = solution.current_schedule()
     orders = orders_sentence(plant, schedule) if solution.has_schedule else ""
-    for line in filter(None, (status_sentence(solution), orders, *solution.messages)):
+    year = year_sentence(plant, schedule) if solution.has_schedule else ""
+    for line in filter(None, (status_sentence(solution), orders, year, *solution.messages)):
         console.print(line, soft_wrap=True)
     if verdict_only or not solution.has_schedule:
         return
     equipment = equipment_rows(plant, schedule)
     if len(equipment) > _MOST_ROWS:
         equipment.sort(key=lambda row: ("buy", "stands", "not built").index(row[1]))
-    _print_shortened(console, ("Equipment", "Decision", f"Size ({measures.amount})", "Capital"), equipment, "items")
+    _print_shortened(console, ("Equipment", "Decision", f"Size ({measures.of_size})", "Capital"), equipment, "items")
     costs = {part: value for part, value in cost_breakdown(plant, schedule).items() if value}
     if costs:
         _print_table(
@@ -74,6 +86,8 @@ def print_summary(plant: Plant, solution: Solution, verdict_only: bool) -> None:
             ("Cost", "", measures.money),
             [(k, "", v) for k, v in {**costs, "total": sum(costs.values())}.items()],
         )
+    if schedule.campaigns:
+        _print_year(console, plant, solution)
     if solution.bottleneck:
         console.print(f"\nBottleneck: {solution.bottleneck}")
     short = [
@@ -84,12 +98,44 @@ def print_summary(plant: Plant, solution: Solution, verdict_only: bool) -> None:
         columns = ("Order", "Material", f"Due ({measures.time})", f"Amount ({measures.amount})", "Short")
         _print_shortened(console, columns, short, "orders that fall short")
     headings = ("Unit", "Task", f"Amount ({measures.amount})", f"Start ({measures.time})", "End", "Discharge")
-    _print_shortened(console, headings, schedule.batches, "batches")
+    every = runs(plant, schedule)
+    for run in every[:_MOST_PATTERNS]:
+        batches, cycle = run.replay.schedule.batches, run.replay.cycle
+        if cycle:
+            wraps = any(batch.discharge > cycle + run.replay.instant for batch in batches)
+            note = f" Times past {number(cycle, 6)} are in the next turn." if wraps else ""
+            console.print(f"\n{campaign_title(run)}.{note}", soft_wrap=True)
+        _print_shortened(console, headings, batches, "batches")
+    if len(every) > _MOST_PATTERNS:
+        _print_rest(console, len(every) - _MOST_PATTERNS, "patterns")
+
+
+def _print_year(console: Console, plant: Plant, solution: Solution) -> None:
+    time, amount = plant.measures.time, plant.measures.amount
+    periods = [
+        (f"campaign {row.campaign}", row.products, row.start, row.end, row.cycle, row.repeats, row.bottleneck)
+        if row.kind == "campaign"
+        else (row.kind, "", row.start, row.end, "", "", "")
+        for row in solution.year.itertuples()
+    ]
+    headings: tuple[str, ...] = ("Year", "Products", f"Start ({time})", "End", "Cycle", "Repeats", "Bottleneck")
+    _print_shortened(console, headings, periods, "periods")
+    if costs := [(name, "", *figures) for name, *figures in divided_costs(*solution.design())]:
+        headings = ("Product", "", f"Amount ({amount})", "Units", "Running", "Shared", "Cost", f"Per {amount}")
+        _print_shortened(console, headings, costs, "products")
+        console.print(DIVISION, soft_wrap=True)
+    uses = [
+        (row.unit, "", row.batches, row.occupied, f"{row.time_use:.0%}", f"{row.size_use:.0%}")
+        for row in solution.utilisation.itertuples()
+    ]
+    headings = ("Use in the year", "", "Batches", f"Occupied ({time})", "Time use", "Size use")
+    _print_shortened(console, headings, uses, "units")
 
 
 def print_sweep(table: Any) -> None:
     """The reasons are too long for a column, and follow the table."""
-    console, shown = _console(), table.drop(columns=["reason", "bound"])
+    details = [column for column in table if column.startswith(("amount: ", "repeats: "))]
+    console, shown = _console(), table.drop(columns=["reason", "bound", *details])
     rows = [
         ["" if x != x else x if isinstance(x, float) else str(x) for x in row]
         for row in shown.astype(object).to_numpy()
@@ -108,8 +154,11 @@ def _print_shortened(console: Console, headings: Iterable[str], rows: Sequence[I
     is_long = len(rows) > _MOST_ROWS
     _print_table(console, headings, rows[:_FIRST_ROWS] if is_long else rows)
     if is_long:
-        rest = f"... and {len(rows) - _FIRST_ROWS} more {what}. --report and --excel write the whole result."
-        console.print(rest, soft_wrap=True)
+        _print_rest(console, len(rows) - _FIRST_ROWS, what)
+
+
+def _print_rest(console: Console, count: int, what: str) -> None:
+    console.print(f"... and {count} more {what}. --report and --excel write the whole result.", soft_wrap=True)
 
 
 def _print_table(console: Console, headings: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:

@@ -1,17 +1,30 @@
 """A plant as flat tables, one for each kind of thing. Workbooks and DataFrames share this layout."""
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from idaes_batch.errors import InputError, suggest
-from idaes_batch.plant.data import Material, Plant
+from idaes_batch.plant.data import Change, Material, Measures, Plant
 from idaes_batch.plant.keys import plant_keys
 from idaes_batch.plant.records import MisplacedError, key_path
 from idaes_batch.plant.sheets import Row
-from idaes_batch.plant.spelling import heading_key
+from idaes_batch.plant.spelling import heading_key, is_number_text
 
 _LAW_PARTS = {"": "fixed", "_coefficient": "coefficient", "_exponent": "exponent"}
-_SETTINGS = ("format", "name", "horizon", "objective", "capital_factor", "time_unit", "amount_unit", "money_unit")
+# Each key of the sheet 'plant', and its place among the plant's keys.
+_SETTINGS: dict[str, tuple[Any, ...]] = {
+    **{key: (key,) for key in ("format", "name", "horizon", "objective", "capital_factor")},
+    **{f"{kind}_unit": ("measures", kind) for kind in Measures.model_fields},
+    "cycle": ("cycle",),
+    "min_cycle": ("cycle", 0),
+    "max_cycle": ("cycle", 1),
+    "campaigns": ("campaigns",),
+    **{f"between_campaigns_{part}": ("between_campaigns", part) for part in Change.model_fields},
+}
+_TEXT_SETTINGS = ("name", "objective", "measures")
+_CYCLE_RANGE = ("min_cycle", "max_cycle")
+_RUN_NUMBERS = ("min_batch", "max_batch", "max_hold", "size_factor")
 _NAMES = ("material", "task", "unit", "vessel", "equipment", "utility")
 
 
@@ -25,7 +38,16 @@ COLUMNS: dict[str, list[str]] = {
     "materials": ["material", *Material.model_fields],
     "tasks": ["task", "material", "input", "output", "release"],
     "units": ["unit", *_SIZING, "min_fill"],
-    "unit_tasks": ["unit", "task", *_law("duration"), "min_batch", "max_batch", "max_hold", *_law("cost")],
+    "unit_tasks": [
+        "unit",
+        "task",
+        *_law("duration"),
+        "min_batch",
+        "max_batch",
+        "max_hold",
+        *_law("cost"),
+        "size_factor",
+    ],
     "vessels": ["vessel", *_SIZING],
     "vessel_materials": ["vessel", "material"],
     "standard_sizes": ["equipment", "size"],
@@ -52,8 +74,11 @@ def _records(plant: Plant) -> Iterator[tuple[str, dict[str, Any]]]:
         **keys,
         "capital_factor": plant.capital_factor,
         **{f"{kind}_unit": label for kind, label in plant.measures},
+        **{f"between_campaigns_{part}": lost for part, lost in keys.get("between_campaigns", {}).items()},
     }
-    yield from (("plant", {"key": key, "value": settings[key]}) for key in _SETTINGS)
+    if isinstance(settings.get("cycle"), list):
+        settings |= zip(_CYCLE_RANGE, settings.pop("cycle"), strict=True)
+    yield from (("plant", {"key": key, "value": settings.get(key)}) for key in _SETTINGS)
     yield from (("materials", {"material": name, **data}) for name, data in keys["materials"].items())
     for name, task in plant.tasks.items():
         for material in {**task.inputs, **task.outputs}:
@@ -96,6 +121,13 @@ def plant_from_tables(
         if place is None:
             raise
         raise InputError(f"{reader.places[place]} ({key_path(error.place)}): {error.cause}") from None
+
+
+def _is_range(value: Any) -> bool:
+    """Such as '4-100', '4 to 100' or '[4, 100]'."""
+    if isinstance(value, str):
+        return not is_number_text(value) and len(re.findall(r"\d[\d.,]*", value)) == 2
+    return isinstance(value, list | tuple)
 
 
 class _Reader:
@@ -161,14 +193,34 @@ class _Reader:
         return [*path, name]
 
     def _read_settings(self, rows: list[Row]) -> None:
+        ends: dict[str, Row] = {}
         for row in rows:
             key = heading_key(row.text("key"))
             if key not in _SETTINGS:
                 raise InputError(f"{row.place('key')}: unknown key {row.text('key')!r}. {suggest(key, _SETTINGS)}")
-            if "value" in row.cells:
-                value = row.number("value") if key in ("format", "horizon", "capital_factor") else row.text("value")
-                path = ["measures", key.removesuffix("_unit")] if key.endswith("_unit") else [key]
-                self._put(path, value, row.place("value"))
+            if "value" not in row.cells:
+                continue
+            path, where = list(_SETTINGS[key]), row.place("value")
+            if key in ends:
+                raise InputError(f"{where}: {key} is given twice, also in {ends[key].place('value')}. Keep one.")
+            if key in _CYCLE_RANGE:
+                ends[key] = row
+            elif key == "cycle" and _is_range(row.cells["value"].value):
+                raise InputError(f"{where}: 'cycle' takes one number. Give a range as 'min_cycle' and 'max_cycle'.")
+            else:
+                self._put(path, row.text("value") if path[0] in _TEXT_SETTINGS else row.number("value"), where)
+        if ends:
+            self._read_cycle_range(ends)
+
+    def _read_cycle_range(self, ends: dict[str, Row]) -> None:
+        where = next(iter(ends.values())).place("value")
+        if "cycle" in self.keys:
+            raise InputError(f"{where}: gives a range, but {self.places['cycle',]} gives a fixed cycle. Clear one.")
+        for key in _CYCLE_RANGE:
+            if key not in ends:
+                raise InputError(f"{where}: a range needs {key!r} too. Fill it in, or give a fixed 'cycle'.")
+            self.places[_SETTINGS[key]] = ends[key].place("value")
+        self._put(["cycle"], [ends[key].number("value") for key in _CYCLE_RANGE], where)
 
     def _read_share(self, row: Row) -> None:
         task, material = row.text("task"), self._known(row, "material", "materials")[-1]
@@ -189,7 +241,7 @@ class _Reader:
     def _read_details(self, tables: dict[str, list[Row]]) -> None:
         for row in tables["unit_tasks"]:
             path = self._new([*self._known(row, "unit", "units"), "tasks", self._known(row, "task", "tasks")[-1]], row)
-            self._numbers(path, row, ("min_batch", "max_batch", "max_hold"))
+            self._numbers(path, row, _RUN_NUMBERS)
             for law in ("duration", "cost"):
                 self._law([*path, law], row, law)
         for row in tables["utility_use"]:

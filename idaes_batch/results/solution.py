@@ -14,6 +14,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.plant.sheets import is_workbook
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results import solution_file, workbook
+from idaes_batch.results.editable import CampaignTables, EditableTables
 from idaes_batch.verification.verifier import unreadable_rows
 
 if TYPE_CHECKING:
@@ -24,10 +25,11 @@ Status = Literal["optimal", "optimal_for_events", "feasible", "infeasible", "no_
 
 
 @dataclass(eq=False)
-class Solution:
+class Solution(EditableTables):
     """``objective`` is ``None`` and the tables are empty when there is no schedule.
 
-    The tables may be edited in place: ``verify`` and ``write_json`` see the edits.
+    The tables may be edited in place: ``verify`` and ``write_json`` see the edits. With a cycle, the batches,
+    deliveries and storage are in ``campaigns``.
     """
 
     status: Status
@@ -57,29 +59,13 @@ class Solution:
         return self._table("equipment")
 
     @cached_property
-    def batches(self) -> pd.DataFrame:
-        return self._table("batches")
-
-    @cached_property
-    def deliveries(self) -> pd.DataFrame:
-        return self._table("deliveries").astype({"order": "Int64"})
-
-    @cached_property
-    def storage(self) -> pd.DataFrame:
-        return self._table("storage")
+    def campaigns(self) -> list[CampaignTables]:
+        """The patterns of a plant with a cycle, in the order in which they run."""
+        return [CampaignTables.of(campaign) for campaign in self._schedule.campaigns]
 
     def current_schedule(self) -> Schedule:
-        """The rows as they stand, with any edits to the tables."""
-        tables = {}
-        for name, row in solution_file.TABLES.items():
-            frame = vars(self).get(name)
-            if frame is None:
-                tables[name] = getattr(self._schedule, name)
-            else:
-                tables[name] = tuple(
-                    row(*map(_plain, cells, row._fields)) for cells in _cells(frame, name, row._fields)
-                )
-        return replace(self._schedule, **tables)
+        """The rows as they stand, with any edits to the tables and the campaigns."""
+        return replace(self._edited(), campaigns=tuple(campaign.current_campaign() for campaign in self.campaigns))
 
     def write_json(self, path: FilePath) -> None:
         write_file(path, solution_file.to_json(self))
@@ -109,8 +95,24 @@ class Solution:
 
     @property
     def utilisation(self) -> pd.DataFrame:
-        """Each unit's use in time and in size."""
+        """Each unit's use in time and in size. With a cycle, that is over the year."""
         return self._derived("utilisation")
+
+    @property
+    def year(self) -> pd.DataFrame:
+        """With a cycle: the campaigns in order of time, the changes between them, and the idle rest."""
+        self._need_cycle("year")
+        return self._derived("year")
+
+    @property
+    def product_costs(self) -> pd.DataFrame:
+        """With a cycle: each product's yearly amount, its share of the cost, and its cost per amount."""
+        self._need_cycle("product_costs")
+        return self._derived("product_costs")
+
+    def _need_cycle(self, what: str) -> None:
+        if self.known_plant().cycle is None:
+            raise InputError(f"{what}: is for a year of campaigns, and this plant has no 'cycle'. Give it one.")
 
     @property
     def bottleneck(self) -> str | None:
@@ -123,25 +125,45 @@ class Solution:
 
         return getattr(tables, name)(*self.design())
 
-    def plot_gantt(self, ax: Axes | None = None, *, colour_by: Literal["task", "product"] = "task") -> Axes:
+    def plot_gantt(
+        self, ax: Axes | None = None, *, colour_by: Literal["task", "product"] = "task", campaign: int | None = None
+    ) -> Axes:
         """Batches with their amounts, holding, changeovers and downtime, and each item's size.
 
-        By product, a batch that serves several has a stripe for each.
+        By product, a batch that serves several has a stripe for each. With a cycle there is a panel for each
+        campaign, or only for ``campaign``, which counts from 1.
         """
         from idaes_batch.reports.plots.gantt import plot_gantt
 
-        return plot_gantt(*self.design(), ax, colour_by)
+        return plot_gantt(*self.design(), ax, colour_by, campaign)
 
-    def plot_stock(self, materials: str | Iterable[str] | None = None, ax: Axes | None = None) -> Axes:
+    def plot_year(self, ax: Axes | None = None) -> Axes:
+        """With a cycle: the timeline of campaigns, with their products, the changes and the idle rest."""
+        from idaes_batch.reports.plots.year import plot_year
+
+        self._need_cycle("plot_year")
+        return plot_year(*self.design(), ax)
+
+    def plot_utilisation(self, ax: Axes | None = None) -> Axes:
+        """Each unit's use in time, split by campaign, with its use in size and the bottleneck."""
+        from idaes_batch.reports.plots.year import plot_utilisation
+
+        return plot_utilisation(*self.design(), ax)
+
+    def plot_stock(
+        self, materials: str | Iterable[str] | None = None, ax: Axes | None = None, *, campaign: int | None = None
+    ) -> Axes:
         """Stock against its room: by default a panel for each material that is ever in stock, or the 15 fullest."""
         from idaes_batch.reports.plots.profiles import plot_stock
 
-        return plot_stock(*self.design(), materials, ax)
+        return plot_stock(*self.design(), materials, ax, campaign)
 
-    def plot_utilities(self, utilities: str | Iterable[str] | None = None, ax: Axes | None = None) -> Axes:
+    def plot_utilities(
+        self, utilities: str | Iterable[str] | None = None, ax: Axes | None = None, *, campaign: int | None = None
+    ) -> Axes:
         from idaes_batch.reports.plots.profiles import plot_utilities
 
-        return plot_utilities(*self.design(), utilities, ax)
+        return plot_utilities(*self.design(), utilities, ax, campaign)
 
     def plot_superstructure(self, ax: Axes | None = None) -> Axes:
         """All the equipment on offer, with what is built marked."""
@@ -169,13 +191,9 @@ class Solution:
         plant, schedule = self.known_plant(), self.current_schedule()
         for fault in unreadable_rows(plant, schedule):
             raise InputError(f"The schedule cannot be shown ({fault}).")
+        if schedule.campaigns and plant.cycle is None:
+            raise InputError("The schedule cannot be shown: it has campaigns, but the plant has no 'cycle'.")
         return plant, schedule
-
-    def _table(self, name: str) -> pd.DataFrame:
-        # Imported here so that the command line and the search workers start without it.
-        import pandas as pd
-
-        return pd.DataFrame(list(getattr(self._schedule, name)), columns=list(solution_file.TABLES[name]._fields))
 
 
 def read_solution(path: FilePath, plant: Plant | None = None) -> Solution:
@@ -190,22 +208,3 @@ def relative_gap(objective: float | None, bound: float | None) -> float | None:
     if objective == bound:
         return 0.0
     return abs(objective - bound) / abs(objective) if objective else math.inf
-
-
-def _cells(frame: pd.DataFrame, table: str, columns: tuple[str, ...]) -> list[list[Any]]:
-    missing = [column for column in columns if column not in frame]
-    if missing:
-        raise InputError(f"The table {table!r} has lost its column {missing[0]!r}. Put it back.")
-    wanted = frame[list(columns)].astype(object)
-    return list(wanted.where(wanted.notna(), None).to_numpy().tolist())
-
-
-def _plain(cell: Any, column: str) -> Any:
-    if column in solution_file.TEXT_COLUMNS:
-        return str(cell)
-    if column == "order":
-        return None if cell is None else int(cell)
-    try:
-        return float(cell)
-    except (TypeError, ValueError):
-        return math.nan

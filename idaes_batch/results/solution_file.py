@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Collection
 from difflib import get_close_matches
+from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import BaseModel, create_model, field_validator
+from pydantic import BaseModel, Field, TypeAdapter, create_model, field_validator
 
-from idaes_batch.errors import InputError
+from idaes_batch.errors import InputError, suggest
 from idaes_batch.files import FilePath, read_text
 from idaes_batch.plant.data import FORMAT, check_format
-from idaes_batch.plant.records import Name, Number, Record, Whole, as_choice, plain_errors, plain_keys
-from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
+from idaes_batch.plant.records import MisplacedError, Name, Number, Record, Whole, as_choice, plain_errors, plain_keys
+from idaes_batch.problem.schedule import Batch, Campaign, Delivery, Item, Schedule, Storage
 
 if TYPE_CHECKING:
     from idaes_batch.results.solution import Solution
 
-TABLES: dict[str, Any] = {"equipment": Item, "batches": Batch, "deliveries": Delivery, "storage": Storage}
+# Each table is the field of that name in a Schedule. Files, workbooks and edits all follow these entries.
+DESIGN_TABLES: dict[str, Any] = {"equipment": Item}
+PATTERN_TABLES: dict[str, Any] = {"batches": Batch, "deliveries": Delivery, "storage": Storage}
+TABLES = DESIGN_TABLES | PATTERN_TABLES
 TEXT_COLUMNS = frozenset({"name", "unit", "task", "material", "vessel"})
 
 
@@ -30,27 +35,47 @@ class _Head(BaseModel):
     bound: Number | None = None
     events: Whole | None = None
     messages: list[str] = []
-    equipment: list[dict[str, Any]] = []
-    batches: list[dict[str, Any]] = []
-    deliveries: list[dict[str, Any]] = []
-    storage: list[dict[str, Any]] = []
+    campaigns: list[dict[str, Any]] = []
 
     _check_format = field_validator("format")(check_format)
     _fold_status = field_validator("status", mode="before")(as_choice)
 
 
+class _CampaignHead(Record):
+    cycle: Number
+    repeats: Number
+    stock: dict[Name, Number] = Field(default_factory=dict)
+
+
+_ROWS = TypeAdapter(list[dict[str, Any]])
+
+
+def has_cycle(solution: Solution) -> bool:
+    """Whether its files have a place for campaigns, even if none runs."""
+    return bool(solution.campaigns or (solution.plant and solution.plant.cycle))
+
+
 def to_json(solution: Solution) -> str:
     schedule = solution.current_schedule()
+    campaigns = [
+        {"cycle": cycle, "repeats": repeats, "stock": dict(stock), **_written(pattern, PATTERN_TABLES)}
+        for cycle, repeats, stock, pattern in schedule.campaigns
+    ]
     document = {
         "format": FORMAT,
         **{key: getattr(solution, key) for key in ("status", "objective", "bound", "events")},
-        **{name: [row._asdict() for row in getattr(schedule, name)] for name in TABLES},
+        **_written(schedule, TABLES),
+        **({"campaigns": campaigns} if has_cycle(solution) else {}),
         "messages": solution.messages,
     }
     try:
         return json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
     except ValueError:
         raise InputError("The solution holds a cell that is not a finite number. Mend it; verify names it.") from None
+
+
+def _written(schedule: Schedule, names: Collection[str]) -> dict[str, Any]:
+    return {name: [row._asdict() for row in getattr(schedule, name)] for name in names}
 
 
 def read_json(path: FilePath) -> tuple[dict[str, Any], Schedule]:
@@ -66,21 +91,47 @@ def read_json(path: FilePath) -> tuple[dict[str, Any], Schedule]:
 def parse(document: Any) -> tuple[dict[str, Any], Schedule]:
     """The keywords of a ``Solution``, and its schedule."""
     with plain_errors():
-        head = _Head.model_validate(plain_keys(document))
+        document = plain_keys(document)
+        head = _Head.model_validate(document)
+    tables = _tables(document, TABLES)
+    campaigns = tuple(_campaign(keys, position) for position, keys in enumerate(head.campaigns))
+    return head.model_dump(exclude={"format", "campaigns"}), Schedule(**tables, campaigns=campaigns)
+
+
+def _campaign(keys: dict[str, Any], position: int) -> Campaign:
+    place = ("campaigns", position)
+    for name in DESIGN_TABLES:
+        if name in keys:
+            raise MisplacedError([*place, name], "is the same for all campaigns. Move it to the top level")
+    known = [*_CampaignHead.model_fields, *PATTERN_TABLES]
+    own = _without_notes(keys, known)
+    for key in (key for key in own if key not in known):
+        raise MisplacedError(place, f"unknown key {key!r}. {suggest(key, known)}")
+    with plain_errors(*place):
+        head = _CampaignHead.model_validate({key: own[key] for key in own if key not in PATTERN_TABLES})
+    return Campaign(head.cycle, head.repeats, head.stock, Schedule(**_tables(keys, PATTERN_TABLES, *place)))
+
+
+def _tables(keys: dict[str, Any], wanted: dict[str, Any], *place: str | int) -> dict[str, Any]:
     tables = {}
-    for name, row in TABLES.items():
-        record = _record_type(row)
-        rows = []
-        for position, cells in enumerate(getattr(head, name)):
-            # Programs may add notes of their own, but a key that is nearly a missing one is a slip.
-            missing = [column for column in row._fields if column not in cells]
-            own = {key: value for key, value in cells.items() if key in row._fields or get_close_matches(key, missing)}
-            with plain_errors(name, position):
-                rows.append(row(**record.model_validate(own).model_dump()))
+    for name, row in wanted.items():
+        with plain_errors(*place, name):
+            listed = _ROWS.validate_python(keys.get(name, []))
+        record, rows = _record_type(row), []
+        for position, cells in enumerate(listed):
+            with plain_errors(*place, name, position):
+                rows.append(row(**record.model_validate(_without_notes(cells, row._fields)).model_dump()))
         tables[name] = tuple(rows)
-    return head.model_dump(exclude={"format", *TABLES}), Schedule(**tables)
+    return tables
 
 
+def _without_notes(cells: dict[str, Any], known: Collection[str]) -> dict[str, Any]:
+    """Programs may add notes of their own, but a key that is nearly a missing one is a slip."""
+    missing = [key for key in known if key not in cells]
+    return {key: value for key, value in cells.items() if key in known or get_close_matches(key, missing)}
+
+
+@cache
 def _record_type(row: Any) -> type[Record]:
     fields: dict[str, Any] = {column: (Name if column in TEXT_COLUMNS else Number, ...) for column in row._fields}
     if "order" in fields:

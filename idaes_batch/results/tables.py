@@ -1,24 +1,27 @@
 """Tables that explain a schedule."""
 
-import math
-
 import pandas as pd
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.results.product_costs import ProductCost, divided_costs
 from idaes_batch.results.shortfalls import shortfalls
-from idaes_batch.results.timeline import bars
+from idaes_batch.results.unit_use import Use, bottleneck, unit_use
+from idaes_batch.results.wording import listed
+from idaes_batch.results.year import output, periods, runs
 from idaes_batch.verification.costs import collected, cost_breakdown
-from idaes_batch.verification.replay import Replay
 
 
 def inventory(plant: Plant, schedule: Schedule) -> pd.DataFrame:
-    replay, rows = Replay(plant, schedule), []
-    for name, data in plant.materials.items():
-        for level in () if data.is_endless else replay.levels(name):
-            is_noise = abs(level.after) <= 1e-3 * replay.amount_tolerance(name)
-            rows.append((name, level.time, 0.0 if is_noise else level.after, level.room))
-    return pd.DataFrame(rows, columns=["material", "time", "stock", "room"])
+    """With a cycle, it covers one turn of each campaign."""
+    rows = []
+    for campaign, _, replay in runs(plant, schedule):
+        for name, data in plant.materials.items():
+            for level in () if data.is_endless else replay.levels(name):
+                is_noise = abs(level.after) <= 1e-3 * replay.amount_tolerance(name)
+                rows.append((campaign, name, level.time, 0.0 if is_noise else level.after, level.room))
+    table = pd.DataFrame(rows, columns=["campaign", "material", "time", "stock", "room"])
+    return table if schedule.campaigns else table.drop(columns="campaign")
 
 
 def costs(plant: Plant, schedule: Schedule) -> pd.DataFrame:
@@ -35,30 +38,25 @@ def orders(plant: Plant, schedule: Schedule) -> pd.DataFrame:
 
 
 def utilisation(plant: Plant, schedule: Schedule) -> pd.DataFrame:
-    """The bottleneck is the unit with the highest product of its use in time and its use in size."""
-    shown, sequences, rows = bars(plant, schedule), schedule.by_unit(), []
-    units = plant.each_unit()
-    for name, size in (item for item in schedule.equipment if item.name in units):
-        batches = sequences.get(name, [])
-        own = [(bar.kind, bar.start, bar.end) for bar in shown if bar.item == name]
-        closed = _covered([(start, end) for kind, start, end in own if kind == "downtime"])
-        occupied = _covered([(start, end) for _, start, end in own]) - closed
-        hours = sum(batch.end - batch.start for batch in batches)
-        fill = (
-            sum(batch.amount * (batch.end - batch.start) for batch in batches) / (size * hours) if size * hours else 0.0
-        )
-        time_use = occupied / (plant.horizon - closed) if occupied > 0 and closed < plant.horizon else 0.0
-        rows.append((name, size, len(batches), occupied, time_use, fill))
-    table = pd.DataFrame(rows, columns=["unit", "size", "batches", "occupied", "time_use", "size_use"])
-    loads = [row[-2] * row[-1] for row in rows]
-    table["bottleneck"] = [load > 0 and position == loads.index(max(loads)) for position, load in enumerate(loads)]
-    return table
+    """A year's count of batches is not whole, since the repeats are not."""
+    uses = unit_use(runs(plant, schedule))
+    table = pd.DataFrame(uses, columns=list(Use._fields)).astype({"batches": float if plant.cycle else int})
+    return table.assign(bottleneck=table["unit"] == bottleneck(uses))
 
 
-def _covered(periods: list[tuple[float, float]]) -> float:
-    """The length of their union."""
-    total, reached = 0.0, -math.inf
-    for start, end in sorted(periods):
-        total += max(end - max(start, reached), 0.0)
-        reached = max(reached, end)
-    return total
+def year(plant: Plant, schedule: Schedule) -> pd.DataFrame:
+    every, rows = runs(plant, schedule), []
+    for period in periods(plant, schedule):
+        row = {**period._asdict(), "products": "", "bottleneck": ""}
+        if period.kind == "campaign" and period.campaign:
+            run = every[period.campaign - 1]
+            amounts = output(run)
+            row |= {"cycle": run.replay.span, "repeats": run.repeats, "amount": sum(amounts.values())}
+            row |= {"products": listed(list(amounts)), "bottleneck": bottleneck(unit_use([run])) or ""}
+        rows.append(row)
+    columns = ["kind", "campaign", "start", "end", "cycle", "repeats", "amount", "products", "bottleneck"]
+    return pd.DataFrame(rows, columns=columns).astype({"campaign": "Int64"})
+
+
+def product_costs(plant: Plant, schedule: Schedule) -> pd.DataFrame:
+    return pd.DataFrame(divided_costs(plant, schedule), columns=list(ProductCost._fields))

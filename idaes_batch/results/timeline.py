@@ -5,15 +5,16 @@ from functools import cache
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from idaes_batch.plant.data import Plant
-from idaes_batch.problem.schedule import Schedule
 from idaes_batch.verification.replay import Replay
 
 Kind = Literal["batch", "holding", "changeover", "downtime", "storage"]
 
 
 class Bar(NamedTuple):
-    """``name`` is the task, or for storage the material. ``batch`` is a position in the schedule."""
+    """``name`` is the task, or for storage the material. ``batch`` is a position in the schedule.
+
+    What crosses the seam of a pattern is two bars, and ``whole`` has its times before the cut.
+    """
 
     item: str
     kind: Kind
@@ -22,17 +23,19 @@ class Bar(NamedTuple):
     name: str = ""
     amount: float = 0.0
     batch: int | None = None
+    whole: tuple[float, float] | None = None
 
 
-def bars(plant: Plant, schedule: Schedule) -> list[Bar]:
+def bars(replay: Replay) -> list[Bar]:
     """Downtime comes first, since a changeover may lie on top of it."""
+    plant, schedule = replay.plant, replay.schedule
     sizes, found = schedule.sizes(), []
     for name, unit in plant.each_unit().items():
         closed = [window for window in unit.downtime if name in sizes and window[0] < plant.horizon]
         found += [Bar(name, "downtime", since, min(to, plant.horizon)) for since, to in closed]
     for name, sequence in schedule.by_unit().items():
         cleaning = {(entry.before, entry.after): entry.time for entry in plant.each_unit()[name].changeovers}
-        for first, second in pairwise(sequence):
+        for first, second in pairwise([*sequence, *replay.next_turn(sequence[0])]):
             time = cleaning.get((first.task, second.task), 0.0)
             found.append(
                 Bar(name, "changeover", first.discharge, first.discharge + time, f"{first.task} to {second.task}")
@@ -40,13 +43,22 @@ def bars(plant: Plant, schedule: Schedule) -> list[Bar]:
     for position, batch in enumerate(schedule.batches):
         found.append(Bar(batch.unit, "batch", batch.start, batch.end, batch.task, batch.amount, position))
         found.append(Bar(batch.unit, "holding", batch.end, batch.discharge, batch.task, batch.amount, position))
-    found += _storage_bars(plant, schedule)
-    return [bar for bar in found if bar.end > bar.start]
+    found = [bar for bar in (*found, *_storage_bars(replay)) if bar.end > bar.start]
+    return [part for bar in found for part in _on_circle(bar, replay.cycle, replay.instant)] if replay.cycle else found
 
 
-def _storage_bars(plant: Plant, schedule: Schedule) -> Iterator[Bar]:
+def _on_circle(bar: Bar, cycle: float, instant: float) -> list[Bar]:
+    turns = (bar.start + instant) // cycle
+    start, end = max(bar.start - turns * cycle, 0.0), bar.end - turns * cycle
+    if end <= cycle + instant:
+        return [bar._replace(start=start, end=end)]
+    cut = bar._replace(whole=(start, end))
+    return [cut._replace(start=start, end=cycle), cut._replace(start=0.0, end=min(end - cycle, cycle))]
+
+
+def _storage_bars(replay: Replay) -> Iterator[Bar]:
     """The stretches in which a vessel's material has stock that needs a vessel."""
-    replay = Replay(plant, schedule)
+    plant, schedule = replay.plant, replay.schedule
     levels = cache(replay.levels)
     for vessel, material, since, to in schedule.storage:
         floor = plant.free_room(material) + replay.amount_tolerance(material)
@@ -61,8 +73,11 @@ def _storage_bars(plant: Plant, schedule: Schedule) -> Iterator[Bar]:
         yield from stretches
 
 
-def chart_end(plant: Plant, schedule: Schedule) -> float:
-    """The horizon, unless the work would shrink to a sliver of it."""
+def chart_end(replay: Replay) -> float:
+    """The cycle; or the horizon, unless the work would shrink to a sliver of it."""
+    if replay.cycle:
+        return replay.cycle
+    plant, schedule = replay.plant, replay.schedule
     times = [*(batch.discharge for batch in schedule.batches), *(order.due for order in plant.orders)]
     last = max(times, default=0.0)
     return 1.05 * last if 0 < last < plant.horizon / 3 else plant.horizon

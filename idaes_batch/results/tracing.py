@@ -6,8 +6,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from idaes_batch.plant.data import Plant
-from idaes_batch.problem.schedule import Schedule
-from idaes_batch.verification.replay import RELATIVE_TOLERANCE, batch_transfers, time_tolerance
+from idaes_batch.verification.replay import RELATIVE_TOLERANCE, Replay, batch_transfers, time_tolerance
+from idaes_batch.verification.turn_replay import TurnReplay
+
+# A stock of under two turns' worth stands before the first turn's lots, so this many turns use them all.
+_TURNS = 4
 
 
 class Outlet(NamedTuple):
@@ -47,15 +50,25 @@ def products(plant: Plant) -> list[str]:
     ]
 
 
-def trace(plant: Plant, schedule: Schedule) -> list[Served]:
+def trace(replay: Replay) -> list[Served]:
     """An entry for each batch, in the schedule's order."""
+    plant, schedule = replay.plant, replay.schedule
     wanted = products(plant)
     takers: list[dict[int | Outlet, float]] = [defaultdict(float) for _ in schedule.batches]
     outlets = {name: Outlet(name) for name in wanted}
-    for material, moves in _moves(plant, schedule, outlets).items():
-        for maker, taker, amount in _handovers(plant, material, moves, outlets.get(material)):
+    for material, moves in _moves(replay, outlets).items():
+        opening = replay.opening(material)
+        if replay.cycle:
+            opening, moves = _unrolled(replay, material, moves)
+        for maker, taker, amount in _handovers(plant, material, opening, moves, outlets.get(material)):
             batch = schedule.batches[maker]
             takers[maker][taker] += amount / (batch.amount * sum(plant.tasks[batch.task].outputs.values()))
+    rank = {name: position for position, name in enumerate(wanted)}
+    return [_served(shares, rank) for shares in (_reached_on_circle if replay.cycle else _reached)(takers)]
+
+
+def _reached(takers: list[dict[int | Outlet, float]]) -> list[dict[Outlet, float]]:
+    """The share of each batch that ends up at each outlet."""
     reached: list[dict[Outlet, float]] = [{} for _ in takers]
     for maker in _downstream_first(takers):
         shares: dict[Outlet, float] = defaultdict(float)
@@ -65,33 +78,74 @@ def trace(plant: Plant, schedule: Schedule) -> list[Served]:
         # A recycle would otherwise tie each batch to every later order, by ever smaller traces.
         least = RELATIVE_TOLERANCE * sum(shares.values())
         reached[maker] = {outlet: share for outlet, share in shares.items() if share > least}
-    rank = {name: position for position, name in enumerate(wanted)}
-    return [_served(shares, rank) for shares in reached]
+    return reached
 
 
-def _moves(plant: Plant, schedule: Schedule, outlets: dict[str, Outlet]) -> dict[str, list[_Move]]:
+def _reached_on_circle(takers: list[dict[int | Outlet, float]]) -> list[dict[Outlet, float]]:
+    """A recycle leads a batch back to itself, so the shares are the solution of linear equations."""
+    import numpy as np
+
+    outlets = list(dict.fromkeys(taker for own in takers for taker in own if not isinstance(taker, int)))
+    links, direct = np.zeros((len(takers), len(takers))), np.zeros((len(takers), len(outlets)))
+    for maker, own in enumerate(takers):
+        for taker, share in own.items():
+            if isinstance(taker, int):
+                links[maker, taker] = share
+            else:
+                direct[maker, outlets.index(taker)] = share
+    # The slight loss keeps the equations solvable where a loop has no outlet.
+    shares = np.linalg.solve(np.eye(len(takers)) - (1 - RELATIVE_TOLERANCE**2) * links, direct).tolist()
+    return [
+        {
+            outlet: share
+            for outlet, share in zip(outlets, row, strict=True)
+            if share > RELATIVE_TOLERANCE * max(sum(row), RELATIVE_TOLERANCE)
+        }
+        for row in shares
+    ]
+
+
+def _unrolled(replay: Replay, material: str, moves: list[_Move]) -> tuple[float, list[_Move]]:
+    """The opening stock and the moves of several turns, with only the first turn's supplies traced."""
+    supplied = sum(move.amount for move in moves if move.is_supply)
+    supplied += replay.plant.materials[material].inflow * replay.span
+    opening = max(replay.opening(material), 0.0)
+    if supplied > 0 and opening < math.inf:
+        # Whole turns' worth of stock delay a lot, but do not change who takes it.
+        opening = min(opening, opening % supplied + supplied)
+    later = [
+        move._replace(time=move.time + turn * replay.span, party=None if move.is_supply else move.party)
+        for turn in range(1, _TURNS)
+        for move in moves
+    ]
+    return opening, [*moves, *later]
+
+
+def _moves(replay: Replay, outlets: dict[str, Outlet]) -> dict[str, list[_Move]]:
     """A supply is dated a little early, since it may be taken within the same instant."""
+    plant, schedule = replay.plant, replay.schedule
+    dated = replay.on_circle if isinstance(replay, TurnReplay) else float
     moves: dict[str, list[_Move]] = defaultdict(list)
     instant = time_tolerance(plant)
     for position, batch in enumerate(schedule.batches):
         for material, time, change in batch_transfers(plant, batch) if batch.amount > 0 else ():
-            moves[material].append(_Move(time - instant * (change > 0), abs(change), change > 0, position))
+            moves[material].append(_Move(dated(time) - instant * (change > 0), abs(change), change > 0, position))
     for arrival in plant.arrivals:
         moves[arrival.material].append(_Move(arrival.time - instant, arrival.amount, True, None))
     for delivery in schedule.deliveries:
         outlet = Outlet(delivery.material, delivery.order) if delivery.material in outlets else None
-        moves[delivery.material].append(_Move(delivery.time, delivery.amount, False, outlet))
+        moves[delivery.material].append(_Move(dated(delivery.time), delivery.amount, False, outlet))
     return {name: sorted(own, key=lambda move: move[:2]) for name, own in moves.items()}
 
 
 def _handovers(
-    plant: Plant, material: str, moves: list[_Move], outlet: Outlet | None
+    plant: Plant, material: str, opening: float, moves: list[_Move], outlet: Outlet | None
 ) -> Iterator[tuple[int, int | Outlet, float]]:
     """(maker, taker, amount). What is taken from an empty stock, as in an edited schedule, comes from nobody."""
     data = plant.materials[material]
     if data.is_endless:
         return
-    lots: deque[tuple[int | Outlet | None, float]] = deque([(None, data.initial)])
+    lots: deque[tuple[int | Outlet | None, float]] = deque([(None, opening)])
 
     def take(wanted: float, taker: int | Outlet | None) -> Iterator[tuple[int, int | Outlet, float]]:
         while lots and wanted > 0:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.shortfalls import shortfalls
+from idaes_batch.results.year import Run, periods
 
 if TYPE_CHECKING:
     from idaes_batch.results.solution import Solution
@@ -71,6 +73,31 @@ def orders_sentence(plant: Plant, schedule: Schedule) -> str:
     if len(missing) > 1:
         return f"{len(missing)} of {count} orders fall short, by {amount} in all."
     return f"1 of {count} {'orders' if count > 1 else 'order'} falls short, by {amount}."
+
+
+def year_sentence(plant: Plant, schedule: Schedule) -> str:
+    """Empty for a plant without a cycle."""
+    if plant.cycle is None:
+        return ""
+    count, time = len(schedule.campaigns), plant.measures.time
+    if not count:
+        return "No campaign runs."
+    spent: dict[str, float] = defaultdict(float)
+    for period in periods(plant, schedule):
+        spent[period.kind] += period.end - period.start
+    parts = [f"{count} campaigns run" if count > 1 else "1 campaign runs"]
+    parts[0] += f" for {number(spent['campaign'], 6)} of the year's {number(plant.horizon, 6)} {time}"
+    if spent["change"]:
+        parts.append(f"{'changes take' if count > 2 else 'the change takes'} {number(spent['change'], 6)} {time}")
+    if spent["idle"]:
+        parts.append(f"the plant is idle for {number(spent['idle'], 6)} {time}")
+    return "; ".join(parts) + "."
+
+
+def campaign_title(run: Run) -> str:
+    """Empty for a schedule without campaigns."""
+    turns = f"{number(run.repeats, 5)} × {number(run.replay.span, 5)} {run.replay.plant.measures.time}"
+    return f"Campaign {run.campaign}: {turns}" if run.campaign else ""
 
 
 def violation_lines(violations: Iterable[Violation]) -> list[str]:

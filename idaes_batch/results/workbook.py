@@ -12,14 +12,23 @@ from idaes_batch.plant.sheets import Row, read_sheets, write_sheets
 from idaes_batch.plant.spelling import heading_key
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results import solution_file
+from idaes_batch.results.product_costs import DIVISION
 from idaes_batch.results.shortfalls import shortfalls
-from idaes_batch.results.wording import orders_sentence
+from idaes_batch.results.solution_file import DESIGN_TABLES, PATTERN_TABLES, TABLES
+from idaes_batch.results.wording import orders_sentence, year_sentence
 
 if TYPE_CHECKING:
     from idaes_batch.results.solution import Solution
 
-_COLUMNS = {"summary": ("key", "value"), **{name: row._fields for name, row in solution_file.TABLES.items()}}
+_COLUMNS = {
+    "summary": ("key", "value"),
+    **{name: row._fields for name, row in DESIGN_TABLES.items()},
+    "campaigns": ("campaign", "cycle", "repeats"),
+    **{name: (*row._fields, "campaign") for name, row in PATTERN_TABLES.items()},
+    "opening_stock": ("campaign", "material", "stock"),
+}
 _DERIVED = ("costs", "utilisation", "orders", "inventory")
+_DERIVED_FOR_A_YEAR = ("year", "costs", "product_costs", "utilisation", "inventory")
 _FIGURES = ("format", "objective", "bound", "events")
 
 
@@ -31,24 +40,43 @@ def write_workbook(solution: Solution, path: FilePath) -> None:
     if solution.plant:
         summary += [
             ("plant", solution.plant.name),
-            *((f"{kind}_unit", label) for kind, label in solution.plant.measures),
+            *((f"{kind}_unit", label) for kind, label in solution.plant.measures if label is not None),
         ]
     if solution.has_schedule and solution.plant and solution.plant.orders:
         design = solution.design()
         summary += [("orders", orders_sentence(*design)), ("orders_short", len(shortfalls(*design)))]
-    schedule = solution.current_schedule()
+    schedule, has_cycle = solution.current_schedule(), solution_file.has_cycle(solution)
+    if solution.has_schedule and solution.plant and has_cycle:
+        summary += [("year", year_sentence(*solution.design())), ("product_costs", DIVISION)]
     tables: dict[str, list[Any]] = {
         "summary": [_COLUMNS["summary"], *summary, *(("message", text) for text in solution.messages)]
     }
-    tables |= {name: [_COLUMNS[name], *getattr(schedule, name)] for name in solution_file.TABLES}
-    for name in _DERIVED if solution.has_schedule and solution.plant else ():
+    own = DESIGN_TABLES if has_cycle else TABLES
+    tables |= {name: [row._fields, *getattr(schedule, name)] for name, row in own.items()}
+    tables |= _campaign_sheets(schedule) if has_cycle else {}
+    for name in (_DERIVED_FOR_A_YEAR if has_cycle else _DERIVED) if solution.has_schedule and solution.plant else ():
         frame = getattr(solution, name)
-        tables[name] = [list(frame.columns), *frame.astype(object).to_numpy().tolist()]
+        tables[name] = [list(frame.columns), *frame.astype(object).where(frame.notna(), None).to_numpy().tolist()]
     write_sheets(path, tables)
 
 
+def _campaign_sheets(schedule: Schedule) -> dict[str, list[Any]]:
+    """One sheet for each table, whose first column says which campaign a row belongs to."""
+    numbered = list(enumerate(schedule.campaigns, 1))
+    sheets: dict[str, list[Any]] = {
+        "campaigns": [_COLUMNS["campaigns"], *((k, c.cycle, c.repeats) for k, c in numbered)]
+    }
+    for name, row in PATTERN_TABLES.items():
+        rows = [(k or None, *cells) for k, part in enumerate(schedule.parts()) for cells in getattr(part, name)]
+        sheets[name] = [("campaign", *row._fields), *rows]
+    stocks = [(k, *stock) for k, campaign in numbered for stock in campaign.stock.items()]
+    return sheets | {"opening_stock": [_COLUMNS["opening_stock"], *stocks]}
+
+
 def read_workbook(path: FilePath, plant: Plant | None) -> tuple[dict[str, Any], Schedule]:
-    tables = read_sheets(path, _COLUMNS, _DERIVED)
+    tables = read_sheets(path, _COLUMNS, (*_DERIVED, *_DERIVED_FOR_A_YEAR))
+    # The cell or row that each place in the document came from.
+    places: dict[tuple[Any, ...], str] = {}
     try:
         document: dict[str, Any] = {"status": "feasible", "messages": []}
         for row in (row for row in tables["summary"] if "value" in row.cells):
@@ -57,19 +85,58 @@ def read_workbook(path: FilePath, plant: Plant | None) -> tuple[dict[str, Any], 
                 document["messages"].append(row.lines("value"))
             elif key in ("status", *_FIGURES):
                 document[key] = row.number("value") if key in _FIGURES else heading_key(row.text("value"))
-        document |= {name: [_cells(row, name, plant) for row in tables[name]] for name in solution_file.TABLES}
+        document["campaigns"] = _read_campaigns(tables, places)
+        for name in TABLES:
+            for row in tables[name]:
+                holder, place = document, []
+                if name in PATTERN_TABLES and (document["campaigns"] or "campaign" in row.cells):
+                    position = _position(row, len(document["campaigns"]))
+                    holder, place = document["campaigns"][position], ["campaigns", position]
+                rows = holder.setdefault(name, [])
+                places[*place, name, len(rows)] = row.where
+                places |= {(*place, name, len(rows), column): row.place(column) for column in row.cells}
+                rows.append(_cells(row, name, plant))
         return solution_file.parse(document)
     except MisplacedError as error:
-        table, *rest = error.place
-        where = tables[str(table)][int(rest[0])].place(str(rest[-1])) if table in tables and rest else "sheet 'summary'"
+        where = places.get(error.place) or places.get(error.place[:-1], "sheet 'summary'")
         raise InputError(f"{path}: {where} ({error.place[-1]}): {error.cause}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
+def _read_campaigns(tables: dict[str, list[Row]], places: dict[tuple[Any, ...], str]) -> list[dict[str, Any]]:
+    """They run in the order of their numbers, however the sheet is sorted."""
+    campaigns: list[dict[str, Any]] = [{} for _ in tables["campaigns"]]
+    for row in tables["campaigns"]:
+        position = _position(row, len(campaigns))
+        if campaigns[position]:
+            raise InputError(f"{row.place('campaign')}: campaign {position + 1} is given twice. Keep one.")
+        campaigns[position] = {"cycle": row.number("cycle"), "repeats": row.number("repeats"), "stock": {}}
+        places |= {("campaigns", position, column): row.place(column) for column in row.cells}
+    for row in tables["opening_stock"]:
+        position, material = _position(row, len(campaigns)), row.text("material")
+        if material in campaigns[position]["stock"]:
+            raise InputError(f"{row.where}: campaign {position + 1} has the stock of {material!r} twice. Keep one.")
+        campaigns[position]["stock"][material] = row.number("stock")
+        places["campaigns", position, "stock", material] = row.place("stock")
+    return campaigns
+
+
+def _position(row: Row, count: int) -> int:
+    number = row.number("campaign")
+    if not (number.is_integer() and 1 <= number <= count):
+        fix = f"Number the campaigns from 1 to {count}" if count else "List it there"
+        raise InputError(
+            f"{row.place('campaign')}: there is no campaign {number:g}; the sheet 'campaigns' lists {count}. {fix}."
+        )
+    return int(number) - 1
+
+
 def _cells(row: Row, table: str, plant: Plant | None) -> dict[str, Any]:
     """A batch whose end or discharge is left blank takes the time that it needs, and does not wait."""
-    cells: dict[str, Any] = {c: row.text(c) if c in solution_file.TEXT_COLUMNS else row.number(c) for c in row.cells}
+    cells: dict[str, Any] = {
+        c: row.text(c) if c in solution_file.TEXT_COLUMNS else row.number(c) for c in row.cells if c != "campaign"
+    }
     if table == "batches" and plant and "end" not in cells:
         unit = plant.each_unit().get(row.text("unit"))
         run = unit.tasks.get(row.text("task")) if unit else None

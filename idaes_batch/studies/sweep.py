@@ -21,6 +21,8 @@ from idaes_batch.studies.variations import resolve, varied
 MAX_CASES = 10_000
 _CORES_FOR_A_CASE = 2
 _FIGURES = ["objective", "bound", "gap", "capital"]
+# The columns that depend on the plant, by what stands before the colon.
+_DETAILS = ["campaigns run", "idle time", "cycle", "repeats", "amount", "cost per amount", "size"]
 
 
 def sweep(
@@ -132,9 +134,10 @@ def _failure_noted_in(row: dict[str, Any]) -> Iterator[None]:
 
 
 def _table(rows: list[dict[str, Any]], keys: list[str]) -> pd.DataFrame:
-    sizes = list(dict.fromkeys(column for row in rows for column in row if column.startswith("size: ")))
-    table = pd.DataFrame(rows, columns=[*keys, "status", *_FIGURES, *sizes, "reason"])
-    table = table.astype(dict.fromkeys([*_FIGURES, *sizes], float)).assign(
+    found = dict.fromkeys(column for row in rows for column in row if column not in keys)
+    details = [column for kind in _DETAILS for column in found if column.partition(":")[0] == kind]
+    table = pd.DataFrame(rows, columns=[*keys, "status", *_FIGURES, *details, "reason"])
+    table = table.astype(dict.fromkeys([*_FIGURES, *details], float)).assign(
         reason=[row.get("reason", "") for row in rows]
     )
     return table

@@ -1,6 +1,7 @@
 import pytest
 
 from idaes_batch.results.tracing import trace
+from idaes_batch.verification.replay import Replay
 from tests.results.schedules import fork, solution_of
 from tests.support import line
 
@@ -12,11 +13,11 @@ def orders_of(*amounts):
 
 
 def traced(changes, batches, deliveries=()):
-    return trace(*solution_of(line(changes), batches, deliveries).design())
+    return trace(Replay(*solution_of(line(changes), batches, deliveries).design()))
 
 
 def test_stock_is_used_first_in_first_out():
-    assert trace(*fork().design()) == [
+    assert trace(Replay(*fork().design())) == [
         (pytest.approx({"A": 0.6, "B": 0.4}), (0, 1)),
         ({"B": 1}, (1, 2)),
         ({}, ()),
@@ -27,7 +28,7 @@ def test_stock_is_used_first_in_first_out():
 
 
 def test_each_of_many_orders_has_its_own_chain(large):
-    assert trace(*large.design()) == [({f"P{k % 66}.4": 1}, (k,)) for k in range(200) for _ in range(4)]
+    assert trace(Replay(*large.design())) == [({f"P{k % 66}.4": 1}, (k,)) for k in range(200) for _ in range(4)]
 
 
 @pytest.mark.parametrize(
@@ -78,4 +79,4 @@ def test_an_output_released_at_once_is_followed(step):
 def test_an_edited_schedule_is_still_traced():
     solution = fork()
     solution.batches.loc[0, "amount"] = 0
-    assert [own.orders for own in trace(*solution.design())] == [(), (1, 2), (2,), (0,), (1,), (2,)]
+    assert [own.orders for own in trace(Replay(*solution.design()))] == [(), (1, 2), (2,), (0,), (1,), (2,)]

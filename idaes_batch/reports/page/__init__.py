@@ -12,18 +12,22 @@ from idaes_batch.reports.page.chart import gantt_html
 from idaes_batch.reports.page.following import choices
 from idaes_batch.reports.plots.colouring import Colouring
 from idaes_batch.reports.plots.image import picture
+from idaes_batch.results.editable import EditableTables
+from idaes_batch.results.product_costs import DIVISION
 from idaes_batch.results.solution import Solution
 from idaes_batch.results.timeline import chart_end, stocked_materials
 from idaes_batch.results.tracing import trace
 from idaes_batch.results.wording import (
+    campaign_title,
     equipment_rows,
     listed,
     number,
     orders_sentence,
     status_sentence,
     violation_lines,
+    year_sentence,
 )
-from idaes_batch.verification.replay import Replay
+from idaes_batch.results.year import Run, runs
 from idaes_batch.verification.verifier import verify
 
 
@@ -51,13 +55,10 @@ def _schedule_parts(solution: Solution) -> dict[str, Any]:
     use, costs = solution.utilisation, solution.costs
     shares = {column: [f"{share:.0%}" for share in use[column]] for column in ("time_use", "size_use")}
     equipment = equipment_rows(plant, schedule)
-    faults, served, orders = verify(plant, solution), trace(plant, schedule), solution.orders
-    colourings = {by: Colouring(plant, schedule, by) for by in ("task", "product")}
-    first = "task" if colourings["task"].fits_legend else "product"
-    batches = solution.batches.assign(
-        products=[listed(list(own.products), 4) for own in served], orders=[listed(own.orders, 8) for own in served]
-    )
-    stocks = solution.inventory.groupby("material", sort=False)["stock"].agg(peak="max", final="last").reset_index()
+    faults, orders, every = verify(plant, solution), solution.orders, runs(plant, schedule)
+    inventory, size = solution.inventory, f"Size ({plant.measures.of_size})"
+    groups = inventory.groupby([key for key in ("campaign", "material") if key in inventory], sort=False)
+    stocks = groups["stock"].agg(peak="max", final="last").reset_index()
     return {
         "objective": number(solution.objective or 0.0),
         "measure": plant.measures.time if plant.objective == "makespan" else plant.measures.money,
@@ -67,28 +68,70 @@ def _schedule_parts(solution: Solution) -> dict[str, Any]:
         "is_short": orders["short"].any(),
         "buy": [(name, size, capital) for name, decision, size, capital in equipment if decision == "buy"],
         "others": {kind: [row[0] for row in equipment if row[1] == kind] for kind in ("stands", "not built")},
-        "gantt": gantt_html(plant, schedule, served, colourings, first),
-        "colour_notes": {by: colouring.note for by, colouring in colourings.items()},
-        "chart_end": chart_end(plant, schedule),
-        "first_colouring": first,
-        "choices": choices(plant, schedule, served),
-        "equipment": (["Equipment", "Decision", "Size", "Capital"], equipment),
+        "year": _year(solution) if plant.cycle else None,
+        "charts": [_chart(run, solution.campaigns[run.campaign - 1] if run.campaign else solution) for run in every],
+        "equipment": (["Equipment", "Decision", size, "Capital"], equipment),
         "stocks": _table(stocks),
-        "use": _table(use.assign(**shares).drop(columns="bottleneck")),
+        "use": _table(
+            use.assign(**shares).drop(columns="bottleneck"), size=size, occupied=f"Occupied ({plant.measures.time})"
+        ),
         "costs": (["Part", "Cost"], [*(row for row in _table(costs)[1] if row[1]), ["total", costs["cost"].sum()]]),
         "orders": _table(orders.sort_values("status", key=lambda status: status == "met", kind="stable")),
-        "batches": _table(batches),
-        "deliveries": _table(
-            solution.deliveries.astype({"order": object}).fillna("open market").astype({"order": str})
-        ),
-        "stock": _figure(solution.plot_stock()) if stocked_materials(Replay(plant, schedule)) else None,
+        "stock": _figure(solution.plot_stock()) if any(stocked_materials(run.replay) for run in every) else None,
         "utilities": _figure(solution.plot_utilities()) if plant.utilities else None,
         "superstructure": _figure(solution.plot_superstructure()),
     }
 
 
-def _table(frame: pd.DataFrame) -> tuple[list[str], list[list[Any]]]:
-    return [column.replace("_", " ").capitalize() for column in frame.columns], frame.astype(object).to_numpy().tolist()
+def _chart(run: Run, tables: EditableTables) -> dict[str, Any]:
+    """The Gantt chart of one schedule or pattern, with the tables that belong to it."""
+    replay, served, suffix = run.replay, trace(run.replay), f"-{run.campaign}" if run.campaign else ""
+    colourings = {by: Colouring(replay, by) for by in ("task", "product")}
+    first = "task" if colourings["task"].fits_legend else "product"
+    batches = tables.batches.assign(
+        products=[listed(list(own.products), 4) for own in served], orders=[listed(own.orders, 8) for own in served]
+    )
+    deliveries = tables.deliveries.astype({"order": object}).fillna("open market").astype({"order": str})
+    opening = [
+        f"{number(replay.opening(name), 6)} {replay.plant.measures.amount} of {name}"
+        for name, data in replay.plant.materials.items()
+        if run.campaign and not data.is_endless and replay.opening(name) > replay.amount_tolerance(name)
+    ]
+    return {
+        "title": campaign_title(run),
+        "suffix": suffix,
+        "scope": f" in a turn of campaign {run.campaign}" if run.campaign else "",
+        "opening": listed(opening),
+        "gantt": gantt_html(run, served, colourings, first, f"gantt{suffix}"),
+        "colour_notes": {by: colouring.note for by, colouring in colourings.items()},
+        "first_colouring": first,
+        "end": chart_end(replay),
+        "choices": choices(replay, served),
+        "tables": {
+            "batches": _table(batches.drop(columns="orders") if run.campaign else batches),
+            "deliveries": _table(deliveries),
+        },
+    }
+
+
+def _year(solution: Solution) -> dict[str, Any]:
+    plant, schedule = solution.design()
+    time, amount, money = plant.measures.time, plant.measures.amount, plant.measures.money
+    times = {column: f"{column.capitalize()} ({time})" for column in ("start", "end", "cycle")}
+    per_amount = f"Cost per {amount}" + (f" ({money})" if money else "")
+    return {
+        "sentence": year_sentence(plant, schedule),
+        "timeline": _figure(solution.plot_year()),
+        "periods": _table(solution.year, kind="Period", amount=f"Amount ({amount})", **times),
+        "use": _figure(solution.plot_utilisation()),
+        "division": DIVISION,
+        "product_costs": _table(solution.product_costs, amount=f"Amount ({amount})", cost_per_amount=per_amount),
+    }
+
+
+def _table(frame: pd.DataFrame, **headings: str) -> tuple[list[str], list[list[Any]]]:
+    rows = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
+    return [headings.get(column, column.replace("_", " ").capitalize()) for column in frame.columns], rows
 
 
 def _tasks(plant: Plant) -> tuple[list[str], list[list[str]]]:

@@ -5,21 +5,20 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from idaes_batch.plant.data import Plant
-from idaes_batch.problem.schedule import Schedule
 from idaes_batch.reports.plots.colouring import Colouring, Stripe
-from idaes_batch.reports.plots.style import BAR_HEIGHTS, MOST_TALL_ROWS, OTHER_BARS, Swatch, shortened
+from idaes_batch.reports.plots.style import BAR_HEIGHTS, MOST_TALL_ROWS, OTHER_BARS, SEAM_LABEL, Swatch, shortened
 from idaes_batch.results.timeline import Bar, bars, chart_end
 from idaes_batch.results.tracing import Served
 from idaes_batch.results.wording import listed, number
+from idaes_batch.results.year import Run
+from idaes_batch.verification.replay import Replay
 
 
-def gantt_html(
-    plant: Plant, schedule: Schedule, served: list[Served], colourings: dict[str, Colouring], first: str
-) -> str:
-    """A fragment that holds the library too. A trace's ``meta`` names its colouring; ``customdata`` has its batches."""
+def gantt_html(run: Run, served: list[Served], colourings: dict[str, Colouring], first: str, div_id: str) -> str:
+    """The first fragment holds the library. A trace's ``meta`` names its colouring; ``customdata`` has its batches."""
+    replay, schedule = run.replay, run.replay.schedule
     rows = {item.name: row for row, item in enumerate(schedule.equipment)}
-    shown = [bar for bar in bars(plant, schedule) if bar.item in rows]
+    shown = [bar for bar in bars(replay) if bar.item in rows]
     outline = 0.6 if max(map(len, schedule.by_unit().values()), default=0) <= 60 else 0.25
     figure = go.Figure()
 
@@ -42,7 +41,7 @@ def gantt_html(
             insidetextanchor="middle",
             textangle=0,
             insidetextfont={"color": swatch.ink},
-            hovertext=[_hover(plant, bar, served) for bar, _ in parts],
+            hovertext=[_hover(replay, bar, served) for bar, _ in parts],
             hoverinfo="text",
             **keys,
         )
@@ -60,13 +59,26 @@ def gantt_html(
             add(parts, swatch, colouring.fits_legend, legendrank=1, **keys)
     for kind in ("holding", "changeover", "storage"):
         add_kind(kind)
-    figure.update_layout(_layout(plant, schedule))
+    if cut := sorted({rows[bar.item] for bar in shown if bar.whole}):
+        figure.add_scatter(
+            x=[0, replay.span] * len(cut),
+            y=[row for row in cut for _ in range(2)],
+            mode="markers",
+            marker={"symbol": "triangle-right", "size": 12, "color": "white", "line": {"color": "#333", "width": 1}},
+            cliponaxis=False,
+            hoverinfo="skip",
+            name=SEAM_LABEL,
+            legendrank=3,
+        )
+    figure.update_layout(_layout(replay))
     config = {
         "displaylogo": False,
         "responsive": True,
         "modeBarButtonsToRemove": ["select2d", "lasso2d", "sendChartToCloud"],
     }
-    return str(figure.to_html(full_html=False, include_plotlyjs=True, div_id="gantt", config=config))
+    return str(
+        figure.to_html(full_html=False, include_plotlyjs=run.campaign in (None, 1), div_id=div_id, config=config)
+    )
 
 
 def _by_swatch(shown: list[Bar], colouring: Colouring) -> dict[tuple[str, Swatch], list[tuple[Bar, Stripe]]]:
@@ -79,10 +91,11 @@ def _by_swatch(shown: list[Bar], colouring: Colouring) -> dict[tuple[str, Swatch
     return parts
 
 
-def _layout(plant: Plant, schedule: Schedule) -> dict[str, Any]:
+def _layout(replay: Replay) -> dict[str, Any]:
+    plant, schedule = replay.plant, replay.schedule
     row_height, gap = (50, "<br>") if len(schedule.equipment) <= MOST_TALL_ROWS else (22, " ")
     labels = [
-        f"{_text(name)}{gap}({number(size, 4)} {_text(plant.measures.amount)})" for name, size in schedule.equipment
+        f"{_text(name)}{gap}({number(size, 4)} {_text(plant.measures.of_size)})" for name, size in schedule.equipment
     ]
     rows = {"tickvals": list(range(len(labels))), "ticktext": labels, "range": [max(len(labels), 1) - 0.45, -0.55]}
     return {
@@ -93,14 +106,14 @@ def _layout(plant: Plant, schedule: Schedule) -> dict[str, Any]:
         "font": {"family": "system-ui, sans-serif", "size": 12},
         "uniformtext": {"mode": "hide", "minsize": 10},
         "showlegend": True,
-        "xaxis": {"title": f"Time ({_text(plant.measures.time)})", "range": [0, chart_end(plant, schedule)]},
+        "xaxis": {"title": f"Time ({_text(plant.measures.time)})", "range": [0, chart_end(replay)]},
         "yaxis": {
             **rows,
             "fixedrange": True,
             "automargin": True,
             "showgrid": False,
             "zeroline": False,
-            "ticklabelstandoff": 6,
+            "ticklabelstandoff": 10 if replay.cycle else 6,
         },
     }
 
@@ -116,11 +129,15 @@ def _label(bar: Bar, is_crowded: bool) -> str:
     return number(bar.amount, 3) if is_crowded else f"{_text(bar.name)}<br>{number(bar.amount, 3)}"
 
 
-def _hover(plant: Plant, bar: Bar, served: list[Served]) -> str:
+def _hover(replay: Replay, bar: Bar, served: list[Served]) -> str:
+    plant, (start, end) = replay.plant, bar.whole or (bar.start, bar.end)
     what = bar.name if bar.kind == "batch" else f"{bar.kind} {bar.name}".strip()
-    lines = [f"{what} in {bar.item}", f"{number(bar.start, 5)} to {number(bar.end, 5)} {plant.measures.time}"]
+    lines = [f"{what} in {bar.item}", f"{number(start, 5)} to {number(end, 5)} {plant.measures.time}"]
+    lines += [f"ends at {number(end - replay.span, 5)} {plant.measures.time} in the next turn"] if bar.whole else []
     lines += [f"{number(bar.amount, 5)} {plant.measures.amount}"] if bar.amount else []
     if bar.batch is not None:
+        filled = bar.amount * replay.units[bar.item].tasks[bar.name].size_factor
+        lines += [f"fills {number(filled, 5)} {plant.measures.of_size}"] if filled != bar.amount else []
         products, orders = served[bar.batch]
         shares = [f"{name} ({share:.0%})" if len(products) > 1 else name for name, share in products.items()]
         lines += [f"for {listed(shares, 4) or 'no product'}"]

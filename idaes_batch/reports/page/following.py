@@ -3,11 +3,10 @@
 from collections import defaultdict
 from typing import TypedDict
 
-from idaes_batch.plant.data import Plant
-from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.shortfalls import shortfalls
 from idaes_batch.results.tracing import Served, products
 from idaes_batch.results.wording import number
+from idaes_batch.verification.replay import Replay
 
 
 class Choice(TypedDict):
@@ -21,7 +20,8 @@ class Choice(TypedDict):
     due: float | None
 
 
-def choices(plant: Plant, schedule: Schedule, served: list[Served]) -> list[Choice]:
+def choices(replay: Replay, served: list[Served]) -> list[Choice]:
+    plant, schedule = replay.plant, replay.schedule
     serving: dict[str | int, list[int]] = defaultdict(list)
     for position in sorted(range(len(served)), key=lambda position: schedule.batches[position].start):
         for product in served[position].products:
@@ -38,6 +38,9 @@ def choices(plant: Plant, schedule: Schedule, served: list[Served]) -> list[Choi
             count = f"{len(positions)} batches serve" if len(positions) > 1 else "1 batch serves"
             summary = f"{count} it, from {number(start, 5)} to {number(end, 5)} {time}."
             span = start, max(end, due or 0.0)
+            if replay.cycle:
+                summary = f"{count} it in each turn."
+                span = span if end <= replay.cycle + replay.instant else (0.0, replay.cycle)
         summary += "" if due is None else " The dashed line is its due time."
         return Choice(group=group, label=label, summary=summary, batches=positions, span=span, due=due)
 

@@ -3,61 +3,102 @@
 import math
 from typing import Any
 
+import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
+from idaes_batch.errors import InputError
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.reports.plots.colouring import Colouring
 from idaes_batch.reports.plots.style import (
     BAR_HEIGHTS,
+    INK,
     MOST_TALL_ROWS,
     OTHER_BARS,
+    SEAM_LABEL,
     FittingText,
     Swatch,
-    axes,
     legend_beside,
     plain,
     time_axis,
     title,
 )
 from idaes_batch.results.timeline import Bar, bars, chart_end
-from idaes_batch.results.wording import number
+from idaes_batch.results.wording import campaign_title, number
+from idaes_batch.results.year import Run, runs
+
+MOST_CAMPAIGNS = 8
+_SEAM: dict[str, Any] = {"linestyle": "", "marker": ">", "markersize": 8, "color": INK, "markerfacecolor": "white"}
 
 
-def plot_gantt(plant: Plant, schedule: Schedule, ax: Axes | None = None, colour_by: str = "task") -> Axes:
-    colouring, shown = Colouring(plant, schedule, colour_by), bars(plant, schedule)
-    rows = {item.name: row for row, item in enumerate(schedule.equipment)}
-    kinds = {bar.kind for bar in shown}
-    handles = [
-        Patch(label=plain(label, 24), linewidth=0.5, **_look(colouring.swatches[key]))
-        for key, label in colouring.legend.items()
-    ]
-    handles += [Patch(label=kind, linewidth=0.5, **look) for kind, look in OTHER_BARS.items() if kind in kinds]
-    busiest = max(map(len, schedule.by_unit().values()), default=0)
-    row_height, gap = (0.55, "\n") if len(rows) <= MOST_TALL_ROWS else (0.22, " ")
-    height = max(1.1 + row_height * len(rows), 1 + 0.19 * min(len(handles), 20))
-    columns = math.ceil(len(handles) / ((height - 0.9) / 0.19)) or 1
-    ax = axes(ax, min(8.5 + 0.12 * busiest, 16) + 1.3 * columns, height)
-    for bar in (bar for bar in shown if bar.item in rows):
-        _draw(ax, bar, rows[bar.item], colouring, outline=0.5 if busiest <= 60 else 0.25)
-    amount = plain(plant.measures.amount)
-    ax.set_yticks(
-        list(rows.values()), [f"{plain(name)}{gap}({number(size, 4)} {amount})" for name, size in schedule.equipment]
-    )
-    ax.set_ylim(max(len(rows), 1) - 0.45, -0.55)
-    ax.tick_params(axis="y", length=0, labelsize=9)
-    ax.grid(axis="x", color="#EEEEEE")
-    ax.set_axisbelow(True)
-    title(ax, plant, colouring.note)
-    time_axis(ax, plant, chart_end(plant, schedule))
-    if handles:
-        legend_beside(ax, handles, columns)
-    return ax
+def plot_gantt(
+    plant: Plant, schedule: Schedule, ax: Axes | None = None, colour_by: str = "task", campaign: int | None = None
+) -> Axes:
+    """A panel for each campaign. Returns the first."""
+    every = runs(plant, schedule, campaign)
+    if ax is not None and len(every) > 1:
+        raise InputError(f"One Axes holds one pattern, and there are {len(every)}. Say which, as in campaign=1.")
+    charts = [_Chart(run, colour_by) for run in every[:MOST_CAMPAIGNS]]
+    panels = [ax] if ax is not None else _panels(charts)
+    for chart, panel in zip(charts, panels, strict=True):
+        chart.draw(panel)
+    if len(every) > len(charts):
+        panels[0].figure.suptitle(f"The first {len(charts)} of {len(every)} campaigns", fontsize=11)
+    return panels[0]
 
 
-def _look(swatch: Swatch) -> dict[str, Any]:
-    return {"facecolor": swatch.colour, "hatch": swatch.hatch * 3, "edgecolor": "#00000099"}
+class _Chart:
+    """The chart of one schedule or pattern, and the room that it needs."""
+
+    def __init__(self, run: Run, colour_by: str) -> None:
+        self.run, schedule = run, run.replay.schedule
+        self.rows = {item.name: row for row, item in enumerate(schedule.equipment)}
+        self.colouring = Colouring(run.replay, colour_by)
+        self.bars = [bar for bar in bars(run.replay) if bar.item in self.rows]
+        self.handles = self._legend()
+        self.busiest = max(map(len, schedule.by_unit().values()), default=0)
+        row_height, self.gap = (0.55, "\n") if len(self.rows) <= MOST_TALL_ROWS else (0.22, " ")
+        self.height = max(1.1 + row_height * len(self.rows), 1 + 0.19 * min(len(self.handles), 20))
+        self.columns = math.ceil(len(self.handles) / ((self.height - 0.9) / 0.19)) or 1
+        self.width = min(8.5 + 0.12 * self.busiest, 16) + 1.3 * self.columns
+
+    def _legend(self) -> list[Any]:
+        kinds = {bar.kind for bar in self.bars}
+        handles: list[Any] = [
+            Patch(label=plain(label, 24), linewidth=0.5, **self.colouring.swatches[key].look)
+            for key, label in self.colouring.legend.items()
+        ]
+        handles += [Patch(label=kind, linewidth=0.5, **look) for kind, look in OTHER_BARS.items() if kind in kinds]
+        return handles + [Line2D([], [], label=SEAM_LABEL, **_SEAM)] * any(bar.whole for bar in self.bars)
+
+    def draw(self, ax: Axes) -> None:
+        replay, rows = self.run.replay, self.rows
+        plant, equipment = replay.plant, replay.schedule.equipment
+        for bar in self.bars:
+            _draw(ax, bar, rows[bar.item], self.colouring, outline=0.5 if self.busiest <= 60 else 0.25)
+        for row in {rows[bar.item] for bar in self.bars if bar.whole}:
+            ax.plot([0, replay.span], [row, row], clip_on=False, zorder=5, in_layout=False, **_SEAM)
+        measure = plain(plant.measures.of_size)
+        labels = {name: f"{plain(name)}{self.gap}({number(size, 4)} {measure})" for name, size in equipment}
+        ax.set_yticks(list(rows.values()), list(labels.values()))
+        ax.set_ylim(max(len(equipment), 1) - 0.45, -0.55)
+        ax.tick_params(axis="y", length=0, labelsize=9, pad=7 if replay.cycle else 3.5)
+        ax.grid(axis="x", color="#EEEEEE")
+        ax.set_axisbelow(True)
+        pattern = campaign_title(self.run) or ("no campaign runs" if plant.cycle else "")
+        title(ax, plant, "; ".join(filter(None, (plain(pattern, 60), self.colouring.note))))
+        time_axis(ax, plant, chart_end(replay))
+        if self.handles:
+            legend_beside(ax, self.handles, self.columns)
+
+
+def _panels(charts: list[_Chart]) -> list[Axes]:
+    heights = [chart.height for chart in charts]
+    size = max(chart.width for chart in charts), sum(heights)
+    _, grid = plt.subplots(len(charts), figsize=size, height_ratios=heights, squeeze=False, layout="constrained")
+    return list(grid.flat)
 
 
 def _draw(ax: Axes, bar: Bar, row: int, colouring: Colouring, outline: float) -> None:
@@ -70,7 +111,7 @@ def _draw(ax: Axes, bar: Bar, row: int, colouring: Colouring, outline: float) ->
         return
     stripes = list(colouring.stripes(bar.batch))
     for stripe in stripes:
-        look = _look(colouring.swatches[stripe.key])
+        look = colouring.swatches[stripe.key].look
         corner = (bar.start, row + stripe.top)
         ax.add_artist(Rectangle(corner, width, stripe.height, linewidth=outline, in_layout=False, **look))
     swatch = colouring.swatches[stripes[0].key] if len(stripes) == 1 else Swatch("#FFFFFF", "")

@@ -153,7 +153,7 @@ def plot_superstructure(plant: Plant, schedule: Schedule | None = None, ax: Axes
             if name in sizes
             else "–".join(dict.fromkeys(number(s, 4) for s in (item.min_size, item.max_size)))
         )
-        caption = state if state == "not built" else f"{size} {plain(plant.measures.amount, 10)}"
+        caption = state if state == "not built" else f"{size} {plain(plant.measures.of_size, 10)}"
         ink, pipe = ("#666666", "#BBBBBB") if state == "not built" else ("black", BLUE)
         _draw_node(
             ax,

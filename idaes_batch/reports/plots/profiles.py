@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import product
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
@@ -13,7 +14,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.reports.plots.style import BLUE, COLOURS, VERMILION, legend_beside, plain, time_axis
 from idaes_batch.results.timeline import chart_end, stock_line, stocked_materials
-from idaes_batch.verification.replay import Replay
+from idaes_batch.results.year import Run, runs
 
 Names = str | Iterable[str] | None
 MOST_PANELS = 15
@@ -24,6 +25,7 @@ class _Profile(NamedTuple):
     times: list[float]
     values: list[float]
     limits: list[float]
+    end: float
 
     def fullness(self) -> tuple[float, float]:
         """The highest share of its limit that it reaches, and then its peak."""
@@ -31,26 +33,39 @@ class _Profile(NamedTuple):
         return max(shares, default=0.0), max(self.values)
 
 
-def plot_stock(plant: Plant, schedule: Schedule, materials: Names = None, ax: Axes | None = None) -> Axes:
-    replay = Replay(plant, schedule)
+def plot_stock(
+    plant: Plant, schedule: Schedule, materials: Names = None, ax: Axes | None = None, campaign: int | None = None
+) -> Axes:
+    every = runs(plant, schedule, campaign)
     finite = [name for name, data in plant.materials.items() if not data.is_endless]
     names = _chosen(materials, finite, "material of finite supply")
-    profiles = [_Profile(name, *stock_line(replay, name)) for name in names or stocked_materials(replay)]
+    profiles = [
+        _Profile(_name(name, run), *stock_line(run.replay, name), chart_end(run.replay))
+        for run in every
+        for name in names or stocked_materials(run.replay)
+    ]
     note = ""
     if not names and len(profiles) > MOST_PANELS:
-        note = f"The {MOST_PANELS} fullest of {len(profiles)} materials in stock"
+        note = f"The {MOST_PANELS} fullest of {len(profiles)} {'stocks' if len(every) > 1 else 'materials in stock'}"
         profiles = sorted(profiles, key=_Profile.fullness, reverse=True)[:MOST_PANELS]
-    return _plot(plant, schedule, profiles, ax, f"Stock ({plain(plant.measures.amount)})", "room", note)
+    return _plot(plant, profiles, ax, f"Stock ({plain(plant.measures.amount)})", "room", note)
 
 
-def plot_utilities(plant: Plant, schedule: Schedule, utilities: Names = None, ax: Axes | None = None) -> Axes:
-    replay, profiles = Replay(plant, schedule), []
-    for name in _chosen(utilities, list(plant.utilities), "utility") or plant.utilities:
-        rates = replay.rates(name)
+def plot_utilities(
+    plant: Plant, schedule: Schedule, utilities: Names = None, ax: Axes | None = None, campaign: int | None = None
+) -> Axes:
+    profiles, names = [], _chosen(utilities, list(plant.utilities), "utility") or plant.utilities
+    for run, name in product(runs(plant, schedule, campaign), names):
+        rates = run.replay.rates(name)
         times = [time for time, _ in rates for _ in range(2)][1:]
         values = [max(rate, 0.0) for _, rate in rates for _ in range(2)][:-1]
-        profiles.append(_Profile(name, times, values, [plant.utilities[name].limit] * len(times)))
-    return _plot(plant, schedule, profiles, ax, "Rate", "limit")
+        limits = [plant.utilities[name].limit] * len(times)
+        profiles.append(_Profile(_name(name, run), times, values, limits, chart_end(run.replay)))
+    return _plot(plant, profiles, ax, "Rate", "limit")
+
+
+def _name(name: str, run: Run) -> str:
+    return plain(name) + (f", campaign {run.campaign}" if run.campaign else "")
 
 
 def _chosen(names: Names, known: list[str], kind: str) -> list[str]:
@@ -63,7 +78,6 @@ def _chosen(names: Names, known: list[str], kind: str) -> list[str]:
 
 def _plot(
     plant: Plant,
-    schedule: Schedule,
     profiles: list[_Profile],
     ax: Axes | None,
     quantity: str,
@@ -71,7 +85,7 @@ def _plot(
     note: str = "",
 ) -> Axes:
     """A panel for each profile, or all of them together on the caller's Axes."""
-    end = chart_end(plant, schedule)
+    end = max((profile.end for profile in profiles), default=plant.span)
     if ax is not None:
         handles = [
             _draw(ax, profile, COLOURS[k % 8], COLOURS[k % 8], ("-", "-.", ":")[k // 8 % 3])
@@ -92,13 +106,13 @@ def _plot(
     )
     panels: list[Axes] = list(grid.flat)
     for position, panel in enumerate(panels[:count]):
-        time_axis(panel, plant, end)
+        time_axis(panel, plant, profiles[position].end if profiles else end)
         if position + columns < count:
             panel.set_xlabel("")
     for panel, profile in zip(panels, profiles, strict=False):
         _draw(panel, profile, BLUE, VERMILION, "-")
         panel.fill_between(profile.times, profile.values, color=BLUE, alpha=0.15, linewidth=0)
-        panel.set_title(plain(profile.name), loc="left", fontsize=10)
+        panel.set_title(profile.name, loc="left", fontsize=10)
         panel.set_ylim(0, 1.1 * max(x for x in (*profile.values, *profile.limits) if x < math.inf) or 1)
         if profile.limits[0] < math.inf:
             panel.set_title(f"dashed: {limit}", loc="right", fontsize=8, color=VERMILION)
@@ -115,6 +129,4 @@ def _plot(
 def _draw(ax: Axes, profile: _Profile, colour: str, limit_colour: str, dashes: Any) -> Line2D:
     if profile.limits[0] < math.inf:
         ax.plot(profile.times, profile.limits, color=limit_colour, linestyle="--", linewidth=1.2)
-    return ax.plot(
-        profile.times, profile.values, color=colour, linestyle=dashes, linewidth=1.5, label=plain(profile.name)
-    )[0]
+    return ax.plot(profile.times, profile.values, color=colour, linestyle=dashes, linewidth=1.5, label=profile.name)[0]

@@ -28,12 +28,18 @@ OTHER_BARS: dict[str, dict[str, Any]] = {
 }
 # Beyond so many rows, a Gantt chart gives each one line of text.
 MOST_TALL_ROWS = 24
+SEAM_LABEL = "across the seam"
 BAR_HEIGHTS = {"batch": 0.72, "holding": 0.72, "changeover": 0.24, "downtime": 0.9, "storage": 0.5}
 
 
 class Swatch(NamedTuple):
     colour: str
     hatch: str
+
+    @property
+    def look(self) -> dict[str, Any]:
+        """As matplotlib's keywords."""
+        return {"facecolor": self.colour, "hatch": self.hatch * 3, "edgecolor": "#00000099"}
 
     @property
     def ink(self) -> str:

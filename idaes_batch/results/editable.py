@@ -1,0 +1,90 @@
+"""A schedule's rows as DataFrames that may be edited in place."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from idaes_batch.errors import InputError
+from idaes_batch.problem.schedule import Campaign, Schedule
+from idaes_batch.results.solution_file import TABLES, TEXT_COLUMNS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class EditableTables:
+    """The tables that a solution and a campaign both have. Each is made when it is first asked for."""
+
+    _schedule: Schedule
+
+    @cached_property
+    def batches(self) -> pd.DataFrame:
+        return self._table("batches")
+
+    @cached_property
+    def deliveries(self) -> pd.DataFrame:
+        return self._table("deliveries").astype({"order": "Int64"})
+
+    @cached_property
+    def storage(self) -> pd.DataFrame:
+        return self._table("storage")
+
+    def _table(self, name: str) -> pd.DataFrame:
+        # Imported here so that the command line and the search workers start without it.
+        import pandas as pd
+
+        return pd.DataFrame(list(getattr(self._schedule, name)), columns=list(TABLES[name]._fields))
+
+    def _edited(self) -> Schedule:
+        tables: dict[str, Any] = {
+            name: tuple(row(*map(_plain, cells, row._fields)) for cells in _cells(frame, name, row._fields))
+            for name, row in TABLES.items()
+            if (frame := vars(self).get(name)) is not None
+        }
+        return replace(self._schedule, **tables)
+
+
+@dataclass(eq=False)
+class CampaignTables(EditableTables):
+    """A pattern, and how often it runs. The tables hold one turn; ``stock`` stands just before its time 0."""
+
+    cycle: float
+    repeats: float
+    stock: dict[str, float]
+    _schedule: Schedule = field(default=Schedule(), repr=False)
+
+    @classmethod
+    def of(cls, campaign: Campaign) -> CampaignTables:
+        return cls(campaign.cycle, campaign.repeats, dict(campaign.stock), campaign.pattern)
+
+    def current_campaign(self) -> Campaign:
+        """The campaign as it stands, with any edits."""
+        stock = {str(name): _number(amount) for name, amount in self.stock.items()}
+        return Campaign(_number(self.cycle), _number(self.repeats), stock, self._edited())
+
+
+def _cells(frame: pd.DataFrame, table: str, columns: tuple[str, ...]) -> list[list[Any]]:
+    missing = [column for column in columns if column not in frame]
+    if missing:
+        raise InputError(f"The table {table!r} has lost its column {missing[0]!r}. Put it back.")
+    wanted = frame[list(columns)].astype(object)
+    return list(wanted.where(wanted.notna(), None).to_numpy().tolist())
+
+
+def _plain(cell: Any, column: str) -> Any:
+    if column in TEXT_COLUMNS:
+        return str(cell)
+    if column == "order":
+        return None if cell is None else int(cell)
+    return _number(cell)
+
+
+def _number(cell: Any) -> float:
+    """What is no number is left for the verifier to name."""
+    try:
+        return float(cell)
+    except (TypeError, ValueError):
+        return math.nan

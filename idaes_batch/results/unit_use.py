@@ -1,0 +1,52 @@
+"""How much of each unit's time and size a schedule uses."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from idaes_batch.results.timeline import bars
+from idaes_batch.results.year import Run
+
+
+class Use(NamedTuple):
+    unit: str
+    size: float
+    batches: float
+    occupied: float
+    time_use: float
+    size_use: float
+
+
+def unit_use(runs: Sequence[Run]) -> list[Use]:
+    """Over all repeats of the given runs. ``time_use`` is a share of the whole horizon, less downtime."""
+    first, rows = runs[0].replay, []
+    shown = [(run.repeats, bars(run.replay), run.replay.schedule.by_unit()) for run in runs]
+    for name, size in (item for item in first.schedule.equipment if item.name in first.units):
+        count = closed = occupied = hours = filled = 0.0
+        for repeats, all_bars, sequences in shown:
+            own = [bar for bar in all_bars if bar.item == name]
+            closed = _covered([(bar.start, bar.end) for bar in own if bar.kind == "downtime"])
+            occupied += repeats * (_covered([(bar.start, bar.end) for bar in own]) - closed)
+            for batch in sequences.get(name, []):
+                time = repeats * (batch.end - batch.start)
+                count, hours = count + repeats, hours + time
+                filled += batch.amount * first.units[name].tasks[batch.task].size_factor * time
+        available = first.plant.horizon - closed
+        time_use = occupied / available if occupied > 0 and available > 0 else 0.0
+        rows.append(Use(name, size, count, occupied, time_use, filled / (size * hours) if size * hours else 0.0))
+    return rows
+
+
+def bottleneck(uses: Sequence[Use]) -> str | None:
+    """The unit with the highest product of its use in time and its use in size."""
+    loads = {use.unit: load for use in uses if (load := use.time_use * use.size_use) > 0}
+    return max(loads, key=loads.__getitem__, default=None)
+
+
+def _covered(periods: list[tuple[float, float]]) -> float:
+    """The length of their union."""
+    total, reached = 0.0, -math.inf
+    for start, end in sorted(periods):
+        total += max(end - max(start, reached), 0.0)
+        reached = max(reached, end)
+    return total
