@@ -121,7 +121,7 @@ def _print_year(console: Console, plant: Plant, solution: Solution) -> None:
     headings: tuple[str, ...] = ("Year", "Products", f"Start ({time})", "End", "Cycle", "Repeats", "Bottleneck")
     _print_shortened(console, headings, periods, "periods")
     if costs := [(name, "", *figures) for name, *figures in divided_costs(*solution.design())]:
-        headings = ("Product", "", f"Amount ({amount})", "Units", "Running", "Shared", "Cost", f"Per {amount}")
+        headings = ("Product", "", f"Amount ({amount})", "Capital", "Running", "Shared", "Cost", f"Per {amount}")
         _print_shortened(console, headings, costs, "products")
         console.print(DIVISION, soft_wrap=True)
     uses = [

@@ -12,7 +12,7 @@ from idaes_batch.verification.replay import RELATIVE_TOLERANCE, Replay
 
 DIVISION = (
     "A batch's own cost, utilities and purchases go to the products that it serves (running). "
-    "A unit's capital charge is divided by the time that it spends on each product (units). "
+    "A unit's capital charge is divided by the time that it spends on each product (capital). "
     "All else, such as vessels, changeovers and changes of campaign, is divided by amount (shared). "
     "Sales of products are left out."
 )
@@ -21,7 +21,7 @@ DIVISION = (
 class ProductCost(NamedTuple):
     product: str
     amount: float
-    units: float
+    capital: float
     running: float
     shared: float
     cost: float

@@ -43,7 +43,8 @@ def bars(replay: Replay) -> list[Bar]:
     for position, batch in enumerate(schedule.batches):
         found.append(Bar(batch.unit, "batch", batch.start, batch.end, batch.task, batch.amount, position))
         found.append(Bar(batch.unit, "holding", batch.end, batch.discharge, batch.task, batch.amount, position))
-    found = [bar for bar in (*found, *_storage_bars(replay)) if bar.end > bar.start]
+    found += _joined_at_seam(list(_storage_bars(replay)), replay)
+    found = [bar for bar in found if bar.end > bar.start]
     return [part for bar in found for part in _on_circle(bar, replay.cycle, replay.instant)] if replay.cycle else found
 
 
@@ -54,6 +55,20 @@ def _on_circle(bar: Bar, cycle: float, instant: float) -> list[Bar]:
         return [bar._replace(start=start, end=end)]
     cut = bar._replace(whole=(start, end))
     return [cut._replace(start=start, end=cycle), cut._replace(start=0.0, end=min(end - cycle, cycle))]
+
+
+def _joined_at_seam(stretches: list[Bar], replay: Replay) -> list[Bar]:
+    """A vessel that ends the turn with the material that it opens with holds it across the seam."""
+    if not replay.cycle:
+        return stretches
+    last = replay.cycle - replay.instant
+    opening = {(bar.item, bar.name): bar for bar in stretches if bar.start <= replay.instant and bar.end < last}
+    rests = {bar: opening[key] for bar in stretches if bar.end >= last and (key := (bar.item, bar.name)) in opening}
+    return [
+        bar._replace(end=replay.cycle + rests[bar].end) if bar in rests else bar
+        for bar in stretches
+        if bar not in rests.values()
+    ]
 
 
 def _storage_bars(replay: Replay) -> Iterator[Bar]:

@@ -34,6 +34,19 @@ def test_what_crosses_the_seam_comes_in_again():
     assert shown(2, "First") == {("batch", 0.5, 4.5), ("holding", 4.5, 5), ("holding", 0, 0.5)}
 
 
+def test_the_parts_of_a_cut_bar_know_its_whole_time():
+    cut = {(bar.kind, bar.whole) for bar in bars(replay(two_campaigns())) if bar.whole}
+    assert cut == {("batch", (7, 11)), ("changeover", (9, 11)), ("storage", (2, 11))}
+
+
+def test_many_campaigns_are_cut_with_a_note(capsys):
+    solution = year_of(*[only("A", 7), only("B", 2)] * 8, changes={"campaigns": 16, "horizon": 700})
+    assert solution.plot_gantt().figure.get_suptitle() == "The first 8 of 16 campaigns"
+    assert solution.plot_utilities().figure.get_suptitle() == "The 15 highest of 16 rates"
+    print_summary(solution.plant, solution, verdict_only=False)
+    assert "... and 10 more patterns." in capsys.readouterr().out
+
+
 def test_the_year_has_its_changes_and_its_idle_rest():
     assert two_campaigns().year[["kind", "start", "end", "products", "bottleneck"]].to_numpy().tolist() == [
         ["campaign", 0, 305, "A, B", "First"],
@@ -87,7 +100,7 @@ def test_costs_are_divided_as_stated_and_add_up():
     table = solution.product_costs.set_index("product")
     assert dict(table["amount"]) == {"A": 465, "B": 305}
     hours = {"A": 30.5 * 4 + 20 * 5, "B": 30.5 * 5}
-    assert dict(table["units"]) == pytest.approx({k: 50 * v / sum(hours.values()) for k, v in hours.items()})
+    assert dict(table["capital"]) == pytest.approx({k: 50 * v / sum(hours.values()) for k, v in hours.items()})
     assert dict(table["running"]) == pytest.approx({"A": 30.5 * 7 + 20 * 6.8, "B": 30.5 * 8})
     assert table["shared"]["B"] == pytest.approx((5 + 30.5 + 7) * 305 / 770)
     assert (table["cost_per_amount"] * table["amount"]).sum() == pytest.approx(solution.objective + 2 * 465)

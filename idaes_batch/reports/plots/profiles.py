@@ -61,7 +61,11 @@ def plot_utilities(
         values = [max(rate, 0.0) for _, rate in rates for _ in range(2)][:-1]
         limits = [plant.utilities[name].limit] * len(times)
         profiles.append(_Profile(_name(name, run), times, values, limits, chart_end(run.replay)))
-    return _plot(plant, profiles, ax, "Rate", "limit")
+    note = ""
+    if len(profiles) > max(MOST_PANELS, len(names)):
+        note = f"The {MOST_PANELS} highest of {len(profiles)} rates"
+        profiles = sorted(profiles, key=_Profile.fullness, reverse=True)[:MOST_PANELS]
+    return _plot(plant, profiles, ax, "Rate", "limit", note)
 
 
 def _name(name: str, run: Run) -> str:
