@@ -22,12 +22,12 @@ class Dice:
 
 def whole_time_plants():
     """Linear laws and whole-number times, so that a grid of step 1 is exact."""
-    return st.randoms(use_true_random=True).map(lambda random: _plant(Dice(random)))
+    return st.randoms(use_true_random=True).map(lambda random: _with_size_factors(_plant, Dice(random)))
 
 
 def curved_plants():
     """Batch times, costs and rates that depend on the amount, some through powers, and steady flows."""
-    return st.randoms(use_true_random=True).map(lambda random: _curved(Dice(random)))
+    return st.randoms(use_true_random=True).map(lambda random: _with_size_factors(_curved, Dice(random)))
 
 
 def paper_plants():
@@ -38,6 +38,45 @@ def paper_plants():
 def order_books():
     """Each product has a chain of tasks to itself. One in three is a job shop."""
     return st.randoms(use_true_random=True).map(lambda random: _order_book(Dice(random)))
+
+
+def years():
+    """As ``whole_time_plants``, on one or two patterns with a fixed or a free cycle."""
+    return st.randoms(use_true_random=True).map(lambda random: _year(_plant, Dice(random)))
+
+
+def curved_years():
+    return st.randoms(use_true_random=True).map(lambda random: _year(_curved, Dice(random)))
+
+
+def _with_size_factors(make, dice):
+    keys = make(dice)
+    if dice.chance(0.3):
+        runs = [run for unit in keys["units"].values() for run in unit["tasks"].values()]
+        for data in (*keys["materials"].values(), *runs):
+            data["size_factor"] = dice.pick([1, 1, 0.5, 0.8, 1.2 if "min_batch" in data else 2])
+    return keys
+
+
+def _year(make, dice):
+    keys = _with_size_factors(make, dice) | {"orders": [], "arrivals": []}
+    campaigns, turns = dice.pick([1, 1, 2]), dice.pick([3, 10, 250])
+    cycle = dice.between(3, 6 if campaigns == 1 else 4)
+    keys |= {"horizon": cycle * turns + dice.pick([0, 1]), "campaigns": campaigns}
+    keys |= {"cycle": dice.pick([cycle, cycle, [cycle - 1, cycle + 1]]), "capital_factor": turns / 2}
+    if campaigns > 1:
+        keys["between_campaigns"] = dice.some(0.5, time=lambda: 2, cost=lambda: 5)
+    if keys["objective"] == "makespan":
+        keys["objective"] = "cost"
+    for name, data in keys["materials"].items():
+        for key in ("initial", "min_final", "max_final", "final_value"):
+            data.pop(key, None)
+        data |= {key: data[key] * turns / 2 for key in ("demand", "max_demand") if key in data}
+        data |= {"initial": math.inf} if name == "Feed" else {}
+        data |= {"price": 0} if name == "B" and "price" not in data and dice.chance(0.7) else {}
+    for unit in keys["units"].values():
+        unit.pop("downtime", None)
+    return keys
 
 
 def _order_book(dice):

@@ -15,22 +15,17 @@ SMALLEST_BATCH = 3e-4
 
 def optimum(keys):
     """The best objective, or None if there is no schedule."""
-    return _Model(keys).solve()
+    return Model(keys).solve()
 
 
-def _law(law, on, x):
+def law_of(law, on, x):
     law = law if isinstance(law, dict) else {"fixed": law}
     return law.get("fixed", 0) * on + law.get("coefficient", 0) * x
 
 
-class _Model:
+class Model:
     def __init__(self, keys):
-        self.keys, self.horizon = keys, keys["horizon"]
-        self.h = highspy.Highs()
-        self.h.silent()
-        self.zero = self.h.addVariable(0, 0)
-        self.makespan = self.h.addVariable()
-        self.costs = [1 * self.zero]
+        self.open(keys)
         self.change, self.rate, self.room = defaultdict(list), defaultdict(list), defaultdict(list)
         for unit in keys["units"].values():
             for _ in range(unit.get("count", 1)):
@@ -44,6 +39,14 @@ class _Model:
             self.add_material(name, material)
         for (name, _), rates in self.rate.items():
             self.h.addConstr(self.total(rates) <= keys["utilities"][name]["limit"])
+
+    def open(self, keys):
+        self.keys, self.horizon = keys, keys["horizon"]
+        self.h = highspy.Highs()
+        self.h.silent()
+        self.zero = self.h.addVariable(0, 0)
+        self.makespan = self.h.addVariable()
+        self.costs = [1 * self.zero]
 
     def total(self, terms):
         return self.h.qsum([1 * self.zero, *terms])
@@ -59,7 +62,7 @@ class _Model:
             smallest, largest = item["size"] if isinstance(item["size"], list) else [item["size"]] * 2
             h.addConstrs(size >= smallest * exists, size <= largest * exists)
         if "cost" in item:
-            self.costs.append(self.keys.get("capital_factor", 1) * _law(item["cost"], exists, size))
+            self.costs.append(self.keys.get("capital_factor", 1) * law_of(item["cost"], exists, size))
         else:
             h.addConstr(exists == 1)
         return exists, size, largest
@@ -72,10 +75,7 @@ class _Model:
             for discharge in range(end, int(min(end + run.get("max_hold", 0), self.horizon)) + 1):
                 if any(start < to and discharge > since for since, to in unit.get("downtime", [])):
                     continue
-                on, amount = h.addBinary(), h.addVariable()
-                least = max(run.get("min_batch", 0), SMALLEST_BATCH if unit.get("changeovers") else 0)
-                h.addConstrs(amount <= min(largest, run.get("max_batch", math.inf)) * on, amount >= least * on)
-                h.addConstrs(amount <= size, amount >= unit.get("min_fill", 0) * (size - largest * (1 - on)))
+                on, amount = self.add_amount(unit, run, size, largest)
                 h.addConstr(self.makespan >= discharge * on)
                 self.add_batch_effects(self.keys["tasks"][name], run, on, amount, (start, end, discharge))
                 batches.append((name, start, discharge, on))
@@ -84,9 +84,17 @@ class _Model:
         for entry in unit.get("changeovers", []):
             self.add_changeover(entry, batches)
 
+    def add_amount(self, unit, run, size, largest):
+        h, factor = self.h, run.get("size_factor", 1)
+        on, amount = h.addBinary(), h.addVariable()
+        least = max(run.get("min_batch", 0), SMALLEST_BATCH if unit.get("changeovers") else 0)
+        h.addConstrs(amount <= min(largest / factor, run.get("max_batch", math.inf)) * on, amount >= least * on)
+        h.addConstrs(factor * amount <= size, factor * amount >= unit.get("min_fill", 0) * (size - largest * (1 - on)))
+        return on, amount
+
     def add_batch_effects(self, task, run, on, amount, times):
         start, end, discharge = times
-        self.costs.append(_law(run.get("cost", 0), on, amount))
+        self.costs.append(law_of(run.get("cost", 0), on, amount))
         for name, share in task["inputs"].items():
             self.change[name, start].append(-share * amount)
             self.costs.append(self.keys["materials"][name].get("cost", 0) * share * amount)
@@ -95,8 +103,8 @@ class _Model:
             self.change[name, start + early[name] if name in early else discharge].append(share * amount)
             self.costs.append(-self.keys["materials"][name].get("cost", 0) * share * amount)
         for (name, law), t in product(run.get("uses", {}).items(), range(start, end)):
-            self.rate[name, t].append(_law(law, on, amount))
-            self.costs.append(self.keys["utilities"][name].get("price", 0) * _law(law, on, amount))
+            self.rate[name, t].append(law_of(law, on, amount))
+            self.costs.append(self.keys["utilities"][name].get("price", 0) * law_of(law, on, amount))
 
     def add_changeover(self, entry, batches):
         for begins in range(self.horizon):
@@ -111,16 +119,24 @@ class _Model:
                 self.h.addConstr(first + second - between - 1 <= (paid if begins - ended >= entry["time"] else 0))
 
     def add_vessel(self, vessel):
-        h, (_, size, largest) = self.h, self.add_item(vessel)
+        _, size, largest = self.add_item(vessel)
         for t in range(self.horizon):
-            holds = {name: h.addBinary() for name in vessel["materials"]}
-            h.addConstr(self.total(holds.values()) <= 1)
-            for name, on in holds.items():
-                room = h.addVariable()
-                h.addConstrs(room <= size, room <= largest * on)
-                # The period that ends at the horizon includes it.
-                for point in [t, t + 1] if t + 1 == self.horizon else [t]:
-                    self.room[name, point].append(room)
+            # The period that ends at the horizon includes it.
+            self.add_room(vessel, size, largest, [t, t + 1] if t + 1 == self.horizon else [t])
+
+    def add_room(self, vessel, size, largest, points):
+        h = self.h
+        holds = {name: h.addBinary() for name in vessel["materials"]}
+        h.addConstr(self.total(holds.values()) <= 1)
+        for name, on in holds.items():
+            room = h.addVariable()
+            h.addConstrs(room <= size, room <= largest * on)
+            for point in points:
+                self.room[name, point].append(room * (1 / self.keys["materials"][name].get("size_factor", 1)))
+
+    def storage(self, name):
+        in_vessel = any(name in vessel["materials"] for vessel in self.keys["vessels"].values())
+        return self.keys["materials"][name].get("storage", 0 if in_vessel else 1e6)
 
     def deliveries(self, name, times):
         amounts = [self.h.addVariable() for _ in times]
@@ -143,13 +159,11 @@ class _Model:
         if "demand" in material or "max_demand" in material or ("price" in material and not is_ordered):
             sold = self.deliveries(name, range(self.horizon + 1))
             h.addConstrs(sold >= material.get("demand", 0), sold <= material.get("max_demand", 1e6))
-        in_vessel = any(name in vessel["materials"] for vessel in keys["vessels"].values())
-        storage = material.get("storage", 0 if in_vessel else 1e6)
         stock = self.zero + material.get("initial", 0)
         for t in range(self.horizon + 1):
             arriving = sum(a["amount"] for a in keys["arrivals"] if (a["material"], a["time"]) == (name, t))
             stock = stock + self.total(self.change[name, t]) + arriving
-            h.addConstrs(stock >= 0, stock <= storage + self.total(self.room[name, t]))
+            h.addConstrs(stock >= 0, stock <= self.storage(name) + self.total(self.room[name, t]))
         h.addConstrs(stock >= material.get("min_final", 0), stock <= material.get("max_final", 1e6))
         self.costs.append(-material.get("final_value", 0) * stock)
 

@@ -5,50 +5,25 @@ import random
 
 import pyomo.environ as pyo
 import pytest
-from hypothesis import HealthCheck, Phase, given, seed, settings
 
 import idaes_batch as ib
 from idaes_batch.backends.solvers import run_solver
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.scaling import Scale
-from idaes_batch.search.board import Board, Bounded, Found, Job, Settings
+from idaes_batch.search.board import Bounded, Found
 from idaes_batch.search.bounds.forced_batches import forced_batches
 from idaes_batch.search.bounds.rounded_grid import rounded_grid, rounded_model
 from idaes_batch.search.bounds.workloads import workload_model, workloads
-from idaes_batch.search.methods import take_turns
 from idaes_batch.search.models.event_model import polish
 from idaes_batch.search.models.relaxation import Relaxation, choose_cuts
 from idaes_batch.search.running.quick import quick_search
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
+from tests.differential.checks import minimised, news_of, slack
 from tests.differential.plants import curved_plants, order_books, paper_plants, whole_time_plants
 from tests.differential.plenty import plants_with_plenty
 from tests.differential.reference import optimum
 from tests.support import plant_of
-
-
-@pytest.fixture
-def for_each(request):
-    def run(plants, check):
-        limits = settings(
-            max_examples=request.config.getoption("--plants"),
-            deadline=None,
-            database=None,
-            phases=[Phase.generate],
-            suppress_health_check=list(HealthCheck),
-        )
-        seed(request.config.getoption("--plant-seed"))(limits(given(plants)(check)))()
-
-    return run
-
-
-def minimised(plant, value):
-    return -value if plant.objective == "profit" else value
-
-
-def slack(plant, value):
-    """The two models differ in how small a batch may be, which matters only where there are changeovers."""
-    return 2e-4 * abs(value) + (0.02 if any(unit.changeovers for unit in plant.units.values()) else 1e-5)
 
 
 def event_free_bounds(plant):
@@ -62,13 +37,6 @@ def event_free_bounds(plant):
         # These steps divide no time of the plant's, or all of them.
         for steps in (int(plant.horizon) + 3, 2 * int(plant.horizon)):
             yield rounded_model(problem, plant.horizon, steps).prove(0.5).bound
-
-
-def news_of(method, plant):
-    """All that a method says by itself, with its values in the plant's units, as minima."""
-    job, news = Job.of(plant), []
-    take_turns(Board(job, Settings(10, gap=0), news.append), {method: 1})
-    return [item._replace(value=item.value * abs(job.scale.objective(plant))) for item in news]
 
 
 def event_model_value(plant, events, formulation=None):

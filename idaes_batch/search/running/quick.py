@@ -3,8 +3,13 @@
 from idaes_batch.plant.data import Plant
 from idaes_batch.results.solution import Solution
 from idaes_batch.search.board import Board, Job, Settings
+from idaes_batch.search.bounds.circle_grid import circle_grid
 from idaes_batch.search.bounds.exact_grid import exact_grid
 from idaes_batch.search.bounds.periods import tighter_bounds
+from idaes_batch.search.bounds.year_workloads import year_workloads
+from idaes_batch.search.builders.annual.circle_drafts import circle_drafts
+from idaes_batch.search.builders.annual.folding import folding
+from idaes_batch.search.builders.annual.single_product import single_product
 from idaes_batch.search.builders.demand.listing import from_demand, is_demand_led
 from idaes_batch.search.builders.dispatch import dispatch
 from idaes_batch.search.builders.grid_drafts import grid_drafts
@@ -23,10 +28,20 @@ QUICK_STRATEGIES: dict[Steps, float] = {
     sequencing: 0.5,
     annealing: 0.5,
 }
+YEAR_STRATEGIES: dict[Steps, float] = {
+    year_workloads: 1,
+    single_product: 2,
+    folding: 1,
+    circle_grid: 3,
+    circle_drafts: 2,
+}
 
 
 def quick_search(plant: Plant, seconds: float, *, any_schedule: bool = False, gap: float = 1e-4) -> Solution:
     board = Board(Job.of(plant), Settings(seconds, gap, any_schedule=any_schedule))
+    if plant.cycle:
+        take_turns(board, YEAR_STRATEGIES)
+        return conclude(board)
     if not any_schedule:
         capacity_plan(board)
     take_turns(board, {from_demand: 1, annealing: 1} if is_demand_led(board) else QUICK_STRATEGIES)

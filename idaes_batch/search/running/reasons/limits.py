@@ -1,0 +1,165 @@
+"""The limits of a plant, each with a way to relax it."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from idaes_batch.plant.data import Plant
+from idaes_batch.plant.equipment import copy_names
+from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.problem.operations import plant_operations
+from idaes_batch.problem.schedule import Schedule
+from idaes_batch.search.running.reasons.changes import changed, with_entry
+from idaes_batch.verification.costs import replays
+from idaes_batch.verification.replay import Replay
+
+
+class Limit(NamedTuple):
+    """``relaxed(degree)`` is a changed plant; ``advice`` says what a schedule of that plant needs."""
+
+    relaxed: Callable[[float], Plant]
+    advice: Callable[[Plant, Schedule], str]
+
+
+def limits_of(plant: Plant) -> Iterator[Limit]:
+    yield _horizon(plant)
+    if plant.cycle:
+        yield from _year_limits(plant, plant.cycle)
+    for name, data in plant.materials.items():
+        if plant.free_room(name) < math.inf:
+            yield _storage(plant, name)
+        if not data.is_endless and (data.initial or any(arrival.material == name for arrival in plant.arrivals)):
+            yield _supply(plant, name)
+        if data.max_final < math.inf:
+            yield _removal(with_entry(plant, "materials", name, max_final=math.inf), f"the max_final of {name}")
+    for name, unit in plant.units.items():
+        yield _unit_size(plant, name)
+        if unit.min_fill or any(task.min_batch for task in unit.tasks.values()):
+            tasks = {task: changed(data, min_batch=0.0) for task, data in unit.tasks.items()}
+            yield _removal(with_entry(plant, "units", name, min_fill=0.0, tasks=tasks), f"the least batch of {name}")
+        for key in ("downtime", "changeovers"):
+            if getattr(unit, key):
+                yield _removal(with_entry(plant, "units", name, **{key: ()}), f"the {key} of {name}")
+    yield from (_utility(plant, name) for name, utility in plant.utilities.items() if utility.limit < math.inf)
+    yield from (
+        _due_date(plant, k)
+        for k, order in enumerate(plant.orders)
+        if order.penalty is None and order.due < plant.horizon
+    )
+
+
+def _year_limits(plant: Plant, cycle: tuple[float, float]) -> Iterator[Limit]:
+    def other_cycle(_: Plant, schedule: Schedule) -> str:
+        cycles = " and ".join(f"{c:.6g}" for c in sorted({campaign.cycle for campaign in schedule.campaigns}))
+        given = " to ".join(f"{end:g}" for end in dict.fromkeys(cycle))
+        return f"another cycle: {cycles} {plant.measures.time} will do, in place of {given}"
+
+    def more_campaigns(_: Plant, schedule: Schedule) -> str:
+        return f"more campaigns: {len(schedule.campaigns)} are enough, in place of {plant.campaigns}"
+
+    longer = max(3 * cycle[1], sum(op.longest for op in plant_operations(plant)))
+    yield Limit(lambda degree: changed(plant, cycle=(cycle[0] / (1 + degree), cycle[1] + degree * longer)), other_cycle)
+    products = sum(bool(data.demand) for data in plant.materials.values())
+    if products > plant.campaigns:
+        yield Limit(lambda _: changed(plant, campaigns=products), more_campaigns)
+
+
+def _removal(relaxed: Plant, what: str) -> Limit:
+    return Limit(lambda _: relaxed, lambda *_: f"dropping {what}")
+
+
+def _horizon(plant: Plant) -> Limit:
+    def advice(relaxed: Plant, _: Schedule) -> str:
+        return f"a longer horizon: {relaxed.horizon:.6g} {plant.measures.time} is enough, in place of {plant.horizon:g}"
+
+    chain = sum({op.task: op.longest for op in plant_operations(plant)}.values())
+    return Limit(lambda degree: changed(plant, horizon=plant.horizon + degree * max(4 * plant.horizon, chain)), advice)
+
+
+def _ample(plant: Plant) -> float:
+    """An amount that is large for this plant."""
+    amounts = [unit.max_size / run.size_factor for unit in plant.units.values() for run in unit.tasks.values()]
+    amounts += [order.amount for order in plant.orders]
+    amounts += [arrival.amount for arrival in plant.arrivals]
+    for data in plant.materials.values():
+        amounts += [
+            (data.demand or 0) * plant.span / plant.horizon,
+            data.min_final,
+            0 if data.is_endless else data.initial,
+        ]
+        amounts.append((data.inflow + data.outflow) * plant.span)
+    return 4 * max(amounts)
+
+
+def _storage(plant: Plant, name: str) -> Limit:
+    def advice(relaxed: Plant, schedule: Schedule) -> str:
+        levels = (level for _, replay in replays(relaxed, schedule) for level in replay.levels(name))
+        peak = max((max(level.after, level.before if level.time else 0) for level in levels), default=0.0)
+        sizes = sum(vessel.max_size for vessel in plant.each_vessel().values() if name in vessel.materials)
+        room = plant.free_room(name) + sizes / plant.materials[name].size_factor
+        enough = f"room for {peak:.6g} {plant.measures.amount} is enough, in place of {room:g}"
+        return f"more storage of {name}: {enough if peak > room else 'it needs room of its own'}"
+
+    return Limit(
+        lambda d: with_entry(plant, "materials", name, storage=plant.free_room(name) + d * _ample(plant)), advice
+    )
+
+
+def _supply(plant: Plant, name: str) -> Limit:
+    initial = plant.materials[name].initial
+
+    def relaxed(degree: float) -> Plant:
+        more = degree * _ample(plant)
+        return with_entry(plant, "materials", name, initial=initial + more, storage=plant.free_room(name) + more)
+
+    def advice(supplied: Plant, schedule: Schedule) -> str:
+        spare = min(level.after for level in Replay(supplied, schedule).levels(name))
+        needed = supplied.materials[name].initial - spare
+        if needed <= initial:
+            return f"more room for the initial stock of {name}"
+        return f"more initial stock of {name}: {needed:.6g} {plant.measures.amount} is enough, in place of {initial:g}"
+
+    return Limit(relaxed, advice)
+
+
+def _unit_size(plant: Plant, name: str) -> Limit:
+    unit = plant.units[name]
+    bulk = max(run.size_factor for run in unit.tasks.values())
+
+    def relaxed(degree: float) -> Plant:
+        size = unit.min_size, unit.max_size + degree * max(_ample(plant) * bulk, 4 * unit.max_size)
+        return with_entry(plant, "units", name, size=size, sizes=None, cost=PowerLaw(0, 1 / unit.max_size))
+
+    def advice(_: Plant, schedule: Schedule) -> str:
+        size = max(schedule.sizes().get(copy, 0.0) for copy in copy_names(name, unit.count))
+        return f"another size of {name}: {size:.6g} {plant.measures.of_size} is enough, in place of {unit.max_size:g}"
+
+    return Limit(relaxed, advice)
+
+
+def _utility(plant: Plant, name: str) -> Limit:
+    limit = plant.utilities[name].limit
+    everything = sum(
+        plant.units[op.unit].count * op.uses[name](op.most) for op in plant_operations(plant) if name in op.uses
+    )
+
+    def advice(relaxed: Plant, schedule: Schedule) -> str:
+        peak = max((rate for _, replay in replays(relaxed, schedule) for _, rate in replay.rates(name)), default=0.0)
+        return f"a higher limit of {name}: {peak:.6g} is enough, in place of {limit:g}"
+
+    return Limit(lambda degree: with_entry(plant, "utilities", name, limit=limit + degree * everything), advice)
+
+
+def _due_date(plant: Plant, k: int) -> Limit:
+    order = plant.orders[k]
+
+    def relaxed(degree: float) -> Plant:
+        later = changed(order, earliest=order.opens, due=order.due + degree * (plant.horizon - order.due))
+        result: Plant = changed(plant, orders=(*plant.orders[:k], later, *plant.orders[k + 1 :]))
+        return result
+
+    def advice(_: Plant, schedule: Schedule) -> str:
+        due = max((delivery.time for delivery in schedule.deliveries if delivery.order == k), default=order.due)
+        return f"a later due time for order {k}: {due:.6g} {plant.measures.time} is enough, in place of {order.due:g}"
+
+    return Limit(relaxed, advice)

@@ -1,0 +1,17 @@
+import pytest
+from hypothesis import HealthCheck, Phase, given, seed, settings
+
+
+@pytest.fixture
+def for_each(request):
+    def run(plants, check):
+        limits = settings(
+            max_examples=request.config.getoption("--plants"),
+            deadline=None,
+            database=None,
+            phases=[Phase.generate],
+            suppress_health_check=list(HealthCheck),
+        )
+        seed(request.config.getoption("--plant-seed"))(limits(given(plants)(check)))()
+
+    return run

@@ -1,0 +1,77 @@
+"""The exact optimum of a year for given whole-number cycles and given repeats. It uses nothing of the product."""
+
+import math
+from collections import defaultdict
+from itertools import product
+
+from tests.differential.reference import Model
+
+
+def year_optimum(keys, campaigns):
+    """``campaigns`` has (cycle, repeats) for each. None if there is no such year."""
+    return _Year(keys, campaigns).solve()
+
+
+class _Year(Model):
+    def __init__(self, keys, campaigns):
+        self.open(keys)
+        self.items = {
+            table: [(item, self.add_item(item)) for item in keys[table].values() for _ in range(item.get("count", 1))]
+            for table in ("units", "vessels")
+        }
+        self.sold = defaultdict(list)
+        for cycle, repeats in campaigns:
+            self.add_campaign(cycle, repeats)
+        self.costs.append(self.zero + keys.get("between_campaigns", {}).get("cost", 0) * (len(campaigns) - 1))
+        for name, sold in self.sold.items():
+            material = keys["materials"][name]
+            self.h.addConstrs(
+                self.total(sold) >= material.get("demand", 0), self.total(sold) <= material.get("max_demand", 1e9)
+            )
+
+    def add_campaign(self, cycle, repeats):
+        yearly, self.costs, self.cycle = self.costs, [], cycle
+        self.change, self.rate, self.room = defaultdict(list), defaultdict(list), defaultdict(list)
+        for unit, columns in self.items["units"]:
+            self.add_turn_of_unit(unit, *columns)
+        for vessel, (_, size, largest) in self.items["vessels"]:
+            for t in range(cycle):
+                self.add_room(vessel, size, largest, [t])
+        for name, material in self.keys["materials"].items():
+            if material.get("initial") != math.inf:
+                self.add_turn_of_material(name, material, repeats)
+        for name, t in product(self.keys["utilities"], range(cycle)):
+            self.h.addConstr(
+                self.total(self.rate[name, t] + self.rate[name, t + cycle]) <= self.keys["utilities"][name]["limit"]
+            )
+        self.costs = [*yearly, repeats * self.total(self.costs)]
+
+    def add_turn_of_unit(self, unit, exists, size, largest):
+        h, cycle, batches = self.h, self.cycle, []
+        for (name, run), start in product(unit["tasks"].items(), range(cycle)):
+            end = start + run["duration"]
+            for discharge in range(end, int(min(end + run.get("max_hold", 0), start + cycle)) + 1):
+                on, amount = self.add_amount(unit, run, size, largest)
+                self.add_batch_effects(self.keys["tasks"][name], run, on, amount, (start, end, discharge))
+                batches.append((name, start, discharge, on))
+        for t in range(cycle):
+            inside = (on for _, start, discharge, on in batches if (t - start) % cycle < discharge - start)
+            h.addConstr(self.total(inside) <= exists)
+        for entry, begins in product(unit.get("changeovers", []), range(cycle)):
+            paid = h.addVariable()
+            self.costs.append(entry["cost"] * paid)
+            second = self.total(on for name, start, _, on in batches if name == entry["to"] and start == begins)
+            for pause in range(cycle):
+                ended = (begins - pause) % cycle
+                first = self.total(on for name, _, end, on in batches if name == entry["from"] and end % cycle == ended)
+                between = self.total(on for _, start, _, on in batches if (start - ended) % cycle < pause)
+                h.addConstr(first + second - between - 1 <= (paid if pause >= entry["time"] else 0))
+
+    def add_turn_of_material(self, name, material, repeats):
+        h, cycle = self.h, self.cycle
+        if material.keys() & {"demand", "max_demand", "price"}:
+            self.sold[name].append(repeats * self.deliveries(name, range(cycle)))
+        stocks = [h.addVariable() for _ in range(cycle)]
+        for t, stock in enumerate(stocks):
+            h.addConstr(stock - stocks[t - 1] - self.total(self.change[name, t] + self.change[name, t + cycle]) == 0)
+            h.addConstr(stock <= self.storage(name) + self.total(self.room[name, t]))
