@@ -18,6 +18,7 @@ nav:
       - tutorials/custom-unit.md
   - Manual:
       - manual/modelling.md
+      - manual/annual.md
       - manual/solving.md
       - manual/extending.md
       - manual/solvers.md

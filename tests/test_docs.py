@@ -26,12 +26,13 @@ def merged(base, changes):
     return {**base, **changes, **both}
 
 
-SNIPPETS = code_blocks("manual/modelling.md", "toml")
+SNIPPETS = {page: code_blocks(f"manual/{page}.md", "toml") for page in ("modelling", "annual")}
 
 
-@pytest.mark.parametrize("snippet", SNIPPETS, ids=range(len(SNIPPETS)))
-def test_each_modelling_example_gives_its_result(snippet):
-    plant = plant_of(merged(tomllib.loads(SNIPPETS[0]), tomllib.loads(snippet)))
+@pytest.mark.parametrize(("page", "k"), [(page, k) for page, own in SNIPPETS.items() for k in range(len(own))])
+def test_each_modelling_example_gives_its_result(page, k):
+    snippet = SNIPPETS[page][k]
+    plant = plant_of(merged(tomllib.loads(SNIPPETS[page][0]), tomllib.loads(snippet)))
     _, objective, value = snippet.splitlines()[0].split()
     assert (plant.objective, quick_search(plant, 3).objective) == (objective, pytest.approx(float(value)))
 

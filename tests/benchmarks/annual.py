@@ -97,7 +97,9 @@ def main():
         textbook, (solution, seen, _) = textbook_optimum(keys), timed(keys, limit)
         matched = [f"{seconds:.1f}" for value, seconds in seen.items() if value and value <= textbook * (1 + 1e-6)]
         saved, gap = 1 - solution.objective / textbook, solution.gap
-        print_row([name, f"{textbook:.0f}", (*matched, "–")[0], f"{solution.objective:.0f}", f"{saved:.1%}", f"{gap:.0%}"])
+        print_row(
+            [name, f"{textbook:.0f}", (*matched, "–")[0], f"{solution.objective:.0f}", f"{saved:.1%}", f"{gap:.0%}"]
+        )
     print()
     print_row(["bm-year, times", "Status", "Value", "Ended (s)"])
     print_row(["---"] * 4)

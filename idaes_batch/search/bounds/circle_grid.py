@@ -1,7 +1,7 @@
 """With a fixed cycle and fixed durations the grid loses no pattern, and solving it for all repeats is a proof.
 
-The model is exact but for the product of repeats and a size from a range. So the ranges of the repeats are halved, the
-one with the lowest bound first, until none can hold a better year.
+The model is exact but for the product of repeats and a size from a range. So the ranges of both are halved, the box with
+the lowest bound first, until none can hold a better year.
 """
 
 import heapq
@@ -26,11 +26,12 @@ Ranges = tuple[tuple[float, float], ...]
 
 
 class _Box(NamedTuple):
-    """The years with one campaign for each of these ranges of repeats."""
+    """The years with one campaign for each of these ranges of repeats, and with sizes in these ranges."""
 
     bound: float
     seconds: float
     ranges: Ranges
+    sizes: tuple[tuple[str, tuple[float, float]], ...] = ()
 
 
 @method(handles=ANNUAL_NETWORK - {Feature.VARIABLE_TIMES, Feature.STEADY_FLOWS})
@@ -80,7 +81,7 @@ def _attempt(board: Board, grid: Grid, box: _Box, knots: dict[str, set[float]]) 
     problem, gap = board.problem, board.settings.gap / 2
     for name, size in board.best.schedule.equipment if board.best else ():
         knots[name].add(size)
-    model = YearOnGrid(problem, [Outline(grid, *ends) for ends in box.ranges], knots)
+    model = YearOnGrid(problem, [Outline(grid, *ends) for ends in box.ranges], knots, dict(box.sizes))
     cutoff = board.value - gap * abs(board.value) if board.best else math.inf
     answer = model.matrix.fixing(model.shortfalls, 0).prove(
         board.allow(box.seconds),
@@ -99,11 +100,21 @@ def _attempt(board: Board, grid: Grid, box: _Box, knots: dict[str, set[float]]) 
     new = [(name, size) for name, size in model.design.built(answer.x) if not _is_among(size, knots[name])]
     for name, size in new:
         knots[name].add(size)
-    k, (least, most) = max(enumerate(box.ranges), key=lambda entry: entry[1][1] - entry[1][0])
-    if most - least > yt.NARROWEST_REPEATS * most and any(unit.is_ranged for unit in problem.items.values()):
-        halves = (least, (least + most) / 2), ((least + most) / 2, most)
-        return box, [box._replace(ranges=(*box.ranges[:k], half, *box.ranges[k + 1 :])) for half in halves]
+    error, k, name = model.worst_product(answer.x)
+    if error > yt.EXACT_PRODUCT and problem.items[name].is_ranged:
+        return box, _halves(problem, box, k, name)
     return box, [box] if new and Feature.CURVED_CAPITAL in problem.features else []
+
+
+def _halves(problem: Problem, box: _Box, k: int, name: str) -> list[_Box]:
+    """Of a campaign's repeats and an item's size, the wider range is split."""
+    item, sizes = problem.items[name], dict(box.sizes)
+    (least, most), (low, high) = box.ranges[k], sizes.get(name, (item.min_size, item.max_size))
+    if least / most <= low / high:
+        halves = (least, (least + most) / 2), ((least + most) / 2, most)
+        return [box._replace(ranges=(*box.ranges[:k], half, *box.ranges[k + 1 :])) for half in halves]
+    halves = (low, (low + high) / 2), ((low + high) / 2, high)
+    return [box._replace(sizes=tuple((sizes | {name: half}).items())) for half in halves]
 
 
 def _is_among(size: float, knots: set[float]) -> bool:

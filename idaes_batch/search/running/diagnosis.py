@@ -11,9 +11,22 @@ from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
+from idaes_batch.search.board import Board, Remark
 from idaes_batch.search.running.quick import quick_search
 from idaes_batch.search.running.reasons.limits import limits_of
 from idaes_batch.search.running.reasons.shortfalls import shortfalls
+
+
+def last_resort(board: Board) -> Iterator[None]:
+    while board.best is None and board.elapsed() < tuning.GIVE_UP_SHARE * board.settings.time_limit:
+        yield
+    give_reason(board)
+
+
+def give_reason(board: Board) -> None:
+    if board.best is None and not (board.remarks or board.refusal or stop_requested()):
+        for remark in explain(board.job.plant, board.allow(tuning.DIAGNOSIS_SECONDS), proven=board.is_infeasible):
+            board.post(Remark(remark))
 
 
 def explain(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:

@@ -76,11 +76,11 @@ def search(
 
 
 def _run_here(board: Board, lanes: list[str]) -> None:
-    from idaes_batch.search.running import lanes as known
+    from idaes_batch.search.running.worker import run_lane
 
     with owning_solver_programs():
         for lane in lanes:
-            getattr(known, lane)(board)
+            run_lane(lane, board)
 
 
 def _supervise(board: Board, lanes: list[str], report: Callable[[], None]) -> list[str]:

@@ -38,7 +38,7 @@ def main() -> None:
         board.started -= time.time() - began
         threading.Thread(target=_listen, args=(incoming, board, stopper()), daemon=True).start()
         use_one_thread()
-        getattr(year_lanes if job.problem.year else lanes, lane)(board)
+        run_lane(lane, board)
     except InputError as error:
         send(Refused(str(error)))
     except Exception:
@@ -47,6 +47,10 @@ def main() -> None:
             send(traceback.format_exc())
     # An orderly shutdown would take time, and wait for the solvers' threads.
     os._exit(0)
+
+
+def run_lane(name: str, board: Board) -> None:
+    getattr(year_lanes if board.problem.year else lanes, name)(board)
 
 
 def _listen(incoming: Any, board: Board, stop: Callable[[], None]) -> None:

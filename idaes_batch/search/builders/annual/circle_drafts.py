@@ -15,7 +15,7 @@ from idaes_batch.search.builders.annual.shares import Share, shares_of_the_year
 from idaes_batch.search.builders.grid_windows import GridWindows
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.grid_model import Grid
-from idaes_batch.search.models.time_grid import good_steps, slot_lengths
+from idaes_batch.search.models.time_grid import ROUNDING_GRACE, good_steps, slot_lengths
 from idaes_batch.search.models.year import tuning as yt
 from idaes_batch.search.models.year.on_grid import Outline, YearOnGrid
 from idaes_batch.search.models.year.totals import can_fill_the_year, running_time
@@ -47,7 +47,7 @@ def circle_drafts(board: Board) -> Iterator[None]:
 def _repeats(problem: Problem, turns: float, share: Share, attempt: int, chance: random.Random) -> tuple[float, float]:
     """Fixed repeats make the strongest model. Where fewer and fuller turns may pay, some drafts leave them free."""
     most = max(turns * share.time, 1.0)
-    if can_fill_the_year(problem) or attempt % 3 == 0:
+    if can_fill_the_year(problem) or attempt % 3 == 0 or share.load > yt.FULL_LOAD:
         return most, most
     if attempt % 3 == 1:
         return 1.0, most
@@ -83,7 +83,11 @@ def _grid(problem: Problem, share: Share, binaries: float, chance: random.Random
         return year.longest / max(math.floor(year.longest / cycle), 1)
 
     def waste(cycle: float) -> float:
-        return sum(weight * ((cycle * (1 + 1e-9)) % duration) / cycle for duration, weight in durations.items())
+        own = cycle / max(round(cycle / step), 1)
+        slots = {time: own * math.ceil(time / own * (1 - ROUNDING_GRACE)) for time in durations}
+        return sum(
+            weight * (1 - cycle * (1 + 1e-9) // slots[time] * time / cycle) for time, weight in durations.items()
+        )
 
     cycle = min((candidate() for _ in range(yt.CYCLES_COMPARED)), key=waste)
     step = cycle / max(round(cycle / step), 1)

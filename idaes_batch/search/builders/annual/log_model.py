@@ -7,7 +7,7 @@ a stage's units in its own way: so many in phase, which split a lot, times so ma
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,8 @@ import numpy as np
 from idaes_batch.backends.matrix import Builder, Terms, Vector, scaled
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.operations import Operation
-from idaes_batch.problem.schedule import Campaign, Item, Schedule
-from idaes_batch.search.builders.annual.trees import Crew, Node, tree_pattern
+from idaes_batch.problem.schedule import Item
+from idaes_batch.search.builders.annual.trees import Crew, Node, Run
 from idaes_batch.search.models.year import tuning
 from idaes_batch.search.models.year.totals import running_time
 
@@ -50,10 +50,18 @@ class _Convex(NamedTuple):
 
 
 class LogModel:
+    """Up to ``in_phase`` units may split a lot. The lots take ``busy_share`` of the year."""
+
     def __init__(
-        self, problem: Problem, trees: Mapping[str, list[Node]], sales: Mapping[str, float], in_phase: int
+        self,
+        problem: Problem,
+        trees: Mapping[str, list[Node]],
+        sales: Mapping[str, float],
+        in_phase: int,
+        busy_share: float,
     ) -> None:
         self.problem, self.trees, self.sales, self.lp = problem, trees, sales, Builder()
+        self.busy_share = busy_share
         self._convex: list[_Convex] = []
         tasks = {node.task for tree in trees.values() for node in tree}
         pools = [names for names in problem.twins if names[0] in problem.units]
@@ -65,7 +73,8 @@ class LogModel:
         self._lot: dict[str, int] = {}
         self._beat: dict[str, int] = {}
         self._ways: dict[str, list[list[_Way]]] = {}
-        self._limited: set[str] = set()
+        # Products that share a pattern have no cycle of their own to limit.
+        self._limited = set() if problem.year and len(trees) <= problem.year.campaigns else set(trees)
         dearest = sum(item.capital(item.max_size) for item in problem.units.values() if item.capital)
         times = [(self._add_product(name, tree, in_phase), 1.0) for name, tree in trees.items()]
         self.lp.at_most([*times, (self.lp.column(cost=_OVERTIME_PRICE * max(dearest, 1.0)), -1)], 1)
@@ -88,10 +97,13 @@ class LogModel:
         chosen = [(column, 1.0) for own in self._counts.values() for column in own if x[column] > 0.5]
         self.lp.at_most(chosen, len(chosen) - 1)
 
-    def draft(self, x: Vector) -> Schedule:
-        problem = self.problem
-        used: set[str] = set()
-        campaigns = []
+    def equipment(self, x: Vector) -> tuple[Item, ...]:
+        used = {unit for run in self.runs(x) for crew in run.crews for group in crew.groups for unit in group}
+        sizes = {name: math.exp(x[column]) for pool, column in self._size.items() for name in pool if name in used}
+        standing = {name: item.max_size for name, item in self.problem.items.items() if not item.is_candidate}
+        return tuple(Item(*entry) for entry in (sizes | standing).items())
+
+    def runs(self, x: Vector) -> Iterator[Run]:
         for name, tree in self.trees.items():
             taken: dict[Pool, int] = defaultdict(int)
             crews = []
@@ -99,18 +111,12 @@ class LogModel:
                 first, taken[way.pool] = taken[way.pool], taken[way.pool] + way.groups * way.in_phase
                 units = way.pool[first : taken[way.pool]]
                 crews.append(Crew(way.operation, [units[k :: way.groups] for k in range(way.groups)]))
-                used.update(units)
-            lot, lots = math.exp(x[self._lot[name]]), math.lcm(*(len(crew.groups) for crew in crews))
+            lot = math.exp(x[self._lot[name]])
             stays = (
                 self._stay(crew.operation, lot * node.ratio / len(crew.groups[0])) / len(crew.groups)
                 for node, crew in zip(tree, crews, strict=True)
             )
-            beat = max(math.exp(x[self._beat[name]]), *stays)
-            pattern = tree_pattern(problem, tree, crews, lot, beat, lots)
-            campaigns.append(Campaign(lots * beat, self.sales[name] / lot / lots, {}, pattern))
-        sizes = {name: math.exp(x[column]) for pool, column in self._size.items() for name in pool if name in used}
-        standing = {name: item.max_size for name, item in problem.items.items() if not item.is_candidate}
-        return Schedule(tuple(Item(*entry) for entry in (sizes | standing).items()), campaigns=tuple(campaigns))
+            yield Run(tree, crews, lot, max(math.exp(x[self._beat[name]]), *stays), self.sales[name] / lot)
 
     def _chosen(self, product: str, x: Vector) -> list[_Way]:
         return [max(ways, key=lambda way: x[way.on]) for ways in self._ways[product]]
@@ -162,7 +168,8 @@ class LogModel:
         for pool, counts in self._counts.items():
             taken = [(w.on, float(w.groups * w.in_phase)) for ways in self._ways[name] for w in ways if w.pool == pool]
             lp.at_most([*taken, *((column, -k) for k, column in enumerate(counts))])
-        share, rate = lp.column(), self.sales[name] / running_time(problem, len(self.trees))
+        campaigns = min(len(self.trees), problem.year.campaigns if problem.year else 1)
+        share, rate = lp.column(), self.sales[name] / (self.busy_share * running_time(problem, campaigns))
         ends = math.log(1e-3 / rate), math.log(1 / rate)
         self._convex.append(_Convex([(share, 1.0)], [(beat, 1.0), (lot, -1.0)], _exponential(rate), ends))
         return share

@@ -1,12 +1,15 @@
-"""One campaign for each product: the classical design, and a few like it, as drafts for re-timing."""
+"""One product at a time: the classical design, and a few like it, as drafts for re-timing."""
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import product
 
+from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import ANNUAL_NETWORK, Feature
+from idaes_batch.problem.schedule import Campaign, Schedule
 from idaes_batch.search.board import Board
 from idaes_batch.search.builders.annual.log_model import LogModel
-from idaes_batch.search.builders.annual.trees import recipe_tree
+from idaes_batch.search.builders.annual.trees import Run, own_campaign, recipe_tree, shared_campaign
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.year import tuning
@@ -29,12 +32,27 @@ def single_product(board: Board) -> Iterator[None]:
         if problem.stocks[name].least_sold or problem.stocks[name].price > 0
     }
     trees = {name: tree for name in sales if (tree := recipe_tree(problem, name, totals))}
-    if not 0 < len(trees) == len(sales) <= problem.year.campaigns:
+    if not 0 < len(trees) == len(sales):
         return
-    models = [LogModel(problem, trees, sales, in_phase) for in_phase in (1, tuning.MOST_UNITS_IN_PHASE)]
-    for model in [models[0], *models[1:] * tuning.SINGLE_PRODUCT_DESIGNS]:
+    if len(trees) <= problem.year.campaigns:
+        classical, grouped = (LogModel(problem, trees, sales, most, 1.0) for most in (1, tuning.MOST_UNITS_IN_PHASE))
+        models = [classical, *[grouped] * tuning.SINGLE_PRODUCT_DESIGNS]
+    else:
+        choices = product((1, tuning.MOST_UNITS_IN_PHASE), tuning.SHARED_TURN_SHARES)
+        models = [LogModel(problem, trees, sales, most, share) for most, share in choices]
+    for model in models:
         x = model.solve(lambda: board.allow(tuning.SINGLE_PRODUCT_SECONDS))
         if x is not None:
-            refine(board, model.draft(x), "single-product campaigns")
+            campaigns = _campaigns(problem, list(model.runs(x)), problem.year.campaigns, model.busy_share)
+            refine(board, Schedule(model.equipment(x), campaigns=campaigns), "single-product runs", rounds=3)
             model.forbid_counts(x)
         yield
+
+
+def _campaigns(problem: Problem, runs: list[Run], most: int, busy_share: float) -> tuple[Campaign, ...]:
+    """With too few campaigns, products take turns within a pattern."""
+    groups = [runs[k::most] for k in range(min(most, len(runs)))]
+    return tuple(
+        shared_campaign(problem, group, busy_share * problem.span) if group[1:] else own_campaign(problem, group[0])
+        for group in groups
+    )

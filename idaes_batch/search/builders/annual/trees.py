@@ -1,11 +1,12 @@
 """A product's recipe as a tree of batches that hand over directly, and the pattern that repeats such a lot."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.operations import Operation
-from idaes_batch.problem.schedule import Batch, Delivery, Schedule
+from idaes_batch.problem.schedule import Batch, Campaign, Delivery, Schedule
 from idaes_batch.search.models.year import tuning
 
 
@@ -23,6 +24,16 @@ class Crew(NamedTuple):
 
     operation: Operation
     groups: Sequence[Sequence[str]]
+
+
+class Run(NamedTuple):
+    """A product's year: so many ``lots`` of this amount, one in each ``beat``."""
+
+    tree: list[Node]
+    crews: list[Crew]
+    lot: float
+    beat: float
+    lots: float
 
 
 def recipe_tree(problem: Problem, product: str, totals: Mapping[str, float]) -> list[Node] | None:
@@ -46,20 +57,37 @@ def recipe_tree(problem: Problem, product: str, totals: Mapping[str, float]) -> 
     return nodes
 
 
-def tree_pattern(problem: Problem, tree: list[Node], crews: list[Crew], lot: float, beat: float, lots: int) -> Schedule:
-    """So many lots, one in each ``beat``. Its times may lie outside the turn."""
-    rows = [row for k in range(lots) for row in _lot(problem, tree, crews, lot, k * beat, k)]
+def own_campaign(problem: Problem, run: Run) -> Campaign:
+    """The shortest turn after which every group is back where it began. Its times may lie outside the turn."""
+    lots = math.lcm(*(len(crew.groups) for crew in run.crews))
+    rows = [row for k in range(lots) for row in _lot(problem, run, k * run.beat, k)]
+    return Campaign(lots * run.beat, run.lots / lots, {}, _pattern(rows))
+
+
+def shared_campaign(problem: Problem, runs: Sequence[Run], busy: float) -> Campaign:
+    """One product after another, with beats that add up to about ``busy``. Re-timing closes the gaps between them."""
+    repeats = sum(run.lots * run.beat for run in runs) / busy
+    rows: list[Batch | Delivery] = []
+    time = 0.0
+    for run in runs:
+        lead = -min(row.start for row in _lot(problem, run, 0.0, 0) if isinstance(row, Batch))
+        lots = max(round(run.lots / repeats), 1)
+        rows += (row for k in range(lots) for row in _lot(problem, run, time + lead + k * run.beat, k))
+        time = max(row.discharge for row in rows if isinstance(row, Batch)) + run.beat
+    return Campaign(time, repeats, {}, _pattern(rows))
+
+
+def _pattern(rows: list[Batch | Delivery]) -> Schedule:
     return Schedule(
         batches=tuple(row for row in rows if isinstance(row, Batch)),
         deliveries=tuple(row for row in rows if isinstance(row, Delivery)),
     )
 
 
-def _lot(
-    problem: Problem, tree: list[Node], crews: list[Crew], lot: float, done: float, number: int
-) -> Iterator[Batch | Delivery]:
+def _lot(problem: Problem, run: Run, done: float, number: int) -> Iterator[Batch | Delivery]:
+    lot = run.lot
     starts: list[float] = []
-    for node, (op, groups) in zip(tree, crews, strict=True):
+    for node, (op, groups) in zip(run.tree, run.crews, strict=True):
         units, release = groups[number % len(groups)], op.recipe.release
         amount = lot * node.ratio / len(units)
         duration = op.duration(amount)

@@ -9,7 +9,7 @@ from idaes_batch.problem.core import Problem
 from idaes_batch.problem.schedule import Campaign, Schedule
 from idaes_batch.search.models.grid_model import Grid, GridModel
 from idaes_batch.search.models.linear_parts import Design, Knots
-from idaes_batch.search.models.year.totals import YearRows
+from idaes_batch.search.models.year.totals import SizeRanges, YearRows
 
 
 class Outline(NamedTuple):
@@ -23,22 +23,37 @@ class Outline(NamedTuple):
 class YearOnGrid:
     """In ``tags`` the patterns follow each other on one axis of time."""
 
-    def __init__(self, problem: Problem, outlines: Sequence[Outline], knots: Knots | None = None) -> None:
+    def __init__(
+        self, problem: Problem, outlines: Sequence[Outline], knots: Knots | None = None, ranges: SizeRanges = {}
+    ) -> None:
         lp = Builder()
         self.design, self.year = Design(lp, problem, knots), YearRows(lp, problem, elastic=True)
+        for name, (low, high) in ranges.items():
+            lp.at_least([(self.design.size[name], 1), (self.design.exists[name], -low)])
+            lp.at_most([(self.design.size[name], 1), (self.design.exists[name], -high)])
         self.tags: dict[int, tuple[float, str | None]] = {}
         self.bulk: dict[int, float] = {}
         self._turns = [GridModel(problem, outline.grid) for outline in outlines]
         offset = 0.0
         for turn, (grid, least, most) in zip(self._turns, outlines, strict=True):
             totals = self.year.add(turn.lp, turn.market, turn.lp.column(grid.finish, grid.finish), least, most)
-            totals.tie_design(problem, self.design, turn.frame.design)
+            totals.tie_design(problem, self.design, turn.frame.design, ranges)
             for column, (time, unit) in turn.tags.items():
                 self.tags[totals.binaries.get(column, totals.column(column))] = offset + time, unit
             offset += grid.finish
         self.year.close(len(outlines), len(outlines))
         self.shortfalls = self.year.shortfalls
         self.matrix = lp.matrix()
+
+    def worst_product(self, x: Vector) -> tuple[float, int, str]:
+        """(error, campaign, item) where a campaign's view of a size is furthest from the size."""
+        errors = (
+            (abs(x[totals.column(turn.frame.design.size[name])] / size - x[totals.share]), k, name)
+            for k, (turn, totals) in enumerate(zip(self._turns, self.year.campaigns, strict=True))
+            for name, size in self.design.built(x)
+            if size > 0
+        )
+        return max(errors, default=(0.0, 0, ""))
 
     def draft(self, x: Vector) -> Schedule:
         campaigns = tuple(

@@ -6,6 +6,7 @@ over the campaign. Only binaries and sizes are then still multiplied by the repe
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from idaes_batch.backends.matrix import Builder, Terms, Vector, scaled
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import Feature
 from idaes_batch.search.models.linear_parts import Design, Market
+
+# By item: the part of its range that its size lies in, if it is built.
+SizeRanges = Mapping[str, tuple[float, float]]
 
 
 class Totals:
@@ -56,7 +60,7 @@ class Totals:
         self._tie([(binary, 1.0)], 0.0, [(product, 1.0)])
         self._tie([(binary, -1.0)], 1.0, [(product, -1.0), (self.share, 1.0)])
 
-    def tie_design(self, problem: Problem, design: Design, own: Design) -> None:
+    def tie_design(self, problem: Problem, design: Design, own: Design, ranges: SizeRanges = {}) -> None:
         """Exact, but for a size from a range with repeats that are not fixed. There it is McCormick's envelope."""
         lp = self.lp
         for name, item in problem.items.items():
@@ -69,7 +73,7 @@ class Totals:
                 lp.equal([(size, 1), (own_size, -1)])
                 continue
             self.tie_binary(exists, own_exists)
-            for end, sign in ((item.min_size, 1.0), (item.max_size, -1.0)):
+            for end, sign in zip(ranges.get(name, (item.min_size, item.max_size)), (1.0, -1.0), strict=True):
                 self._tie([(size, sign), (exists, -sign * end)], 0.0, [(own_size, sign), (own_exists, -sign * end)])
             if choices := design.choices.get(name):
                 products = {standard: lp.column() for standard in choices}
