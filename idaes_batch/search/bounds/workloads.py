@@ -18,6 +18,7 @@ from idaes_batch.problem.features import BATCH_NETWORK, DESIGN, Feature
 from idaes_batch.problem.lead_times import earliest_starts, tails
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded
+from idaes_batch.search.bounds.stage_ends import stage_ends
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.envelopes import total_below
 
@@ -36,12 +37,14 @@ def workloads(board: Board) -> Iterator[None]:
     if not board.problem.minimises_makespan:
         return
     matrix = workload_model(board.problem)
-    for share in tuning.WORKLOAD_SHARES:
+    for attempt, share in enumerate(tuning.WORKLOAD_SHARES):
         seconds = board.allow(share * board.settings.time_limit)
         answer = matrix.prove(seconds, board.settings.gap / 4, keep_going=lambda _: not board.is_over)
         board.post(Bounded(answer.bound))
         yield
-        if answer.finished:
+        # The ends of the stages climb from the first bound. Where they gain, a longer attempt seldom catches up.
+        is_overtaken = attempt == 0 and (yield from stage_ends(board))
+        if answer.finished or is_overtaken:
             return
 
 
