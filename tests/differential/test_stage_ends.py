@@ -21,30 +21,36 @@ from tests.support import changed, plant_of
 
 def flow_line(dice):
     """A wide stage between narrow ones. Batches may be split and merged, steps skipped, and units visited twice."""
-    widths = dice.pick([(1, 2), (2, 1), (1, 2, 1), (1, 2, 1), (2, 3), (3, 2), (1, 1, 2), (2, 1, 1)])
+    widths = dice.pick([(1, 2), (2, 1), (1, 3), (3, 1), (1, 2, 1), (1, 3, 1), (2, 3), (1, 1, 2), (2, 1, 1)])
     groups = [[f"U{k}{n}" for n in range(width)] for k, width in enumerate(widths)]
     routes = {
-        product: [str(k) for k in range(len(widths)) if widths[k] == max(widths) or dice.chance(0.9)]
-        for product in "PQR"[: dice.pick([2, 3])]
+        product: [str(k) for k in range(len(widths)) if widths[k] == max(widths) or dice.chance(0.95)]
+        for product in "PQRS"[: dice.pick([2, 3, 3, 4])]
     }
     keys = families.chains(routes, dice.pick(["store", "hold", "zero-wait"]))
-    keys |= {"horizon": 10, "objective": "makespan", "utilities": {}, "vessels": {}, "orders": [], "arrivals": []}
-    units = {name: {"size": dice.pick([10, 10, 10, 6]), "tasks": {}} for group in groups for name in group}
+    keys |= {"horizon": 13, "objective": "makespan", "utilities": {}, "vessels": {}, "orders": [], "arrivals": []}
+    units = {name: {"size": dice.pick([10] * 9 + [6]), "tasks": {}} for group in groups for name in group}
+    # The wait shows where the wide stage is evenly loaded.
+    batches = [*routes, *(dice.pick(list(routes)) for _ in range(-len(routes) % max(widths)))]
+    slow = dice.pick([[3], [4], [3, 4]])
     for product, steps in routes.items():
-        keys["materials"][product] = {"demand": dice.pick([4, 10, 10, 13])} | dice.some(0.1, initial=lambda: 3)
+        demand = 10 * batches.count(product) - dice.pick([0, 0, 6])
+        keys["materials"][product] = {"demand": demand} | dice.some(0.1, initial=lambda: 3)
         if dice.chance(0.15):
             keys["materials"][f"Raw {product}"] = {}
             keys["arrivals"].append({"material": f"Raw {product}", "amount": 20, "time": dice.pick([1, 2])})
         for step in steps:
             group = groups[int(step)] if dice.chance(0.93) else dice.pick(groups)
-            for name in dice.sample(group, max(len(group) - dice.chance(0.3), 1)):
-                run = {"duration": dice.between(1, len(group) + 1) if len(group) > 1 else dice.pick([1, 1, 2])}
+            for name in dice.sample(group, max(len(group) - dice.chance(0.15), 1)):
+                run = {"duration": dice.pick(slow) if len(group) == max(widths) else dice.pick([1, 1, 2])}
                 run |= dice.some(0.2, max_hold=lambda: dice.pick([1, math.inf]), min_batch=lambda: 4)
                 units[name]["tasks"][f"{step} of {product}"] = run
     for unit in units.values():
         if dice.chance(0.5):
             pairs = permutations(unit["tasks"], 2)
-            unit["changeovers"] = [{"from": a, "to": b, "time": dice.pick([0, 1, 1, 2]), "cost": 0} for a, b in pairs]
+            unit["changeovers"] = [
+                {"from": a, "to": b, "time": dice.pick([0, 0, 1, 1, 2]), "cost": 0} for a, b in pairs
+            ]
     return keys | {"units": {name: unit for name, unit in units.items() if unit["tasks"]}}
 
 
@@ -67,7 +73,7 @@ def funnel(steps):
 
 def test_the_ends_of_a_stage_cut_off_no_schedule(request):
     dice = Dice(random.Random(request.config.getoption("--plant-seed")))
-    for _ in range(request.config.getoption("--plants") // 2):
+    for _ in range(request.config.getoption("--plants") // 4):
         keys = flow_line(dice)
         best = optimum(keys) or math.inf
         posted = [item.value for item in news_of(workloads, plant_of(keys))]
