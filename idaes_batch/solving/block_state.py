@@ -14,9 +14,7 @@ from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.event_assignment import assign_events
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
-from idaes_batch.search.board import Board, Job, Settings
-from idaes_batch.search.conclusion import conclude, verified_solution
-from idaes_batch.search.methods import take_turns
+from idaes_batch.search.conclusion import verified_solution
 from idaes_batch.search.models.event_model import (
     held,
     polish,
@@ -26,7 +24,6 @@ from idaes_batch.search.models.event_model import (
     unmet_rows,
 )
 from idaes_batch.search.models.event_values import binaries_at_one, formulation_binaries
-from idaes_batch.search.running import year_lanes
 from idaes_batch.search.running.quick import quick_search
 from idaes_batch.solving import pattern_state
 from idaes_batch.solving.inspection import own_objective
@@ -145,15 +142,6 @@ def take_pattern(flowsheet: Any, schedule: Schedule, seconds: float) -> bool:
     return False
 
 
-def quick_start(plant: Plant, seconds: float, *, any_schedule: bool = False, gap: float = 1e-4) -> Solution:
-    """A short search of the bare plant, in this process."""
-    if not plant.cycle:
-        return quick_search(plant, seconds, any_schedule=any_schedule, gap=gap)
-    board = Board(Job.of(plant), Settings(seconds, gap, any_schedule=any_schedule))
-    take_turns(board, year_lanes.PROVING | year_lanes.DRAFTING)
-    return conclude(board)
-
-
 def binary_values(flowsheet: Any, schedule: Schedule) -> list[tuple[Any, float]]:
     """The value in this schedule of each binary of the formulation. A subclass's own binaries are left out."""
     assignment = assign_events(compile_plant(flowsheet.declared_plant()), schedule)
@@ -211,7 +199,7 @@ def initialize(flowsheet: Any, seconds: float) -> None:
     with _alone(flowsheet):
         found = run_solver(flowsheet, None, seconds / 2, 1.0).found and polish(flowsheet, None, seconds / 4)
     if not found:
-        start = quick_start(flowsheet.declared_plant(), seconds / 2, any_schedule=True)
+        start = quick_search(flowsheet.declared_plant(), seconds / 2, any_schedule=True)
         try:
             load_solution(flowsheet, start)
         except BlockError as error:

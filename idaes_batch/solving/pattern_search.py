@@ -5,12 +5,11 @@ import time
 from contextlib import AbstractContextManager
 from typing import Any
 
-from idaes_batch.plant.data import Plant
 from idaes_batch.results.solution import Solution
 from idaes_batch.search import tuning
 from idaes_batch.search.models.event_model import polish
 from idaes_batch.search.models.year.on_events import settled_repeats
-from idaes_batch.solving.block_state import quick_start, take_pattern
+from idaes_batch.solving.block_state import take_pattern
 from idaes_batch.solving.inspection import starting_plant
 from idaes_batch.solving.model_search import Clock, ModelSearch
 from idaes_batch.unit_models.base import BlockError
@@ -21,7 +20,7 @@ def search_for(flowsheet: Any, clock: Clock) -> ModelSearch:
 
 
 class PatternSearch(ModelSearch):
-    """The bare plant supplies a start and a bound, and the solver does the rest. A circle is not searched in windows."""
+    """The bare plant supplies a start and a bound, and the solver does the rest. There are no windows."""
 
     def __init__(self, flowsheet: Any, clock: Clock) -> None:
         super().__init__(flowsheet, clock)
@@ -52,12 +51,6 @@ class PatternSearch(ModelSearch):
                 self.start = found
             self.try_start()
         self.solve_whole(math.inf)
-
-    def quick_look(self, plant: Plant, seconds: float) -> Solution | None:
-        if self.flowsheet.has_free_rates:
-            return None
-        seconds = max(min(seconds, self.time_left()), tuning.SHORTEST_SOLVE_SECONDS)
-        return quick_start(plant, seconds, gap=self.settings.gap)
 
     def prepare(self) -> None:
         """The matrix of a model would not follow the settling of its repeats."""

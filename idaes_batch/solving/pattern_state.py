@@ -32,7 +32,7 @@ def held_values(flowsheet: Any, schedule: Schedule) -> list[tuple[Any, float]]:
 
 
 def distance(flowsheet: Any, schedule: Schedule) -> Any:
-    """Add to ``flowsheet.scratch`` the rows that only this pattern meets, turned by any angle. Returns what to minimise."""
+    """Add to ``flowsheet.scratch`` rows that only this pattern meets, at any angle. Returns what to minimise."""
     scratch, campaign = flowsheet.scratch, campaign_of(flowsheet, schedule)
     scratch.rows, scratch.miss = pyo.ConstraintList(), pyo.VarList(bounds=(0, _TOLERANCE))
     scratch.places, scratch.turns = pyo.VarList(domain=pyo.Binary), pyo.VarList(domain=pyo.Integers, bounds=(-3, 3))

@@ -98,7 +98,7 @@ def _define_balance(flowsheet: Any, node: Any) -> None:
     expressions(node, "inventory", ((n, node.stock[n] + sum(v.level[name, n] for v in vessels)) for n in steps))
     reached = {n: node.inventory[n] + flowed[n] for n in steps}
     node.final_stock.set_value(reached[steps.last()])
-    # A row on every stock gives it a value, even where it cancels from the balance of a single step.
+    # With a single step the stock cancels from its balance, and would get no value without this row.
     rows(node, "surge_lower", ((n, reached[n] >= 0 * kg) for n in (steps if node.flows_steadily else [0])))
     if free_room < math.inf:
         rows(node, "storage_limit", ((n, node.stock[n] <= free_room * kg) for n in steps))

@@ -1,4 +1,4 @@
-"""The event-point model of a pattern is bilinear in its repeats as built. Here it is made linear where that is exact."""
+"""The event-point model of a pattern is bilinear in its repeats. Here it is made linear where that is exact."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
