@@ -2,7 +2,8 @@
 
 import math
 import random
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,13 +21,28 @@ WINDOW_OPTIONS: dict[str, Any] = QUICK | dict.fromkeys(
     ),
     False,
 )
+# Its cuts gain little against the big-Ms, and slow down each node.
+WINDOW_OPTIONS |= {
+    "mip_heuristic_effort": 0.0,
+    "mip_pool_soft_limit": 1,
+    "mip_pool_age_limit": 1,
+    "mip_lp_age_limit": 1,
+}
+
+
+class Fact(NamedTuple):
+    """Of a binary: its event, or -1 for a design decision; its unit, or "" for a material or vessel; and its family."""
+
+    event: int
+    owner: str
+    kind: str
 
 
 class Binaries:
-    """For each: its event, or -1 for a design decision; its unit, or "" for a material or vessel; and its family."""
+    """The facts of some binaries, each given as such or as a variable of the blocks."""
 
-    def __init__(self, variables: list[Any]) -> None:
-        facts = [_describe(variable) for variable in variables]
+    def __init__(self, binaries: Iterable[Any]) -> None:
+        facts = [binary if isinstance(binary, Fact) else _describe(binary) for binary in binaries]
         self.event, self.owner, self.kind = (np.array([fact[part] for fact in facts]) for part in range(3))
         self.units = sorted(set(self.owner.tolist()) - {""})
 
@@ -59,9 +75,9 @@ def next_width(width: float, was_finished: bool, events: int) -> float:
     return min(max(width * factor, tuning.FEWEST_FREE_EVENTS), events)
 
 
-def _describe(variable: Any) -> tuple[int, str, str]:
+def _describe(variable: Any) -> Fact:
     kind, block = variable.parent_component().local_name, variable.parent_block()
     block = block if hasattr(block, "label") else block.parent_block()
     index = variable.index()
     event = -1 if kind in ("exists", "has_size") else index[-1] if isinstance(index, tuple) else index
-    return event, block.label if hasattr(block, "operations") else "", kind
+    return Fact(event, block.label if hasattr(block, "operations") else "", kind)

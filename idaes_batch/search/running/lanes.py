@@ -17,6 +17,7 @@ from idaes_batch.search.builders.dispatch import dispatch
 from idaes_batch.search.builders.grid_drafts import grid_drafts
 from idaes_batch.search.builders.sequencing import sequencing
 from idaes_batch.search.improvers.annealing import annealing
+from idaes_batch.search.improvers.event_windows import event_windows
 from idaes_batch.search.improvers.sequence_windows import sequence_windows
 from idaes_batch.search.methods import Steps, take_turns
 from idaes_batch.search.plan import capacity_plan
@@ -81,10 +82,9 @@ def _drafting(board: Board) -> Shares:
         return {from_demand: 4, annealing: 4, sequence_windows: 4, **fallbacks, _last_resort: 1}
 
     quick: Shares = {from_demand: 1, sequencing: 1, dispatch: 4, grid_drafts: 2}
-    windows = _with_idaes("improvers.event_windows", "event_windows", _has_drafts)
     # These two keep the amounts, which are most of the question where all that is made can be sold.
     reordering: Shares = {} if board.problem.sells_freely else {annealing: 2, sequence_windows: 0.5}
-    return reordering | quick | {windows: 4, _last_resort: 1}
+    return reordering | quick | {_when(event_windows, _has_drafts): 4, _last_resort: 1}
 
 
 def _proving(board: Board) -> Shares:
@@ -108,8 +108,7 @@ def _bounding(board: Board) -> Shares:
 def _improving(board: Board) -> Shares:
     if is_demand_led(board):
         return {annealing: 1, sequence_windows: 1}
-    windows = _with_idaes("improvers.event_windows", "event_windows", lambda board: board.best is not None)
-    return {grid_drafts: 1, windows: 4}
+    return {grid_drafts: 1, event_windows: 4}
 
 
 def _when(steps: Steps, is_due: Callable[[Board], bool]) -> Steps:
@@ -145,7 +144,7 @@ def _has_drafts(board: Board) -> bool:
     return board.best is not None and board.elapsed() > tuning.DRAFTS_ALONE_SECONDS and not _is_long(board)
 
 
-_first_windows = _with_idaes("improvers.event_windows", "event_windows", _is_open)
+_first_windows = _when(event_windows, _is_open)
 
 
 def _is_long(board: Board) -> bool:
