@@ -199,19 +199,34 @@ FIRST_EVENT_WINDOW = 40.0
 FEWEST_FREE_EVENTS = 1.5
 EVENTS_WIDER = 1.07
 EVENTS_NARROWER = 0.9
+# The empty events that a window gets: in a user's model, which has few to spare, and in the search's own.
 EVENTS_PUT_IN = (0, 1, 1, 2)
+NEW_EVENTS = (1, 1, 2)
 # A window's time grows with each sweep that brings nothing, up to a limit, and its width with a power of its time.
-EVENT_WINDOW_SECONDS = 0.5
+EVENT_WINDOW_SECONDS = 0.4
 EVENT_WINDOW_GROWTH = 1.5
 EVENT_WINDOW_MOST_GROWTH = 2
 WIDTH_BY_SECONDS = 0.3
+# That time is the processor's. On a busy machine a window may last so many times as long.
+EVENT_WINDOW_DELAY = 3
 # The shares of the units that a window frees, with few units and with many.
 UNIT_SHARES = (1, 1, 1, 0.5, 0.5)
 MANY_UNITS = 8
 MANY_UNIT_SHARES = (1, 0.5, 0.3, 0.2)
-# A walk is stuck after so many windows. A short one may then begin at another draft; else some batches are forbidden.
+# Units are drawn by a power of their work, as a share of the busiest one's, plus so much.
+BUSY_UNIT_POWER = 3
+IDLE_UNIT_WEIGHT = 0.1
+# The chance that a window may let batches span more events than they do, which makes it much harder.
+NEW_STAYS_CHANCE = 0.15
+# A long schedule gains most within so many events of its ends, and gets extra windows there. Amounts move so near one.
+END_EVENTS = 5
+END_WINDOW_CHANCE = 0.3
+# Each climb waits for one window more than the last, up to so many. A short schedule may then go on with one price
+# tilted to this share, or begin at another draft; else some batches are forbidden.
 EVENT_WINDOWS_IN_VAIN = 8
 MOST_EVENTS_TO_RESTART = 20
+TILT = 0.5
+TILT_CHANCE = 0.5
 RESTART_CHANCE = 0.7
 SHAKEN_BATCHES = 3
 
@@ -256,11 +271,14 @@ SMALL_EVENT_MODEL = 200
 LONG_SIZE = 1000
 # How long the quicker methods have a lane to themselves, before slower ones join them.
 DEMAND_ALONE_SECONDS = 3.0
-DRAFTS_ALONE_SECONDS = 1.5
+DRAFTS_ALONE_SECONDS = 0.5
 GRID_ALONE_SECONDS = 1.5
-# Head starts: annealing often settles a plant at once, and event windows must first load IDAES.
+# Beyond this size the event model is slow, so IDAES is loaded only after so long, or this share of the time.
+QUICKLY_PROVEN_SIZE = 50
+WINDOWS_ALONE_SECONDS = 5.0
+WINDOWS_ALONE_SHARE = 0.25
+# A head start: annealing often settles a plant at once.
 ANNEALING_HEAD_START = 0.5
-WINDOWS_HEAD_START = 5.0
 # Python's own 700 makes a worker spend a tenth of its time on collecting garbage.
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
 # Lanes beyond the second start only if the search lasts so long.

@@ -2,12 +2,18 @@
 
 import math
 import random
-from collections.abc import Iterator
+import time
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
-from idaes_batch.problem.event_assignment import assign_events
+from idaes_batch.backends.matrix import Mask, Matrix
+from idaes_batch.problem.core import Problem
+from idaes_batch.problem.event_assignment import Assignment, assign_events
 from idaes_batch.problem.features import FLOWING_NETWORK
+from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Found
 from idaes_batch.search.methods import method
@@ -15,83 +21,146 @@ from idaes_batch.search.models.event_matrix import EventMatrix
 from idaes_batch.search.models.event_neighbourhood import WINDOW_OPTIONS, first_width, next_width
 from idaes_batch.search.models.retime import refine, retime
 
+_SOURCE = "event windows"
+
 
 @method(handles=FLOWING_NETWORK)
 def event_windows(board: Board) -> Iterator[None]:
-    """Walk on from the best schedule, in ever larger windows. A walk that is stuck is shaken, or begun elsewhere."""
-    chance, operations = random.Random(board.seed), len(board.problem.operations)
-    walker = _Walker(board, chance, first_width(operations))
-    largest = min(tuning.EVENT_SIZE_PER_SECOND * board.settings.time_limit, tuning.LARGEST_EVENT_WINDOWS)
-    current: Found | None = None
-    followed, idle = math.inf, 0
-    while True:
-        if board.best is None or board.best.events * operations > largest:
-            yield
-            continue
-        if current is None or board.value < followed - 1e-6:
-            current, idle = board.best, 0
-        is_stuck = idle > tuning.EVENT_WINDOWS_IN_VAIN + current.events // 2
-        if (
-            is_stuck
-            and board.drafts
-            and current.events < tuning.MOST_EVENTS_TO_RESTART
-            and chance.random() < tuning.RESTART_CHANCE
-        ):
-            current, idle, is_stuck = board.drafts.pop(), 0, False
-        elif is_stuck:
+    """Climb from the best schedule until stuck. Then take a detour and climb again, each time with more patience."""
+    while board.best is None or not _is_within_reach(board, board.best):
+        yield
+    chance = random.Random(board.seed)
+    walker = _Walker(board, board.problem, chance)
+    origin = current = board.best
+    for climbs in count():
+        patience = min(climbs, tuning.EVENT_WINDOWS_IN_VAIN)
+        current = yield from walker.climb(current, patience)
+        if walker.has_news:
+            current = board.best
+        elif _is_short(current) and (tilted := _tilted(board.problem, chance)) and chance.random() < tuning.TILT_CHANCE:
+            current = yield from _Walker(board, tilted, chance).climb(chance.choice((current, board.best)), patience)
+        elif _is_short(current) and chance.random() < tuning.RESTART_CHANCE:
+            current = board.drafts.pop() if board.drafts else origin
+        else:
             current = chance.choice((current, board.best))
-        found = walker.step(
-            current,
-            tuning.EVENT_WINDOW_SECONDS
-            * (1 + min(tuning.EVENT_WINDOW_GROWTH * idle / current.events, tuning.EVENT_WINDOW_MOST_GROWTH)),
-            shake=is_stuck,
-        )
-        idle += 1
-        if found and (is_stuck or found.value <= current.value + 1e-6):
-            idle = 0 if is_stuck or found.value < current.value - 1e-5 else idle
-            current = found
-        followed = min(followed, current.value)
+            if _is_within_reach(board, current):
+                current = walker.step(current, tuning.EVENT_WINDOW_SECONDS, shake=True) or current
         yield
 
 
+def _is_within_reach(board: Board, found: Found) -> bool:
+    largest = min(tuning.EVENT_SIZE_PER_SECOND * board.settings.time_limit, tuning.LARGEST_EVENT_WINDOWS)
+    return 0 < found.events * len(board.problem.operations) <= largest
+
+
+def _is_short(found: Found) -> bool:
+    """Whether a climb is so quick that many are better than one."""
+    return found.events < tuning.MOST_EVENTS_TO_RESTART
+
+
+def _tilted(problem: Problem, chance: random.Random) -> Problem | None:
+    """The problem with one of several products made cheaper. That leads to mixes which no single window pays for."""
+    products = [name for name, stock in problem.stocks.items() if stock.price > 0]
+    if len(products) < 2 or not problem.sells_freely:
+        return None
+    name = chance.choice(products)
+    cheaper = replace(problem.stocks[name], price=tuning.TILT * problem.stocks[name].price)
+    return replace(problem, stocks={**problem.stocks, name: cheaper})
+
+
 class _Walker:
-    """Picks windows, and sizes them so that most can be searched in their time."""
+    """Picks windows, and sizes them so that most can be searched in their time. Its prices may be tilted."""
 
-    def __init__(self, board: Board, chance: random.Random, width: float) -> None:
-        self.board, self.chance, self.width = board, chance, width
-        self.problem = board.problem
+    def __init__(self, board: Board, problem: Problem, chance: random.Random) -> None:
+        self.board, self.problem, self.chance = board, problem, chance
+        self.width = first_width(len(problem.operations))
         self.model: EventMatrix | None = None
+        self.lowest = math.inf
 
-    def step(self, current: Found, seconds: float, shake: bool) -> Found | None:
+    @property
+    def has_news(self) -> bool:
+        """Whether the best schedule beats all that this walker has stood on."""
+        return self.board.value < self.lowest - 1e-6
+
+    def climb(self, current: Found, patience: int) -> Generator[None, None, Found]:
+        """Until so many windows in a row, and half a sweep, bring nothing. A long climb gives way to a better one."""
+        idle = 0
+        while idle < patience + current.events / 2:
+            self.lowest = min(self.lowest, current.value)
+            if not _is_within_reach(self.board, current) or (self.has_news and not _is_short(current)):
+                break
+            growth = min(tuning.EVENT_WINDOW_GROWTH * idle / current.events, tuning.EVENT_WINDOW_MOST_GROWTH)
+            found = self.step(current, tuning.EVENT_WINDOW_SECONDS * (1 + growth))
+            idle += 1
+            if found and (gain := self._value(current) - self._value(found)) >= -1e-6:
+                current, idle = found, 0 if gain > 1e-5 else idle
+            yield
+        return current
+
+    def step(self, current: Found, seconds: float, shake: bool = False) -> Found | None:
         """A schedule from one window. A shake forbids some of its batches."""
         board, chance = self.board, self.chance
         assignment = assign_events(board.problem, current.schedule)
         centre = chance.randrange(assignment.count)
-        assignment = assignment.with_gap_at(centre, chance.choice(tuning.EVENTS_PUT_IN))
+        if not _is_short(current) and chance.random() < tuning.END_WINDOW_CHANCE:
+            centre = chance.choice((centre % tuning.END_EVENTS, assignment.count - 1 - centre % tuning.END_EVENTS))
+        assignment = assignment.with_gap_at(centre, chance.choice(tuning.NEW_EVENTS))
         # One model serves all smaller event counts: the surplus events stay empty.
         if self.model is None or self.model.events < assignment.count:
             self.model = EventMatrix(self.problem, assignment.count * 9 // 8 + 3, current.schedule)
         model, columns = self.model, self.model.columns
         is_on = model.pattern(current.schedule, assignment)
         width = self.width * (seconds / tuning.EVENT_WINDOW_SECONDS) ** tuning.WIDTH_BY_SECONDS
-        free = model.binaries.window(centre, width, assignment.count, is_on, chance)
-        matrix = model.matrix.fixing(columns[~free], is_on[~free])
+        free = model.binaries.window(centre, width, assignment.count, is_on, chance, tuning.NEW_STAYS_CHANCE, _weights(board.problem, current.schedule))
+        matrix = _held_outside(model, free, is_on, current, assignment)
         running = columns[free & is_on & (model.binaries.kind == "starts")].tolist()
         if shake and running:
             matrix = matrix.fixing(chance.sample(running, min(len(running), tuning.SHAKEN_BATCHES)), 0)
         start = np.full(len(matrix.cost), np.nan)
         start[columns] = is_on
+        # The clock is the processor's: on a busy machine, windows would else shrink until they hold nothing.
+        ends = time.process_time() + seconds
         answer = matrix.solve(
-            board.allow(seconds),
+            board.allow(tuning.EVENT_WINDOW_DELAY * seconds),
             start=None if shake else start,
-            keep_going=lambda _: not board.is_over,
+            keep_going=lambda _: time.process_time() < ends and not board.is_over,
             **WINDOW_OPTIONS,
         )
         if not shake:
             self.width = next_width(self.width, answer.finished, assignment.count)
         if answer.x is None or np.array_equal(answer.x[columns] > 0.5, is_on):
             return None
-        if self.problem is not board.problem:
-            timed = retime(self.problem, model.draft(answer.x), board.allow(tuning.RETIMING_SECONDS), loosen=True)
-            return board.offer(timed, "event windows") if timed else None
-        return refine(board, model.draft(answer.x), "event windows", rounds=2)
+        if self.problem is board.problem:
+            return refine(board, model.draft(answer.x), _SOURCE, rounds=2)
+        timed = retime(self.problem, model.draft(answer.x), board.allow(tuning.RETIMING_SECONDS), loosen=True)
+        # The same order of batches is also tried at the true prices.
+        return board.appraise(timed, _SOURCE) if timed and refine(board, timed, _SOURCE, rounds=1) else None
+
+    def _value(self, found: Found) -> float:
+        true, own = self.board.problem.stocks, self.problem.stocks
+        sales = found.schedule.deliveries
+        return found.value + sum((true[sale.material].price - own[sale.material].price) * sale.amount for sale in sales)
+
+
+def _weights(problem: Problem, schedule: Schedule) -> dict[str, float]:
+    """Busy units are set free more often: the others seldom hold anything up."""
+    work = dict.fromkeys(problem.units, 0.0)
+    for batch in schedule.batches:
+        work[batch.unit] += batch.end - batch.start
+    most = max(work.values()) or 1.0
+    return {unit: tuning.IDLE_UNIT_WEIGHT + (hours / most) ** tuning.BUSY_UNIT_POWER for unit, hours in work.items()}
+
+
+def _held_outside(model: EventMatrix, free: Mask, is_on: Mask, current: Found, assignment: Assignment) -> Matrix:
+    """The model with the other binaries held. In a long schedule, full batches far from the window stay full."""
+    matrix = model.matrix.fixing(model.columns[~free], is_on[~free])
+    opened = model.binaries.event[free & ~model.binaries.loose]
+    if _is_short(current) or not len(opened):
+        return matrix
+    first, last, full = opened.min() - tuning.END_EVENTS, opened.max() + tuning.END_EVENTS, []
+    for b, batch in enumerate(current.schedule.batches):
+        n = assignment.event["start", b]
+        amount = model.units[batch.unit].amount[batch.task][n]
+        if (n < first or last < n < assignment.count - tuning.END_EVENTS) and batch.amount >= matrix.upper[amount]:
+            full.append(amount)
+    return matrix.fixing(full, matrix.upper[full])

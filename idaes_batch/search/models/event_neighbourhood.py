@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,13 +21,6 @@ WINDOW_OPTIONS: dict[str, Any] = QUICK | dict.fromkeys(
     ),
     False,
 )
-# Its cuts gain little against the big-Ms, and slow down each node.
-WINDOW_OPTIONS |= {
-    "mip_heuristic_effort": 0.0,
-    "mip_pool_soft_limit": 1,
-    "mip_pool_age_limit": 1,
-    "mip_lp_age_limit": 1,
-}
 
 
 class Fact(NamedTuple):
@@ -46,17 +39,29 @@ class Binaries:
         self.event, self.owner, self.kind = (np.array([fact[part] for fact in facts]) for part in range(3))
         self.units = sorted(set(self.owner.tolist()) - {""})
 
-    def window(self, centre: int, width: float, events: int, is_on: Mask, chance: random.Random) -> Mask:
-        """``events`` are in use. With fewer units the window is wider."""
-        names = self.units
+    def window(
+        self,
+        centre: int,
+        width: float,
+        events: int,
+        is_on: Mask,
+        chance: random.Random,
+        may_stay: float = 0.5,
+        weights: Mapping[str, float] = {},
+    ) -> Mask:
+        """``events`` are in use. With fewer units, drawn by their ``weights``, the window is wider.
+
+        ``may_stay`` is the chance that batches may span more events than they do.
+        """
+        names = sorted(self.units, key=lambda name: chance.expovariate(weights.get(name, 1.0)))
         share = chance.choice(tuning.UNIT_SHARES if len(names) < tuning.MANY_UNITS else tuning.MANY_UNIT_SHARES)
-        chosen = chance.sample(names, max(math.ceil(share * len(names)), min(len(names), 2)))
+        chosen = names[: max(math.ceil(share * len(names)), 2)]
         reach = width * len(names) / max(len(chosen), 1)
         first = min(max(centre - reach * chance.random(), 0), max(events - 1 - reach, 0))
         free = (self.event >= round(first)) & (self.event <= round(first + reach)) & np.isin(self.owner, ["", *chosen])
         free &= (self.event < events - 1) | (self.owner == "")
         free &= (self.event < events - 2) | (self.kind != "stays")
-        if chance.random() < 0.5:
+        if chance.random() >= may_stay:
             free &= is_on | (self.kind != "stays")
         return free | self.loose
 

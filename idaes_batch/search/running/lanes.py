@@ -25,6 +25,7 @@ from idaes_batch.search.running.diagnosis import explain
 from idaes_batch.search.running.quick import QUICK_STRATEGIES
 
 Shares = dict[Steps, float]
+_EVENT_COUNTS = "idaes_batch.search.bounds.event_counts"
 
 
 def drafting(board: Board) -> None:
@@ -59,10 +60,10 @@ def one_model(board: Board) -> None:
     """The formulation or event count that the user has asked for. Other methods only supply bounds."""
     capacity_plan(board)
     if board.settings.events is None:
-        _run(board, {tighter_bounds: 1, _with_idaes("bounds.event_counts", "rising_events"): 10})
+        _run(board, {tighter_bounds: 1, _with_idaes("rising_events"): 10})
     else:
         _seed_large_model(board, board.settings.events)
-        _run(board, {_with_idaes("bounds.event_counts", "given_events"): 1})
+        _run(board, {_with_idaes("given_events"): 1})
 
 
 def _run(board: Board, shares: Shares) -> None:
@@ -72,7 +73,7 @@ def _run(board: Board, shares: Shares) -> None:
 
 
 def _take_turns(board: Board, shares: Shares) -> None:
-    head_starts: Shares = {_first_windows: tuning.WINDOWS_HEAD_START, annealing: tuning.ANNEALING_HEAD_START}
+    head_starts: Shares = {annealing: tuning.ANNEALING_HEAD_START}
     take_turns(board, shares, (from_demand, forced_batches, exact_grid), head_starts)
 
 
@@ -95,13 +96,13 @@ def _proving(board: Board) -> Shares:
     if _is_long(board):
         board.post(Warmed())
         return shares | _improving(board)
-    return shares | {_first_windows: 4}
+    return shares | {_when(event_windows, _is_open): 4}
 
 
 def _bounding(board: Board) -> Shares:
     shares: Shares = {tighter_bounds: 1, workloads: 2, rounded_grid: 1}
     if not is_demand_led(board) and not _is_long(board):
-        shares[_with_idaes("bounds.event_counts", "rising_events", _is_open)] = 3
+        shares |= {_warming: 1, _with_idaes("rising_events", _may_prove_events): 3}
     return shares
 
 
@@ -122,17 +123,38 @@ def _when(steps: Steps, is_due: Callable[[Board], bool]) -> Steps:
     return waiting
 
 
-def _with_idaes(module: str, name: str, is_due: Callable[[Board], bool] = lambda _: True) -> Steps:
+def _with_idaes(name: str, is_due: Callable[[Board], bool] = lambda _: True) -> Steps:
     """A method that is imported when it is first due, since loading IDAES takes seconds."""
 
     def loading(board: Board) -> Iterator[None]:
         while not is_due(board):
             yield
-        steps = getattr(import_module(f"idaes_batch.search.{module}"), name)
+        steps = getattr(import_module(_EVENT_COUNTS), name)
         board.post(Warmed())
         yield from steps(board)
 
     return loading
+
+
+def _warming(board: Board) -> Iterator[None]:
+    """Load IDAES if the event model is of use, and not at that model's expense. Where it is slow, windows go first."""
+    settings, size = board.settings, capacity_plan(board).busiest()[1] * len(board.problem.operations)
+    gives_way = size > tuning.QUICKLY_PROVEN_SIZE and settings.workers < 3 and settings.solver is None
+    wait = min(tuning.WINDOWS_ALONE_SECONDS, tuning.WINDOWS_ALONE_SHARE * settings.time_limit) if gives_way else 0.0
+    while not _is_open(board) or board.elapsed() < wait:
+        yield
+    if _needs_event_model(board):
+        import_module(_EVENT_COUNTS)
+    board.post(Warmed())
+
+
+def _needs_event_model(board: Board) -> bool:
+    is_provable = board.best is None or board.best.events * len(board.problem.operations) <= tuning.PROVABLE_SIZE
+    return is_provable or board.settings.solver is not None
+
+
+def _may_prove_events(board: Board) -> bool:
+    return board.warmed_at is not None and _needs_event_model(board)
 
 
 def _is_open(board: Board) -> bool:
@@ -142,9 +164,6 @@ def _is_open(board: Board) -> bool:
 
 def _has_drafts(board: Board) -> bool:
     return board.best is not None and board.elapsed() > tuning.DRAFTS_ALONE_SECONDS and not _is_long(board)
-
-
-_first_windows = _when(event_windows, _is_open)
 
 
 def _is_long(board: Board) -> bool:
