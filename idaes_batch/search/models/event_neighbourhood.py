@@ -2,7 +2,8 @@
 
 import math
 import random
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,25 +23,45 @@ WINDOW_OPTIONS: dict[str, Any] = QUICK | dict.fromkeys(
 )
 
 
-class Binaries:
-    """For each: its event, or -1 for a design decision; its unit, or "" for a material or vessel; and its family."""
+class Fact(NamedTuple):
+    """Of a binary: its event, or -1 for a design decision; its unit, or "" for a material or vessel; and its family."""
 
-    def __init__(self, variables: list[Any]) -> None:
-        facts = [_describe(variable) for variable in variables]
+    event: int
+    owner: str
+    kind: str
+
+
+class Binaries:
+    """The facts of some binaries, each given as such or as a variable of the blocks."""
+
+    def __init__(self, binaries: Iterable[Any]) -> None:
+        facts = [binary if isinstance(binary, Fact) else _describe(binary) for binary in binaries]
         self.event, self.owner, self.kind = (np.array([fact[part] for fact in facts]) for part in range(3))
         self.units = sorted(set(self.owner.tolist()) - {""})
 
-    def window(self, centre: int, width: float, events: int, is_on: Mask, chance: random.Random) -> Mask:
-        """``events`` are in use. With fewer units the window is wider."""
-        names = self.units
+    def window(
+        self,
+        centre: int,
+        width: float,
+        events: int,
+        is_on: Mask,
+        chance: random.Random,
+        may_stay: float = 0.5,
+        weights: Mapping[str, float] = {},
+    ) -> Mask:
+        """``events`` are in use. With fewer units, drawn by their ``weights``, the window is wider.
+
+        ``may_stay`` is the chance that batches may span more events than they do.
+        """
+        names = sorted(self.units, key=lambda name: chance.expovariate(weights.get(name, 1.0)))
         share = chance.choice(tuning.UNIT_SHARES if len(names) < tuning.MANY_UNITS else tuning.MANY_UNIT_SHARES)
-        chosen = chance.sample(names, max(math.ceil(share * len(names)), min(len(names), 2)))
+        chosen = names[: max(math.ceil(share * len(names)), 2)]
         reach = width * len(names) / max(len(chosen), 1)
         first = min(max(centre - reach * chance.random(), 0), max(events - 1 - reach, 0))
         free = (self.event >= round(first)) & (self.event <= round(first + reach)) & np.isin(self.owner, ["", *chosen])
         free &= (self.event < events - 1) | (self.owner == "")
         free &= (self.event < events - 2) | (self.kind != "stays")
-        if chance.random() < 0.5:
+        if chance.random() >= may_stay:
             free &= is_on | (self.kind != "stays")
         return free | self.loose
 
@@ -59,9 +80,9 @@ def next_width(width: float, was_finished: bool, events: int) -> float:
     return min(max(width * factor, tuning.FEWEST_FREE_EVENTS), events)
 
 
-def _describe(variable: Any) -> tuple[int, str, str]:
+def _describe(variable: Any) -> Fact:
     kind, block = variable.parent_component().local_name, variable.parent_block()
     block = block if hasattr(block, "label") else block.parent_block()
     index = variable.index()
     event = -1 if kind in ("exists", "has_size") else index[-1] if isinstance(index, tuple) else index
-    return event, block.label if hasattr(block, "operations") else "", kind
+    return Fact(event, block.label if hasattr(block, "operations") else "", kind)
