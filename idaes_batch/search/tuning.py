@@ -246,6 +246,14 @@ BISECTIONS = 6
 BISECTION_SHARE = 0.25
 # The shares of the time limit for the workload bound's attempts.
 WORKLOAD_SHARES = (0.02, 0.1)
+# The ends of stages: their share of the time limit, and the share by which each trial makespan exceeds the bound.
+STAGE_ENDS_SHARE = 0.1
+STAGE_ENDS_RISE = 0.01
+# The most terms in a stage's model, and ticks in a trial makespan.
+LARGEST_STAGE_ENDS = 100_000
+MOST_STAGE_TICKS = 1_000_000
+# The number of tours grows quickly with that of the families, so the closest are joined until so many are left.
+MOST_FAMILIES = 5
 # The rounded grid is the finest within so many steps, binaries and cells that these occupy, if a step is at most this
 # share of any batch.
 MOST_ROUNDED_STEPS = 96
@@ -259,6 +267,36 @@ ROUNDED_SECONDS = 7.0
 ROUNDED_SHARE = 0.3
 ROUNDED_WORTH_GAP = 0.07
 ROUNDED_GAP = 0.005
+
+# Annual design
+
+# Rounds of finer size pieces in the workload relaxation, and the share of the time limit for each.
+YEAR_BOUND_ROUNDS = 12
+YEAR_BOUND_SHARE = 0.05
+# Repeats × size counts as exact within this share.
+EXACT_PRODUCT = 1e-6
+# Single-product campaigns: the most tasks in one product's recipe, lots in one turn, and units that split one batch.
+MOST_TASKS_IN_A_TREE = 40
+MOST_LOTS_IN_A_TURN = 60
+MOST_UNITS_IN_PHASE = 4
+# Their designs that are tried, the seconds for each, and the most rounds of tangents.
+SINGLE_PRODUCT_DESIGNS = 6
+SINGLE_PRODUCT_SECONDS = 2.0
+TANGENT_ROUNDS = 30
+# Where products must share a pattern, their lots take these shares of the longest turn. The rest is for filling and
+# emptying the line.
+SHARED_TURN_SHARES = (0.75, 0.9, 0.6)
+# Folded schedules: how much larger than the plan's the units are built, and the most batches in a turn.
+FOLDING_SIZES = (1.0, 1.3, 2.0, 1e6)
+MOST_FOLDED_BATCHES = 600
+# The binaries of the first drafts on a circle, their growth with each draft, and the most.
+FIRST_CIRCLE_BINARIES = 150
+CIRCLE_GROWTH = 1.25
+MOST_CIRCLE_BINARIES = 3000
+# Of so many random cycles, the one that wastes least of the busiest units' time is drafted.
+CYCLES_COMPARED = 4
+# A plan that keeps a unit this busy is drafted only for the whole year.
+FULL_LOAD = 0.9
 
 # Lanes. Sizes are in pairs of operation and event.
 

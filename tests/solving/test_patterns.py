@@ -10,10 +10,6 @@ from idaes.core.solvers import get_solver
 from idaes.models.properties.examples.saponification_thermo import SaponificationParameterBlock
 
 import idaes_batch as ib
-from idaes_batch.search.board import Board, Job, Settings
-from idaes_batch.search.bounds.event_counts import given_events_on_circle
-from idaes_batch.search.conclusion import conclude
-from idaes_batch.search.methods import take_turns
 from tests.support import line
 
 YEAR = {"horizon": 600, "cycle": 6}
@@ -51,9 +47,7 @@ def test_too_few_events_prove_nothing_of_more():
 
 
 def test_a_plant_at_a_given_number_of_events():
-    board = Board(Job.of(line(YEAR)), Settings(10, events=3))
-    take_turns(board, {given_events_on_circle: 1})
-    solution = conclude(board)
+    solution = ib.solve(line(YEAR), 10, events=3)
     assert (solution.status, solution.objective, solution.events) == ("optimal_for_events", pytest.approx(2000), 3)
 
 

@@ -1,7 +1,7 @@
 """With a fixed cycle and fixed durations the grid loses no pattern, and solving it for all repeats is a proof.
 
-The model is exact but for the product of repeats and a size from a range. So the ranges of both are halved, the box with
-the lowest bound first, until none can hold a better year.
+The model is exact but for the product of repeats and a size from a range. So the ranges of both are halved, the box
+with the lowest bound first, until none can hold a better year.
 """
 
 import heapq
@@ -18,7 +18,6 @@ from idaes_batch.search.board import Board, Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.grid_model import Grid
 from idaes_batch.search.models.retime import refine
-from idaes_batch.search.models.year import tuning as yt
 from idaes_batch.search.models.year.on_grid import Outline, YearOnGrid
 from idaes_batch.search.models.year.totals import can_fill_the_year, running_time
 
@@ -101,7 +100,7 @@ def _attempt(board: Board, grid: Grid, box: _Box, knots: dict[str, set[float]]) 
     for name, size in new:
         knots[name].add(size)
     error, k, name = model.worst_product(answer.x)
-    if error > yt.EXACT_PRODUCT and problem.items[name].is_ranged:
+    if error > tuning.EXACT_PRODUCT and problem.items[name].is_ranged:
         return box, _halves(problem, box, k, name)
     return box, [box] if new and Feature.CURVED_CAPITAL in problem.features else []
 

@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-# The number of tours grows quickly with that of the families, so the closest are joined until so many are left.
-MOST_FAMILIES = 5
+from idaes_batch.search import tuning
 
 
 class Tour(NamedTuple):
@@ -26,7 +25,7 @@ def family_tours(table: NDArray[np.int64]) -> tuple[list[int], dict[Tour, int]]:
     """From the changeover times between tasks: the family of each task, and the least time of each tour."""
     for joining in np.unique([0, *table.flat]):
         count, labels = connected_components(table <= joining, directed=False)
-        if count <= MOST_FAMILIES:
+        if count <= tuning.MOST_FAMILIES:
             break
     families = range(count)
     between = np.array([[table[np.ix_(labels == a, labels == b)].min() for b in families] for a in families])

@@ -111,13 +111,13 @@ def provable_batches(problem: Problem) -> Forced | None:
     """The forced batches, if there are such and CP-SAT has a chance with so many."""
     if not forced_batches.suits(problem) or exact_step(problem) is None:
         return None
-    forced = _forced(problem)
+    forced = forced_paths(problem)
     has_changeovers = any(unit.changeovers for unit in problem.units.values())
     most = tuning.MOST_FORCED_WITH_CHANGEOVERS if has_changeovers else tuning.MOST_FORCED
     return forced if forced and 0 < len(forced.network.stays) <= most else None
 
 
-def _forced(problem: Problem) -> Forced | None:
+def forced_paths(problem: Problem) -> Forced | None:
     if any(unit.has_shortcut for unit in problem.units.values()) or not _only_costs_by_making(problem):
         return None
     operations: dict[str, list[Operation]] = {}

@@ -22,18 +22,11 @@ from scipy.cluster.hierarchy import DisjointSet
 from idaes_batch.backends import cp_sat
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.steps import exact_step
+from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded
 from idaes_batch.search.bounds.family_tours import family_tours
-from idaes_batch.search.bounds.forced_batches import _forced, forced_batches
+from idaes_batch.search.bounds.forced_batches import forced_batches, forced_paths
 from idaes_batch.search.models.sequence_model import Stay
-
-# The share of the time limit for all stages, and the share by which each trial makespan exceeds the bound so far.
-STAGE_ENDS_SHARE = 0.1
-STAGE_ENDS_RISE = 0.01
-# A stage is left out if its model would have more than about so many terms.
-LARGEST_STAGE_ENDS = 100_000
-# The most ticks in a trial makespan.
-MOST_STAGE_TICKS = 1_000_000
 
 _ROUNDING = 1e-6
 
@@ -68,15 +61,15 @@ class Stage(NamedTuple):
 
 def stage_ends(board: Board) -> Generator[None, None, bool]:
     """Refutes ever later makespans, as minimising at once proves nothing until it ends. Returns whether it gained."""
-    problem, seconds = board.problem, STAGE_ENDS_SHARE * board.settings.time_limit
+    problem, seconds = board.problem, tuning.STAGE_ENDS_SHARE * board.settings.time_limit
     has_gained = False
     for stage in stages(problem):
         # A lone unit without changeovers has nothing that the workloads do not see.
         is_plain = len(stage.units) == 1 and not problem.units[stage.units[0]].changeovers
-        is_refuted = not is_plain and stage.size <= LARGEST_STAGE_ENDS
+        is_refuted = not is_plain and stage.size <= tuning.LARGEST_STAGE_ENDS
         while is_refuted and seconds > 0:
             began, known = time.monotonic(), max(board.bound, stage.load)
-            model = StageModel(problem, stage, known, min(known * (1 + STAGE_ENDS_RISE), problem.horizon))
+            model = StageModel(problem, stage, known, min(known * (1 + tuning.STAGE_ENDS_RISE), problem.horizon))
             outcome = cp_sat.solve(model.cp, board.allow(seconds), keep_going=lambda: not board.is_over)
             bound = model.bound(outcome)
             if bound > board.bound:
@@ -90,7 +83,7 @@ def stage_ends(board: Board) -> Generator[None, None, bool]:
 
 def stages(problem: Problem) -> list[Stage]:
     """The busiest first. Units that share a task are of one stage, which takes the longest step of each chain there."""
-    forced = _forced(problem) if problem.minimises_makespan and forced_batches.suits(problem) else None
+    forced = forced_paths(problem) if problem.minimises_makespan and forced_batches.suits(problem) else None
     if forced is None:
         return []
     paths: dict[str, list[list[Stay]]] = defaultdict(list)
@@ -132,7 +125,7 @@ class StageModel:
 
     def __init__(self, problem: Problem, stage: Stage, known: float, trial: float) -> None:
         self.problem, self.stage, self.trial = problem, stage, trial
-        self.tick = max(exact_step(problem) or 0.0, trial / MOST_STAGE_TICKS)
+        self.tick = max(exact_step(problem) or 0.0, trial / tuning.MOST_STAGE_TICKS)
         self.finish = math.floor(trial / self.tick + _ROUNDING)
         self.cp = cp = cp_sat.new_model()
         self._runs = {

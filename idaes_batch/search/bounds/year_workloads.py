@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from idaes_batch.problem.features import ANNUAL_NETWORK
+from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded
 from idaes_batch.search.methods import method
-from idaes_batch.search.models.year import tuning
 from idaes_batch.search.models.year.relaxation import UNSEEN_BY_WORKLOADS, YearRelaxation
 
 

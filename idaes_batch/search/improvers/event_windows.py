@@ -111,7 +111,15 @@ class _Walker:
         model, columns = self.model, self.model.columns
         is_on = model.pattern(current.schedule, assignment)
         width = self.width * (seconds / tuning.EVENT_WINDOW_SECONDS) ** tuning.WIDTH_BY_SECONDS
-        free = model.binaries.window(centre, width, assignment.count, is_on, chance, tuning.NEW_STAYS_CHANCE, _weights(board.problem, current.schedule))
+        free = model.binaries.window(
+            centre,
+            width,
+            assignment.count,
+            is_on,
+            chance,
+            tuning.NEW_STAYS_CHANCE,
+            _weights(board.problem, current.schedule),
+        )
         matrix = _held_outside(model, free, is_on, current, assignment)
         running = columns[free & is_on & (model.binaries.kind == "starts")].tolist()
         if shake and running:

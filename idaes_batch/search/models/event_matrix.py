@@ -224,7 +224,7 @@ class EventMatrix:
                     gained: Terms = [(holds, 1), (lp.decided("holds", "", (vessel, name), n - 1), -1)]
                     lp.precedes([(self.vessel_clocks[vessel][n], 1)], [(clock, 1)], gained)
                     lp.precedes([(clock, 1)], [(self.vessel_clocks[vessel][n], 1)], scaled(gained, -1))
-            yield room, 1
+            yield room, self.problem.room_in(1.0, name)
 
     def _rule_out_early_starts(self) -> None:
         """A task whose inputs are k tasks away from any supply cannot start before event k."""

@@ -150,7 +150,8 @@ class UnitEvents:
                 lp.charge([*cost.of(starts, amount), (amount, op.price)])
                 self.end[n] += duration.of(starts, amount)
         for n in lp.steps:
-            begins, amount = ([(row[n], 1.0) for row in columns.values()] for columns in (self.starts, self.amount))
+            begins = [(row[n], 1.0) for row in self.starts.values()]
+            amount = [(self.amount[i][n], op.size_factor) for i, op in unit.operations.items()]
             lp.at_most([*begins, *(self.stays[n - 1] if n else []), (exists, -1)])
             if unit.min_size < unit.max_size:
                 lp.at_most([*amount, (size, -1)])

@@ -3,10 +3,9 @@
 from collections.abc import Callable, Iterator
 from importlib import import_module
 
-from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, Found, News, Remark, Settings, Warmed
+from idaes_batch.search.board import Board, Found, News, Settings, Warmed
 from idaes_batch.search.bounds.exact_grid import exact_grid, provable_grid
 from idaes_batch.search.bounds.forced_batches import forced_batches
 from idaes_batch.search.bounds.periods import tighter_bounds
@@ -21,7 +20,7 @@ from idaes_batch.search.improvers.event_windows import event_windows
 from idaes_batch.search.improvers.sequence_windows import sequence_windows
 from idaes_batch.search.methods import Steps, take_turns
 from idaes_batch.search.plan import capacity_plan
-from idaes_batch.search.running.diagnosis import explain
+from idaes_batch.search.running.diagnosis import give_reason, last_resort
 from idaes_batch.search.running.quick import QUICK_STRATEGIES
 
 Shares = dict[Steps, float]
@@ -69,7 +68,7 @@ def one_model(board: Board) -> None:
 def _run(board: Board, shares: Shares) -> None:
     _take_turns(board, shares)
     if board.is_infeasible:
-        _give_reason(board)
+        give_reason(board)
 
 
 def _take_turns(board: Board, shares: Shares) -> None:
@@ -80,12 +79,12 @@ def _take_turns(board: Board, shares: Shares) -> None:
 def _drafting(board: Board) -> Shares:
     if is_demand_led(board):
         fallbacks = {_when(steps, _needs_other_builders): 1.0 for steps in (sequencing, dispatch, grid_drafts)}
-        return {from_demand: 4, annealing: 4, sequence_windows: 4, **fallbacks, _last_resort: 1}
+        return {from_demand: 4, annealing: 4, sequence_windows: 4, **fallbacks, last_resort: 1}
 
     quick: Shares = {from_demand: 1, sequencing: 1, dispatch: 4, grid_drafts: 2}
     # These two keep the amounts, which are most of the question where all that is made can be sold.
     reordering: Shares = {} if board.problem.sells_freely else {annealing: 2, sequence_windows: 0.5}
-    return reordering | quick | {_when(event_windows, _has_drafts): 4, _last_resort: 1}
+    return reordering | quick | {_when(event_windows, _has_drafts): 4, last_resort: 1}
 
 
 def _proving(board: Board) -> Shares:
@@ -174,18 +173,6 @@ def _needs_other_builders(board: Board) -> bool:
     """With fixed times, full batches lose no makespan. Otherwise other amounts than the demand builder's may pay."""
     has_enough = board.best is not None and board.problem.minimises_makespan and exact_step(board.problem) is not None
     return board.elapsed() > tuning.DEMAND_ALONE_SECONDS and not has_enough
-
-
-def _last_resort(board: Board) -> Iterator[None]:
-    while board.best is None and board.elapsed() < tuning.GIVE_UP_SHARE * board.settings.time_limit:
-        yield
-    _give_reason(board)
-
-
-def _give_reason(board: Board) -> None:
-    if board.best is None and not (board.remarks or board.refusal or stop_requested()):
-        for remark in explain(board.job.plant, board.allow(tuning.DIAGNOSIS_SECONDS), proven=board.is_infeasible):
-            board.post(Remark(remark))
 
 
 def _seed_large_model(board: Board, events: int) -> None:

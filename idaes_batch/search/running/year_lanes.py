@@ -30,6 +30,13 @@ def everything(board: Board) -> None:
     _run(board, YEAR_STRATEGIES)
 
 
+def one_model(board: Board) -> None:
+    """The event count that the user has asked for."""
+    from idaes_batch.search.bounds.event_counts import given_events_on_circle
+
+    _run(board, {year_workloads: 1, given_events_on_circle: 10})
+
+
 def _run(board: Board, shares: dict[Steps, float]) -> None:
     board.post(Warmed())
     take_turns(board, shares | {last_resort: 1})

@@ -16,7 +16,6 @@ from idaes_batch.search.builders.grid_windows import GridWindows
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.grid_model import Grid
 from idaes_batch.search.models.time_grid import ROUNDING_GRACE, good_steps, slot_lengths
-from idaes_batch.search.models.year import tuning as yt
 from idaes_batch.search.models.year.on_grid import Outline, YearOnGrid
 from idaes_batch.search.models.year.totals import can_fill_the_year, running_time
 from idaes_batch.search.plan import year_plan
@@ -27,7 +26,9 @@ def circle_drafts(board: Board) -> Iterator[None]:
     problem, plan, chance = board.problem, year_plan(board), random.Random(board.seed)
     assert problem.year
     for attempt in count():
-        binaries = min(yt.FIRST_CIRCLE_BINARIES * yt.CIRCLE_GROWTH ** min(attempt, 100), yt.MOST_CIRCLE_BINARIES)
+        binaries = min(
+            tuning.FIRST_CIRCLE_BINARIES * tuning.CIRCLE_GROWTH ** min(attempt, 100), tuning.MOST_CIRCLE_BINARIES
+        )
         campaigns = chance.randint(1, problem.year.campaigns) if attempt % 2 else 1
         shares = shares_of_the_year(problem, plan, campaigns, chance)
         time = running_time(problem, len(shares))
@@ -47,7 +48,7 @@ def circle_drafts(board: Board) -> Iterator[None]:
 def _repeats(problem: Problem, turns: float, share: Share, attempt: int, chance: random.Random) -> tuple[float, float]:
     """Fixed repeats make the strongest model. Where fewer and fuller turns may pay, some drafts leave them free."""
     most = max(turns * share.time, 1.0)
-    if can_fill_the_year(problem) or attempt % 3 == 0 or share.load > yt.FULL_LOAD:
+    if can_fill_the_year(problem) or attempt % 3 == 0 or share.load > tuning.FULL_LOAD:
         return most, most
     if attempt % 3 == 1:
         return 1.0, most
@@ -89,7 +90,7 @@ def _grid(problem: Problem, share: Share, binaries: float, chance: random.Random
             weight * (1 - cycle * (1 + 1e-9) // slots[time] * time / cycle) for time, weight in durations.items()
         )
 
-    cycle = min((candidate() for _ in range(yt.CYCLES_COMPARED)), key=waste)
+    cycle = min((candidate() for _ in range(tuning.CYCLES_COMPARED)), key=waste)
     step = cycle / max(round(cycle / step), 1)
     return Grid(step, cycle, {op.key: slot_lengths(op, step, modes, usual[op.key]) for op in operations})
 

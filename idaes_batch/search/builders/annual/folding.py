@@ -22,7 +22,6 @@ from idaes_batch.search.builders.demand.shop import Shop
 from idaes_batch.search.builders.demand.timetable import Taste
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
-from idaes_batch.search.models.year import tuning as yt
 from idaes_batch.search.models.year.totals import running_time
 from idaes_batch.search.plan import YearPlan, year_plan
 
@@ -55,7 +54,7 @@ def _designs(problem: Problem, plan: YearPlan) -> list[dict[str, float]]:
     designs = [
         {name: min(enlarged(name, size * factor), problem.items[name].max_size) for name, size in plan.equipment}
         | vessels
-        for factor in yt.FOLDING_SIZES
+        for factor in tuning.FOLDING_SIZES
     ]
     designs.append({name: item.max_size for name, item in problem.items.items()})
     return [design for k, design in enumerate(designs) if design not in designs[:k]]
@@ -65,7 +64,7 @@ def _campaign(board: Board, sizes: Mapping[str, float], share: Share, time: floa
     """As long a turn as is allowed: it rounds the number of batches least, and needs the fewest changeovers."""
     problem = board.problem
     batches = sum(count for _, count, _ in share.work)
-    repeats = max(time / problem.span, batches / yt.MOST_FOLDED_BATCHES, 1.0)
+    repeats = max(time / problem.span, batches / tuning.MOST_FOLDED_BATCHES, 1.0)
     stocks = {
         name: replace(
             stock, least_sold=share.sales.get(name, 0.0) / repeats, most_sold=math.inf if stock.has_market else 0.0

@@ -16,8 +16,8 @@ from idaes_batch.backends.matrix import Builder, Terms, Vector, scaled
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Item
+from idaes_batch.search import tuning
 from idaes_batch.search.builders.annual.trees import Crew, Node, Run
-from idaes_batch.search.models.year import tuning
 from idaes_batch.search.models.year.totals import running_time
 
 # Sizes and lots are at least this share of the largest, so that their logarithms have a range.

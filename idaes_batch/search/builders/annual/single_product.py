@@ -7,12 +7,12 @@ from itertools import product
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import ANNUAL_NETWORK, Feature
 from idaes_batch.problem.schedule import Campaign, Schedule
+from idaes_batch.search import tuning
 from idaes_batch.search.board import Board
 from idaes_batch.search.builders.annual.log_model import LogModel
 from idaes_batch.search.builders.annual.trees import Run, own_campaign, recipe_tree, shared_campaign
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
-from idaes_batch.search.models.year import tuning
 from idaes_batch.search.plan import year_plan
 
 

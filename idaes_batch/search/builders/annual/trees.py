@@ -7,7 +7,7 @@ from typing import NamedTuple
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Batch, Campaign, Delivery, Schedule
-from idaes_batch.search.models.year import tuning
+from idaes_batch.search import tuning
 
 
 class Node(NamedTuple):

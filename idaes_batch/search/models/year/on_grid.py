@@ -1,6 +1,6 @@
 """A year whose patterns lie on grids."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from idaes_batch.problem.core import Problem
 from idaes_batch.problem.schedule import Campaign, Schedule
 from idaes_batch.search.models.grid_model import Grid, GridModel
 from idaes_batch.search.models.linear_parts import Design, Knots
-from idaes_batch.search.models.year.totals import SizeRanges, YearRows
+from idaes_batch.search.models.year.totals import YearRows
 
 
 class Outline(NamedTuple):
@@ -24,7 +24,11 @@ class YearOnGrid:
     """In ``tags`` the patterns follow each other on one axis of time."""
 
     def __init__(
-        self, problem: Problem, outlines: Sequence[Outline], knots: Knots | None = None, ranges: SizeRanges = {}
+        self,
+        problem: Problem,
+        outlines: Sequence[Outline],
+        knots: Knots | None = None,
+        ranges: Mapping[str, tuple[float, float]] = {},
     ) -> None:
         lp = Builder()
         self.design, self.year = Design(lp, problem, knots), YearRows(lp, problem, elastic=True)

@@ -16,7 +16,6 @@ from idaes_batch.problem.features import Feature
 from idaes_batch.search.models.linear_parts import Design, Market
 
 # By item: the part of its range that its size lies in, if it is built.
-SizeRanges = Mapping[str, tuple[float, float]]
 
 
 class Totals:
@@ -60,7 +59,9 @@ class Totals:
         self._tie([(binary, 1.0)], 0.0, [(product, 1.0)])
         self._tie([(binary, -1.0)], 1.0, [(product, -1.0), (self.share, 1.0)])
 
-    def tie_design(self, problem: Problem, design: Design, own: Design, ranges: SizeRanges = {}) -> None:
+    def tie_design(
+        self, problem: Problem, design: Design, own: Design, ranges: Mapping[str, tuple[float, float]] = {}
+    ) -> None:
         """Exact, but for a size from a range with repeats that are not fixed. There it is McCormick's envelope."""
         lp = self.lp
         for name, item in problem.items.items():
