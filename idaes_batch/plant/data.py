@@ -11,6 +11,7 @@ from idaes_batch.errors import PlantWarning, fold_alike
 from idaes_batch.plant import checks, cycle_checks
 from idaes_batch.plant.equipment import Unit, Vessel, expand_copies
 from idaes_batch.plant.laws import holds_pyomo
+from idaes_batch.plant.pipes import Pair, Pipe, check_pipes, each_pipe, idle_pipes
 from idaes_batch.plant.records import (
     Amount,
     Limit,
@@ -225,14 +226,16 @@ class Plant(Site):
 
     units: dict[Name, Unit]
     vessels: dict[Name, Vessel] = Field(default_factory=dict)
+    pipes: tuple[Pipe, ...] = ()
 
     @model_validator(mode="after")
     def _check_plant(self) -> Self:
         checks.check_plant(self)
+        check_pipes(self)
         return self
 
     def _doubts(self) -> list[checks.Doubt]:
-        return [*super()._doubts(), *checks.idle_parts(self)]
+        return [*super()._doubts(), *checks.idle_parts(self), *idle_pipes(self)]
 
     @classmethod
     def from_frames(cls, /, **tables_and_keys: Any) -> "Plant":
@@ -280,6 +283,13 @@ class Plant(Site):
 
     def each_item(self) -> dict[str, Unit | Vessel]:
         return {**self.each_unit(), **self.each_vessel()}
+
+    def each_pipe(self) -> dict[Pair, Pipe]:
+        return each_pipe(self)
+
+    def is_piped(self, material: str) -> bool:
+        """Whether it moves through pipes only, so that each vessel has a stock of its own."""
+        return bool(self.pipes) and self.free_room(material) == 0
 
     def free_room(self, material: str) -> float:
         """The room for a material that needs no vessel."""

@@ -19,6 +19,7 @@ def shifted(pattern: Schedule, by: float) -> Schedule:
         pattern,
         batches=tuple(_later(batch, by) for batch in pattern.batches),
         deliveries=tuple(row._replace(time=row.time + by) for row in pattern.deliveries),
+        transfers=tuple(row._replace(time=row.time + by) for row in pattern.transfers),
         storage=tuple(row._replace(start=row.start + by, end=row.end + by) for row in pattern.storage),
     )
 
@@ -42,6 +43,7 @@ def on_circle(campaign: Campaign) -> Campaign:
             pattern,
             batches=tuple(_later(batch, back(batch.start)) for batch in pattern.batches),
             deliveries=tuple(row._replace(time=row.time + back(row.time)) for row in pattern.deliveries),
+            transfers=tuple(row._replace(time=row.time + back(row.time)) for row in pattern.transfers),
             storage=tuple(part for period in pattern.storage for part in cut(period)),
         )
     )
@@ -57,7 +59,7 @@ def tiled(campaign: Campaign, shortest: float, longest: float) -> Campaign:
     copies = [shifted(campaign.pattern, k * campaign.cycle) for k in range(count)]
     rows = {
         table: tuple(row for copy in copies for row in getattr(copy, table))
-        for table in ("batches", "deliveries", "storage")
+        for table in ("batches", "deliveries", "storage", "transfers")
     }
     return Campaign(count * campaign.cycle, campaign.repeats / count, campaign.stock, Schedule(**rows))
 

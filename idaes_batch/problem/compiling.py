@@ -17,6 +17,7 @@ from idaes_batch.problem.operations import (
     typical_amount,
     unit_operations,
 )
+from idaes_batch.problem.piping import Piping, compile_piping
 
 
 def compile_plant(plant: Plant) -> Problem:
@@ -31,6 +32,7 @@ def compile_plant(plant: Plant) -> Problem:
     vessels = {
         name: Vessel(**_sizing(plant, data), materials=data.materials) for name, data in plant.each_vessel().items()
     }
+    piping = compile_piping(plant)
     return Problem(
         horizon=plant.horizon,
         minimises_makespan=plant.objective == "makespan",
@@ -38,12 +40,13 @@ def compile_plant(plant: Plant) -> Problem:
         recipes={name: recipe_of(task) for name, task in plant.tasks.items()},
         units=units,
         vessels=vessels,
-        twins=_twins(plant),
+        twins=_twins(plant, piping),
         utility_limits=limits,
         orders=tuple(Order(o.material, o.amount, o.opens, o.due, o.penalty) for o in plant.orders),
         arrivals=tuple(Arrival(a.material, a.amount, a.time) for a in plant.arrivals),
         typical_amount=typical_amount(plant, [op for unit in units.values() for op in unit.operations.values()]),
         year=_year(plant),
+        piping=piping,
     )
 
 
@@ -108,10 +111,12 @@ def _merged(windows: Iterable[tuple[float, float]]) -> tuple[tuple[float, float]
     return tuple(merged)
 
 
-def _twins(plant: Plant) -> tuple[tuple[str, ...], ...]:
+def _twins(plant: Plant, piping: Piping) -> tuple[tuple[str, ...], ...]:
     groups: list[tuple[equipment.Equipment, list[str]]] = []
     for name, item in plant.each_item().items():
-        names = next((names for other, names in groups if other == item), None)
+        names = next(
+            (names for other, names in groups if other == item and not piping.tells_apart(name, names[0])), None
+        )
         if names is None:
             groups.append((item, [name]))
         else:

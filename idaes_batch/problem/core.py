@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.features import Feature
 from idaes_batch.problem.operations import Changeovers, Operation, Recipe
+from idaes_batch.problem.piping import Piping
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,7 @@ class Problem:
     arrivals: tuple[Arrival, ...]
     typical_amount: float
     year: Year | None = None
+    piping: Piping = field(default_factory=Piping)
 
     @cached_property
     def items(self) -> dict[str, Equipment]:
@@ -230,3 +232,5 @@ class Problem:
         )
         yield Feature.CYCLE, self.year is not None
         yield Feature.CAMPAIGNS, self.year is not None and self.year.campaigns > 1
+        yield Feature.PIPES, bool(self.piping.restricted)
+        yield Feature.CANDIDATE_PIPES, bool(self.piping.dear)

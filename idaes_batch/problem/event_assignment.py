@@ -47,7 +47,8 @@ def _edges(problem: Problem, schedule: Schedule) -> Iterator[Edge]:
     edges = list(_batch_edges(problem, schedule, utilities))
     consumed = {material for task in problem.recipes.values() for material in task.inputs}
     consumed |= {order.material for order in problem.orders}
-    consumed |= {material for vessel in problem.vessels.values() if vessel.is_shared for material in vessel.materials}
+    for vessel in problem.vessels.values():
+        consumed.update(name for name in vessel.materials if vessel.is_shared or name in problem.piping.routes)
     for name, transfers in materials.items():
         if not problem.stocks[name].is_watched:
             edges += _supply_edges(("material", name), transfers, problem.stocks[name].initial)

@@ -31,6 +31,8 @@ class Feature(Enum):
     SIZE_FACTORS = "amounts that fill more or less than their own number of a size"
     CYCLE = "patterns that repeat"
     CAMPAIGNS = "several patterns"
+    PIPES = "materials that cannot go from each item to every other for nothing"
+    CANDIDATE_PIPES = "pipes that may be bought"
 
 
 # Named sets for declarations. They list their members, so that a feature added above is in none of them.
@@ -49,6 +51,7 @@ DEMAND = frozenset({Feature.MAKESPAN, Feature.OPEN_MARKET, Feature.ORDERS, Featu
 DESIGN = frozenset({Feature.CANDIDATES, Feature.CURVED_CAPITAL, Feature.VESSELS, Feature.SHARED_VESSELS})
 BATCH_LAWS = frozenset({Feature.VARIABLE_TIMES, Feature.CURVED_BATCHES, Feature.EARLY_RELEASE, Feature.SIZE_FACTORS})
 STOCK_TERMS = frozenset({Feature.ARRIVALS, Feature.FINAL_LIMITS, Feature.FINAL_VALUE})
+PIPING = frozenset({Feature.PIPES, Feature.CANDIDATE_PIPES})
 # A State-Task Network in which stock moves only in transfers, and the same with steady flows.
 BATCH_NETWORK = SHOP_FLOOR | DEMAND | DESIGN | BATCH_LAWS | STOCK_TERMS
 FLOWING_NETWORK = BATCH_NETWORK | {Feature.STEADY_FLOWS}

@@ -50,6 +50,7 @@ class Scale:
             for item in plant.each_item().values()
             if item.cost
         ]
+        costs += [plant.capital_factor * (pipe.cost or 0.0) for pipe in plant.pipes]
         costs += [cost * (plant.horizon / plant.span) for cost in running]
         money = geometric_mean([cost for cost in costs if cost > 0] or [TYPICAL_COST])
         ratios = duration / TYPICAL_DURATION, batch / TYPICAL_AMOUNT, money / TYPICAL_COST, bulk
@@ -84,6 +85,7 @@ class Scale:
             "tasks": {name: self._divide(data, release=time) for name, data in plant.tasks.items()},
             "units": {name: self._shrink_unit(unit, rates) for name, unit in plant.units.items()},
             "vessels": {name: self._shrink_item(vessel) for name, vessel in plant.vessels.items()},
+            "pipes": tuple(self._divide(pipe, cost=self.money) for pipe in plant.pipes),
             "utilities": {
                 name: self._divide(data, limit=rates[name], price=self.money / rates[name] / time)
                 for name, data in plant.utilities.items()
@@ -111,6 +113,8 @@ class Scale:
                 )
                 for c in schedule.campaigns
             ),
+            schedule.pipes,
+            tuple(move._replace(amount=move.amount * a, time=move.time * t) for move in schedule.transfers),
         )
 
     def _shrink_item(self, item: Equipment) -> Any:

@@ -35,6 +35,23 @@ class Storage(NamedTuple):
     end: float
 
 
+class Connection(NamedTuple):
+    """A pipe that is built or stands."""
+
+    source: str
+    target: str
+
+
+class Move(NamedTuple):
+    """A transfer of a piped material. ``None`` is the outside: initial stock, arrivals, steady flows and deliveries."""
+
+    material: str
+    source: str | None
+    target: str | None
+    amount: float
+    time: float
+
+
 class Campaign(NamedTuple):
     """A pattern on a circle, which lists no equipment. ``stock`` stands just before the transfers at time 0."""
 
@@ -46,17 +63,19 @@ class Campaign(NamedTuple):
 
 @dataclass(frozen=True)
 class Schedule:
-    """With a cycle, all rows but the equipment are in the campaigns."""
+    """With a cycle, all rows but the equipment and the pipes are in the campaigns."""
 
     equipment: tuple[Item, ...] = ()
     batches: tuple[Batch, ...] = ()
     deliveries: tuple[Delivery, ...] = ()
     storage: tuple[Storage, ...] = ()
     campaigns: tuple[Campaign, ...] = ()
+    pipes: tuple[Connection, ...] = ()
+    transfers: tuple[Move, ...] = ()
 
     def turn(self, campaign: Campaign) -> "Schedule":
-        """One turn of a campaign, with the equipment."""
-        return replace(campaign.pattern, equipment=self.equipment)
+        """One turn of a campaign, with the equipment and the pipes."""
+        return replace(campaign.pattern, equipment=self.equipment, pipes=self.pipes)
 
     def parts(self) -> "list[Schedule]":
         """All that holds rows: the schedule itself, and each pattern."""

@@ -71,5 +71,6 @@ def on_exact_steps(problem: Problem, schedule: Schedule) -> Schedule:
         ),
         deliveries=tuple(row._replace(time=snap(row.time)) for row in schedule.deliveries),
         storage=tuple(row._replace(start=snap(row.start), end=snap(row.end)) for row in schedule.storage),
+        transfers=tuple(row._replace(time=snap(row.time)) for row in schedule.transfers),
         campaigns=tuple(c._replace(pattern=on_exact_steps(problem, c.pattern)) for c in schedule.campaigns),
     )

@@ -5,12 +5,14 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Container
 from dataclasses import replace
+from itertools import product
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.circle import on_circle, shifted
-from idaes_batch.problem.schedule import Batch, Campaign, Delivery, Item, Schedule, Storage
+from idaes_batch.problem.schedule import Batch, Campaign, Delivery, Item, Move, Schedule, Storage
 from idaes_batch.verification.batch_rules import EMPTY_SHARE
 from idaes_batch.verification.costs import replays
+from idaes_batch.verification.plumbing import Plumbing
 from idaes_batch.verification.replay import Replay, time_tolerance
 from idaes_batch.verification.turn_replay import TurnReplay
 
@@ -22,12 +24,11 @@ def tidy(plant: Plant, schedule: Schedule) -> Schedule:
     """
     equipment = tuple(Item(name, _round(max(size, 0.0))) for name, size in schedule.equipment)
     if plant.cycle is None:
-        return replace(_tidy_rows(plant, schedule, plant.horizon), equipment=equipment)
+        return replace(_tidy_rows(plant, schedule, plant.horizon), equipment=equipment, pipes=schedule.pipes)
     flows = any(data.inflow or data.outflow for data in plant.materials.values())
     campaigns = (_tidy_campaign(plant, campaign) for campaign in schedule.campaigns)
-    return Schedule(
-        equipment, campaigns=tuple(c for c in campaigns if flows or c.pattern.batches or c.pattern.deliveries)
-    )
+    busy = tuple(c for c in campaigns if flows or c.pattern.batches or c.pattern.deliveries)
+    return Schedule(equipment, campaigns=busy, pipes=schedule.pipes)
 
 
 def _tidy_campaign(plant: Plant, campaign: Campaign) -> Campaign:
@@ -40,6 +41,8 @@ def _tidy_campaign(plant: Plant, campaign: Campaign) -> Campaign:
     replay, stock = TurnReplay(plant, Schedule(), campaign), {}
     for name in (name for name, data in plant.materials.items() if not data.is_endless):
         lowest = min(min(level.before, level.after) for level in replay.levels(name))
+        if plant.is_piped(name):
+            lowest = min(lowest, -Plumbing(replay, name).least_opening())
         if -lowest > 0.1 * replay.amount_tolerance(name):
             stock[name] = _round(-lowest)
     return campaign._replace(stock=stock)
@@ -67,12 +70,18 @@ def _tidy_rows(plant: Plant, schedule: Schedule, span: float) -> Schedule:
         Delivery(s, _round(amount), time, k) for (s, time, k), amount in totals.items() if amount > smallest[s]
     ]
 
+    moved: dict[tuple[float, str, str | None, str | None], float] = defaultdict(float)
+    for move in schedule.transfers:
+        moved[snap(move.time), move.material, move.source, move.target] += move.amount
+    moves = [Move(s, a, b, _round(amount), time) for (time, s, a, b), amount in moved.items() if amount > smallest[s]]
+
     periods = [Storage(p.vessel, p.material, snap(p.start), snap(p.end)) for p in schedule.storage]
     return Schedule(
         (),
         tuple(sorted(batches, key=lambda batch: (batch.start, batch.unit))),
         tuple(sorted(deliveries, key=lambda delivery: (delivery.time, delivery.material))),
         _merge_periods(periods, math.inf if plant.cycle else span),
+        transfers=tuple(sorted(moves, key=lambda move: (move.time, move.material))),
     )
 
 
@@ -83,6 +92,7 @@ def trim_equipment(plant: Plant, schedule: Schedule) -> Schedule:
     """
     sizes, units = schedule.sizes(), plant.each_unit()
     filled: dict[str, float] = defaultdict(float)
+    passed = {end for part in schedule.parts() for move in part.transfers for end in (move.source, move.target)}
     for batch in schedule.all_batches():
         filled[batch.unit] = max(filled[batch.unit], batch.amount * units[batch.unit].tasks[batch.task].size_factor)
     for name, item in reversed(plant.each_item().items()):
@@ -91,7 +101,7 @@ def trim_equipment(plant: Plant, schedule: Schedule) -> Schedule:
         needed = (
             filled[name] if name in units else _needed_size(plant, replace(schedule, equipment=_items(sizes)), name)
         )
-        if needed == 0:
+        if needed == 0 and name not in passed:
             del sizes[name]
         else:
             fitting = [
@@ -114,11 +124,16 @@ def _items(sizes: dict[str, float]) -> tuple[Item, ...]:
 
 
 def _needed_size(plant: Plant, schedule: Schedule, vessel: str) -> float:
-    """For the most stock that finds no room without this vessel."""
+    """For the most stock that finds no room without this vessel, or that transfers leave in it."""
     materials = {period.material for part in schedule.parts() for period in part.storage if period.vessel == vessel}
+    piped = set(filter(plant.is_piped, materials)) if any(part.transfers for part in schedule.parts()) else set()
     needed = 0.0
+    for material, (_, replay) in product(piped, replays(plant, schedule) if piped else ()):
+        peak = max((content.stock for content in Plumbing(replay, material).contents().get(vessel, ())), default=0.0)
+        if peak > 0.1 * replay.amount_tolerance(material):
+            needed = max(needed, peak * plant.materials[material].size_factor)
     for _, replay in replays(plant, _using_only(schedule, schedule.sizes().keys() - {vessel})):
-        for material in materials:
+        for material in materials - piped:
             excess = max(
                 max(level.after - level.room, level.before - level.room_before if level.time > 0 else 0)
                 for level in replay.levels(material)
@@ -142,7 +157,7 @@ def _time_snapper(plant: Plant, schedule: Schedule, span: float) -> Callable[[fl
         time for unit in plant.units.values() for window in unit.downtime for time in window if time < math.inf
     )
     times = {time for batch in schedule.batches for time in (batch.start, batch.end, batch.discharge)}
-    times.update(delivery.time for delivery in schedule.deliveries)
+    times.update(row.time for rows in (schedule.deliveries, schedule.transfers) for row in rows)
     times.update(time for period in schedule.storage for time in (period.start, period.end))
     noise = 0.1 * time_tolerance(plant)
     firsts: list[float] = []

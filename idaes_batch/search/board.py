@@ -14,12 +14,14 @@ from idaes_batch.problem.clamping.clamps import Clamps
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.event_assignment import assign_events
+from idaes_batch.problem.routing import route, without_transfers
 from idaes_batch.problem.scaling import Scale
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.problem.steps import on_exact_steps
 from idaes_batch.results.tidy import tidy, trim_equipment
 from idaes_batch.search import tuning
 from idaes_batch.verification.costs import objective_value
+from idaes_batch.verification.replay import time_tolerance
 from idaes_batch.verification.verifier import violations
 
 # Differences this small are the solvers' noise, in the units of a scaled plant.
@@ -223,14 +225,25 @@ class Board:
             self.post(found)
 
     def appraise(self, schedule: Schedule, source: str, events: int | None = None) -> Found | None:
-        schedule = trim_equipment(self.plant, tidy(self.plant, on_exact_steps(self.problem, schedule)))
-        if violations(self.plant, schedule):
+        finished = self._finish(tidy(self.plant, on_exact_steps(self.problem, without_transfers(schedule))))
+        if finished is None or violations(self.plant, finished):
             return None
+        schedule = finished
         if self.problem.year:
             events = events or 0
         elif events is None or not self.settings.event_model_only:
             events = min(assign_events(self.problem, schedule).count, events or 10**9)
         return Found(objective_value(self.plant, schedule), schedule, events, source)
+
+    def _finish(self, schedule: Schedule) -> Schedule | None:
+        """With its transfers, and no more equipment than it needs. Where pipes restrict, the transfers decide that."""
+        plant, piping = self.plant, self.problem.piping
+        if not piping.restricted:
+            schedule = trim_equipment(plant, schedule)
+        if not plant.pipes:
+            return schedule
+        routed = route(self.problem, schedule, time_tolerance(plant) / 2, tuning.ROUTING_SECONDS)
+        return routed and trim_equipment(plant, tidy(plant, routed))
 
     def summary(self) -> list[News]:
         """What a process that joins late needs to know."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from idaes_batch.backends.matrix import Vector
 from idaes_batch.problem.operations import Operation
-from idaes_batch.problem.schedule import Item
+from idaes_batch.problem.schedule import Connection, Item
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded, Refused
 from idaes_batch.search.models.relaxation import RELAXED_FEATURES, Relaxation
@@ -35,6 +35,7 @@ class Plan:
 
     work: tuple[tuple[Operation, int, float], ...]
     equipment: tuple[Item, ...]
+    pipes: tuple[Connection, ...] = ()
 
     @property
     def batches(self) -> int:
@@ -82,7 +83,7 @@ def _read_plan(relaxation: Relaxation, x: Vector) -> Plan:
         for group in relaxation.groups
         if x[group.amount] > 1e-6
     )
-    return Plan(work, relaxation.design.built(x))
+    return Plan(work, relaxation.design.built(x), relaxation.design.pipes_built(x))
 
 
 @lru_cache(maxsize=2)

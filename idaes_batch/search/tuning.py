@@ -28,6 +28,8 @@ PATIENCE_BY_EFFORT = 1.5
 
 RETIMING_ROUNDS = 6
 RETIMING_SECONDS = 10.0
+# The most time for choosing the pipes and the transfers of one schedule.
+ROUTING_SECONDS = 2.0
 
 # Building from demand. Times and money are those of a scaled plant, where a batch takes about 2 and costs about 128.
 

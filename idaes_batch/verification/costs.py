@@ -35,6 +35,9 @@ def cost_breakdown(plant: Plant, schedule: Schedule) -> dict[str, float]:
     parts["capital"] = plant.capital_factor * sum(
         law(size) for name, size in schedule.equipment if (law := items[name].cost)
     )
+    if plant.pipes:
+        pipes = plant.each_pipe()
+        parts["pipes"] = plant.capital_factor * sum(pipes[pair].cost or 0.0 for pair in schedule.pipes if pair in pipes)
     for repeats, replay in replays(plant, schedule):
         for part, cost in _running_costs(replay):
             parts[part] += repeats * cost

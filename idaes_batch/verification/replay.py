@@ -69,9 +69,11 @@ class Replay:
         self.instant = min(time_tolerance(plant), _INSTANT_SHARE * longest if longest > 0 else math.inf)
         self.sizes = schedule.sizes()
         self.transfers: dict[str, list[tuple[float, float]]] = defaultdict(list)
-        for batch in schedule.batches:
+        self._movers: dict[str, dict[int, Batch]] = defaultdict(dict)
+        for position, batch in enumerate(schedule.batches):
             for material, time, change in batch_transfers(plant, batch):
                 self.transfers[material].append((time, change))
+                self._movers[material][position] = batch
         self._by_batches = {name: max(abs(change) for _, change in own) for name, own in self.transfers.items()}
         for arrival in plant.arrivals:
             self.transfers[arrival.material].append((arrival.time, arrival.amount))
@@ -80,6 +82,13 @@ class Replay:
 
     def opening(self, material: str) -> float:
         return self.plant.materials[material].initial
+
+    def batches_that_move(self, material: str) -> list[Batch]:
+        return list(self._movers[material].values())
+
+    def on_circle(self, time: float) -> float:
+        """The same instant within the span."""
+        return time
 
     def next_turn(self, batch: Batch) -> list[Batch]:
         """The same batch a cycle later, if there is one."""

@@ -13,6 +13,7 @@ from idaes_batch.problem.schedule import Schedule
 from idaes_batch.verification.batch_rules import check_batches
 from idaes_batch.verification.costs import cost_breakdown, objective_value
 from idaes_batch.verification.delivery_rules import check_deliveries, check_market, check_orders
+from idaes_batch.verification.pipe_rules import check_pipes, check_transfers
 from idaes_batch.verification.replay import RELATIVE_TOLERANCE, Replay
 from idaes_batch.verification.stock_rules import check_stocks
 from idaes_batch.verification.turn_replay import TurnReplay
@@ -39,6 +40,7 @@ def violations(plant: Plant, schedule: Schedule) -> list[Violation]:
 
 def _check_rules(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
     yield from _check_equipment(plant, schedule)
+    yield from check_pipes(plant, schedule)
     yield from check_year(plant, schedule)
     if plant.cycle:
         for number, campaign in enumerate(schedule.campaigns, 1):
@@ -50,7 +52,7 @@ def _check_rules(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
 
 
 def _check_replay(replay: Replay) -> Iterator[Violation]:
-    for check in (check_batches, check_stocks, check_deliveries, check_orders):
+    for check in (check_batches, check_stocks, check_transfers, check_deliveries, check_orders):
         yield from check(replay)
 
 
@@ -80,13 +82,17 @@ def _unreadable_in(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
     named += [("material", delivery.material, plant.materials) for delivery in schedule.deliveries]
     for period in schedule.storage:
         named += [("vessel", period.vessel, vessels), ("material", period.material, plant.materials)]
+    named += [("unit or vessel", end, items) for pipe in schedule.pipes for end in pipe]
+    for move in schedule.transfers:
+        named.append(("material", move.material, plant.materials))
+        named += [("unit or vessel", end, items) for end in (move.source, move.target) if end is not None]
     for kind, name, known in named:
         if name not in known:
             yield Violation.of("unknown name", f"{name!r} is no {kind} in this plant. {suggest(name, known)}")
     for delivery in schedule.deliveries:
         if delivery.order is not None and not 0 <= delivery.order < len(plant.orders):
             yield Violation.of("unknown name", f"there is no order {delivery.order}; orders count from 0")
-    for row in (*schedule.equipment, *schedule.batches, *schedule.deliveries, *schedule.storage):
+    for row in (*schedule.equipment, *schedule.batches, *schedule.deliveries, *schedule.storage, *schedule.transfers):
         if any(isinstance(value, float) and not math.isfinite(value) for value in row):
             yield Violation.of("bad number", f"{row} holds a value that is not a finite number")
 

@@ -5,7 +5,7 @@ Each function returns a plant's keys. Dates are set from a plain schedule, so ev
 
 import math
 import random
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 STORAGE = ("store", "hold", "zero-wait")
 
@@ -40,6 +40,41 @@ def order_book(orders, storage, seed=0, products=None, soonest=False, slack=0.1,
     ]
     chance.shuffle(keys["orders"])
     return keys | {"horizon": max(dues), "objective": "makespan" if soonest else "cost"}
+
+
+def partly_connected(keys, share=1 / 3, seed=0, cost=None):
+    """The plant with a pipe for each sensible pair, less this share. Each item keeps a way in and a way out."""
+    chance = random.Random(seed)
+
+    def moved(name, side):
+        if name in keys["units"]:
+            return {m for task in keys["units"][name]["tasks"] for m in keys["tasks"][task][side]}
+        return set(keys["vessels"][name]["materials"])
+
+    stored = {m for vessel in keys.get("vessels", {}).values() for m in vessel["materials"]}
+    piped = {name for name, data in keys["materials"].items() if data.get("storage", 0 if name in stored else 1) == 0}
+    items = [*keys["units"], *keys.get("vessels", {})]
+    carried = {(a, b): moved(a, "outputs") & moved(b, "inputs") & piped for a, b in permutations(items, 2)}
+    pairs = [pair for pair, materials in carried.items() if materials]
+    wanted = round(len(pairs) * (1 - share))
+    for pair in chance.sample(pairs, len(pairs)):
+        others = [[other for other in pairs if other != pair and other[end] == pair[end]] for end in (0, 1)]
+        if len(pairs) > wanted and all(carried[pair] <= set().union(*map(carried.get, own)) for own in others):
+            pairs.remove(pair)
+    return keys | {"pipes": [{"from": a, "to": b} | ({} if cost is None else {"cost": cost}) for a, b in pairs]}
+
+
+def piped_book(orders, storage, seed=0):
+    """Its dates leave more time than those of a full plant, whose plain schedule may use any pipe."""
+    return partly_connected(order_book(orders, storage, seed, slack=0.2), seed=seed)
+
+
+def piped_network(days, seed=0):
+    """Each intermediate has two tanks of its own."""
+    keys = network(days, seed, load=0.5)
+    stored = [name for name, data in keys["materials"].items() if data.pop("storage", None)]
+    tanks = {f"{name} tank {k}": {"size": 100, "materials": [name]} for name in stored for k in (1, 2)}
+    return partly_connected(keys | {"vessels": tanks}, seed=seed)
 
 
 def brewery(brews, seed=0):
@@ -232,6 +267,8 @@ FAMILIES = {
     "orders-hold-200": (order_book, 200, "hold"),
     **{f"brewery-{n}": (brewery, n) for n in (20, 60)},
     **{f"network-{days}-days": (network, days) for days in (2, 10)},
+    **{f"piped-{way}-60": (piped_book, 60, way) for way in STORAGE[1:]},
+    "piped-network-10-days": (piped_network, 10),
     "like-units": (like_units,),
     **{f"soonest-{way}-30": (order_book, 30, way, 0, None, True) for way in STORAGE},
     "jobs-hold-10x5": (job_shop, 10, 5, "hold"),

@@ -1,7 +1,11 @@
 """What the differential tests share."""
 
+from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.search.board import Board, Job, Settings
+from idaes_batch.search.bounds.rounded_grid import rounded_grid, rounded_model
+from idaes_batch.search.bounds.workloads import workload_model, workloads
 from idaes_batch.search.methods import take_turns
+from idaes_batch.search.models.relaxation import Relaxation, choose_cuts
 
 
 def minimised(plant, value):
@@ -18,3 +22,16 @@ def news_of(method, plant):
     job, news = Job.of(plant), []
     take_turns(Board(job, Settings(10, gap=0), news.append), {method: 1})
     return [item._replace(value=minimised(plant, job.objective(item.value))) for item in news]
+
+
+def event_free_bounds(plant):
+    problem = compile_plant(plant)
+    for cuts in ((0, 0), (5, 0), (6, 4)):
+        relaxation = Relaxation(problem, choose_cuts(problem, plant.horizon, *cuts))
+        yield relaxation.lp.matrix().prove(2).bound
+    if problem.minimises_makespan and workloads.suits(problem):
+        yield workload_model(problem).prove(2).bound
+    if problem.operations and rounded_grid.suits(problem):
+        # These steps divide no time of the plant's, or all of them.
+        for steps in (int(plant.horizon) + 3, 2 * int(plant.horizon)):
+            yield rounded_model(problem, plant.horizon, steps).prove(0.5).bound

@@ -49,6 +49,42 @@ def curved_years():
     return st.randoms(use_true_random=True).map(lambda random: _year(_curved, Dice(random)))
 
 
+def piped_plants():
+    """As ``whole_time_plants`` or ``order_books``, with some standing and some candidate pipes."""
+    return (
+        st.randoms(use_true_random=True)
+        .map(Dice)
+        .map(
+            lambda dice: _with_pipes(_with_size_factors(_plant, dice) if dice.chance(0.75) else _order_book(dice), dice)
+        )
+    )
+
+
+def piped(plants):
+    return st.builds(lambda keys, random: _with_pipes(keys, Dice(random)), plants, st.randoms(use_true_random=True))
+
+
+def _with_pipes(keys, dice):
+    for name, data in keys["materials"].items():
+        if name in "AB" and dice.chance(0.7):
+            data["storage"] = 0
+    if "A" in keys["materials"] and dice.chance(0.5):
+        keys["vessels"]["Tank"] = {"materials": ["A"], **_size(dice)}
+    ends = []
+    for name, item in (*keys["units"].items(), *keys["vessels"].items()):
+        ends += [f"{name} 1", f"{name} 2"] if item.get("count") and dice.chance(0.4) else [name]
+    copied = {name for table in ("units", "vessels") for name, item in keys[table].items() if item.get("count")}
+    keys["pipes"] = [
+        {"from": a, "to": b}
+        | dice.some(0.4, cost=lambda: dice.pick([0, 1, 3, 10]))
+        | dice.some(0.15, materials=lambda: dice.sample(sorted(keys["materials"]), 3))
+        for a in ends
+        for b in ends
+        if (a != b or a in copied) and dice.chance(0.6)
+    ]
+    return keys
+
+
 def _with_size_factors(make, dice):
     keys = make(dice)
     if dice.chance(0.3):

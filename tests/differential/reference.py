@@ -23,16 +23,22 @@ def law_of(law, on, x):
     return law.get("fixed", 0) * on + law.get("coefficient", 0) * x
 
 
+def copies(items):
+    for name, item in items.items():
+        count = item.get("count", 1)
+        yield from ((name if count == 1 else f"{name} {k + 1}", item) for k in range(count))
+
+
 class Model:
+    """``item`` names the unit or vessel that is being added."""
+
     def __init__(self, keys):
         self.open(keys)
-        self.change, self.rate, self.room = defaultdict(list), defaultdict(list), defaultdict(list)
-        for unit in keys["units"].values():
-            for _ in range(unit.get("count", 1)):
-                self.add_unit(unit)
-        for vessel in keys["vessels"].values():
-            for _ in range(vessel.get("count", 1)):
-                self.add_vessel(vessel)
+        self.clear()
+        for self.item, unit in copies(keys["units"]):
+            self.add_unit(unit)
+        for self.item, vessel in copies(keys["vessels"]):
+            self.add_vessel(vessel)
         for order in keys["orders"]:
             self.add_order(order)
         for name, material in keys["materials"].items():
@@ -47,6 +53,19 @@ class Model:
         self.zero = self.h.addVariable(0, 0)
         self.makespan = self.h.addVariable()
         self.costs = [1 * self.zero]
+
+    def clear(self):
+        """The last four are by material, time, and the unit or vessel."""
+        self.change, self.rate, self.room = defaultdict(list), defaultdict(list), defaultdict(list)
+        self.given, self.taken, self.own_room, self.holds = defaultdict(list), defaultdict(list), {}, {}
+
+    def give(self, name, t, who, amount):
+        self.change[name, t].append(amount)
+        self.given[name, t, who].append(amount)
+
+    def take(self, name, t, who, amount):
+        self.change[name, t].append(-1 * amount)
+        self.taken[name, t, who].append(amount)
 
     def total(self, terms):
         return self.h.qsum([1 * self.zero, *terms])
@@ -96,11 +115,11 @@ class Model:
         start, end, discharge = times
         self.costs.append(law_of(run.get("cost", 0), on, amount))
         for name, share in task["inputs"].items():
-            self.change[name, start].append(-share * amount)
+            self.take(name, start, self.item, share * amount)
             self.costs.append(self.keys["materials"][name].get("cost", 0) * share * amount)
         for name, share in task["outputs"].items():
             early = task.get("release", {})
-            self.change[name, start + early[name] if name in early else discharge].append(share * amount)
+            self.give(name, start + early[name] if name in early else discharge, self.item, share * amount)
             self.costs.append(-self.keys["materials"][name].get("cost", 0) * share * amount)
         for (name, law), t in product(run.get("uses", {}).items(), range(start, end)):
             self.rate[name, t].append(law_of(law, on, amount))
@@ -119,20 +138,24 @@ class Model:
                 self.h.addConstr(first + second - between - 1 <= (paid if begins - ended >= entry["time"] else 0))
 
     def add_vessel(self, vessel):
-        _, size, largest = self.add_item(vessel)
+        exists, size, largest = self.add_item(vessel)
         for t in range(self.horizon):
             # The period that ends at the horizon includes it.
-            self.add_room(vessel, size, largest, [t, t + 1] if t + 1 == self.horizon else [t])
+            self.add_room(vessel, exists, size, largest, [t, t + 1] if t + 1 == self.horizon else [t])
 
-    def add_room(self, vessel, size, largest, points):
+    def add_room(self, vessel, exists, size, largest, points):
         h = self.h
         holds = {name: h.addBinary() for name in vessel["materials"]}
-        h.addConstr(self.total(holds.values()) <= 1)
+        h.addConstr(self.total(holds.values()) <= exists)
         for name, on in holds.items():
             room = h.addVariable()
             h.addConstrs(room <= size, room <= largest * on)
             for point in points:
                 self.room[name, point].append(room * (1 / self.keys["materials"][name].get("size_factor", 1)))
+                self.own_room[name, point, self.item], self.holds[name, point, self.item] = (
+                    self.room[name, point][-1],
+                    on,
+                )
 
     def storage(self, name):
         in_vessel = any(name in vessel["materials"] for vessel in self.keys["vessels"].values())
@@ -141,7 +164,7 @@ class Model:
     def deliveries(self, name, times):
         amounts = [self.h.addVariable() for _ in times]
         for t, amount in zip(times, amounts, strict=True):
-            self.change[name, t].append(-1 * amount)
+            self.take(name, t, None, 1 * amount)
             self.costs.append(-self.keys["materials"][name].get("price", 0) * amount)
         return self.total(amounts)
 

@@ -4,19 +4,19 @@ import math
 from collections import defaultdict
 from itertools import product
 
-from tests.differential.reference import Model
+from tests.differential.reference import Model, copies
 
 
 def year_optimum(keys, campaigns):
     """``campaigns`` has (cycle, repeats) for each. None if there is no such year."""
-    return _Year(keys, campaigns).solve()
+    return Year(keys, campaigns).solve()
 
 
-class _Year(Model):
+class Year(Model):
     def __init__(self, keys, campaigns):
         self.open(keys)
         self.items = {
-            table: [(item, self.add_item(item)) for item in keys[table].values() for _ in range(item.get("count", 1))]
+            table: [(name, item, self.add_item(item)) for name, item in copies(keys[table])]
             for table in ("units", "vessels")
         }
         self.sold = defaultdict(list)
@@ -31,12 +31,14 @@ class _Year(Model):
 
     def add_campaign(self, cycle, repeats):
         yearly, self.costs, self.cycle = self.costs, [], cycle
-        self.change, self.rate, self.room = defaultdict(list), defaultdict(list), defaultdict(list)
-        for unit, columns in self.items["units"]:
+        self.clear()
+        for name, unit, columns in self.items["units"]:
+            self.item = name
             self.add_turn_of_unit(unit, *columns)
-        for vessel, (_, size, largest) in self.items["vessels"]:
+        for name, vessel, columns in self.items["vessels"]:
+            self.item = name
             for t in range(cycle):
-                self.add_room(vessel, size, largest, [t])
+                self.add_room(vessel, *columns, [t])
         for name, material in self.keys["materials"].items():
             if material.get("initial") != math.inf:
                 self.add_turn_of_material(name, material, repeats)

@@ -8,35 +8,18 @@ import pytest
 
 import idaes_batch as ib
 from idaes_batch.backends.solvers import run_solver
-from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.scaling import Scale
 from idaes_batch.search.board import Bounded, Found
 from idaes_batch.search.bounds.forced_batches import forced_batches
-from idaes_batch.search.bounds.rounded_grid import rounded_grid, rounded_model
-from idaes_batch.search.bounds.workloads import workload_model, workloads
 from idaes_batch.search.models.event_model import polish
-from idaes_batch.search.models.relaxation import Relaxation, choose_cuts
 from idaes_batch.search.running.quick import quick_search
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
-from tests.differential.checks import minimised, news_of, slack
+from tests.differential.checks import event_free_bounds, minimised, news_of, slack
 from tests.differential.plants import curved_plants, order_books, paper_plants, whole_time_plants
 from tests.differential.plenty import plants_with_plenty
 from tests.differential.reference import optimum
 from tests.support import plant_of
-
-
-def event_free_bounds(plant):
-    problem = compile_plant(plant)
-    for cuts in ((0, 0), (5, 0), (6, 4)):
-        relaxation = Relaxation(problem, choose_cuts(problem, plant.horizon, *cuts))
-        yield relaxation.lp.matrix().prove(2).bound
-    if problem.minimises_makespan and workloads.suits(problem):
-        yield workload_model(problem).prove(2).bound
-    if problem.operations and rounded_grid.suits(problem):
-        # These steps divide no time of the plant's, or all of them.
-        for steps in (int(plant.horizon) + 3, 2 * int(plant.horizon)):
-            yield rounded_model(problem, plant.horizon, steps).prove(0.5).bound
 
 
 def event_model_value(plant, events, formulation=None):

@@ -10,6 +10,7 @@ import pytest
 import idaes_batch.search
 from idaes_batch.plant.data import Arrival, Material, Order, Plant, Task, Utility
 from idaes_batch.plant.equipment import Changeover, Unit, UnitTask, Vessel
+from idaes_batch.plant.pipes import Pipe
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.features import Feature
 from idaes_batch.search.board import Board, Job, Settings
@@ -54,12 +55,15 @@ USES = {
     Feature.SIZE_FACTORS: {"units.First.tasks.Make.size_factor": 2},
     Feature.CYCLE: {"cycle": 4},
     Feature.CAMPAIGNS: {"cycle": 4, "campaigns": 2},
+    Feature.PIPES: {"materials.Mid.storage": 0, "pipes": [{"from": "Second", "to": "First"}]},
+    Feature.CANDIDATE_PIPES: {"materials.Mid.storage": 0, "pipes": [{"from": "First", "to": "Second", "cost": 1}]},
 }
 
 # Each of these is part of the core, or of a feature above.
 KEYS = {
     Plant: "format name horizon objective capital_factor measures "
-    "materials tasks utilities orders arrivals units vessels cycle campaigns between_campaigns",
+    "materials tasks utilities orders arrivals units vessels cycle campaigns between_campaigns pipes",
+    Pipe: "source target cost materials",
     Material: "initial storage cost price demand max_demand min_final max_final final_value inflow outflow size_factor",
     Task: "inputs outputs release",
     Unit: "size sizes cost count tasks min_fill downtime changeovers",

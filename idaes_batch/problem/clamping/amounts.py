@@ -30,7 +30,8 @@ def clamp_stocks(reach: Reach, clamps: Clamps) -> Plant:
             continue
         supplies = [(0.0, data.initial), *((row.time, row.amount) for row in reach.arrivals[name])]
         bulk = [(time, amount) for time, amount in supplies if amount > huge]
-        if not bulk:
+        # With pipes it matters which vessel holds a stock, and whether it has any room besides.
+        if not bulk or (plant.pipes and (reach.room[name] < math.inf or reach.vessel_room[name])):
             continue
         own = {
             label: vessel

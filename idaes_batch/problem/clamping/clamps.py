@@ -66,7 +66,14 @@ class Clamps:
         storage += [Storage(item.name, material, 0.0, plant.horizon) for item, material in self.stores]
         deliveries.sort(key=lambda row: (row.time, row.material))
         self._top_up(plant, deliveries)
-        return replace(schedule, equipment=tuple(equipment), deliveries=tuple(deliveries), storage=tuple(storage))
+        transfers = tuple(row._replace(time=self._date(row.time)) for row in schedule.transfers)
+        return replace(
+            schedule,
+            equipment=tuple(equipment),
+            deliveries=tuple(deliveries),
+            storage=tuple(storage),
+            transfers=transfers,
+        )
 
     def _item(self, item: Item) -> Item:
         clamped, true = self.sizes.get(item.name, (math.inf, math.inf))

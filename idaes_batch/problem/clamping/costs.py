@@ -61,6 +61,7 @@ def _most_spent(reach: Reach, lowered: Container[Place]) -> Iterator[float]:
     plant = reach.plant
     for item in plant.each_item().values():
         yield plant.capital_factor * item.cost(item.max_size) if item.cost else 0.0
+    yield plant.capital_factor * sum(pipe.cost or 0.0 for pipe in plant.each_pipe().values())
     for k, order in enumerate(plant.orders):
         yield 0.0 if ("orders", k, "penalty") in lowered else (order.penalty or 0.0) * order.amount
     for name, data in plant.materials.items():
@@ -93,6 +94,8 @@ def _plain_costs(reach: Reach) -> Iterator[tuple[float, Place]]:
     for name, data in plant.materials.items():
         for key in ("cost", "price", "final_value"):
             yield usual * abs(getattr(data, key) or 0.0), ("materials", name, key)
+    for k, pipe in enumerate(plant.pipes):
+        yield plant.capital_factor * (pipe.cost or 0.0), ("pipes", k, "cost")
     for table, items in (("units", plant.units), ("vessels", plant.vessels)):
         for name, item in items.items():
             if item.cost:

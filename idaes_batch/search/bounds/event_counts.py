@@ -8,6 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from idaes_batch.formulations import FORMULATIONS
+from idaes_batch.problem.core import Problem
 from idaes_batch.problem.event_assignment import assign_events
 from idaes_batch.problem.features import ANNUAL_NETWORK, FLOWING_NETWORK
 from idaes_batch.search import tuning
@@ -35,7 +36,7 @@ def given_events_on_circle(board: Board) -> Iterator[None]:
     assert settings.events is not None
     FORMULATIONS[settings.formulation].check(board.plant)
     model = build_model(board.plant, settings.events)
-    _order_identical_candidates(model)
+    _order_identical_candidates(model, board.problem)
     with settled_repeats(model.fs.plant, is_bare=True):
         outcome = solve_event_model(model, settings.solver, board.allow(math.inf), settings.gap)
     if outcome.found:
@@ -73,7 +74,7 @@ def _solve(board: Board, events: int, seconds: float) -> bool:
     settings = board.settings
     model = build_model(board.plant, events, settings.formulation)
     if settings.formulation == "default":
-        _order_identical_candidates(model)
+        _order_identical_candidates(model, board.problem)
     warm = _start_from_best(board, model.fs.plant)
     outcome = solve_event_model(model, settings.solver, board.allow(seconds), settings.gap, warm=warm)
     if outcome.found:
@@ -84,11 +85,11 @@ def _solve(board: Board, events: int, seconds: float) -> bool:
     return outcome.bound == math.inf or board.meets(outcome.bound)
 
 
-def _order_identical_candidates(model: Any) -> None:
+def _order_identical_candidates(model: Any, problem: Problem) -> None:
     """Build twins in order, largest first. This is not part of the blocks: a user's constraint may tell them apart."""
     model.twin_order = pyo.ConstraintList()
     for first, second in pairwise(model.fs.plant.equipment()):
-        if first.data.is_candidate and first.data == second.data:
+        if first.data.is_candidate and first.data == second.data and not problem.piping.restricted:
             model.twin_order.add(first.exists >= second.exists)
             model.twin_order.add(first.size >= second.size)
 

@@ -4,9 +4,9 @@ Why its bound is one. Trace a valid schedule's product back through the chain: i
 more than C, the largest batch of the chain in terms of the product. If more than (k − 1)·C is due by some time, no
 k − 1 batches cut that flow, so by Menger's theorem k paths without a common batch end by then. Paths that can be
 chosen together form a matroid, so one set of paths serves all the due times. Strike out every other batch. What is
-left keeps the order along each path, the hand-overs where there is no room, the holds, downtime and utility limits;
-and, as no unit has a shortcut, the changeovers. It ends no later and costs no more. With its times rounded down to the
-exact step, it is a solution of the model below.
+left keeps the order along each path, the hand-overs and their pipes where there is no room, the holds, downtime and
+utility limits; and, as no unit has a shortcut, the changeovers. It ends no later and costs no more. With its times
+rounded down to the exact step, it is a solution of the model below.
 
 The model knows nothing of amounts or of tanks, so its own solutions are drafts. Where one passes the verifier with the
 same value, as in a job shop, that is the proof.
@@ -25,6 +25,7 @@ from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import DEMAND, SHOP_FLOOR, Feature
 from idaes_batch.problem.lead_times import earliest_starts
 from idaes_batch.problem.operations import Operation
+from idaes_batch.problem.piping import Pair
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
@@ -32,18 +33,19 @@ from idaes_batch.search.board import Board, Bounded
 from idaes_batch.search.builders.demand.shop import next_batch
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
-from idaes_batch.search.models.sequence_model import Network, Point, SequenceModel, Stay
+from idaes_batch.search.models.sequence_model import Feed, Network, Point, SequenceModel, Stay
 
 # An amount this share above a whole number of batches is rounding, and needs no further batch.
 _ROUNDING = 1e-5
 
 
 class _Stage(NamedTuple):
-    """``ratio`` is its batch for one unit of product. With ``is_direct`` its output has no room."""
+    """``ratio`` is its batch for one unit of product. With ``is_direct`` its output has no room but ``pipes``."""
 
     operations: list[Operation]
     ratio: float
     is_direct: bool
+    pipes: frozenset[Pair] | None
 
 
 class _Lot(NamedTuple):
@@ -64,8 +66,8 @@ class Forced(NamedTuple):
 
 
 @method(
-    handles=SHOP_FLOOR | (DEMAND - {Feature.PENALTIES}) | {Feature.ARRIVALS},
-    ignores={Feature.VESSELS, Feature.SHARED_VESSELS, Feature.LEAST_BATCHES},
+    handles=SHOP_FLOOR | (DEMAND - {Feature.PENALTIES}) | {Feature.ARRIVALS, Feature.PIPES},
+    ignores={Feature.VESSELS, Feature.SHARED_VESSELS, Feature.LEAST_BATCHES, Feature.CANDIDATE_PIPES},
 )
 def forced_batches(board: Board) -> Iterator[None]:
     """Each attempt begins anew, so it makes one long one if other processes can do the rest."""
@@ -192,7 +194,8 @@ def _chain(
         recipe = operations[0].recipe
         claimed.add(operations[0].task)
         has_room = problem.stocks[material].room or any(material in v.materials for v in problem.vessels.values())
-        chain.insert(0, _Stage(operations, ratio / recipe.outputs[material], bool(chain) and not has_room))
+        pipes = problem.piping.routes[material] if material in problem.piping.restricted else None
+        chain.insert(0, _Stage(operations, ratio / recipe.outputs[material], bool(chain) and not has_room, pipes))
         made = [name for name in recipe.inputs if makers[name] and not problem.stocks[name].is_endless]
         if not made:
             return chain
@@ -236,6 +239,8 @@ def _add_lots(
             links.append((Point(a, True), Point(b)))
             if stage.is_direct:
                 links.append((Point(b), Point(a, True)))
+            if stage.is_direct and stage.pipes is not None:
+                forced.network.feeds.append(Feed(a, b, stage.pipes))
         if position:
             # The paths of a product differ only in their due times, so they may as well end in order.
             links.append((Point(first - 1, True), Point(len(stays) - 1, True)))

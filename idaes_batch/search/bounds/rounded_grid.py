@@ -15,7 +15,7 @@ from dataclasses import replace
 
 from idaes_batch.backends.matrix import BOUND_ONLY, Matrix, Terms
 from idaes_batch.problem.core import Problem, Unit
-from idaes_batch.problem.features import BATCH_NETWORK, Feature
+from idaes_batch.problem.features import BATCH_NETWORK, PIPING, Feature
 from idaes_batch.problem.lead_times import earliest_starts, tails
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.steps import exact_step
@@ -31,7 +31,7 @@ _ROUNDING = 1e-7
 
 @method(
     handles=BATCH_NETWORK - {Feature.CANDIDATES, Feature.CURVED_CAPITAL},
-    ignores={Feature.LIMITED_ROOM, Feature.HOLDING, Feature.VESSELS, Feature.SHARED_VESSELS},
+    ignores={Feature.LIMITED_ROOM, Feature.HOLDING, Feature.VESSELS, Feature.SHARED_VESSELS} | PIPING,
 )
 def rounded_grid(board: Board) -> Iterator[None]:
     """One attempt on the finest grid that is within reach. Most of its worth is in the first node."""

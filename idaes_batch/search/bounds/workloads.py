@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from idaes_batch.backends.matrix import Builder, Matrix, Terms
 from idaes_batch.problem.core import Problem, Unit
-from idaes_batch.problem.features import BATCH_NETWORK, DESIGN, Feature
+from idaes_batch.problem.features import BATCH_NETWORK, DESIGN, PIPING, Feature
 from idaes_batch.problem.lead_times import earliest_starts, tails
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded
@@ -23,13 +23,17 @@ from idaes_batch.search.methods import method
 from idaes_batch.search.models.envelopes import total_below
 
 # Restrictions, and costs that a makespan does not feel. Every candidate is taken to be there, at its largest.
-_IGNORED = DESIGN | {
-    Feature.CHANGEOVER_COSTS,
-    Feature.DOWNTIME,
-    Feature.UTILITY_LIMITS,
-    Feature.LIMITED_ROOM,
-    Feature.FINAL_VALUE,
-}
+_IGNORED = (
+    DESIGN
+    | PIPING
+    | {
+        Feature.CHANGEOVER_COSTS,
+        Feature.DOWNTIME,
+        Feature.UTILITY_LIMITS,
+        Feature.LIMITED_ROOM,
+        Feature.FINAL_VALUE,
+    }
+)
 
 
 @method(handles=BATCH_NETWORK, ignores=_IGNORED)

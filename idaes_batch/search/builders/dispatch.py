@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.core import Problem
-from idaes_batch.problem.features import BATCH_NETWORK
+from idaes_batch.problem.features import BATCH_NETWORK, PIPING
 from idaes_batch.problem.lead_times import time_to_product
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
@@ -52,7 +52,7 @@ class _Policy:
         return replace(self, bias=self.bias | {key: self.bias[key] + chance.gauss(0, tuning.BIAS_STEP) for key in keys})
 
 
-@method(handles=BATCH_NETWORK)
+@method(handles=BATCH_NETWORK, ignores=PIPING)
 def dispatch(board: Board) -> Iterator[None]:
     plan = capacity_plan(board)
     if plan.batches < tuning.FEWEST_BATCHES_TO_DISPATCH:

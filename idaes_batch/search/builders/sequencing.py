@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from idaes_batch.backends import cp_sat
 from idaes_batch.problem.core import Problem, Unit
-from idaes_batch.problem.features import BATCH_NETWORK, Feature
+from idaes_batch.problem.features import BATCH_NETWORK, PIPING, Feature
 from idaes_batch.problem.operations import Operation, Recipe
 from idaes_batch.problem.schedule import Batch, Delivery, Schedule, Storage
 from idaes_batch.problem.steps import common_step, exact_step
@@ -29,7 +29,7 @@ _PARTS = 1000
 _LARGEST = 2**40
 
 
-@method(handles=BATCH_NETWORK - {Feature.SHARED_VESSELS})
+@method(handles=BATCH_NETWORK - {Feature.SHARED_VESSELS}, ignores=PIPING)
 def sequencing(board: Board) -> Iterator[None]:
     plan = capacity_plan(board)
     if not 0 < plan.batches <= tuning.MOST_BATCHES_TO_ORDER or not _can_express(board.problem):

@@ -12,7 +12,7 @@ import numpy as np
 from idaes_batch.backends.matrix import Mask, Matrix
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.event_assignment import Assignment, assign_events
-from idaes_batch.problem.features import FLOWING_NETWORK
+from idaes_batch.problem.features import FLOWING_NETWORK, PIPING
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Found
@@ -24,7 +24,7 @@ from idaes_batch.search.models.retime import refine, retime
 _SOURCE = "event windows"
 
 
-@method(handles=FLOWING_NETWORK)
+@method(handles=FLOWING_NETWORK | PIPING)
 def event_windows(board: Board) -> Iterator[None]:
     """Climb from the best schedule until stuck. Then take a detour and climb again, each time with more patience."""
     while board.best is None or not _is_within_reach(board, board.best):

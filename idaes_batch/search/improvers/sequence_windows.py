@@ -10,7 +10,7 @@ from itertools import pairwise
 from idaes_batch.backends import cp_sat
 from idaes_batch.problem import ledger
 from idaes_batch.problem.core import Problem
-from idaes_batch.problem.features import BATCH_NETWORK, Feature
+from idaes_batch.problem.features import BATCH_NETWORK, PIPING, Feature
 from idaes_batch.problem.ledger import Transfer
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Schedule
@@ -19,10 +19,10 @@ from idaes_batch.search import tuning
 from idaes_batch.search.board import NOISE, Board, Found
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
-from idaes_batch.search.models.sequence_model import Frame, Network, Point, SequenceModel, Stay
+from idaes_batch.search.models.sequence_model import Feed, Frame, Network, Point, SequenceModel, Stay
 
 
-@method(handles=BATCH_NETWORK - {Feature.SHARED_VESSELS})
+@method(handles=(BATCH_NETWORK - {Feature.SHARED_VESSELS}) | PIPING)
 def sequence_windows(board: Board) -> Iterator[None]:
     """Walk on from the best schedule, in windows that are sized so that most can be searched in their time."""
     if not _order_matters(board.problem):
@@ -116,15 +116,45 @@ def _pegged(problem: Problem, schedule: Schedule) -> Network:
         delay = problem.recipes[schedule.batches[index].task].release[name] if kind == "release" else 0.0
         return Point(first.get(kind, 0) + index, kind == "discharge", delay)
 
-    links: list[tuple[Point, Point]] = []
+    network = Network(stays)
+    links = network.links
     for name, transfers in ledger.material_ledgers(problem, schedule).items():
         stock = problem.stocks[name]
+        if name in problem.piping.restricted:
+            _keep_to_pipes(
+                network, problem, schedule, name, [(transfer, point(name, transfer)) for transfer in transfers]
+            )
         fills = [(point(name, t), t.change) for t in transfers if t.change > 0]
         draws = [(point(name, t), -t.change) for t in transfers if t.change < 0]
         room = stock.room + problem.vessel_room(sizes, name)
         links += _pegs(stock.initial, fills, draws)
         links += _pegs(room - stock.initial, draws, fills) if room < math.inf else ()
-    return Network(stays, links)
+    return network
+
+
+def _keep_to_pipes(
+    network: Network, problem: Problem, schedule: Schedule, name: str, points: list[tuple[Transfer, Point]]
+) -> None:
+    """A batch may move only to a unit that has the pipes for its transfers. No further pipe is bought."""
+    pipes = problem.piping.routes[name] - (problem.piping.dear.keys() - set(schedule.pipes))
+    ends: dict[tuple[str | None, bool], list[tuple[float, Point]]] = defaultdict(list)
+    for transfer, point in points:
+        if point.stay < len(schedule.batches):
+            ends[schedule.batches[point.stay].unit, transfer.fills].append((transfer.time, point))
+    for move in (move for move in schedule.transfers if move.material == name and move.source and move.target):
+        giver, taker = (
+            min(ends[end], key=lambda entry: abs(entry[0] - move.time))[1] if end in ends else None
+            for end in ((move.source, True), (move.target, False))
+        )
+        if giver and taker:
+            network.links += [(giver, taker), (taker, giver)]
+            network.feeds.append(Feed(giver.stay, taker.stay, pipes))
+        elif alone := giver or taker:
+            stay = network.stays[alone.stay]
+            able = [
+                op for op in stay.operations if ((op.unit, move.target) if giver else (move.source, op.unit)) in pipes
+            ]
+            network.stays[alone.stay] = stay._replace(operations=able)
 
 
 def _pegs(
@@ -155,7 +185,7 @@ def _restricted(network: Network, schedule: Schedule, free: set[int]) -> Network
         last = [k for k in kept[len(first) :] if schedule.batches[k].start >= closes]
         frames[unit] = Frame(first, last)
         links += [(Point(a, True), Point(b)) for a, b in pairwise(kept[len(first) : len(kept) - len(last)])]
-    return Network(stays, links, frames)
+    return Network(stays, links, frames, network.feeds)
 
 
 def _window(chance: random.Random, candidates: list[int], size: int) -> set[int]:

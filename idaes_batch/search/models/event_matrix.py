@@ -4,6 +4,7 @@ It only drafts: its laws are straightened, and no bound is taken from it.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -15,12 +16,16 @@ from idaes_batch.problem import ledger
 from idaes_batch.problem.core import Equipment, Problem
 from idaes_batch.problem.event_assignment import Assignment
 from idaes_batch.problem.operations import HANDOVER_MARGIN, Operation
+from idaes_batch.problem.pipe_flows import Node, PipeFlows
 from idaes_batch.problem.schedule import Delivery, Schedule, Storage
 from idaes_batch.search.models.envelopes import Line, secant, tangent
 from idaes_batch.search.models.event_columns import EventBuilder
 from idaes_batch.search.models.event_neighbourhood import Binaries
 from idaes_batch.search.models.event_units import Flow, UnitEvents, total
 from idaes_batch.search.models.linear_parts import Design, Market
+
+# By event and vessel: the room that it gives one material.
+Rooms = list[dict[str, Terms]]
 
 
 class EventMatrix:
@@ -71,7 +76,7 @@ class EventMatrix:
         )
         built = self.design.built(x)
         storage = (row for name, _ in built if name in self.problem.vessels for row in self._periods(name, x))
-        return Schedule(built, batches, deliveries, tuple(storage))
+        return Schedule(built, batches, deliveries, tuple(storage), pipes=self.design.pipes_built(x))
 
     def _at_one(self, schedule: Schedule, assignment: Assignment) -> Iterator[int]:
         lp, event = self.lp, assignment.event
@@ -123,14 +128,16 @@ class EventMatrix:
         lp, problem, stock = self.lp, self.problem, self.problem.stocks[name]
         made = made + list(self._arrivals(name))
         orders = [k for k, order in enumerate(problem.orders) if order.material == name]
-        shared = [vessel for vessel in self.vessel_clocks if name in problem.vessels[vessel].materials]
+        vessels = [vessel for vessel in problem.vessels.values() if name in vessel.materials]
+        is_routed = any(vessel.is_shared or name in problem.piping.routes for vessel in vessels)
         is_consumed = any(name in recipe.inputs for recipe in problem.recipes.values())
         gains: list[Terms] = [[] for _ in lp.events]
+        sales: list[Terms] = [[] for _ in lp.events]
         for flows, sign in ((made, 1), (taken, -1)):
             for n, flow in flows:
                 gains[n] += scaled(flow.amount, sign)
         clock = lp.clock()
-        if not (is_consumed or orders or shared or stock.flows_steadily):
+        if not (is_consumed or orders or is_routed or stock.flows_steadily):
             # It only piles up or is sold, so no timing matters.
             self._sell_as_made(name, made, gains)
         else:
@@ -142,10 +149,36 @@ class EventMatrix:
                         lp.precedes([(clock[n], 1)], flow.time, flow.whether)
             for n in lp.events:
                 for k in [*orders, *([None] if stock.has_market else [])]:
-                    gains[n].append((self._delivery(name, k, n, clock[n]), -1))
+                    sales[n].append((self._delivery(name, k, n, clock[n]), 1))
+                gains[n] += scaled(sales[n], -1)
             if stock.flows_steadily or stock.initial > stock.room:
                 lp.upper[clock[0]] = 0
-        self._add_balance(name, gains, clock)
+        rooms = [dict(self._vessel_room(name, n, clock[n])) for n in lp.events]
+        self._add_balance(name, gains, clock, rooms)
+        if name in problem.piping.restricted:
+            sold = [(n, Flow([], terms, [])) for n, terms in enumerate(sales) if terms]
+            self._add_pipe_flows(name, made, taken + sold, clock, rooms)
+
+    def _add_pipe_flows(
+        self, name: str, made: list[tuple[int, Flow]], taken: list[tuple[int, Flow]], clock: list[int], rooms: Rooms
+    ) -> None:
+        lp, problem, stock = self.lp, self.problem, self.problem.stocks[name]
+        gives, takes = ([defaultdict[Node, Terms](list) for _ in lp.events] for _ in range(2))
+        for side, flows in ((gives, made), (takes, taken)):
+            for n, flow in flows:
+                side[n][flow.unit] += flow.amount
+        gives[0][None].append((lp.column(1, 1), stock.initial))
+        pipes, times = PipeFlows(lp, problem, name, self.design.pipes), [*clock, lp.column(lp.horizon, lp.horizon)]
+
+        def gate(vessel: str, n: int) -> Terms:
+            if problem.vessels[vessel].is_shared:
+                return [(lp.decided("holds", "", (vessel, name), m), 1) for m in lp.events[max(n - 1, 0) : n + 1]]
+            return [(self.design.exists[vessel], 1)]
+
+        for n, room in enumerate(rooms):
+            pipes.transfer(gives[n], takes[n], {vessel: gate(vessel, n) for vessel in room}, room)
+            if rate := stock.inflow - stock.outflow:
+                pipes.flow(rate, [(times[n + 1], 1), (times[n], -1)], room)
 
     def _arrivals(self, name: str) -> Iterator[tuple[int, Flow]]:
         lp = self.lp
@@ -190,7 +223,7 @@ class EventMatrix:
             lp.at_least([(clock, 1), (collects, -order.opens)])
         return amount
 
-    def _add_balance(self, name: str, gains: list[Terms], clock: list[int]) -> None:
+    def _add_balance(self, name: str, gains: list[Terms], clock: list[int], rooms: Rooms) -> None:
         lp, stock = self.lp, self.problem.stocks[name]
         rate = stock.inflow - stock.outflow
         level, times = lp.column(stock.initial, stock.initial), [*clock, lp.column(lp.horizon, lp.horizon)]
@@ -203,13 +236,13 @@ class EventMatrix:
             return after
 
         for n in lp.events:
-            room = list(self._vessel_room(name, n, clock[n]))
+            room = [term for terms in rooms[n].values() for term in terms]
             level = changed(gains[n], room)
             if rate:
                 level = changed([(times[n + 1], rate), (times[n], -rate)], room)
         self.market.final_stock(name, [(level, 1)])
 
-    def _vessel_room(self, name: str, n: int, clock: int) -> Iterator[tuple[int, float]]:
+    def _vessel_room(self, name: str, n: int, clock: int) -> Iterator[tuple[str, Terms]]:
         """A material gives up a shared vessel by the vessel's clock, and takes one over from then on."""
         lp = self.lp
         for vessel, data in self.problem.vessels.items():
@@ -224,7 +257,7 @@ class EventMatrix:
                     gained: Terms = [(holds, 1), (lp.decided("holds", "", (vessel, name), n - 1), -1)]
                     lp.precedes([(self.vessel_clocks[vessel][n], 1)], [(clock, 1)], gained)
                     lp.precedes([(clock, 1)], [(self.vessel_clocks[vessel][n], 1)], scaled(gained, -1))
-            yield room, self.problem.room_in(1.0, name)
+            yield vessel, [(room, self.problem.room_in(1.0, name))]
 
     def _rule_out_early_starts(self) -> None:
         """A task whose inputs are k tasks away from any supply cannot start before event k."""

@@ -13,11 +13,12 @@ from idaes_batch.search.models.event_columns import EventBuilder
 
 
 class Flow(NamedTuple):
-    """What a unit puts into, or takes from, a material's balance at one event."""
+    """What a unit puts into, or takes from, a material's balance at one event. An arrival has no unit."""
 
     whether: Terms
     amount: Terms
     time: Terms
+    unit: str | None = None
 
 
 class Transit(NamedTuple):
@@ -53,7 +54,7 @@ class UnitEvents:
         shares = {i: share for i, op in self.unit.operations.items() if (share := op.recipe.inputs.get(material))}
         for n in self.lp.steps if shares else ():
             amount = [(self.amount[i][n], share) for i, share in shares.items()]
-            yield n, Flow([(self.starts[i][n], 1) for i in shares], amount, self.start[n])
+            yield n, Flow([(self.starts[i][n], 1) for i in shares], amount, self.start[n], self.name)
 
     def gives(self, material: str) -> Iterator[tuple[int, Flow]]:
         """Call once for each material: an early output gets its columns here."""
@@ -65,7 +66,7 @@ class UnitEvents:
         charged = self._charge_times() if early else []
         for n in self.lp.steps:
             for group in filter(None, (late, early)):
-                flow = Flow([], [], list(self.discharge[n]) if group is late else [(charged[n], 1)])
+                flow = Flow([], [], list(self.discharge[n]) if group is late else [(charged[n], 1)], self.name)
                 for i, transit in group.items():
                     flow.whether.extend(transit.lands[n])
                     flow.amount.extend(scaled(transit.landed[n], makers[i].outputs[material]))
@@ -151,12 +152,12 @@ class UnitEvents:
                 self.end[n] += duration.of(starts, amount)
         for n in lp.steps:
             begins = [(row[n], 1.0) for row in self.starts.values()]
-            amount = [(self.amount[i][n], op.size_factor) for i, op in unit.operations.items()]
+            filled = [(self.amount[i][n], op.size_factor) for i, op in unit.operations.items()]
             lp.at_most([*begins, *(self.stays[n - 1] if n else []), (exists, -1)])
             if unit.min_size < unit.max_size:
-                lp.at_most([*amount, (size, -1)])
+                lp.at_most([*filled, (size, -1)])
                 if fill := unit.min_fill:
-                    lp.at_least([*amount, (size, -fill), *scaled(begins, -fill * unit.max_size)], -fill * unit.max_size)
+                    lp.at_least([*filled, (size, -fill), *scaled(begins, -fill * unit.max_size)], -fill * unit.max_size)
 
     def _hold(self, n: int) -> Terms:
         limits = {i: min(op.max_hold, self.lp.horizon) for i, op in self.unit.operations.items() if op.max_hold}

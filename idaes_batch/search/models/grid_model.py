@@ -53,7 +53,8 @@ class GridModel:
 
     def draft(self, x: Vector) -> Schedule:
         batches = tuple(batch for part in self._units for batch in part.batches(x))
-        return Schedule(self.frame.design.built(x), batches, self._stocks.deliveries(x), self._stocks.storage(x))
+        design, stocks = self.frame.design, self._stocks
+        return Schedule(design.built(x), batches, stocks.deliveries(x), stocks.storage(x), pipes=design.pipes_built(x))
 
     def _minimise_makespan(self) -> None:
         lp = self.lp
@@ -79,8 +80,8 @@ class GridModel:
                 self.bulk[amount] = points[first]
                 work.append((amount, (op.longest + cleaning) / op.most))
                 volume.append((amount, op.shortest * op.size_factor))
-                for sign, shares in ((-1, op.recipe.inputs), (1, op.recipe.outputs)):
+                for move, shares in ((frame.take, op.recipe.inputs), (frame.give, op.recipe.outputs)):
                     for material, share in shares.items():
-                        frame.move(material, end, [(amount, sign * share)])
+                        move(None, material, end, [(amount, share)])
             lp.at_most([*work, (frame.design.exists[part.name], -available)])
             lp.at_most([*volume, (frame.design.size[part.name], -available)])

@@ -8,7 +8,8 @@ import numpy as np
 
 from idaes_batch.backends.matrix import Builder, Terms, Vector
 from idaes_batch.problem.core import Equipment, Problem
-from idaes_batch.problem.schedule import Item
+from idaes_batch.problem.piping import Pair
+from idaes_batch.problem.schedule import Connection, Item
 from idaes_batch.search.models.envelopes import secant, tangent
 
 # By item: sizes at which a curved capital cost is to be exact.
@@ -16,7 +17,7 @@ Knots = Mapping[str, Iterable[float]]
 
 
 class Design:
-    """``exists`` and ``size`` columns. A curved capital cost is underestimated, so that bounds stay valid."""
+    """``exists``, ``size`` and ``pipes`` columns. A curved capital cost is underestimated, to keep bounds valid."""
 
     def __init__(self, builder: Builder, problem: Problem, knots: Knots | None = None) -> None:
         self.builder = builder
@@ -35,6 +36,18 @@ class Design:
             for first, second in pairwise(names if item.is_candidate else ()):
                 builder.at_least([(self.exists[first], 1), (self.exists[second], -1)])
                 builder.at_least([(self.size[first], 1), (self.size[second], -1)])
+        self.pipes: dict[Pair, int] = {pair: self._pipe(cost) for pair, cost in problem.piping.dear.items()}
+        for pair, column in self.pipes.items():
+            for end in (end for end in pair if problem.items[end].is_candidate):
+                builder.at_most([(column, 1), (self.exists[end], -1)])
+
+    def pipes_built(self, x: Vector) -> tuple[Connection, ...]:
+        """Those that stand, and those that are bought."""
+        bought = (pair for pair, column in self.pipes.items() if x[column] > 0.5)
+        return tuple(Connection(*pair) for pair in (*self.problem.piping.standing, *bought))
+
+    def _pipe(self, cost: float) -> int:
+        return self.builder.binary(cost)
 
     def built(self, x: Vector) -> tuple[Item, ...]:
         return tuple(Item(name, float(x[self.size[name]])) for name, column in self.exists.items() if x[column] > 0.5)
@@ -75,6 +88,9 @@ class Design:
 
 class SharedDesign(Design):
     """One turn's copy of a design that is chosen and paid for elsewhere."""
+
+    def _pipe(self, cost: float) -> int:
+        return self.builder.column(0, 1)
 
     def _add_item(self, name: str, item: Equipment, exact_at: set[float]) -> None:
         stands = not item.is_candidate

@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 from idaes_batch.backends.matrix import Builder, Terms, scaled
 from idaes_batch.problem.core import Problem, Unit
-from idaes_batch.problem.features import FLOWING_NETWORK
+from idaes_batch.problem.features import FLOWING_NETWORK, PIPING
 from idaes_batch.problem.lead_times import earliest_starts, time_to_product
 from idaes_batch.problem.operations import Operation
 from idaes_batch.search.models.envelopes import product_laws, total_below
 from idaes_batch.search.models.linear_parts import Design, Knots, Market
+from idaes_batch.search.models.pipe_totals import add_pipe_totals
 
-RELAXED_FEATURES = FLOWING_NETWORK
+RELAXED_FEATURES = FLOWING_NETWORK | PIPING
 # Comparisons of times err on the side of keeping a batch.
 _SLACK = 1e-9
 
@@ -72,6 +73,9 @@ class Relaxation:
             self._add_unit(name, problem.units[name], groups)
         self._add_stocks()
         self._add_utilities()
+        if problem.piping.restricted:
+            amounts = ((group.operation, group.amount) for group in self.groups)
+            add_pipe_totals(self.lp, problem, self.design, amounts, self.lp.column(problem.horizon, problem.horizon))
         self.market.close()
         if problem.minimises_makespan:
             self.lp.minimise_only([(self.makespan, 1)])

@@ -6,9 +6,9 @@ up, and a solution is a draft for re-timing.
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations, pairwise, permutations
+from itertools import combinations, pairwise, permutations, product
 from typing import Any, NamedTuple
 
 from idaes_batch.backends import cp_sat
@@ -49,6 +49,14 @@ class Frame(NamedTuple):
     last: Sequence[int] = ()
 
 
+class Feed(NamedTuple):
+    """One stay hands over to another, so they share a unit or are joined by one of these pipes."""
+
+    giver: int
+    taker: int
+    pipes: Container[tuple[str, str]]
+
+
 @dataclass
 class Network:
     """Each link's first point is no later than its second."""
@@ -56,6 +64,7 @@ class Network:
     stays: list[Stay] = field(default_factory=list)
     links: list[tuple[Point, Point]] = field(default_factory=list)
     frames: Mapping[str, Frame] = field(default_factory=dict)
+    feeds: list[Feed] = field(default_factory=list)
 
 
 class _Choice(NamedTuple):
@@ -92,6 +101,7 @@ class SequenceModel:
         for name, choices in self._choices.items():
             self._add_unit(name, problem.units[name], choices)
         self._add_utilities()
+        self._add_feeds()
         if problem.minimises_makespan:
             self.objective = self.cp.new_int_var(0, self.finish, "")
             ends = [end for end, stay in zip(self.discharges, network.stays, strict=True) if stay.operations]
@@ -225,6 +235,15 @@ class SequenceModel:
         is_idle = next(literal for a, b, literal in arcs if a == b == 0)
         for choice in free:
             self.cp.add_bool_or([~is_idle] if choice.is_taken is True else [~is_idle, ~choice.is_taken])
+
+    def _add_feeds(self) -> None:
+        by_stay = defaultdict(list)
+        for choice in (choice for choices in self._choices.values() for choice in choices):
+            by_stay[choice.stay].append(choice)
+        for giver, taker, pipes in self.network.feeds:
+            for a, b in product(by_stay[giver], by_stay[taker]):
+                if a.operation.unit != b.operation.unit and (a.operation.unit, b.operation.unit) not in pipes:
+                    self.cp.add_bool_or([~choice.is_taken for choice in (a, b) if choice.is_taken is not True])
 
     def _add_utilities(self) -> None:
         for name, limit in self.problem.utility_limits.items():

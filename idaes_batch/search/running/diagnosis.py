@@ -14,6 +14,7 @@ from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Remark
 from idaes_batch.search.running.quick import quick_search
 from idaes_batch.search.running.reasons.limits import limits_of
+from idaes_batch.search.running.reasons.pipes import missing_pipes
 from idaes_batch.search.running.reasons.shortfalls import shortfalls
 
 
@@ -35,6 +36,9 @@ def explain(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:
         ("requirements that fall short", text)
         for text in shortfalls(plant, min(tuning.SHORTFALLS_SHARE * seconds, tuning.SHORTFALLS_SECONDS))
     )
+    lead = "It can be cured by" if proven else "A schedule was found by"
+    pipes = list(missing_pipes(plant, min(tuning.SHORTFALLS_SHARE * seconds, tuning.SHORTFALLS_SECONDS)))
+    yield from (f"{lead} {advice}." for advice in pipes)
     limits, cures = list(limits_of(plant)), []
     for position, limit in enumerate(limits):
         share = (deadline - time.monotonic()) / (len(limits) - position + 2)
@@ -42,7 +46,6 @@ def explain(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:
             break
         if schedule := _any_schedule(limit.relaxed(1.0), min(share, tuning.CURE_SECONDS)):
             cures.append((limit, schedule))
-    lead = "It can be cured by" if proven else "A schedule was found by"
     for position, (limit, schedule) in enumerate(cures):
         degree = 1.0
         for smaller in tuning.RELAXING_DEGREES:
@@ -56,7 +59,7 @@ def explain(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:
                 break
             degree, schedule = smaller, milder
         yield f"{lead} {limit.advice(limit.relaxed(degree), schedule)}."
-    if not cures:
+    if not cures and not pipes:
         yield "Relaxing one limit at a time (horizon, sizes, storage, utilities, supplies, dates) gave no schedule."
 
 

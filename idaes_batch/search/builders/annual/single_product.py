@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import product
 
 from idaes_batch.problem.core import Problem
-from idaes_batch.problem.features import ANNUAL_NETWORK, Feature
+from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, Feature
 from idaes_batch.problem.schedule import Campaign, Schedule
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board
@@ -18,7 +18,7 @@ from idaes_batch.search.plan import year_plan
 
 @method(
     handles=ANNUAL_NETWORK - {Feature.STEADY_FLOWS},
-    ignores={Feature.UTILITY_LIMITS, Feature.VESSELS, Feature.SHARED_VESSELS, Feature.CHANGEOVER_COSTS},
+    ignores={Feature.UTILITY_LIMITS, Feature.VESSELS, Feature.SHARED_VESSELS, Feature.CHANGEOVER_COSTS} | PIPING,
 )
 def single_product(board: Board) -> Iterator[None]:
     problem, plan = board.problem, year_plan(board)

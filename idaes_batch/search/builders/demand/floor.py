@@ -4,6 +4,7 @@ from math import inf
 
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule
 from idaes_batch.search import tuning
+from idaes_batch.search.builders.demand.layout import Pools
 from idaes_batch.search.builders.demand.parcels import CRUMB
 from idaes_batch.search.builders.demand.placing import Placer, Rules, Step, Stuck
 from idaes_batch.search.builders.demand.shop import Lot, Shop, Task, Want, Way, next_batch
@@ -83,7 +84,7 @@ class Floor(Placer):
         return pools
 
     def _copy(self) -> "Floor":
-        twin = object.__new__(Floor)
+        twin = object.__new__(type(self))
         twin.shop, twin.rules, twin.rows, twin.sold = self.shop, self.rules, self.rows, self.sold
         twin.cost, twin.lateness, twin.finish = self.cost, self.lateness, self.finish
         twin.stores, twin.timetable = self.stores.copy(), self.timetable.copy()
@@ -143,7 +144,7 @@ class Floor(Placer):
             raise Stuck
         return max(open_makers, key=lambda task: self.left[task.name] * task.recipe.outputs[material])
 
-    def _amount(self, task: Task, total: float) -> float:
+    def _amount(self, task: Task, total: float, pools: Pools | None = None) -> float:
         """The size of the next batch towards a total. Where units differ in size, the one free soonest sets it."""
         way = task.ways[0]
         if task.has_unlike_ways:
@@ -156,14 +157,23 @@ class Floor(Placer):
                 delay = self.timetable.free_from(way.pool) + duration + waste * (work * duration + money * cost)
                 return way.pool != pool, delay + (self.shop.problem.horizon if amount > total + CRUMB else 0.0)
 
-            way = min((w for w in task.ways if w.most >= task.least - CRUMB and w.least <= task.most + CRUMB), key=rank)
+            ways = [w for w in task.ways if w.most >= task.least - CRUMB and w.least <= task.most + CRUMB]
+            way = min([w for w in ways if pools is None or w.pool in pools] or ways, key=rank)
         return next_batch(total, max(way.least, task.least), min(way.most, task.most))
 
     def _plan(
-        self, task: Task, amount: float, path: tuple[Task, ...], feeds: str = "", given: tuple[str, float] = ("", 0.0)
+        self,
+        task: Task,
+        amount: float,
+        path: tuple[Task, ...],
+        feeds: str = "",
+        given: tuple[str, float] = ("", 0.0),
+        pools: Pools | None = None,
     ) -> Step:
         """A batch with its inputs beyond what it is ``given``, and a place for each output but that it ``feeds``."""
         options, pool = task.options(amount), self.lot.pools.get(task.name)
+        if pools is not None:
+            options = [option for option in options if option.pool in pools]
         if pool is not None:
             options = [option for option in options if option.pool == pool] or options
         step, path = Step(task, amount, options), (*path, task)
@@ -182,20 +192,32 @@ class Floor(Placer):
     def _house(self, step: Step, material: str, amount: float, path: tuple[Task, ...]) -> None:
         """Store an output. If there is no room, sell it, or clear the tank, or hand it straight to followers."""
         assert step.task
-        if not self.stores.find_room(material, amount) and self._can_sell(material, amount):
+        store = self._store_for(step, material, amount)
+        if not self.stores.find_room(store, amount) and self._can_sell(material, amount):
             step.sells += ((material, amount),)
             return
-        while amount > CRUMB and not self._clear_room(material, amount, path):
-            task = self._taker(material, amount + self.stores.stock[material], path)
+        while amount > CRUMB and not self._clear_room(store, amount, path):
+            task = self._taker(material, amount + self.stores.stock[store], path)
             if task is None or len(step.followers) > len(self.shop.problem.units):
                 raise Stuck
-            size = self._amount(task, amount / task.recipe.inputs[material])
-            given = min(size * task.recipe.inputs[material], amount)
-            follower = self._plan(task, size, path, given=(material, given))
-            step.followers += ((follower, step.task.recipe.release.get(material)),)
-            amount -= given
+            amount -= self._hand_on(step, task, material, amount, path)
         if amount > CRUMB:
-            step.puts.append((material, amount))
+            step.puts.append((store, amount))
+
+    def _store_for(self, step: Step, material: str, amount: float) -> str:
+        """The key under which the step's output is to be stored."""
+        return material
+
+    def _hand_on(
+        self, step: Step, task: Task, material: str, amount: float, path: tuple[Task, ...], pools: Pools | None = None
+    ) -> float:
+        """Give the step a follower. Returns what that takes of the amount."""
+        assert step.task
+        size = self._amount(task, amount / task.recipe.inputs[material], pools)
+        given = min(size * task.recipe.inputs[material], amount)
+        follower = self._plan(task, size, path, given=(material, given), pools=pools)
+        step.followers += ((follower, step.task.recipe.release.get(material)),)
+        return given
 
     def _can_sell(self, material: str, amount: float) -> bool:
         """Count a by-product as sold, if the market takes it beside what is wanted anyway."""
@@ -206,18 +228,18 @@ class Floor(Placer):
         self.cost -= min(stock.price, 0.0) * amount
         return True
 
-    def _clear_room(self, material: str, amount: float, path: tuple[Task, ...]) -> bool:
+    def _clear_room(self, store: str, amount: float, path: tuple[Task, ...]) -> bool:
         """Promise room if it can be had, after running tasks that use up the stock if need be."""
-        stores = self.stores
-        while not stores.find_room(material, amount):
-            on_hand = stores.stock[material]
+        stores, material = self.stores, self.shop.material_in.get(store, store)
+        while not stores.find_room(store, amount):
+            on_hand = stores.stock[store]
             task = self._taker(material, on_hand, path)
-            if task is None or on_hand + stores.room[material] < amount - CRUMB:
+            if task is None or on_hand + stores.room[store] < amount - CRUMB:
                 return False
             self._settle(self._plan(task, self._amount(task, on_hand / task.recipe.inputs[material]), path))
-            if stores.stock[material] >= on_hand:
+            if stores.stock[store] >= on_hand:
                 return False
-        stores.promise_room(material, amount)
+        stores.promise_room(store, amount)
         return True
 
     def _taker(self, material: str, amount: float, path: tuple[Task, ...]) -> Task | None:

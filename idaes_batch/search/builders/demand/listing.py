@@ -1,15 +1,19 @@
 """A list of lots with the floor after each, and the first such list for a plant."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate, product
+from typing import NamedTuple
 
-from idaes_batch.problem.features import FLOWING_NETWORK, Feature
+from idaes_batch.problem.core import Problem
+from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, Feature
+from idaes_batch.problem.piping import Pair
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board
 from idaes_batch.search.builders.demand.floor import Floor
+from idaes_batch.search.builders.demand.piped_floor import PipedFloor
 from idaes_batch.search.builders.demand.placing import Rules
 from idaes_batch.search.builders.demand.quotas import find_quotas
 from idaes_batch.search.builders.demand.shop import Lot, Shop
@@ -22,6 +26,13 @@ from idaes_batch.search.plan import capacity_plan
 LEFT_TO_OTHERS = frozenset({Feature.FINAL_LIMITS, Feature.FINAL_VALUE, Feature.CURVED_CAPITAL})
 
 
+class Outfit(NamedTuple):
+    """The equipment to build with, and the pipes to do without."""
+
+    sizes: tuple[tuple[str, float], ...]
+    barred: frozenset[Pair] = frozenset()
+
+
 @dataclass
 class Listing:
     """``floors[k]`` is the floor after k lots."""
@@ -31,7 +42,8 @@ class Listing:
 
     @classmethod
     def of(cls, shop: Shop, rules: Rules, lots: list[Lot]) -> "Listing":
-        return cls(lots, list(accumulate(lots, Floor.with_lot, initial=Floor(shop, rules))))
+        empty = (PipedFloor if shop.layouts else Floor)(shop, rules)
+        return cls(lots, list(accumulate(lots, Floor.with_lot, initial=empty)))
 
     @property
     def last(self) -> Floor:
@@ -47,11 +59,11 @@ class Listing:
         return Listing.of(self.last.shop, self.last.rules._replace(is_strict=is_strict), self.lots)
 
 
-@method(handles=FLOWING_NETWORK, ignores=LEFT_TO_OTHERS)
+@method(handles=FLOWING_NETWORK | PIPING, ignores=LEFT_TO_OTHERS)
 def from_demand(board: Board) -> Iterator[None]:
     """Take the lots by due date."""
-    for sizes in equipment_choices(board):
-        if listing := first_listing(board, sizes):
+    for outfit in equipment_choices(board):
+        if listing := first_listing(board, outfit):
             hand_in(board, listing)
         yield
 
@@ -60,27 +72,34 @@ def from_demand(board: Board) -> Iterator[None]:
 def is_demand_led(board: Board) -> bool:
     """Whether there is much to make, on known equipment, and the demand says how much."""
     problem = board.problem
-    buys = Feature.CANDIDATES in problem.features and not problem.minimises_makespan
-    if buys or problem.sells_freely or not from_demand.suits(problem):
+    if buys_equipment(problem) or problem.sells_freely or not from_demand.suits(problem):
         return False
     listing = first_listing(board, next(equipment_choices(board)))
     return listing is not None and len(listing.last.schedule().batches) >= tuning.DEMAND_LED_BATCHES
 
 
-def equipment_choices(board: Board) -> Iterator[tuple[tuple[str, float], ...]]:
+def equipment_choices(board: Board) -> Iterator[Outfit]:
     """Everything at its largest, and then what the capacity plan would buy."""
-    everything = tuple((name, item.max_size) for name, item in board.problem.items.items())
+    problem = board.problem
+    everything = Outfit(tuple((name, item.max_size) for name, item in problem.items.items()))
     yield everything
-    if Feature.CANDIDATES in board.problem.features and not board.problem.minimises_makespan:
-        planned = tuple(capacity_plan(board).equipment)
-        if planned and dict(planned) != dict(everything):
+    if buys_equipment(problem):
+        plan = capacity_plan(board)
+        planned = Outfit(plan.equipment, frozenset(problem.piping.dear.keys() - set(plan.pipes)))
+        if plan.equipment and (planned.barred or dict(planned.sizes) != dict(everything.sizes)):
             yield planned
 
 
+def buys_equipment(problem: Problem) -> bool:
+    """Whether the objective pays for a choice of equipment or pipes."""
+    has_choices = not problem.features.isdisjoint({Feature.CANDIDATES, Feature.CANDIDATE_PIPES})
+    return has_choices and not problem.minimises_makespan
+
+
 @lru_cache(maxsize=2)
-def first_listing(board: Board, sizes: tuple[tuple[str, float], ...]) -> Listing | None:
+def first_listing(board: Board, outfit: Outfit) -> Listing | None:
     """A lot is a full batch. If that makes some late, each want gets lots of its own, which can be run smaller."""
-    shop = _shop(board, dict(sizes))
+    shop = _shop(board, outfit)
     if shop is None:
         return None
     pooled = _by_plain_rules(board, shop, are_pooled=True)
@@ -116,10 +135,11 @@ def hand_in(board: Board, listing: Listing, retimes: bool = True) -> float:
     return found.value if found else math.inf
 
 
-def _shop(board: Board, sizes: Mapping[str, float]) -> Shop | None:
+def _shop(board: Board, outfit: Outfit) -> Shop | None:
+    sizes = dict(outfit.sizes)
     quotas = find_quotas(board.problem, sizes, board.allow(tuning.QUOTA_SECONDS))
     if quotas is None:
         return None
-    shop = Shop(board.problem, sizes, quotas)
+    shop = Shop(board.problem, sizes, quotas, outfit.barred)
     batches = sum(quotas.tasks[name] / task.most for name, task in shop.tasks.items())
     return shop if batches <= tuning.MOST_BATCHES else None

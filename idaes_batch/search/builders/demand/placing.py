@@ -5,10 +5,12 @@ directly, and are placed together: a feeder is discharged just as its parent sta
 parent is discharged.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from idaes_batch.problem.schedule import Delivery
 from idaes_batch.search import tuning
+from idaes_batch.search.builders.demand.layout import Pools
 from idaes_batch.search.builders.demand.parcels import ready_at
 from idaes_batch.search.builders.demand.shop import Option, Shop, Task
 from idaes_batch.search.builders.demand.stores import Stores
@@ -31,10 +33,14 @@ class Step:
 
     At its start it ``takes`` from stock, and ``spills`` into stock what its feeders bring too much. ``puts`` and
     ``sells`` are its outputs. If its parent takes an early output, ``early`` is the delay of that. A follower comes
-    with the delay of the output that it takes, if that is early.
+    with the delay of the output that it takes, if that is early. With pipes, ``partners[k]`` has the pools that a
+    feeder or follower may use if its parent is in pool k, and ``later`` how soon each pool can be fed.
     """
 
-    __slots__ = "amount early feeders followers leave options place puts ready sells spills takes task unit".split()  # noqa: SIM905
+    __slots__ = (
+        "amount", "early", "feeders", "followers", "later", "leave", "options", "partners", "place", "puts", "ready",
+        "sells", "spills", "takes", "task", "unit",
+    )  # fmt: skip
 
     place: Place
     unit: str
@@ -49,6 +55,20 @@ class Step:
         self.followers: tuple[tuple[Step, float | None], ...] = ()
         self.spills: tuple[tuple[str, float], ...] = ()
         self.sells: tuple[tuple[str, float], ...] = ()
+        self.partners: Sequence[Pools] | None = None
+        self.later: dict[int, float] | None = None
+
+    def options_beside(self, pool: int | None) -> list[Option]:
+        if self.partners is None or pool is None:
+            return self.options
+        return [option for option in self.options if option.pool in self.partners[pool]]
+
+    def keep_to(self, pools: Pools) -> None:
+        self.options = [option for option in self.options if option.pool in pools]
+
+    def can_use(self, pools: Pools) -> bool:
+        """A delivery needs no pipe."""
+        return self.task is None or any(option.pool in pools for option in self.options)
 
 
 class Placer:
@@ -80,7 +100,11 @@ class Placer:
         stores, ready = self.stores, step.ready
         for feeder in step.feeders:
             self._set_limits(feeder, drawn, filled)
-            ready = max(ready, self._handover(feeder, self._best_place(feeder, feeder.ready, feeder.leave, False)))
+            if feeder.partners is None:
+                ready = max(ready, self._soonest(feeder, None))
+            else:
+                later = step.later or {}
+                step.later = {o.pool: max(self._soonest(feeder, o.pool), later.get(o.pool, 0.0)) for o in step.options}
         for material, amount in step.takes:
             drawn[material] = amount = drawn.get(material, 0.0) + amount
             ready = max(ready, ready_at(stores.stock_parcels[material], amount))
@@ -100,9 +124,13 @@ class Placer:
         for follower, _ in step.followers:
             self._set_limits(follower, drawn, filled)
 
-    def _best_place(self, step: Step, ready: float, leave: float, is_awaited: bool) -> Place:
+    def _soonest(self, feeder: Step, beside: int | None) -> float:
+        return self._handover(feeder, self._best_place(feeder, feeder.ready, feeder.leave, False, beside))
+
+    def _best_place(self, step: Step, ready: float, leave: float, is_awaited: bool, beside: int | None) -> Place:
         assert step.task
-        place = self.timetable.best_place(step.task.name, step.options, ready, leave, self.rules.taste, is_awaited)
+        options, taste = step.options_beside(beside), self.rules.taste
+        place = self.timetable.best_place(step.task.name, options, ready, leave, taste, is_awaited, step.later)
         if place is None:
             raise Stuck
         return place
@@ -111,14 +139,16 @@ class Placer:
     def _handover(feeder: Step, place: Place) -> float:
         return place[3] if feeder.early is None else place[2] + feeder.early
 
-    def _place(self, step: Step, wanted_at: float, is_awaited: bool, ready: float = 0.0) -> float:
+    def _place(
+        self, step: Step, wanted_at: float, is_awaited: bool, ready: float = 0.0, beside: int | None = None
+    ) -> float:
         """Book the step, and then those tied to it. Returns when it hands over; if later than awaited, unbooked."""
         assert step.task
         ready, leave = max(step.ready, ready), max(step.leave, wanted_at)
         if step.early is not None:
             ready, leave = max(ready, wanted_at - step.early), step.leave
         for _ in range(tuning.MOST_RETRIES):
-            place = step.place = self._best_place(step, ready, leave, is_awaited)
+            place = step.place = self._best_place(step, ready, leave, is_awaited, beside)
             handover = self._handover(step, place)
             if is_awaited and handover > wanted_at + BLINK:
                 return handover
@@ -134,8 +164,9 @@ class Placer:
 
     def _place_feeders(self, step: Step, start: float, before: Timetable) -> float:
         """Returns the start if they all hand over then. Otherwise goes back to ``before``, and returns a later time."""
+        pool = step.place[0].pool if step.task else None
         for feeder in step.feeders:
-            if (handover := self._place(feeder, start, True)) > start + BLINK:
+            if (handover := self._place(feeder, start, True, beside=pool)) > start + BLINK:
                 self.timetable = before
                 return handover
         return start
@@ -144,7 +175,7 @@ class Placer:
         """None if they all start in time. Else goes back to ``before``, and returns a later start and discharge."""
         for follower, delay in step.followers:
             handover = step.place[3] if delay is None else step.place[2] + delay
-            self._place(follower, 0.0, False, handover)
+            self._place(follower, 0.0, False, handover, step.place[0].pool)
             if (later := follower.place[2]) > handover + BLINK:
                 self.timetable = before
                 return (0.0, later) if delay is None else (later - delay, 0.0)

@@ -2,14 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.core import Problem, Unit
 from idaes_batch.problem.operations import Operation, Recipe
+from idaes_batch.problem.piping import Pair
 from idaes_batch.search import tuning
+from idaes_batch.search.builders.demand.layout import Layout
 from idaes_batch.search.builders.demand.parcels import CRUMB
 from idaes_batch.search.builders.demand.quotas import Quotas
 
@@ -92,19 +94,30 @@ class Lot(NamedTuple):
 
 
 class Shop:
-    """``sizes`` is the equipment to build with. Dedicated vessels are part of ``room``."""
+    """``sizes`` is the equipment to build with. Dedicated vessels are part of ``room``.
 
-    def __init__(self, problem: Problem, sizes: Mapping[str, float], quotas: Quotas) -> None:
+    A material that pipes restrict has a layout, and its stock and room are kept by bin. ``barred`` pipes are not used.
+    """
+
+    def __init__(
+        self, problem: Problem, sizes: Mapping[str, float], quotas: Quotas, barred: Container[Pair] = ()
+    ) -> None:
         self.problem, self.sizes, self.quotas = problem, sizes, quotas
         self.pools = [pool for pool in problem.pools if pool[0] in sizes]
         self.room = {name: stock.room for name, stock in problem.stocks.items() if not stock.is_endless}
         self.shared_vessels: dict[str, list[str]] = defaultdict(list)
+        self.layouts = {name: Layout(problem, name, self.pools, sizes, barred) for name in problem.piping.restricted}
+        self.material_in = {own.key: name for name, layout in self.layouts.items() for own in layout.bins}
+        self.room |= dict.fromkeys(self.material_in, 0.0)
+        keys = {
+            (self.material_in[own.key], own.vessel): own.key for layout in self.layouts.values() for own in layout.bins
+        }
         for name, vessel in problem.vessels.items():
-            for material in (m for m in vessel.materials if name in sizes and m in self.room):
+            for key in (keys.get((m, name), m) for m in vessel.materials if name in sizes and m in self.room):
                 if vessel.is_shared:
-                    self.shared_vessels[material].append(name)
+                    self.shared_vessels[key].append(name)
                 else:
-                    self.room[material] += self.room_in(name, material)
+                    self.room[key] += self.room_in(name, key)
         self.tasks = self._tasks()
         self.makers: dict[str, list[Task]] = defaultdict(list)
         self.takers: dict[str, list[Task]] = defaultdict(list)
@@ -127,17 +140,20 @@ class Shop:
         )
 
     def most_room(self, material: str) -> float:
+        if material in self.layouts:
+            return sum(self.most_room(own.key) for own in self.layouts[material].bins)
         return self.room.get(material, math.inf) + sum(
             self.room_in(name, material) for name in self.shared_vessels[material]
         )
 
     def room_in(self, vessel: str, material: str) -> float:
-        return self.problem.room_in(self.sizes[vessel], material)
+        return self.problem.room_in(self.sizes[vessel], self.material_in.get(material, material))
 
     def supplies(self) -> list[tuple[str, float, float]]:
         """(material, amount, time) of all that comes unasked, in order of time. A steady inflow comes in parts."""
-        supplies = [(name, self.problem.stocks[name].initial, 0.0) for name in self.room]
-        supplies += [(name, amount, end) for name in self.room for amount, _, end in self._steady_parts(name, 1)]
+        finite = [name for name in self.problem.stocks if name in self.room]
+        supplies = [(name, self.problem.stocks[name].initial, 0.0) for name in finite]
+        supplies += [(name, amount, end) for name in finite for amount, _, end in self._steady_parts(name, 1)]
         return sorted([*supplies, *self.problem.arrivals], key=lambda supply: supply[2])
 
     def _steady_parts(self, material: str, sign: int) -> list[tuple[float, float, float]]:
@@ -195,6 +211,8 @@ class Shop:
         tasks = {}
         for name, own in ways.items():
             recipe = self.problem.recipes[name]
+            if early := {key: recipe.release[m] for key, m in self.material_in.items() if m in recipe.release}:
+                recipe = recipe._replace(release={**recipe.release, **early})
             inputs, outputs = ([e for e in side.items() if e[0] in self.room] for side in recipe[:2])
             leasts, mosts = {way.least for way in own}, {way.most for way in own}
             tasks[name] = Task(
@@ -212,6 +230,9 @@ class Shop:
             makers = [maker for maker in self.makers[name] if self.quotas.tasks[maker.name] > CRUMB]
             for maker in makers:
                 self._fit_to_feeders(maker, fitted)
+            if makers and name in self.layouts:
+                self._fit_to_pipes(task, name, share, makers)
+                most = min(most, max(way.most for way in task.ways))
             if makers:
                 room = self.most_room(name)
                 most = min(most, (room + max(m.most * m.recipe.outputs[name] for m in makers)) / share)
@@ -220,6 +241,23 @@ class Shop:
         task.lead_time += min(way.operation.duration(way.most) for way in task.ways)
         if any(max(way.least, least) <= min(way.most, most) + CRUMB for way in task.ways):
             task.least, task.most = least, most
+
+    def _fit_to_pipes(self, task: Task, material: str, share: float, makers: list[Task]) -> None:
+        """Narrow each way to what the feeders and vessels that reach it can supply, unless that leaves no way."""
+        layout, ways = self.layouts[material], []
+        for way in task.ways:
+            lots = (
+                own.most * maker.recipe.outputs[material]
+                for maker in makers
+                for own in maker.ways
+                if own.pool in layout.sources[way.pool]
+            )
+            room = sum(self.most_room(own.key) for own in layout.bins if way.pool in own.drawers)
+            most = min(way.most, (room + max(lots, default=0.0)) / share)
+            if most >= max(way.least - CRUMB, CRUMB):
+                ways.append(way._replace(most=most))
+        task.has_unlike_ways |= bool(ways) and ways != task.ways
+        task.ways = ways or task.ways
 
     def _wants(self) -> dict[str, list[Want]]:
         problem, horizon = self.problem, self.problem.horizon

@@ -30,11 +30,22 @@ class Stores:
         self.overdue = 0.0
         for name, amount, time in shop.supplies():
             if amount and name in self.stock:
-                fits = amount if self.find_room(name, amount) else self.room[name]
-                self.promise_room(name, fits)
-                self.put(name, time, amount)
-                if fits < amount:
-                    self.debts[name] = added(self.debts.get(name, ()), time, amount - fits)
+                self._receive(name, amount, time)
+
+    def _receive(self, material: str, amount: float, time: float) -> None:
+        """Bins are filled in turn, and the last gets the rest."""
+        layout = self.shop.layouts.get(material)
+        keys = [own.key for own in layout.bins] if layout and layout.bins else [material]
+        for key in keys:
+            wanted = min(amount, self.shop.most_room(key)) if key != material else amount
+            fits = wanted if self.find_room(key, wanted) else self.room[key]
+            part = amount if key == keys[-1] else fits
+            if part:
+                self.promise_room(key, fits)
+                self.put(key, time, part)
+            if fits < part:
+                self.debts[key] = added(self.debts.get(key, ()), time, part - fits)
+            amount -= part
 
     def copy(self) -> "Stores":
         twin = object.__new__(Stores)
@@ -89,7 +100,7 @@ class Stores:
             if name in self.shop.sizes
         }
         return tuple(
-            Storage(name, material, since, until)
+            Storage(name, self.shop.material_in.get(material, material), since, until)
             for name, own in uses.items()
             for (since, material), (until, _) in zip(own, (*own[1:], (problem.horizon, "")), strict=True)
             if since < until

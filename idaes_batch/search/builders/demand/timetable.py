@@ -4,6 +4,7 @@ Like units are one pool: their idle spells stand in one list, and a batch takes 
 """
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Mapping
 from math import inf
 from typing import NamedTuple
 
@@ -52,9 +53,19 @@ class Timetable:
         return min(spell[0] for spell in self.spells[pool] if spell[1] == inf)
 
     def best_place(
-        self, task: str, options: list[Option], ready: float, leave: float, taste: Taste, is_awaited: bool = False
+        self,
+        task: str,
+        options: list[Option],
+        ready: float,
+        leave: float,
+        taste: Taste,
+        is_awaited: bool = False,
+        later: Mapping[int, float] | None = None,
     ) -> Place | None:
-        """Start from ``ready`` on, and discharge from ``leave`` on. An awaited batch leaves just then, if it can."""
+        """Start from ``ready`` on, and discharge from ``leave`` on. An awaited batch leaves just then, if it can.
+
+        ``later`` has a later first start for each pool.
+        """
         best, best_rank = None, inf
         work, money = taste
         for option in options:
@@ -62,6 +73,8 @@ class Timetable:
             floor = leave - duration - hold
             if floor < ready:
                 floor = ready
+            if later and floor < later[pool]:
+                floor = later[pool]
             table, soonest = unit.changeovers, floor + duration - BLINK
             for k, (opens, closes, before, after, _) in enumerate(self.spells[pool]):
                 if closes < soonest:

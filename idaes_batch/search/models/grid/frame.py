@@ -7,8 +7,9 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
-from idaes_batch.backends.matrix import Builder, Terms
+from idaes_batch.backends.matrix import Builder, Terms, scaled
 from idaes_batch.problem.core import Problem
+from idaes_batch.problem.pipe_flows import Node
 from idaes_batch.search import tuning
 from idaes_batch.search.models.linear_parts import Design, Knots, Market, SharedDesign
 
@@ -59,6 +60,9 @@ class Frame:
         self.tags: dict[int, tuple[float, str | None]] = {}
         # By material and point: what is added to its stock.
         self.change: dict[str, dict[int, Terms]] = defaultdict(lambda: defaultdict(list))
+        # By restricted material and point: what each unit, or the outside, gives and takes.
+        self.gives: dict[tuple[str, int], dict[Node, Terms]] = defaultdict(lambda: defaultdict(list))
+        self.takes: dict[tuple[str, int], dict[Node, Terms]] = defaultdict(lambda: defaultdict(list))
         # By utility and cell: the rate drawn.
         self.rates: dict[str, dict[int, Terms]] = defaultdict(lambda: defaultdict(list))
 
@@ -83,5 +87,12 @@ class Frame:
         """The last point at which a batch from this one may end."""
         return start + len(self.cells) if self.is_circle else self.at_or_before(self.grid.finish)
 
-    def move(self, material: str, p: int, terms: Terms) -> None:
-        self.change[material][self.wrap(p)] += terms
+    def give(self, node: Node, material: str, p: int, amount: Terms) -> None:
+        self.change[material][self.wrap(p)] += amount
+        if material in self.problem.piping.restricted:
+            self.gives[material, self.wrap(p)][node] += amount
+
+    def take(self, node: Node, material: str, p: int, amount: Terms) -> None:
+        self.change[material][self.wrap(p)] += scaled(amount, -1)
+        if material in self.problem.piping.restricted:
+            self.takes[material, self.wrap(p)][node] += amount

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 
 from idaes_batch.backends.matrix import Terms, Vector, scaled
+from idaes_batch.problem.pipe_flows import PipeFlows
 from idaes_batch.problem.schedule import Delivery, Storage
 from idaes_batch.search.models.grid.frame import Frame
 
@@ -20,6 +21,8 @@ class StocksOnGrid:
         for name, stock in frame.problem.stocks.items():
             if not stock.is_endless:
                 self._add_stock(name)
+            if name in frame.problem.piping.restricted:
+                self._add_pipe_flows(name)
 
     def deliveries(self, x: Vector) -> tuple[Delivery, ...]:
         return tuple(row._replace(amount=float(x[column])) for column, row in self._deliveries if x[column] > 1e-9)
@@ -37,10 +40,7 @@ class StocksOnGrid:
     def _add_stock(self, name: str) -> None:
         frame, lp, points = self.frame, self.frame.lp, self.frame.points
         data, change, last = frame.problem.stocks[name], frame.change[name], frame.cells[-1]
-        supply: dict[int, float] = defaultdict(float)
-        for arrival in frame.problem.arrivals:
-            supply[frame.at_or_after(arrival.time)] += arrival.amount * (arrival.material == name)
-        rate = data.inflow - data.outflow
+        supply, rate = self._arrivals(name), data.inflow - data.outflow
         stock = opening = lp.column() if frame.is_circle else lp.column(data.initial, data.initial)
         for p in frame.instants:
             if p in (0, last + 1) or change.get(p) or supply.get(p) or self._room[name, p]:
@@ -51,6 +51,36 @@ class StocksOnGrid:
             lp.equal([(stock, 1), (opening, -1)])
         else:
             frame.market.final_stock(name, [(stock, 1)])
+
+    def _arrivals(self, name: str) -> dict[int, float]:
+        supply: dict[int, float] = defaultdict(float)
+        for arrival in self.frame.problem.arrivals:
+            if arrival.material == name:
+                supply[self.frame.at_or_after(arrival.time)] += arrival.amount
+        return supply
+
+    def _add_pipe_flows(self, name: str) -> None:
+        frame, data, last = self.frame, self.frame.problem.stocks[name], self.frame.cells[-1]
+        flows, one = PipeFlows(frame.lp, frame.problem, name, frame.design.pipes), frame.lp.column(1, 1)
+        supply = self._arrivals(name)
+        supply[0] += data.initial
+        for p in frame.instants:
+            room = {vessel: [term] for vessel, term in self._room[name, min(p, last)].items()}
+            if supply[p]:
+                frame.gives[name, p][None].append((one, supply[p]))
+            gates = {vessel: self._gate(vessel, name, p) for vessel in room}
+            flows.transfer(frame.gives[name, p], frame.takes[name, p], gates, room)
+            if (rate := data.inflow - data.outflow) and p <= last:
+                flows.flow(rate, [(one, frame.points[p + 1] - frame.points[p])], room)
+        if frame.is_circle:
+            flows.close()
+
+    def _gate(self, vessel: str, material: str, p: int) -> Terms:
+        """Between two points, a shared vessel could change hands many times. A proof must let all materials pass."""
+        frame, data = self.frame, self.frame.problem.vessels[vessel]
+        if data.is_shared and not frame.grid.is_exact:
+            return [(self._holds[vessel, material, q], 1) for q in {frame.wrap(p - 1), p} if q in frame.cells]
+        return [(frame.design.exists[vessel], 1)] if data.is_candidate else []
 
     def _next_stock(self, name: str, before: int, change: Terms, supply: float, cell: int) -> int:
         lp, free, vessels = self.frame.lp, self.frame.problem.stocks[name].room, self._room[name, cell].values()
@@ -70,7 +100,7 @@ class StocksOnGrid:
             last = frame.at_or_before(due)
             for p in range(frame.at_or_after(opens) if problem.stocks[name].is_watched else last, last + 1):
                 column = frame.market.delivery(name, order)
-                frame.move(name, p, [(column, -1)])
+                frame.take(None, name, p, [(column, 1)])
                 self._deliveries.append((column, Delivery(name, 0.0, frame.points[p], order)))
 
     def _add_vessels(self) -> None:

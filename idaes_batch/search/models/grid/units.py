@@ -77,10 +77,10 @@ class UnitOnGrid:
                     lp.charge(total_below(lp, law, op.least, most, on, amount))
                 frame.tags[on] = frame.tags[amount] = points[start], op.unit
                 for name, share in op.recipe.inputs.items():
-                    frame.move(name, start, [(amount, -share)])
+                    frame.take(op.unit, name, start, [(amount, share)])
                 for name, delay in op.recipe.release.items():
                     lands = min(frame.at_or_after(points[start] + delay), end)
-                    frame.move(name, lands, [(amount, op.recipe.outputs[name])])
+                    frame.give(op.unit, name, lands, [(amount, op.recipe.outputs[name])])
                 yield Slot(op, start, end, on, amount)
 
     def _occupy(self, slot: Slot) -> None:
@@ -134,4 +134,4 @@ class UnitOnGrid:
                 lp.at_most([*terms, *scaled(leaves[p], -op.most)])
             for name, share in op.recipe.outputs.items():
                 if name not in op.recipe.release:
-                    frame.move(name, p, scaled(terms, share))
+                    frame.give(op.unit, name, p, scaled(terms, share))

@@ -44,6 +44,10 @@ class Clocks:
             self.lp.at_least([(following, 1), (clock, -1)])
         return following
 
+    def amount_of(self, transfer: Transfer) -> int:
+        kind, index = transfer.moment[:2]
+        return self.quantity[kind if kind in ("arrival", "delivery") else "batch", index]
+
     def turns(self, count: int) -> Terms:
         return [(self.period, count)] if self.period is not None and count else []
 

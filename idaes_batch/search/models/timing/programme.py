@@ -81,7 +81,7 @@ class Timing(Clocks):
                 steps.append((steps[0][0] + float(x[self.period]), ""))
             storage += [Storage(vessel, material, start, end) for (start, material), (end, _) in pairwise(steps)]
         equipment = tuple(Item(name, float(x[column])) for name, column in self.size.items())
-        return Schedule(equipment, tuple(batches), deliveries, tuple(storage))
+        return Schedule(equipment, tuple(batches), deliveries, tuple(storage), pipes=self.draft.pipes)
 
     def _size(self, built: Item) -> int:
         item = self.problem.items[built.name]

@@ -14,6 +14,7 @@ from idaes_batch.problem import ledger
 from idaes_batch.problem.ledger import Transfer
 from idaes_batch.search.models.envelopes import tangent
 from idaes_batch.search.models.timing.clocks import Clocks
+from idaes_batch.search.models.timing.piping import TimedPipes
 
 # What some transfers add to a stock: terms, and a constant.
 Change = Callable[[list[Transfer]], tuple[Terms, float]]
@@ -29,11 +30,12 @@ def add_material(timing: Clocks, name: str, transfers: list[Transfer]) -> None:
         # The opening stock can be as large as any order of transfers needs.
         timing.lp.equal([*amounts(timing, transfers), *scaled(timing.turns(1), data.inflow - data.outflow)])
         return
-    if timing.cycle and not (
-        data.room or data.flows_steadily or timing.problem.vessel_room(timing.draft.sizes(), name)
-    ):
+    has_vessel = any(period.material == name for period in timing.draft.storage)
+    if timing.cycle and not (data.room or data.flows_steadily or has_vessel):
         # With no stock to carry over, the instants may pass each other.
+        pipes = TimedPipes(timing, name)
         for group in ledger.instants(transfers):
+            pipes.transfer(group)
             clock = timing.next_clock(None)
             for transfer in group:
                 timing.tie(transfer, clock, 0, 0)
@@ -61,10 +63,7 @@ def add_utility(timing: Clocks, name: str, transfers: list[Transfer]) -> None:
 
 
 def amounts(timing: Clocks, transfers: list[Transfer]) -> Terms:
-    def column(kind: str, index: int) -> int:
-        return timing.quantity[kind if kind in ("arrival", "delivery") else "batch", index]
-
-    return [(column(*transfer.moment[:2]), transfer.share) for transfer in transfers if transfer.share]
+    return [(timing.amount_of(transfer), transfer.share) for transfer in transfers if transfer.share]
 
 
 def _stock_after(timing: Clocks, stock: int, change: Terms, constant: float = 0.0) -> int:
@@ -96,7 +95,7 @@ def _add_supply_before_use(timing: Clocks, transfers: list[Transfer], initial: f
 
 def _add_phases(timing: Clocks, name: str, transfers: list[Transfer]) -> int:
     lp, problem, data = timing.lp, timing.problem, timing.problem.stocks[name]
-    rate = data.inflow - data.outflow
+    rate, pipes = data.inflow - data.outflow, TimedPipes(timing, name)
     vessels = {vessel for vessel, material in timing.first_materials().items() if material == name}
     stock = first_stock = lp.column() if timing.cycle else lp.column(data.initial, data.initial)
     clock = opening = lp.column() if timing.cycle else lp.column(0, 0)
@@ -105,25 +104,31 @@ def _add_phases(timing: Clocks, name: str, transfers: list[Transfer]) -> int:
         if data.room < math.inf:
             lp.at_most([(stock, 1), *((timing.size[v], -problem.room_in(1.0, name)) for v in vessels)], data.room)
 
-    for is_instant, phase in _phases(timing, name, transfers, set(vessels)):
+    for is_instant, phase in _phases(timing, name, transfers, set(vessels), pipes):
         opens, clock = clock, timing.next_clock(clock)
         if rate and (phase[0].time > 0 or timing.cycle):
             stock = _stock_after(timing, stock, [(clock, rate), (opens, -rate)])
             check_room()
+            pipes.flow(rate, [(clock, 1), (opens, -1)], vessels)
         for transfer in phase:
             timing.tie(transfer, clock, 0 if is_instant else -math.inf, 0)
             if not is_instant:
                 timing.tie(transfer, opens, 0, math.inf)
+        before = set(vessels)
         hand_over(timing, name, phase, vessels)
+        pipes.transfer(phase, before, vessels)
         stock = _stock_after(timing, stock, amounts(timing, phase))
         check_room()
     if timing.cycle:
         rest = [(opening, 1.0), (clock, -1.0), *timing.turns(1)]
         lp.at_least(rest)
         lp.equal([(stock, 1), *scaled(rest, rate), (first_stock, -1)])
+        pipes.flow(rate, rest, vessels)
+        pipes.close()
     elif rate:
         stock = _stock_after(timing, stock, [(clock, -rate)], rate * problem.horizon)
         check_room()
+        pipes.flow(rate, [(lp.column(1, 1), problem.horizon), (clock, -1)], vessels)
     return stock
 
 
@@ -135,7 +140,7 @@ def hand_over(timing: Clocks, name: str, transfers: list[Transfer], vessels: set
 
 
 def _phases(
-    timing: Clocks, name: str, transfers: list[Transfer], vessels: set[str]
+    timing: Clocks, name: str, transfers: list[Transfer], vessels: set[str], pipes: TimedPipes
 ) -> list[tuple[bool, list[Transfer]]]:
     """(whether its transfers are simultaneous, the transfers) for each phase."""
     sizes, data = timing.draft.sizes(), timing.problem.stocks[name]
@@ -149,7 +154,8 @@ def _phases(
         room = data.room + timing.problem.room_in(sum(sizes[vessel] for vessel in vessels), name)
         fills, drains = [t for t in group if t.fills], [t for t in group if not t.fills]
         gain, loss = sum(t.change for t in fills), sum(t.change for t in drains)
-        if data.flows_steadily or any(t.share == 0 for t in group):
+        must_meet = fills and drains and not pipes.can_part(group, vessels)
+        if data.flows_steadily or must_meet or any(t.share == 0 for t in group):
             parts = None
         elif not fills or not drains or (timing.loosen and stock + gain <= room + 1e-7):
             parts = [fills, drains]

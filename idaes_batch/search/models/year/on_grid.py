@@ -61,7 +61,12 @@ class YearOnGrid:
 
     def draft(self, x: Vector) -> Schedule:
         campaigns = tuple(
-            Campaign(turn.frame.grid.finish, totals.repeats(x), {}, replace(turn.draft(totals.turn(x)), equipment=()))
+            Campaign(
+                turn.frame.grid.finish,
+                totals.repeats(x),
+                {},
+                replace(turn.draft(totals.turn(x)), equipment=(), pipes=()),
+            )
             for turn, totals in zip(self._turns, self.year.campaigns, strict=True)
         )
-        return Schedule(self.design.built(x), campaigns=campaigns)
+        return Schedule(self.design.built(x), campaigns=campaigns, pipes=self.design.pipes_built(x))

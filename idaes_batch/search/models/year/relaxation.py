@@ -18,6 +18,7 @@ from idaes_batch.problem.features import Feature
 from idaes_batch.problem.operations import Operation
 from idaes_batch.search.models.envelopes import product_laws, total_below
 from idaes_batch.search.models.linear_parts import Design, Knots, Market, SharedDesign
+from idaes_batch.search.models.pipe_totals import add_pipe_totals
 from idaes_batch.search.models.year.totals import YearRows
 
 # These only restrict a pattern, or change its times and not its totals.
@@ -49,6 +50,9 @@ class YearRelaxation:
         for name, terms in self._use.items():
             own.at_most([*terms, (self._running, -problem.utility_limits[name])])
         self._add_balances()
+        if problem.piping.restricted:
+            amounts = ((load.operation, load.amount) for load in self.loads)
+            add_pipe_totals(own, problem, self._design, amounts, self._running)
         self.totals = self.year.add(own, self.market, self._running, self.year.turns, self.year.turns)
         self.totals.tie_design(problem, self.design, self._design)
         self.year.close(1, problem.year.campaigns)

@@ -98,7 +98,7 @@ class _Programme:
 
     @staticmethod
     def _campaign(turn: Timing, x: Vector, repeats: float) -> Campaign:
-        return Campaign(float(x[turn.period]), repeats, {}, replace(turn.schedule(x), equipment=()))
+        return Campaign(float(x[turn.period]), repeats, {}, replace(turn.schedule(x), equipment=(), pipes=()))
 
     def _size(self, built: Item, trust: float) -> int:
         item = self.problem.items[built.name]

@@ -15,8 +15,6 @@ from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import Feature
 from idaes_batch.search.models.linear_parts import Design, Market
 
-# By item: the part of its range that its size lies in, if it is built.
-
 
 class Totals:
     """One campaign of ``least`` to ``most`` repeats. Each column is the turn's, times ``share`` = repeats / most."""
@@ -64,6 +62,8 @@ class Totals:
     ) -> None:
         """Exact, but for a size from a range with repeats that are not fixed. There it is McCormick's envelope."""
         lp = self.lp
+        for pair, built in design.pipes.items():
+            self.tie_binary(built, self.column(own.pipes[pair]))
         for name, item in problem.items.items():
             if not item.is_candidate:
                 continue

@@ -22,7 +22,7 @@ def _of_a_year(plant: Plant, seconds: float) -> Iterator[str]:
     for name, data in plant.materials.items():
         most = demands.get(name) or plant.market_limits(name)[1]
         materials[name] = changed(data, cost=0.0, price=float(name in demands), demand=None, max_demand=most)
-    solution = quick_search(changed(_at_no_cost(plant), materials=materials), seconds)
+    solution = quick_search(changed(at_no_cost(plant), materials=materials), seconds)
     if solution.status == "infeasible":
         yield "Even with nothing to deliver, the steady flows cannot be kept up."
     if not solution.has_schedule:
@@ -39,7 +39,7 @@ def _basis(solution: Solution) -> str:
     return "in a schedule that comes closest" if solution.status == "optimal" else "in the closest schedule found"
 
 
-def _at_no_cost(plant: Plant) -> Plant:
+def at_no_cost(plant: Plant) -> Plant:
     free: Plant = changed(
         plant,
         objective="cost",
@@ -78,7 +78,7 @@ def _of_a_horizon(plant: Plant, seconds: float) -> Iterator[str]:
         materials[name] = changed(data, cost=0.0, price=None, final_value=0.0, **market)
     optional = [changed(order, penalty=0.0) for order in plant.orders if order.penalty is not None]
     orders = (*(changed(order, penalty=1.0) for _, order in wants), *optional)
-    elastic = changed(_at_no_cost(plant), materials=materials, orders=orders)
+    elastic = changed(at_no_cost(plant), materials=materials, orders=orders)
     solution = quick_search(elastic, seconds)
     if solution.status == "infeasible":
         yield "Even with nothing to deliver, the initial stock, arrivals or steady flows break a limit on stock."

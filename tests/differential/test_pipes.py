@@ -1,0 +1,71 @@
+"""Random plants with pipes against an independent model."""
+
+import math
+
+import pytest
+
+from idaes_batch.search.board import Bounded, Found
+from idaes_batch.search.bounds.forced_batches import forced_batches
+from idaes_batch.search.bounds.year_workloads import year_workloads
+from idaes_batch.search.builders.demand.listing import from_demand
+from idaes_batch.search.running.quick import quick_search
+from tests.differential.checks import event_free_bounds, minimised, news_of, slack
+from tests.differential.plants import curved_plants, piped, piped_plants, years
+from tests.differential.reference_pipes import piped_optimum, piped_year_optimum
+from tests.support import plant_of
+
+
+def has_a_shared_conduit(plant):
+    """Such a vessel could change hands between two whole times, so no grid is exact."""
+    return any(v.is_shared and any(map(plant.is_piped, v.materials)) for v in plant.vessels.values())
+
+
+def test_the_search_matches_the_reference(for_each):
+    def check(keys):
+        plant, best = plant_of(keys), piped_optimum(keys)
+        is_exact = not has_a_shared_conduit(plant)
+        solution = quick_search(plant, 30 if is_exact else 2)
+        if best is None:
+            assert solution.status == "infeasible" or not is_exact
+            return
+        worst = minimised(plant, best) + slack(plant, best)
+        assert minimised(plant, solution.objective) <= worst
+        if is_exact:
+            assert (solution.status, solution.objective) == ("optimal", pytest.approx(best, abs=slack(plant, best)))
+        bounds = [news.value for news in news_of(forced_batches, plant) if isinstance(news, Bounded)]
+        assert max(minimised(plant, solution.bound), *bounds, *event_free_bounds(plant)) <= worst
+        built = [news.value for news in news_of(from_demand, plant) if isinstance(news, Found)]
+        assert not is_exact or min(built, default=math.inf) >= minimised(plant, best) - slack(plant, best)
+
+    for_each(piped_plants(), check)
+
+
+def test_no_bound_cuts_off_a_schedule_with_curved_laws_or_steady_flows(for_each):
+    def check(keys):
+        plant = plant_of(keys)
+        solution = quick_search(plant, 0.4)
+        assert not any("verification" in message for message in solution.messages)
+        if solution.has_schedule:
+            value = minimised(plant, solution.objective)
+            assert max(event_free_bounds(plant)) <= value + 1e-5 * (1 + abs(value))
+
+    for_each(piped(curved_plants()), check)
+
+
+def test_a_pattern_matches_the_reference(for_each):
+    def check(keys):
+        cycle = keys["cycle"][0] if isinstance(keys["cycle"], list) else keys["cycle"]
+        keys |= {"cycle": cycle, "campaigns": 1, "between_campaigns": {}}
+        plant, best = plant_of(keys), piped_year_optimum(keys, [(cycle, keys["horizon"] / cycle)])
+        is_exact = not has_a_shared_conduit(plant)
+        solution = quick_search(plant, 30 if is_exact else 2)
+        assert not is_exact or solution.status in ("optimal", "infeasible")
+        margin = slack(plant, best or 0) * (keys["horizon"] if any(u.changeovers for u in plant.units.values()) else 1)
+        if best is not None:
+            bounds = [news.value for news in news_of(year_workloads, plant) if isinstance(news, Bounded)]
+            assert max(minimised(plant, solution.bound), *bounds) <= minimised(plant, best) + margin
+        if is_exact and (campaigns := solution.current_schedule().campaigns):
+            own = piped_year_optimum(keys, [(cycle, campaigns[0].repeats)])
+            assert solution.objective == pytest.approx(own, abs=max(margin, slack(plant, own)))
+
+    for_each(piped(years()), check)
