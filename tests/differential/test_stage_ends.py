@@ -9,9 +9,10 @@ import pytest
 
 from idaes_batch.backends import cp_sat
 from idaes_batch.problem.compiling import compile_plant
-from idaes_batch.search.bounds.family_tours import MOST_FAMILIES, Tour, family_tours
+from idaes_batch.search.bounds.family_tours import Tour, family_tours
 from idaes_batch.search.bounds.stage_ends import StageModel, stages
 from idaes_batch.search.bounds.workloads import workload_model, workloads
+from idaes_batch.search.tuning import MOST_FAMILIES
 from tests.benchmarks import families
 from tests.differential.plants import Dice
 from tests.differential.reference import optimum

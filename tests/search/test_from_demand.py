@@ -138,6 +138,6 @@ def test_annealing_finds_a_schedule_for_the_cheapest_design():
 @pytest.mark.parametrize("storage", families.STORAGE)
 def test_sequence_windows_reach_the_optimum_of_a_job_shop(storage):
     keys = families.job_shop(4, 3, storage, seed=4, longest=4)
-    best = optimum({"orders": [], "arrivals": [], "vessels": {}, "utilities": {}} | keys | {"horizon": 24})
-    assert improved(plant_of(keys), math.inf).objective > best
+    first = improved(plant_of(keys), math.inf).objective
+    best = optimum({"orders": [], "arrivals": [], "vessels": {}, "utilities": {}} | keys | {"horizon": int(first) - 1})
     assert improved(plant_of(keys), best, sequence_windows).objective == best

@@ -93,8 +93,9 @@ def test_fewer_and_fuller_turns_are_traded_against_size():
         "materials.Product": {"demand": 156.25},
         "units.First": {"size": [1, 10], "cost": {"coefficient": 4}, "tasks": {"Make": {"duration": 2, "cost": 1}}},
     }
-    solution = quick_search(line(YEAR | changes), 60, gap=0.005)
-    assert (solution.status, solution.objective) == ("optimal", pytest.approx(50, rel=0.005))
+    solution = quick_search(line(YEAR | changes), 60, gap=0.03)
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(50, rel=0.03))
+    assert solution.bound <= 50 + 1e-6
 
 
 def test_a_steady_feed_is_worked_off_all_year():

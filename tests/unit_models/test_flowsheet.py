@@ -183,4 +183,4 @@ def test_measures_become_consistent_units(measures):
 
 @pytest.mark.parametrize("name", [name for name in EXPECTED if "48h" not in name and "16" not in name])
 def test_units_are_consistent_with_every_feature(name):
-    assert_units_consistent(ib.build_model(example(name), 3))
+    assert_units_consistent(ib.build_model(example(name).model_copy(update={"campaigns": 1}), 3))

@@ -151,12 +151,12 @@ class UnitEvents:
                 self.end[n] += duration.of(starts, amount)
         for n in lp.steps:
             begins = [(row[n], 1.0) for row in self.starts.values()]
-            amount = [(self.amount[i][n], op.size_factor) for i, op in unit.operations.items()]
+            filled = [(self.amount[i][n], op.size_factor) for i, op in unit.operations.items()]
             lp.at_most([*begins, *(self.stays[n - 1] if n else []), (exists, -1)])
             if unit.min_size < unit.max_size:
-                lp.at_most([*amount, (size, -1)])
+                lp.at_most([*filled, (size, -1)])
                 if fill := unit.min_fill:
-                    lp.at_least([*amount, (size, -fill), *scaled(begins, -fill * unit.max_size)], -fill * unit.max_size)
+                    lp.at_least([*filled, (size, -fill), *scaled(begins, -fill * unit.max_size)], -fill * unit.max_size)
 
     def _hold(self, n: int) -> Terms:
         limits = {i: min(op.max_hold, self.lp.horizon) for i, op in self.unit.operations.items() if op.max_hold}
