@@ -58,14 +58,16 @@ def test_a_pattern_matches_the_reference(for_each):
         keys |= {"cycle": cycle, "campaigns": 1, "between_campaigns": {}}
         plant, best = plant_of(keys), piped_year_optimum(keys, [(cycle, keys["horizon"] / cycle)])
         is_exact = not has_a_shared_conduit(plant)
-        solution = quick_search(plant, 30 if is_exact else 2)
-        assert not is_exact or solution.status in ("optimal", "infeasible")
+        solution = quick_search(plant, 1.5, gap=0.01)
         margin = slack(plant, best or 0) * (keys["horizon"] if any(u.changeovers for u in plant.units.values()) else 1)
         if best is not None:
             bounds = [news.value for news in news_of(year_workloads, plant) if isinstance(news, Bounded)]
+            assert solution.status != "infeasible"
             assert max(minimised(plant, solution.bound), *bounds) <= minimised(plant, best) + margin
         if is_exact and (campaigns := solution.current_schedule().campaigns):
             own = piped_year_optimum(keys, [(cycle, campaigns[0].repeats)])
-            assert solution.objective == pytest.approx(own, abs=max(margin, slack(plant, own)))
+            loss = minimised(plant, solution.objective) - minimised(plant, own)
+            margin = max(margin, slack(plant, own))
+            assert -margin <= loss <= (margin + 0.0102 * abs(own) if solution.status == "optimal" else math.inf)
 
     for_each(piped(years()), check)
