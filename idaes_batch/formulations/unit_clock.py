@@ -110,7 +110,7 @@ def _define_times(unit: Any) -> None:
 def _define_sequence(unit: Any) -> Any:
     """discharge[n−1] + changeover ≤ start[n], with no pause while a batch stays. Returns the cost of changeovers."""
     hour, later = unit.measures.time, following_steps(unit)
-    table = changeover_table(unit.terms)
+    table = changeover_table(unit.site, unit.terms)
     if table:
         _define_succession(unit, later)
     cleaning = {n: sum(time * unit.follows[a, b, n] for (a, b), (time, _) in table.items()) for n in later}

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from idaes_batch.errors import suggest
-from idaes_batch.plant import cycle_checks
+from idaes_batch.plant import cycle_checks, planning_checks
 from idaes_batch.plant.equipment import Unit, Vessel, copy_names
-from idaes_batch.plant.records import MisplacedError, key_path
+from idaes_batch.plant.records import MisplacedError, check_known, key_path
 
 if TYPE_CHECKING:
     from idaes_batch.plant.data import Plant, Recipe, Site
@@ -26,18 +25,19 @@ def check_recipe(recipe: Recipe) -> None:
     for name, task in recipe.tasks.items():
         for side, materials in (("inputs", task.inputs), ("outputs", task.outputs)):
             for material in materials:
-                _check_known(["tasks", name, side], "material", material, recipe.materials)
+                check_known(["tasks", name, side], "material", material, recipe.materials)
         for material in task.release:
-            _check_known(["tasks", name, "release"], "output", material, task.outputs)
+            check_known(["tasks", name, "release"], "output", material, task.outputs)
 
 
 def check_site(site: Site) -> None:
     for position, order in enumerate(site.orders):
-        _check_known(["orders", position, "material"], "material", order.material, site.materials)
-        _check_within_horizon(["orders", position, "due"], order.due, site.horizon)
+        check_known(["orders", position, "material"], "material", order.material, site.materials)
+        _check_within_horizon(["orders", position, "due"], order.due, site)
+        _check_within_horizon(["orders", position, "latest"], order.latest or 0.0, site)
     for position, arrival in enumerate(site.arrivals):
-        _check_known(["arrivals", position, "material"], "material", arrival.material, site.materials)
-        _check_within_horizon(["arrivals", position, "time"], arrival.time, site.horizon)
+        check_known(["arrivals", position, "material"], "material", arrival.material, site.materials)
+        _check_within_horizon(["arrivals", position, "time"], arrival.time, site)
     for name, material in site.materials.items():
         if material.is_endless and (material.price or 0) > 0 and math.isinf(site.market_limits(name)[1]):
             raise MisplacedError(
@@ -49,9 +49,9 @@ def check_site(site: Site) -> None:
 def check_unit(site: Site, name: str, unit: Unit) -> None:
     cycle_checks.check_unit(site, name, unit)
     for task_name, task in unit.tasks.items():
-        _check_known(["units", name, "tasks"], "task", task_name, site.tasks)
+        check_known(["units", name, "tasks"], "task", task_name, site.tasks)
         for utility in task.uses:
-            _check_known(["units", name, "tasks", task_name, "uses"], "utility", utility, site.utilities)
+            check_known(["units", name, "tasks", task_name, "uses"], "utility", utility, site.utilities)
         shortest = task.duration(unit.least_batch(task))
         for material, time in site.tasks[task_name].release.items():
             if time > shortest * (1 + 1e-12):
@@ -60,12 +60,13 @@ def check_unit(site: Site, name: str, unit: Unit) -> None:
                     f"{time:g} is after the end of the shortest batch in {name!r}, {shortest:g}. "
                     "Release it sooner, or raise that unit's min_batch",
                 )
+    planning_checks.check_unit(site, name, unit)
 
 
 def check_vessel(site: Site, name: str, vessel: Vessel) -> None:
     for material in vessel.materials:
         place = ["vessels", name, "materials"]
-        _check_known(place, "material", material, site.materials)
+        check_known(place, "material", material, site.materials)
         if site.materials[material].is_endless:
             raise MisplacedError(place, f"{material!r} has initial = inf, which no vessel holds. Take it off the list")
 
@@ -82,6 +83,8 @@ def check_plant(plant: Plant) -> None:
         if task not in run:
             raise MisplacedError(["tasks", task], "no unit runs this task. Add it to a unit's 'tasks', or remove it")
     _check_wanted_materials_have_a_source(plant)
+    cycle_checks.check_plant(plant)
+    planning_checks.check_fixed(plant)
 
 
 def unbalanced_tasks(recipe: Recipe) -> Iterator[Doubt]:
@@ -113,14 +116,12 @@ def idle_parts(plant: Plant) -> Iterator[Doubt]:
                 yield "inputs of tasks that nothing supplies", message
 
 
-def _check_known(place: Sequence[str | int], kind: str, name: str, known: Collection[str]) -> None:
-    if name not in known:
-        raise MisplacedError(place, f"unknown {kind} {name!r}. {suggest(name, known)}")
-
-
-def _check_within_horizon(place: list[str | int], time: float, horizon: float) -> None:
-    if time > horizon:
-        raise MisplacedError(place, f"{time:g} is after the horizon, {horizon:g}. Move it, or lengthen the horizon")
+def _check_within_horizon(place: list[str | int], time: float, site: Site) -> None:
+    if time > site.horizon:
+        raise MisplacedError(
+            place,
+            f"{site.when(time)} is after the horizon, {site.when(site.horizon)}. Move it, or lengthen the horizon",
+        )
 
 
 def _check_size_limit(plant: Plant) -> None:

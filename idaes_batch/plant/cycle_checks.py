@@ -9,7 +9,7 @@ from idaes_batch.plant.equipment import Unit
 from idaes_batch.plant.records import MisplacedError
 
 if TYPE_CHECKING:
-    from idaes_batch.plant.data import Site
+    from idaes_batch.plant.data import Plant, Site
 
 MAX_CAMPAIGNS = 100
 
@@ -35,6 +35,8 @@ def check_site(site: Site) -> None:
         _refuse(["objective"], "'makespan' has no meaning", "a pattern never ends. Use 'cost' or 'profit'")
     if site.orders:
         _refuse(["orders"], "cannot be used", "a pattern has no dates. Give the year's total as a 'demand'")
+    if site.calendars:
+        _refuse(["calendars"], "cannot be used", "a pattern has no dates. Count only the working hours in the horizon")
     if site.arrivals:
         _refuse(
             ["arrivals"], "cannot be used", "a pattern has no dates. Give the material an 'inflow', or initial = inf"
@@ -51,6 +53,13 @@ def check_site(site: Site) -> None:
 def check_unit(site: Site, name: str, unit: Unit) -> None:
     if site.cycle and unit.downtime:
         _refuse(["units", name, "downtime"], "cannot be used", "a pattern has no dates. Shorten the horizon instead")
+    if site.cycle and unit.last_task:
+        _refuse(["units", name, "last_task"], "has no meaning", "a unit's first batch follows its last. Remove it")
+
+
+def check_plant(plant: Plant) -> None:
+    if plant.cycle and plant.fixed:
+        _refuse(["fixed"], "cannot be used", "a pattern has no dates. Remove it")
 
 
 def _refuse(place: list[str], verdict: str, reason_and_fix: str) -> NoReturn:

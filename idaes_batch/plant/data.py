@@ -3,21 +3,25 @@
 import math
 import warnings
 from collections.abc import Iterable
+from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from idaes_batch.errors import PlantWarning, fold_alike
-from idaes_batch.plant import checks, cycle_checks
-from idaes_batch.plant.equipment import Unit, Vessel, expand_copies
+from idaes_batch.plant import checks, cycle_checks, planning_checks
+from idaes_batch.plant.calendars import Calendar, Windows
+from idaes_batch.plant.changeovers import ChangeoverRules
+from idaes_batch.plant.dates import Clock, as_start, seconds_in
+from idaes_batch.plant.dating import without_dates
+from idaes_batch.plant.equipment import FixedBatch, Unit, Vessel, expand_copies
 from idaes_batch.plant.laws import holds_pyomo
+from idaes_batch.plant.materials import Arrival, Material, Order, Task, Utility
+from idaes_batch.plant.past import KeptBatch, Past
 from idaes_batch.plant.pipes import Pair, Pipe, check_pipes, each_pipe, idle_pipes
 from idaes_batch.plant.records import (
     Amount,
-    Limit,
-    MisplacedError,
     Name,
-    Number,
     Positive,
     Record,
     Whole,
@@ -31,6 +35,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FORMAT = 1
+# Some centuries, beyond which a time is shown as a number.
+_FARTHEST_SECONDS = 1e10
 
 Objective = Literal["cost", "profit", "makespan"]
 
@@ -39,85 +45,6 @@ def check_format(version: int) -> int:
     if version != FORMAT:
         raise ValueError(f"this release reads format {FORMAT}, not {version}. Upgrade idaes-batch, or mend the number")
     return version
-
-
-class Material(Record):
-    """A state of the State-Task Network. ``None`` means that the key is not given, which can differ from 0."""
-
-    initial: Limit = 0.0
-    storage: Limit | None = None
-    cost: Amount = 0.0
-    price: Number | None = None
-    demand: Amount | None = None
-    max_demand: Limit | None = None
-    min_final: Amount = 0.0
-    max_final: Limit = math.inf
-    final_value: Number = 0.0
-    inflow: Amount = 0.0
-    outflow: Amount = 0.0
-    size_factor: Positive = 1.0
-
-    @property
-    def is_endless(self) -> bool:
-        return math.isinf(self.initial)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.demand is not None and self.max_demand is not None and self.demand > self.max_demand:
-            raise ValueError(f"demand {self.demand:g} is above max_demand {self.max_demand:g}. Swap or mend them")
-        if self.min_final > self.max_final:
-            raise ValueError(f"min_final {self.min_final:g} is above max_final {self.max_final:g}. Swap or mend them")
-        if self.is_endless:
-            limited = {
-                "storage": self.storage not in (None, math.inf),
-                "max_final": self.max_final < math.inf,
-                "final_value": self.final_value != 0,
-            }
-            for key, is_set in limited.items():
-                if is_set:
-                    raise MisplacedError([key], "has no meaning with initial = inf. Remove it, or give a finite stock")
-        return self
-
-
-class Task(Record):
-    inputs: dict[Name, Positive] = Field(default_factory=dict)
-    outputs: dict[Name, Positive] = Field(default_factory=dict)
-    release: dict[Name, Amount] = Field(default_factory=dict)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if not self.inputs and not self.outputs:
-            raise ValueError("has neither 'inputs' nor 'outputs'. Say what it takes and makes")
-        return self
-
-
-class Utility(Record):
-    limit: Limit = math.inf
-    price: Amount = 0.0
-
-
-class Order(Record):
-    material: Name
-    amount: Amount
-    due: Amount
-    earliest: Amount | None = None
-    penalty: Amount | None = None
-
-    @property
-    def opens(self) -> float:
-        return self.due if self.earliest is None else self.earliest
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.opens > self.due:
-            raise ValueError(f"earliest {self.opens:g} is after due {self.due:g}. Swap or mend them")
-        return self
-
-
-class Arrival(Record):
-    material: Name
-    amount: Amount
-    time: Amount
 
 
 class Measures(Record):
@@ -192,19 +119,55 @@ class Site(Recipe):
     cycle: Annotated[tuple[Positive, Positive], BeforeValidator(_as_cycle)] | None = None
     campaigns: Whole = 1
     between_campaigns: Change = Change()
+    start: Annotated[datetime, BeforeValidator(as_start)] | None = None
+    calendars: dict[Name, Calendar] = Field(default_factory=dict)
 
     _check_format = field_validator("format")(check_format)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_dates(cls, keys: Any) -> Any:
+        return without_dates(keys) if isinstance(keys, dict) else keys
 
     @model_validator(mode="after")
     def _check_site(self) -> Self:
         checks.check_site(self)
         cycle_checks.check_site(self)
+        planning_checks.check_site(self)
         return self
 
     @property
     def span(self) -> float:
         """The longest time that one schedule covers: the horizon, or a turn."""
         return min(self.cycle[1], self.horizon) if self.cycle else self.horizon
+
+    @property
+    def clock(self) -> Clock | None:
+        """Between times and dates, for a plant with a ``start``."""
+        return Clock(self.start, seconds_in(self.measures.time)) if self.start else None
+
+    def when(self, time: float) -> str:
+        """A point in time for a message: its date if the plant has a start."""
+        clock = self.clock
+        if clock is None or not abs(time) * clock.seconds < _FARTHEST_SECONDS:
+            return f"{time:g}"
+        return f"{clock.moment_of(time):%a %Y-%m-%d %H:%M}"
+
+    def order_name(self, index: int) -> str:
+        return self.orders[index].name or str(index)
+
+    def last_delivery(self, order: Order) -> float:
+        """The last time at which the order may be collected."""
+        return order.due if order.late_cost is None else self.horizon if order.latest is None else order.latest
+
+    def closed_times(self, calendar: str | None) -> Windows:
+        return self.calendars[calendar].closed_times(self.clock, self._first_time(), self.horizon) if calendar else ()
+
+    def _first_time(self) -> float:
+        return 0.0
+
+    def changeover_rules(self, unit: Unit) -> ChangeoverRules:
+        return ChangeoverRules(unit, {name: task.family or name for name, task in self.tasks.items()})
 
     def has_market(self, material: str) -> bool:
         """Whether the material may be delivered without an order."""
@@ -227,6 +190,8 @@ class Plant(Site):
     units: dict[Name, Unit]
     vessels: dict[Name, Vessel] = Field(default_factory=dict)
     pipes: tuple[Pipe, ...] = ()
+    fixed: tuple[FixedBatch, ...] = ()
+    _past: Past = PrivateAttr(default=Past())
 
     @model_validator(mode="after")
     def _check_plant(self) -> Self:
@@ -235,7 +200,7 @@ class Plant(Site):
         return self
 
     def _doubts(self) -> list[checks.Doubt]:
-        return [*super()._doubts(), *checks.idle_parts(self), *idle_pipes(self)]
+        return [*super()._doubts(), *checks.idle_parts(self), *idle_pipes(self), *planning_checks.idle_keys(self)]
 
     @classmethod
     def from_frames(cls, /, **tables_and_keys: Any) -> "Plant":
@@ -283,6 +248,25 @@ class Plant(Site):
 
     def each_item(self) -> dict[str, Unit | Vessel]:
         return {**self.each_unit(), **self.each_vessel()}
+
+    @property
+    def past(self) -> Past:
+        """What a replanning keeps. No file holds it."""
+        return self._past
+
+    def with_past(self, past: Past) -> Self:
+        plant = self.model_copy()
+        plant._past = past
+        return plant
+
+    def each_fixed(self) -> list[KeptBatch]:
+        """The batches that are in every schedule: those kept, and the fixed ones that are not among them."""
+        kept, noise = self.past.batches, 1e-9 * self.horizon
+        fixed = (KeptBatch(b.unit, b.task, b.amount, b.start) for b in self.fixed)
+        return [*kept, *(b for b in fixed if not any(k[:2] == b[:2] and abs(k.start - b.start) <= noise for k in kept))]
+
+    def _first_time(self) -> float:
+        return min([0.0, *(batch.start for batch in self.fixed)])
 
     def each_pipe(self) -> dict[Pair, Pipe]:
         return each_pipe(self)

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from idaes_batch.errors import suggest
 from idaes_batch.plant.laws import Law, PowerLaw
-from idaes_batch.plant.records import Amount, Limit, MisplacedError, Name, Positive, Record, Whole, as_number
+from idaes_batch.plant.records import Amount, Limit, MisplacedError, Name, Number, Positive, Record, Whole, as_number
 
 MAX_COPIES = 500
 
@@ -80,6 +79,8 @@ class UnitTask(Record):
     max_hold: Limit = 0.0
     uses: dict[Name, Law] = Field(default_factory=dict)
     size_factor: Positive = 1.0
+    when_closed: Literal["empty", "runs", "pauses"] = "empty"
+    drain: Amount = 0.0
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -91,12 +92,17 @@ class UnitTask(Record):
 
 
 class Changeover(Record):
-    """Cleaning between two batches that follow each other on a unit."""
+    """Cleaning between two batches that follow each other on a unit. Each side is a task, a family or "*"."""
 
     before: Name = Field(alias="from")
     after: Name = Field(alias="to")
     time: Amount = 0.0
     cost: Amount = 0.0
+    uses: dict[Name, Amount] = Field(default_factory=dict)
+
+    @property
+    def draws(self) -> bool:
+        return bool(self.time) and any(self.uses.values())
 
 
 class Unit(Equipment):
@@ -104,6 +110,8 @@ class Unit(Equipment):
     min_fill: Amount = 0.0
     downtime: tuple[Annotated[tuple[Amount, Limit], BeforeValidator(_as_period)], ...] = ()
     changeovers: tuple[Changeover, ...] = ()
+    calendar: Name | None = None
+    last_task: Name | None = None
 
     def least_batch(self, run: UnitTask) -> float:
         """In the smallest size on offer."""
@@ -137,16 +145,20 @@ class Unit(Equipment):
     def _check_changeovers(self) -> None:
         seen = set()
         for position, changeover in enumerate(self.changeovers):
-            for key, task in (("from", changeover.before), ("to", changeover.after)):
-                if task not in self.tasks:
-                    raise MisplacedError(
-                        ["changeovers", position, key], f"this unit has no task {task!r}. {suggest(task, self.tasks)}"
-                    )
             if (changeover.before, changeover.after) in seen:
                 raise MisplacedError(
                     ["changeovers", position], f"{changeover.before!r} to {changeover.after!r} is given twice. Keep one"
                 )
             seen.add((changeover.before, changeover.after))
+
+
+class FixedBatch(Record):
+    """A batch that is in every schedule. With a ``start`` below 0 it is running already."""
+
+    unit: Name
+    task: Name
+    amount: Positive
+    start: Number
 
 
 class Vessel(Equipment):

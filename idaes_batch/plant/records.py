@@ -4,7 +4,7 @@ import json
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Real
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -73,11 +73,11 @@ def as_choice(value: Any) -> Any:
     return unicodedata.normalize("NFKC", plain_name(value)).lower() if isinstance(value, str) else value
 
 
-_AnyNumber = Annotated[float, BeforeValidator(as_number)]
-Number = Annotated[_AnyNumber, AfterValidator(_finite)]
+AnyNumber = Annotated[float, BeforeValidator(as_number)]
+Number = Annotated[AnyNumber, AfterValidator(_finite)]
 Amount = Annotated[Number, AfterValidator(_not_negative)]
 Positive = Annotated[Number, AfterValidator(_positive)]
-Limit = Annotated[_AnyNumber, AfterValidator(_not_negative)]
+Limit = Annotated[AnyNumber, AfterValidator(_not_negative)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Name = Annotated[str, BeforeValidator(as_name)]
 
@@ -149,6 +149,12 @@ class MisplacedError(InputError):
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return type(self), (self.place, self.cause)
+
+
+def check_known(place: Iterable[str | int], kind: str, name: str | None, known: Collection[str]) -> None:
+    """A key that is not given is no fault."""
+    if name is not None and name not in known:
+        raise MisplacedError(place, f"unknown {kind} {name!r}. {suggest(name, known)}")
 
 
 _SHAPES = {

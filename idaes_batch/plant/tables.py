@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from idaes_batch.errors import InputError, suggest
-from idaes_batch.plant.data import Change, Material, Measures, Plant
+from idaes_batch.plant.data import Change, Measures, Plant
 from idaes_batch.plant.keys import plant_keys
+from idaes_batch.plant.materials import Material
 from idaes_batch.plant.records import MisplacedError, key_path
 from idaes_batch.plant.sheets import Row
 from idaes_batch.plant.spelling import heading_key, is_number_text

@@ -15,13 +15,7 @@ def turn_of(time: float, cycle: float) -> int:
 
 
 def shifted(pattern: Schedule, by: float) -> Schedule:
-    return replace(
-        pattern,
-        batches=tuple(_later(batch, by) for batch in pattern.batches),
-        deliveries=tuple(row._replace(time=row.time + by) for row in pattern.deliveries),
-        transfers=tuple(row._replace(time=row.time + by) for row in pattern.transfers),
-        storage=tuple(row._replace(start=row.start + by, end=row.end + by) for row in pattern.storage),
-    )
+    return pattern.with_times(lambda time: time + by)
 
 
 def on_circle(campaign: Campaign) -> Campaign:
@@ -44,6 +38,10 @@ def on_circle(campaign: Campaign) -> Campaign:
             batches=tuple(_later(batch, back(batch.start)) for batch in pattern.batches),
             deliveries=tuple(row._replace(time=row.time + back(row.time)) for row in pattern.deliveries),
             transfers=tuple(row._replace(time=row.time + back(row.time)) for row in pattern.transfers),
+            cleanings=tuple(
+                row._replace(start=row.start + back(row.start), end=row.end + back(row.start))
+                for row in pattern.cleanings
+            ),
             storage=tuple(part for period in pattern.storage for part in cut(period)),
         )
     )
@@ -59,7 +57,7 @@ def tiled(campaign: Campaign, shortest: float, longest: float) -> Campaign:
     copies = [shifted(campaign.pattern, k * campaign.cycle) for k in range(count)]
     rows = {
         table: tuple(row for copy in copies for row in getattr(copy, table))
-        for table in ("batches", "deliveries", "storage", "transfers")
+        for table in ("batches", "deliveries", "storage", "transfers", "cleanings")
     }
     return Campaign(count * campaign.cycle, campaign.repeats / count, campaign.stock, Schedule(**rows))
 

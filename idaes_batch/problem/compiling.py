@@ -1,15 +1,17 @@
 """From a plant, as its user wrote it, to the problem that the search reads."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from idaes_batch.plant import equipment
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.laws import PowerLaw
-from idaes_batch.problem.core import Arrival, Order, Problem, Stock, Unit, Vessel, Year
+from idaes_batch.problem.compiling_plans import Calendars, compile_order, compile_pin
+from idaes_batch.problem.core import Arrival, Problem, Stock, Unit, Vessel, Year
+from idaes_batch.problem.hours import Hours
 from idaes_batch.problem.operations import (
+    OPENING,
     Operation,
     changeover_table,
     has_shortcut,
@@ -18,17 +20,23 @@ from idaes_batch.problem.operations import (
     unit_operations,
 )
 from idaes_batch.problem.piping import Piping, compile_piping
+from idaes_batch.problem.schedule import Delivery
 
 
 def compile_plant(plant: Plant) -> Problem:
     stocks = {name: _stock(plant, name) for name in plant.materials}
     limits = {name: utility.limit for name, utility in plant.utilities.items() if utility.limit < math.inf}
     units: dict[str, Unit] = {}
+    calendars, fixed = Calendars(plant), plant.each_fixed()
+    busy = {batch.unit for batch in fixed if batch.start < 0}
     for name, data in plant.units.items():
-        first = _unit(plant, name, data, stocks)
+        first = _unit(plant, name, data, stocks, calendars, {batch.task for batch in fixed})
         for copy in equipment.copy_names(name, data.count):
             operations = {task: replace(op, unit=copy) for task, op in first.operations.items()}
-            units[copy] = replace(first, operations=operations)
+            unit = replace(first, operations=operations, cleans_from=plant.past.first_cleaning(copy))
+            units[copy] = _without_opening(unit) if copy in busy else unit
+    physical = plant.each_unit()
+    pins = (compile_pin(plant, batch, physical[batch.unit].tasks[batch.task], units) for batch in fixed)
     vessels = {
         name: Vessel(**_sizing(plant, data), materials=data.materials) for name, data in plant.each_vessel().items()
     }
@@ -42,11 +50,14 @@ def compile_plant(plant: Plant) -> Problem:
         vessels=vessels,
         twins=_twins(plant, piping),
         utility_limits=limits,
-        orders=tuple(Order(o.material, o.amount, o.opens, o.due, o.penalty) for o in plant.orders),
+        orders=tuple(compile_order(plant, order) for order in plant.orders),
         arrivals=tuple(Arrival(a.material, a.amount, a.time) for a in plant.arrivals),
         typical_amount=typical_amount(plant, [op for unit in units.values() for op in unit.operations.values()]),
         year=_year(plant),
         piping=piping,
+        pins=tuple(sorted(pins, key=lambda pin: pin.start)),
+        opens=plant.past.until,
+        shipped=tuple(Delivery(*row) for row in plant.past.deliveries),
     )
 
 
@@ -72,6 +83,9 @@ def _stock(plant: Plant, name: str) -> Stock:
         inflow=data.inflow,
         outflow=data.outflow,
         size_factor=data.size_factor,
+        min_age=data.min_age,
+        # What comes in at 0 may stay to the horizon.
+        shelf_life=data.shelf_life if plant.cycle or data.shelf_life < plant.horizon else math.inf,
     )
 
 
@@ -83,42 +97,50 @@ def _sizing(plant: Plant, item: equipment.Equipment) -> dict[str, Any]:
     return {"min_size": item.min_size, "max_size": item.max_size, "sizes": item.sizes or (), "capital": capital}
 
 
-def _unit(plant: Plant, name: str, data: equipment.Unit, stocks: dict[str, Stock]) -> Unit:
-    operations = unit_operations(plant, name, data)
+def _unit(
+    plant: Plant, name: str, data: equipment.Unit, stocks: dict[str, Stock], calendars: Calendars, pinned: set[str]
+) -> Unit:
+    operations = {}
+    for task, op in unit_operations(plant, name, data).items():
+        hours = calendars.hours(data, data.tasks[task])
+        if op.can_run:
+            may_wait = task in pinned or _gains_by_waiting(op, hours, stocks)
+            operations[task] = replace(op, hours=hours, max_hold=op.max_hold if may_wait else 0.0)
     return Unit(
         **_sizing(plant, data),
-        operations={task: _without_idle_holding(op, stocks) for task, op in operations.items() if op.can_run},
+        operations=operations,
         min_fill=data.min_fill,
-        downtime=_merged(window for window in data.downtime if window[0] < plant.horizon),
-        changeovers=changeover_table(data),
-        has_shortcut=has_shortcut(data),
+        downtime=calendars.downtime(data),
+        changeovers=changeover_table(plant, data),
+        has_shortcut=has_shortcut(plant, data),
+        crews=calendars.crews(data),
     )
 
 
-def _without_idle_holding(op: Operation, stocks: dict[str, Stock]) -> Operation:
-    """Waiting in the unit gains nothing when every output has unlimited room."""
-    can_block = any(stocks[name].room < math.inf for name in op.recipe.outputs if name not in op.recipe.release)
-    return op if can_block else replace(op, max_hold=0.0)
+def _gains_by_waiting(op: Operation, hours: Hours | None, stocks: dict[str, Stock]) -> bool:
+    """Not if the batch can always be discharged, and its outputs keep and have unlimited room."""
+    late = (stocks[name] for name in op.recipe.outputs if name not in op.recipe.release)
+    return bool(hours and hours.shut) or any(stock.room < math.inf or stock.spoils for stock in late)
 
 
-def _merged(windows: Iterable[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
-    merged: list[tuple[float, float]] = []
-    for since, to in sorted(windows):
-        if merged and since <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(merged[-1][1], to)
-        else:
-            merged.append((since, to))
-    return tuple(merged)
+def _without_opening(unit: Unit) -> Unit:
+    """A unit's last task is the one that is still running in it."""
+    return replace(
+        unit,
+        changeovers={pair: entry for pair, entry in unit.changeovers.items() if pair[0] != OPENING},
+        crews={pair: crew for pair, crew in unit.crews.items() if pair[0] != OPENING},
+    )
 
 
 def _twins(plant: Plant, piping: Piping) -> tuple[tuple[str, ...], ...]:
-    groups: list[tuple[equipment.Equipment, list[str]]] = []
+    groups: list[tuple[equipment.Equipment | None, list[str]]] = []
+    marked = {batch.unit for batch in plant.each_fixed()} | dict(plant.past.cleans_from).keys()
     for name, item in plant.each_item().items():
         names = next(
             (names for other, names in groups if other == item and not piping.tells_apart(name, names[0])), None
         )
-        if names is None:
-            groups.append((item, [name]))
+        if names is None or name in marked:
+            groups.append((None if name in marked else item, [name]))
         else:
             names.append(name)
     return tuple(tuple(names) for _, names in groups)

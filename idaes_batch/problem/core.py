@@ -1,15 +1,19 @@
 """The compiled problem: operations, units, stocks, utilities and orders, with every default and copy worked out."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from idaes_batch.plant.calendars import Windows
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.features import Feature
-from idaes_batch.problem.operations import Changeovers, Operation, Recipe
+from idaes_batch.problem.hours import BLINK, closed_time
+from idaes_batch.problem.operations import OPENING, Changeovers, Operation, Recipe
 from idaes_batch.problem.piping import Piping
+from idaes_batch.problem.schedule import Batch, Delivery, Schedule
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,12 @@ class Stock:
     inflow: float
     outflow: float
     size_factor: float
+    min_age: float = 0.0
+    shelf_life: float = math.inf
+
+    @property
+    def spoils(self) -> bool:
+        return self.shelf_life < math.inf
 
     @property
     def is_endless(self) -> bool:
@@ -39,8 +49,8 @@ class Stock:
 
     @property
     def is_watched(self) -> bool:
-        """Whether stock can be too high, or change by itself, so that more matters than supply coming before use."""
-        return self.room < math.inf or self.flows_steadily
+        """Whether stock can be too high or too old, or change by itself, so that more than its supply matters."""
+        return self.room < math.inf or self.flows_steadily or self.spoils
 
 
 @dataclass(frozen=True)
@@ -65,15 +75,31 @@ class Equipment:
         return min(self.sizes or [self.max_size], key=lambda standard: abs(standard - size))
 
 
+class Crew(NamedTuple):
+    """The part of a changeover that follows the drain. It draws limited utilities, and not while they are ``dry``."""
+
+    time: float
+    rates: tuple[tuple[str, float], ...]
+    dry: Windows
+
+
 @dataclass(frozen=True)
 class Unit(Equipment):
-    """``downtime`` is sorted and disjoint. With ``has_shortcut``, a batch between two others can save changeover."""
+    """``downtime`` is sorted and disjoint. With ``has_shortcut``, a batch between two others can save changeover.
+
+    The cleaning for a batch that is not kept from the past begins no sooner than ``cleans_from``.
+    """
 
     operations: Mapping[str, Operation]
     min_fill: float
     downtime: tuple[tuple[float, float], ...]
     changeovers: Changeovers
     has_shortcut: bool
+    crews: Mapping[tuple[str, str], Crew] = field(default_factory=dict)
+    cleans_from: float = 0.0
+
+    def drain(self, task: str) -> float:
+        return self.operations[task].drain if task in self.operations else 0.0
 
     def changeover(self, before: str, after: str) -> tuple[float, float]:
         """The time and the cost."""
@@ -81,8 +107,7 @@ class Unit(Equipment):
 
     def open_time(self, start: float, end: float) -> float:
         """The time in this period outside the downtime."""
-        closed = sum(max(min(to, end) - max(since, start), 0.0) for since, to in self.downtime)
-        return max(end - start - closed, 0.0)
+        return max(end - start - closed_time(self.downtime, start, end), 0.0)
 
 
 @dataclass(frozen=True)
@@ -95,13 +120,34 @@ class Vessel(Equipment):
 
 
 class Order(NamedTuple):
-    """Collected from ``opens`` to ``due``. Without a ``penalty`` it is firm."""
+    """Collected from ``opens`` to ``due``. Without a ``penalty`` it is firm.
+
+    It pays ``late_cost`` for each unit of time by which its last part comes after ``late_from``.
+    """
 
     material: str
     amount: float
     opens: float
     due: float
     penalty: float | None
+    late_from: float = math.inf
+    late_cost: float = 0.0
+
+    @property
+    def wanted_by(self) -> float:
+        """The last time at which it costs nothing, or else its first."""
+        return max(min(self.due, self.late_from), self.opens)
+
+
+class Pin(NamedTuple):
+    """A batch that is in every schedule, and all that it costs. Without a ``discharge``, that may be chosen."""
+
+    operation: Operation
+    amount: float
+    start: float
+    end: float
+    discharge: float | None = None
+    cost: float = 0.0
 
 
 class Arrival(NamedTuple):
@@ -124,7 +170,8 @@ class Year(NamedTuple):
 class Problem:
     """The makespan or the cost is minimised. Names are kept only as keys, so that a schedule can be verified.
 
-    ``twins`` puts each item in one group with those that differ from it in name alone.
+    ``twins`` puts each item in one group with those that differ from it in name alone. No batch but the ``pins``, and
+    no delivery but those ``shipped``, is before ``opens``. Of equal schedules, the nearest to ``former`` is wanted.
     """
 
     horizon: float
@@ -140,6 +187,10 @@ class Problem:
     typical_amount: float
     year: Year | None = None
     piping: Piping = field(default_factory=Piping)
+    pins: tuple[Pin, ...] = ()
+    opens: float = 0.0
+    shipped: tuple[Delivery, ...] = ()
+    former: Schedule | None = None
 
     @cached_property
     def items(self) -> dict[str, Equipment]:
@@ -167,10 +218,38 @@ class Problem:
     @cached_property
     def dates(self) -> set[float]:
         """The fixed times before the horizon at which something opens, closes or comes in."""
-        dates = {time for order in self.orders for time in (order.opens, order.due)}
+        dates = {time for order in self.orders for time in (order.opens, order.due, order.late_from)}
         dates |= {arrival.time for arrival in self.arrivals}
         dates |= {time for unit in self.units.values() for window in unit.downtime for time in window}
-        return {date for date in dates if date < self.horizon}
+        closed = {own for op in self.operations if op.hours for own in (op.hours.away, op.hours.shut, op.hours.dry)}
+        closed |= {crew.dry for unit in self.units.values() for crew in unit.crews.values()}
+        dates |= {time for windows in closed for window in windows for time in window}
+        dates |= {time for pin in self.pins for time in (pin.start, pin.end, pin.discharge) if time is not None}
+        if self.opens:
+            dates |= {self.opens, *(row.time for row in self.shipped), *(u.cleans_from for u in self.units.values())}
+        return {date for date in dates if 0 <= date < self.horizon}
+
+    def transfers_of(self, batch: Batch) -> Iterator[tuple[str, str, float, float]]:
+        """(material, kind of moment, time, share that it adds). What a running batch moved before 0 is history."""
+        inputs, outputs, release = self.recipes[batch.task]
+        if batch.start > -BLINK or not self.pins:
+            yield from ((name, "start", batch.start, -share) for name, share in inputs.items())
+        for name, share in outputs.items():
+            if name not in release:
+                yield name, "discharge", batch.discharge, share
+            elif (time := self.units[batch.unit].operations[batch.task].advance(batch.start, release[name])) > -BLINK:
+                yield name, "release", time, share
+
+    def pin_of(self, batch: Batch) -> Pin | None:
+        own = self._pins_by_operation.get((batch.unit, batch.task), ())
+        return next((pin for pin in own if abs(pin.start - batch.start) <= 1e-7 * self.horizon), None)
+
+    @cached_property
+    def _pins_by_operation(self) -> dict[tuple[str, str], list[Pin]]:
+        pins = defaultdict(list)
+        for pin in self.pins:
+            pins[pin.operation.key].append(pin)
+        return pins
 
     @cached_property
     def features(self) -> frozenset[Feature]:
@@ -234,3 +313,13 @@ class Problem:
         yield Feature.CAMPAIGNS, self.year is not None and self.year.campaigns > 1
         yield Feature.PIPES, bool(self.piping.restricted)
         yield Feature.CANDIDATE_PIPES, bool(self.piping.dear)
+        yield Feature.CALENDARS, any(op.hours for op in operations)
+        yield Feature.PAUSES, any(op.hours and op.hours.pauses for op in operations)
+        yield Feature.CLEANING_CREWS, any(unit.crews for unit in units)
+        yield Feature.LAST_TASKS, any((OPENING, task) in unit.changeovers for unit in units for task in unit.operations)
+        yield Feature.LATE_ORDERS, any(order.late_cost for order in self.orders)
+        yield Feature.MIN_AGES, any(stock.min_age for stock in stocks)
+        yield Feature.SHELF_LIVES, any(stock.spoils for stock in stocks)
+        yield Feature.FIXED_BATCHES, bool(self.pins)
+        yield Feature.RUNNING_BATCHES, any(pin.start < 0 for pin in self.pins)
+        yield Feature.KEPT_PAST, self.opens > 0

@@ -33,6 +33,16 @@ class Feature(Enum):
     CAMPAIGNS = "several patterns"
     PIPES = "materials that cannot go from each item to every other for nothing"
     CANDIDATE_PIPES = "pipes that may be bought"
+    CALENDARS = "closed hours that are more than downtime"
+    PAUSES = "batches whose clock stops"
+    CLEANING_CREWS = "changeovers that draw on a limited utility"
+    LAST_TASKS = "a changeover before a unit's first batch"
+    LATE_ORDERS = "orders that cost more the later they are"
+    MIN_AGES = "materials that must rest"
+    SHELF_LIVES = "materials that must be used in time"
+    FIXED_BATCHES = "batches that are in every schedule"
+    RUNNING_BATCHES = "batches that began before time 0"
+    KEPT_PAST = "a time before which nothing may change"
 
 
 # Named sets for declarations. They list their members, so that a feature added above is in none of them.
@@ -52,6 +62,21 @@ DESIGN = frozenset({Feature.CANDIDATES, Feature.CURVED_CAPITAL, Feature.VESSELS,
 BATCH_LAWS = frozenset({Feature.VARIABLE_TIMES, Feature.CURVED_BATCHES, Feature.EARLY_RELEASE, Feature.SIZE_FACTORS})
 STOCK_TERMS = frozenset({Feature.ARRIVALS, Feature.FINAL_LIMITS, Feature.FINAL_VALUE})
 PIPING = frozenset({Feature.PIPES, Feature.CANDIDATE_PIPES})
+# These rule schedules out or add to their cost, so a bound may ignore them. The rest of PLANNING are freedoms too.
+PLANNING_LIMITS = frozenset(
+    {
+        Feature.CALENDARS,
+        Feature.CLEANING_CREWS,
+        Feature.LAST_TASKS,
+        Feature.LATE_ORDERS,
+        Feature.MIN_AGES,
+        Feature.SHELF_LIVES,
+        Feature.FIXED_BATCHES,
+        Feature.KEPT_PAST,
+    }
+)
+PLANNING = PLANNING_LIMITS | {Feature.PAUSES, Feature.RUNNING_BATCHES}
+UNDATED_PLANNING = frozenset({Feature.CLEANING_CREWS, Feature.MIN_AGES, Feature.SHELF_LIVES})
 # A State-Task Network in which stock moves only in transfers, and the same with steady flows.
 BATCH_NETWORK = SHOP_FLOOR | DEMAND | DESIGN | BATCH_LAWS | STOCK_TERMS
 FLOWING_NETWORK = BATCH_NETWORK | {Feature.STEADY_FLOWS}
@@ -62,3 +87,5 @@ ANNUAL_NETWORK = (
     | BATCH_LAWS
     | {Feature.OPEN_MARKET, Feature.STEADY_FLOWS, Feature.CYCLE, Feature.CAMPAIGNS}
 )
+# What the event-point model of the blocks holds, on a line.
+EVENT_NETWORK = FLOWING_NETWORK | PIPING

@@ -1,10 +1,18 @@
 """How soon each operation can begin, and how long its outputs need to become something wanted."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.operations import Operation
+from idaes_batch.problem.schedule import Batch
+
+
+def running_outputs(problem: Problem) -> Iterator[tuple[str, float, float]]:
+    """(material, earliest time, amount) of what is still to come from the batches that began before time 0."""
+    for op, amount, start, end, *_ in (pin for pin in problem.pins if pin.start < 0):
+        for name, _, time, share in problem.transfers_of(Batch(*op.key, amount, start, end, end)):
+            yield name, max(time, 0.0), share * amount
 
 
 def earliest_starts(problem: Problem) -> dict[tuple[str, str], float]:
@@ -13,6 +21,8 @@ def earliest_starts(problem: Problem) -> dict[tuple[str, str], float]:
     ready = {name: 0.0 if stock.initial or stock.inflow else math.inf for name, stock in problem.stocks.items()}
     for arrival in problem.arrivals:
         ready[arrival.material] = min(ready[arrival.material], arrival.time)
+    for name, time, _ in running_outputs(problem):
+        ready[name] = min(ready[name], time)
     # What is released at once is netted against inputs of the same instant, so it may even feed its own batch.
     ready |= {name: 0.0 for op in operations for name, delay in op.recipe.release.items() if delay == 0}
     starts: dict[tuple[str, str], float] = {}

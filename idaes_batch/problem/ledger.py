@@ -6,7 +6,8 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from idaes_batch.problem.circle import turn_of
-from idaes_batch.problem.core import Problem
+from idaes_batch.problem.core import Crew, Problem
+from idaes_batch.problem.operations import OPENING
 from idaes_batch.problem.schedule import Schedule, Storage
 
 # (kind, index) or (kind, index, name). The index is that of the batch, arrival, delivery or storage period.
@@ -16,7 +17,8 @@ Moment = tuple[str, int] | tuple[str, int, str]
 class Transfer(NamedTuple):
     """``share`` times the amount of the moment's batch, arrival or delivery; ``change`` is that as drafted.
 
-    On a circle ``time`` is within the turn, and the moment itself is so many turns later.
+    On a circle ``time`` is within the turn, and the moment itself is so many turns later. The transfer comes
+    ``delay`` after its moment.
     """
 
     time: float
@@ -24,6 +26,7 @@ class Transfer(NamedTuple):
     share: float
     change: float
     turn: int = 0
+    delay: float = 0.0
 
     @property
     def fills(self) -> bool:
@@ -39,14 +42,8 @@ def material_ledgers(problem: Problem, schedule: Schedule, cycle: float | None =
             ledgers[material].append(_transfer(time, moment, share, amount, cycle))
 
     for b, batch in enumerate(schedule.batches):
-        task = problem.recipes[batch.task]
-        for material, share in task.inputs.items():
-            note(material, batch.start, ("start", b), -share, batch.amount)
-        for material, share in task.outputs.items():
-            if material in task.release:
-                note(material, batch.start + task.release[material], ("release", b, material), share, batch.amount)
-            else:
-                note(material, batch.discharge, ("discharge", b), share, batch.amount)
+        for material, kind, time, share in problem.transfers_of(batch):
+            note(material, time, (kind, b, material) if kind == "release" else (kind, b), share, batch.amount)
     for k, arrival in enumerate(problem.arrivals):
         note(arrival.material, arrival.time, ("arrival", k), 1.0, arrival.amount)
     for k, delivery in enumerate(schedule.deliveries):
@@ -57,7 +54,7 @@ def material_ledgers(problem: Problem, schedule: Schedule, cycle: float | None =
     for name in () if cycle else ledgers:
         if problem.stocks[name].flows_steadily or problem.stocks[name].initial > problem.stocks[name].room:
             note(name, 0.0, ("zero", 0, name), 0.0, 0.0)
-    return {name: _in_order(ledger, cycle) for name, ledger in ledgers.items()}
+    return {name: in_order(ledger, cycle) for name, ledger in ledgers.items()}
 
 
 def utility_ledgers(problem: Problem, schedule: Schedule, cycle: float | None = None) -> dict[str, list[Transfer]]:
@@ -65,10 +62,49 @@ def utility_ledgers(problem: Problem, schedule: Schedule, cycle: float | None = 
     units = problem.units
     ledgers = defaultdict(list)
     for b, batch in enumerate(schedule.batches):
-        for utility, law in units[batch.unit].operations[batch.task].uses.items():
+        for utility, law in units[batch.unit].operations[batch.task].uses.items() if batch.end > 0 else ():
             ledgers[utility].append(_transfer(batch.start, ("start", b), -1.0, law(batch.amount), cycle))
             ledgers[utility].append(_transfer(batch.end, ("end", b, utility), 1.0, law(batch.amount), cycle))
-    return {name: _in_order(ledger, cycle) for name, ledger in ledgers.items()}
+    for b, (start, crew) in crew_times(problem, schedule, cycle).items():
+        for utility, rate in crew.rates:
+            ledgers[utility].append(_transfer(start, ("cleaning", b), -1.0, rate, cycle))
+            ledgers[utility].append(_transfer(start + crew.time, ("cleaned", b), 1.0, rate, cycle))
+    return {name: in_order(ledger, cycle) for name, ledger in ledgers.items()}
+
+
+def successions(schedule: Schedule, cycle: float | None = None) -> Iterator[tuple[int | None, int, int]]:
+    """(batch, the next in its unit, turns between them). On a line, None comes before each unit's first."""
+    sequences: dict[str, list[int]] = defaultdict(list)
+    for b, batch in sorted(enumerate(schedule.batches), key=lambda entry: entry[1].start):
+        sequences[batch.unit].append(b)
+    for sequence in sequences.values():
+        yield from ((a, b, 0) for a, b in pairwise(sequence))
+        yield (sequence[-1], sequence[0], 1) if cycle else (None, sequence[0], 0)
+
+
+def crew_times(problem: Problem, schedule: Schedule, cycle: float | None = None) -> dict[int, tuple[float, Crew]]:
+    """By batch: when a crew begins the cleaning before it. That is at once, unless the schedule says otherwise."""
+    times, batches = {}, schedule.batches
+    listed: dict[str, list[float]] = defaultdict(list)
+    for row in schedule.cleanings:
+        listed[row.unit] += [row.start + turn * (cycle or 0.0) for turn in range(3 if cycle else 1)]
+    for a, b, turns in successions(schedule, cycle) if any(unit.crews for unit in problem.units.values()) else ():
+        name, task = batches[b].unit, OPENING if a is None else batches[a].task
+        if crew := problem.units[name].crews.get((task, batches[b].task)):
+            free, closes = 0.0 if a is None else batches[a].discharge, batches[b].start + turns * (cycle or 0.0)
+            within = (start for start in listed[name] if free <= start + crew.time / 2 <= closes)
+            times[b] = max(within, default=free + problem.units[name].drain(task)), crew
+    return times
+
+
+def delayed(transfers: list[Transfer], delay: float, cycle: float | None) -> list[Transfer]:
+    """The same transfers, with those that add stock so much later. They stay in their places in the list."""
+
+    def later(transfer: Transfer) -> Transfer:
+        moved = _transfer(transfer.time + delay, transfer.moment, transfer.share, 0.0, cycle)
+        return transfer._replace(time=moved.time, turn=transfer.turn + moved.turn, delay=delay)
+
+    return [later(transfer) if transfer.fills else transfer for transfer in transfers]
 
 
 def handovers(schedule: Schedule, cycle: float | None = None) -> list[tuple[Storage, Storage]]:
@@ -116,7 +152,7 @@ def _transfer(time: float, moment: Moment, share: float, amount: float, cycle: f
     return Transfer(cycle * round(max(time / cycle - turn, 0.0), 9), moment, share, share * amount, turn)
 
 
-def _in_order(ledger: list[Transfer], cycle: float | None) -> list[Transfer]:
+def in_order(ledger: list[Transfer], cycle: float | None) -> list[Transfer]:
     """Times that differ by rounding alone are made equal."""
     merged: list[Transfer] = []
     for transfer in sorted(ledger, key=lambda transfer: transfer.time):

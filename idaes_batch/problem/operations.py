@@ -1,7 +1,7 @@
 """A task in a unit, with its limits and its costs. The compiled problem and the blocks are both made of these."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from idaes_batch.plant.data import Plant, Site, Task
-from idaes_batch.plant.equipment import Unit, UnitTask
+from idaes_batch.plant.data import Plant, Site
+from idaes_batch.plant.equipment import Changeover, Unit, UnitTask
 from idaes_batch.plant.laws import PowerLaw, is_zero
+from idaes_batch.plant.materials import Task
+from idaes_batch.problem.hours import Hours
 
 # Where an empty batch would shorten the cleaning, a batch holds at least this share of a typical one.
 TOKEN_BATCH_SHARE = 1e-4
@@ -20,6 +22,8 @@ TOKEN_BATCH_SHARE = 1e-4
 HANDOVER_MARGIN = 2e-5
 
 
+# In a table of changeovers, what a unit did before time 0. No task has this name.
+OPENING = ""
 # Time and cost by pair of tasks, for the pairs that have either.
 Changeovers = Mapping[tuple[str, str], tuple[float, float]]
 
@@ -49,6 +53,9 @@ class Operation:
     max_hold: float
     uses: Mapping[str, PowerLaw]
     size_factor: float = 1.0
+    drain: float = 0.0
+    # None where only the unit's downtime matters.
+    hours: Hours | None = None
 
     @property
     def key(self) -> tuple[str, str]:
@@ -69,6 +76,10 @@ class Operation:
     @property
     def can_run(self) -> bool:
         return self.least <= self.most and self.most > 0
+
+    def advance(self, start: float, work: float) -> float:
+        """When a batch has had so much work."""
+        return self.hours.advance(start, work) if self.hours else start + work
 
     def limits_in(self, size: float, min_fill: float) -> tuple[float, float]:
         """The least and the largest batch in a unit of this size."""
@@ -94,7 +105,9 @@ def recipe_of(task: Task) -> Recipe:
 
 def unit_operations(site: Site, name: str, unit: Unit, may_change: bool = False) -> dict[str, Operation]:
     """The operations of one unit, by task. If its times or costs ``may_change``, a shortcut may come about."""
-    is_needed = bool(unit.changeovers) if may_change else has_shortcut(unit)
+    is_needed = (
+        bool(unit.changeovers) if may_change else has_shortcut(site, unit) or any(row.draws for row in unit.changeovers)
+    )
     token = min(stated_amounts(site), default=math.inf) if is_needed else 0.0
     operations = {}
     for task, data in unit.tasks.items():
@@ -111,6 +124,7 @@ def unit_operations(site: Site, name: str, unit: Unit, may_change: bool = False)
             max_hold=data.max_hold,
             uses={utility: law for utility, law in data.uses.items() if site.utilities[utility].limit < math.inf},
             size_factor=data.size_factor,
+            drain=data.drain,
         )
     return operations
 
@@ -136,22 +150,37 @@ def stated_amounts(site: Site) -> list[float]:
     return [amount * (site.span / site.horizon) for amount in amounts if 0 < amount < math.inf]
 
 
-def changeover_table(unit: Unit) -> Changeovers:
-    return {(c.before, c.after): (c.time, c.cost) for c in unit.changeovers if c.time or not is_zero(c.cost)}
+def changeovers_due(site: Site, unit: Unit) -> Iterator[tuple[str, str, Changeover]]:
+    """For each pair of tasks that has one. Before the unit's first batch comes ``OPENING``."""
+    if unit.changeovers:
+        rules = site.changeover_rules(unit)
+        yield from rules.pairs()
+        if unit.last_task is not None:
+            yield from ((OPENING, task, row) for task in unit.tasks if (row := rules.between(unit.last_task, task)))
 
 
-def has_shortcut(unit: Unit) -> bool:
+def changeover_table(site: Site, unit: Unit) -> Changeovers:
+    """The time includes the drain of the first batch, and the cost what the cleaning draws."""
+    table = {(a, b): (run.drain, 0.0) for a, run in unit.tasks.items() if run.drain for b in unit.tasks}
+    for before, after, row in changeovers_due(site, unit):
+        prices = [row.time * rate * site.utilities[name].price for name, rate in row.uses.items()]
+        cost = sum((price for price in prices if not is_zero(price)), row.cost)
+        if row.time or not is_zero(cost):
+            table[before, after] = table.get((before, after), (0.0, 0.0))[0] + row.time, cost
+    return table
+
+
+def has_shortcut(site: Site, unit: Unit) -> bool:
     """Whether a batch between two others can make the changeover quicker or cheaper."""
     if not unit.changeovers:
         return False
-    position = {task: k for k, task in enumerate(unit.tasks)}
+    position = {task: k for k, task in enumerate([*unit.tasks, OPENING])}
     times, costs = np.zeros((2, len(position), len(position)))
-    for entry in unit.changeovers:
-        pair = position[entry.before], position[entry.after]
-        times[pair], costs[pair] = entry.time, entry.cost
+    for (before, after), (time, cost) in changeover_table(site, unit).items():
+        times[position[before], position[after]], costs[position[before], position[after]] = time, cost
     runs = unit.tasks.values()
-    return _has_detour(times, [run.duration.fixed for run in runs]) or _has_detour(
-        costs, [run.cost.fixed for run in runs]
+    return _has_detour(times, [*(run.duration.fixed for run in runs), math.inf]) or _has_detour(
+        costs, [*(run.cost.fixed for run in runs), math.inf]
     )
 
 

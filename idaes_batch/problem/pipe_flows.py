@@ -51,6 +51,7 @@ class PipeFlows:
                     limits[op.unit] = max(limits[op.unit], shares[material] * most(op))
         data = problem.stocks[material]
         self._everything = sum(self._gives.values()) + data.initial + data.inflow * problem.span
+        self._everything += sum(pin.amount * pin.operation.recipe.outputs.get(material, 0.0) for pin in problem.pins)
         self._everything += sum(row.amount for row in problem.arrivals if row.material == material)
         self._everything += problem.room_in(sum(problem.vessels[name].max_size for name in vessels), material)
 

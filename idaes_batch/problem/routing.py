@@ -91,10 +91,7 @@ class _Router:
             yield name, 0.0, None, problem.stocks[name].initial
             yield name, self.span, None, 0.0
         for batch in part.batches:
-            inputs, outputs, release = problem.recipes[batch.task]
-            yield from ((name, batch.start, batch.unit, -share * batch.amount) for name, share in inputs.items())
-            for name, share in outputs.items():
-                time = batch.start + release[name] if name in release else batch.discharge
+            for name, _, time, share in problem.transfers_of(batch):
                 yield name, time, batch.unit, share * batch.amount
         yield from ((row.material, row.time, None, row.amount) for row in problem.arrivals)
         yield from ((row.material, row.time, None, -row.amount) for row in part.deliveries)

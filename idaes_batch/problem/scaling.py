@@ -1,16 +1,17 @@
 """The search works on a copy of the plant in units of its own, so that results do not depend on the user's."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import geometric_mean
 from typing import Any, Self, TypeVar
 
+from idaes_batch.plant.calendars import Calendar
 from idaes_batch.plant.data import Measures, Plant
-from idaes_batch.plant.equipment import Equipment, Unit, UnitTask
+from idaes_batch.plant.equipment import Changeover, Equipment, Unit, UnitTask
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.plant.records import Record
 from idaes_batch.problem.operations import plant_operations, typical_amount
-from idaes_batch.problem.schedule import Batch, Campaign, Delivery, Item, Schedule, Storage
+from idaes_batch.problem.schedule import Campaign, Item, Schedule
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
 
@@ -43,6 +44,7 @@ class Scale:
         running = [sum(law(min(batch, op.most)) for law in op.costs) for op in operations]
         running += [entry.cost for unit in plant.units.values() for entry in unit.changeovers]
         running += [batch * (order.penalty or 0) for order in plant.orders]
+        running += [duration * (order.late_cost or 0) for order in plant.orders]
         for material in plant.materials.values():
             running += [batch * abs(price or 0) for price in (material.cost, material.price, material.final_value)]
         costs = [
@@ -68,6 +70,8 @@ class Scale:
             "cost": price,
             "price": price,
             "final_value": price,
+            "min_age": time,
+            "shelf_life": time,
             "inflow": amount / time,
             "outflow": amount / time,
         }
@@ -91,31 +95,41 @@ class Scale:
                 for name, data in plant.utilities.items()
             },
             "orders": tuple(
-                self._divide(o, amount=amount, due=time, earliest=time, penalty=price) for o in plant.orders
+                self._divide(
+                    o, amount=amount, due=time, earliest=time, latest=time, penalty=price, late_cost=self.money / time
+                )
+                for o in plant.orders
             ),
+            "start": None,
+            "calendars": {
+                name: Calendar.model_construct(open=None, closed=self._scaled(plant.closed_times(name), time))
+                for name in plant.calendars
+            },
+            "fixed": tuple(self._divide(batch, amount=amount, start=time) for batch in plant.fixed),
             "arrivals": tuple(self._divide(arrival, amount=amount, time=time) for arrival in plant.arrivals),
         }
-        return plant.model_copy(update=changes)
+        return plant.model_copy(update=changes).with_past(plant.past.divided(time, amount))
 
     def restore(self, schedule: Schedule) -> Schedule:
         """A schedule of the scaled plant, in the user's units."""
         t, a = self.time, self.amount
-        return Schedule(
-            tuple(Item(item.name, item.size * self.size) for item in schedule.equipment),
-            tuple(
-                Batch(b.unit, b.task, b.amount * a, b.start * t, b.end * t, b.discharge * t) for b in schedule.batches
-            ),
-            tuple(Delivery(d.material, d.amount * a, d.time * t, d.order) for d in schedule.deliveries),
-            tuple(Storage(p.vessel, p.material, p.start * t, p.end * t) for p in schedule.storage),
-            tuple(
+        timed = schedule.with_times(lambda time: time * t)
+        return replace(
+            timed,
+            equipment=tuple(Item(item.name, item.size * self.size) for item in schedule.equipment),
+            batches=tuple(row._replace(amount=row.amount * a) for row in timed.batches),
+            deliveries=tuple(row._replace(amount=row.amount * a) for row in timed.deliveries),
+            transfers=tuple(row._replace(amount=row.amount * a) for row in timed.transfers),
+            campaigns=tuple(
                 Campaign(
                     c.cycle * t, c.repeats, {m: stock * a for m, stock in c.stock.items()}, self.restore(c.pattern)
                 )
                 for c in schedule.campaigns
             ),
-            schedule.pipes,
-            tuple(move._replace(amount=move.amount * a, time=move.time * t) for move in schedule.transfers),
         )
+
+    def shrink_schedule(self, schedule: Schedule) -> Schedule:
+        return Scale(1 / self.time, 1 / self.amount, 1 / self.money, 1 / self.bulk).restore(schedule)
 
     def _shrink_item(self, item: Equipment) -> Any:
         cost = self._scaled(item.cost, self.money, self.size)
@@ -124,12 +138,18 @@ class Scale:
     def _shrink_unit(self, unit: Unit, rates: dict[str, float]) -> Unit:
         def shrink_task(task: UnitTask) -> UnitTask:
             amounts = {"min_batch": self.amount, "max_batch": self.amount, "size_factor": self.bulk}
-            task = self._divide(task, duration=self.time, max_hold=self.time, cost=self.money, **amounts)
+            task = self._divide(
+                task, duration=self.time, max_hold=self.time, drain=self.time, cost=self.money, **amounts
+            )
             return task.model_copy(update={"uses": {u: self._scaled(law, rates[u]) for u, law in task.uses.items()}})
+
+        def shrink_changeover(row: Changeover) -> Changeover:
+            uses = {name: rate / rates[name] for name, rate in row.uses.items()}
+            return row.model_copy(update={"time": row.time / self.time, "cost": row.cost / self.money, "uses": uses})
 
         changes = {
             "tasks": {name: shrink_task(task) for name, task in unit.tasks.items()},
-            "changeovers": tuple(self._divide(entry, time=self.time, cost=self.money) for entry in unit.changeovers),
+            "changeovers": tuple(map(shrink_changeover, unit.changeovers)),
         }
         return self._divide(self._shrink_item(unit).model_copy(update=changes), downtime=self.time)
 

@@ -1,6 +1,6 @@
 """A design and its schedule, as plain rows."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -31,6 +31,14 @@ class Storage(NamedTuple):
 
     vessel: str
     material: str
+    start: float
+    end: float
+
+
+class Cleaning(NamedTuple):
+    """A changeover that takes time."""
+
+    unit: str
     start: float
     end: float
 
@@ -72,6 +80,7 @@ class Schedule:
     campaigns: tuple[Campaign, ...] = ()
     pipes: tuple[Connection, ...] = ()
     transfers: tuple[Move, ...] = ()
+    cleanings: tuple[Cleaning, ...] = ()
 
     def turn(self, campaign: Campaign) -> "Schedule":
         """One turn of a campaign, with the equipment and the pipes."""
@@ -80,6 +89,19 @@ class Schedule:
     def parts(self) -> "list[Schedule]":
         """All that holds rows: the schedule itself, and each pattern."""
         return [self, *(campaign.pattern for campaign in self.campaigns)]
+
+    def with_times(self, moved: Callable[[float], float]) -> "Schedule":
+        """With each time of its own rows changed. The campaigns stay as they are."""
+        return replace(
+            self,
+            batches=tuple(
+                b._replace(start=moved(b.start), end=moved(b.end), discharge=moved(b.discharge)) for b in self.batches
+            ),
+            deliveries=tuple(row._replace(time=moved(row.time)) for row in self.deliveries),
+            storage=tuple(row._replace(start=moved(row.start), end=moved(row.end)) for row in self.storage),
+            transfers=tuple(row._replace(time=moved(row.time)) for row in self.transfers),
+            cleanings=tuple(row._replace(start=moved(row.start), end=moved(row.end)) for row in self.cleanings),
+        )
 
     def all_batches(self) -> list[Batch]:
         return [batch for part in self.parts() for batch in part.batches]

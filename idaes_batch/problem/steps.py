@@ -49,7 +49,12 @@ def exact_step(problem: Problem) -> float | None:
     times += [hold for op in operations if (hold := op.max_hold) < problem.span]
     times += [delay for task in problem.recipes.values() for delay in task.release.values()]
     times += [time for unit in problem.units.values() for time, _ in unit.changeovers.values()]
-    return common_step(times) if operations else problem.span
+    times += [crew.time for unit in problem.units.values() for crew in unit.crews.values()]
+    times += [time for stock in problem.stocks.values() for time in (stock.min_age, stock.shelf_life)]
+    if any(stock.spoils for stock in problem.stocks.values()):
+        times.append(problem.span)
+    times += [abs(time) for pin in problem.pins for time in (pin.start, pin.end)]
+    return common_step(times) if operations or any(times) else problem.span
 
 
 def on_exact_steps(problem: Problem, schedule: Schedule) -> Schedule:
@@ -63,14 +68,5 @@ def on_exact_steps(problem: Problem, schedule: Schedule) -> Schedule:
         nearest = step * round(time / step)
         return nearest if abs(nearest - time) <= noise and (problem.year or nearest <= problem.horizon) else time
 
-    return replace(
-        schedule,
-        batches=tuple(
-            batch._replace(start=snap(batch.start), end=snap(batch.end), discharge=snap(batch.discharge))
-            for batch in schedule.batches
-        ),
-        deliveries=tuple(row._replace(time=snap(row.time)) for row in schedule.deliveries),
-        storage=tuple(row._replace(start=snap(row.start), end=snap(row.end)) for row in schedule.storage),
-        transfers=tuple(row._replace(time=snap(row.time)) for row in schedule.transfers),
-        campaigns=tuple(c._replace(pattern=on_exact_steps(problem, c.pattern)) for c in schedule.campaigns),
-    )
+    campaigns = tuple(c._replace(pattern=on_exact_steps(problem, c.pattern)) for c in schedule.campaigns)
+    return replace(schedule.with_times(snap), campaigns=campaigns)

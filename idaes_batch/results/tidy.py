@@ -9,7 +9,8 @@ from itertools import product
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.circle import on_circle, shifted
-from idaes_batch.problem.schedule import Batch, Campaign, Delivery, Item, Move, Schedule, Storage
+from idaes_batch.problem.schedule import Batch, Campaign, Cleaning, Delivery, Item, Move, Schedule, Storage
+from idaes_batch.verification.age_rules import ripe_stock
 from idaes_batch.verification.batch_rules import EMPTY_SHARE
 from idaes_batch.verification.costs import replays
 from idaes_batch.verification.plumbing import Plumbing
@@ -24,7 +25,8 @@ def tidy(plant: Plant, schedule: Schedule) -> Schedule:
     """
     equipment = tuple(Item(name, _round(max(size, 0.0))) for name, size in schedule.equipment)
     if plant.cycle is None:
-        return replace(_tidy_rows(plant, schedule, plant.horizon), equipment=equipment, pipes=schedule.pipes)
+        rows = _tidy_rows(plant, schedule, plant.horizon)
+        return replace(rows, equipment=equipment, pipes=schedule.pipes, cleanings=cleanings_of(Replay(plant, rows)))
     flows = any(data.inflow or data.outflow for data in plant.materials.values())
     campaigns = (_tidy_campaign(plant, campaign) for campaign in schedule.campaigns)
     busy = tuple(c for c in campaigns if flows or c.pattern.batches or c.pattern.deliveries)
@@ -41,11 +43,23 @@ def _tidy_campaign(plant: Plant, campaign: Campaign) -> Campaign:
     replay, stock = TurnReplay(plant, Schedule(), campaign), {}
     for name in (name for name, data in plant.materials.items() if not data.is_endless):
         lowest = min(min(level.before, level.after) for level in replay.levels(name))
+        if plant.materials[name].min_age:
+            lowest = min([lowest, *(ripe for _, ripe in ripe_stock(replay, name))])
         if plant.is_piped(name):
             lowest = min(lowest, -Plumbing(replay, name).least_opening())
         if -lowest > 0.1 * replay.amount_tolerance(name):
             stock[name] = _round(-lowest)
-    return campaign._replace(stock=stock)
+    return campaign._replace(stock=stock, pattern=replace(campaign.pattern, cleanings=cleanings_of(replay)))
+
+
+def cleanings_of(replay: Replay) -> tuple[Cleaning, ...]:
+    """One for each changeover that takes time: at once, unless it draws on a utility and has a time of its own."""
+    rows = []
+    for gap in (gap for gap in replay.gaps if gap.time):
+        start = gap.cleaning.start if gap.cleaning and gap.changeover and gap.changeover.draws else gap.opens
+        start = _round(replay.on_circle(start))
+        rows.append(Cleaning(gap.batch.unit, start, _round(start + gap.time)))
+    return tuple(sorted(rows, key=lambda row: (row.start, row.unit)))
 
 
 def _tidy_rows(plant: Plant, schedule: Schedule, span: float) -> Schedule:
@@ -81,6 +95,7 @@ def _tidy_rows(plant: Plant, schedule: Schedule, span: float) -> Schedule:
         tuple(sorted(batches, key=lambda batch: (batch.start, batch.unit))),
         tuple(sorted(deliveries, key=lambda delivery: (delivery.time, delivery.material))),
         _merge_periods(periods, math.inf if plant.cycle else span),
+        cleanings=tuple(row._replace(start=snap(row.start)) for row in schedule.cleanings),
         transfers=tuple(sorted(moves, key=lambda move: (move.time, move.material))),
     )
 
@@ -153,10 +168,13 @@ def _time_snapper(plant: Plant, schedule: Schedule, span: float) -> Callable[[fl
     """Maps each time to its cluster's, which is a date of the plant's own where one is in the cluster."""
     dates = {0.0, span, *(arrival.time for arrival in plant.arrivals)}
     dates.update(time for order in plant.orders for time in (order.opens, order.due))
+    dates.update(time for name in plant.calendars for window in plant.closed_times(name) for time in window)
+    dates.update((plant.past.until, *(batch.start for batch in plant.each_fixed())))
     dates.update(
         time for unit in plant.units.values() for window in unit.downtime for time in window if time < math.inf
     )
     times = {time for batch in schedule.batches for time in (batch.start, batch.end, batch.discharge)}
+    times.update(row.start for row in schedule.cleanings)
     times.update(row.time for rows in (schedule.deliveries, schedule.transfers) for row in rows)
     times.update(time for period in schedule.storage for time in (period.start, period.end))
     noise = 0.1 * time_tolerance(plant)

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from idaes_batch.plant.data import Plant
-from idaes_batch.verification.replay import RELATIVE_TOLERANCE, Replay, batch_transfers, time_tolerance
+from idaes_batch.verification.replay import RELATIVE_TOLERANCE, Replay, time_tolerance
 from idaes_batch.verification.turn_replay import TurnReplay
+from idaes_batch.verification.working_time import batch_transfers
 
 # A stock of under two turns' worth stands before the first turn's lots, so this many turns use them all.
 _TURNS = 4

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from idaes_batch.backends.interrupts import stop_requested
@@ -14,6 +14,8 @@ from idaes_batch.problem.clamping.clamps import Clamps
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.event_assignment import assign_events
+from idaes_batch.problem.features import EVENT_NETWORK
+from idaes_batch.problem.former import count_changes
 from idaes_batch.problem.routing import route, without_transfers
 from idaes_batch.problem.scaling import Scale
 from idaes_batch.problem.schedule import Schedule
@@ -61,11 +63,12 @@ class Job(NamedTuple):
     clamps: Clamps = Clamps()
 
     @classmethod
-    def of(cls, plant: Plant) -> "Job":
+    def of(cls, plant: Plant, former: Schedule | None = None) -> "Job":
         clamped, clamps = clamp(plant)
         scale = Scale.of(clamped)
         scaled = scale.shrink(clamped)
-        return cls(plant, scale, scaled, compile_plant(scaled), clamps)
+        problem = replace(compile_plant(scaled), former=former and scale.shrink_schedule(former))
+        return cls(plant, scale, scaled, problem, clamps)
 
     def objective(self, value: float) -> float:
         """A value or bound of the search, as an objective of the user's plant."""
@@ -78,12 +81,16 @@ class Job(NamedTuple):
 
 
 class Found(NamedTuple):
-    """A verified schedule. Its value is minimised. Patterns that come from no event model have 0 events."""
+    """A verified schedule. Its value is minimised. It has 0 events if no event model could hold it.
+
+    ``changes`` counts the batches that differ from the former schedule.
+    """
 
     value: float
     schedule: Schedule
     events: int
     source: str
+    changes: int = 0
 
 
 class Bounded(NamedTuple):
@@ -229,11 +236,13 @@ class Board:
         if finished is None or violations(self.plant, finished):
             return None
         schedule = finished
-        if self.problem.year:
+        if not self.problem.features <= EVENT_NETWORK:
             events = events or 0
         elif events is None or not self.settings.event_model_only:
             events = min(assign_events(self.problem, schedule).count, events or 10**9)
-        return Found(objective_value(self.plant, schedule), schedule, events, source)
+        former, span = self.problem.former, self.problem.span
+        changes = count_changes(former.all_batches(), schedule.all_batches(), span) if former else 0
+        return Found(objective_value(self.plant, schedule), schedule, events, source, changes)
 
     def _finish(self, schedule: Schedule) -> Schedule | None:
         """With its transfers, and no more equipment than it needs. Where pipes restrict, the transfers decide that."""
@@ -275,7 +284,7 @@ class Board:
                 self.warmed_at = self.warmed_at or self.elapsed()
 
     def _beats_best(self, found: Found) -> bool:
-        """Among equals, the schedule with fewer events and batches is the plainer one, and the easier to prove."""
+        """Among equals, the one that changes least wins, and then the plainer one, which is the easier to prove."""
         if self.best is None:
             return True
         margin = NOISE + 1e-9 * abs(self.value)
@@ -284,5 +293,5 @@ class Board:
         return _bulk(found) < _bulk(self.best)
 
 
-def _bulk(found: Found) -> tuple[int, int, int]:
-    return len(found.schedule.campaigns), found.events, len(found.schedule.all_batches())
+def _bulk(found: Found) -> tuple[int, ...]:
+    return found.changes, len(found.schedule.campaigns), found.events, len(found.schedule.all_batches())

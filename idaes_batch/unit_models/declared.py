@@ -7,7 +7,8 @@ from typing import Any
 
 from idaes_batch.errors import PlantWarning, suggest
 from idaes_batch.formulations import FORMULATIONS, circle, lin_floudas
-from idaes_batch.plant.data import Material, Measures, Plant, Recipe, Site
+from idaes_batch.plant.data import Measures, Plant, Recipe, Site
+from idaes_batch.plant.materials import Material
 from idaes_batch.plant.records import plain_errors
 from idaes_batch.unit_models.base import BlockError, block_errors
 from idaes_batch.unit_models.measures import PyomoMeasures

@@ -1,10 +1,12 @@
 """The rules for batches, their order in a unit, and the utilities that they draw."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from idaes_batch.problem.schedule import Batch
 from idaes_batch.verification.replay import Replay
 from idaes_batch.verification.violation import Violation, describe, exceeds
+from idaes_batch.verification.working_time import is_running, open_spells, overlapped
 
 # A batch below this share of what its unit holds, and of the largest batch, is empty.
 EMPTY_SHARE = 1e-7
@@ -15,7 +17,9 @@ def check_batches(replay: Replay) -> Iterator[Violation]:
     for batch in replay.schedule.batches:
         yield from _check_amount(replay, batch, largest)
         yield from _check_times(replay, batch)
+        yield from _check_hours(replay, batch)
     yield from _check_sequences(replay)
+    yield from _check_cleanings(replay)
     yield from _check_utilities(replay)
 
 
@@ -46,12 +50,22 @@ def _check_times(replay: Replay, batch: Batch) -> Iterator[Violation]:
     if replay.cycle:
         if not -slack <= batch.start < replay.cycle:
             yield Violation.of("outside cycle", f"{name} does not start from 0 to before {replay.cycle:g}")
-    elif batch.start < -slack or batch.discharge > horizon + slack:
+    elif (
+        batch.discharge if is_running(replay.plant, batch) else batch.start
+    ) < -slack or batch.discharge > horizon + slack:
         yield Violation.of(
             "outside horizon", f"{name} is discharged at {batch.discharge:g}; time runs 0 to {horizon:g}"
         )
-    if abs(batch.end - batch.start - needed) > slack:
-        yield Violation.of("wrong duration", f"{name} runs for {batch.end - batch.start:.8g}, but takes {needed:.8g}")
+    worked = batch.end - batch.start
+    if pauses := replay.pauses(batch):
+        spells = list(open_spells(pauses, batch.start, batch.end))
+        worked = sum(end - start for start, end in spells)
+        if spells and batch.end > spells[-1][1] + slack:
+            yield Violation.of(
+                "wrong duration", f"{name} has had its time by {spells[-1][1]:g}, but ends at {batch.end:g}"
+            )
+    if abs(worked - needed) > slack:
+        yield Violation.of("wrong duration", f"{name} runs for {worked:.8g}, but takes {needed:.8g}")
     if held < -slack:
         yield Violation.of(
             "early discharge", f"{name} is discharged at {batch.discharge:g}, before its end {batch.end:g}"
@@ -66,19 +80,53 @@ def _check_times(replay: Replay, batch: Batch) -> Iterator[Violation]:
             yield Violation.of("downtime", f"{name} is in the unit during its downtime from {start:g} to {end:g}")
 
 
+def _check_hours(replay: Replay, batch: Batch) -> Iterator[Violation]:
+    """What a running batch did before time 0 is not judged."""
+    unit, slack = replay.units[batch.unit], replay.instant
+    closed, name = replay.closed[unit.calendar], describe(batch)
+    if unit.tasks[batch.task].when_closed == "empty" and batch.discharge > slack:
+        periods = [("is in the unit", max(batch.start, 0.0), batch.discharge)]
+    else:
+        periods = [("is discharged", batch.discharge, batch.discharge)]
+        periods += [("starts", batch.start, batch.start)] if batch.start >= -slack else []
+    for deed, start, end in periods if closed else ():
+        for since, to in overlapped(closed, start, end, slack):
+            yield Violation.of("closed", f"{name} {deed} while {unit.calendar} is closed, from {since:g} to {to:g}")
+
+
 def _check_sequences(replay: Replay) -> Iterator[Violation]:
-    for unit, sequence in replay.schedule.by_unit().items():
-        cleaning = {(entry.before, entry.after): entry.time for entry in replay.units[unit].changeovers}
-        previous = sequence[0]
-        for batch in (*sequence[1:], *replay.next_turn(previous)):
-            pause, needed = batch.start - previous.discharge, cleaning.get((previous.task, batch.task), 0.0)
-            if pause < -replay.instant:
-                detail = f"{describe(batch)} starts before {previous.task} is discharged at {previous.discharge:g}"
-                yield Violation.of("overlap", detail)
-            elif pause < needed - replay.instant:
-                detail = f"{describe(batch)} starts {pause:g} after {previous.task}; the changeover takes {needed:g}"
-                yield Violation.of("changeover", detail)
-            previous = max(batch, previous, key=lambda batch: batch.discharge)
+    for gap in replay.gaps:
+        batch, before, slack = gap.batch, gap.before, replay.instant
+        if before and batch.start < before.discharge - slack:
+            detail = f"{describe(batch)} starts before {before.task} is discharged at {before.discharge:g}"
+            yield Violation.of("overlap", detail)
+        elif batch.start < gap.drained - slack and before:
+            yield Violation.of("drain", f"{describe(batch)} starts before {before.task} has drained at {gap.drained:g}")
+        elif gap.time and batch.start - gap.opens < gap.time - slack:
+            task = before.task if before else replay.units[batch.unit].last_task
+            detail = (
+                f"{describe(batch)} starts {batch.start - gap.opens:g} after {task}; the changeover takes {gap.time:g}"
+            )
+            yield Violation.of("changeover", detail)
+
+
+def _check_cleanings(replay: Replay) -> Iterator[Violation]:
+    """A changeover that draws nothing need not be listed."""
+    unexplained = Counter(replay.schedule.cleanings)
+    for gap in replay.gaps:
+        if row := gap.cleaning:
+            unexplained[row] -= 1
+            if abs(row.end - row.start - gap.time) > replay.instant:
+                detail = (
+                    f"{row.unit} is cleaned from {row.start:g} to {row.end:g}, but the changeover takes {gap.time:g}"
+                )
+                yield Violation.of("wrong cleaning", detail)
+        elif gap.changeover and gap.changeover.draws:
+            yield Violation.of("no cleaning", f"none is listed for the changeover before {describe(gap.batch)}")
+    for row, count in unexplained.items():
+        if count > 0 or (replay.cycle and not -replay.instant <= row.start < replay.cycle):
+            detail = f"{row.unit} is cleaned from {row.start:g} to {row.end:g}, where no such changeover is due"
+            yield Violation.of("wrong cleaning", detail)
 
 
 def _check_utilities(replay: Replay) -> Iterator[Violation]:
@@ -88,3 +136,9 @@ def _check_utilities(replay: Replay) -> Iterator[Violation]:
                 yield Violation.of(
                     "utility limit", f"{name} is drawn at {rate:.8g} at {time:g}; the limit is {utility.limit:g}"
                 )
+    for name, start, end, rate in replay.draws() if replay.plant.calendars else ():
+        calendar = replay.plant.utilities[name].calendar
+        for since, to in overlapped(replay.closed[calendar], start, end, replay.instant):
+            if rate > 0 and end - start > replay.instant:
+                detail = f"{name} is drawn from {start:g} to {end:g}, but {calendar} is closed from {since:g} to {to:g}"
+                yield Violation.of("closed", detail)

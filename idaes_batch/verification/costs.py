@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.verification.replay import Replay
 from idaes_batch.verification.turn_replay import TurnReplay
+from idaes_batch.verification.working_time import batch_transfers
 
 _PARTS = ("capital", "batches", "changeovers", "utilities", "purchases", "penalties", "sales", "final stock")
 
@@ -19,6 +19,15 @@ def collected(plant: Plant, schedule: Schedule) -> list[float]:
         if delivery.order is not None:
             amounts[delivery.order] += delivery.amount
     return amounts
+
+
+def lateness(plant: Plant, schedule: Schedule) -> list[float]:
+    """The time by which the last part of each order is after its due time."""
+    times = [0.0] * len(plant.orders)
+    for delivery in schedule.deliveries:
+        if delivery.order is not None and delivery.amount > 0:
+            times[delivery.order] = max(times[delivery.order], delivery.time - plant.orders[delivery.order].due)
+    return times
 
 
 def replays(plant: Plant, schedule: Schedule) -> list[tuple[float, Replay]]:
@@ -40,7 +49,7 @@ def cost_breakdown(plant: Plant, schedule: Schedule) -> dict[str, float]:
         parts["pipes"] = plant.capital_factor * sum(pipes[pair].cost or 0.0 for pair in schedule.pipes if pair in pipes)
     for repeats, replay in replays(plant, schedule):
         for part, cost in _running_costs(replay):
-            parts[part] += repeats * cost
+            parts[part] = parts.get(part, 0.0) + repeats * cost
     if plant.campaigns > 1:
         parts["changes of campaign"] = plant.between_campaigns.cost * max(len(schedule.campaigns) - 1, 0)
     if plant.added_cost:
@@ -51,16 +60,14 @@ def cost_breakdown(plant: Plant, schedule: Schedule) -> dict[str, float]:
 def _running_costs(replay: Replay) -> Iterator[tuple[str, float]]:
     plant, schedule, materials = replay.plant, replay.schedule, replay.plant.materials
     for batch in schedule.batches:
-        run, task = replay.units[batch.unit].tasks[batch.task], plant.tasks[batch.task]
-        yield "batches", run.cost(batch.amount)
-        for utility, rate in run.uses.items():
-            yield "utilities", plant.utilities[utility].price * rate(batch.amount) * (batch.end - batch.start)
-        yield "purchases", batch.amount * sum(materials[name].cost * share for name, share in task.inputs.items())
-        yield "purchases", -batch.amount * sum(materials[name].cost * share for name, share in task.outputs.items())
-    for unit, sequence in schedule.by_unit().items():
-        prices = {(entry.before, entry.after): entry.cost for entry in replay.units[unit].changeovers}
-        for first, second in pairwise([*sequence, *replay.next_turn(sequence[0])]):
-            yield "changeovers", prices.get((first.task, second.task), 0.0)
+        yield "batches", replay.units[batch.unit].tasks[batch.task].cost(batch.amount)
+        yield "purchases", -sum(materials[name].cost * change for name, _, change in batch_transfers(plant, batch))
+    for utility, start, end, rate in replay.draws():
+        yield "utilities", plant.utilities[utility].price * rate * (end - start)
+    yield from (("changeovers", gap.changeover.cost) for gap in replay.gaps if gap.changeover)
+    for order, late in zip(plant.orders, lateness(plant, schedule), strict=True):
+        if order.late_cost is not None:
+            yield "lateness", order.late_cost * late
     for order, got in zip(plant.orders, collected(plant, schedule), strict=True):
         yield "penalties", (order.penalty or 0.0) * max(order.amount - got, 0.0)
     for delivery in schedule.deliveries:

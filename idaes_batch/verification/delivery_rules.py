@@ -39,18 +39,15 @@ def check_orders(replay: Replay) -> Iterator[Violation]:
     for delivery in replay.schedule.deliveries:
         if delivery.order is None:
             continue
-        order = orders[delivery.order]
+        order, name = orders[delivery.order], replay.plant.order_name(delivery.order)
         if delivery.material != order.material:
-            yield Violation.of(
-                "wrong material", f"order {delivery.order} is for {order.material}, not {delivery.material}"
-            )
-        if not order.opens - replay.instant <= delivery.time <= order.due + replay.instant:
-            detail = (
-                f"order {delivery.order} is collected at {delivery.time:g}, outside {order.opens:g} to {order.due:g}"
-            )
+            yield Violation.of("wrong material", f"order {name} is for {order.material}, not {delivery.material}")
+        last = replay.plant.last_delivery(order)
+        if not order.opens - replay.instant <= delivery.time <= last + replay.instant:
+            detail = f"order {name} is collected at {delivery.time:g}, outside {order.opens:g} to {last:g}"
             yield Violation.of("order window", detail)
     for index, (order, amount) in enumerate(zip(orders, collected(replay.plant, replay.schedule), strict=True)):
-        detail = f"order {index} gets {amount:.8g} of its {order.amount:g} of {order.material}"
+        detail = f"order {replay.plant.order_name(index)} gets {amount:.8g} of its {order.amount:g} of {order.material}"
         if exceeds(amount, order.amount):
             yield Violation.of("excess delivery", detail)
         elif order.penalty is None and exceeds(order.amount, amount):

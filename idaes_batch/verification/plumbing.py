@@ -8,7 +8,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from idaes_batch.problem.schedule import Move
-from idaes_batch.verification.replay import Replay, batch_transfers
+from idaes_batch.verification.replay import Replay
+from idaes_batch.verification.working_time import batch_transfers
 
 
 @dataclass

@@ -3,11 +3,15 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
+from idaes_batch.plant.calendars import Windows
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Batch, Schedule, Storage
+from idaes_batch.verification.gaps import Gap, gaps_of
+from idaes_batch.verification.working_time import batch_transfers, open_spells
 
 RELATIVE_TOLERANCE = 1e-6
 # A stock, arrival or delivery widens the tolerance only up to this many times what batches move.
@@ -34,16 +38,6 @@ def time_tolerance(plant: Plant) -> float:
         for task in unit.tasks.values()
     )
     return min(RELATIVE_TOLERANCE * plant.span, 10 * RELATIVE_TOLERANCE * shortest)
-
-
-def batch_transfers(plant: Plant, batch: Batch) -> Iterator[tuple[str, float, float]]:
-    """(material, time, change of stock) for each input and output."""
-    task = plant.tasks[batch.task]
-    for material, share in task.inputs.items():
-        yield material, batch.start, -share * batch.amount
-    for material, share in task.outputs.items():
-        time = batch.start + task.release[material] if material in task.release else batch.discharge
-        yield material, time, share * batch.amount
 
 
 def _added(total: tuple[float, float], changes: list[float]) -> tuple[float, float]:
@@ -82,6 +76,30 @@ class Replay:
 
     def opening(self, material: str) -> float:
         return self.plant.materials[material].initial
+
+    @cached_property
+    def gaps(self) -> list[Gap]:
+        return list(gaps_of(self))
+
+    @cached_property
+    def closed(self) -> dict[str | None, Windows]:
+        """By calendar, and by None for what has none."""
+        return {name: self.plant.closed_times(name) for name in (None, *self.plant.calendars)}
+
+    def pauses(self, batch: Batch) -> Windows:
+        """The periods in which the batch's clock stops."""
+        unit = self.units[batch.unit]
+        return self.closed[unit.calendar if unit.tasks[batch.task].when_closed == "pauses" else None]
+
+    def draws(self) -> Iterator[tuple[str, float, float, float]]:
+        """(utility, from, to, rate) for each spell of a batch's work from time 0 on, and for each cleaning."""
+        for batch in self.schedule.batches:
+            for utility, law in self.units[batch.unit].tasks[batch.task].uses.items():
+                for start, end in open_spells(self.pauses(batch), max(batch.start, 0.0), batch.end):
+                    yield utility, start, end, law(batch.amount)
+        for gap in self.gaps:
+            if gap.changeover and gap.cleaning:
+                yield from ((utility, *gap.cleaning[1:], rate) for utility, rate in gap.changeover.uses.items())
 
     def batches_that_move(self, material: str) -> list[Batch]:
         return list(self._movers[material].values())
@@ -126,7 +144,7 @@ class Replay:
             changes += [(start, 0.0, room_given)] + ([(end, 0.0, -room_given)] if end < math.inf else [])
         stock, room, previous = (self.opening(material), 0.0), (self.plant.free_room(material), 0.0), 0.0
         levels = []
-        for time, group in self._instants(changes):
+        for time, group in self.instants(changes):
             before = _added(stock, [(data.inflow - data.outflow) * (time - previous)])
             stock = _added(before, [change[1] for change in group])
             room_before, room = room, _added(room, [change[2] for change in group])
@@ -147,13 +165,11 @@ class Replay:
     def rates(self, utility: str) -> list[tuple[float, float]]:
         """(time, total rate from then on) for each instant at which the rate changes."""
         changes = [(0.0, 0.0), (self.span, 0.0)]
-        for batch in self.schedule.batches:
-            law = self.units[batch.unit].tasks[batch.task].uses.get(utility)
-            if law:
-                for start, end in self.spells(batch.start, batch.end):
-                    changes += [(start, law(batch.amount)), (end, -law(batch.amount))]
+        for name, since, to, rate in self.draws():
+            for start, end in self.spells(since, to) if name == utility else ():
+                changes += [(start, rate), (end, -rate)]
         total, rates = 0.0, []
-        for time, group in self._instants(changes):
+        for time, group in self.instants(changes):
             total += math.fsum(change[1] for change in group)
             rates.append((time, total))
         return rates
@@ -169,7 +185,7 @@ class Replay:
                     yield max(covered, period.start), end, self.sizes.get(vessel, 0.0)
                     covered = end
 
-    def _instants(self, changes: Iterable[tuple[float, ...]]) -> list[tuple[float, list[tuple[float, ...]]]]:
+    def instants(self, changes: Iterable[tuple[float, ...]]) -> list[tuple[float, list[tuple[float, ...]]]]:
         instants: list[tuple[float, list[tuple[float, ...]]]] = []
         for change in sorted(changes):
             if not instants or change[0] - instants[-1][0] > self.instant:

@@ -13,7 +13,7 @@ def check_year(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
         if campaigns:
             yield Violation.of("wrong campaigns", "the solution has campaigns, but the plant has no cycle")
         return
-    if schedule.batches or schedule.deliveries or schedule.storage or schedule.transfers:
+    if schedule.batches or schedule.deliveries or schedule.storage or schedule.transfers or schedule.cleanings:
         yield Violation.of("wrong campaigns", "with a cycle, all rows but the design belong in the campaigns")
     if len(campaigns) > plant.campaigns:
         yield Violation.of("wrong campaigns", f"there are {len(campaigns)}; the most is {plant.campaigns}")

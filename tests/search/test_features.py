@@ -8,8 +8,9 @@ from dataclasses import replace
 import pytest
 
 import idaes_batch.search
-from idaes_batch.plant.data import Arrival, Material, Order, Plant, Task, Utility
+from idaes_batch.plant.data import Plant
 from idaes_batch.plant.equipment import Changeover, Unit, UnitTask, Vessel
+from idaes_batch.plant.materials import Arrival, Material, Order, Task, Utility
 from idaes_batch.plant.pipes import Pipe
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.features import Feature

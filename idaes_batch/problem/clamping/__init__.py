@@ -3,6 +3,8 @@
 Each step says why it loses no optimum. ``Clamps`` is the way back to the user's plant.
 """
 
+from collections.abc import Callable
+
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.clamping.amounts import clamp_limits, clamp_stocks
 from idaes_batch.problem.clamping.clamps import Clamps
@@ -18,13 +20,20 @@ def clamp(plant: Plant) -> tuple[Plant, Clamps]:
     clamps = Clamps()
     plant = clamp_times(clamp_horizon(plant, clamps))
     reach = Reach(plant)
-    # The arguments for units and stocks take time to have a beginning and an end.
-    for step in (
-        (clamp_vessels, clamp_limits) if plant.cycle else (clamp_units, clamp_stocks, clamp_vessels, clamp_limits)
-    ):
+    for step in _safe_steps(plant):
         clamped = step(reach, clamps)
         if clamped is not reach.plant:
             reach = Reach(clamped)
     plant = clamp_costs(reach, clamps)
     clamps.plant, clamps.doubts = plant, list(wide_spans(reach))
     return plant, clamps
+
+
+def _safe_steps(plant: Plant) -> list[Callable[[Reach, Clamps], Plant]]:
+    """Those whose arguments hold for this plant."""
+    # They take batches to be free, and stock to be able to lie still.
+    if plant.each_fixed() or plant.past.until or any(data.ages for data in plant.materials.values()):
+        return []
+    # Those for units and stocks take time to have a beginning and an end, and the first that any batch may start later.
+    dated = [] if plant.cycle else [clamp_stocks] if plant.calendars else [clamp_units, clamp_stocks]
+    return [*dated, clamp_vessels, clamp_limits]

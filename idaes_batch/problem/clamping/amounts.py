@@ -2,8 +2,9 @@
 
 import math
 
-from idaes_batch.plant.data import Material, Plant
+from idaes_batch.plant.data import Plant
 from idaes_batch.plant.equipment import copy_names
+from idaes_batch.plant.materials import Material
 from idaes_batch.problem.clamping.clamps import MARGIN, PLENTY, Clamps, changed
 from idaes_batch.problem.clamping.reach import Reach
 from idaes_batch.problem.schedule import Delivery, Item
@@ -126,6 +127,8 @@ def clamp_limits(reach: Reach, clamps: Clamps) -> Plant:
         for run in unit.tasks.values():
             for name, law in run.uses.items():
                 peaks[name] += unit.count * law(unit.largest_batch(run))
+        for name, rate in (use for row in unit.changeovers for use in row.uses.items()):
+            peaks[name] += unit.count * rate
     utilities = {
         name: changed(data, limit=math.inf) if 0 < PLENTY * peaks[name] < data.limit else data
         for name, data in plant.utilities.items()

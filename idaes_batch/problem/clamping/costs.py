@@ -59,6 +59,9 @@ def clamp_costs(reach: Reach, clamps: Clamps) -> Plant:
 def _most_spent(reach: Reach, lowered: Container[Place]) -> Iterator[float]:
     """Parts that add up to more than any schedule spends on the costs that were not lowered."""
     plant = reach.plant
+    # The totals below take no account of batches that are running already.
+    yield math.inf if plant.fixed else 0.0
+    yield sum((order.late_cost or 0.0) * (plant.horizon - order.due) for order in plant.orders)
     for item in plant.each_item().values():
         yield plant.capital_factor * item.cost(item.max_size) if item.cost else 0.0
     yield plant.capital_factor * sum(pipe.cost or 0.0 for pipe in plant.each_pipe().values())
@@ -72,6 +75,8 @@ def _most_spent(reach: Reach, lowered: Container[Place]) -> Iterator[float]:
     for name, unit in plant.units.items():
         rows = enumerate(unit.changeovers)
         switch = max((r.cost for k, r in rows if ("units", name, "changeovers", k, "cost") not in lowered), default=0)
+        drawn = (r.time * sum(plant.utilities[u].price * rate for u, rate in r.uses.items()) for r in unit.changeovers)
+        switch += max(drawn, default=0.0)
         for task, run in unit.tasks.items():
             batch = reach.batch(task, unit, run)
             rate = sum(plant.utilities[utility].price * law(batch) for utility, law in run.uses.items())
@@ -94,6 +99,9 @@ def _plain_costs(reach: Reach) -> Iterator[tuple[float, Place]]:
     for name, data in plant.materials.items():
         for key in ("cost", "price", "final_value"):
             yield usual * abs(getattr(data, key) or 0.0), ("materials", name, key)
+    quickest = min(run.duration(usual) for unit in plant.units.values() for run in unit.tasks.values())
+    for k, order in enumerate(plant.orders):
+        yield (order.late_cost or 0.0) * min(quickest, plant.horizon), ("orders", k, "late_cost")
     for k, pipe in enumerate(plant.pipes):
         yield plant.capital_factor * (pipe.cost or 0.0), ("pipes", k, "cost")
     for table, items in (("units", plant.units), ("vessels", plant.vessels)):

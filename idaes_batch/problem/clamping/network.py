@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 
-from idaes_batch.plant.data import Arrival, Order, Plant
+from idaes_batch.plant.data import Plant
 from idaes_batch.plant.equipment import Unit, UnitTask, Vessel
+from idaes_batch.plant.materials import Arrival, Order
 
 
 class Network:

@@ -12,14 +12,16 @@ from idaes_batch.problem.clamping.network import Network
 def clamp_times(plant: Plant) -> Plant:
     """A time that outlasts the horizon does the same, however long it is."""
     far, beat = PLENTY * plant.horizon, _beat(plant)
+    pinned = {batch.task for batch in plant.each_fixed()}
     too_long = beat * math.ceil(MARGIN * plant.horizon / beat)
 
     def clamp_run(task: str, run: UnitTask) -> UnitTask:
-        if run.duration.fixed > far:
+        if run.duration.fixed > far and task not in pinned:
             time = max([too_long, *plant.tasks[task].release.values()])
             law = PowerLaw.model_construct(fixed=time, coefficient=0.0, exponent=1.0)
             run = changed(run, duration=law, min_batch=0.0, max_batch=0.0)
-        return changed(run, max_hold=math.inf) if run.max_hold > far else run
+        run = changed(run, drain=too_long) if run.drain > far else run
+        return changed(run, max_hold=math.inf) if run.max_hold > far and task not in pinned else run
 
     def clamp_unit(unit: Unit) -> Unit:
         return changed(
@@ -40,11 +42,13 @@ def clamp_horizon(plant: Plant, clamps: Clamps) -> Plant:
     """
     if plant.objective != "makespan" or any(data.inflow or data.outflow for data in plant.materials.values()):
         return plant
+    if plant.calendars or plant.fixed or plant.past.until or any(data.ages for data in plant.materials.values()):
+        return plant
     beat = _beat(plant)
     if plant.horizon <= PLENTY * beat:
         return plant
     dates = {plant.horizon, *(row.time for row in plant.arrivals)}
-    dates.update(time for order in plant.orders for time in (order.opens, order.due))
+    dates.update(time for order in plant.orders for time in (order.opens, order.due, plant.last_delivery(order)))
     dates.update(t for unit in plant.units.values() for window in unit.downtime for t in window if t < plant.horizon)
     work, near = max(_serial_time(Network(plant), beat), beat), 0.0
     for date in sorted(dates):
@@ -66,7 +70,10 @@ def clamp_horizon(plant: Plant, clamps: Clamps) -> Plant:
     return changed(
         plant,
         horizon=moved[plant.horizon],
-        orders=tuple(changed(o, due=move(o.due), earliest=o.earliest and move(o.earliest)) for o in plant.orders),
+        orders=tuple(
+            changed(o, due=move(o.due), earliest=o.earliest and move(o.earliest), latest=o.latest and move(o.latest))
+            for o in plant.orders
+        ),
         arrivals=tuple(changed(row, time=move(row.time)) for row in plant.arrivals),
         units={name: move_unit(unit) for name, unit in plant.units.items()},
     )

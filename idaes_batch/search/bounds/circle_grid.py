@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from idaes_batch.problem.core import Problem
-from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, Feature
+from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, UNDATED_PLANNING, Feature
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded
@@ -33,7 +33,7 @@ class _Box(NamedTuple):
     sizes: tuple[tuple[str, tuple[float, float]], ...] = ()
 
 
-@method(handles=(ANNUAL_NETWORK - {Feature.VARIABLE_TIMES, Feature.STEADY_FLOWS}) | PIPING)
+@method(handles=(ANNUAL_NETWORK - {Feature.VARIABLE_TIMES, Feature.STEADY_FLOWS}) | PIPING | UNDATED_PLANNING)
 def circle_grid(board: Board) -> Iterator[None]:
     problem, grid = board.problem, provable_circle(board.problem)
     if grid is None:

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
-from idaes_batch.problem.features import BATCH_NETWORK, PIPING, Feature
+from idaes_batch.problem.features import BATCH_NETWORK, PIPING, PLANNING, Feature
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded
@@ -23,7 +23,7 @@ def provable_grid(board: Board) -> Grid | None:
     return grid if grid.size() <= tuning.EXACT_GRID_BINARIES and grid.is_within_reach(problem) else None
 
 
-@method(handles=(BATCH_NETWORK - {Feature.VARIABLE_TIMES}) | PIPING)
+@method(handles=(BATCH_NETWORK - {Feature.VARIABLE_TIMES}) | PIPING | PLANNING)
 def exact_grid(board: Board) -> Iterator[None]:
     """Ever longer attempts, each of which need only look for what beats the best schedule."""
     if exact_step(board.problem) is None:

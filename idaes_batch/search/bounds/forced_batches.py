@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 from idaes_batch.backends import cp_sat
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.core import Problem
-from idaes_batch.problem.features import DEMAND, SHOP_FLOOR, Feature
+from idaes_batch.problem.features import DEMAND, PLANNING_LIMITS, SHOP_FLOOR, Feature
 from idaes_batch.problem.lead_times import earliest_starts
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.piping import Pair
@@ -33,7 +33,7 @@ from idaes_batch.search.board import Board, Bounded
 from idaes_batch.search.builders.demand.shop import next_batch
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
-from idaes_batch.search.models.sequence_model import Feed, Network, Point, SequenceModel, Stay
+from idaes_batch.search.models.sequence_model import Feed, Late, Network, Point, SequenceModel, Stay
 
 # An amount this share above a whole number of batches is rounding, and needs no further batch.
 _ROUNDING = 1e-5
@@ -66,8 +66,11 @@ class Forced(NamedTuple):
 
 
 @method(
-    handles=SHOP_FLOOR | (DEMAND - {Feature.PENALTIES}) | {Feature.ARRIVALS, Feature.PIPES},
-    ignores={Feature.VESSELS, Feature.SHARED_VESSELS, Feature.LEAST_BATCHES, Feature.CANDIDATE_PIPES},
+    handles=SHOP_FLOOR
+    | (DEMAND - {Feature.PENALTIES})
+    | {Feature.ARRIVALS, Feature.PIPES, Feature.LATE_ORDERS, Feature.LAST_TASKS},
+    ignores={Feature.VESSELS, Feature.SHARED_VESSELS, Feature.LEAST_BATCHES, Feature.CANDIDATE_PIPES}
+    | (PLANNING_LIMITS - {Feature.LATE_ORDERS, Feature.LAST_TASKS}),
 )
 def forced_batches(board: Board) -> Iterator[None]:
     """Each attempt begins anew, so it makes one long one if other processes can do the rest."""
@@ -139,10 +142,20 @@ def forced_paths(problem: Problem) -> Forced | None:
         total = sum(amount for amount, _ in needs)
         if total / _capacity(chain, max) > tuning.MOST_FORCED:
             return None
+        known = len(forced.network.stays)
         _add_lots(forced, product, chain, needs, earliest)
+        if len(forced.network.stays) > known:
+            _add_lateness(forced.network, problem, product)
         slopes = sum(stage.ratio * min(map(_slope, stage.operations)) for stage in chain)
         forced = forced._replace(offset=forced.offset + total * slopes)
     return forced._replace(offset=0.0) if problem.minimises_makespan else forced
+
+
+def _add_lateness(network: Network, problem: Problem, product: str) -> None:
+    """An order that is its product's only want is complete no sooner than the last path. Others count as on time."""
+    wants = [k for name, _, _, k in _wants(problem) if name == product]
+    if len(wants) == 1 and wants[0] is not None and (order := problem.orders[wants[0]]).late_cost:
+        network.lates.append(Late([Point(len(network.stays) - 1, True)], order.late_from, order.late_cost))
 
 
 def _only_costs_by_making(problem: Problem) -> bool:

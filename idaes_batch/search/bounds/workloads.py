@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from idaes_batch.backends.matrix import Builder, Matrix, Terms
 from idaes_batch.problem.core import Problem, Unit
-from idaes_batch.problem.features import BATCH_NETWORK, DESIGN, PIPING, Feature
+from idaes_batch.problem.features import BATCH_NETWORK, DESIGN, PIPING, PLANNING_LIMITS, Feature
 from idaes_batch.problem.lead_times import earliest_starts, tails
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded
@@ -36,7 +36,7 @@ _IGNORED = (
 )
 
 
-@method(handles=BATCH_NETWORK, ignores=_IGNORED)
+@method(handles=BATCH_NETWORK, ignores=_IGNORED | PLANNING_LIMITS | {Feature.PAUSES})
 def workloads(board: Board) -> Iterator[None]:
     if not board.problem.minimises_makespan:
         return

@@ -4,14 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
-from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING
+from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, UNDATED_PLANNING
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.year.relaxation import UNSEEN_BY_WORKLOADS, YearRelaxation
 
 
-@method(handles=ANNUAL_NETWORK | PIPING, ignores=UNSEEN_BY_WORKLOADS)
+@method(handles=ANNUAL_NETWORK | PIPING, ignores=UNSEEN_BY_WORKLOADS | UNDATED_PLANNING)
 def year_workloads(board: Board) -> Iterator[None]:
     """Each round cuts the size ranges more finely around the sizes that the last one chose."""
     problem = board.problem

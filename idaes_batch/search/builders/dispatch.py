@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.core import Problem
-from idaes_batch.problem.features import BATCH_NETWORK, PIPING
+from idaes_batch.problem.features import BATCH_NETWORK, PIPING, Feature
 from idaes_batch.problem.lead_times import time_to_product
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
@@ -52,7 +52,7 @@ class _Policy:
         return replace(self, bias=self.bias | {key: self.bias[key] + chance.gauss(0, tuning.BIAS_STEP) for key in keys})
 
 
-@method(handles=BATCH_NETWORK, ignores=PIPING)
+@method(handles=BATCH_NETWORK, ignores=PIPING | {Feature.LATE_ORDERS, Feature.LAST_TASKS})
 def dispatch(board: Board) -> Iterator[None]:
     plan = capacity_plan(board)
     if plan.batches < tuning.FEWEST_BATCHES_TO_DISPATCH:
@@ -177,8 +177,8 @@ class _Pass:
             self._schedule(arrival.time, self.ready, arrival.material, arrival.amount)
             self._schedule(arrival.time, self.peak, arrival.material, arrival.amount)
         for order in problem.orders:
-            self._schedule(order.due, self.ready, order.material, -order.amount)
-            self._schedule(order.due, self.peak, order.material, -order.amount)
+            self._schedule(order.wanted_by, self.ready, order.material, -order.amount)
+            self._schedule(order.wanted_by, self.peak, order.material, -order.amount)
         for wake in {
             0.0,
             *(to for unit in self.shop.units.values() for _, to in unit.downtime if to < problem.horizon),
@@ -323,7 +323,9 @@ class _Pass:
 
     def draft(self) -> Schedule:
         problem = self.shop.problem
-        deliveries = [Delivery(order.material, order.amount, order.due, k) for k, order in enumerate(problem.orders)]
+        deliveries = [
+            Delivery(order.material, order.amount, order.wanted_by, k) for k, order in enumerate(problem.orders)
+        ]
         for batch in self.batches:
             for name, share in problem.recipes[batch.task].outputs.items():
                 if name in self.shop.sold_as_made and problem.stocks[name].room < math.inf:

@@ -11,7 +11,7 @@ from itertools import count
 import numpy as np
 
 from idaes_batch.backends.matrix import QUICK, Vector
-from idaes_batch.problem.features import FLOWING_NETWORK, PIPING
+from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, PLANNING
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board
@@ -22,7 +22,7 @@ from idaes_batch.search.models.time_grid import good_steps, slot_lengths
 from idaes_batch.search.plan import Plan, capacity_plan
 
 
-@method(handles=FLOWING_NETWORK | PIPING)
+@method(handles=FLOWING_NETWORK | PIPING | PLANNING)
 def grid_drafts(board: Board) -> Iterator[None]:
     plan = capacity_plan(board)
     chance = random.Random(board.seed)

@@ -29,7 +29,7 @@ _PARTS = 1000
 _LARGEST = 2**40
 
 
-@method(handles=BATCH_NETWORK - {Feature.SHARED_VESSELS}, ignores=PIPING)
+@method(handles=BATCH_NETWORK - {Feature.SHARED_VESSELS}, ignores=PIPING | {Feature.LATE_ORDERS, Feature.LAST_TASKS})
 def sequencing(board: Board) -> Iterator[None]:
     plan = capacity_plan(board)
     if not 0 < plan.batches <= tuning.MOST_BATCHES_TO_ORDER or not _can_express(board.problem):

@@ -12,7 +12,7 @@ from itertools import accumulate, count
 from statistics import fmean
 from typing import NamedTuple
 
-from idaes_batch.problem.features import FLOWING_NETWORK, PIPING
+from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, PLANNING
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board
 from idaes_batch.search.builders.demand.floor import Floor
@@ -38,7 +38,7 @@ class _Aim(NamedTuple):
     only_repairs: bool = False
 
 
-@method(handles=FLOWING_NETWORK | PIPING, ignores=LEFT_TO_OTHERS)
+@method(handles=FLOWING_NETWORK | PIPING | PLANNING, ignores=LEFT_TO_OTHERS)
 def annealing(board: Board) -> Iterator[None]:
     """Each choice of equipment in turn. The capacity plan's comes first: a schedule for it is likely to be the best."""
     listings = [first_listing(board, outfit) for outfit in equipment_choices(board)]

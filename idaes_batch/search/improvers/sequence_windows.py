@@ -19,10 +19,10 @@ from idaes_batch.search import tuning
 from idaes_batch.search.board import NOISE, Board, Found
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
-from idaes_batch.search.models.sequence_model import Feed, Frame, Network, Point, SequenceModel, Stay
+from idaes_batch.search.models.sequence_model import Feed, Frame, Late, Network, Point, SequenceModel, Stay
 
 
-@method(handles=(BATCH_NETWORK - {Feature.SHARED_VESSELS}) | PIPING)
+@method(handles=(BATCH_NETWORK - {Feature.SHARED_VESSELS}) | PIPING | {Feature.LATE_ORDERS, Feature.LAST_TASKS})
 def sequence_windows(board: Board) -> Iterator[None]:
     """Walk on from the best schedule, in windows that are sized so that most can be searched in their time."""
     if not _order_matters(board.problem):
@@ -53,12 +53,13 @@ def sequence_windows(board: Board) -> Iterator[None]:
 
 
 def _order_matters(problem: Problem) -> bool:
-    """With the amounts kept, only the makespan, changeovers and the choice of units can gain."""
+    """With the amounts kept, only the makespan, changeovers, lateness and the choice of units can gain."""
     costs: dict[str, set[object]] = defaultdict(set)
     for op in problem.operations:
         costs[op.task].add(op.costs)
     has_choices = any(len(own) > 1 for own in costs.values())
-    return problem.minimises_makespan or Feature.CHANGEOVER_COSTS in problem.features or has_choices
+    felt = {Feature.MAKESPAN, Feature.CHANGEOVER_COSTS, Feature.LATE_ORDERS}
+    return has_choices or not problem.features.isdisjoint(felt)
 
 
 def _search(
@@ -117,7 +118,10 @@ def _pegged(problem: Problem, schedule: Schedule) -> Network:
         return Point(first.get(kind, 0) + index, kind == "discharge", delay)
 
     network = Network(stays)
-    links = network.links
+    links, parts = network.links, defaultdict(list)
+    for k, row in enumerate(schedule.deliveries):
+        parts[row.order].append(Point(first["delivery"] + k))
+    network.lates += [Late(parts[k], o.late_from, o.late_cost) for k, o in enumerate(problem.orders) if o.late_cost]
     for name, transfers in ledger.material_ledgers(problem, schedule).items():
         stock = problem.stocks[name]
         if name in problem.piping.restricted:
@@ -185,7 +189,7 @@ def _restricted(network: Network, schedule: Schedule, free: set[int]) -> Network
         last = [k for k in kept[len(first) :] if schedule.batches[k].start >= closes]
         frames[unit] = Frame(first, last)
         links += [(Point(a, True), Point(b)) for a, b in pairwise(kept[len(first) : len(kept) - len(last)])]
-    return Network(stays, links, frames, network.feeds)
+    return Network(stays, links, frames, network.feeds, network.lates)
 
 
 def _window(chance: random.Random, candidates: list[int], size: int) -> set[int]:

@@ -11,8 +11,9 @@ from idaes_batch.backends.matrix import Vector
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.lead_times import earliest_starts
 from idaes_batch.problem.schedule import Schedule
-from idaes_batch.search.models.grid.changeovers import add_changeovers
+from idaes_batch.search.models.grid.changeovers import ChangeoversOnGrid
 from idaes_batch.search.models.grid.frame import Frame, Grid
+from idaes_batch.search.models.grid.pins import PinOnGrid
 from idaes_batch.search.models.grid.stocks import StocksOnGrid
 from idaes_batch.search.models.grid.units import UnitOnGrid
 from idaes_batch.search.models.linear_parts import Knots
@@ -33,9 +34,11 @@ class GridModel:
         earliest = {} if frame.is_circle else earliest_starts(problem)
         self._units = [UnitOnGrid(frame, name, earliest) for name, unit in problem.units.items() if unit.operations]
         self.slots = [slot for part in self._units for slot in part.slots]
+        parts = {part.name: part for part in self._units}
+        self._pins = [PinOnGrid(parts[pin.operation.unit], pin) for pin in problem.pins]
+        self._changeovers = [ChangeoversOnGrid(part) for part in self._units if part.unit.changeovers]
         for part in self._units:
-            if part.unit.changeovers:
-                add_changeovers(part)
+            part.close()
             self._add_bulk(part, outlook)
         for name, rates in frame.rates.items():
             for terms in rates.values():
@@ -53,8 +56,17 @@ class GridModel:
 
     def draft(self, x: Vector) -> Schedule:
         batches = tuple(batch for part in self._units for batch in part.batches(x))
+        batches += tuple(pin.batch(x) for pin in self._pins)
+        cleanings = tuple(row for own in self._changeovers for row in own.cleanings(x))
         design, stocks = self.frame.design, self._stocks
-        return Schedule(design.built(x), batches, stocks.deliveries(x), stocks.storage(x), pipes=design.pipes_built(x))
+        return Schedule(
+            design.built(x),
+            batches,
+            stocks.deliveries(x),
+            stocks.storage(x),
+            pipes=design.pipes_built(x),
+            cleanings=cleanings,
+        )
 
     def _minimise_makespan(self) -> None:
         lp = self.lp

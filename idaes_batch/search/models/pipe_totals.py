@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from idaes_batch.backends.matrix import Builder, Terms
 from idaes_batch.problem.core import Problem
+from idaes_batch.problem.lead_times import running_outputs
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.pipe_flows import Node, PipeFlows
 from idaes_batch.search.models.linear_parts import Design
@@ -30,6 +31,7 @@ def add_pipe_totals(
     for name in sorted(restricted):
         stock, flows = problem.stocks[name], PipeFlows(lp, problem, name, design.pipes, most=throughput)
         supply = stock.initial + sum(row.amount for row in problem.arrivals if row.material == name)
+        supply += sum(amount for material, _, amount in running_outputs(problem) if material == name)
         gives[name][None] += [(one, supply), (running, stock.inflow)]
         if stock.has_market or stock.outflow or any(order.material == name for order in problem.orders):
             takes[name][None].append((lp.column(), 1.0))

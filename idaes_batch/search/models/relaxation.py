@@ -7,19 +7,22 @@ between any two. With one period this is a pure capacity model; cuts near the en
 
 import math
 from collections import defaultdict
+from functools import lru_cache
 from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
 
 from idaes_batch.backends.matrix import Builder, Terms, scaled
+from idaes_batch.plant.calendars import Windows, merged
 from idaes_batch.problem.core import Problem, Unit
-from idaes_batch.problem.features import FLOWING_NETWORK, PIPING
-from idaes_batch.problem.lead_times import earliest_starts, time_to_product
+from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, PLANNING
+from idaes_batch.problem.hours import Hours, closed_time
+from idaes_batch.problem.lead_times import earliest_starts, running_outputs, time_to_product
 from idaes_batch.problem.operations import Operation
 from idaes_batch.search.models.envelopes import product_laws, total_below
 from idaes_batch.search.models.linear_parts import Design, Knots, Market
 from idaes_batch.search.models.pipe_totals import add_pipe_totals
 
-RELAXED_FEATURES = FLOWING_NETWORK | PIPING
+RELAXED_FEATURES = FLOWING_NETWORK | PIPING | PLANNING
 # Comparisons of times err on the side of keeping a batch.
 _SLACK = 1e-9
 
@@ -39,7 +42,9 @@ def choose_cuts(problem: Problem, finish: float, most_tails: int, most_heads: in
     """Dates first, then the times just before a first start or just after a last useful one."""
     operations = problem.operations
     nudge = 1e-4 * min((op.shortest or op.longest for op in operations), default=0.0)
-    dates = sorted({order.due for order in problem.orders} | {arrival.time - nudge for arrival in problem.arrivals})
+    dates = sorted(
+        {order.wanted_by for order in problem.orders} | {arrival.time - nudge for arrival in problem.arrivals}
+    )
     heads = sorted({start - nudge for start in earliest_starts(problem).values()})
     remaining = time_to_product(problem, operations)
     tails = sorted({finish - op.shortest - remaining[name] + nudge for op in operations for name in op.recipe.outputs})
@@ -48,6 +53,16 @@ def choose_cuts(problem: Problem, finish: float, most_tails: int, most_heads: in
         inside = [time for time in times if 0 < time < finish and allowed]
         cuts.update(inside[:: math.ceil(len(inside) / max(allowed, 1)) or 1])
     return sorted(cuts)
+
+
+@lru_cache(maxsize=64)
+def _idle(hours: Hours) -> Windows:
+    return merged((*hours.away, *hours.dry, *(hours.shut if hours.pauses else ())))
+
+
+def idle_hours(op: Operation) -> Windows:
+    """When the operation does no work, if that is more than the unit's downtime."""
+    return _idle(op.hours) if op.hours else ()
 
 
 class Relaxation:
@@ -71,6 +86,7 @@ class Relaxation:
             by_unit[group.operation.unit].append(group)
         for name, groups in by_unit.items():
             self._add_unit(name, problem.units[name], groups)
+        self._add_pins()
         self._add_stocks()
         self._add_utilities()
         if problem.piping.restricted:
@@ -86,6 +102,7 @@ class Relaxation:
             opens = max(edges[first], self.earliest[op.key])
             span = (edges[last + 1] - opens) * (1 + _SLACK)
             reaches = op.longest + op.max_hold >= edges[last] - edges[first + 1] - _SLACK
+            reaches |= op.hours is not None and op.hours.pauses
             if opens > edges[first + 1] + _SLACK or span < op.shortest or not reaches:
                 continue
             limit = 1 if first < last else math.floor(span / op.shortest) if op.shortest else math.inf
@@ -117,6 +134,9 @@ class Relaxation:
             available = unit.open_time(opens, edges[b])
             work = [term for group in inside for term in group.work]
             lp.at_most([*work, (exists, -available)])
+            for idle in {idle_hours(group.operation) for group in inside} - {()}:
+                own = [term for group in inside if idle_hours(group.operation) == idle for term in group.work]
+                lp.at_most([*own, (exists, min(opens - edges[b] + closed_time(idle, opens, edges[b]), 0.0))])
             if any(pause.values()):
                 pauses = [(group.batches, pause[group.operation.task]) for group in inside]
                 lp.at_most([*work, *pauses, (exists, opens - edges[b] - max(pause.values()))])
@@ -183,6 +203,20 @@ class Relaxation:
             lp.at_most([*total, *volume])
             lp.at_least([*total, *scaled(volume, unit.min_fill)])
 
+    def _add_pins(self) -> None:
+        """Those that are running already are in no group."""
+        pinned = defaultdict(list)
+        for pin in self.problem.pins:
+            self.lp.at_least([(self.makespan, 1)], pin.end * (1 - _SLACK))
+            if pin.start < 0:
+                self.lp.offset += pin.cost
+            else:
+                pinned[pin.operation.key].append(pin.amount)
+        for key, amounts in pinned.items():
+            own = [group for group in self.groups if group.operation.key == key]
+            self.lp.at_least([(group.batches, 1) for group in own], len(amounts))
+            self.lp.at_least([(group.amount, 1) for group in own], sum(amounts) * (1 - 1e-5))
+
     def _add_stocks(self) -> None:
         lp, problem, edges = self.lp, self.problem, self.edges
         periods = range(len(edges) - 1)
@@ -200,10 +234,21 @@ class Relaxation:
                 if parts:
                     lp.at_most([(group.amount, -1), *((part, 1) for part in parts.values())])
                 change[name, group.last].append((group.amount, share))
+        for name, time, amount in running_outputs(problem):
+            parts = {p: lp.column() for p in periods if edges[p + 1] >= time - _SLACK}
+            lp.equal([(part, 1) for part in parts.values()], amount)
+            for p, part in parts.items():
+                change[name, p].append((part, 1))
         for p in periods:
             for k, order in enumerate(problem.orders):
                 if order.opens <= edges[p + 1] and (order.due > edges[p] or p == 0):
                     change[order.material, p].append((self.market.delivery(order.material, k), -1))
+                    # The last part is at least as late as the mean of all.
+                    if order.late_cost and order.amount and edges[p] > order.late_from:
+                        lp.charge(
+                            change[order.material, p][-1:],
+                            -order.late_cost * (edges[p] - order.late_from) / order.amount,
+                        )
             for name in problem.markets:
                 change[name, p].append((self.market.delivery(name), -1))
         room = self._vessel_room(periods)

@@ -13,10 +13,12 @@ from typing import Any, NamedTuple
 
 from idaes_batch.backends import cp_sat
 from idaes_batch.problem.core import Problem, Unit
-from idaes_batch.problem.operations import Operation
+from idaes_batch.problem.operations import OPENING, Operation
 from idaes_batch.problem.schedule import Batch
+from idaes_batch.problem.steps import common_step
 
-# Costs and rates become whole numbers in these parts. They are rounded down, so that a bound stays one.
+# Costs and rates become whole numbers in these parts, unless they have a common step.
+# They are rounded down, so that a bound stays one.
 PARTS = 100_000
 _ROUNDING = 1e-6
 # Sums of many such numbers still fit in CP-SAT's integers.
@@ -57,6 +59,14 @@ class Feed(NamedTuple):
     pipes: Container[tuple[str, str]]
 
 
+class Late(NamedTuple):
+    """``cost`` is paid for each unit of time by which the last of these points comes after ``due``."""
+
+    points: Sequence[Point]
+    due: float
+    cost: float
+
+
 @dataclass
 class Network:
     """Each link's first point is no later than its second."""
@@ -65,6 +75,7 @@ class Network:
     links: list[tuple[Point, Point]] = field(default_factory=list)
     frames: Mapping[str, Frame] = field(default_factory=dict)
     feeds: list[Feed] = field(default_factory=list)
+    lates: list[Late] = field(default_factory=list)
 
 
 class _Choice(NamedTuple):
@@ -74,7 +85,9 @@ class _Choice(NamedTuple):
 
 
 class SequenceModel:
-    """The objective is the makespan in ticks, or the fixed costs of batches and changeovers in ``PARTS``.
+    """The objective is the makespan in ticks, or the fixed costs of batches, changeovers and lateness.
+
+    ``grain`` is what one of its units is worth.
 
     With ``whole_costs`` a batch is charged for its amount too. Like units without changeovers or frames are a pool:
     only the number of batches in progress is limited, and the units are named afterwards.
@@ -90,7 +103,7 @@ class SequenceModel:
             if pool[1:] and not problem.units[pool[0]].changeovers and not any(map(network.frames.get, pool))
         }
         self._spares = {name for pool in self._pools.values() for name in pool[1:]}
-        self._costs: list[Any] = []
+        self._costs: list[tuple[float, Any]] = []
         self.starts: list[Any] = []
         self.discharges: list[Any] = []
         self._choices: dict[str, list[_Choice]] = defaultdict(list)
@@ -106,14 +119,12 @@ class SequenceModel:
             self.objective = self.cp.new_int_var(0, self.finish, "")
             ends = [end for end, stay in zip(self.discharges, network.stays, strict=True) if stay.operations]
             self.cp.add_max_equality(self.objective, ends)
+            self.grain = tick
         else:
-            self.objective = sum(self._costs)
+            self._add_lateness()
+            self.grain = common_step({abs(cost) for cost, _ in self._costs}) or 1 / PARTS
+            self.objective = sum(_parts(cost, 1 / self.grain) * count for cost, count in self._costs)
         self.cp.minimize(self.objective)
-
-    @property
-    def grain(self) -> float:
-        """What one of the objective's units is worth."""
-        return self.tick if self.problem.minimises_makespan else 1 / PARTS
 
     def hint(self, units: Mapping[int, str], starts: Sequence[float]) -> None:
         for start, time in zip(self.starts, starts, strict=True):
@@ -168,7 +179,7 @@ class SequenceModel:
             op = choice.operation
             self._choices[op.unit].append(choice)
             cost = op.cost(stay.amount) if whole_costs else sum(law.fixed for law in op.costs)
-            self._costs.append(_parts(cost) * choice.is_taken)
+            self._costs.append((cost, choice.is_taken))
 
     def _interval(self, choice: _Choice) -> Any:
         """The time for which a batch occupies its unit."""
@@ -193,6 +204,8 @@ class SequenceModel:
         free = list(by_stay.values())
         if free or closed:
             cp.add_no_overlap(intervals + closed)
+        for opener in first[:1]:
+            self._opens(unit, opener, True)
         for before, after in (*pairwise(first), *pairwise(last)):
             self._follows(unit, before, after, [])
         has_costs = not self.problem.minimises_makespan and any(cost for _, cost in unit.changeovers.values())
@@ -206,9 +219,27 @@ class SequenceModel:
         rule = self.cp.add(self.starts[after.stay] >= self.discharges[before.stay] + pause)
         rule.only_enforce_if([condition for condition in conditions if condition is not True])
 
+    def _opens(self, unit: Unit, choice: _Choice, condition: Any) -> None:
+        """The changeover from the unit's last task."""
+        pause, cost = unit.changeover(OPENING, choice.operation.task)
+        if pause or cost:
+            rule = self.cp.add(self.starts[choice.stay] >= self._up(pause))
+            rule.only_enforce_if([] if condition is True else [condition])
+            self._costs.append((cost, condition))
+
+    def _add_lateness(self) -> None:
+        for points, due, cost in self.network.lates:
+            first = self._up(due)
+            late = self.cp.new_int_var(0, max(self._down(math.inf) - first, 0), "")
+            for point in points:
+                self.cp.add(late >= self._time(point) - first)
+            self._costs.append((cost * self.tick, late))
+
     def _add_pairs(self, unit: Unit, first: list[_Choice], free: list[_Choice], last: list[_Choice]) -> None:
         """Without a shortcut, the changeover between two batches is due whatever runs between them."""
         framed = [(a, b) for a in first for b in free + last] + [(a, b) for a in free for b in last]
+        for opener in () if first else free + last:
+            self._opens(unit, opener, opener.is_taken)
         for before, after in framed:
             self._follows(unit, before, after, [before.is_taken, after.is_taken])
         for a, b in combinations(free if unit.changeovers else (), 2):
@@ -227,9 +258,9 @@ class SequenceModel:
             for before in free[a - 1 : a] if a else first:
                 for after in free[b - 1 : b] if b else last:
                     self._follows(unit, before, after, [follows])
-                    self._costs.append(
-                        _parts(unit.changeover(before.operation.task, after.operation.task)[1]) * follows
-                    )
+                    self._costs.append((unit.changeover(before.operation.task, after.operation.task)[1], follows))
+            for opener in (free[b - 1 : b] if b else last) if not (a or first) else ():
+                self._opens(unit, opener, follows)
         self.cp.add_circuit(arcs)
         # Without this, the batches could form a tour of their own that leaves the frame out.
         is_idle = next(literal for a, b, literal in arcs if a == b == 0)
@@ -257,9 +288,9 @@ class SequenceModel:
             self.cp.add_cumulative(intervals, rates, min(math.ceil(limit * PARTS), _MOST_PARTS))
 
 
-def _parts(number: float) -> int:
+def _parts(number: float, parts: float = PARTS) -> int:
     """Fixed costs and rates are never negative, so cutting off a huge one keeps a bound true."""
-    return math.floor(min(max(number * PARTS + _ROUNDING, -_MOST_PARTS), _MOST_PARTS))
+    return math.floor(min(max(number * parts + _ROUNDING, -_MOST_PARTS), _MOST_PARTS))
 
 
 def _apart(

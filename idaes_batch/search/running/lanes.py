@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from importlib import import_module
 
+from idaes_batch.problem.features import EVENT_NETWORK
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Found, News, Settings, Warmed
@@ -92,7 +93,7 @@ def _proving(board: Board) -> Shares:
         board.post(Warmed())
         return {from_demand: 1, forced_batches: 4, exact_grid: 1, annealing: 4, sequence_windows: 4}
     shares: Shares = {forced_batches: 4, exact_grid: 4}
-    if _is_long(board):
+    if _is_long(board) or not event_windows.suits(board.problem):
         board.post(Warmed())
         return shares | _improving(board)
     return shares | {_when(event_windows, _is_open): 4}
@@ -100,7 +101,9 @@ def _proving(board: Board) -> Shares:
 
 def _bounding(board: Board) -> Shares:
     shares: Shares = {tighter_bounds: 1, workloads: 2, rounded_grid: 1}
-    if not is_demand_led(board) and not _is_long(board):
+    if not board.problem.features <= EVENT_NETWORK:
+        board.post(Warmed())
+    elif not is_demand_led(board) and not _is_long(board):
         shares |= {_warming: 1, _with_idaes("rising_events", _may_prove_events): 3}
     return shares
 
@@ -108,6 +111,8 @@ def _bounding(board: Board) -> Shares:
 def _improving(board: Board) -> Shares:
     if is_demand_led(board):
         return {annealing: 1, sequence_windows: 1}
+    if not event_windows.suits(board.problem):
+        return {grid_drafts: 2, annealing: 1, sequence_windows: 1}
     return {grid_drafts: 1, event_windows: 4}
 
 

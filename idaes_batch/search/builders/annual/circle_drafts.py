@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import count
 
 from idaes_batch.problem.core import Problem
-from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING
+from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, UNDATED_PLANNING
 from idaes_batch.problem.steps import common_step
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board
@@ -21,7 +21,7 @@ from idaes_batch.search.models.year.totals import can_fill_the_year, running_tim
 from idaes_batch.search.plan import year_plan
 
 
-@method(handles=ANNUAL_NETWORK | PIPING)
+@method(handles=ANNUAL_NETWORK | PIPING | UNDATED_PLANNING)
 def circle_drafts(board: Board) -> Iterator[None]:
     problem, plan, chance = board.problem, year_plan(board), random.Random(board.seed)
     assert problem.year

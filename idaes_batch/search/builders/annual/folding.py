@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import product
 
 from idaes_batch.problem.core import Problem
-from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, Feature
+from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, UNDATED_PLANNING, Feature
 from idaes_batch.problem.schedule import Campaign, Item, Schedule
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board
@@ -26,7 +26,7 @@ from idaes_batch.search.models.year.totals import running_time
 from idaes_batch.search.plan import YearPlan, year_plan
 
 
-@method(handles=(ANNUAL_NETWORK - {Feature.STEADY_FLOWS}) | PIPING)
+@method(handles=(ANNUAL_NETWORK - {Feature.STEADY_FLOWS}) | PIPING | UNDATED_PLANNING)
 def folding(board: Board) -> Iterator[None]:
     problem, plan, chance = board.problem, year_plan(board), random.Random(board.seed)
     assert problem.year

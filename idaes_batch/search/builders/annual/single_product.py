@@ -18,7 +18,9 @@ from idaes_batch.search.plan import year_plan
 
 @method(
     handles=ANNUAL_NETWORK - {Feature.STEADY_FLOWS},
-    ignores={Feature.UTILITY_LIMITS, Feature.VESSELS, Feature.SHARED_VESSELS, Feature.CHANGEOVER_COSTS} | PIPING,
+    ignores={Feature.UTILITY_LIMITS, Feature.VESSELS, Feature.SHARED_VESSELS, Feature.CHANGEOVER_COSTS}
+    | PIPING
+    | {Feature.CLEANING_CREWS, Feature.SHELF_LIVES},
 )
 def single_product(board: Board) -> Iterator[None]:
     problem, plan = board.problem, year_plan(board)

@@ -2,13 +2,14 @@
 
 from math import inf
 
+from idaes_batch.problem.hours import BLINK
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule
 from idaes_batch.search import tuning
 from idaes_batch.search.builders.demand.layout import Pools
 from idaes_batch.search.builders.demand.parcels import CRUMB
 from idaes_batch.search.builders.demand.placing import Placer, Rules, Step, Stuck
-from idaes_batch.search.builders.demand.shop import Lot, Shop, Task, Want, Way, next_batch
-from idaes_batch.search.builders.demand.timetable import BLINK
+from idaes_batch.search.builders.demand.quotas import shipped_totals
+from idaes_batch.search.builders.demand.shop import Lot, Shop, Task, Want, Way, next_batch, option_of
 
 
 class Floor(Placer):
@@ -24,15 +25,18 @@ class Floor(Placer):
     def __init__(self, shop: Shop, rules: Rules) -> None:
         super().__init__(shop, rules)
         self.left = dict(shop.quotas.tasks)
-        # By material: its next want, and how much of that is dealt with.
-        self.cursors = dict.fromkeys(shop.wants, (0, 0.0))
-        self.sold: dict[str, float] = {}
+        # By material: its next want, how much of that is dealt with, and how late that was.
+        self.cursors = dict.fromkeys(shop.wants, (0, 0.0, 0.0))
+        self.sold = {name: amount for (name, order), amount in shipped_totals(shop.problem).items() if order is None}
+        self.finish = max((batch.discharge for batch in shop.opening.batches), default=0.0)
         self.lateness = 0.0
 
     def with_lot(self, lot: Lot) -> "Floor":
+        if lot.pin is not None:
+            return self._with_loose_end(lot, lot.pin)
         floor, wants, amount = self._copy(), self.shop.wants[lot.material], lot.amount
         floor.lot = lot
-        k, done = self.cursors[lot.material]
+        k, done, paid = self.cursors[lot.material]
         is_fresh = True
         while amount > CRUMB and k < len(wants):
             want = wants[k]
@@ -43,6 +47,9 @@ class Floor(Placer):
                 if may_lapse and lot.is_dropped:
                     raise Stuck
                 late = floor._deliver(lot.material, want, part) - want.due
+                if want.late_cost:
+                    floor.cost += want.late_cost * max(late - paid, 0.0)
+                    paid, late = max(paid, late), late + want.due - want.latest
                 if late > BLINK and may_lapse:
                     part, amount = want.amount - done, amount + want.amount - done
                     raise Stuck
@@ -54,25 +61,53 @@ class Floor(Placer):
                 floor.lateness += 0.0 if may_lapse else self.shop.problem.horizon
             amount, done, is_fresh = amount - part, done + part, False
             if done >= want.amount - CRUMB:
-                k, done = k + 1, 0.0
-        floor.cursors[lot.material] = k, done
+                k, done, paid = k + 1, 0.0, 0.0
+        floor.cursors[lot.material] = k, done, paid
         floor.lateness += floor.stores.overdue - self.stores.overdue
         # A batch that only clears a tank has no delivery to be late for.
         if not floor.lateness and floor.finish > self.shop.problem.horizon + BLINK:
             floor.lateness = floor.finish - self.shop.problem.horizon
         return floor
 
+    def _with_loose_end(self, lot: Lot, pin: int) -> "Floor":
+        floor, shop, batch = self._copy(), self.shop, self.shop.opening.batches[pin]
+        floor.lot, task = lot, shop.tasks.get(batch.task)
+        try:
+            pool = next((k for k, units in enumerate(shop.pools) if batch.unit in units), None)
+            if task is None or pool is None:
+                raise Stuck
+            way = Way(pool, shop.problem.units[batch.unit], shop.problem.pins[pin].operation, 0.0, inf)
+            step = Step(task, batch.amount, [option_of(way, batch.amount)])
+            step.pin = pin
+            for material, share in task.outputs:
+                if material not in task.recipe.release:
+                    floor._house(step, material, share * batch.amount, (task,))
+            floor._settle(step)
+        except Stuck:
+            floor = self._copy()
+            floor.lot = lot
+            floor.lateness += shop.problem.horizon
+        return floor
+
     def schedule(self) -> Schedule:
-        batches, deliveries, rows = [], [], self.rows
+        opening, rows = self.shop.opening, self.rows
+        batches = [batch for k, batch in enumerate(opening.batches) if k not in opening.loose]
+        deliveries = list(self.shop.problem.shipped)
         while rows:
             row, rows = rows
             if isinstance(row, Delivery):
                 deliveries.append(row)
             else:
-                option, _, start, discharge, _ = row.place
-                batches.append(Batch(row.unit, row.task.name, row.amount, start, start + option.duration, discharge))
+                _, _, start, discharge, _, end, _ = row.place
+                batches.append(Batch(row.unit, row.task.name, row.amount, start, end, discharge))
         equipment = tuple(Item(*entry) for entry in self.shop.sizes.items())
-        return Schedule(equipment, tuple(reversed(batches)), tuple(reversed(deliveries)), self.stores.storage())
+        return Schedule(
+            equipment,
+            tuple(reversed(batches)),
+            tuple(reversed(deliveries)),
+            self.stores.storage(),
+            cleanings=self.timetable.cleaning_rows(),
+        )
 
     def pools_since(self, earlier: "Floor") -> dict[str, int]:
         """Where the tasks ran that were placed after an earlier floor."""
@@ -93,7 +128,8 @@ class Floor(Placer):
 
     def _deliver(self, material: str, want: Want, amount: float) -> float:
         """Returns the time."""
-        step, time = Step(None, amount, [], want.opens), want.opens
+        time = max(want.opens, self.shop.problem.opens)
+        step = Step(None, amount, [], time)
         if material in self.stores.stock:
             self._supply(step, material, amount, (), stays=want.is_kept)
             time = self._settle(step, frees_room=not want.is_kept)
@@ -108,7 +144,10 @@ class Floor(Placer):
 
         ``path`` has the tasks that wait for this one, and guards against recycles.
         """
+        if material in self.shop.fresh:
+            return self._supply_fresh(step, material, need, path)
         stores, direct, tries = self.stores, 0.0, 0
+        stays = stays or material in self.shop.rests
         stock = stores.stock
         while (short := need - direct - stock[material]) > CRUMB:
             task, tries = self._maker(material, path), tries + 1
@@ -133,6 +172,27 @@ class Floor(Placer):
             if not self._clear_room(material, direct - need, path):
                 raise Stuck
             step.spills += ((material, direct - need),)
+        return None
+
+    def _supply_fresh(self, step: Step, material: str, need: float, path: tuple[Task, ...]) -> None:
+        """What spoils is made for each use, and no sooner than it keeps. Stock on hand is taken to be good."""
+        stores, stock = self.stores, self.shop.problem.stocks[material]
+        if (on_hand := min(stores.stock[material], need)) > CRUMB:
+            stores.stock[material] -= on_hand
+            step.takes.append((material, on_hand))
+        while (short := need - on_hand) > CRUMB:
+            task = self._maker(material, path)
+            share = task.recipe.outputs[material]
+            amount = self._amount(task, short / share)
+            if len(step.feeders) > tuning.MOST_BATCHES_FOR_ONE or not stores.find_room(material, amount * share):
+                raise Stuck
+            stores.promise_room(material, amount * share)
+            feeder = self._plan(task, amount, path, material)
+            feeder.ages = stock.min_age, stock.shelf_life
+            feeder.puts.append((material, amount * share))
+            step.feeders.append(feeder)
+            step.fresh += ((material, min(amount * share, short)),)
+            on_hand += amount * share
 
     def _maker(self, material: str, path: tuple[Task, ...]) -> Task:
         """The task that is furthest from its quota."""
@@ -176,7 +236,7 @@ class Floor(Placer):
             options = [option for option in options if option.pool in pools]
         if pool is not None:
             options = [option for option in options if option.pool == pool] or options
-        step, path = Step(task, amount, options), (*path, task)
+        step, path = Step(task, amount, options, self.shop.problem.opens), (*path, task)
         self.left[task.name] -= amount
         for material, share in task.outputs:
             if material == feeds:

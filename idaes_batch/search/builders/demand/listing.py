@@ -8,7 +8,7 @@ from itertools import accumulate, product
 from typing import NamedTuple
 
 from idaes_batch.problem.core import Problem
-from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, Feature
+from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, PLANNING, Feature
 from idaes_batch.problem.piping import Pair
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board
@@ -59,7 +59,7 @@ class Listing:
         return Listing.of(self.last.shop, self.last.rules._replace(is_strict=is_strict), self.lots)
 
 
-@method(handles=FLOWING_NETWORK | PIPING, ignores=LEFT_TO_OTHERS)
+@method(handles=FLOWING_NETWORK | PIPING | PLANNING, ignores=LEFT_TO_OTHERS)
 def from_demand(board: Board) -> Iterator[None]:
     """Take the lots by due date."""
     for outfit in equipment_choices(board):

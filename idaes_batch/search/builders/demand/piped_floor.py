@@ -37,7 +37,7 @@ class PipedFloor(Floor):
         self, step: Step, material: str, layout: Layout, need: float, path: tuple[Task, ...], stays: bool
     ) -> float:
         """One more batch, into a bin or straight to the step. Returns what it hands over."""
-        task, stores = self._maker(material, path), self.stores
+        task, stores, stays = self._maker(material, path), self.stores, stays or material in self.shop.rests
         share, able = task.recipe.outputs[material], frozenset(way.pool for way in task.ways)
         total = need / share if self.lot.is_lean else max(need / share, self.left[task.name])
         direct = able if step.task is None else able & _joined(step, layout.sources)

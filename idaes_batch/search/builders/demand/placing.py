@@ -8,13 +8,14 @@ parent is discharged.
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from idaes_batch.problem.hours import BLINK
 from idaes_batch.problem.schedule import Delivery
 from idaes_batch.search import tuning
 from idaes_batch.search.builders.demand.layout import Pools
 from idaes_batch.search.builders.demand.parcels import ready_at
 from idaes_batch.search.builders.demand.shop import Option, Shop, Task
 from idaes_batch.search.builders.demand.stores import Stores
-from idaes_batch.search.builders.demand.timetable import BLINK, Place, Taste, Timetable
+from idaes_batch.search.builders.demand.timetable import Place, Taste, Timetable
 
 
 class Rules(NamedTuple):
@@ -35,11 +36,14 @@ class Step:
     ``sells`` are its outputs. If its parent takes an early output, ``early`` is the delay of that. A follower comes
     with the delay of the output that it takes, if that is early. With pipes, ``partners[k]`` has the pools that a
     feeder or follower may use if its parent is in pool k, and ``later`` how soon each pool can be fed.
+
+    What spoils is made by a feeder too, but goes through stock, and the parent takes it as ``fresh``. The feeder's
+    ``ages`` are the least and the most time between them. A step with a ``pin`` is booked but for its discharge.
     """
 
     __slots__ = (
-        "amount", "early", "feeders", "followers", "later", "leave", "options", "partners", "place", "puts", "ready",
-        "sells", "spills", "takes", "task", "unit",
+        "ages", "amount", "early", "feeders", "followers", "fresh", "later", "leave", "options", "partners", "pin",
+        "place", "puts", "ready", "sells", "spills", "takes", "task", "unit",
     )  # fmt: skip
 
     place: Place
@@ -57,6 +61,8 @@ class Step:
         self.sells: tuple[tuple[str, float], ...] = ()
         self.partners: Sequence[Pools] | None = None
         self.later: dict[int, float] | None = None
+        self.fresh: tuple[tuple[str, float], ...] = ()
+        self.ages, self.pin = (0.0, 0.0), -1
 
     def options_beside(self, pool: int | None) -> list[Option]:
         if self.partners is None or pool is None:
@@ -78,7 +84,7 @@ class Placer:
 
     def __init__(self, shop: Shop, rules: Rules) -> None:
         self.shop, self.rules = shop, rules
-        self.stores, self.timetable = Stores(shop), Timetable.empty(shop)
+        self.stores, self.timetable = Stores(shop), Timetable(shop)
         self.cost = self.finish = 0.0
         self.rows: Any = None
 
@@ -130,30 +136,34 @@ class Placer:
     def _best_place(self, step: Step, ready: float, leave: float, is_awaited: bool, beside: int | None) -> Place:
         assert step.task
         options, taste = step.options_beside(beside), self.rules.taste
-        place = self.timetable.best_place(step.task.name, options, ready, leave, taste, is_awaited, step.later)
+        if step.pin < 0:
+            place = self.timetable.best_place(step.task.name, options, ready, leave, taste, is_awaited, step.later)
+        else:
+            place = self.timetable.pinned_place(step.pin, options[0], leave) if options else None
         if place is None:
             raise Stuck
         return place
 
     @staticmethod
     def _handover(feeder: Step, place: Place) -> float:
-        return place[3] if feeder.early is None else place[2] + feeder.early
+        return (place[3] if feeder.early is None else _after(place, feeder.early)) + feeder.ages[0]
 
     def _place(
         self, step: Step, wanted_at: float, is_awaited: bool, ready: float = 0.0, beside: int | None = None
     ) -> float:
         """Book the step, and then those tied to it. Returns when it hands over; if later than awaited, unbooked."""
         assert step.task
-        ready, leave = max(step.ready, ready), max(step.leave, wanted_at)
+        soonest = wanted_at - step.ages[1]
+        ready, leave = max(step.ready, ready), max(step.leave, soonest)
         if step.early is not None:
-            ready, leave = max(ready, wanted_at - step.early), step.leave
+            ready, leave = max(ready, soonest - step.early), step.leave
         for _ in range(tuning.MOST_RETRIES):
             place = step.place = self._best_place(step, ready, leave, is_awaited, beside)
             handover = self._handover(step, place)
             if is_awaited and handover > wanted_at + BLINK:
                 return handover
             before = self.timetable.copy() if step.feeders or step.followers else self.timetable
-            step.unit = self.timetable.book(step.task.name, place)
+            step.unit = self.timetable.book(step.task.name, place) if step.pin < 0 else self.timetable.release(place)
             if step.feeders and (later := self._place_feeders(step, place[2], before)) > place[2]:
                 ready = later
             elif step.followers and (limits := self._place_followers(step, before)):
@@ -174,7 +184,7 @@ class Placer:
     def _place_followers(self, step: Step, before: Timetable) -> tuple[float, float] | None:
         """None if they all start in time. Else goes back to ``before``, and returns a later start and discharge."""
         for follower, delay in step.followers:
-            handover = step.place[3] if delay is None else step.place[2] + delay
+            handover = step.place[3] if delay is None else _after(step.place, delay)
             self._place(follower, 0.0, False, handover, step.place[0].pool)
             if (later := follower.place[2]) > handover + BLINK:
                 self.timetable = before
@@ -192,15 +202,18 @@ class Placer:
             self._move_materials(feeder, feeder.place[2])
         for material, amount in step.takes:
             stores.take(material, start, amount, frees_room)
+        for material, amount in step.fresh:
+            stores.stock[material] -= amount
+            stores.take(material, start, amount)
         for material, amount in step.spills:
             stores.put(material, start, amount)
         if task is None:
             return
         discharge, release = step.place[3], task.recipe.release
         for material, amount in step.puts:
-            stores.put(material, start + release[material] if material in release else discharge, amount)
+            stores.put(material, _after(step.place, release[material]) if material in release else discharge, amount)
         for material, amount in step.sells:
-            time = start + release[material] if material in release else discharge
+            time = _after(step.place, release[material]) if material in release else discharge
             self.rows = Delivery(material, amount, time), self.rows
         for follower, _ in step.followers:
             self._move_materials(follower, follower.place[2])
@@ -208,3 +221,8 @@ class Placer:
         self.cost += step.place[4]
         if discharge > self.finish:
             self.finish = discharge
+
+
+def _after(place: Place, work: float) -> float:
+    hours = place[0].hours
+    return hours.advance(place[2], work) if hours else place[2] + work

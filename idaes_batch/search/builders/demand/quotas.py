@@ -7,8 +7,12 @@ from typing import NamedTuple
 
 from idaes_batch.backends.matrix import Builder, Terms
 from idaes_batch.problem.core import Problem
+from idaes_batch.problem.schedule import Batch
 from idaes_batch.search import tuning
 from idaes_batch.search.models.linear_parts import Market
+
+# What fixed batches move balances only to this.
+_NOISE = 1e-7
 
 
 class Quotas(NamedTuple):
@@ -18,7 +22,7 @@ class Quotas(NamedTuple):
 
 
 def find_quotas(problem: Problem, sizes: Mapping[str, float], seconds: float) -> Quotas | None:
-    """None if the equipment cannot meet the firm demand, even in full batches that never wait."""
+    """Beyond the fixed batches. None if the equipment cannot meet the firm demand, even with no time lost."""
     lp = Builder()
     market = Market(lp, problem)
     change: dict[str, Terms] = defaultdict(list)
@@ -44,6 +48,8 @@ def find_quotas(problem: Problem, sizes: Mapping[str, float], seconds: float) ->
         change[name].append((column, -1))
     _add_final_stocks(lp, problem, market, sizes, change)
     market.close()
+    for (name, order), shipped in shipped_totals(problem).items():
+        lp.lower[sales[name] if order is None else orders[order]] = shipped * (1 - _NOISE)
     if problem.minimises_makespan:
         lp.minimise_only(work)
     else:
@@ -58,6 +64,13 @@ def find_quotas(problem: Problem, sizes: Mapping[str, float], seconds: float) ->
     )
 
 
+def shipped_totals(problem: Problem) -> dict[tuple[str, int | None], float]:
+    totals: dict[tuple[str, int | None], float] = defaultdict(float)
+    for row in problem.shipped:
+        totals[row.material, row.order] += row.amount
+    return totals
+
+
 def _add_final_stocks(
     lp: Builder, problem: Problem, market: Market, sizes: Mapping[str, float], change: Mapping[str, Terms]
 ) -> None:
@@ -65,11 +78,14 @@ def _add_final_stocks(
     room = {name: stock.room for name, stock in problem.stocks.items()}
     for arrival in problem.arrivals:
         supply[arrival.material] += arrival.amount
+    for op, amount, start, end, *_ in problem.pins:
+        for name, _, _, share in problem.transfers_of(Batch(*op.key, amount, start, end, end)):
+            supply[name] += share * amount
     for name, vessel in problem.vessels.items():
         for material in vessel.materials:
             room[material] += problem.room_in(sizes.get(name, 0.0), material)
     for name in problem.stocks:
         if supply[name] < math.inf:
-            final = lp.column(0, room[name])
+            final = lp.column(-_NOISE if problem.pins else 0, room[name] + (_NOISE if problem.pins else 0))
             lp.equal([(final, -1), *change[name]], -supply[name])
             market.final_stock(name, [(final, 1)])

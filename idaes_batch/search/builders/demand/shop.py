@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.core import Problem, Unit
+from idaes_batch.problem.hours import Hours
 from idaes_batch.problem.operations import Operation, Recipe
 from idaes_batch.problem.piping import Pair
 from idaes_batch.search import tuning
 from idaes_batch.search.builders.demand.layout import Layout
+from idaes_batch.search.builders.demand.opening import Opening
 from idaes_batch.search.builders.demand.parcels import CRUMB
-from idaes_batch.search.builders.demand.quotas import Quotas
+from idaes_batch.search.builders.demand.quotas import Quotas, shipped_totals
 
 
 class Way(NamedTuple):
@@ -27,7 +29,10 @@ class Way(NamedTuple):
 
 
 class Option(NamedTuple):
-    """A way to run a batch of a known amount. It ``is_hindered`` if downtime or a utility can delay it."""
+    """A way to run a batch of a known amount. It ``is_hindered`` if downtime or a utility can delay it.
+
+    It has ``hours`` if calendars or cleaning crews can.
+    """
 
     pool: int
     unit: Unit
@@ -36,6 +41,7 @@ class Option(NamedTuple):
     cost: float
     rates: tuple[tuple[str, float], ...]
     is_hindered: bool
+    hours: Hours | None
 
 
 @dataclass(eq=False)
@@ -61,14 +67,15 @@ class Task:
             if len(self._options) > 1000:
                 self._options.clear()
             fitting = (way for way in self.ways if way.least - CRUMB <= amount <= way.most + CRUMB)
-            known = self._options[amount] = [_option(way, amount) for way in fitting]
+            known = self._options[amount] = [option_of(way, amount) for way in fitting]
         return known
 
 
 class Want(NamedTuple):
-    """An order, a sale, a final stock that ``is_kept``, or part of an outflow that ``is_steady``.
+    """An order, a sale, a final stock that ``is_kept``, or what an outflow or a pin takes, which ``is_steady``.
 
-    Each amount that is not served costs ``loss``, which is inf if the want is firm.
+    Each amount that is not served costs ``loss``, which is inf if the want is firm. With a ``late_cost`` it may be
+    served after it is due, until ``latest``.
     """
 
     amount: float
@@ -78,12 +85,15 @@ class Want(NamedTuple):
     order: int | None = None
     is_kept: bool = False
     is_steady: bool = False
+    late_cost: float = 0.0
+    latest: float = -math.inf
 
 
 class Lot(NamedTuple):
     """The next ``amount`` of a material's wants. The rest overrides the builder's own choices.
 
     ``pools`` says where tasks run. A lean lot makes no more than it needs, and a dropped one serves only firm wants.
+    A lot with a ``pin`` serves no want, but finds a place for the outputs of that loose batch.
     """
 
     material: str
@@ -91,6 +101,7 @@ class Lot(NamedTuple):
     pools: Mapping[str, int] = {}
     is_lean: bool = False
     is_dropped: bool = False
+    pin: int | None = None
 
 
 class Shop:
@@ -118,6 +129,11 @@ class Shop:
                     self.shared_vessels[key].append(name)
                 else:
                     self.room[key] += self.room_in(name, key)
+        ages = {key: problem.stocks[self.material_in.get(key, key)].min_age for key in self.room}
+        self.rests = {key: age for key, age in ages.items() if age}
+        self.fresh = {name for name, stock in problem.stocks.items() if stock.spoils and self.most_room(name)}
+        self.opening = Opening(problem, self._supplies(), self.most_room)
+        self.spells_after = self.opening.spells()
         self.tasks = self._tasks()
         self.makers: dict[str, list[Task]] = defaultdict(list)
         self.takers: dict[str, list[Task]] = defaultdict(list)
@@ -149,7 +165,7 @@ class Shop:
     def room_in(self, vessel: str, material: str) -> float:
         return self.problem.room_in(self.sizes[vessel], self.material_in.get(material, material))
 
-    def supplies(self) -> list[tuple[str, float, float]]:
+    def _supplies(self) -> list[tuple[str, float, float]]:
         """(material, amount, time) of all that comes unasked, in order of time. A steady inflow comes in parts."""
         finite = [name for name in self.problem.stocks if name in self.room]
         supplies = [(name, self.problem.stocks[name].initial, 0.0) for name in finite]
@@ -164,6 +180,8 @@ class Shop:
 
     def dated_lots(self, are_pooled: bool) -> Iterator[tuple[Lot, float, float]]:
         """Each lot, with when it is first needed and its lead time. Pooled, small wants share a lot if it can wait."""
+        for pin in self.opening.loose:
+            yield Lot("", 0.0, pin=pin), -math.inf, 0.0
         for name in self._by_changeovers():
             wants, maker = self.wants[name], self._main_maker(name)
             share = maker.recipe.outputs[name] if maker else 1.0
@@ -262,19 +280,25 @@ class Shop:
     def _wants(self) -> dict[str, list[Want]]:
         problem, horizon = self.problem, self.problem.horizon
         wants: dict[str, list[Want]] = defaultdict(list)
+        # A want that is left with noise alone would get a batch of its own.
+        shipped = defaultdict(float, {key: amount * (1 + 1e-8) for key, amount in shipped_totals(problem).items()})
         for k, (order, served) in enumerate(zip(problem.orders, self.quotas.orders, strict=True)):
-            if order.penalty is None:
-                wants[order.material].append(Want(order.amount, order.opens, order.due, math.inf, k))
-            else:
-                loss = order.penalty + problem.stocks[order.material].price
-                wants[order.material].append(Want(served, order.opens, order.due, loss, k))
+            loss = math.inf if order.penalty is None else order.penalty + problem.stocks[order.material].price
+            amount = (order.amount if order.penalty is None else served) - shipped[order.material, k]
+            due = min(order.due, order.late_from)
+            wants[order.material].append(
+                Want(amount, order.opens, due, loss, k, late_cost=order.late_cost, latest=order.due)
+            )
+        for name, amount, time in self.opening.lacks:
+            wants[name].append(Want(amount, time, time, math.inf, is_steady=True))
         for name, stock in problem.stocks.items():
-            wants[name].append(Want(stock.least_sold, 0.0, horizon, math.inf))
+            wants[name].append(Want(stock.least_sold - shipped[name, None], 0.0, horizon, math.inf))
             wants[name].append(Want(stock.min_final, 0.0, horizon, math.inf, is_kept=True))
             parts = self._steady_parts(name, -1)
             wants[name] += [Want(amount, since, since, math.inf, is_steady=True) for amount, since, _ in parts]
             if stock.price > 0 and not problem.minimises_makespan:
-                wants[name].append(Want(self.quotas.sales.get(name, 0.0) - stock.least_sold, 0.0, horizon, stock.price))
+                more = self.quotas.sales.get(name, 0.0) - max(stock.least_sold, shipped[name, None])
+                wants[name].append(Want(more, 0.0, horizon, stock.price))
         kept = {name: [want for want in own if want.amount > CRUMB] for name, own in wants.items()}
         return {name: sorted(own, key=lambda want: (want.due, -want.loss)) for name, own in kept.items() if own}
 
@@ -286,12 +310,12 @@ def next_batch(total: float, least: float, most: float) -> float:
     return max(total - least, least) if total - most < least <= total - least + CRUMB else most
 
 
-def _option(way: Way, amount: float) -> Option:
+def option_of(way: Way, amount: float) -> Option:
     op = way.operation
     rates = tuple((name, law(amount)) for name, law in op.uses.items())
-    return Option(
-        way.pool, way.unit, op.duration(amount), op.max_hold, op.cost(amount), rates, bool(rates or way.unit.downtime)
-    )
+    hours = op.hours or (Hours(way.unit.downtime) if way.unit.crews else None)
+    is_hindered = bool(rates or way.unit.downtime)
+    return Option(way.pool, way.unit, op.duration(amount), op.max_hold, op.cost(amount), rates, is_hindered, hours)
 
 
 def _amount_at_rate(law: PowerLaw, rate: float) -> float:

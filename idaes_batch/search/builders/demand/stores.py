@@ -28,21 +28,31 @@ class Stores:
         self.uses: dict[str, tuple[tuple[float, str], ...]] = {}
         self.debts: dict[str, Parcels] = {}
         self.overdue = 0.0
-        for name, amount, time in shop.supplies():
+        for name, amount, time in shop.opening.supplies:
             if amount and name in self.stock:
-                self._receive(name, amount, time)
+                (self._receive if amount > 0 else self._give_out)(name, abs(amount), time)
+
+    def _keys(self, material: str) -> list[str]:
+        layout = self.shop.layouts.get(material)
+        return [own.key for own in layout.bins] if layout and layout.bins else [material]
+
+    def _give_out(self, material: str, amount: float, time: float) -> None:
+        for key in self._keys(material):
+            part = min(amount, self.stock[key])
+            self.stock[key] -= part
+            self.take(key, time, part)
+            amount -= part
 
     def _receive(self, material: str, amount: float, time: float) -> None:
         """Bins are filled in turn, and the last gets the rest."""
-        layout = self.shop.layouts.get(material)
-        keys = [own.key for own in layout.bins] if layout and layout.bins else [material]
+        keys = self._keys(material)
         for key in keys:
             wanted = min(amount, self.shop.most_room(key)) if key != material else amount
             fits = wanted if self.find_room(key, wanted) else self.room[key]
             part = amount if key == keys[-1] else fits
             if part:
                 self.promise_room(key, fits)
-                self.put(key, time, part)
+                self.put(key, time, part, is_ripe=time == 0 and part <= self.shop.problem.stocks[material].initial)
             if fits < part:
                 self.debts[key] = added(self.debts.get(key, ()), time, part - fits)
             amount -= part
@@ -58,10 +68,11 @@ class Stores:
         if material in self.room:
             self.room[material] -= amount
 
-    def put(self, material: str, time: float, amount: float) -> None:
-        """Fill room that was promised."""
+    def put(self, material: str, time: float, amount: float, is_ripe: bool = False) -> None:
+        """Fill room that was promised. The stock is free once it has rested."""
         self.stock[material] += amount
-        self.stock_parcels[material] = added(self.stock_parcels[material], time, amount)
+        free = time if is_ripe else time + self.shop.rests.get(material, 0.0)
+        self.stock_parcels[material] = added(self.stock_parcels[material], free, amount)
         if material in self.room:
             self.room_parcels[material] = taken(self.room_parcels[material], time, amount)
 

@@ -3,23 +3,27 @@
 Like units are one pool: their idle spells stand in one list, and a batch takes the one that fits it best.
 """
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Mapping
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from idaes_batch.problem.core import Crew
+from idaes_batch.problem.hours import BLINK, RESUMING_MARGIN, Hours, blocked_until
+from idaes_batch.problem.ledger import crew_times
+from idaes_batch.problem.schedule import Cleaning, Schedule
 from idaes_batch.search import tuning
+from idaes_batch.search.builders.demand.loads import NO_LOAD, first_fit, with_load
+from idaes_batch.search.builders.demand.opening import Spell
 from idaes_batch.search.builders.demand.shop import Option, Shop
 
-# An idle spell: from, to, the task before it, the task after it, and the unit. A unit's last spell has no end.
-Spell = tuple[float, float, str, str, str]
-# A utility: the times at which its load changes, and the load from each on.
-Load = tuple[tuple[float, ...], tuple[float, ...]]
-# Where a batch goes: the option, the spell's position, start, discharge, and the cost with that of changeovers.
-Place = tuple[Option, int, float, float, float]
+# A cleaning by a crew: its start, and the start of the batch that it is for.
+Job = tuple[float, Crew, float]
+# Where a batch goes: the option, the spell's position, start, discharge, the cost with that of changeovers, its end,
+# and the cleanings on either side.
+Place = tuple[Option, int, float, float, float, float, tuple[Job, ...]]
 
-# Times this close are the same, in the units of a scaled plant.
-BLINK = 1e-9
 _NO_CHANGEOVER = (0.0, 0.0)
 
 
@@ -31,26 +35,45 @@ class Taste(NamedTuple):
 
 
 class Timetable:
-    """``booked`` is the sum, over the units, of the last discharge."""
+    """``booked`` is the sum, over the units, of the last discharge. ``cleanings`` is a linked list, newest first."""
 
-    __slots__ = "booked", "loads", "shop", "spells"
+    __slots__ = "booked", "cleanings", "loads", "shop", "spells"
 
-    def __init__(self, shop: Shop, spells: list[tuple[Spell, ...]], loads: dict[str, Load], booked: float) -> None:
-        self.shop, self.spells, self.loads, self.booked = shop, spells, loads, booked
-
-    @classmethod
-    def empty(cls, shop: Shop) -> "Timetable":
-        spells = [tuple((0.0, inf, "", "", unit) for unit in pool) for pool in shop.pools]
-        return cls(shop, spells, dict.fromkeys(shop.problem.utility_limits, ((0.0,), (0.0,))), 0.0)
+    def __init__(self, shop: Shop) -> None:
+        """With the fixed batches booked. The spell after a loose one opens only when that is discharged."""
+        self.shop, self.booked, problem = shop, 0.0, shop.problem
+        self.cleanings: Any = None
+        self.loads = dict.fromkeys(problem.utility_limits, NO_LOAD)
+        spells, loose = defaultdict(list), set(shop.opening.loose)
+        for k, spell in shop.spells_after.items():
+            if k not in loose and (spell[1] == inf or spell[1] > max(spell[0], problem.opens)):
+                spells[spell[4]].append(spell)
+        self.spells = [tuple(spell for unit in pool for spell in spells[unit]) for pool in shop.pools]
+        for pin in (pin for pin in problem.pins if pin.end > 0):
+            for name, law in pin.operation.uses.items():
+                self._draw(name, max(pin.start, 0.0), pin.end, law(pin.amount))
+        fixed = Schedule(
+            batches=tuple(shop.opening.batches), cleanings=problem.former.cleanings if problem.former else ()
+        )
+        for b, (start, crew) in sorted(crew_times(problem, fixed).items(), key=lambda entry: entry[1][0]):
+            self._book_cleaning(fixed.batches[b].unit, (self._crew_time(crew, start), crew, fixed.batches[b].start))
 
     def copy(self) -> "Timetable":
-        return Timetable(self.shop, self.spells[:], self.loads.copy(), self.booked)
+        twin = object.__new__(Timetable)
+        twin.shop, twin.booked, twin.cleanings = self.shop, self.booked, self.cleanings
+        twin.spells, twin.loads = self.spells[:], self.loads.copy()
+        return twin
 
-    def last_discharges(self) -> list[float]:
-        return [spell[0] for spells in self.spells for spell in spells if spell[1] == inf]
+    def cleaning_rows(self) -> tuple[Cleaning, ...]:
+        """For each batch, the last that was booked."""
+        rows, link = dict[tuple[str, float], Cleaning](), self.cleanings
+        while link:
+            (unit, (start, crew, serves)), link = link
+            rows.setdefault((unit, serves), Cleaning(unit, start, start + crew.time))
+        return tuple(rows.values())
 
     def free_from(self, pool: int) -> float:
-        return min(spell[0] for spell in self.spells[pool] if spell[1] == inf)
+        return min((spell[0] for spell in self.spells[pool] if spell[1] == inf), default=inf)
 
     def best_place(
         self,
@@ -69,9 +92,9 @@ class Timetable:
         best, best_rank = None, inf
         work, money = taste
         for option in options:
-            pool, unit, duration, hold, cost, _, is_hindered = option
+            pool, unit, duration, hold, cost, _, is_hindered, hours = option
             floor = leave - duration - hold
-            if floor < ready:
+            if floor < ready or hours:
                 floor = ready
             if later and floor < later[pool]:
                 floor = later[pool]
@@ -83,11 +106,16 @@ class Timetable:
                 start = opens + pause
                 if start < floor:
                     start = floor
-                if is_hindered:
-                    start = self._unhindered(option, start, leave)
-                discharge = start + duration
-                if discharge < leave + BLINK:
-                    discharge = leave
+                if hours:
+                    fit = self._within_hours(option, hours, task, self.spells[pool][k], start, leave)
+                    if fit is None:
+                        continue
+                    start, end, discharge, jobs = fit
+                else:
+                    if is_hindered:
+                        start = self._unhindered(option, start, leave)
+                    end, jobs = start + duration, ()
+                    discharge = leave if end < leave + BLINK else end
                 if after:
                     following, skipped = table.get((task, after), _NO_CHANGEOVER), table.get((before, after))
                     if discharge + following[0] > closes + BLINK:
@@ -99,12 +127,12 @@ class Timetable:
                 if is_awaited and discharge > leave:
                     rank += self.shop.problem.horizon
                 if rank < best_rank:
-                    best, best_rank = (option, k, start, discharge, cost + price), rank
+                    best, best_rank = (option, k, start, discharge, cost + price, end, jobs), rank
         return best
 
     def book(self, task: str, place: Place) -> str:
         """Returns the unit."""
-        option, k, start, discharge, _ = place
+        option, k, start, discharge, _, end, jobs = place
         spells, shortest = self.spells[option.pool], self.shop.shortest_stay[option.pool] - BLINK
         opens, closes, before, after, unit = spells[k]
         spells = spells[:k] + spells[k + 1 :]
@@ -114,13 +142,77 @@ class Timetable:
             spells += ((opens, start, before, task, unit),)
         if closes - discharge >= shortest:
             spells += ((discharge, closes, task, after, unit),)
-        if len(spells) > tuning.SPELLS_PER_UNIT * len(self.shop.pools[option.pool]):
+        if len(spells) > tuning.SPELLS_PER_UNIT * len(self.shop.pools[option.pool]) + len(self.shop.problem.pins):
             oldest = min(spells, key=lambda spell: spell[1])
             spells = tuple(spell for spell in spells if spell is not oldest)
         self.spells[option.pool] = spells
         for name, rate in option.rates:
-            self.loads[name] = _with_load(self.loads[name], start, start + option.duration, rate)
+            self._draw(name, start, end, rate)
+        for job in jobs:
+            self._book_cleaning(unit, job)
         return unit
+
+    def pinned_place(self, pin: int, option: Option, leave: float) -> Place | None:
+        """For a loose pin that is discharged from ``leave`` on, if it can wait so long."""
+        batch, (_, closes, _, after, _) = self.shop.opening.batches[pin], self.shop.spells_after[pin]
+        hours, discharge = option.hours or Hours(option.unit.downtime), max(batch.discharge, leave)
+        discharge, pause = hours.next_open(discharge), option.unit.changeover(batch.task, after)[0] if after else 0.0
+        last = batch.end + option.hold if self.shop.problem.pins[pin].discharge is None else batch.discharge
+        if discharge > min(last, closes - pause) + BLINK or blocked_until(hours.away, batch.discharge, discharge):
+            return None
+        return option, pin, batch.start, discharge, 0.0, batch.end, ()
+
+    def release(self, place: Place) -> str:
+        """Open the spell after a loose pin. Returns the unit."""
+        option, pin, _, discharge, *_ = place
+        spell = self.shop.spells_after[pin]
+        self.spells[option.pool] += ((max(spell[0], discharge), *spell[1:]),)
+        return spell[4]
+
+    def _draw(self, utility: str, start: float, end: float, rate: float) -> None:
+        kept = tuning.LOAD_STEPS_KEPT + 4 * len(self.shop.problem.pins)
+        self.loads[utility] = with_load(self.loads[utility], start, end, rate, kept)
+
+    def _book_cleaning(self, unit: str, job: Job) -> None:
+        start, crew, _ = job
+        self.cleanings = (unit, job), self.cleanings
+        for name, rate in crew.rates:
+            self._draw(name, start, start + crew.time, rate)
+
+    def _within_hours(
+        self, option: Option, hours: Hours, task: str, spell: Spell, start: float, leave: float
+    ) -> tuple[float, float, float, tuple[Job, ...]] | None:
+        """The first start, end and discharge that calendars, utilities and cleaning crews allow in a spell."""
+        (opens, closes, before, after, _), unit, problem = spell, option.unit, self.shop.problem
+        if crew := unit.crews.get((before, task)):
+            cleans = self._crew_time(crew, opens + unit.drain(before))
+            start = max(start, cleans + crew.time)
+        given = -inf
+        while given < start < closes:
+            start, discharge = hours.first_fit(
+                start, option.duration, option.hold, leave, RESUMING_MARGIN * problem.horizon
+            )
+            given, end = start, hours.advance(start, option.duration)
+            for name, rate in option.rates if start < inf else ():
+                start = first_fit(self.loads[name], start, end - given, problem.utility_limits[name] - rate)
+        if start >= closes:
+            return None
+        jobs: tuple[Job, ...] = ((cleans, crew, start),) if crew else ()
+        if after and (crew := unit.crews.get((task, after))):
+            jobs += ((self._crew_time(crew, discharge + unit.drain(task)), crew, closes),)
+            if jobs[-1][0] + crew.time > closes + BLINK:
+                return None
+        return start, end, leave if abs(discharge - leave) < BLINK else discharge, jobs
+
+    def _crew_time(self, crew: Crew, start: float) -> float:
+        limits, given = self.shop.problem.utility_limits, -inf
+        while given < start < inf:
+            given, start = start, blocked_until(crew.dry, start, start + crew.time) or start
+            for name, rate in crew.rates if start < inf else ():
+                start = (
+                    first_fit(self.loads[name], start, crew.time, limits[name] - rate) if rate <= limits[name] else inf
+                )
+        return start
 
     def _unhindered(self, option: Option, start: float, leave: float) -> float:
         """The first start from this one on that keeps clear of downtime and within the utilities' limits."""
@@ -133,27 +225,6 @@ class Timetable:
                     break
                 start = max(start, to)
             for name, rate in option.rates:
-                start = _first_fit(self.loads[name], start, duration, limits[name] - rate)
+                start = first_fit(self.loads[name], start, duration, limits[name] - rate)
             if start == given or not option.rates:
                 return start
-
-
-def _first_fit(load: Load, start: float, duration: float, most: float) -> float:
-    times, levels = load
-    start = max(start, times[0])
-    for k in range(bisect_right(times, start + BLINK) - 1, len(times) - 1):
-        if times[k] >= start + duration - BLINK:
-            break
-        if levels[k] > most + BLINK:
-            start = times[k + 1]
-    return start
-
-
-def _with_load(load: Load, start: float, end: float, rate: float) -> Load:
-    times, levels = load
-    first, last = bisect_left(times, start - BLINK), bisect_right(times, end + BLINK)
-    inside = [k for k in range(first, last) if start + BLINK < times[k] < end - BLINK]
-    opening = levels[bisect_right(times, start + BLINK) - 1]
-    times = (*times[:first], start, *(times[k] for k in inside), end, *times[last:])
-    levels = (*levels[:first], opening + rate, *(levels[k] + rate for k in inside), levels[last - 1], *levels[last:])
-    return times[-tuning.LOAD_STEPS_KEPT :], levels[-tuning.LOAD_STEPS_KEPT :]

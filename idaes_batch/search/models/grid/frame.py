@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from idaes_batch.backends.matrix import Builder, Terms, scaled
+from idaes_batch.plant.calendars import Windows
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.pipe_flows import Node
 from idaes_batch.search import tuning
@@ -32,7 +33,8 @@ class Grid(NamedTuple):
     def is_within_reach(self, problem: Problem) -> bool:
         """Whether it can be built in a few seconds. Each date is a point, and changeovers pair a unit's tasks."""
         pairs = sum(len(unit.operations) ** 2 for unit in problem.units.values() if unit.changeovers)
-        points = self.finish / self.step + len(problem.dates)
+        spoils = problem.year is None and any(stock.spoils for stock in problem.stocks.values())
+        points = (problem.horizon if spoils else self.finish) / self.step + len(problem.dates)
         return (
             points * (pairs + tuning.COLUMNS_FOR_A_SLOT * sum(map(len, self.lengths.values()))) <= tuning.GRID_COLUMNS
         )
@@ -45,7 +47,9 @@ class Frame:
         self.problem, self.grid = problem, grid
         self.is_circle = problem.year is not None
         self.blur = 1e-9 * grid.step
-        steps = int(grid.finish / grid.step + 1e-9)
+        # What spoils may have to be delivered at some time after the last batch.
+        spoils = not self.is_circle and any(stock.spoils for stock in problem.stocks.values())
+        steps = int((problem.horizon if spoils else grid.finish) / grid.step + 1e-9)
         if self.is_circle:
             self.points = [k * grid.step for k in range(2 * steps + 1)]
         else:
@@ -60,7 +64,9 @@ class Frame:
         self.tags: dict[int, tuple[float, str | None]] = {}
         # By material and point: what is added to its stock.
         self.change: dict[str, dict[int, Terms]] = defaultdict(lambda: defaultdict(list))
-        # By restricted material and point: what each unit, or the outside, gives and takes.
+        # By material that is restricted or ages, and point: what each unit, or the outside, gives and takes.
+        ageing = (name for name, stock in problem.stocks.items() if stock.min_age or stock.spoils)
+        self._traced = problem.piping.restricted.union(ageing)
         self.gives: dict[tuple[str, int], dict[Node, Terms]] = defaultdict(lambda: defaultdict(list))
         self.takes: dict[tuple[str, int], dict[Node, Terms]] = defaultdict(lambda: defaultdict(list))
         # By utility and cell: the rate drawn.
@@ -83,16 +89,19 @@ class Frame:
         """The cells from one point to another."""
         return [self.wrap(p) for p in range(start, end)]
 
+    def cells_in(self, windows: Windows) -> set[int]:
+        return {p for since, to in windows for p in range(self.at_or_after(since), self.at_or_after(to))}
+
     def last_end(self, start: int) -> int:
         """The last point at which a batch from this one may end."""
         return start + len(self.cells) if self.is_circle else self.at_or_before(self.grid.finish)
 
     def give(self, node: Node, material: str, p: int, amount: Terms) -> None:
         self.change[material][self.wrap(p)] += amount
-        if material in self.problem.piping.restricted:
+        if material in self._traced:
             self.gives[material, self.wrap(p)][node] += amount
 
     def take(self, node: Node, material: str, p: int, amount: Terms) -> None:
         self.change[material][self.wrap(p)] += scaled(amount, -1)
-        if material in self.problem.piping.restricted:
+        if material in self._traced:
             self.takes[material, self.wrap(p)][node] += amount

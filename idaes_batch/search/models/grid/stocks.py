@@ -4,9 +4,12 @@ import math
 from collections import defaultdict
 
 from idaes_batch.backends.matrix import Terms, Vector, scaled
+from idaes_batch.problem.core import Order
 from idaes_batch.problem.pipe_flows import PipeFlows
 from idaes_batch.problem.schedule import Delivery, Storage
+from idaes_batch.search.models.grid.ageing import add_ageing
 from idaes_batch.search.models.grid.frame import Frame
+from idaes_batch.search.models.grid.pins import PIN_NOISE
 
 
 class StocksOnGrid:
@@ -47,6 +50,8 @@ class StocksOnGrid:
                 stock = self._next_stock(name, stock, change[p], supply[p], min(p, last))
             if rate and p <= last:
                 stock = self._next_stock(name, stock, [], rate * (points[p + 1] - points[p]), p)
+        if data.min_age or data.spoils:
+            add_ageing(frame, name, opening, self._arrivals(name))
         if frame.is_circle:
             lp.equal([(stock, 1), (opening, -1)])
         else:
@@ -92,16 +97,43 @@ class StocksOnGrid:
 
     def _add_deliveries(self) -> None:
         frame, problem = self.frame, self.frame.problem
-        windows: list[tuple[str, int | None, float, float]] = [
-            (o.material, k, o.opens, o.due) for k, o in enumerate(problem.orders)
+        parts: dict[int | None, dict[int, Terms]] = defaultdict(lambda: defaultdict(list))
+
+        def add(name: str, order: int | None, p: int) -> int:
+            column = frame.market.delivery(name, order)
+            frame.take(None, name, p, [(column, 1)])
+            parts[order][p].append((column, 1))
+            self._deliveries.append((column, Delivery(name, 0.0, frame.points[p], order)))
+            return column
+
+        for row in problem.shipped:
+            column = add(row.material, row.order, frame.at_or_after(row.time))
+            frame.lp.lower[column], frame.lp.upper[column] = row.amount * (1 - PIN_NOISE), row.amount
+        end = frame.points[frame.instants[-1]]
+        windows: list[tuple[str, int | None, float, float, float]] = [
+            (o.material, k, o.opens, o.wanted_by, o.due) for k, o in enumerate(problem.orders)
         ]
-        windows += [(name, None, 0.0, frame.points[frame.instants[-1]]) for name in problem.markets]
-        for name, order, opens, due in windows:
-            last = frame.at_or_before(due)
-            for p in range(frame.at_or_after(opens) if problem.stocks[name].is_watched else last, last + 1):
-                column = frame.market.delivery(name, order)
-                frame.take(None, name, p, [(column, 1)])
-                self._deliveries.append((column, Delivery(name, 0.0, frame.points[p], order)))
+        for name, order, opens, wanted_by, due in (
+            *windows,
+            *((name, None, 0.0, end, end) for name in problem.markets),
+        ):
+            # Where stock can wait, nothing is gained by delivering before it is wanted.
+            first = max(opens if problem.stocks[name].is_watched else wanted_by, problem.opens)
+            for p in range(frame.at_or_after(first), frame.at_or_before(due) + 1):
+                add(name, order, p)
+        for k, own in enumerate(problem.orders):
+            if own.late_cost:
+                self._charge_lateness(own, parts[k])
+
+    def _charge_lateness(self, order: Order, parts: dict[int, Terms]) -> None:
+        """Each stretch of time is paid if any of the order comes after it. A draft pays only in proportion."""
+        frame, lp, rest = self.frame, self.frame.lp, Terms()
+        late = sorted((p for p in parts if frame.points[p] > order.late_from), reverse=True)
+        for p, since in zip(late, [*(frame.points[p] for p in late[1:]), order.late_from], strict=False):
+            is_late = lp.column(0, 1, order.late_cost * (frame.points[p] - since), frame.grid.is_exact)
+            later, rest = rest, [(lp.column(), 1.0)]
+            lp.equal([*later, *parts[p], *scaled(rest, -1)])
+            lp.at_most([*rest, (is_late, -order.amount)])
 
     def _add_vessels(self) -> None:
         frame, lp, problem = self.frame, self.frame.lp, self.frame.problem

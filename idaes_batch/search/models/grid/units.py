@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from idaes_batch.backends.matrix import Terms, Vector, scaled
+from idaes_batch.problem.hours import BLINK, Hours, blocked_until
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Batch
 from idaes_batch.search.models.envelopes import secant, total_below
@@ -27,9 +28,7 @@ class UnitOnGrid:
 
     def __init__(self, frame: Frame, name: str, earliest: dict[tuple[str, str], float]) -> None:
         self.frame, self.name, self.unit = frame, name, frame.problem.units[name]
-        self.closed = {
-            p for since, to in self.unit.downtime for p in range(frame.at_or_after(since), frame.at_or_after(to))
-        }
+        self.closed = frame.cells_in(self.unit.downtime)
         self.slots: list[Slot] = []
         self.busy: dict[int, Terms] = defaultdict(list)
         self.starting: dict[tuple[str, int], Terms] = defaultdict(list)
@@ -37,13 +36,16 @@ class UnitOnGrid:
         self._load: dict[int, Terms] = defaultdict(list)
         self._waits: dict[tuple[str, int], int] = {}
         for op in self.unit.operations.values():
-            slots = list(self._slots(op, earliest.get(op.key, 0.0)))
+            slots = list(self._slots(op, max(earliest.get(op.key, 0.0), frame.problem.opens)))
             self.slots += slots
             for slot in slots:
                 self._occupy(slot)
                 self._draw(slot)
             self._add_discharges(op, slots)
-        lp, design = frame.lp, frame.design
+
+    def close(self) -> None:
+        """Call once, when all that occupies the unit is there."""
+        lp, design, name = self.frame.lp, self.frame.design, self.name
         for p, terms in self.busy.items():
             lp.at_most([*terms, (design.exists[name], -1)])
             if self.unit.min_size < self.unit.max_size:
@@ -60,13 +62,18 @@ class UnitOnGrid:
 
     def _slots(self, op: Operation, earliest: float) -> Iterator[Slot]:
         frame, lp, points = self.frame, self.frame.lp, self.frame.points
-        grace = 0 if frame.grid.is_exact else ROUNDING_GRACE
+        grace, hours = 0 if frame.grid.is_exact else ROUNDING_GRACE, op.hours or Hours()
+        barred = self.closed | frame.cells_in(hours.away) | frame.cells_in(hours.dry)
         for start in frame.instants[frame.at_or_after(earliest) :]:
-            ends = {frame.at_or_after(points[start] + length * (1 - grace)) for length in frame.grid.lengths[op.key]}
-            for end in sorted(ends):
-                if end > frame.last_end(start) or not self.closed.isdisjoint(range(start, end)):
+            lengths = (length * (1 - grace) for length in frame.grid.lengths[op.key])
+            for end, *releases in sorted(
+                {own for length in lengths for own in self._timings(op, hours, start, length)}
+            ):
+                if end > frame.last_end(start) or not barred.isdisjoint(range(start, end)):
                     continue
-                most = op.amount_within((points[end] - points[start] + frame.blur) / (1 - grace))
+                if not op.max_hold and self.is_shut(op, end):
+                    continue
+                most = op.amount_within((hours.worked(points[start], points[end]) + frame.blur) / (1 - grace))
                 if most <= 0 or most < op.least:
                     continue
                 on, amount = lp.binary(), lp.column(0, most, op.price)
@@ -78,10 +85,36 @@ class UnitOnGrid:
                 frame.tags[on] = frame.tags[amount] = points[start], op.unit
                 for name, share in op.recipe.inputs.items():
                     frame.take(op.unit, name, start, [(amount, share)])
-                for name, delay in op.recipe.release.items():
-                    lands = min(frame.at_or_after(points[start] + delay), end)
+                for name, lands in zip(op.recipe.release, releases, strict=True):
                     frame.give(op.unit, name, lands, [(amount, op.recipe.outputs[name])])
                 yield Slot(op, start, end, on, amount)
+
+    def _timings(self, op: Operation, hours: Hours, start: int, length: float) -> Iterator[tuple[int, ...]]:
+        """The points of the end and of each early output.
+
+        A batch that would be done just at a pause is done after it if it starts a moment later. A proof must allow it.
+        """
+        frame, time = self.frame, self.frame.points[start]
+        if self.is_shut(op, start):
+            return
+        may_resume = hours.pauses and frame.grid.is_exact and not blocked_until(hours.shut, time, time + 3 * BLINK)
+        may_resume = may_resume and any(frame.problem.stocks[name].is_watched for name in op.recipe.outputs)
+        for resumes in (False, True)[: 1 + may_resume]:
+            end, *early = (
+                frame.at_or_after(hours.advance(time, work, resumes)) for work in (length, *op.recipe.release.values())
+            )
+            yield end, *(min(p, end) for p in early)
+
+    def is_shut(self, op: Operation, p: int) -> bool:
+        time = self.frame.points[p]
+        return op.hours is not None and blocked_until(op.hours.shut, time, time) is not None
+
+    def working(self, op: Operation, start: int, end: int) -> list[int]:
+        """The cells in which a batch draws its utilities."""
+        cells, points = self.frame.between(start, end), self.frame.points
+        if op.hours and op.hours.pauses:
+            return [p for p in cells if not blocked_until(op.hours.shut, points[p], points[p + 1])]
+        return cells
 
     def _occupy(self, slot: Slot) -> None:
         frame, unit, filled = self.frame, self.unit, (slot.amount, slot.operation.size_factor)
@@ -100,7 +133,7 @@ class UnitOnGrid:
                 rate = total_below(frame.lp, law, op.least, op.most, slot.on, slot.amount)
             else:
                 rate = secant([law], op.least, frame.lp.upper[slot.amount]).of(slot.on, slot.amount)
-            for p in frame.between(slot.start, slot.end):
+            for p in self.working(op, slot.start, slot.end):
                 frame.rates[name][p] += rate
 
     def _add_discharges(self, op: Operation, slots: list[Slot]) -> None:
@@ -113,9 +146,10 @@ class UnitOnGrid:
             amount[frame.wrap(slot.end)].append((slot.amount, 1))
         hold, ends = op.max_hold, {p: list(terms) for p, terms in leaves.items()}
         cells = frame.cells if frame.is_circle else range(min(ends, default=0), frame.last_end(0))
+        away = self.closed | frame.cells_in(op.hours.away) if op.hours else self.closed
         for p in cells if hold and ends else ():
             since = frame.at_or_after(points[p + 1] - min(hold, frame.grid.finish))
-            if p in self.closed or since > p:
+            if p in away or since > p:
                 continue
             waits, waiting = lp.binary(), lp.column()
             self._waits[op.task, p] = waits
@@ -131,6 +165,8 @@ class UnitOnGrid:
             self.leaving[op.task, p] = leaves[p]
             if hold:
                 lp.at_least(terms)
+                if self.is_shut(op, p):
+                    lp.at_most(leaves[p])
                 lp.at_most([*terms, *scaled(leaves[p], -op.most)])
             for name, share in op.recipe.outputs.items():
                 if name not in op.recipe.release:

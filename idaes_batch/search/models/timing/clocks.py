@@ -35,7 +35,7 @@ class Clocks:
         return max(low, value - reach), min(high, value + reach)
 
     def clock(self, earliest: float = 0.0, latest: float = math.inf) -> int:
-        self.clocks.append(self.lp.column(earliest, min(latest, self.latest)))
+        self.clocks.append(self.lp.column(max(earliest, 0.0), min(latest, self.latest)))
         return self.clocks[-1]
 
     def next_clock(self, clock: int | None) -> int:
@@ -46,7 +46,7 @@ class Clocks:
 
     def amount_of(self, transfer: Transfer) -> int:
         kind, index = transfer.moment[:2]
-        return self.quantity[kind if kind in ("arrival", "delivery") else "batch", index]
+        return self.quantity[kind if kind in ("arrival", "delivery", "zero") else "batch", index]
 
     def turns(self, count: int) -> Terms:
         return [(self.period, count)] if self.period is not None and count else []
@@ -54,4 +54,5 @@ class Clocks:
     def tie(self, transfer: Transfer, clock: int, lower: float, upper: float) -> None:
         """lower ≤ the transfer's time − the clock ≤ upper."""
         column, delay = self.time.get(transfer.moment) or self.time[transfer.moment[:2]]
+        delay += transfer.delay
         self.lp.row([(column, 1), (clock, -1), *self.turns(-transfer.turn)], lower - delay, upper - delay)

@@ -7,16 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from idaes_batch.backends.matrix import Vector
+from idaes_batch.backends.matrix import Vector, scaled
 from idaes_batch.problem import ledger
-from idaes_batch.problem.core import Problem
-from idaes_batch.problem.operations import HANDOVER_MARGIN
-from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
+from idaes_batch.problem.core import Pin, Problem
+from idaes_batch.problem.former import counterparts
+from idaes_batch.problem.hours import BLINK, free_span
+from idaes_batch.problem.operations import HANDOVER_MARGIN, OPENING
+from idaes_batch.problem.schedule import Batch, Cleaning, Delivery, Item, Schedule, Storage
 from idaes_batch.search.models.envelopes import tangent
 from idaes_batch.search.models.timing.clocks import Clocks
+from idaes_batch.search.models.timing.hours import common, leeway_of
 from idaes_batch.search.models.timing.stocks import add_material, add_utility
 
 EXACT: dict[str, Any] = {"primal_feasibility_tolerance": 1e-9}
+# The columns of a batch's start, end and discharge, and the delay of each early output.
+Times = tuple[int, int, int, dict[str, float]]
 
 
 class Timing(Clocks):
@@ -27,6 +32,9 @@ class Timing(Clocks):
     ) -> None:
         super().__init__(problem, _with_optional_deliveries(problem, draft, cycle), loosen, trust, cycle)
         self.size = {item.name: self._size(item) for item in draft.equipment}
+        # The columns of times that the objective feels.
+        self._priced: list[int] = []
+        self._crews = ledger.crew_times(problem, draft, cycle)
         self._add_batches()
         self._add_outside_moments()
         for name, transfers in ledger.material_ledgers(problem, self.draft, cycle).items():
@@ -40,9 +48,11 @@ class Timing(Clocks):
             for b in range(len(draft.batches)):
                 self.lp.at_least([(makespan, 1), (self.time["discharge", b][0], -1)])
             self.lp.minimise_only([(makespan, 1)])
+            self._priced.append(makespan)
+        self._distances = self._add_distances() if problem.former and not cycle else []
 
     def solve(self, seconds: float) -> Vector | None:
-        """The best amounts, and then for those the earliest times."""
+        """The best amounts, and then for those the times that are nearest to the former ones, or else earliest."""
         matrix = self.lp.matrix()
         best = matrix.solve(seconds, **EXACT).x
         if best is None:
@@ -50,6 +60,9 @@ class Timing(Clocks):
         decided = [*self.quantity.values(), *self.size.values()]
         earliness = np.zeros(len(best))
         earliness[self.clocks] = 1
+        if self._distances:
+            decided += self._priced
+            earliness[self._distances] = len(self.clocks)
         early = replace(matrix.fixing(decided, best[decided]), cost=earliness).solve(seconds, **EXACT).x
         return best if early is None else early
 
@@ -80,8 +93,14 @@ class Timing(Clocks):
                 steps = steps or [(0.0, first)]
                 steps.append((steps[0][0] + float(x[self.period]), ""))
             storage += [Storage(vessel, material, start, end) for (start, material), (end, _) in pairwise(steps)]
+        cleanings = tuple(
+            Cleaning(batches[b].unit, at("cleaning", b), at("cleaning", b) + crew.time)
+            for b, (_, crew) in self._crews.items()
+        )
         equipment = tuple(Item(name, float(x[column])) for name, column in self.size.items())
-        return Schedule(equipment, tuple(batches), deliveries, tuple(storage), pipes=self.draft.pipes)
+        return Schedule(
+            equipment, tuple(batches), deliveries, tuple(storage), pipes=self.draft.pipes, cleanings=cleanings
+        )
 
     def _size(self, built: Item) -> int:
         item = self.problem.items[built.name]
@@ -95,26 +114,36 @@ class Timing(Clocks):
         return self.lp.column(*(ends if item.capital.is_linear else self.trusted(built.size, *ends)), price)
 
     def _add_batches(self) -> None:
-        sequences: dict[str, list[int]] = {}
-        for b, batch in sorted(enumerate(self.draft.batches), key=lambda entry: entry[1].start):
+        for b, batch in enumerate(self.draft.batches):
             self._add_batch(b, batch)
-            sequences.setdefault(batch.unit, []).append(b)
-        for sequence in sequences.values():
-            for a, b in pairwise(sequence):
-                self._add_changeover(a, b, 0)
-            if self.cycle:
-                self._add_changeover(sequence[-1], sequence[0], 1)
+        for succession in ledger.successions(self.draft, self.cycle):
+            self._add_changeover(*succession)
 
-    def _add_changeover(self, a: int, b: int, turns: int) -> None:
-        before, after = self.draft.batches[a], self.draft.batches[b]
-        pause, cost = self.problem.units[after.unit].changeover(before.task, after.task)
-        self.lp.offset += cost
-        self.lp.at_least([(self.time["start", b][0], 1), (self.time["discharge", a][0], -1), *self.turns(turns)], pause)
+    def _add_changeover(self, a: int | None, b: int, turns: int) -> None:
+        lp, after = self.lp, self.draft.batches[b]
+        unit, task = self.problem.units[after.unit], OPENING if a is None else self.draft.batches[a].task
+        pause, cost = unit.changeover(task, after.task)
+        lp.offset += cost
+        start = [(self.time["start", b][0], 1.0), *self.turns(turns)]
+        free = [] if a is None else [(self.time["discharge", a][0], 1.0)]
+        earliest = unit.cleans_from if after.start >= self.problem.opens - BLINK else 0.0
+        if b in self._crews:
+            drafted, crew = self._crews[b]
+            cleaning = self.clock(*common(free_span(crew.dry, drafted + crew.time / 2), (earliest, math.inf)))
+            lp.upper[cleaning] -= crew.time
+            lp.at_least([(cleaning, 1), *scaled(free, -1)], unit.drain(task))
+            lp.at_least([*start, (cleaning, -1)], crew.time)
+            self.time |= {("cleaning", b): (cleaning, 0.0), ("cleaned", b): (cleaning, crew.time)}
+        elif free or pause:
+            lp.at_least([*start, *scaled(free, -1)], pause)
+            if earliest:
+                lp.at_least(start, earliest + pause - unit.drain(task))
 
     def _add_batch(self, b: int, batch: Batch) -> None:
-        lp, unit, middle = self.lp, self.problem.units[batch.unit], (batch.start + batch.discharge) / 2
-        operation = unit.operations[batch.task]
-        ends, cost = (operation.least, operation.most), tangent(operation.costs, batch.amount)
+        lp, unit = self.lp, self.problem.units[batch.unit]
+        operation, pin = unit.operations[batch.task], self.problem.pin_of(batch)
+        ends = (pin.amount, pin.amount) if pin else (operation.least, operation.most)
+        cost = tangent(operation.costs, batch.amount)
         is_linear = all(law.is_linear for law in operation.laws)
         amount = lp.column(*(ends if is_linear else self.trusted(batch.amount, *ends)), operation.price + cost.slope)
         lp.offset += cost.intercept
@@ -122,16 +151,38 @@ class Timing(Clocks):
         if unit.min_size < unit.max_size:
             lp.at_most([(amount, operation.size_factor), (self.size[batch.unit], -1)])
             lp.at_least([(amount, operation.size_factor), (self.size[batch.unit], -unit.min_fill)])
-        start = self.clock(earliest=max((to for since, to in unit.downtime if since < middle), default=0.0))
-        closes = min((since for since, _ in unit.downtime if since >= middle), default=math.inf)
-        end = discharge = self.clock(latest=closes)
-        duration = tangent([operation.duration], batch.amount)
-        lp.equal([(end, 1), (start, -1), (amount, -duration.slope)], duration.intercept)
-        if hold := operation.max_hold:
-            discharge = self.clock(latest=closes)
-            lp.row([(discharge, 1), (end, -1)], 0, hold)
+        start, end, discharge, releases = self._pinned_times(batch, pin) if pin else self._free_times(batch, amount)
+        if discharge != end:
+            lp.row([(discharge, 1), (end, -1)], 0, operation.max_hold)
         self.time |= {("start", b): (start, 0.0), ("end", b): (end, 0.0), ("discharge", b): (discharge, 0.0)}
-        self.time |= {("release", b, material): (start, delay) for material, delay in operation.recipe.release.items()}
+        self.time |= {("release", b, material): (start, delay) for material, delay in releases.items()}
+
+    def _free_times(self, batch: Batch, amount: int) -> Times:
+        unit, horizon = self.problem.units[batch.unit], self.problem.horizon
+        operation = unit.operations[batch.task]
+        leeway = leeway_of(batch, operation, unit.downtime, horizon)
+        start = self.clock(*common(leeway.start, (self.problem.opens, math.inf)))
+        end = self.clock(*(leeway.end if operation.max_hold else common(leeway.end, leeway.discharge)))
+        duration = tangent([operation.duration], batch.amount)
+        self.lp.equal([(end, 1), (start, -1), (amount, -duration.slope)], duration.intercept + leeway.paused)
+        return start, end, self.clock(*leeway.discharge) if operation.max_hold else end, leeway.releases
+
+    def _pinned_times(self, batch: Batch, pin: Pin) -> Times:
+        op, lp = pin.operation, self.lp
+        leeway = leeway_of(batch, op, self.problem.units[op.unit].downtime, self.problem.horizon)
+        leaves = common(leeway.discharge, (self.problem.opens, math.inf))
+        discharge = self.clock(*(leaves if pin.discharge is None else (pin.discharge, pin.discharge)))
+        releases = {name: op.advance(pin.start, delay) - pin.start for name, delay in op.recipe.release.items()}
+        return lp.column(pin.start, pin.start), lp.column(pin.end, pin.end), discharge, releases
+
+    def _add_distances(self) -> list[int]:
+        """Columns for how far each batch starts from the former one that it stands for."""
+        assert self.problem.former
+        former, columns = self.problem.former.batches, []
+        for new, old in counterparts(former, self.draft.batches, self.problem.horizon).items():
+            columns += [self.lp.column(), self.lp.column()]
+            self.lp.equal([(self.time["start", new][0], 1), (columns[-1], -1), (columns[-2], 1)], former[old].start)
+        return columns
 
     def _add_outside_moments(self) -> None:
         problem, lp = self.problem, self.lp
@@ -139,12 +190,27 @@ class Timing(Clocks):
         for k, arrival in enumerate(problem.arrivals):
             self.time["arrival", k] = lp.column(arrival.time, arrival.time), 0.0
             self.quantity["arrival", k] = lp.column(arrival.amount, arrival.amount)
+        lateness = {k: lp.column(cost=order.late_cost) for k, order in enumerate(problem.orders) if order.late_cost}
+        self._priced += lateness.values()
         for k, delivery in enumerate(self.draft.deliveries):
-            order = None if delivery.order is None else problem.orders[delivery.order]
-            self.time["delivery", k] = (self.clock(order.opens, order.due) if order else self.clock()), 0.0
-            self.quantity["delivery", k] = self.market.delivery(delivery.material, delivery.order)
+            time = self._add_delivery(k, delivery)
+            if delivery.order in lateness and delivery.amount:
+                lp.at_most([(time, 1), (lateness[delivery.order], -1)], problem.orders[delivery.order].late_from)
         for k in range(len(self.handovers)):
             self.time["handover", k] = self.clock(latest=self.latest * (1 - HANDOVER_MARGIN)), 0.0
+
+    def _add_delivery(self, k: int, delivery: Delivery) -> int:
+        """Returns the column of its time. One that is drafted as empty may not be late."""
+        problem, amount = self.problem, self.market.delivery(delivery.material, delivery.order)
+        span = problem.opens, math.inf
+        if k < len(problem.shipped):
+            self.lp.lower[amount] = self.lp.upper[amount] = delivery.amount
+            span = delivery.time, delivery.time
+        elif delivery.order is not None:
+            order = problem.orders[delivery.order]
+            span = common(span, (order.opens, order.due if delivery.amount else order.wanted_by))
+        self.time["delivery", k], self.quantity["delivery", k] = (self.clock(*span), 0.0), amount
+        return self.clocks[-1]
 
 
 def _with_optional_deliveries(problem: Problem, draft: Schedule, cycle: float | None) -> Schedule:
@@ -155,6 +221,9 @@ def _with_optional_deliveries(problem: Problem, draft: Schedule, cycle: float | 
     else:
         extra = [Delivery(name, 0.0, problem.horizon) for name in problem.markets]
     extra += [
-        Delivery(o.material, 0.0, o.due, k) for k, o in enumerate(problem.orders) if not stocks[o.material].is_watched
+        Delivery(o.material, 0.0, o.wanted_by, k)
+        for k, o in enumerate(problem.orders)
+        if not stocks[o.material].is_watched and min(o.due, o.late_from) >= problem.opens
     ]
-    return replace(draft, deliveries=(*draft.deliveries, *extra))
+    free = (row for row in draft.deliveries if row.time >= problem.opens - BLINK or not problem.opens)
+    return replace(draft, deliveries=(*problem.shipped, *free, *extra))

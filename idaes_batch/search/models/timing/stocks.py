@@ -26,12 +26,13 @@ def add_material(timing: Clocks, name: str, transfers: list[Transfer]) -> None:
     def change(phase: list[Transfer]) -> tuple[Terms, float]:
         return amounts(timing, phase), 0.0
 
-    if timing.cycle and data.room == math.inf:
+    ages = data.min_age or data.spoils
+    if timing.cycle and data.room == math.inf and not ages:
         # The opening stock can be as large as any order of transfers needs.
         timing.lp.equal([*amounts(timing, transfers), *scaled(timing.turns(1), data.inflow - data.outflow)])
         return
     has_vessel = any(period.material == name for period in timing.draft.storage)
-    if timing.cycle and not (data.room or data.flows_steadily or has_vessel):
+    if timing.cycle and not (data.room or data.flows_steadily or has_vessel or ages):
         # With no stock to carry over, the instants may pass each other.
         pipes = TimedPipes(timing, name)
         for group in ledger.instants(transfers):
@@ -41,8 +42,11 @@ def add_material(timing: Clocks, name: str, transfers: list[Transfer]) -> None:
                 timing.tie(transfer, clock, 0, 0)
             timing.lp.equal(amounts(timing, group))
         return
-    if data.is_watched:
-        stock = _add_phases(timing, name, transfers)
+    opening = timing.lp.column() if timing.cycle else timing.lp.column(data.initial, data.initial)
+    if ages:
+        _add_ageing(timing, name, transfers, opening)
+    if data.is_watched or timing.cycle:
+        stock = _add_phases(timing, name, transfers, opening)
     else:
         stock = _add_supply_before_use(timing, transfers, data.initial, change)
     if not timing.cycle:
@@ -53,6 +57,9 @@ def add_utility(timing: Clocks, name: str, transfers: list[Transfer]) -> None:
     def change(phase: list[Transfer]) -> tuple[Terms, float]:
         terms, constant = [], 0.0
         for transfer in phase:
+            if transfer.moment[0] in ("cleaning", "cleaned"):
+                constant += transfer.share * abs(transfer.change)
+                continue
             batch = timing.draft.batches[transfer.moment[1]]
             rate = tangent([timing.problem.units[batch.unit].operations[batch.task].uses[name]], batch.amount)
             terms.append((timing.quantity["batch", transfer.moment[1]], transfer.share * rate.slope))
@@ -75,11 +82,47 @@ def _stock_after(timing: Clocks, stock: int, change: Terms, constant: float = 0.
 def _add_supply_before_use(timing: Clocks, transfers: list[Transfer], initial: float, change: Change) -> int:
     """On a circle, what a transfer of a later turn gives back is still taken when this one opens."""
     stock = timing.lp.column(initial, initial)
-    clock = opening = timing.next_clock(None) if timing.cycle else None
     if pending := [transfer._replace(share=-transfer.share) for transfer in transfers if transfer.turn]:
         stock = _stock_after(timing, stock, *change(pending))
         initial -= sum(transfer.change for transfer in pending)
     ordered = ledger.supplies_when_needed(transfers, initial) if timing.loosen else transfers
+    return _keep_order(timing, ordered, stock, change)
+
+
+def _add_ageing(timing: Clocks, name: str, transfers: list[Transfer], opening: int) -> None:
+    """What has rested is a stock that comes in late. What has left in time is one that the spoiling draws on."""
+    data, cycle, horizon = timing.problem.stocks[name], timing.cycle, timing.problem.horizon
+    moving = [transfer for transfer in transfers if transfer.share]
+    for age, sign in ((data.min_age, 1.0), (data.shelf_life, -1.0)):
+        if age == (0 if sign > 0 else math.inf):
+            continue
+        later = ledger.delayed(moving, age, cycle)
+        carried = [
+            own._replace(share=own.share * (own.turn - late.turn)) for own, late in zip(moving, later, strict=True)
+        ]
+        stock = timing.lp.column()
+        on_hand = [(opening, 1.0)] if cycle or sign > 0 else []
+        timing.lp.equal([(stock, -sign), *on_hand, *amounts(timing, carried)])
+        if sign < 0 and not cycle:
+            lasts = timing.lp.column(horizon, horizon)
+            for transfer in (own for own in later if own.fills and own.time >= horizon * (1 - 1e-8)):
+                timing.tie(transfer, lasts, 0, math.inf)
+            later = [own for own in later if not own.fills or own.time < horizon * (1 - 1e-8)]
+            timing.quantity["zero", 0] = opening
+            later += [Transfer(age, ("zero", 0), 1.0, data.initial, delay=age)] if data.initial else []
+        ordered = ledger.in_order(
+            [own._replace(share=sign * own.share, change=sign * own.change) for own in later], cycle
+        )
+        if timing.loosen and not cycle:
+            ordered = ledger.supplies_when_needed(ordered, data.initial if sign > 0 else 0.0)
+        while ordered and ordered[-1].fills and not cycle:
+            ordered.pop()
+        _keep_order(timing, ordered, stock, lambda phase: (amounts(timing, phase), 0.0))
+
+
+def _keep_order(timing: Clocks, ordered: list[Transfer], stock: int, change: Change) -> int:
+    """Each use comes after the supplies that are listed before it."""
+    clock = opening = timing.next_clock(None) if timing.cycle else None
     for fills, group in groupby(ordered, key=lambda transfer: transfer.fills):
         phase = list(group)
         if fills:
@@ -93,11 +136,11 @@ def _add_supply_before_use(timing: Clocks, transfers: list[Transfer], initial: f
     return stock
 
 
-def _add_phases(timing: Clocks, name: str, transfers: list[Transfer]) -> int:
+def _add_phases(timing: Clocks, name: str, transfers: list[Transfer], first_stock: int) -> int:
     lp, problem, data = timing.lp, timing.problem, timing.problem.stocks[name]
     rate, pipes = data.inflow - data.outflow, TimedPipes(timing, name)
     vessels = {vessel for vessel, material in timing.first_materials().items() if material == name}
-    stock = first_stock = lp.column() if timing.cycle else lp.column(data.initial, data.initial)
+    stock = first_stock
     clock = opening = lp.column() if timing.cycle else lp.column(0, 0)
 
     def check_room() -> None:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from idaes_batch.plant.data import Order, Plant
+from idaes_batch.plant.data import Plant
 from idaes_batch.plant.equipment import Unit
 from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.plant.materials import Order
 from idaes_batch.results.solution import Solution
 from idaes_batch.search.running.quick import quick_search
 from idaes_batch.search.running.reasons.changes import changed

@@ -1,0 +1,111 @@
+"""Materials, tasks and utilities, and what comes in and goes out by date."""
+
+import math
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from idaes_batch.plant.records import Amount, Limit, MisplacedError, Name, Number, Positive, Record
+
+
+class Material(Record):
+    """A state of the State-Task Network. ``None`` means that the key is not given, which can differ from 0."""
+
+    initial: Limit = 0.0
+    storage: Limit | None = None
+    cost: Amount = 0.0
+    price: Number | None = None
+    demand: Amount | None = None
+    max_demand: Limit | None = None
+    min_final: Amount = 0.0
+    max_final: Limit = math.inf
+    final_value: Number = 0.0
+    inflow: Amount = 0.0
+    outflow: Amount = 0.0
+    size_factor: Positive = 1.0
+    min_age: Amount = 0.0
+    shelf_life: Limit = math.inf
+
+    @property
+    def is_endless(self) -> bool:
+        return math.isinf(self.initial)
+
+    @property
+    def ages(self) -> bool:
+        return bool(self.min_age) or self.shelf_life < math.inf
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.demand is not None and self.max_demand is not None and self.demand > self.max_demand:
+            raise ValueError(f"demand {self.demand:g} is above max_demand {self.max_demand:g}. Swap or mend them")
+        if self.min_final > self.max_final:
+            raise ValueError(f"min_final {self.min_final:g} is above max_final {self.max_final:g}. Swap or mend them")
+        if self.is_endless:
+            limited = {
+                "storage": self.storage not in (None, math.inf),
+                "max_final": self.max_final < math.inf,
+                "final_value": self.final_value != 0,
+                "min_age": self.min_age > 0,
+                "shelf_life": self.shelf_life < math.inf,
+            }
+            for key, is_set in limited.items():
+                if is_set:
+                    raise MisplacedError([key], "has no meaning with initial = inf. Remove it, or give a finite stock")
+        if self.ages and (self.inflow or self.outflow):
+            key = "min_age" if self.min_age else "shelf_life"
+            raise MisplacedError([key], "cannot be used with a steady inflow or outflow. Give the flow in lots instead")
+        return self
+
+
+class Task(Record):
+    inputs: dict[Name, Positive] = Field(default_factory=dict)
+    outputs: dict[Name, Positive] = Field(default_factory=dict)
+    release: dict[Name, Amount] = Field(default_factory=dict)
+    family: Name | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.inputs and not self.outputs:
+            raise ValueError("has neither 'inputs' nor 'outputs'. Say what it takes and makes")
+        return self
+
+
+class Utility(Record):
+    limit: Limit = math.inf
+    price: Amount = 0.0
+    calendar: Name | None = None
+
+
+class Order(Record):
+    material: Name
+    amount: Amount
+    due: Number
+    earliest: Amount | None = None
+    penalty: Amount | None = None
+    name: Name | None = None
+    late_cost: Amount | None = None
+    latest: Amount | None = None
+
+    @property
+    def opens(self) -> float:
+        return max(self.due, 0.0) if self.earliest is None else self.earliest
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.due < 0 and self.late_cost is None:
+            raise MisplacedError(
+                ["due"], f"is negative ({self.due:g}), so before the start. Mend it, or add 'late_cost'"
+            )
+        if self.opens > max(self.due, 0.0):
+            raise ValueError(f"earliest {self.opens:g} is after due {self.due:g}. Swap or mend them")
+        if self.latest is not None and self.late_cost is None:
+            raise MisplacedError(["latest"], "has no meaning without 'late_cost'. Add that, if only as 0")
+        if self.latest is not None and self.latest < self.due:
+            raise MisplacedError(["latest"], "is before 'due'. Swap or mend them")
+        return self
+
+
+class Arrival(Record):
+    material: Name
+    amount: Amount
+    time: Amount

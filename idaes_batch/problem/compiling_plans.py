@@ -1,0 +1,77 @@
+"""Calendars, cleaning crews and fixed batches, compiled."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+from idaes_batch.plant import equipment, materials
+from idaes_batch.plant.calendars import Windows, merged
+from idaes_batch.plant.data import Plant
+from idaes_batch.plant.past import KeptBatch
+from idaes_batch.problem.core import Crew, Order, Pin, Unit
+from idaes_batch.problem.hours import BLINK, Hours, without
+from idaes_batch.problem.operations import changeovers_due
+
+
+class Calendars:
+    """A calendar is plain downtime for a unit that stays empty while it is closed."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self._closed = {name: plant.closed_times(name) for name in (None, *plant.calendars)}
+
+    def downtime(self, unit: equipment.Unit) -> Windows:
+        return self._away(unit, self._stays_empty(unit))
+
+    def hours(self, unit: equipment.Unit, run: equipment.UnitTask) -> Hours | None:
+        shut = self._closed[unit.calendar]
+        pauses = bool(shut) and run.when_closed == "pauses"
+        dry = self._dry(name for name, law in run.uses.items() if law.fixed or law.coefficient)
+        if not dry and (not shut or self._stays_empty(unit)):
+            return None
+        return Hours(self._away(unit, run.when_closed == "empty"), shut, without(dry, shut) if pauses else dry, pauses)
+
+    def crews(self, unit: equipment.Unit) -> dict[tuple[str, str], Crew]:
+        utilities, by_row = self.plant.utilities, {}
+        for row in (row for row in unit.changeovers if row.draws):
+            drawn = {name: rate for name, rate in row.uses.items() if rate}
+            rates = tuple((name, rate) for name, rate in drawn.items() if utilities[name].limit < math.inf)
+            if (dry := self._dry(drawn)) or rates:
+                by_row[row.before, row.after] = Crew(row.time, rates, dry)
+        due = changeovers_due(self.plant, unit) if by_row else ()
+        return {(a, b): by_row[row.before, row.after] for a, b, row in due if (row.before, row.after) in by_row}
+
+    def _stays_empty(self, unit: equipment.Unit) -> bool:
+        """A running batch could not even be discharged at 0 while the unit is closed, which downtime cannot say."""
+        is_running = any(batch.start < 0 and batch.task in unit.tasks for batch in self.plant.fixed)
+        is_shut_at_first = any(since < 0 < to for since, to in self._closed[unit.calendar])
+        return all(run.when_closed == "empty" for run in unit.tasks.values()) and not (is_running and is_shut_at_first)
+
+    def _away(self, unit: equipment.Unit, with_calendar: bool) -> Windows:
+        windows = (*unit.downtime, *self._closed[unit.calendar if with_calendar else None])
+        return merged((max(since, 0.0), to) for since, to in windows if since < self.plant.horizon and to > 0)
+
+    def _dry(self, utilities: Iterable[str]) -> Windows:
+        calendars = {self.plant.utilities[name].calendar for name in utilities} - {None}
+        if len(calendars) == 1:
+            return self._closed[calendars.pop()]
+        return merged(window for calendar in calendars for window in self._closed[calendar])
+
+
+def compile_order(plant: Plant, order: materials.Order) -> Order:
+    firm = Order(order.material, order.amount, order.opens, plant.last_delivery(order), order.penalty)
+    is_priced = order.late_cost and order.due < firm.due and plant.objective != "makespan"
+    return firm._replace(late_from=order.due, late_cost=order.late_cost or 0.0) if is_priced else firm
+
+
+def compile_pin(plant: Plant, batch: KeptBatch, run: equipment.UnitTask, units: Mapping[str, Unit]) -> Pin:
+    op = units[batch.unit].operations[batch.task]
+    end, cost = op.advance(batch.start, op.duration(batch.amount)), op.cost(batch.amount)
+    if batch.start < 0:
+        worked = max(op.hours.worked(0.0, end) if op.hours else end, 0.0)
+        drawn = sum(plant.utilities[name].price * law(batch.amount) for name, law in run.uses.items())
+        past = {name for name, delay in op.recipe.release.items() if op.advance(batch.start, delay) < -BLINK}
+        credit = sum(
+            plant.materials[name].cost * share for name, share in op.recipe.outputs.items() if name not in past
+        )
+        cost = run.cost(batch.amount) + drawn * worked - credit * batch.amount
+    return Pin(op, batch.amount, batch.start, end, batch.discharge, cost)

@@ -1,0 +1,41 @@
+"""The rules for materials that must rest, or be used in time. The oldest stock leaves first."""
+
+import math
+from collections.abc import Iterator
+
+from idaes_batch.verification.replay import Replay
+from idaes_batch.verification.violation import Violation
+
+
+def check_ages(replay: Replay) -> Iterator[Violation]:
+    for name, data in replay.plant.materials.items():
+        if data.min_age:
+            for time, ripe in ripe_stock(replay, name):
+                if ripe < -replay.amount_tolerance(name):
+                    detail = f"{-ripe:.8g} of {name} has left by {time:g} that is not yet {data.min_age:g} old"
+                    yield Violation.of("too young", detail)
+        if data.shelf_life < math.inf:
+            for time, overdue in _older_than(replay, name, data.shelf_life, opening_ages=True):
+                is_within = replay.cycle or time < replay.span - replay.instant
+                if overdue > replay.amount_tolerance(name) and is_within:
+                    detail = f"{overdue:.8g} of {name} is still in stock at {time:g}, {data.shelf_life:g} after it came"
+                    yield Violation.of("too old", detail)
+
+
+def ripe_stock(replay: Replay, name: str) -> Iterator[tuple[float, float]]:
+    """(time, amount) for each instant at which the stock that has had its ``min_age`` changes."""
+    return _older_than(replay, name, replay.plant.materials[name].min_age, opening_ages=False)
+
+
+def _older_than(replay: Replay, name: str, age: float, opening_ages: bool) -> Iterator[tuple[float, float]]:
+    """All that had come in so long before, less all that has left. On a circle, the earlier turns count too."""
+    stock, changes = replay.opening(name), []
+    if opening_ages and not replay.cycle:
+        stock, changes = 0.0, [(age, stock)]
+    for time, change in replay.transfers[name]:
+        if change > 0 and replay.cycle:
+            stock -= change * math.floor((time + age + replay.instant) / replay.cycle)
+        changes.append((replay.on_circle(time + age), change) if change > 0 else (time, change))
+    for time, group in replay.instants(changes):
+        stock += math.fsum(change[1] for change in group)
+        yield time, stock
