@@ -117,6 +117,7 @@ def check(plant_file: str, solution_file: str | None) -> None:
             "tasks": plant.tasks,
             "units": plant.each_unit(),
             "vessels": plant.each_vessel(),
+            **({"pipes": plant.each_pipe()} if plant.pipes else {}),
         }
         click.echo(
             f"{plant.name} is a valid plant (" + ", ".join(f"{kind}: {len(parts[kind])}" for kind in parts) + ")."

@@ -21,6 +21,8 @@ from idaes_batch.results.wording import (
     number,
     orders_sentence,
     percent,
+    pipe_table,
+    pipes_sentence,
     status_sentence,
     year_sentence,
 )
@@ -71,7 +73,8 @@ def print_summary(plant: Plant, solution: Solution, verdict_only: bool) -> None:
     schedule = solution.current_schedule()
     orders = orders_sentence(plant, schedule) if solution.has_schedule else ""
     year = year_sentence(plant, schedule) if solution.has_schedule else ""
-    for line in filter(None, (status_sentence(solution), orders, year, *solution.messages)):
+    pipes = pipes_sentence(plant, schedule) if solution.has_schedule else ""
+    for line in filter(None, (status_sentence(solution), orders, year, pipes, *solution.messages)):
         console.print(line, soft_wrap=True)
     if verdict_only or not solution.has_schedule:
         return
@@ -79,6 +82,8 @@ def print_summary(plant: Plant, solution: Solution, verdict_only: bool) -> None:
     if len(equipment) > _MOST_ROWS:
         equipment.sort(key=lambda row: ("buy", "stands", "not built").index(row[1]))
     _print_shortened(console, ("Equipment", "Decision", f"Size ({measures.of_size})", "Capital"), equipment, "items")
+    if plant.pipes:
+        _print_shortened(console, *pipe_table(plant, schedule), "pipes")
     costs = {part: value for part, value in cost_breakdown(plant, schedule).items() if value}
     if costs:
         _print_table(
@@ -135,6 +140,8 @@ def _print_year(console: Console, plant: Plant, solution: Solution) -> None:
 def print_sweep(table: Any) -> None:
     """The reasons are too long for a column, and follow the table."""
     details = [column for column in table if column.startswith(("amount: ", "repeats: "))]
+    # Of many pipes on offer, those that no case buys would fill the screen.
+    details += [column for column in table if column.startswith("pipe: ") and not table[column].any()]
     console, shown = _console(), table.drop(columns=["reason", "bound", *details])
     rows = [
         ["" if x != x else x if isinstance(x, float) else str(x) for x in row]

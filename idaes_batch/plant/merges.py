@@ -13,7 +13,7 @@ _NAMES = ("key", "name", "material", "task", "unit", "vessel", "equipment", "uti
 def cells_by_column(
     table: str, keys: Sequence[str | None], row: Sequence[Cell], columns: Sequence[str]
 ) -> dict[str, Cell]:
-    names = (*_NAMES, "from", "to") if table == "changeovers" else _NAMES
+    names = (*_NAMES, "from", "to") if table in ("changeovers", "pipes", "transfers") else _NAMES
     cells: dict[str, Cell] = {}
     used = [(key, cell) for key, cell in zip(keys, row, strict=True) if cell.value is not None]
     for _, group in groupby(enumerate(used), lambda entry: entry[1][1].merge or entry[0]):

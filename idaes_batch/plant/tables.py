@@ -7,6 +7,7 @@ from typing import Any
 from idaes_batch.errors import InputError, suggest
 from idaes_batch.plant.data import Change, Material, Measures, Plant
 from idaes_batch.plant.keys import plant_keys
+from idaes_batch.plant.name_lists import joined_names, split_names
 from idaes_batch.plant.records import MisplacedError, key_path
 from idaes_batch.plant.sheets import Row
 from idaes_batch.plant.spelling import heading_key, is_number_text
@@ -57,6 +58,7 @@ COLUMNS: dict[str, list[str]] = {
     "utility_use": ["unit", "task", "utility", *_law("rate")],
     "orders": ["material", "amount", "due", "earliest", "penalty"],
     "arrivals": ["material", "amount", "time"],
+    "pipes": ["from", "to", "cost", "materials"],
 }
 
 
@@ -65,7 +67,7 @@ def plant_tables(plant: Plant) -> dict[str, list[list[Any]]]:
     tables: dict[str, list[list[Any]]] = {name: [list(columns)] for name, columns in COLUMNS.items()}
     for table, cells in _records(plant):
         tables[table].append([cells.get(column) for column in COLUMNS[table]])
-    return tables
+    return {name: rows for name, rows in tables.items() if name != "pipes" or plant.pipes}
 
 
 def _records(plant: Plant) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -100,6 +102,8 @@ def _records(plant: Plant) -> Iterator[tuple[str, dict[str, Any]]]:
                     yield "utility_use", {"unit": name, "task": task, "utility": utility, **_law_cells("rate", rate)}
     yield from (("utilities", {"utility": name, **data}) for name, data in keys.get("utilities", {}).items())
     yield from ((table, entry) for table in ("orders", "arrivals") for entry in keys.get(table, ()))
+    for pipe in keys.get("pipes", ()):
+        yield "pipes", {**pipe, "materials": joined_names(pipe.get("materials", ())) or None}
 
 
 def _law_cells(name: str, law: Any) -> dict[str, Any]:
@@ -150,6 +154,8 @@ class _Reader:
         for table in ("orders", "arrivals"):
             for row in tables[table]:
                 self._numbers(self._append([table], {"material": row.text("material")}, row), row, row.cells)
+        for row in tables["pipes"]:
+            self._read_pipe(self._append(["pipes"], {}, row), row)
 
     def _at(self, path: list[Any]) -> Any:
         table: Any = self.keys
@@ -237,6 +243,14 @@ class _Reader:
         if "min_size" in row.cells or "max_size" in row.cells:
             self._put([*path, "size"], [row.number("min_size"), row.number("max_size")], row.place("min_size"))
         self._law([*path, "cost"], row, "cost")
+
+    def _read_pipe(self, path: list[Any], row: Row) -> None:
+        for end in ("from", "to"):
+            self._put([*path, end], row.text(end), row.place(end))
+        self._numbers(path, row, ["cost"])
+        if "materials" in row.cells:
+            names = split_names(row.text("materials"), self.keys["materials"])
+            self._put([*path, "materials"], names, row.place("materials"))
 
     def _read_details(self, tables: dict[str, list[Row]]) -> None:
         for row in tables["unit_tasks"]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from idaes_batch.errors import InputError
 from idaes_batch.problem.schedule import Campaign, Schedule
-from idaes_batch.results.solution_file import TABLES, TEXT_COLUMNS
+from idaes_batch.results.solution_file import ENDS, TABLES, TEXT_COLUMNS, columns_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,15 +32,20 @@ class EditableTables:
     def storage(self) -> pd.DataFrame:
         return self._table("storage")
 
+    @cached_property
+    def transfers(self) -> pd.DataFrame:
+        """The moves of piped materials. A missing ``from`` or ``to`` is the outside."""
+        return self._table("transfers")
+
     def _table(self, name: str) -> pd.DataFrame:
         # Imported here so that the command line and the search workers start without it.
         import pandas as pd
 
-        return pd.DataFrame(list(getattr(self._schedule, name)), columns=list(TABLES[name]._fields))
+        return pd.DataFrame(list(getattr(self._schedule, name)), columns=list(columns_of(TABLES[name])))
 
     def _edited(self) -> Schedule:
         tables: dict[str, Any] = {
-            name: tuple(row(*map(_plain, cells, row._fields)) for cells in _cells(frame, name, row._fields))
+            name: tuple(row(*map(_plain, cells, columns_of(row))) for cells in _cells(frame, name, columns_of(row)))
             for name, row in TABLES.items()
             if (frame := vars(self).get(name)) is not None
         }
@@ -75,6 +80,8 @@ def _cells(frame: pd.DataFrame, table: str, columns: tuple[str, ...]) -> list[li
 
 
 def _plain(cell: Any, column: str) -> Any:
+    if column in ENDS.values() and cell is None:
+        return None
     if column in TEXT_COLUMNS:
         return str(cell)
     if column == "order":

@@ -29,7 +29,7 @@ class Solution(EditableTables):
     """``objective`` is ``None`` and the tables are empty when there is no schedule.
 
     The tables may be edited in place: ``verify`` and ``write_json`` see the edits. With a cycle, the batches,
-    deliveries and storage are in ``campaigns``.
+    deliveries, storage and transfers are in ``campaigns``.
     """
 
     status: Status
@@ -57,6 +57,11 @@ class Solution(EditableTables):
     @cached_property
     def equipment(self) -> pd.DataFrame:
         return self._table("equipment")
+
+    @cached_property
+    def pipes(self) -> pd.DataFrame:
+        """Those that are built or stand."""
+        return self._table("pipes")
 
     @cached_property
     def campaigns(self) -> list[CampaignTables]:
@@ -97,6 +102,11 @@ class Solution(EditableTables):
     def utilisation(self) -> pd.DataFrame:
         """Each unit's use in time and in size. With a cycle, that is over the year."""
         return self._derived("utilisation")
+
+    @property
+    def pipe_use(self) -> pd.DataFrame:
+        """Each pipe on offer, whether it is built, and the amount through it. With a cycle, that is over the year."""
+        return self._derived("pipe_use")
 
     @property
     def year(self) -> pd.DataFrame:
@@ -153,7 +163,10 @@ class Solution(EditableTables):
     def plot_stock(
         self, materials: str | Iterable[str] | None = None, ax: Axes | None = None, *, campaign: int | None = None
     ) -> Axes:
-        """Stock against its room: by default a panel for each material that is ever in stock, or the 15 fullest."""
+        """Stock against its room: by default a panel for each material that is ever in stock, or the 15 fullest.
+
+        A piped material has a panel for each vessel.
+        """
         from idaes_batch.reports.plots.profiles import plot_stock
 
         return plot_stock(*self.design(), materials, ax, campaign)
@@ -166,12 +179,17 @@ class Solution(EditableTables):
         return plot_utilities(*self.design(), utilities, ax, campaign)
 
     def plot_superstructure(self, ax: Axes | None = None) -> Axes:
-        """All the equipment on offer, with what is built marked."""
+        """All the equipment on offer, with what is built marked, and its pipes if the plant lists any."""
         from idaes_batch.reports.plots.networks import plot_superstructure
 
         return plot_superstructure(*self.design(), ax)
 
     def plot_network(self, ax: Axes | None = None, *, products: str | Iterable[str] | None = None) -> Axes:
+        """The recipe; or for a plant with pipes, the plant as it is to be built, with the amount through each."""
+        from idaes_batch.reports.plots.piping import plot_piping
+
+        if self.has_schedule and self.known_plant().pipes:
+            return plot_piping(*self.design(), ax, products)
         return self.known_plant().plot_network(ax, products=products)
 
     def _repr_png_(self) -> bytes | None:

@@ -14,16 +14,22 @@ from idaes_batch.errors import InputError, suggest
 from idaes_batch.files import FilePath, read_text
 from idaes_batch.plant.data import FORMAT, check_format
 from idaes_batch.plant.records import MisplacedError, Name, Number, Record, Whole, as_choice, plain_errors, plain_keys
-from idaes_batch.problem.schedule import Batch, Campaign, Delivery, Item, Schedule, Storage
+from idaes_batch.problem.schedule import Batch, Campaign, Connection, Delivery, Item, Move, Schedule, Storage
 
 if TYPE_CHECKING:
     from idaes_batch.results.solution import Solution
 
 # Each table is the field of that name in a Schedule. Files, workbooks and edits all follow these entries.
-DESIGN_TABLES: dict[str, Any] = {"equipment": Item}
-PATTERN_TABLES: dict[str, Any] = {"batches": Batch, "deliveries": Delivery, "storage": Storage}
+DESIGN_TABLES: dict[str, Any] = {"equipment": Item, "pipes": Connection}
+PATTERN_TABLES: dict[str, Any] = {"batches": Batch, "deliveries": Delivery, "storage": Storage, "transfers": Move}
 TABLES = DESIGN_TABLES | PATTERN_TABLES
-TEXT_COLUMNS = frozenset({"name", "unit", "task", "material", "vessel"})
+TEXT_COLUMNS = frozenset({"name", "unit", "task", "material", "vessel", "from", "to"})
+ENDS = {"source": "from", "target": "to"}
+
+
+def columns_of(row: Any) -> tuple[str, ...]:
+    """A row's fields as users see them. No field can be called ``from``."""
+    return tuple(ENDS.get(field, field) for field in row._fields)
 
 
 class _Head(BaseModel):
@@ -55,16 +61,25 @@ def has_cycle(solution: Solution) -> bool:
     return bool(solution.campaigns or (solution.plant and solution.plant.cycle))
 
 
-def to_json(solution: Solution) -> str:
+def tables_in_use(solution: Solution) -> dict[str, Any]:
+    """Its files have a place for pipes and transfers only if it has any, or its plant has pipes."""
     schedule = solution.current_schedule()
+    if (solution.plant and solution.plant.pipes) or any(part.pipes or part.transfers for part in schedule.parts()):
+        return TABLES
+    return {name: row for name, row in TABLES.items() if row not in (Connection, Move)}
+
+
+def to_json(solution: Solution) -> str:
+    schedule, tables = solution.current_schedule(), tables_in_use(solution)
+    of_a_pattern = [name for name in tables if name in PATTERN_TABLES]
     campaigns = [
-        {"cycle": cycle, "repeats": repeats, "stock": dict(stock), **_written(pattern, PATTERN_TABLES)}
+        {"cycle": cycle, "repeats": repeats, "stock": dict(stock), **_written(pattern, of_a_pattern)}
         for cycle, repeats, stock, pattern in schedule.campaigns
     ]
     document = {
         "format": FORMAT,
         **{key: getattr(solution, key) for key in ("status", "objective", "bound", "events")},
-        **_written(schedule, TABLES),
+        **_written(schedule, tables),
         **({"campaigns": campaigns} if has_cycle(solution) else {}),
         "messages": solution.messages,
     }
@@ -75,7 +90,7 @@ def to_json(solution: Solution) -> str:
 
 
 def _written(schedule: Schedule, names: Collection[str]) -> dict[str, Any]:
-    return {name: [row._asdict() for row in getattr(schedule, name)] for name in names}
+    return {name: [dict(zip(columns_of(row), row, strict=True)) for row in getattr(schedule, name)] for name in names}
 
 
 def read_json(path: FilePath) -> tuple[dict[str, Any], Schedule]:
@@ -120,7 +135,7 @@ def _tables(keys: dict[str, Any], wanted: dict[str, Any], *place: str | int) -> 
         record, rows = _record_type(row), []
         for position, cells in enumerate(listed):
             with plain_errors(*place, name, position):
-                rows.append(row(**record.model_validate(_without_notes(cells, row._fields)).model_dump()))
+                rows.append(row(*record.model_validate(_without_notes(cells, columns_of(row))).model_dump().values()))
         tables[name] = tuple(rows)
     return tables
 
@@ -133,9 +148,11 @@ def _without_notes(cells: dict[str, Any], known: Collection[str]) -> dict[str, A
 
 @cache
 def _record_type(row: Any) -> type[Record]:
-    fields: dict[str, Any] = {column: (Name if column in TEXT_COLUMNS else Number, ...) for column in row._fields}
+    fields: dict[str, Any] = {column: (Name if column in TEXT_COLUMNS else Number, ...) for column in columns_of(row)}
     if "order" in fields:
         fields["order"] = (Whole | None, None)
+    if row is Move:
+        fields |= dict.fromkeys(ENDS.values(), (Name | None, ...))
     return create_model(row.__name__, __base__=Record, **fields)
 
 

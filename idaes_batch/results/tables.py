@@ -4,8 +4,10 @@ import pandas as pd
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.results.pipe_use import PipeUse, pipe_uses
 from idaes_batch.results.product_costs import ProductCost, divided_costs
 from idaes_batch.results.shortfalls import shortfalls
+from idaes_batch.results.solution_file import columns_of
 from idaes_batch.results.unit_use import Use, bottleneck, unit_use
 from idaes_batch.results.wording import listed
 from idaes_batch.results.year import output, periods, runs
@@ -42,6 +44,11 @@ def utilisation(plant: Plant, schedule: Schedule) -> pd.DataFrame:
     uses = unit_use(runs(plant, schedule))
     table = pd.DataFrame(uses, columns=list(Use._fields)).astype({"batches": float if plant.cycle else int})
     return table.assign(bottleneck=table["unit"] == bottleneck(uses))
+
+
+def pipe_use(plant: Plant, schedule: Schedule) -> pd.DataFrame:
+    rows = [(*use[:-1], listed(use.materials)) for use in pipe_uses(plant, schedule)]
+    return pd.DataFrame(rows, columns=list(columns_of(PipeUse))).astype({"capital": float, "amount": float})
 
 
 def year(plant: Plant, schedule: Schedule) -> pd.DataFrame:

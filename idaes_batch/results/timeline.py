@@ -1,11 +1,12 @@
 """What occupies each unit and vessel over time: the content of a Gantt chart, however it is drawn."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from idaes_batch.verification.replay import Replay
+from idaes_batch.verification.plumbing import Plumbing
+from idaes_batch.verification.replay import Level, Replay
 
 Kind = Literal["batch", "holding", "changeover", "downtime", "storage"]
 
@@ -74,11 +75,11 @@ def _joined_at_seam(stretches: list[Bar], replay: Replay) -> list[Bar]:
 def _storage_bars(replay: Replay) -> Iterator[Bar]:
     """The stretches in which a vessel's material has stock that needs a vessel."""
     plant, schedule = replay.plant, replay.schedule
-    levels = cache(replay.levels)
+    totals, own = cache(replay.levels), cache(partial(vessel_levels, replay))
     for vessel, material, since, to in schedule.storage:
         floor = plant.free_room(material) + replay.amount_tolerance(material)
         stretches: list[Bar] = []
-        for level, following in pairwise(levels(material)):
+        for level, following in pairwise(own(material).get(vessel) or totals(material)):
             start, end = max(level.time, since), min(following.time, to)
             if start >= end or max(level.after, following.before) <= floor:
                 continue
@@ -98,10 +99,28 @@ def chart_end(replay: Replay) -> float:
     return 1.05 * last if 0 < last < plant.horizon / 3 else plant.horizon
 
 
-def stock_line(replay: Replay, material: str) -> tuple[list[float], list[float], list[float]]:
+def vessel_levels(replay: Replay, material: str) -> dict[str, list[Level]]:
+    """Each vessel's own stock. Empty for a material that is not piped, whose vessels share one."""
+    if not replay.plant.is_piped(material):
+        return {}
+    plumbing, found = Plumbing(replay, material), {}
+    for vessel, own in plumbing.contents().items():
+        contents, levels = iter(own), []
+        last = own[-1] if replay.cycle else own[0]._replace(stock=0.0)
+        for instant in plumbing.instants:
+            now = next(contents)
+            levels.append(Level(now.time, last.stock, now.stock, last.room, now.room))
+            last = next(contents) if instant.steady else now
+        if replay.cycle:
+            levels.append(Level(replay.span, last.stock, last.stock, last.room, last.room))
+        found[vessel] = levels
+    return found
+
+
+def stock_line(levels: list[Level]) -> tuple[list[float], list[float], list[float]]:
     """Times, stock and room, with each instant twice: before and after its transfers."""
     times, stock, room = [], [], []
-    for level in replay.levels(material):
+    for level in levels:
         for amount, space in [(level.before, level.room_before)] * (level.time > 0) + [(level.after, level.room)]:
             times.append(level.time)
             stock.append(max(amount, 0.0))
@@ -114,5 +133,5 @@ def stocked_materials(replay: Replay) -> list[str]:
     return [
         name
         for name, data in replay.plant.materials.items()
-        if not data.is_endless and max(stock_line(replay, name)[1]) > replay.amount_tolerance(name)
+        if not data.is_endless and max(stock_line(replay.levels(name))[1]) > replay.amount_tolerance(name)
     ]

@@ -1,23 +1,15 @@
-"""Which products and orders each batch serves, if every stock is used first in, first out."""
+"""Which products and orders each batch serves, if every stock is used first in, first out.
 
-import math
-from collections import defaultdict, deque
+A piped material follows its transfers. Each is traced as a batch is, from one stock to the next.
+"""
+
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from idaes_batch.plant.data import Plant
-from idaes_batch.verification.replay import RELATIVE_TOLERANCE, Replay, batch_transfers, time_tolerance
-from idaes_batch.verification.turn_replay import TurnReplay
-
-# A stock of under two turns' worth stands before the first turn's lots, so this many turns use them all.
-_TURNS = 4
-
-
-class Outlet(NamedTuple):
-    """Where material ends up. Without an order, that is the open market, a steady outflow or the final stock."""
-
-    product: str
-    order: int | None = None
+from idaes_batch.results.lots import Outlet, handovers, stocks
+from idaes_batch.verification.replay import RELATIVE_TOLERANCE, Replay
 
 
 class Served(NamedTuple):
@@ -25,16 +17,6 @@ class Served(NamedTuple):
 
     products: dict[str, float]
     orders: tuple[int, ...]
-
-
-class _Move(NamedTuple):
-    """Moves sort by time, then by amount, so that batches handed over at one instant pair off with their like."""
-
-    time: float
-    amount: float
-    is_supply: bool
-    # A batch's position, an outlet, or None for what is not traced.
-    party: int | Outlet | None
 
 
 def products(plant: Plant) -> list[str]:
@@ -54,17 +36,16 @@ def trace(replay: Replay) -> list[Served]:
     """An entry for each batch, in the schedule's order."""
     plant, schedule = replay.plant, replay.schedule
     wanted = products(plant)
-    takers: list[dict[int | Outlet, float]] = [defaultdict(float) for _ in schedule.batches]
     outlets = {name: Outlet(name) for name in wanted}
-    for material, moves in _moves(replay, outlets).items():
-        opening = replay.opening(material)
-        if replay.cycle:
-            opening, moves = _unrolled(replay, material, moves)
-        for maker, taker, amount in _handovers(plant, material, opening, moves, outlets.get(material)):
-            batch = schedule.batches[maker]
-            takers[maker][taker] += amount / (batch.amount * sum(plant.tasks[batch.task].outputs.values()))
+    every, carried = stocks(replay, outlets)
+    given = [batch.amount * sum(plant.tasks[batch.task].outputs.values()) for batch in schedule.batches] + carried
+    takers: list[dict[int | Outlet, float]] = [defaultdict(float) for _ in given]
+    for stock in every:
+        for maker, taker, amount in handovers(stock, outlets.get(stock.material)):
+            takers[maker][taker] += amount / given[maker]
     rank = {name: position for position, name in enumerate(wanted)}
-    return [_served(shares, rank) for shares in (_reached_on_circle if replay.cycle else _reached)(takers)]
+    reached = (_reached_on_circle if replay.cycle else _reached)(takers)
+    return [_served(shares, rank) for shares in reached[: len(schedule.batches)]]
 
 
 def _reached(takers: list[dict[int | Outlet, float]]) -> list[dict[Outlet, float]]:
@@ -103,74 +84,6 @@ def _reached_on_circle(takers: list[dict[int | Outlet, float]]) -> list[dict[Out
         }
         for row in shares
     ]
-
-
-def _unrolled(replay: Replay, material: str, moves: list[_Move]) -> tuple[float, list[_Move]]:
-    """The opening stock and the moves of several turns, with only the first turn's supplies traced."""
-    supplied = sum(move.amount for move in moves if move.is_supply)
-    supplied += replay.plant.materials[material].inflow * replay.span
-    opening = max(replay.opening(material), 0.0)
-    if supplied > 0 and opening < math.inf:
-        # Whole turns' worth of stock delay a lot, but do not change who takes it.
-        opening = min(opening, opening % supplied + supplied)
-    later = [
-        move._replace(time=move.time + turn * replay.span, party=None if move.is_supply else move.party)
-        for turn in range(1, _TURNS)
-        for move in moves
-    ]
-    return opening, [*moves, *later]
-
-
-def _moves(replay: Replay, outlets: dict[str, Outlet]) -> dict[str, list[_Move]]:
-    """A supply is dated a little early, since it may be taken within the same instant."""
-    plant, schedule = replay.plant, replay.schedule
-    dated = replay.on_circle if isinstance(replay, TurnReplay) else float
-    moves: dict[str, list[_Move]] = defaultdict(list)
-    instant = time_tolerance(plant)
-    for position, batch in enumerate(schedule.batches):
-        for material, time, change in batch_transfers(plant, batch) if batch.amount > 0 else ():
-            moves[material].append(_Move(dated(time) - instant * (change > 0), abs(change), change > 0, position))
-    for arrival in plant.arrivals:
-        moves[arrival.material].append(_Move(arrival.time - instant, arrival.amount, True, None))
-    for delivery in schedule.deliveries:
-        outlet = Outlet(delivery.material, delivery.order) if delivery.material in outlets else None
-        moves[delivery.material].append(_Move(dated(delivery.time), delivery.amount, False, outlet))
-    return {name: sorted(own, key=lambda move: move[:2]) for name, own in moves.items()}
-
-
-def _handovers(
-    plant: Plant, material: str, opening: float, moves: list[_Move], outlet: Outlet | None
-) -> Iterator[tuple[int, int | Outlet, float]]:
-    """(maker, taker, amount). What is taken from an empty stock, as in an edited schedule, comes from nobody."""
-    data = plant.materials[material]
-    if data.is_endless:
-        return
-    lots: deque[tuple[int | Outlet | None, float]] = deque([(None, opening)])
-
-    def take(wanted: float, taker: int | Outlet | None) -> Iterator[tuple[int, int | Outlet, float]]:
-        while lots and wanted > 0:
-            maker, held = lots.popleft()
-            amount = min(held, wanted)
-            wanted -= amount
-            # What rounding leaves of a lot, or of a need, links nothing.
-            noise = RELATIVE_TOLERANCE * amount
-            wanted = wanted if wanted > noise else 0.0
-            if held - amount > noise:
-                lots.appendleft((maker, held - amount))
-            if isinstance(maker, int) and taker is not None:
-                yield maker, taker, amount
-
-    now = 0.0
-    for move in moves:
-        if move.time > now:
-            lots.append((None, data.inflow * (move.time - now)))
-            yield from take(data.outflow * (move.time - now), outlet)
-            now = move.time
-        if move.is_supply:
-            lots.append((move.party, move.amount))
-        else:
-            yield from take(move.amount, move.party)
-    yield from take(math.inf, outlet)
 
 
 def _downstream_first(takers: list[dict[int | Outlet, float]]) -> Iterator[int]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.results.pipe_use import pipe_uses
 from idaes_batch.results.shortfalls import shortfalls
 from idaes_batch.results.year import Run, periods
 
@@ -48,6 +49,36 @@ def equipment_rows(plant: Plant, schedule: Schedule) -> list[tuple[str, str, flo
                 (name, "buy", sizes[name], item.cost(sizes[name])) if item.cost else (name, "stands", sizes[name], "")
             )
     return rows
+
+
+def pipe_table(plant: Plant, schedule: Schedule) -> tuple[list[str], list[list[float | str]]]:
+    """The headings, and a row for each pipe on offer: those to buy first, and the busiest of each kind."""
+    order = ("buy", "stands", "not built")
+    uses = sorted(pipe_uses(plant, schedule), key=lambda use: (order.index(use.decision), -use.amount))
+    rows: list[list[float | str]] = [
+        [
+            use.name,
+            use.decision,
+            "" if use.capital is None else use.capital,
+            "" if use.decision == "not built" and not use.amount else use.amount,
+            listed(use.materials, 4),
+        ]
+        for use in uses
+    ]
+    return ["Pipe", "Decision", "Price", f"Amount ({flow_measure(plant)})", "Carries"], rows
+
+
+def flow_measure(plant: Plant) -> str:
+    return f"{plant.measures.amount} a year" if plant.cycle else plant.measures.amount
+
+
+def pipes_sentence(plant: Plant, schedule: Schedule) -> str:
+    """Empty for a plant without candidate pipes."""
+    offered = [use for use in pipe_uses(plant, schedule) if use.decision != "stands"]
+    bought = [use.name for use in offered if use.decision == "buy"]
+    if not offered:
+        return ""
+    return f"Pipes to buy: {len(bought)} of {len(offered)} on offer" + (f" ({listed(bought, 4)})." if bought else ".")
 
 
 def status_sentence(solution: Solution) -> str:

@@ -14,7 +14,7 @@ from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results import solution_file
 from idaes_batch.results.product_costs import DIVISION
 from idaes_batch.results.shortfalls import shortfalls
-from idaes_batch.results.solution_file import DESIGN_TABLES, PATTERN_TABLES, TABLES
+from idaes_batch.results.solution_file import DESIGN_TABLES, ENDS, PATTERN_TABLES, TABLES, columns_of
 from idaes_batch.results.wording import orders_sentence, year_sentence
 
 if TYPE_CHECKING:
@@ -22,13 +22,14 @@ if TYPE_CHECKING:
 
 _COLUMNS = {
     "summary": ("key", "value"),
-    **{name: row._fields for name, row in DESIGN_TABLES.items()},
+    **{name: columns_of(row) for name, row in DESIGN_TABLES.items()},
     "campaigns": ("campaign", "cycle", "repeats"),
-    **{name: (*row._fields, "campaign") for name, row in PATTERN_TABLES.items()},
+    **{name: (*columns_of(row), "campaign") for name, row in PATTERN_TABLES.items()},
     "opening_stock": ("campaign", "material", "stock"),
 }
 _DERIVED = ("costs", "utilisation", "orders", "inventory")
 _DERIVED_FOR_A_YEAR = ("year", "costs", "product_costs", "utilisation", "inventory")
+_DERIVED_FOR_PIPES = ("pipe_use",)
 _FIGURES = ("format", "objective", "bound", "events")
 
 
@@ -51,30 +52,32 @@ def write_workbook(solution: Solution, path: FilePath) -> None:
     tables: dict[str, list[Any]] = {
         "summary": [_COLUMNS["summary"], *summary, *(("message", text) for text in solution.messages)]
     }
-    own = DESIGN_TABLES if has_cycle else TABLES
-    tables |= {name: [row._fields, *getattr(schedule, name)] for name, row in own.items()}
-    tables |= _campaign_sheets(schedule) if has_cycle else {}
-    for name in (_DERIVED_FOR_A_YEAR if has_cycle else _DERIVED) if solution.has_schedule and solution.plant else ():
+    in_use = solution_file.tables_in_use(solution)
+    own = {name: row for name, row in in_use.items() if name in DESIGN_TABLES or not has_cycle}
+    tables |= {name: [columns_of(row), *getattr(schedule, name)] for name, row in own.items()}
+    tables |= _campaign_sheets(schedule, in_use) if has_cycle else {}
+    derived = (_DERIVED_FOR_A_YEAR if has_cycle else _DERIVED) + (_DERIVED_FOR_PIPES if "pipes" in in_use else ())
+    for name in derived if solution.has_schedule and solution.plant else ():
         frame = getattr(solution, name)
         tables[name] = [list(frame.columns), *frame.astype(object).where(frame.notna(), None).to_numpy().tolist()]
     write_sheets(path, tables)
 
 
-def _campaign_sheets(schedule: Schedule) -> dict[str, list[Any]]:
+def _campaign_sheets(schedule: Schedule, in_use: dict[str, Any]) -> dict[str, list[Any]]:
     """One sheet for each table, whose first column says which campaign a row belongs to."""
     numbered = list(enumerate(schedule.campaigns, 1))
     sheets: dict[str, list[Any]] = {
         "campaigns": [_COLUMNS["campaigns"], *((k, c.cycle, c.repeats) for k, c in numbered)]
     }
-    for name, row in PATTERN_TABLES.items():
+    for name in (name for name in PATTERN_TABLES if name in in_use):
         rows = [(k or None, *cells) for k, part in enumerate(schedule.parts()) for cells in getattr(part, name)]
-        sheets[name] = [("campaign", *row._fields), *rows]
+        sheets[name] = [("campaign", *columns_of(TABLES[name])), *rows]
     stocks = [(k, *stock) for k, campaign in numbered for stock in campaign.stock.items()]
     return sheets | {"opening_stock": [_COLUMNS["opening_stock"], *stocks]}
 
 
 def read_workbook(path: FilePath, plant: Plant | None) -> tuple[dict[str, Any], Schedule]:
-    tables = read_sheets(path, _COLUMNS, (*_DERIVED, *_DERIVED_FOR_A_YEAR))
+    tables = read_sheets(path, _COLUMNS, (*_DERIVED, *_DERIVED_FOR_A_YEAR, *_DERIVED_FOR_PIPES))
     # The cell or row that each place in the document came from.
     places: dict[tuple[Any, ...], str] = {}
     try:
@@ -143,4 +146,5 @@ def _cells(row: Row, table: str, plant: Plant | None) -> dict[str, Any]:
         cells["end"] = row.number("start") + (run.duration(row.number("amount")) if run else 0.0)
     if table == "batches" and "end" in cells:
         cells.setdefault("discharge", cells["end"])
-    return cells
+    # A blank end of a transfer is the outside.
+    return dict.fromkeys(ENDS.values()) | cells if table == "transfers" else cells

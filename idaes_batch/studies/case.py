@@ -10,6 +10,7 @@ from typing import Any
 from idaes_batch.errors import InputError
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.results.pipe_use import pipe_uses
 from idaes_batch.results.product_costs import divided_costs
 from idaes_batch.results.tracing import products
 from idaes_batch.results.year import periods
@@ -29,6 +30,10 @@ def run_case(plant: Plant, options: dict[str, Any]) -> dict[str, Any]:
     schedule = solution.current_schedule()
     sizes, items = schedule.sizes(), plant.each_item()
     cells["capital"] = float(sum(law(size) for name, size in sizes.items() if (law := items[name].cost)))
+    if offered := [use for use in pipe_uses(plant, schedule) if use.decision != "stands"]:
+        prices = [use.capital or 0.0 for use in offered if use.decision == "buy"]
+        cells |= {"capital": cells["capital"] + sum(prices), "pipes bought": len(prices)}
+        cells |= {f"pipe: {use.name}": use.decision == "buy" for use in offered}
     cells |= _year_cells(plant, schedule) if plant.cycle else {}
     return cells | {f"size: {name}": sizes.get(name, 0.0) for name, item in items.items() if item.is_candidate}
 

@@ -22,7 +22,17 @@ MAX_CASES = 10_000
 _CORES_FOR_A_CASE = 2
 _FIGURES = ["objective", "bound", "gap", "capital"]
 # The columns that depend on the plant, by what stands before the colon.
-_DETAILS = ["campaigns run", "idle time", "cycle", "repeats", "amount", "cost per amount", "size"]
+_DETAILS = [
+    "campaigns run",
+    "idle time",
+    "cycle",
+    "repeats",
+    "amount",
+    "cost per amount",
+    "size",
+    "pipes bought",
+    "pipe",
+]
 
 
 def sweep(

@@ -13,6 +13,7 @@ from idaes_batch.reports.page.following import choices
 from idaes_batch.reports.plots.colouring import Colouring
 from idaes_batch.reports.plots.image import picture
 from idaes_batch.results.editable import EditableTables
+from idaes_batch.results.pipe_use import pipe_uses
 from idaes_batch.results.product_costs import DIVISION
 from idaes_batch.results.solution import Solution
 from idaes_batch.results.timeline import chart_end, stocked_materials
@@ -23,6 +24,8 @@ from idaes_batch.results.wording import (
     listed,
     number,
     orders_sentence,
+    pipe_table,
+    pipes_sentence,
     status_sentence,
     violation_lines,
     year_sentence,
@@ -47,6 +50,8 @@ def report_html(solution: Solution) -> str:
     }
     if solution.has_schedule:
         page |= _schedule_parts(solution)
+    elif plant.pipes:
+        page["superstructure"] = _figure(plant.plot_superstructure())
     return environment.get_template("page.html").render(page)
 
 
@@ -65,6 +70,9 @@ def _schedule_parts(solution: Solution) -> dict[str, Any]:
         "faults": faults,
         "fault_lines": violation_lines(faults),
         "orders_sentence": orders_sentence(plant, schedule),
+        "pipes_sentence": pipes_sentence(plant, schedule),
+        "pipes": pipe_table(plant, schedule) if plant.pipes else None,
+        "buys_pipes": any(use.decision == "buy" for use in pipe_uses(plant, schedule)),
         "is_short": orders["short"].any(),
         "buy": [(name, size, capital) for name, decision, size, capital in equipment if decision == "buy"],
         "others": {kind: [row[0] for row in equipment if row[1] == kind] for kind in ("stands", "not built")},
@@ -92,6 +100,7 @@ def _chart(run: Run, tables: EditableTables) -> dict[str, Any]:
         products=[listed(list(own.products), 4) for own in served], orders=[listed(own.orders, 8) for own in served]
     )
     deliveries = tables.deliveries.astype({"order": object}).fillna("open market").astype({"order": str})
+    transfers = tables.transfers.sort_values("time", kind="stable").fillna({"from": "outside", "to": "outside"})
     opening = [
         f"{number(replay.opening(name), 6)} {replay.plant.measures.amount} of {name}"
         for name, data in replay.plant.materials.items()
@@ -110,6 +119,7 @@ def _chart(run: Run, tables: EditableTables) -> dict[str, Any]:
         "tables": {
             "batches": _table(batches.drop(columns="orders") if run.campaign else batches),
             "deliveries": _table(deliveries),
+            **({"transfers": _table(transfers)} if replay.plant.pipes else {}),
         },
     }
 

@@ -3,7 +3,7 @@
 import random
 from collections import defaultdict
 from collections.abc import Hashable
-from itertools import combinations, pairwise
+from itertools import accumulate, combinations, pairwise
 from statistics import fmean
 
 import networkx as nx
@@ -13,8 +13,13 @@ Point = tuple[float, float]
 Rows = dict[Hashable, float]
 
 
-def layered_layout(nodes: list[Hashable], edges: list[Edge]) -> tuple[dict[Hashable, Point], dict[Edge, list[Point]]]:
-    """The (column, row) of each node, and the points along each edge, which has its own row in each column."""
+def layered_layout(
+    nodes: list[Hashable], edges: list[Edge], edge_row: float = 1.0
+) -> tuple[dict[Hashable, Point], dict[Edge, list[Point]]]:
+    """The (column, row) of each node, and the points along each edge, which has its own row in each column.
+
+    Such a row is ``edge_row`` high, and a node's is 1.
+    """
     column = _columns(nodes, edges)
     routes: dict[Edge, list[Hashable]] = {}
     for edge in edges:
@@ -34,7 +39,10 @@ def layered_layout(nodes: list[Hashable], edges: list[Edge]) -> tuple[dict[Hasha
         layers,
         *([chance.sample(layer, len(layer)) for layer in layers] for _ in range(12 if len(links) < 300 else 0)),
     ]
-    row = min((_rows(start, column, neighbours) for start in starts), key=lambda row: _crossings(links, column, row))
+    height = dict.fromkeys(column, edge_row) | dict.fromkeys(nodes, 1.0)
+    row = min(
+        (_rows(start, column, neighbours, height) for start in starts), key=lambda row: _crossings(links, column, row)
+    )
     place = {node: (float(column[node]), row[node]) for node in column}
     return {node: place[node] for node in nodes}, {
         edge: [place[node] for node in route] for edge, route in routes.items()
@@ -42,7 +50,7 @@ def layered_layout(nodes: list[Hashable], edges: list[Edge]) -> tuple[dict[Hasha
 
 
 def _rows(
-    layers: list[list[Hashable]], column: dict[Hashable, int], neighbours: dict[Hashable, list[Hashable]]
+    layers: list[list[Hashable]], column: dict[Hashable, int], neighbours: dict[Hashable, list[Hashable]], height: Rows
 ) -> Rows:
     """Sweep to and fro, moving each node towards its neighbours."""
     row = {node: float(k) for layer in layers for k, node in enumerate(layer)}
@@ -53,7 +61,7 @@ def _rows(
                 node: [row[other] for other in neighbours[node] if sweep > 8 or column[other] - column[node] == side]
                 for node in layer
             }
-            row |= _spread({node: fmean(pulls[node] or [row[node]]) for node in layer})
+            row |= _spread({node: fmean(pulls[node] or [row[node]]) for node in layer}, height)
     return row
 
 
@@ -78,13 +86,14 @@ def _columns(nodes: list[Hashable], edges: list[Edge]) -> dict[Hashable, int]:
     return {node: column[node] for node in nodes}
 
 
-def _spread(wishes: dict[Hashable, float]) -> dict[Hashable, float]:
-    """Rows at least 1 apart, in the order of the wishes and as near to them as can be."""
+def _spread(wishes: Rows, height: Rows) -> dict[Hashable, float]:
+    """Rows that do not overlap, in the order of the wishes and as near to them as can be."""
     order = sorted(wishes, key=lambda node: wishes[node])
     blocks: list[list[float]] = []
-    for k, node in enumerate(order):
+    packed = list(accumulate(((height[a] + height[b]) / 2 for a, b in pairwise(order)), initial=0.0))
+    for k, node in zip(packed, order, strict=False):
         blocks.append([wishes[node] - k])
         while len(blocks) > 1 and fmean(blocks[-2]) > fmean(blocks[-1]):
             blocks[-2:] = [blocks[-2] + blocks[-1]]
     shifts = [fmean(block) for block in blocks for _ in block]
-    return {node: shift + k for k, (node, shift) in enumerate(zip(order, shifts, strict=True))}
+    return {node: shift + k for k, node, shift in zip(packed, order, shifts, strict=False)}

@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import FancyArrowPatch, FancyBboxPatch, Patch, Rectangle
+from matplotlib.patches import FancyArrowPatch
 from matplotlib.path import Path
 
 from idaes_batch.plant.data import Plant
@@ -13,12 +13,19 @@ from idaes_batch.plant.equipment import Unit, Vessel
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.reports.plots.excerpts import excerpt
 from idaes_batch.reports.plots.layers import Edge, Point, layered_layout
+from idaes_batch.reports.plots.nodes import (
+    HALF_HEIGHT,
+    HALF_WIDTH,
+    attachments,
+    draw_item,
+    draw_node,
+    item_keys,
+    through_columns,
+)
+from idaes_batch.reports.plots.piping import plot_piping
 from idaes_batch.reports.plots.style import (
     BLUE,
-    COLOURS,
     FAINT,
-    INK,
-    FittingText,
     axes,
     legend_beside,
     plain,
@@ -28,8 +35,6 @@ from idaes_batch.reports.plots.style import (
 )
 from idaes_batch.results.wording import number
 
-# A node's half width and half height, in columns and rows.
-_HALF_WIDTH, _HALF_HEIGHT = 0.32, 0.3
 _MOST_HEADERS = 40
 
 
@@ -48,43 +53,25 @@ def plot_network(plant: Plant, ax: Axes | None = None, products: str | Iterable[
     places, routes = layered_layout(nodes, list(shares))
     xs, ys = zip(*places.values(), *(point for route in routes.values() for point in route), strict=True)
     ax = axes(ax, max(1.4 * (max(xs) - min(xs) + 1), 5), 0.5 + 0.8 * (max(ys) - min(ys) + 1))
-    ends = _attachments(routes)
+    ends = attachments(routes)
     for edge, route in routes.items():
         _draw_edge(
             ax,
-            [ends[edge, 0], *_through_columns(route), ends[edge, 1]],
+            [ends[edge, 0], *through_columns(route), ends[edge, 1]],
             shares[edge],
             edge[0] in nodes[: len(part.materials)],
         )
     styles = swatches(plant.tasks)
     for kind, name in nodes:
         x, y = places[kind, name]
-        box = (x - _HALF_WIDTH, y - _HALF_HEIGHT, 2 * _HALF_WIDTH, 2 * _HALF_HEIGHT)
+        box = (x - HALF_WIDTH, y - HALF_HEIGHT, 2 * HALF_WIDTH, 2 * HALF_HEIGHT)
         colour, ink = (styles[name].colour, styles[name].ink) if kind == "task" else ("white", "black")
-        _draw_node(ax, box, wrapped(name, 12), rounded=kind == "material", ink=ink, facecolor=colour)
+        draw_node(ax, box, wrapped(name, 12), rounded=kind == "material", ink=ink, facecolor=colour)
     ax.set_xlim(min(xs) - 0.4, max(xs) + 0.4)
     ax.set_ylim(max(ys) + 0.5, min(ys) - 0.5)
     ax.set_axis_off()
     title(ax, plant, part.note)
     return ax
-
-
-def _attachments(routes: dict[Edge, list[Point]]) -> dict[tuple[Edge, int], Point]:
-    """Where each end of each edge meets its node. Those on one side are spread out, so that they do not cross."""
-    sides: dict[tuple[Point, int], list[tuple[float, Edge, int]]] = {}
-    for edge, route in routes.items():
-        for end, (here, there) in enumerate((route[:2], route[:-3:-1])):
-            sides.setdefault((here, 1 if there[0] > here[0] else -1), []).append((there[1], edge, end))
-    ends = {}
-    for ((x, y), side), members in sides.items():
-        for k, (_, edge, end) in enumerate(sorted(members, key=lambda member: member[0])):
-            ends[edge, end] = x + side * _HALF_WIDTH, y + _HALF_HEIGHT * ((2 * k + 1) / len(members) - 1)
-    return ends
-
-
-def _through_columns(route: list[Point]) -> list[Point]:
-    heading = 1 if route[-1][0] > route[0][0] else -1
-    return [(x + side * heading * _HALF_WIDTH, y) for x, y in route[1:-1] for side in (-1, 1)]
 
 
 def _draw_edge(ax: Axes, points: list[Point], share: float, ends_at_task: bool) -> None:
@@ -106,63 +93,21 @@ def _draw_edge(ax: Axes, points: list[Point], share: float, ends_at_task: bool) 
         )
 
 
-def _draw_node(
-    ax: Axes, box: tuple[float, float, float, float], text: str, rounded: bool, ink: str, **look: Any
-) -> None:
-    look = {"edgecolor": INK, "linewidth": 0.9, "zorder": 3, **look}
-    if rounded:
-        corner, stretch = box[2] / 4, box[3] / box[2] * 1.8
-        ax.add_artist(
-            FancyBboxPatch(box[:2], *box[2:], f"round,pad=0,rounding_size={corner}", mutation_aspect=stretch, **look)
-        )
-    else:
-        ax.add_artist(Rectangle(box[:2], *box[2:], **look))
-    ax.add_artist(FittingText(box, [(text, size) for size in (9, 8, 7, 6, 5, 4)], color=ink, zorder=4))
-
-
 def plot_superstructure(plant: Plant, schedule: Schedule | None = None, ax: Axes | None = None) -> Axes:
     """Each material is a header that any item can reach. With a schedule, what is not built is greyed out."""
+    if plant.pipes:
+        return plot_piping(plant, schedule, ax)
     items = plant.each_item()
     connections = {name: _connections(plant, item) for name, item in items.items()}
     headers = _headers(plant, [side for sides in connections.values() for side in sides])
     rows = {header[0]: float(k) for k, header in enumerate(headers)}
     count = sum(map(len, headers))
     note = f"{count} of {len(plant.materials)} materials" if count < len(plant.materials) else ""
-    sizes = schedule.sizes() if schedule else {}
     ax = axes(ax, 3 + 1.15 * len(items), 1.6 + 0.28 * len(rows))
-    looks: dict[str, dict[str, Any]] = {
-        "stands": {"facecolor": FAINT},
-        "bought": {"facecolor": COLOURS[1]},
-        "candidate": {"facecolor": "white"},
-        "not built": {"facecolor": "white", "edgecolor": "#999999", "linestyle": "--"},
-    }
     states = []
-    for x, (name, item) in enumerate(items.items()):
-        state = (
-            "stands"
-            if not item.is_candidate
-            else "candidate"
-            if not schedule
-            else "bought"
-            if name in sizes
-            else "not built"
-        )
-        states.append(state)
-        size = (
-            number(sizes[name], 4)
-            if name in sizes
-            else "–".join(dict.fromkeys(number(s, 4) for s in (item.min_size, item.max_size)))
-        )
-        caption = state if state == "not built" else f"{size} {plain(plant.measures.of_size, 10)}"
-        ink, pipe = ("#666666", "#BBBBBB") if state == "not built" else ("black", BLUE)
-        _draw_node(
-            ax,
-            (x - 0.45, -3.4, 0.9, 2.4),
-            f"{wrapped(name, 13)}\n{caption}",
-            isinstance(item, Vessel),
-            ink,
-            **looks[state],
-        )
+    for x, name in enumerate(items):
+        states.append(draw_item(ax, (x - 0.45, -3.4, 0.9, 2.4), plant, schedule, name))
+        pipe = "#BBBBBB" if states[-1] == "not built" else BLUE
         for offset, marker, materials in zip((-0.15, 0.15), "^v", connections[name], strict=True):
             heights = [rows[material] for material in materials if material in rows]
             ax.plot([x + offset] * 2, [-1, max(heights, default=-1)], color=pipe, linewidth=1)
@@ -175,9 +120,7 @@ def plot_superstructure(plant: Plant, schedule: Schedule | None = None, ax: Axes
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0, labelsize=9)
     title(ax, plant, note)
-    handles: list[Any] = [
-        Patch(label=state, **{"edgecolor": INK, **look}) for state, look in looks.items() if state in states
-    ]
+    handles = item_keys(states)
     handles += [
         Line2D([], [], marker=m, color=BLUE, linestyle="", label=text) for m, text in (("^", "takes"), ("v", "gives"))
     ]

@@ -13,7 +13,7 @@ from idaes_batch.errors import InputError, suggest
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.reports.plots.style import BLUE, COLOURS, VERMILION, legend_beside, plain, time_axis
-from idaes_batch.results.timeline import chart_end, stock_line, stocked_materials
+from idaes_batch.results.timeline import chart_end, stock_line, stocked_materials, vessel_levels
 from idaes_batch.results.year import Run, runs
 
 Names = str | Iterable[str] | None
@@ -40,15 +40,25 @@ def plot_stock(
     finite = [name for name, data in plant.materials.items() if not data.is_endless]
     names = _chosen(materials, finite, "material of finite supply")
     profiles = [
-        _Profile(_name(name, run), *stock_line(run.replay, name), chart_end(run.replay))
-        for run in every
-        for name in names or stocked_materials(run.replay)
+        profile for run in every for name in names or stocked_materials(run.replay) for profile in _stocks(run, name)
     ]
     note = ""
     if not names and len(profiles) > MOST_PANELS:
-        note = f"The {MOST_PANELS} fullest of {len(profiles)} {'stocks' if len(every) > 1 else 'materials in stock'}"
+        kind = "stocks" if len(every) > 1 or plant.pipes else "materials in stock"
+        note = f"The {MOST_PANELS} fullest of {len(profiles)} {kind}"
         profiles = sorted(profiles, key=_Profile.fullness, reverse=True)[:MOST_PANELS]
     return _plot(plant, profiles, ax, f"Stock ({plain(plant.measures.amount)})", "room", note)
+
+
+def _stocks(run: Run, material: str) -> list[_Profile]:
+    """One for each vessel that ever holds a piped material; else the total."""
+    replay, end = run.replay, chart_end(run.replay)
+    own = [
+        _Profile(f"{plain(material)} in {_name(vessel, run)}", *stock_line(levels), end)
+        for vessel, levels in vessel_levels(replay, material).items()
+    ]
+    held = [profile for profile in own if max(profile.values) > replay.amount_tolerance(material)]
+    return held or [_Profile(_name(material, run), *stock_line(replay.levels(material)), end)]
 
 
 def plot_utilities(
