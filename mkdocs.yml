@@ -20,6 +20,7 @@ nav:
   - Manual:
       - manual/modelling.md
       - manual/annual.md
+      - manual/pipes.md
       - manual/solving.md
       - manual/extending.md
       - manual/solvers.md

@@ -24,6 +24,8 @@ MOST_PIPES, MOST_ITEMS = 60, 40
 # Narrow boxes leave room for the figures between them.
 _HALF_WIDTH = 0.24
 _COLUMN_INCHES, _ROW_INCHES = 2.0, 0.75
+# With more pipes to a column than this, the picture is drawn larger.
+_CROWDED = 8
 # A pipe that passes a column needs less of a row than a box does.
 _PASSING_ROW = 0.22
 _LOOKS: dict[str, dict[str, Any]] = {
@@ -43,7 +45,9 @@ def plot_piping(
     nodes: list[Hashable] = list(items)
     places, routes = layered_layout(nodes, [use[:2] for use in pipes], _PASSING_ROW)
     xs, ys = zip(*places.values(), *(point for route in routes.values() for point in route), strict=True)
-    ax = axes(ax, max(_COLUMN_INCHES * (max(xs) - min(xs) + 0.6), 6), 1.0 + _ROW_INCHES * (max(ys) - min(ys) + 1))
+    columns, rows = max(xs) - min(xs) + 0.6, max(ys) - min(ys) + 1
+    roominess = 1.4 if len(pipes) > _CROWDED * columns else 1.0
+    ax = axes(ax, max(roominess * _COLUMN_INCHES * columns, 6), 1.0 + roominess * _ROW_INCHES * rows)
     ends = attachments(routes, _HALF_WIDTH)
     lines = {use: [ends[use[:2], 0], *through_columns(routes[use[:2]], _HALF_WIDTH), ends[use[:2], 1]] for use in pipes}
     kinds = {use: _kind(use, schedule is not None) for use in pipes}
