@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from idaes_batch.unit_models.builder import build_model
     from idaes_batch.unit_models.costing import BatchCosting, capital_factor, cost_sslw_vessel
     from idaes_batch.unit_models.flowsheet import BatchFlowsheet
+    from idaes_batch.unit_models.pipe import Pipe
     from idaes_batch.unit_models.storage_vessel import StorageVessel, StorageVesselData
     from idaes_batch.verification.verifier import verify
 
@@ -31,6 +32,7 @@ __all__ = [
     "BatchUnit",
     "BatchUnitData",
     "InputError",
+    "Pipe",
     "Plant",
     "PlantWarning",
     "PowerLaw",
@@ -72,6 +74,7 @@ _HOMES = {
     "unit_models.batch_unit": ("BatchUnit", "BatchUnitData"),
     "unit_models.builder": ("build_model",),
     "unit_models.flowsheet": ("BatchFlowsheet",),
+    "unit_models.pipe": ("Pipe",),
     "unit_models.storage_vessel": ("StorageVessel", "StorageVesselData"),
 }
 

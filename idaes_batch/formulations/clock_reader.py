@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
@@ -9,6 +10,7 @@ import pyomo.environ as pyo
 from idaes_batch.formulations import design
 from idaes_batch.formulations.algebra import is_on
 from idaes_batch.formulations.material_clock import needs_exact_clock
+from idaes_batch.formulations.pipe_reader import built_pipes, read_transfers
 from idaes_batch.problem.schedule import Batch, Delivery, Schedule, Storage
 
 
@@ -16,7 +18,8 @@ def read_schedule(flowsheet: Any) -> Schedule:
     batches = tuple(batch for unit in flowsheet.batch_units() for batch in _batches(unit))
     deliveries = (row for node in flowsheet.material.values() for row in _deliveries(flowsheet, node, batches))
     storage = (row for vessel in flowsheet.storage_vessels() if is_on(vessel.exists) for row in _periods(vessel))
-    return Schedule(design.built_items(flowsheet), batches, tuple(deliveries), tuple(storage))
+    schedule = Schedule(design.built_items(flowsheet), batches, tuple(deliveries), tuple(storage))
+    return replace(schedule, pipes=built_pipes(flowsheet), transfers=read_transfers(flowsheet, schedule))
 
 
 def _batches(unit: Any) -> Iterator[Batch]:

@@ -5,7 +5,7 @@ A batch may span any number of event points, so with enough of them no valid sch
 
 from typing import Any
 
-from idaes_batch.formulations import circle, material_clock, unit_clock
+from idaes_batch.formulations import circle, material_clock, piping, unit_clock
 from idaes_batch.formulations.algebra import rows
 from idaes_batch.formulations.clock_reader import read_schedule
 from idaes_batch.formulations.material_clock import build_material, build_vessel
@@ -24,6 +24,7 @@ def check(plant: Plant) -> None:
 def build_links(flowsheet: Any) -> None:
     for node in flowsheet.material.values():
         material_clock.link_material(flowsheet, node)
+    piping.link_pipes(flowsheet)
     unit_clock.link_utilities(flowsheet)
     _rule_out_early_starts(flowsheet)
     last = flowsheet.steps.last()

@@ -34,7 +34,7 @@ def _refuse(place: list[str], feature: str) -> NoReturn:
 
 
 def _beyond_the_paper(plant: Plant) -> Iterator[tuple[list[str], str]]:
-    for table in ("orders", "arrivals"):
+    for table in ("orders", "arrivals", "pipes"):
         if getattr(plant, table):
             yield [table], table
     for name, material in plant.materials.items():

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 
 from idaes_batch.formulations import balances
 from idaes_batch.formulations.algebra import expressions, rows
+from idaes_batch.formulations.piping import is_routed
 from idaes_batch.plant.laws import is_pyomo
 from idaes_batch.problem.operations import HANDOVER_MARGIN
 
@@ -68,7 +69,7 @@ def needs_clock(flowsheet: Any, node: Any) -> bool:
         return False
     shared = any(vessel.data.is_shared for vessel in flowsheet.vessels_for(node.label))
     consumed = any(node.label in task.inputs for task in node.site.tasks.values())
-    return consumed or shared or bool(node.orders) or node.flows_steadily
+    return consumed or shared or bool(node.orders) or node.flows_steadily or is_routed(flowsheet, node)
 
 
 def needs_exact_clock(flowsheet: Any, node: Any) -> bool:

@@ -28,6 +28,7 @@ from idaes_batch.search.running.quick import quick_search
 from idaes_batch.solving import pattern_state
 from idaes_batch.solving.inspection import own_objective
 from idaes_batch.solving.logic import first_broken_logic
+from idaes_batch.solving.pipe_state import flow_distance
 from idaes_batch.unit_models.base import BlockError
 from idaes_batch.unit_models.edits import check_followed, find_edits, records
 from idaes_batch.verification.verifier import unreadable_rows, violations
@@ -105,7 +106,7 @@ def load_solution(flowsheet: Any, solution: Solution) -> None:
         )
     before = save_values(flowsheet)
     with _alone(flowsheet) as goal, held(binary_values(flowsheet, schedule)):
-        goal.set_value(_distance(flowsheet, schedule))
+        goal.set_value(_distance(flowsheet, schedule) + flow_distance(flowsheet, schedule))
         if run_solver(flowsheet, None, 60, 1e-9, strict=True).found:
             return
     restore_values(before)
@@ -131,7 +132,7 @@ def take_pattern(flowsheet: Any, schedule: Schedule, seconds: float) -> bool:
     if any(item.exists.fixed and item.exists.value != (item.label in sizes) for item in flowsheet.equipment()):
         return False
     with _alone(flowsheet) as goal, held(pattern_state.held_values(flowsheet, schedule)):
-        goal.set_value(pattern_state.distance(flowsheet, schedule))
+        goal.set_value(pattern_state.distance(flowsheet, schedule) + flow_distance(flowsheet, schedule))
         # Any placing will do. The second solve takes out the tolerance.
         if run_solver(flowsheet, None, seconds, 1.0).found:
             whole = [(x, round(x.value)) for x, value in save_values(flowsheet) if value is not None and x.is_integer()]
@@ -206,5 +207,5 @@ def initialize(flowsheet: Any, seconds: float) -> None:
             raise BlockError(
                 f"{flowsheet.name} could not be initialised: no schedule was found for it. {error}"
             ) from None
-    for member in (*flowsheet.equipment(), *flowsheet.material.values()):
+    for member in (*flowsheet.purchases(), *flowsheet.material.values()):
         member.initialize()

@@ -60,8 +60,9 @@ def own_objective(flowsheet: Any) -> str | None:
 
 
 def starting_plant(flowsheet: Any, inspection: Inspection) -> Plant:
-    """The bare plant, with the model's plain limits on equipment, so that its schedules are likelier to be accepted."""
+    """The bare plant, with the model's plain limits on what is built, so that its schedules are likelier to fit."""
     limits = {id(x): list(_span(x)) for item in flowsheet.equipment() for x in (item.size, item.exists)}
+    limits |= {id(pipe.exists): list(_span(pipe.exists)) for pipe in flowsheet.each_pipe()}
     for row in inspection.added:
         form = generate_standard_repn(row.body, quadratic=False)
         if form.is_linear() and len(form.linear_vars) == 1 and (span := limits.get(id(form.linear_vars[0]))):
@@ -80,6 +81,13 @@ def starting_plant(flowsheet: Any, inspection: Inspection) -> Plant:
             del table[item.label]
         else:
             table[item.label] = data.model_copy(update={"sizes": sizes} if sizes else {"size": ends})
+    items, pipes = tables["units"] | tables["vessels"], []
+    for pipe, data in zip(flowsheet.each_pipe(), inspection.plant.pipes, strict=True):
+        least, most = limits[id(pipe.exists)]
+        if most >= 1 and items.keys() >= set(pipe.ends):
+            # One that must be bought costs nothing to use.
+            pipes.append(data.model_copy(update={"cost": None}) if least > 0 else data)
+    tables["pipes"] = tuple(pipes)
     return inspection.plant.model_copy(update=tables) if tables["units"] else inspection.plant
 
 

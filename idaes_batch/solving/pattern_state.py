@@ -28,7 +28,9 @@ def held_values(flowsheet: Any, schedule: Schedule) -> list[tuple[Any, float]]:
     """With these fixed, the year is linear."""
     site, sizes = flowsheet.site, schedule.sizes()
     repeats = min(max(campaign_of(flowsheet, schedule).repeats, 1.0), site.horizon / site.cycle[0])
-    return [(flowsheet.repeats, repeats), *((item.exists, int(item.label in sizes)) for item in flowsheet.equipment())]
+    built = [(item.exists, int(item.label in sizes)) for item in flowsheet.equipment()]
+    built += [(pipe.exists, int(pipe.ends in schedule.pipes)) for pipe in flowsheet.each_pipe()]
+    return [(flowsheet.repeats, repeats), *built]
 
 
 def distance(flowsheet: Any, schedule: Schedule) -> Any:

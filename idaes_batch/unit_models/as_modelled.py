@@ -67,6 +67,10 @@ def modelled_plant(flowsheet: Any, plant: Plant, schedule: Schedule, edits: Edit
         "units": units,
         "vessels": vessels,
         "materials": materials,
+        "pipes": tuple(
+            _pipe(pipe, data, families(pipe), schedule)
+            for pipe, data in zip(flowsheet.each_pipe(), plant.pipes, strict=True)
+        ),
         "orders": _orders(plant, loose, schedule),
         "utilities": {n: _with(data, limit=math.inf) if n in free else data for n, data in plant.utilities.items()},
     }
@@ -103,6 +107,15 @@ def _item(item: Any, data: Any, families: set[str]) -> Any:
     return data
 
 
+def _pipe(pipe: Any, data: Any, families: set[str], schedule: Schedule) -> Any:
+    if pipe.ends not in schedule.pipes:
+        # One that stands may have been shut.
+        return _with(data, cost=data.cost or 0.0)
+    if families & {"capital_cost", "law_cost"} and data.is_candidate:
+        return _with(data, cost=max(pyo.value(pipe.capital_cost), 0.0))
+    return data
+
+
 def _unit(unit: Any, data: Any, families: set[str], times: BatchTimes) -> Any:
     """A task whose batches all take the same time gets that as its law. The others are noted in ``times``."""
     tasks = {name: _lifted(run, _OF_TASKS, families) for name, run in data.tasks.items()}
@@ -123,6 +136,9 @@ def _unit(unit: Any, data: Any, families: set[str], times: BatchTimes) -> Any:
 
 def _material(plant: Plant, name: str, families: set[str], schedule: Schedule) -> Any:
     data = _lifted(plant.materials[name], _OF_MATERIALS, families)
+    if plant.is_piped(name):
+        # The rows of its pipes leave it no store, whatever its limit.
+        data = _with(data, storage=plant.materials[name].storage)
     sold = sum(
         repeats * row.amount
         for repeats, part in ((1.0, schedule), *((c.repeats, c.pattern) for c in schedule.campaigns))

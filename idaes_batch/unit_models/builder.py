@@ -1,22 +1,28 @@
 """From plant data to a model made of blocks."""
 
+import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import pyomo.environ as pyo
 from idaes.core import FlowsheetBlock
 
-from idaes_batch.errors import InputError
+from idaes_batch.errors import InputError, PlantWarning
 from idaes_batch.formulations import FORMULATIONS
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.equipment import Equipment
 from idaes_batch.unit_models.batch_unit import BatchUnit
 from idaes_batch.unit_models.declared import SITE_KEYS
 from idaes_batch.unit_models.flowsheet import BatchFlowsheet
+from idaes_batch.unit_models.pipe import Pipe
 from idaes_batch.unit_models.storage_vessel import StorageVessel
 
 
 def build_model(plant: Plant, events: int, formulation: str | None = None) -> Any:
-    """A connected Pyomo model with ``m.objective``, ``m.fs.plant.unit[name]`` and ``m.fs.plant.vessel[name]``."""
+    """A connected Pyomo model with ``m.objective``, ``m.fs.plant.unit[name]`` and ``m.fs.plant.vessel[name]``.
+
+    A plant with pipes also has ``m.fs.plant.pipe[source, destination]``.
+    """
     if not isinstance(plant, Plant):
         raise InputError(f"build_model needs a Plant, not {type(plant).__name__}. Use read_plant(path) or Plant(...).")
     keys = {key: getattr(plant, key) for key in SITE_KEYS}
@@ -25,16 +31,29 @@ def build_model(plant: Plant, events: int, formulation: str | None = None) -> An
     m = pyo.ConcreteModel()
     m.fs = FlowsheetBlock(dynamic=False)
     m.fs.plant = flowsheet
-    flowsheet.unit = _indexed(BatchUnit, dict(plant.each_unit()))
-    flowsheet.vessel = _indexed(StorageVessel, dict(plant.each_vessel()))
-    flowsheet.connect()
+    flowsheet.unit = _indexed(BatchUnit, _options(plant.each_unit()))
+    flowsheet.vessel = _indexed(StorageVessel, _options(plant.each_vessel()))
+    if plant.pipes:
+        items = {item.label: item for item in flowsheet.equipment()}
+        pipes = {
+            (a, b): {"source": items[a], "destination": items[b], "cost": pipe.cost, "materials": pipe.materials}
+            for (a, b), pipe in plant.each_pipe().items()
+        }
+        flowsheet.pipe = _indexed(Pipe, pipes)
+    with warnings.catch_warnings():
+        # The plant has said so when it was made.
+        warnings.filterwarnings("ignore", ".* carries nothing", PlantWarning)
+        flowsheet.connect()
     goal = {"cost": flowsheet.total_cost, "profit": flowsheet.profit, "makespan": flowsheet.makespan}[plant.objective]
     m.objective = pyo.Objective(expr=goal, sense=pyo.maximize if plant.objective == "profit" else pyo.minimize)
     return m
 
 
-def _indexed(block: Any, items: dict[str, Equipment]) -> Any:
+def _options(items: Mapping[str, Equipment]) -> dict[str, dict[str, Any]]:
+    return {name: {**dict(data), "label": name} for name, data in items.items()}
+
+
+def _indexed(block: Any, options: Mapping[Any, dict[str, Any]]) -> Any:
     # IDAES keeps per-index options in a ConfigDict, which would confuse "Unit 1" with "Unit_1".
-    keys = {name: f"item{position}" for position, name in enumerate(items)}
-    options = {keys[name]: {**dict(data), "label": name} for name, data in items.items()}
-    return block(list(items), initialize=options, idx_map=keys.get)
+    keys = {index: f"item{position}" for position, index in enumerate(options)}
+    return block(list(options), initialize={keys[index]: own for index, own in options.items()}, idx_map=keys.get)

@@ -8,6 +8,7 @@ from idaes.core import FlowsheetCostingBlockData
 from pyomo.core.expr import identify_variables, replace_expressions
 
 from idaes_batch.unit_models.base import BlockError
+from idaes_batch.unit_models.money import exchange_rate
 
 _KINDS = ("capital_cost", "fixed_operating_cost", "variable_operating_cost")
 
@@ -26,7 +27,7 @@ def has_totals(package: Any) -> bool:
 
 def packages_of(plant: Any, packages: list[Any]) -> list[Any]:
     """Those that its costing blocks name. A plant without any belongs to the batch packages of its flowsheets."""
-    blocks = (item.costing_block() for item in plant.equipment())
+    blocks = (item.costing_block() for item in plant.purchases())
     named = {id(block.costing_package): block.costing_package for block in blocks if block is not None}
     around = set(map(id, _upwards(plant)))
     return list(named.values()) or [
@@ -53,9 +54,30 @@ def refresh_totals(package: Any) -> None:
     registered[:] = [block for block in registered if any(above is model for above in _upwards(block))]
     in_use = [block for block in registered if _is_in_use(block, model)]
     for kind in _KINDS:
-        _refresh_sum(package, kind, [getattr(block, kind) for block in in_use if hasattr(block, kind)])
+        costs = [getattr(block, kind) for block in in_use if hasattr(block, kind)]
+        _refresh_sum(package, kind, costs + (_refresh_piping(package) if kind == "capital_cost" else []))
     if hasattr(package, "refresh_operation"):
         package.refresh_operation()
+
+
+def _refresh_piping(package: Any) -> list[Any]:
+    """The variable, if any, for the pipes with no costing block. They count in their plant's first package."""
+    model, currency = package.model(), package.base_currency
+    packages = packages_in(model)
+    prices = [
+        exchange_rate(plant, package) * pipe.capital_cost / plant.measures.money
+        for plant in plants_in(model)
+        if any(first is package for first in packages_of(plant, packages)[:1])
+        for pipe in plant.each_pipe()
+        if pipe.data.is_candidate and not hasattr(pipe.costing_block(), "capital_cost")
+    ]
+    if package.component("piping_cost") is None:
+        if not prices:
+            return []
+        package.piping_cost = pyo.Var(initialize=0, units=currency, doc="Of batch pipes that have no costing block")
+        package.piping_cost_constraint = pyo.Constraint(expr=package.piping_cost == 0 * currency)
+    package.piping_cost_constraint.set_value(package.piping_cost == sum(prices) * currency)
+    return [package.piping_cost]
 
 
 def _refresh_sum(package: Any, kind: str, costs: list[Any]) -> None:

@@ -1,4 +1,4 @@
-"""How a costing block's price reaches an item of equipment, and the plant."""
+"""How a costing block's price reaches an item of equipment or a pipe, and the plant."""
 
 from typing import Any
 
@@ -82,10 +82,10 @@ def follow_costing(model: Any) -> None:
 
 def _link(plants: list[Any], packages: list[Any]) -> None:
     for plant in plants:
-        for item in plant.equipment():
+        for item in plant.purchases():
             item.link_costing()
         own = cost_totals.packages_of(plant, packages)
-        if any(item.costing_block() is not None for item in plant.equipment()):
+        if any(item.costing_block() is not None for item in plant.purchases()):
             check_one_currency(plant, own)
         for package in filter(cost_totals.has_totals, own):
             cost_totals.check_nothing_is_free(plant, package)

@@ -16,6 +16,7 @@ from idaes_batch.unit_models.batch_unit import BatchUnit
 from idaes_batch.unit_models.measures import clear_spelling, currency_named
 from idaes_batch.unit_models.money import exchange_rate
 from idaes_batch.unit_models.option_values import dimension, has_units, number
+from idaes_batch.unit_models.pipe import Pipe
 from idaes_batch.unit_models.storage_vessel import StorageVessel
 
 BatchCosting: Any
@@ -67,6 +68,11 @@ def _cost_power_law(blk: Any, law: PowerLaw | None = None) -> None:
     blk.capital_cost_constraint = pyo.Constraint(expr=blk.capital_cost == rate * cost * currency)
 
 
+def _cost_pipe(blk: Any) -> None:
+    """capital_cost = the pipe's own ``cost``·exists."""
+    _cost_power_law(blk)
+
+
 def cost_sslw_vessel(
     blk: Any, density: Any = None, aspect_ratio: float = 2.0, headspace: float = 0.2, **sslw_options: Any
 ) -> None:
@@ -78,6 +84,8 @@ def cost_sslw_vessel(
     from idaes.models.costing.SSLW import SSLWCostingData
 
     item, metre = blk.unit_model, pyo.units.m
+    if not hasattr(item, "size"):
+        raise BlockError(f"{item.name} is no vessel, and has no size for the SSLW correlation. Leave out the method.")
     data = item.data
     if data.min_size <= 0:
         raise BlockError(
@@ -130,7 +138,11 @@ class BatchCostingData(FlowsheetCostingBlockData):
     CONFIG.declare("interest", ConfigValue(default=0.08, description="A share per year"))
     CONFIG.declare("operating_hours", ConfigValue(default=8000, description="Per year"))
 
-    unit_mapping: ClassVar[dict[Any, Any]] = {BatchUnit: _cost_power_law, StorageVessel: _cost_power_law}
+    unit_mapping: ClassVar[dict[Any, Any]] = {
+        BatchUnit: _cost_power_law,
+        StorageVessel: _cost_power_law,
+        Pipe: _cost_pipe,
+    }
     costs_batch_equipment = True
 
     def build_global_params(self) -> None:

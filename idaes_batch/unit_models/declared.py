@@ -55,6 +55,7 @@ def describe(flowsheet: Any, site: Site, data_of: Callable[[Any], Any]) -> Plant
             **keys,
             units={unit.label: data_of(unit) for unit in flowsheet.batch_units()},
             vessels={vessel.label: data_of(vessel) for vessel in flowsheet.storage_vessels()},
+            pipes=tuple(map(data_of, flowsheet.each_pipe())),
         )
         flowsheet.formulation.check(plant)
     return plant
@@ -71,7 +72,7 @@ def _materials_at(flowsheet: Any, site: Site, rate_of: Callable[[Any], float]) -
 
 def declared_plant(flowsheet: Any) -> Plant:
     plant, site = flowsheet.plant_data, flowsheet.site
-    if any(block.reading.followed for block in (flowsheet, *flowsheet.equipment())):
+    if any(block.reading.followed for block in (flowsheet, *flowsheet.purchases())):
         with block_errors(f"{flowsheet.name}: "):
             site = flowsheet.reading.current()
         plant = describe(flowsheet, site, lambda item: item.current_data())

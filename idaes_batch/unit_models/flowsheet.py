@@ -19,7 +19,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
 from idaes_batch.results.tidy import tidy
-from idaes_batch.unit_models import declared, edits
+from idaes_batch.unit_models import declared, edits, pipe_arcs, pipe_tables
 from idaes_batch.unit_models.as_built import AsBuilt
 from idaes_batch.unit_models.as_modelled import modelled_plant
 from idaes_batch.unit_models.base import (
@@ -38,9 +38,10 @@ from idaes_batch.unit_models.equipment import EquipmentData, with_copies
 from idaes_batch.unit_models.material_node import SET_BY_CONNECT, MaterialNode
 from idaes_batch.unit_models.measures import PyomoMeasures
 from idaes_batch.unit_models.options import OptionsAsRead
+from idaes_batch.unit_models.pipe import PipeData
 from idaes_batch.unit_models.quantities import guard_held
 from idaes_batch.unit_models.storage_vessel import StorageVesselData
-from idaes_batch.unit_models.wiring import check_arcs
+from idaes_batch.unit_models.wiring import check_arcs, check_pipe_ends, check_pipe_loads
 
 BatchFlowsheet: Any
 
@@ -147,10 +148,17 @@ class BatchFlowsheetData(FlowsheetBlockData):
         if options and kind and issubclass(kind, EquipmentData):
             kind.read_options(self, name, options)
             component = with_copies(component)
+        elif options and kind and issubclass(kind, PipeData) and not component.is_indexed():
+            kind.read_options(self, name, options)
         super().add_component(name, component)
+        if isinstance(component, Arc) and any(map(pipe_arcs.joins_equipment, component.values())):
+            self.mark_changed()
 
     def del_component(self, name_or_object: Any) -> None:
+        is_arc = isinstance(self.component(name_or_object), Arc)
         super().del_component(name_or_object)
+        if is_arc:
+            pipe_arcs.forget_deleted(self)
         if self._connected and self._members_have_changed():
             self.mark_changed()
 
@@ -172,6 +180,14 @@ class BatchFlowsheetData(FlowsheetBlockData):
     def storage_vessels(self) -> list[Any]:
         return self.members(StorageVesselData)
 
+    def each_pipe(self) -> list[Any]:
+        """The active pipes, those of arcs included."""
+        return self.members(PipeData)
+
+    def purchases(self) -> list[Any]:
+        """All that can have a capital cost."""
+        return [*self.equipment(), *self.each_pipe()]
+
     def bridges(self) -> list[Any]:
         return self.members(BridgeData)
 
@@ -183,8 +199,11 @@ class BatchFlowsheetData(FlowsheetBlockData):
         edits.prepare_to_connect(self)
         self._remove_links()
         check_arcs(self)
+        pipe_arcs.make_pipes(self)
         edits.check_followed(self)
+        check_pipe_ends(self)
         plant = declared.describe(self, self.site, lambda item: item.data)
+        check_pipe_loads(self, plant)
         self._connected = plant, list(_members_of(self))
         owners = {None: self, **dict(self.material.items())}
         before = {key: set(owner.component_map()) for key, owner in owners.items()}
@@ -215,11 +234,7 @@ class BatchFlowsheetData(FlowsheetBlockData):
         for material, name in reversed(self._links):
             (self if material is None else self.material[material]).del_component(name)
         self._links, self.as_linked = [], AsBuilt()
-        # A deleted Arc stays listed on its Port, and Pyomo has no public way to take it off.
-        for item in self.equipment():
-            for port in (*item.inlet.values(), *item.outlet.values()):
-                for listed in (port._arcs, port._sources, port._dests):
-                    listed[:] = [arc for arc in listed if arc() is not None and arc().parent_block() is not None]
+        pipe_arcs.forget_deleted(self)
 
     def _add_links(self, plant: Plant) -> None:
         items, units = self.equipment(), self.batch_units()
@@ -240,7 +255,7 @@ class BatchFlowsheetData(FlowsheetBlockData):
             "discharge", {(j.label, s): (j.outlet[s], self.material[s].inlet[j.label]) for j in items for s in j.outlet}
         )
         pyo.TransformationFactory("network.expand_arcs").apply_to(self)
-        self.equipment_cost.set_value(sum(item.capital_cost for item in items))
+        self.equipment_cost.set_value(sum(item.capital_cost for item in self.purchases()))
         if plant.cycle:
             circle.build_links(self)
             self.running_cost.set_value(year.running_cost(self))
@@ -263,7 +278,8 @@ class BatchFlowsheetData(FlowsheetBlockData):
         self.receipt.set_value(None)
 
     def _members_have_changed(self) -> bool:
-        return list(map(id, self.members(PlantMemberData))) != list(map(id, _members_of(self)))
+        are_same = list(map(id, self.members(PlantMemberData))) == list(map(id, _members_of(self)))
+        return not are_same or pipe_arcs.have_changed(self, self.each_pipe())
 
     def check_connected(self) -> None:
         if self._connected is None or self._members_have_changed():
@@ -294,7 +310,7 @@ class BatchFlowsheetData(FlowsheetBlockData):
     @property
     def has_open_data(self) -> bool:
         """Whether the model decides a rate or a cost that plant data would have to state."""
-        return self.has_free_rates or any(item.is_costed_apart for item in self.equipment())
+        return self.has_free_rates or any(item.is_costed_apart for item in self.purchases())
 
     def declared_plant(self) -> Plant:
         """The plant as its options state it, with the user's Params and the bridges' rates as they stand."""
@@ -335,15 +351,15 @@ class BatchFlowsheetData(FlowsheetBlockData):
         initialize(self, time_limit)
 
     def stream_table(self, true_state: bool = False, time_point: float = 0, orient: str = "columns") -> pd.DataFrame:
-        """IDAES's stream table at one event point, with a column for each arc."""
-        arcs = {arc.local_name: arc for arc in self.component_objects(Arc, descend_into=False)}
+        """IDAES's stream table at one event point, with a column for each arc, and for each material of a pipe."""
+        arcs = pipe_tables.streams(self)
         return create_stream_table_dataframe(arcs, true_state=true_state, time_point=int(time_point), orient=orient)
 
     def _get_stream_table_contents(self, time_point: float = 0) -> pd.DataFrame:
         return self.stream_table(time_point=time_point)
 
     def report(self, time_point: float = 0, dof: bool = False, ostream: TextIO | None = None, prefix: str = "") -> None:
-        """Print the cost, the equipment and the batches. ``time_point`` is accepted for IDAES's sake."""
+        """Print the cost, the equipment, the pipes and the batches. ``time_point`` is accepted for IDAES's sake."""
         lines = [NO_RESULTS]
         if self.has_values:
             schedule, measures = self.current_schedule(), self.site.measures
@@ -352,10 +368,10 @@ class BatchFlowsheetData(FlowsheetBlockData):
                 f"Cycle: {campaign.cycle:.6g} {measures.time}, repeated {campaign.repeats:.6g} times"
                 for campaign in schedule.campaigns
             ]
-            tables = {
-                f"Equipment ({measures.of_size})": schedule.equipment,
-                f"Batches ({measures.amount}, {measures.time})": schedule.all_batches(),
-            }
+            tables: dict[str, Any] = {f"Equipment ({measures.of_size})": schedule.equipment}
+            if self.each_pipe():
+                tables[f"Pipes ({measures.amount})"] = pipe_tables.pipe_rows(self)
+            tables[f"Batches ({measures.amount}, {measures.time})"] = schedule.all_batches()
             for heading, table in tables.items():
                 text = table_text(pd.DataFrame(table), index=False) if table else "none"
                 lines += ["", heading, text]

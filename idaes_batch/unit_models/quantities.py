@@ -62,7 +62,9 @@ class Reading(Generic[AnyRecord]):
         make: Callable[..., AnyRecord],
         measures: PyomoMeasures,
         rates: Mapping[str, Any],
+        has_laws: bool = True,
     ) -> None:
+        self.has_laws = has_laws
         self.followed: dict[Place, Any] = {}
         self.held: dict[Place, tuple[Any, float]] = {}
         self.data = make(**_Converter(self, measures, rates).plain(dict(options), (), ""))
@@ -116,7 +118,7 @@ class _Converter:
 
     def plain(self, value: Any, place: Place, key: str) -> Any:
         """``key`` is the place with "*" for names and positions."""
-        if key in _LAWS and (isinstance(value, dict | PowerLaw) or is_pyomo(value)):
+        if key in _LAWS and self.reading.has_laws and (isinstance(value, dict | PowerLaw) or is_pyomo(value)):
             return self._law(value, place, key)
         if isinstance(value, dict):
             is_named = key.rpartition(".")[2] in _NAMED_BY

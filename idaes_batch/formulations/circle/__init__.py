@@ -6,7 +6,7 @@ endless run of the default formulation. Its units are those of ``unit_clock``.
 
 from typing import Any
 
-from idaes_batch.formulations import unit_clock
+from idaes_batch.formulations import piping, unit_clock
 from idaes_batch.formulations.algebra import rows
 from idaes_batch.formulations.circle import materials, year
 from idaes_batch.formulations.circle.materials import build_material, build_vessel
@@ -30,6 +30,7 @@ def check(plant: Site) -> None:
 def build_links(flowsheet: Any) -> None:
     for node in flowsheet.material.values():
         materials.link_material(flowsheet, node)
+    piping.link_pipes(flowsheet)
     unit_clock.link_utilities(flowsheet)
     clock, last = flowsheet.utility_clock, flowsheet.events.last()
     used = dict.fromkeys(u for unit in flowsheet.batch_units() for u in unit_clock.limited_utilities(unit))

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from idaes_batch.formulations.algebra import expressions, rows
 from idaes_batch.formulations.circle import year
 from idaes_batch.formulations.order import latest_time, previous
+from idaes_batch.formulations.piping import is_routed
 
 
 def build_material(node: Any) -> None:
@@ -62,9 +63,10 @@ def _define_sharing(vessel: Any) -> None:
 
 
 def needs_clock(flowsheet: Any, node: Any) -> bool:
-    """What no task takes and no flow moves is sold as it is made."""
+    """What no task takes and no flow or pipe moves is sold as it is made."""
     consumed = any(node.label in unit.inlet for unit in flowsheet.batch_units())
-    return flowsheet.plant_data.free_room(node.label) < math.inf and (consumed or node.flows_steadily)
+    is_limited = flowsheet.plant_data.free_room(node.label) < math.inf
+    return is_limited and (consumed or node.flows_steadily or is_routed(flowsheet, node))
 
 
 def link_material(flowsheet: Any, node: Any) -> None:

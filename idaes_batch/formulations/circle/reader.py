@@ -1,6 +1,7 @@
 """From the values of the variables to a campaign. Its times may lie in any turn, and its stock is left to ``tidy``."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
@@ -8,6 +9,7 @@ import pyomo.environ as pyo
 from idaes_batch.formulations import design
 from idaes_batch.formulations.algebra import is_on
 from idaes_batch.formulations.circle.materials import needs_clock
+from idaes_batch.formulations.pipe_reader import built_pipes, read_transfers
 from idaes_batch.problem.circle import turn_of
 from idaes_batch.problem.schedule import Batch, Campaign, Delivery, Schedule, Storage
 
@@ -18,8 +20,9 @@ def read_schedule(flowsheet: Any) -> Schedule:
     deliveries = (row for node in flowsheet.material.values() for row in _deliveries(flowsheet, node, batches))
     vessels = (vessel for vessel in flowsheet.storage_vessels() if is_on(vessel.exists))
     pattern = Schedule((), batches, tuple(deliveries), tuple(row for v in vessels for row in _periods(v, cycle)))
+    pattern = replace(pattern, transfers=read_transfers(flowsheet, pattern))
     campaign = Campaign(cycle, flowsheet.site.horizon / flowsheet.interval.value, {}, pattern)
-    return Schedule(design.built_items(flowsheet), campaigns=(campaign,))
+    return Schedule(design.built_items(flowsheet), campaigns=(campaign,), pipes=built_pipes(flowsheet))
 
 
 def time_in_pattern(flowsheet: Any, time: float) -> float:

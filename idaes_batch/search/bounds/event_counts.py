@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -10,9 +11,11 @@ import pyomo.environ as pyo
 from idaes_batch.formulations import FORMULATIONS
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.event_assignment import assign_events
-from idaes_batch.problem.features import ANNUAL_NETWORK, FLOWING_NETWORK
+from idaes_batch.problem.features import ANNUAL_NETWORK, FLOWING_NETWORK, PIPING
+from idaes_batch.problem.schedule import Schedule
+from idaes_batch.results.tidy import trim_equipment
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, Bounded
+from idaes_batch.search.board import Board, Bounded, Found, within_gap
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.event_model import solve_event_model
 from idaes_batch.search.models.event_values import binaries_at_one
@@ -20,16 +23,18 @@ from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.year.on_events import settled_repeats
 from idaes_batch.search.plan import capacity_plan
 from idaes_batch.unit_models.builder import build_model
+from idaes_batch.verification.costs import objective_value
+from idaes_batch.verification.verifier import violations
 
 
-@method(handles=FLOWING_NETWORK)
+@method(handles=FLOWING_NETWORK | PIPING)
 def given_events(board: Board) -> Iterator[None]:
     assert board.settings.events is not None
     _solve(board, board.settings.events, math.inf)
     yield
 
 
-@method(handles=ANNUAL_NETWORK)
+@method(handles=ANNUAL_NETWORK | PIPING)
 def given_events_on_circle(board: Board) -> Iterator[None]:
     """Several campaigns are refused by name."""
     settings = board.settings
@@ -40,12 +45,12 @@ def given_events_on_circle(board: Board) -> Iterator[None]:
     with settled_repeats(model.fs.plant, is_bare=True):
         outcome = solve_event_model(model, settings.solver, board.allow(math.inf), settings.gap)
     if outcome.found:
-        board.offer(model.fs.plant.current_schedule(), "event model", settings.events)
+        _offer(board, model.fs.plant.current_schedule(), settings.events)
     board.post(Bounded(outcome.bound, settings.events))
     yield
 
 
-@method(handles=FLOWING_NETWORK)
+@method(handles=FLOWING_NETWORK | PIPING)
 def rising_events(board: Board) -> Iterator[None]:
     """One more event after each proof, and more time after each attempt that ran out of it."""
     alone = board.settings.event_model_only or board.settings.solver is not None
@@ -78,18 +83,32 @@ def _solve(board: Board, events: int, seconds: float) -> bool:
     warm = _start_from_best(board, model.fs.plant)
     outcome = solve_event_model(model, settings.solver, board.allow(seconds), settings.gap, warm=warm)
     if outcome.found:
-        found = board.offer(model.fs.plant.current_schedule(), "event model", events)
+        found = _offer(board, model.fs.plant.current_schedule(), events)
         if found and not settings.event_model_only:
             refine(board, found.schedule, "event model")
     board.post(Bounded(outcome.bound, events))
     return outcome.bound == math.inf or board.meets(outcome.bound)
 
 
+def _offer(board: Board, schedule: Schedule, events: int) -> Found | None:
+    """The board routes a schedule anew, at its instants only. The model may pump between vessels at any time."""
+    found, plant = board.offer(schedule, "event model", events), board.plant
+    if plant.pipes:
+        needed = {(move.source, move.target) for part in schedule.parts() for move in part.transfers}
+        needed.update(board.problem.piping.standing)
+        own = trim_equipment(plant, replace(schedule, pipes=tuple(pair for pair in schedule.pipes if pair in needed)))
+        value = objective_value(plant, own)
+        if not (found and within_gap(found.value, value, 1e-6)) and not violations(plant, own):
+            board.submit(Found(value, own, events, "event model"))
+    return found
+
+
 def _order_identical_candidates(model: Any, problem: Problem) -> None:
     """Build twins in order, largest first. This is not part of the blocks: a user's constraint may tell them apart."""
     model.twin_order = pyo.ConstraintList()
+    group = {name: names for names in problem.twins for name in names}
     for first, second in pairwise(model.fs.plant.equipment()):
-        if first.data.is_candidate and first.data == second.data and not problem.piping.restricted:
+        if first.data.is_candidate and second.label in group[first.label]:
             model.twin_order.add(first.exists >= second.exists)
             model.twin_order.add(first.size >= second.size)
 

@@ -29,6 +29,7 @@ def binaries_at_one(flowsheet: Any, schedule: Schedule, assignment: Assignment) 
             yield item.exists
             if hasattr(item, "has_size"):
                 yield item.has_size[min(item.has_size, key=lambda size: abs(size - sizes[item.label]))]
+    yield from (pipe.exists for pipe in flowsheet.each_pipe() if pipe.ends in schedule.pipes)
     for unit in flowsheet.batch_units():
         yield from _unit_binaries(unit, schedule, assignment)
     for vessel in flowsheet.storage_vessels():

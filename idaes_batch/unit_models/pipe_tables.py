@@ -1,0 +1,44 @@
+"""The pipes in a plant's stream table and report."""
+
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.network import Arc
+
+from idaes_batch.unit_models.pipe_arcs import joins_equipment
+
+
+class _Passage(NamedTuple):
+    """What IDAES's stream table needs of a state block."""
+
+    amount: Any
+
+    def define_state_vars(self) -> dict[str, Any]:
+        return {"amount": {None: self.amount}}
+
+    def define_display_vars(self) -> dict[str, Any]:
+        return {"Amount": {None: self.amount}}
+
+
+def streams(flowsheet: Any) -> dict[str, Any]:
+    """By column. For an arc that is a pipe, IDAES would show all that its destination takes, from any source."""
+    arcs = flowsheet.component_objects(Arc, descend_into=False)
+    columns = {arc.local_name: arc for arc in arcs if not any(map(joins_equipment, arc.values()))}
+    for pipe in flowsheet.each_pipe():
+        for name in pipe.carried() if flowsheet.is_connected else pipe.materials:
+            column = pipe.label if pipe.is_arc else f"{pipe.label}[{name}]"
+            columns[column] = {n: _Passage(pipe.flow[name, n]) for n in flowsheet.events}
+    return columns
+
+
+def pipe_rows(flowsheet: Any) -> list[dict[str, Any]]:
+    return [
+        {
+            "pipe": pipe.label,
+            "from": pipe.data.source,
+            "to": pipe.data.target,
+            "state": pipe.state,
+            "amount": float(sum(pyo.value(flow) for flow in pipe.flow.values())),
+        }
+        for pipe in flowsheet.each_pipe()
+    ]
