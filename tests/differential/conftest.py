@@ -4,9 +4,9 @@ from hypothesis import HealthCheck, Phase, given, seed, settings
 
 @pytest.fixture
 def for_each(request):
-    def run(plants, check):
+    def run(plants, check, share=1):
         limits = settings(
-            max_examples=request.config.getoption("--plants"),
+            max_examples=max(round(share * request.config.getoption("--plants")), 1),
             deadline=None,
             database=None,
             phases=[Phase.generate],

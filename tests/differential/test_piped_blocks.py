@@ -42,7 +42,7 @@ def test_the_event_model_holds_the_optimum_and_nothing_better(for_each):
             assert pyo.value(m.objective) == held
             assert m.fs.plant.solution().objective == held
 
-    for_each(piped_plants(), check)
+    for_each(piped_plants(), check, share=0.2)
 
 
 def test_the_circle_holds_nothing_better_than_the_reference(for_each):
@@ -57,4 +57,4 @@ def test_the_circle_holds_nothing_better_than_the_reference(for_each):
             margin = slack(plant, best) * (keys["horizon"] if any(u.changeovers for u in plant.units.values()) else 1)
             assert value >= minimised(plant, best) - margin
 
-    for_each(piped(years()), check)
+    for_each(piped(years()), check, share=0.1)

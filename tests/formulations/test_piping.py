@@ -75,3 +75,10 @@ def test_twins_that_pipes_tell_apart_are_not_built_in_order():
     keys = {"units.Second.count": 2, "units.Second.cost": 1}
     solution = ib.solve(line(SHORT | keys | pipes(("First", "Second 2"))), 20, events=3, workers=1)
     assert solution.objective == pytest.approx(9)
+
+
+def test_an_outflow_may_drain_one_vessel_while_the_inflow_fills_another():
+    keys = {"horizon": 6, "materials.Mid": {"inflow": 1, "outflow": 1, "max_final": 0}}
+    keys |= {f"vessels.{name}": {"materials": ["Mid"], "size": 5} for name in ("Near", "Far")}
+    plant = line(keys | pipes(("First", "Near"), ("Far", "Second")))
+    assert ib.solve(plant, 20, events=4, workers=1).objective == pytest.approx(2)

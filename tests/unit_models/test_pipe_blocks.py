@@ -119,12 +119,12 @@ def test_a_cost_follows_its_param_in_the_plants_money():
     assert profit(m) == 8
     m.price = 0.007
     assert profit(m) == 4
-    assert p.declared_plant().pipes[1].cost == pytest.approx(7)
+    assert p.declared_plant().each_pipe()["reactor", "large"].cost == pytest.approx(7)
 
 
 @pytest.mark.parametrize(("cost", "forced", "best"), [(2, None, 8), (7, None, 4), (7, 1, 3), (2, 0, 4)])
 def test_solve_lists_and_pays_for_what_is_built(cost, forced, best):
-    m, p = with_candidate(cost)
+    m, p = with_candidate(cost, objective="profit")
     if forced is not None:
         p.new.exists.fix(forced)
     solution = ib.solve(m, 20, workers=1)
