@@ -32,6 +32,7 @@ nav:
       - reference/batch-flowsheet.md
       - reference/batch-unit.md
       - reference/storage-vessel.md
+      - reference/pipes.md
       - reference/bridges.md
       - reference/costing.md
       - reference/batch-times.md

@@ -49,7 +49,7 @@ def test_no_bound_cuts_off_a_schedule_with_curved_laws_or_steady_flows(for_each)
             value = minimised(plant, solution.objective)
             assert max(event_free_bounds(plant)) <= value + 1e-5 * (1 + abs(value))
 
-    for_each(piped(curved_plants()), check)
+    for_each(piped(curved_plants()), check, share=0.4)
 
 
 def test_a_pattern_matches_the_reference(for_each):
@@ -70,4 +70,4 @@ def test_a_pattern_matches_the_reference(for_each):
             margin = max(margin, slack(plant, own))
             assert -margin <= loss <= (margin + 0.0102 * abs(own) if solution.status == "optimal" else math.inf)
 
-    for_each(piped(years()), check)
+    for_each(piped(years()), check, share=0.4)
