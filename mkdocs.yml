@@ -20,6 +20,7 @@ nav:
   - Manual:
       - manual/modelling.md
       - manual/annual.md
+      - manual/pipes.md
       - manual/solving.md
       - manual/extending.md
       - manual/solvers.md
@@ -31,6 +32,7 @@ nav:
       - reference/batch-flowsheet.md
       - reference/batch-unit.md
       - reference/storage-vessel.md
+      - reference/pipes.md
       - reference/bridges.md
       - reference/costing.md
       - reference/batch-times.md

@@ -74,4 +74,5 @@ def compile_pin(plant: Plant, batch: KeptBatch, run: equipment.UnitTask, units: 
             plant.materials[name].cost * share for name, share in op.recipe.outputs.items() if name not in past
         )
         cost = run.cost(batch.amount) + drawn * worked - credit * batch.amount
-    return Pin(op, batch.amount, batch.start, end, batch.discharge, cost)
+    discharge = batch.discharge and min(max(batch.discharge, end), end + op.max_hold)
+    return Pin(op, batch.amount, batch.start, end, discharge, cost)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby, pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from idaes_batch.problem.circle import turn_of
 from idaes_batch.problem.core import Crew, Problem
@@ -12,6 +12,7 @@ from idaes_batch.problem.schedule import Schedule, Storage
 
 # (kind, index) or (kind, index, name). The index is that of the batch, arrival, delivery or storage period.
 Moment = tuple[str, int] | tuple[str, int, str]
+End = TypeVar("End")
 
 
 class Transfer(NamedTuple):
@@ -143,6 +144,19 @@ def supplies_when_needed(ledger: list[Transfer], initial: float) -> list[Transfe
             ordered.append(waiting.pop(0))
         ordered.append(transfer)
     return ordered + waiting
+
+
+def pegs(on_hand: float, supplies: list[tuple[End, float]], uses: list[tuple[End, float]]) -> Iterator[tuple[End, End]]:
+    """Which supply each use draws on, first in and first out."""
+    k = -1
+    for use, amount in uses:
+        if k >= 0 and on_hand > 1e-6 * amount:
+            yield supplies[k][0], use
+        on_hand -= amount
+        while on_hand < -1e-6 * amount and k + 1 < len(supplies):
+            k += 1
+            on_hand += supplies[k][1]
+            yield supplies[k][0], use
 
 
 def _transfer(time: float, moment: Moment, share: float, amount: float, cycle: float | None) -> Transfer:

@@ -29,7 +29,7 @@ class Solution(EditableTables):
     """``objective`` is ``None`` and the tables are empty when there is no schedule.
 
     The tables may be edited in place: ``verify`` and ``write_json`` see the edits. With a cycle, the batches,
-    deliveries and storage are in ``campaigns``.
+    deliveries, storage and transfers are in ``campaigns``.
     """
 
     status: Status
@@ -44,6 +44,8 @@ class Solution(EditableTables):
     # That model's own objective, and a bound on it at the model's number of event points.
     model_objective: float | None = field(default=None, repr=False)
     model_bound: float | None = field(default=None, repr=False)
+    # The schedule from which this one was replanned.
+    _former: Schedule | None = field(default=None, repr=False)
 
     @property
     def has_schedule(self) -> bool:
@@ -59,6 +61,11 @@ class Solution(EditableTables):
         return self._table("equipment")
 
     @cached_property
+    def pipes(self) -> pd.DataFrame:
+        """Those that are built or stand."""
+        return self._table("pipes")
+
+    @cached_property
     def campaigns(self) -> list[CampaignTables]:
         """The patterns of a plant with a cycle, in the order in which they run."""
         return [CampaignTables.of(campaign) for campaign in self._schedule.campaigns]
@@ -66,6 +73,10 @@ class Solution(EditableTables):
     def current_schedule(self) -> Schedule:
         """The rows as they stand, with any edits to the tables and the campaigns."""
         return replace(self._edited(), campaigns=tuple(campaign.current_campaign() for campaign in self.campaigns))
+
+    def compared_with(self, former: Schedule) -> Solution:
+        """The same solution, which knows what it was replanned from."""
+        return replace(self, _former=former)
 
     def write_json(self, path: FilePath) -> None:
         write_file(path, solution_file.to_json(self))
@@ -97,6 +108,11 @@ class Solution(EditableTables):
     def utilisation(self) -> pd.DataFrame:
         """Each unit's use in time and in size. With a cycle, that is over the year."""
         return self._derived("utilisation")
+
+    @property
+    def pipe_use(self) -> pd.DataFrame:
+        """Each pipe on offer, whether it is built, and the amount through it. With a cycle, that is over the year."""
+        return self._derived("pipe_use")
 
     @property
     def year(self) -> pd.DataFrame:
@@ -153,7 +169,10 @@ class Solution(EditableTables):
     def plot_stock(
         self, materials: str | Iterable[str] | None = None, ax: Axes | None = None, *, campaign: int | None = None
     ) -> Axes:
-        """Stock against its room: by default a panel for each material that is ever in stock, or the 15 fullest."""
+        """Stock against its room: by default a panel for each material that is ever in stock, or the 15 fullest.
+
+        A piped material has a panel for each vessel.
+        """
         from idaes_batch.reports.plots.profiles import plot_stock
 
         return plot_stock(*self.design(), materials, ax, campaign)
@@ -166,12 +185,17 @@ class Solution(EditableTables):
         return plot_utilities(*self.design(), utilities, ax, campaign)
 
     def plot_superstructure(self, ax: Axes | None = None) -> Axes:
-        """All the equipment on offer, with what is built marked."""
+        """All the equipment on offer, with what is built marked, and its pipes if the plant lists any."""
         from idaes_batch.reports.plots.networks import plot_superstructure
 
         return plot_superstructure(*self.design(), ax)
 
     def plot_network(self, ax: Axes | None = None, *, products: str | Iterable[str] | None = None) -> Axes:
+        """The recipe; or for a plant with pipes, the plant as it is to be built, with the amount through each."""
+        from idaes_batch.reports.plots.piping import plot_piping
+
+        if self.has_schedule and self.known_plant().pipes:
+            return plot_piping(*self.design(), ax, products)
         return self.known_plant().plot_network(ax, products=products)
 
     def _repr_png_(self) -> bytes | None:

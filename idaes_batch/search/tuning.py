@@ -270,6 +270,15 @@ ROUNDED_SHARE = 0.3
 ROUNDED_WORTH_GAP = 0.07
 ROUNDED_GAP = 0.005
 
+# Replanning
+
+# Mending the former schedule has this share of the time. Each attempt takes so long, and more for each former batch.
+REPAIR_SHARE = 0.4
+REPAIR_SECONDS = 0.4
+REPAIR_SECONDS_FOR_A_BATCH = 0.001
+# Each attempt frees a window of time that is so many times as wide as the last.
+FREED_GROWTH = 2.5
+
 # Annual design
 
 # Rounds of finer size pieces in the workload relaxation, and the share of the time limit for each.

@@ -6,19 +6,23 @@ import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
+from datetime import date
 from numbers import Integral, Real
 from typing import Any
 
 from idaes_batch.backends.interrupts import catching_interrupts
 from idaes_batch.errors import InputError, suggest
+from idaes_batch.files import FilePath
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.compiling import compile_plant
+from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Job, Settings
 from idaes_batch.search.running.processes import usable_cores
 from idaes_batch.search.running.programs import owning_solver_programs
 from idaes_batch.search.running.supervisor import Progress, search
+from idaes_batch.solving.replanning import replan
 
 FORMULATION_NAMES = ("default", "lin-floudas")
 
@@ -33,12 +37,16 @@ def solve(
     solver: str | None = None,
     progress: Callable[[Progress], Any] | None = None,
     workers: int | None = None,
+    start_from: Solution | FilePath | None = None,
+    keep_until: float | date | str | None = None,
 ) -> Solution:
     """Design and schedule a plant. Every schedule returned has passed the verifier.
 
     ``problem`` is a ``Plant``, a Pyomo model with a connected ``BatchFlowsheet``, or a function ``events -> model``.
     ``time_limit`` is wall time in seconds. ``progress`` is called now and then with the best objective and bound.
     ``workers`` is the number of cores to search on; by default, all that this process may use.
+    ``start_from`` is an earlier solution, which is changed as little as costs nothing. With ``keep_until``, its
+    equipment and all that begins before that time are kept.
     Ctrl-C ends the search, and the best schedule so far is returned.
     """
     check_options(time_limit, events, formulation, gap, workers)
@@ -58,6 +66,16 @@ def solve(
     events = None if events is None else int(events)
     settings = Settings(float(time_limit), float(gap), events, formulation or "default", solver, workers=cores)
     with catching_interrupts():
+        if start_from is not None or keep_until is not None:
+            if not isinstance(problem, Plant) or settings.event_model_only:
+                raise InputError(
+                    "start from: is for a Plant, with no 'events' or 'formulation'. For a model, use load_solution."
+                )
+
+            def search_from(plant: Plant, former: Schedule) -> Solution:
+                return search(Job.of(plant, former), settings, in_process, progress, began)
+
+            return replan(problem, start_from, keep_until, settings.gap, search_from)
         if isinstance(problem, Plant):
             return _solve_plant(problem, settings, in_process, progress, began)
         # The checks may have had to load Pyomo and IDAES.

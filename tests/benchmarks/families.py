@@ -5,6 +5,7 @@ Each function returns a plant's keys. Dates are set from a plain schedule, so ev
 
 import math
 import random
+from datetime import datetime
 from itertools import pairwise, permutations
 
 STORAGE = ("store", "hold", "zero-wait")
@@ -75,6 +76,49 @@ def piped_network(days, seed=0):
     stored = [name for name, data in keys["materials"].items() if data.pop("storage", None)]
     tanks = {f"{name} tank {k}": {"size": 100, "materials": [name]} for name in stored for k in (1, 2)}
     return partly_connected(keys | {"vessels": tanks}, seed=seed)
+
+
+def month(orders=200, storage="hold", seed=0, when_closed="pauses"):
+    """An order book on two shifts with free weekends, one cleaning crew and late costs. It fills about four weeks."""
+    chance, keys = random.Random(seed), order_book(orders, storage, seed, products=20)
+    pace = 320 / keys["horizon"] * 0.85
+    for name, task in keys["tasks"].items():
+        task["family"] = f"Family {int(name.split()[-1]) % 4}"
+    for unit in keys["units"].values():
+        unit["calendar"] = "Two shifts"
+        unit["changeovers"] = [{"from": "*", "to": "*", "time": chance.choice((0.25, 0.5)), "uses": {"Crew": 1}}]
+        for run in unit["tasks"].values():
+            run |= {"duration": round(pace * run["duration"], 2), "when_closed": when_closed}
+    for k, order in enumerate(keys["orders"]):
+        due = 24 * math.ceil(26 * order["due"] / keys["horizon"])
+        order |= {"name": f"SO-{1000 + k}", "due": due, "late_cost": chance.choice((1, 2, 5))}
+    return keys | {
+        "start": datetime(2027, 3, 1),
+        "horizon": 24 * 35,
+        "calendars": {"Two shifts": {"open": ["Mon-Fri 06:00-22:00"]}},
+        "utilities": {"Crew": {"limit": 1, "calendar": "Two shifts"}},
+    }
+
+
+def broken_down(keys, solution, share=0.3, hours=24):
+    """The plant with its busiest unit down from the end of a batch at about this share of the plan, and that time."""
+    batches = solution.batches
+    unit = batches.unit.value_counts().idxmax()
+    own = batches[batches.unit == unit].sort_values("start")
+    time = float(own.discharge.iloc[int(share * len(own))])
+    units = keys["units"] | {unit: keys["units"][unit] | {"downtime": [[time, time + hours]]}}
+    return keys | {"units": units}, time
+
+
+def late_job_shop(jobs, machines, seed=0, tightness=1.3):
+    """Each job is due at a multiple of its own work, and costs 1, 2 or 4 for each unit of time that it is late."""
+    chance, keys = random.Random(seed), job_shop(jobs, machines, "store", seed)
+    keys |= {"objective": "cost", "orders": []}
+    for job in (f"Job {n + 1}" for n in range(jobs)):
+        runs = (run for unit in keys["units"].values() for task, run in unit["tasks"].items() if task.endswith(job))
+        due, keys["materials"][job] = int(tightness * sum(run["duration"] for run in runs)), {}
+        keys["orders"].append({"material": job, "amount": 1, "due": due, "late_cost": chance.choice((1, 2, 2, 4))})
+    return keys
 
 
 def brewery(brews, seed=0):
@@ -271,6 +315,8 @@ FAMILIES = {
     "piped-network-10-days": (piped_network, 10),
     "like-units": (like_units,),
     **{f"soonest-{way}-30": (order_book, 30, way, 0, None, True) for way in STORAGE},
+    **{f"month-{way}-200": (month, 200, way) for way in STORAGE[:2]},
+    **{f"jobs-late-{n}x{m}": (late_job_shop, n, m) for n, m in ((10, 5), (10, 10), (15, 10))},
     "jobs-hold-10x5": (job_shop, 10, 5, "hold"),
     "jobs-zero-wait-10x10": (job_shop, 10, 10, "zero-wait"),
     **{f"jobs-store-{n}x{n}": (job_shop, n, n, "store") for n in (10, 15, 20)},

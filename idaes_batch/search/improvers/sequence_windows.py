@@ -131,8 +131,8 @@ def _pegged(problem: Problem, schedule: Schedule) -> Network:
         fills = [(point(name, t), t.change) for t in transfers if t.change > 0]
         draws = [(point(name, t), -t.change) for t in transfers if t.change < 0]
         room = stock.room + problem.vessel_room(sizes, name)
-        links += _pegs(stock.initial, fills, draws)
-        links += _pegs(room - stock.initial, draws, fills) if room < math.inf else ()
+        links += ledger.pegs(stock.initial, fills, draws)
+        links += ledger.pegs(room - stock.initial, draws, fills) if room < math.inf else ()
     return network
 
 
@@ -159,20 +159,6 @@ def _keep_to_pipes(
                 op for op in stay.operations if ((op.unit, move.target) if giver else (move.source, op.unit)) in pipes
             ]
             network.stays[alone.stay] = stay._replace(operations=able)
-
-
-def _pegs(
-    on_hand: float, supplies: list[tuple[Point, float]], uses: list[tuple[Point, float]]
-) -> Iterator[tuple[Point, Point]]:
-    k = -1
-    for use, amount in uses:
-        if k >= 0 and on_hand > 1e-6 * amount:
-            yield supplies[k][0], use
-        on_hand -= amount
-        while on_hand < -1e-6 * amount and k + 1 < len(supplies):
-            k += 1
-            on_hand += supplies[k][1]
-            yield supplies[k][0], use
 
 
 def _restricted(network: Network, schedule: Schedule, free: set[int]) -> Network:

@@ -57,7 +57,13 @@ def search(
 
     board = Board(job, settings, report)
     board.started = max(began, board.started - tuning.PREPARING_SHARE * settings.time_limit)
-    if in_process:
+    if job.problem.former:
+        from idaes_batch.search.running.repair import repair
+
+        repair(board)
+    if board.best and board.is_over:
+        notes = []
+    elif in_process:
         _run_here(board, lanes)
         notes = []
     else:

@@ -1,6 +1,8 @@
 """One linear programme for the times, amounts and sizes of a draft whose order is kept."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -10,7 +12,7 @@ import numpy as np
 from idaes_batch.backends.matrix import Vector, scaled
 from idaes_batch.problem import ledger
 from idaes_batch.problem.core import Pin, Problem
-from idaes_batch.problem.former import counterparts
+from idaes_batch.problem.former import SAME_START, counterparts
 from idaes_batch.problem.hours import BLINK, free_span
 from idaes_batch.problem.operations import HANDOVER_MARGIN, OPENING
 from idaes_batch.problem.schedule import Batch, Cleaning, Delivery, Item, Schedule, Storage
@@ -225,5 +227,16 @@ def _with_optional_deliveries(problem: Problem, draft: Schedule, cycle: float | 
         for k, o in enumerate(problem.orders)
         if not stocks[o.material].is_watched and min(o.due, o.late_from) >= problem.opens
     ]
-    free = (row for row in draft.deliveries if row.time >= problem.opens - BLINK or not problem.opens)
-    return replace(draft, deliveries=(*problem.shipped, *free, *extra))
+    return replace(draft, deliveries=(*problem.shipped, *_unshipped(problem, draft), *extra))
+
+
+def _unshipped(problem: Problem, draft: Schedule) -> Iterator[Delivery]:
+    """The draft's deliveries, less what is fixed."""
+    shipped = defaultdict(list)
+    for row in problem.shipped:
+        shipped[row.material, row.order].append(row)
+    for row in draft.deliveries:
+        own = shipped.get((row.material, row.order), ())
+        fixed = sum(other.amount for other in own if abs(other.time - row.time) <= SAME_START * problem.horizon)
+        if not fixed or row.amount > fixed * (1 + 1e-5):
+            yield row._replace(amount=row.amount - fixed)

@@ -1,0 +1,210 @@
+"""Solving a changed plant from an earlier solution, of which the past may be kept."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from idaes_batch.errors import InputError, fold_alike
+from idaes_batch.plant.data import Plant
+from idaes_batch.plant.dates import as_moment
+from idaes_batch.plant.equipment import FixedBatch
+from idaes_batch.plant.past import KeptBatch, KeptDelivery, Past
+from idaes_batch.plant.pipes import Pipe
+from idaes_batch.plant.planning_checks import faults_of_fixed
+from idaes_batch.plant.records import as_number
+from idaes_batch.problem.schedule import Batch, Connection, Delivery, Item, Schedule
+from idaes_batch.results.solution import Solution, read_solution, relative_gap
+from idaes_batch.results.tidy import cleanings_of
+from idaes_batch.search.conclusion import verified_solution
+from idaes_batch.verification.batch_rules import check_batches
+from idaes_batch.verification.costs import objective_value
+from idaes_batch.verification.replay import Replay, time_tolerance
+from idaes_batch.verification.verifier import unreadable_rows, violations
+from idaes_batch.verification.working_time import time_after
+
+Search = Callable[[Plant, Schedule], Solution]
+
+# Faults of the kept batches that no later decision can mend.
+_FINAL_FAULTS = ("downtime", "overlap", "drain", "changeover", "early discharge", "held too long", "overfull unit")
+_WAY_OUT = "Keep less, or take it out of the earlier solution."
+
+
+def replan(plant: Plant, start_from: Any, keep_until: Any, gap: float, search: Search) -> Solution:
+    former = _schedule_of(start_from)
+    if keep_until is None:
+        solution = search(plant, former)
+    else:
+        solution = _solve_rest(plant, former, _time_of(plant, keep_until), gap, search)
+    return solution.compared_with(former)
+
+
+def _schedule_of(start_from: Any) -> Schedule:
+    if start_from is None:
+        raise InputError("keep until: needs an earlier solution to keep. Give it with --from, or start_from=.")
+    solution = read_solution(start_from) if isinstance(start_from, str | Path) else start_from
+    if not isinstance(solution, Solution):
+        raise InputError(f"start from: must be a Solution or the path of one, not {type(start_from).__name__}.")
+    if not solution.has_schedule:
+        raise InputError(f"start from: that solution has no schedule; its status is {solution.status!r}.")
+    schedule = solution.current_schedule()
+    for row in (*schedule.equipment, *schedule.all_batches(), *schedule.deliveries):
+        if any(isinstance(value, float) and not math.isfinite(value) for value in row):
+            raise InputError(f"start from: {row} holds a value that is not a finite number. Mend it.")
+    return schedule
+
+
+def _time_of(plant: Plant, keep_until: Any) -> float:
+    if plant.cycle:
+        raise InputError("keep until: cannot be used with 'cycle', since a pattern has no past. Leave it out.")
+    try:
+        moment = as_moment(keep_until)
+        if moment and plant.clock is None:
+            raise ValueError("is a date, but the plant has no 'start'. Give a number")
+        time = plant.clock.time_of(moment) if moment and plant.clock else as_number(keep_until)
+    except ValueError as error:
+        raise InputError(f"keep until: {error}.") from None
+    if not 0 <= time <= plant.horizon:
+        raise InputError(f"keep until: {plant.when(time)} is not from {plant.when(0)} to {plant.when(plant.horizon)}.")
+    return time
+
+
+def _solve_rest(plant: Plant, former: Schedule, until: float, gap: float, search: Search) -> Solution:
+    sizes = {name: size for name, size in former.equipment if name in plant.each_item()}
+    standing = _as_built(plant, sizes, set(former.pipes))
+    past, misfits = _past(standing, former, until)
+    faults = [*_unoffered(plant, sizes), *misfits] or list(_conflicts(standing.with_past(past)))
+    if faults:
+        reasons = fold_alike(("parts of the past that cannot be kept", f"{fault}. {_WAY_OUT}") for fault in faults)
+        return Solution("infeasible", messages=reasons, plant=plant)
+    kept = standing.with_past(past)
+    found = search(kept, former)
+    if not found.has_schedule:
+        return Solution(
+            found.status, messages=[*found.messages, f"All before {plant.when(until)} was kept."], plant=plant
+        )
+    schedule = _with_former_cleanings(kept, found.current_schedule(), former)
+    equipment = (Item(*row) for row in schedule.equipment if row.name in sizes or not plant.each_item()[row.name].cost)
+    pipes = (Connection(*ends) for ends, pipe in plant.each_pipe().items() if ends in former.pipes or pipe.cost is None)
+    schedule = replace(schedule, equipment=tuple(equipment), pipes=tuple(pipes))
+    objective = objective_value(plant, schedule)
+    assert found.objective is not None
+    bound = None if found.bound is None else found.bound + objective - found.objective
+    # The capital changes what share of the objective the gap is.
+    is_close = objective == found.objective or (relative_gap(objective, bound) or 0.0) <= max(gap, 1e-9)
+    solution = verified_solution(plant, schedule, found.status if is_close else "feasible", bound, None)
+    solution.messages += [message for message in found.messages if message not in solution.messages]
+    return solution
+
+
+def _unoffered(plant: Plant, sizes: dict[str, float]) -> Iterator[str]:
+    kept = tuple(Item(name, size) for name, size in sizes.items() if plant.each_item()[name].is_candidate)
+    for fault in violations(plant, Schedule(kept)):
+        if fault.kind == "wrong size":
+            yield f"The equipment is kept, but {fault.partition(': ')[2]}"
+
+
+def _as_built(plant: Plant, sizes: dict[str, float], pipes: set[Connection]) -> Plant:
+    """The plant with nothing left to buy. A unit that was not built is closed for good."""
+    if not any(part.is_candidate for parts in (plant.each_item().values(), plant.pipes) for part in parts):
+        return plant
+
+    def frozen(name: str, item: Any) -> Any:
+        if not item.is_candidate:
+            return item
+        closed = {} if name in sizes else {"downtime": ((0.0, math.inf),)}
+        return item.model_copy(
+            update={"size": (sizes.get(name, item.max_size),) * 2, "sizes": None, "cost": None} | closed
+        )
+
+    units = {name: frozen(name, unit) for name, unit in plant.each_unit().items()}
+    vessels = {name: frozen(name, v) for name, v in plant.each_vessel().items() if name in sizes or not v.is_candidate}
+    built = [
+        pipe.model_copy(update={"source": ends[0], "target": ends[1], "cost": None})
+        for ends, pipe in plant.each_pipe().items()
+        if (ends in pipes or not pipe.is_candidate) and all(end in units or end in vessels for end in ends)
+    ]
+    # A pipe that leads nowhere keeps the materials piped, though none was bought.
+    nowhere = [Pipe.model_construct(source=name, target=name) for name in list(units)[: bool(plant.pipes)]]
+    materials = {
+        name: data.model_copy(update={"storage": plant.free_room(name)}) for name, data in plant.materials.items()
+    }
+    changes = {"units": units, "vessels": vessels, "pipes": tuple(built or nowhere), "materials": materials}
+    return plant.model_copy(update=changes)
+
+
+def _past(plant: Plant, former: Schedule, until: float) -> tuple[Past, list[str]]:
+    """What is kept, and what of it the plant has no place for."""
+    before, units, faults, batches = until - time_tolerance(plant), plant.each_unit(), [], []
+    for unit, task, amount, start, _, discharge in (batch for batch in former.batches if batch.start < before):
+        name = f"{task} in {unit} at {plant.when(start)} is kept, but"
+        batch = FixedBatch.model_construct(unit=unit, task=task, amount=amount, start=start)
+        if unit not in units:
+            faults.append(f"{name} the plant has no such unit")
+        elif cause := next((cause for _, cause in faults_of_fixed(plant, units[unit], batch)), None):
+            faults.append(f"{name} {cause.partition('. ')[0]}")
+        elif start < 0 and not any(
+            math.isclose(f.start, start) and (f.unit, f.task) == (unit, task) for f in plant.fixed
+        ):
+            faults.append(f"{name} it is not among the plant's fixed batches")
+        batches.append(KeptBatch(unit, task, amount, start, discharge if discharge < before else None))
+    deliveries, left = [], [order.amount for order in plant.orders]
+    for row in sorted((row for row in former.deliveries if row.time < before), key=lambda row: row.time):
+        order = None if row.order is None else _order_for(plant, row, left)
+        if row.material not in plant.materials or (row.order is not None and order is None):
+            faults.append(f"{row.amount:g} of {row.material} left at {plant.when(row.time)}, but no order is for it")
+        deliveries.append(KeptDelivery(row.material, row.amount, row.time, order))
+    last = {batch.unit: batch.start for batch in sorted(batches, key=lambda batch: batch.start)}
+    # A solution of an earlier release lists no cleanings. They are taken to have begun at once.
+    cleanings = former.cleanings or (
+        cleanings_of(Replay(plant, former)) if not any(unreadable_rows(plant, former)) else ()
+    )
+    begun = {row.unit: row.start for row in cleanings if last.get(row.unit, -math.inf) < row.start < until}
+    return Past(until, tuple(batches), tuple(deliveries), tuple(begun.items())), faults
+
+
+def _order_for(plant: Plant, row: Delivery, left: list[float]) -> int | None:
+    """The order of that number if it still fits. Orders may have been put in or taken out, so else any that does."""
+    slack = time_tolerance(plant)
+    fitting = [
+        k
+        for k, order in enumerate(plant.orders)
+        if order.material == row.material
+        and order.opens - slack <= row.time <= plant.last_delivery(order) + slack
+        and row.amount <= left[k] + 1e-6 * order.amount
+    ]
+    order = min(fitting, key=lambda k: (k != row.order, plant.orders[k].due), default=None)
+    if order is not None:
+        left[order] -= row.amount
+    return order
+
+
+def _conflicts(plant: Plant) -> Iterator[str]:
+    """Each kept batch that is still in its unit is taken to leave as soon as it can."""
+    replay, batches = Replay(plant, Schedule()), []
+    for unit, task, amount, start, discharge in plant.each_fixed():
+        batch = Batch(unit, task, amount, start, start, start)
+        end = time_after(replay.pauses(batch), start, replay.units[unit].tasks[task].duration(amount), replay.instant)
+        batches.append(
+            batch._replace(end=end, discharge=max(end, plant.past.until) if discharge is None else discharge)
+        )
+        if (
+            start < plant.past.until - replay.instant
+            and (unit, task, amount, start, discharge) not in plant.past.batches
+        ):
+            yield f"{task} in {unit} at {plant.when(start)} is fixed, but the earlier solution does not have it"
+    equipment = tuple(Item(name, item.max_size) for name, item in plant.each_item().items())
+    for fault in check_batches(Replay(plant, Schedule(equipment, tuple(batches)))):
+        # A batch that is yet to come may bridge the changeover to a fixed one.
+        if fault.kind in _FINAL_FAULTS and not (fault.kind == "changeover" and len(batches) > len(plant.past.batches)):
+            yield f"A kept batch no longer fits ({fault})"
+
+
+def _with_former_cleanings(plant: Plant, schedule: Schedule, former: Schedule) -> Schedule:
+    """The cleanings between kept batches are as they were, unless the plant's changeovers have changed."""
+    last = {batch.unit: batch.start for batch in sorted(plant.past.batches, key=lambda batch: batch.start)}
+    done = [row for row in former.cleanings if row.start < last.get(row.unit, -math.inf)]
+    rest = [row for row in schedule.cleanings if row.start >= last.get(row.unit, -math.inf)]
+    restored = replace(schedule, cleanings=tuple(sorted([*done, *rest], key=lambda row: (row.start, row.unit))))
+    return restored if done and not violations(plant, restored) else schedule
