@@ -8,9 +8,11 @@ from dataclasses import replace
 import pytest
 
 import idaes_batch.search
+from idaes_batch.plant.calendars import Calendar
 from idaes_batch.plant.data import Plant
-from idaes_batch.plant.equipment import Changeover, Unit, UnitTask, Vessel
+from idaes_batch.plant.equipment import Changeover, FixedBatch, Unit, UnitTask, Vessel
 from idaes_batch.plant.materials import Arrival, Material, Order, Task, Utility
+from idaes_batch.plant.past import Past
 from idaes_batch.plant.pipes import Pipe
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.features import Feature
@@ -29,6 +31,8 @@ BARE = {"objective": "cost", "materials.Product": {}}
 ORDER = {"material": "Product", "amount": 5, "due": 8}
 BOTH = {"Make": {"duration": 2}, "Finish": {"duration": 2}}
 CHANGE = {"from": "Make", "to": "Finish"}
+NIGHT = {"calendars.Days.closed": [[3, 4]], "units.First.calendar": "Days"}
+FIXED = {"unit": "First", "task": "Make", "amount": 5, "start": 1}
 
 USES = {
     Feature.MAKESPAN: {"objective": "makespan", "materials.Product.demand": 5},
@@ -58,21 +62,37 @@ USES = {
     Feature.CAMPAIGNS: {"cycle": 4, "campaigns": 2},
     Feature.PIPES: {"materials.Mid.storage": 0, "pipes": [{"from": "Second", "to": "First"}]},
     Feature.CANDIDATE_PIPES: {"materials.Mid.storage": 0, "pipes": [{"from": "First", "to": "Second", "cost": 1}]},
+    Feature.CALENDARS: NIGHT | {"units.First.tasks.Make.when_closed": "runs"},
+    Feature.PAUSES: NIGHT | {"units.First.tasks.Make.when_closed": "pauses"},
+    Feature.CLEANING_CREWS: {
+        "utilities.Crew.limit": 1,
+        "units.First.tasks": BOTH,
+        "units.First.changeovers": [CHANGE | {"time": 1, "uses": {"Crew": 1}}],
+    },
+    Feature.LAST_TASKS: {"units.Second.last_task": "Make", "units.Second.changeovers": [CHANGE | {"time": 1}]},
+    Feature.LATE_ORDERS: {"orders": [ORDER | {"due": 4, "late_cost": 1}]},
+    Feature.MIN_AGES: {"materials.Mid.min_age": 1},
+    Feature.SHELF_LIVES: {"materials.Mid.shelf_life": 1},
+    Feature.FIXED_BATCHES: {"fixed": [FIXED]},
+    Feature.RUNNING_BATCHES: {"fixed": [FIXED | {"start": -1}]},
 }
 
 # Each of these is part of the core, or of a feature above.
 KEYS = {
     Plant: "format name horizon objective capital_factor measures "
-    "materials tasks utilities orders arrivals units vessels cycle campaigns between_campaigns pipes",
+    "materials tasks utilities orders arrivals units vessels cycle campaigns between_campaigns pipes start calendars fixed",
     Pipe: "source target cost materials",
-    Material: "initial storage cost price demand max_demand min_final max_final final_value inflow outflow size_factor",
-    Task: "inputs outputs release",
-    Unit: "size sizes cost count tasks min_fill downtime changeovers",
-    UnitTask: "duration min_batch max_batch cost max_hold uses size_factor",
-    Changeover: "before after time cost",
+    Material: "initial storage cost price demand max_demand min_final max_final final_value inflow outflow size_factor "
+    "min_age shelf_life",
+    Task: "inputs outputs release family",
+    Unit: "size sizes cost count tasks min_fill downtime changeovers calendar last_task",
+    UnitTask: "duration min_batch max_batch cost max_hold uses size_factor when_closed drain",
+    Changeover: "before after time cost uses",
     Vessel: "size sizes cost count materials",
-    Utility: "limit price",
-    Order: "material amount due earliest penalty",
+    Utility: "limit price calendar",
+    Order: "material amount due earliest penalty name late_cost latest",
+    Calendar: "open closed",
+    FixedBatch: "unit task amount start",
     Arrival: "material amount time",
 }
 
@@ -82,7 +102,11 @@ def test_no_key_is_added_without_a_thought_for_its_feature(record):
     assert set(record.model_fields) == set(KEYS[record].split())
 
 
-@pytest.mark.parametrize("feature", Feature)
+def test_a_kept_past_is_a_feature():
+    assert compile_plant(line(BARE).with_past(Past(2))).features == {Feature.KEPT_PAST}
+
+
+@pytest.mark.parametrize("feature", [feature for feature in Feature if feature != Feature.KEPT_PAST])
 def test_a_plant_shows_the_features_that_it_uses(feature):
     assert compile_plant(line(BARE)).features == set()
     assert feature in compile_plant(line(BARE | USES[feature])).features

@@ -18,6 +18,7 @@ from idaes_batch.search.board import Awaited, Board, Bounded, Found, Job, Settin
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.running.helper import STOP, Helper
 from idaes_batch.search.running.programs import owning_solver_programs
+from idaes_batch.search.running.repair import repair
 
 
 class Progress(NamedTuple):
@@ -58,15 +59,12 @@ def search(
     board = Board(job, settings, report)
     board.started = max(began, board.started - tuning.PREPARING_SHARE * settings.time_limit)
     if job.problem.former:
-        from idaes_batch.search.running.repair import repair
-
         repair(board)
-    if board.best and board.is_over:
-        notes = []
-    elif in_process:
+    notes: list[str] = []
+    is_done = board.best is not None and board.is_over
+    if in_process and not is_done:
         _run_here(board, lanes)
-        notes = []
-    else:
+    elif not is_done:
         notes = _supervise(board, lanes, report)
     if board.refusal:
         raise InputError(board.refusal)
