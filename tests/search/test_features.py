@@ -80,7 +80,8 @@ USES = {
 # Each of these is part of the core, or of a feature above.
 KEYS = {
     Plant: "format name horizon objective capital_factor measures "
-    "materials tasks utilities orders arrivals units vessels cycle campaigns between_campaigns pipes start calendars fixed",
+    "materials tasks utilities orders arrivals units vessels cycle campaigns between_campaigns "
+    "pipes start calendars fixed",
     Pipe: "source target cost materials",
     Material: "initial storage cost price demand max_demand min_final max_final final_value inflow outflow size_factor "
     "min_age shelf_life",
