@@ -182,13 +182,18 @@ class Model:
         if "demand" in material or "max_demand" in material or ("price" in material and not is_ordered):
             sold = self.deliveries(name, range(self.horizon + 1))
             h.addConstrs(sold >= material.get("demand", 0), sold <= material.get("max_demand", 1e6))
-        stock = self.zero + material.get("initial", 0)
+        stock, stocks = self.zero + material.get("initial", 0), []
         for t in range(self.horizon + 1):
             arriving = sum(a["amount"] for a in keys["arrivals"] if (a["material"], a["time"]) == (name, t))
             stock = stock + self.total(self.change[name, t]) + arriving
             h.addConstrs(stock >= 0, stock <= self.storage(name) + self.total(self.room[name, t]))
+            stocks.append(stock)
+        self.add_ages(name, material, stocks)
         h.addConstrs(stock >= material.get("min_final", 0), stock <= material.get("max_final", 1e6))
         self.costs.append(-material.get("final_value", 0) * stock)
+
+    def add_ages(self, name, material, stocks):
+        assert not material.keys() & {"min_age", "shelf_life"}
 
     def solve(self):
         self.h.setOptionValue("mip_rel_gap", 1e-7)

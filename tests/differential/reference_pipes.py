@@ -10,11 +10,11 @@ AMPLE = 200
 
 
 def piped_optimum(keys):
-    return _PipedModel(keys).solve()
+    return PipedModel(keys).solve()
 
 
 def piped_year_optimum(keys, campaigns):
-    return _PipedYear(keys, campaigns).solve()
+    return PipedYear(keys, campaigns).solve()
 
 
 class _Pipes:
@@ -57,7 +57,7 @@ class _Pipes:
                     h.addConstr(got - self.total(taken) == 0)
 
 
-class _PipedModel(_Pipes, Model):
+class PipedModel(_Pipes, Model):
     def add_material(self, name, material):
         def outside(t):
             arriving = sum(a["amount"] for a in self.keys["arrivals"] if (a["material"], a["time"]) == (name, t))
@@ -67,7 +67,7 @@ class _PipedModel(_Pipes, Model):
         self.add_flows(name, range(self.horizon + 1), outside)
 
 
-class _PipedYear(_Pipes, Year):
+class PipedYear(_Pipes, Year):
     def add_turn_of_material(self, name, material, repeats):
         super().add_turn_of_material(name, material, repeats)
         self.add_flows(name, range(self.cycle), lambda _: 0, self.cycle)

@@ -77,3 +77,4 @@ class Year(Model):
         for t, stock in enumerate(stocks):
             h.addConstr(stock - stocks[t - 1] - self.total(self.change[name, t] + self.change[name, t + cycle]) == 0)
             h.addConstr(stock <= self.storage(name) + self.total(self.room[name, t]))
+        self.add_ages(name, material, stocks)
