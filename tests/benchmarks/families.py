@@ -90,7 +90,7 @@ def month(orders=200, storage="hold", seed=0, when_closed="pauses"):
         for run in unit["tasks"].values():
             run |= {"duration": round(pace * run["duration"], 2), "when_closed": when_closed}
     for k, order in enumerate(keys["orders"]):
-        due = 24 * math.ceil(26 * order["due"] / keys["horizon"])
+        due = 24 * math.ceil(21 * order["due"] / keys["horizon"])
         order |= {"name": f"SO-{1000 + k}", "due": due, "late_cost": chance.choice((1, 2, 5))}
     return keys | {
         "start": datetime(2027, 3, 1),

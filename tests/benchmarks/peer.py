@@ -16,16 +16,19 @@ def job_shop_model(plant):
     maker = {output: name for name, task in plant.tasks.items() for output in task.outputs}
     is_plain = all(len(task.inputs) == len(task.outputs) == 1 for task in plant.tasks.values())
     is_plain &= all(run.duration.is_constant for run in runs) and not any(unit.downtime for unit in units.values())
-    wants = [(order.material, order.due) for order in plant.orders]
-    wants += [(name, plant.horizon) for name, data in plant.materials.items() if data.demand]
+    is_plain &= not any(unit.calendar for unit in units.values())
+    wants = [(order.material, order.due, order.late_cost) for order in plant.orders]
+    wants += [(name, plant.horizon, None) for name, data in plant.materials.items() if data.demand]
     if not is_plain or not wants:
         return None
     times = [run.duration.fixed for run in runs] + [row.time for unit in units.values() for row in unit.changeovers]
     ticks = next(n for n in TICKS if all(math.isclose(time * n, round(time * n)) for time in times))
     model, placed = Model(), {name: [] for name in units}
     machines = {name: model.add_machine() for name in units}
-    for product, due in wants:
-        job, steps, material = model.add_job(deadline=round(due * ticks)), [], product
+    for product, due, late_cost in wants:
+        time = round(due * ticks)
+        dates = {"due_date": time, "weight": round(late_cost)} if late_cost else {"deadline": time}
+        job, steps, material = model.add_job(**dates), [], product
         while material in maker:
             name = maker[material]
             able = {label: unit.tasks[name] for label, unit in units.items() if name in unit.tasks}
@@ -46,5 +49,6 @@ def job_shop_model(plant):
             for after, second in placed[label]:
                 if first is not second and table.get((before, after)):
                     model.add_setup_time(machines[label], first, second, round(table[before, after] * ticks))
-    model.set_objective(weight_makespan=int(plant.objective == "makespan"))
+    is_soonest, may_be_late = plant.objective == "makespan", any(late_cost for *_, late_cost in wants)
+    model.set_objective(weight_makespan=int(is_soonest), weight_total_tardiness=int(may_be_late and not is_soonest))
     return model, ticks

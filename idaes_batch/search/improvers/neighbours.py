@@ -1,10 +1,12 @@
-"""Problems in which most of a former schedule is held, and ever more of it around the trouble is set free."""
+"""Neighbours of a former schedule: the same order at later times, and problems in which most of it is held."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 from statistics import fmean
+from typing import Any
 
 from idaes_batch.problem import ledger
 from idaes_batch.problem.core import Pin, Problem
@@ -31,6 +33,42 @@ def held_problems(problem: Problem) -> Iterator[Problem]:
             yield former.holding_all_but(free | former.misfits(free))
         if width > problem.horizon:
             return
+
+
+def postponed(problem: Problem) -> Schedule | None:
+    """A draft in the former order, in which all from the first batch that meets a downtime comes after that downtime.
+
+    Re-timing then moves back whatever can be.
+    """
+    assert problem.former
+    former, noise = problem.former, SAME_START * problem.horizon
+    clashes = [
+        (batch.start, until)
+        for batch in former.batches
+        if not problem.pin_of(batch)
+        and (until := blocked_until(problem.units[batch.unit].downtime, batch.start + noise, batch.discharge - noise))
+    ]
+    if not clashes or math.isinf(min(clashes)[1]):
+        return None
+    since, until = min(clashes)
+
+    def later(time: float) -> float:
+        return time + until - since if time >= since - noise else time
+
+    def moved(row: Any, *keys: str) -> Any:
+        return row._replace(**{key: later(getattr(row, key)) for key in keys})
+
+    times = "start", "end"
+    return replace(
+        former,
+        batches=tuple(
+            row if problem.pin_of(row) and row.start >= since - noise else moved(row, *times, "discharge")
+            for row in former.batches
+        ),
+        deliveries=tuple(moved(row, "time") for row in former.deliveries),
+        storage=tuple(moved(row, *times) for row in former.storage),
+        cleanings=tuple(moved(row, *times) for row in former.cleanings),
+    )
 
 
 class _Former:
@@ -118,11 +156,11 @@ class _Former:
         return replace(problem, pins=tuple(pins), shipped=(*problem.shipped, *self._still_wanted(rows)))
 
     def _still_wanted(self, rows: list[Delivery]) -> Iterator[Delivery]:
-        """Only deliveries that make room need be held."""
+        """Held deliveries keep the outputs of held batches from wants that need a new batch sooner."""
         problem, delivered = self.problem, defaultdict[tuple[str, int | None], float](float)
         for row in problem.shipped:
             delivered[row.material, row.order] += row.amount
-        for row in (row for row in rows if problem.stocks[row.material].is_watched and row.time >= problem.opens):
+        for row in (row for row in rows if row.time >= problem.opens):
             most, opens, due = problem.stocks[row.material].most_sold, 0.0, problem.horizon
             if row.order is not None:
                 if row.order >= len(problem.orders) or problem.orders[row.order].material != row.material:

@@ -34,8 +34,6 @@ class Timing(Clocks):
     ) -> None:
         super().__init__(problem, _with_optional_deliveries(problem, draft, cycle), loosen, trust, cycle)
         self.size = {item.name: self._size(item) for item in draft.equipment}
-        # The columns of times that the objective feels.
-        self._priced: list[int] = []
         self._crews = ledger.crew_times(problem, draft, cycle)
         self._add_batches()
         self._add_outside_moments()
@@ -50,21 +48,24 @@ class Timing(Clocks):
             for b in range(len(draft.batches)):
                 self.lp.at_least([(makespan, 1), (self.time["discharge", b][0], -1)])
             self.lp.minimise_only([(makespan, 1)])
-            self._priced.append(makespan)
         self._distances = self._add_distances() if problem.former and not cycle else []
 
     def solve(self, seconds: float) -> Vector | None:
-        """The best amounts, and then for those the times that are nearest to the former ones, or else earliest."""
+        """The best amounts and their earliest times, or of all best answers the nearest to a former schedule."""
         matrix = self.lp.matrix()
         best = matrix.solve(seconds, **EXACT).x
         if best is None:
             return None
-        decided = [*self.quantity.values(), *self.size.values()]
         earliness = np.zeros(len(best))
         earliness[self.clocks] = 1
         if self._distances:
-            decided += self._priced
+            # Amounts that cost the same may lie nearer to the former ones.
             earliness[self._distances] = len(self.clocks)
+            priced = [(column, cost) for column, cost in enumerate(self.lp.cost) if cost]
+            self.lp.at_most(priced, sum(cost * best[column] for column, cost in priced))
+            matrix, decided = self.lp.matrix(), [*self.size.values()]
+        else:
+            decided = [*self.quantity.values(), *self.size.values()]
         early = replace(matrix.fixing(decided, best[decided]), cost=earliness).solve(seconds, **EXACT).x
         return best if early is None else early
 
@@ -178,12 +179,14 @@ class Timing(Clocks):
         return lp.column(pin.start, pin.start), lp.column(pin.end, pin.end), discharge, releases
 
     def _add_distances(self) -> list[int]:
-        """Columns for how far each batch starts from the former one that it stands for."""
+        """Columns for how far each batch's start and amount are from those of the former one that it stands for."""
         assert self.problem.former
         former, columns = self.problem.former.batches, []
         for new, old in counterparts(former, self.draft.batches, self.problem.horizon).items():
-            columns += [self.lp.column(), self.lp.column()]
-            self.lp.equal([(self.time["start", new][0], 1), (columns[-1], -1), (columns[-2], 1)], former[old].start)
+            wishes = {self.time["start", new][0]: former[old].start, self.quantity["batch", new]: former[old].amount}
+            for column, wish in wishes.items():
+                columns += [self.lp.column(), self.lp.column()]
+                self.lp.equal([(column, 1), (columns[-1], -1), (columns[-2], 1)], wish)
         return columns
 
     def _add_outside_moments(self) -> None:
@@ -193,7 +196,6 @@ class Timing(Clocks):
             self.time["arrival", k] = lp.column(arrival.time, arrival.time), 0.0
             self.quantity["arrival", k] = lp.column(arrival.amount, arrival.amount)
         lateness = {k: lp.column(cost=order.late_cost) for k, order in enumerate(problem.orders) if order.late_cost}
-        self._priced += lateness.values()
         for k, delivery in enumerate(self.draft.deliveries):
             time = self._add_delivery(k, delivery)
             if delivery.order in lateness and delivery.amount:
