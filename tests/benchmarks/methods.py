@@ -9,7 +9,7 @@ from itertools import count
 
 import idaes_batch as ib
 from idaes_batch.search.running.processes import usable_cores
-from tests.benchmarks.families import FAMILIES, GROWTH
+from tests.benchmarks.families import FAMILIES, GROWTH, broken_down
 from tests.benchmarks.generator import GENERATED, generated_plant
 from tests.benchmarks.peer import job_shop_model
 from tests.support import example
@@ -24,6 +24,19 @@ def load(name):
 
 def ours(plant, seconds, note, workers=None):
     solution = ib.solve(plant, time_limit=seconds, workers=workers, progress=lambda state: note(state.objective))
+    note(solution.objective, status=solution.status, gap=solution.gap)
+
+
+def replanned(plant, seconds, note):
+    """A family's plant after a breakdown, from the plan that was made for it. Only the second solve is timed."""
+    family, *arguments = FAMILIES[plant.name]
+    former = ib.solve(plant, time_limit=seconds)
+    keys, until = broken_down(family(*arguments), former)
+    plant = ib.Plant(**keys)
+    note(None, restart=True)
+    solution = ib.solve(
+        plant, seconds, start_from=former, keep_until=until, progress=lambda state: note(state.objective)
+    )
     note(solution.objective, status=solution.status, gap=solution.gap)
 
 
@@ -99,6 +112,7 @@ def py_job_shop(plant, seconds, note):
 METHODS = {
     "ours": ours,
     "one worker": partial(ours, workers=1),
+    "replanned": replanned,
     "PyJobShop": py_job_shop,
     "lin-floudas": lin_floudas,
     "fixed grid": fixed_grid,
@@ -110,7 +124,9 @@ def main(method, name, seconds):
     plant = load(name)
     began, last = time.monotonic(), [None]
 
-    def note(objective, **facts):
+    def note(objective, restart=False, **facts):
+        nonlocal began
+        began = time.monotonic() if restart else began
         if facts or objective != last[0]:
             last[0] = objective
             print(json.dumps({"seconds": time.monotonic() - began, "objective": objective, **facts}), flush=True)

@@ -23,7 +23,7 @@ def main():
 
     print_row(["Plant", *parts, "MB", *(f"PyJobShop: {part.lower()}" for part in parts)])
     print_row(["---"] * 10)
-    for name in (name for name in FAMILIES if re.search(options.pattern, name)):
+    for name in (name for name in FAMILIES if not name.startswith("month") and re.search(options.pattern, name)):
         ours, peer = (run(method, name, options.time_limit) for method in ("ours", "PyJobShop"))
         print_row([name, *cells(ours), f"{ours.megabytes:.0f}", *cells(peer)])
 
@@ -35,6 +35,14 @@ def main():
     for name, method, workers in (trial for trial in trials if re.search(options.pattern, trial[0])):
         result = run(method, name, options.time_limit)
         print_row([name, workers, *cells(result), f"{result.megabytes:.0f}"])
+
+    print()
+    print_row(["Plant", "Solve", "First schedule (s)", *parts])
+    print_row(["---"] * 7)
+    for name in (name for name in FAMILIES if name.startswith("month") and re.search(options.pattern, name)):
+        for label, method, limit in (("Plan", "ours", 20), ("After a breakdown", "replanned", 10)):
+            result = run(method, name, min(limit, options.time_limit))
+            print_row([name, label, "–" if result.first is None else f"{result.first:.1f}", *cells(result)])
 
 
 if __name__ == "__main__":

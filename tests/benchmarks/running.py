@@ -26,6 +26,7 @@ class Run:
     value: float | None
     reached: float | None
     found: float | None
+    first: float | None
     seconds: float
     megabytes: float
     facts: dict
@@ -69,8 +70,9 @@ def run(method, name, limit):
     value = min((note["objective"] for note in notes), key=lambda value: minimised(name, value), default=None)
     reached = next((note["seconds"] for note in notes if reaches(name, note["objective"])), None)
     found = next((note["seconds"] for note in notes if note["objective"] == value), None)
+    first = next((note["seconds"] for note in notes if note["objective"] is not None), None)
     facts = notes[-1] if notes else {}
-    return Run(value, reached, found, facts.get("seconds", 0), peak / 1e6, facts)
+    return Run(value, reached, found, first, facts.get("seconds", 0), peak / 1e6, facts)
 
 
 def print_row(row):
