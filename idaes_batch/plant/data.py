@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -15,6 +15,7 @@ from idaes_batch.plant.changeovers import ChangeoverRules
 from idaes_batch.plant.dates import Clock, as_start, seconds_in
 from idaes_batch.plant.dating import without_dates
 from idaes_batch.plant.equipment import FixedBatch, Unit, Vessel, expand_copies
+from idaes_batch.plant.given_dates import GivenDates
 from idaes_batch.plant.laws import holds_pyomo
 from idaes_batch.plant.materials import Arrival, Material, Order, Task, Utility
 from idaes_batch.plant.past import KeptBatch, Past
@@ -121,13 +122,18 @@ class Site(Recipe):
     between_campaigns: Change = Change()
     start: Annotated[datetime, BeforeValidator(as_start)] | None = None
     calendars: dict[Name, Calendar] = Field(default_factory=dict)
+    _dates: GivenDates = PrivateAttr(default=GivenDates())
 
     _check_format = field_validator("format")(check_format)
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _read_dates(cls, keys: Any) -> Any:
-        return without_dates(keys) if isinstance(keys, dict) else keys
+    def _read_dates(cls, keys: Any, validate: Callable[[Any], Self]) -> Self:
+        if not isinstance(keys, dict):
+            return validate(keys)
+        site = validate(without_dates(keys))
+        site._dates = GivenDates.of(keys, site)
+        return site
 
     @model_validator(mode="after")
     def _check_site(self) -> Self:
@@ -152,6 +158,10 @@ class Site(Recipe):
         if clock is None or not abs(time) * clock.seconds < _FARTHEST_SECONDS:
             return f"{time:g}"
         return f"{clock.moment_of(time):%a %Y-%m-%d %H:%M}"
+
+    def with_given_dates(self, keys: dict[str, Any]) -> dict[str, Any]:
+        """Puts the dates that the plant was given with back among its keys."""
+        return self._dates.put_into(keys, self)
 
     def order_name(self, index: int) -> str:
         return self.orders[index].name or str(index)

@@ -50,6 +50,11 @@ def seconds_in(measure: str) -> float:
     return _SECONDS.get(word) or _SECONDS[word.removesuffix("s")]
 
 
+def is_day(value: Any) -> bool:
+    """Whether it is a bare date."""
+    return isinstance(value, date) and not isinstance(value, datetime)
+
+
 def as_moment(value: Any) -> date | None:
     """A date or a date-time, or None if the value is meant as something else."""
     if isinstance(value, datetime):

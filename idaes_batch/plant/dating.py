@@ -29,10 +29,10 @@ _NEVER_PAST = ("horizon", "latest", "time")
 _FROM_THE_START = ("earliest",)
 
 
-def with_each_point(keys: dict[str, Any], convert: Convert) -> dict[str, Any]:
+def _with_each_point(keys: dict[str, Any], convert: Convert) -> dict[str, Any]:
     """A copy of the keys with each point in time converted."""
     for path, is_end in POINTS.items():
-        keys = _converted(keys, path, (), lambda value, place, is_end=is_end: convert(value, place, is_end))
+        keys = converted(keys, path, (), lambda value, place, is_end=is_end: convert(value, place, is_end))
     return keys
 
 
@@ -57,14 +57,17 @@ def without_dates(keys: dict[str, Any]) -> dict[str, Any]:
             raise MisplacedError(place, "is one instant. Give a date for a whole day, or [from, to]")
         return value if moment is None else [moment, moment]
 
-    def from_the_start(periods: Any, _: Place) -> Any:
+    def from_the_start(periods: Any, place: Place) -> Any:
         """Dated downtime may begin in the past, or be over."""
         if clock is None or not isinstance(periods, list):
             return periods
+        for position, period in enumerate(periods):
+            if _is_numeric_period(period) and period[0] >= period[1]:
+                raise MisplacedError([*place, position], "does not begin before it ends. Write [from, to]")
         return [_clipped(period) for period in periods if not _is_over(period)]
 
-    keys = with_each_point(_converted(keys, ("calendars", "*", "closed", "*"), (), whole_day), number)
-    return _converted(keys, ("units", "*", "downtime"), (), from_the_start)
+    keys = _with_each_point(converted(keys, ("calendars", "*", "closed", "*"), (), whole_day), number)
+    return converted(keys, ("units", "*", "downtime"), (), from_the_start)
 
 
 def _is_numeric_period(period: Any) -> bool:
@@ -98,7 +101,7 @@ def _clock(keys: dict[str, Any]) -> Clock | None:
     return Clock(start, seconds_in(str(measure)))
 
 
-def _converted(value: Any, path: Sequence[str | int], place: Place, convert: Callable[..., Any]) -> Any:
+def converted(value: Any, path: Sequence[str | int], place: Place, convert: Callable[..., Any]) -> Any:
     """What has another shape than the path expects is left for validation to name."""
     if not path:
         return convert(value, place)
@@ -108,7 +111,7 @@ def _converted(value: Any, path: Sequence[str | int], place: Place, convert: Cal
     if members is None:
         return value
     result = {
-        key: _converted(member, path[1:], (*place, key), convert) if path[0] in ("*", key) else member
+        key: converted(member, path[1:], (*place, key), convert) if path[0] in ("*", key) else member
         for key, member in members
     }
     return result if isinstance(value, dict) else list(result.values())

@@ -3,18 +3,25 @@
 from typing import Any
 
 from idaes_batch.plant.data import FORMAT, Plant
+from idaes_batch.plant.dates import is_day
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.plant.records import Record
 
 
 def plant_keys(plant: Plant) -> dict[str, Any]:
-    return {
+    keys = {
         "format": FORMAT,
         "name": plant.name,
+        **({"start": plant.start} if plant.start else {}),
         "horizon": _plain(plant.horizon),
         "objective": plant.objective,
         **_plain(plant),
     }
+    keys = plant.with_given_dates(keys)
+    for calendar in keys.get("calendars", {}).values():
+        if "closed" in calendar:
+            calendar["closed"] = [a if is_day(a) and a == b else [a, b] for a, b in calendar["closed"]]
+    return keys
 
 
 def _plain(value: Any) -> Any:

@@ -77,6 +77,9 @@ def idle_keys(plant: Plant) -> Iterator[tuple[str, str]]:
         for task in (task for task, run in unit.tasks.items() if run.when_closed != "empty" and not unit.calendar):
             place = key_path(["units", name, "tasks", task, "when_closed"])
             yield "tasks with when_closed and no calendar", f"{place}: has no effect, as the unit has no 'calendar'."
+        for position in (k for k, row in enumerate(unit.changeovers) if any(row.uses.values()) and not row.time):
+            place = key_path(["units", name, "changeovers", position, "uses"])
+            yield "changeovers with uses and no time", f"{place}: has no effect, as this changeover has no 'time'."
     for name, data in plant.materials.items():
         if data.shelf_life < math.inf and data.min_age > data.shelf_life:
             message = f"{key_path(['materials', name])}: spoils before it is ready, as min_age is above shelf_life."

@@ -12,9 +12,10 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.plant.keys import plant_keys
 from idaes_batch.plant.modelled import ModelledPlant
 from idaes_batch.plant.records import MisplacedError, plain_keys
-from idaes_batch.plant.sheets import is_workbook, read_sheets, write_sheets
+from idaes_batch.plant.sheets import is_workbook, read_workbook_with, write_sheets
 from idaes_batch.plant.spelling import plain_spaces
-from idaes_batch.plant.tables import COLUMNS, plant_from_tables, plant_tables
+from idaes_batch.plant.table_reader import plant_from_tables, tables_in
+from idaes_batch.plant.tables import plant_tables
 
 
 def read_plant(path: FilePath) -> Plant:
@@ -22,7 +23,7 @@ def read_plant(path: FilePath) -> Plant:
     if Path(path).suffix.lower() in (".xls", ".ods", ".csv"):
         raise InputError(f"{path}: a plant is a .toml file or an .xlsx workbook. Save it as .xlsx.")
     defaults = {"name": Path(path).stem.strip() or "plant"}
-    content: Any = read_sheets(path, COLUMNS) if is_workbook(path) else _read_toml(path)
+    content: Any = read_workbook_with(path, tables_in) if is_workbook(path) else _read_toml(path)
     try:
         return plant_from_tables(content, defaults) if is_workbook(path) else Plant(**{**defaults, **content})
     except InputError as error:

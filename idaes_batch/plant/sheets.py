@@ -3,18 +3,23 @@
 import io
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from difflib import get_close_matches
 from typing import Any
 
 from idaes_batch.errors import InputError, PlantWarning
 from idaes_batch.files import FilePath, read_bytes, write_file
 from idaes_batch.plant.cells import Cell, Fault, Grid
+from idaes_batch.plant.dates import as_moment, is_day
 from idaes_batch.plant.headings import TITLE_ROWS, is_note, row_keys, split_headings
 from idaes_batch.plant.merges import cells_by_column
 from idaes_batch.plant.records import as_number
-from idaes_batch.plant.spelling import decimal_mark, heading_key, parse_number, plain_name
+from idaes_batch.plant.spelling import decimal_mark, heading_key, is_number_text, parse_number, plain_name
+
+# A date cell before this year is a number that was typed into the wrong format.
+_FIRST_YEAR = 1950
 
 
 def is_workbook(path: FilePath) -> bool:
@@ -63,25 +68,47 @@ class Row:
         except ValueError as error:
             raise InputError(f"{self.place(column)}: {error}.") from None
 
+    def point(self, column: str) -> date | float:
+        """A point in time: a date, a date and time, or a number."""
+        value = self._value(column)
+        try:
+            moment = as_moment(value)
+        except ValueError as error:
+            raise InputError(f"{self.place(column)}: {error}.") from None
+        if isinstance(value, date) and value.year < _FIRST_YEAR:
+            raise InputError(
+                f"{self.place(column)}: holds {value}, which is how a cell formatted for dates shows a plain number. "
+                "Type a date, or format the cell as General."
+            )
+        if moment is None and isinstance(value, str) and not is_number_text(value):
+            raise InputError(
+                f"{self.place(column)}: must be a number or a date, not {value!r}. "
+                "Write a number without a unit, and a date as in 2027-03-01 14:30."
+            )
+        return moment or self.number(column)
 
-def read_sheets(
-    path: FilePath, columns: Mapping[str, Sequence[str]], others: Iterable[str] = ()
-) -> dict[str, list[Row]]:
+
+Tables = dict[str, list[Row]]
+
+
+def read_sheets(path: FilePath, columns: Mapping[str, Sequence[str]], others: Iterable[str] = ()) -> Tables:
     """The rows of each known sheet. The sheets in ``others`` are allowed, but not read."""
+    return read_workbook_with(path, lambda grids: tables_of(grids, columns, others))
+
+
+def read_workbook_with(path: FilePath, read: Callable[[dict[str, Grid]], Tables]) -> Tables:
     # Only workbooks need openpyxl, which is slow to load.
     from idaes_batch.plant.xlsx import read_grids
 
     content = read_bytes(path)
     try:
-        return tables_of(read_grids(content), columns, others)
+        return read(read_grids(content))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def tables_of(
-    grids: Mapping[str, Grid], columns: Mapping[str, Sequence[str]], others: Iterable[str] = ()
-) -> dict[str, list[Row]]:
-    tables: dict[str, list[Row]] = {}
+def tables_of(grids: Mapping[str, Grid], columns: Mapping[str, Sequence[str]], others: Iterable[str] = ()) -> Tables:
+    tables: Tables = {}
     for title, grid in grids.items():
         name = heading_key(title)
         if is_note(title) or name in others or not any(cell.value is not None for row in grid for cell in row):
@@ -92,12 +119,16 @@ def tables_of(
         if name in tables:
             raise InputError(f"two sheets are both named {name!r}. Merge them.")
         tables[name] = list(_rows(title, grid, columns[name]))
+    share_decimal_mark(tables)
+    return {name: tables.get(name, []) for name in columns}
+
+
+def share_decimal_mark(tables: Tables) -> None:
     values = (cell.value for rows in tables.values() for row in rows for cell in row.cells.values())
     # Long decimals are this package's own way of keeping every digit, and say nothing of the user's habits.
     marks = {decimal_mark(value) for value in values if isinstance(value, str) and len(value) < 17} - {None}
     for row in (row for rows in tables.values() for row in rows):
         row.mark = next(iter(marks)) if len(marks) == 1 else None
-    return {name: tables.get(name, []) for name in columns}
 
 
 def _pass_over(title: str, grid: Grid, columns: Mapping[str, Sequence[str]]) -> None:
@@ -139,9 +170,11 @@ def write_sheets(path: FilePath, tables: Mapping[str, Sequence[Sequence[Any]]]) 
                 if isinstance(cell.value, str):
                     # Else a name such as "=A1" would become a formula.
                     cell.data_type, cell.quotePrefix = "s", cell.value.startswith(("=", "+", "-", "@", "#"))
+                elif isinstance(cell.value, date):
+                    cell.number_format = _date_format(cell.value)
         for cell, column in zip(sheet[1], zip(*rows, strict=True), strict=True):
             cell.font = Font(bold=True)
-            widest = max(len(value) if isinstance(value, str) else 10 for value in column)
+            widest = max(len(str(value)) if isinstance(value, str | date) else 10 for value in column)
             sheet.column_dimensions[cell.column_letter].width = min(widest + 3, 80)
         sheet.freeze_panes = "A2"
     content = io.BytesIO()
@@ -149,5 +182,12 @@ def write_sheets(path: FilePath, tables: Mapping[str, Sequence[Sequence[Any]]]) 
     write_file(path, content.getvalue())
 
 
+def _date_format(moment: Any) -> str:
+    """The format is all that tells a bare date from its midnight."""
+    return "yyyy-mm-dd" if is_day(moment) else "yyyy-mm-dd hh:mm" + ":ss" * bool(moment.second)
+
+
 def _storable(value: Any) -> Any:
+    if isinstance(value, date) and (value.year < _FIRST_YEAR or "." in value.isoformat()):
+        return value.isoformat()
     return "unlimited" if value == math.inf else None if value == "" else value

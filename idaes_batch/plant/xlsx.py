@@ -1,9 +1,11 @@
 """The sheets of an .xlsx file as grids of cells."""
 
 import io
+import re
 import warnings
 import zipfile
 from bisect import bisect_left, bisect_right
+from datetime import datetime, time
 from itertools import product
 from typing import Any
 
@@ -61,8 +63,16 @@ def _values(sheet: Any, placeholders: set[Position]) -> dict[Position, Any]:
         if cell.data_type == "e":
             values[position] = Fault(f"{_where(sheet, *position)}: shows the error {cell.value}. Mend its formula.")
         elif (value := cleaned(cell.value)) is not None:
-            values[position] = value
+            values[position] = value.date() if _shows_a_day(cell) else value
     return values | {position: Fault(f"{_where(sheet, *position)}: {_UNCALCULATED}") for position in placeholders}
+
+
+def _shows_a_day(cell: Any) -> bool:
+    """A date at midnight, in a format with no time of day."""
+    if not isinstance(cell.value, datetime) or cell.value.time() != time():
+        return False
+    codes = re.sub(r'"[^"]*"|\[[^]]*]|[\\_*].', "", cell.number_format).split(";")[0]
+    return not re.search("[hs]", codes.lower())
 
 
 def _grid(sheet: Any, placeholders: set[Position]) -> Grid:

@@ -1,6 +1,7 @@
 """Changing a plant by the dotted path of one of its keys."""
 
 import re
+from collections import Counter
 from typing import Any
 
 from pydantic import BaseModel
@@ -21,24 +22,42 @@ def all_keys(value: Any) -> Any:
     return [all_keys(member) for member in value] if isinstance(value, tuple) else value
 
 
+def _keys_of(plant: Plant) -> dict[str, Any]:
+    """With its dates, so that they stay where they are when ``start`` is varied."""
+    return plant.with_given_dates(all_keys(plant))
+
+
+def _forms(name: str) -> tuple[str, ...]:
+    return name, f'"{name}"', f"'{name}'"
+
+
+def _named_orders(plant: Plant) -> dict[str, int]:
+    """A name that several orders share is no key."""
+    counts = Counter(order.name for order in plant.orders)
+    named = ((order.name, k) for k, order in enumerate(plant.orders) if counts[order.name] == 1)
+    return {form: k for name, k in named if name for form in _forms(name)}
+
+
 def resolve(plant: Plant, key: str) -> Path:
     """The steps of a key such as ``units."Unit 2".size`` or ``orders[0].amount``. Names need no quotes."""
-    table, rest = all_keys(plant), key.strip()
+    table, rest = _keys_of(plant), key.strip()
     path: Path = []
     while rest:
         if table is None and path[-1] == "cost":
             table = all_keys(PowerLaw())
+        if path[-1:] == ["uses"] and len(path) == 5:
+            table = dict.fromkeys(plant.utilities, all_keys(PowerLaw()) if path[2] == "tasks" else None) | table
         steps: dict[str, Any] = {}
         if isinstance(table, dict):
-            steps = {form: name for name in table for form in (name, f'"{name}"', f"'{name}'")}
+            steps = {form: name for name in table for form in _forms(name)}
         elif isinstance(table, list):
-            steps = {form: k for k in range(len(table)) for form in (str(k), f"[{k}]")}
+            steps = _named_orders(plant) if path == ["orders"] else {}
+            steps |= {form: k for k in range(len(table)) for form in (str(k), f"[{k}]")}
         form = max((form for form in steps if re.match(rf"{re.escape(form)}($|[.\[])", rest)), key=len, default=None)
         if form is None:
             name = rest.split(".")[0].strip("\"'")
-            raise InputError(
-                f"vary {key}: the plant has no {name!r} there. {suggest(name, dict.fromkeys(map(str, steps.values())))}"
-            )
+            known = [form for form in steps if form in steps.values() or form[0] not in "\"'["]
+            raise InputError(f"vary {key}: the plant has no {name!r} there. {suggest(name, known)}")
         path.append(steps[form])
         table, rest = table[steps[form]], rest[len(form) :].removeprefix(".")
     if not path:
@@ -47,11 +66,11 @@ def resolve(plant: Plant, key: str) -> Path:
 
 
 def varied(plant: Plant, changes: list[tuple[Path, Any]]) -> Plant:
-    keys = all_keys(plant)
+    keys = _keys_of(plant)
     for path, value in changes:
-        table = keys
+        table: Any = keys
         for step in path[:-1]:
-            if table[step] is None:
+            if (table.get(step) if isinstance(table, dict) else table[step]) is None:
                 table[step] = {}
             table = table[step]
         table[path[-1]] = value
