@@ -8,7 +8,7 @@ from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
 from idaes_batch.plant.records import MisplacedError
-from idaes_batch.plant.spelling import plain_text
+from idaes_batch.plant.spelling import is_number_text, plain_text
 
 _SECONDS = {
     **dict.fromkeys(("s", "sec", "second"), 1),
@@ -20,7 +20,9 @@ _SECONDS = {
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _DATE = r"(?P<a>\d{1,4}|[a-z]{3,9})(?P<gap>[-/.]|\.? )(?P<b>\d{1,2}|[a-z]{3,9})(?:[-/.]|[.,]? )(?P<c>\d{1,4})"
 _CLOCK = r"(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?"
-_MOMENT = re.compile(rf"{_DATE}(?:(?:t|,? +){_CLOCK} ?(?P<zone>z|utc|gmt|[+-]\d\d:?\d\d)?)?")
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_WEEKDAY = rf"(?:(?P<weekday>{'|'.join(_WEEKDAYS)})[a-z]*[.,]? +)?"
+_MOMENT = re.compile(rf"{_WEEKDAY}{_DATE}(?:(?:t|,? +){_CLOCK} ?(?P<zone>z|utc|gmt|[+-]\d\d:?\d\d)?)?")
 _NO_ZONES = "has a time zone. All times are the plant's own clock time, so leave it out"
 
 
@@ -68,6 +70,17 @@ def as_moment(value: Any) -> date | None:
     return value if isinstance(value, date) else _read(value) if isinstance(value, str) else None
 
 
+def as_point(value: Any) -> date | None:
+    """As ``as_moment``, where text can only be a date or a number."""
+    moment = as_moment(value)
+    if moment is None and isinstance(value, str) and not is_number_text(value):
+        raise ValueError(
+            f"must be a number or a date, not {value!r}. "
+            "Write a number without a unit, and a date as in 2027-03-01 14:30"
+        )
+    return moment
+
+
 def as_start(value: Any) -> datetime:
     moment = as_moment(value)
     if moment is None:
@@ -76,7 +89,8 @@ def as_start(value: Any) -> datetime:
 
 
 def _read(text: str) -> date | None:
-    match = _MOMENT.fullmatch(unicodedata.normalize("NFKC", plain_text(text)).lower())
+    spelt = unicodedata.normalize("NFKC", plain_text(text)).lower()
+    match = _MOMENT.fullmatch(re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", spelt))
     # Digits in groups are a number.
     if not match or (match["gap"] in ". " and re.fullmatch(r"\d{1,3}([. ]\d{3})+", match[0])):
         return None
@@ -89,6 +103,8 @@ def _read(text: str) -> date | None:
         raise ValueError(f"{text!r} is no date. Write it as in 2027-03-01")
     if days[1:]:
         raise ValueError(f"{text!r} could be {days[0]} or {days[1]}. Write the one that you mean, with the year first")
+    if match["weekday"] not in (None, _WEEKDAYS[days[0].weekday()]):
+        raise ValueError(f"{text!r} is a {days[0]:%A}. Mend the weekday or the date")
     if match["h"] is None:
         return days[0]
     hour, minute, second = int(match["h"]), int(match["m"]), float(match["s"] or 0)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from datetime import date, datetime
 from typing import Any
 
-from idaes_batch.plant.dates import Clock, as_moment, as_start, seconds_in
+from idaes_batch.plant.dates import Clock, as_point, as_start, seconds_in
 from idaes_batch.plant.records import MisplacedError
 
 Place = tuple[str | int, ...]
@@ -84,7 +84,7 @@ def _clipped(period: Any) -> Any:
 
 def _moment(value: Any, place: Place) -> date | None:
     try:
-        return as_moment(value)
+        return as_point(value)
     except ValueError as error:
         raise MisplacedError(place, str(error)) from None
 

@@ -82,6 +82,9 @@ class MatrixReader:
                 raise InputError(f"{_filled(above[-1])[0].where}: there are data above the headings of the matrix.")
             found.append(_Matrix(row, corner, titles, above := []))
         if grid and not found:
+            for first, *others in map(_filled, grid):
+                if others and {"from", "to"} <= set(_words(_text(first))):
+                    self._check_name(others[0])
             raise InputError(
                 f"sheet {title!r} has no row of headings. A list needs these: unit, from, to, time. "
                 "A matrix needs 'from/to', with tasks or families to its right and below it."

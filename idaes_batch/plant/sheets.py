@@ -12,11 +12,11 @@ from typing import Any
 from idaes_batch.errors import InputError, PlantWarning
 from idaes_batch.files import FilePath, read_bytes, write_file
 from idaes_batch.plant.cells import Cell, Fault, Grid
-from idaes_batch.plant.dates import as_moment, is_day
+from idaes_batch.plant.dates import as_point, is_day
 from idaes_batch.plant.headings import TITLE_ROWS, is_note, row_keys, split_headings
 from idaes_batch.plant.merges import cells_by_column
 from idaes_batch.plant.records import as_number
-from idaes_batch.plant.spelling import decimal_mark, heading_key, is_number_text, parse_number, plain_name
+from idaes_batch.plant.spelling import decimal_mark, heading_key, parse_number, plain_name
 
 # A date cell before this year is a number that was typed into the wrong format.
 _FIRST_YEAR = 1950
@@ -72,18 +72,13 @@ class Row:
         """A point in time: a date, a date and time, or a number."""
         value = self._value(column)
         try:
-            moment = as_moment(value)
+            moment = as_point(value)
         except ValueError as error:
             raise InputError(f"{self.place(column)}: {error}.") from None
         if isinstance(value, date) and value.year < _FIRST_YEAR:
             raise InputError(
                 f"{self.place(column)}: holds {value}, which is how a cell formatted for dates shows a plain number. "
                 "Type a date, or format the cell as General."
-            )
-        if moment is None and isinstance(value, str) and not is_number_text(value):
-            raise InputError(
-                f"{self.place(column)}: must be a number or a date, not {value!r}. "
-                "Write a number without a unit, and a date as in 2027-03-01 14:30."
             )
         return moment or self.number(column)
 

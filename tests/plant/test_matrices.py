@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import idaes_batch as ib
+from idaes_batch.plant.tables import plant_tables
 from tests.support import plant_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::idaes_batch.PlantWarning")
@@ -37,15 +38,15 @@ def shop(pot=(), mill=()):
 
 @pytest.fixture
 def read(tmp_path):
+    others = {name: rows for name, rows in plant_tables(shop()).items() if rows[1:]}
+
     def with_sheets(sheets):
-        ib.write_plant(shop(), path := tmp_path / "plant.xlsx")
-        book = openpyxl.load_workbook(path)
-        del book["changeovers"]
-        for title, rows in sheets.items():
+        book = openpyxl.Workbook()
+        for title, rows in (others | sheets).items():
             sheet = book.create_sheet(title)
             for row in rows:
                 sheet.append(row)
-        book.save(path)
+        book.save(path := tmp_path / "plant.xlsx")
         return ib.read_plant(path)
 
     return with_sheets
@@ -75,7 +76,9 @@ def test_matrices_below_one_another(read):
 def test_a_shared_matrix_with_families_wildcards_and_a_crew(read):
     rows = [["unit", "utility", "rate", "from", 101, "*"], ["*", "Crew", 1, "Dark", 4, 0]]
     both = {"from": "Dark", "uses": {"Crew": 1}}
-    assert read({"changeovers": rows}) == shop([both | {"to": "101", "time": 4}, both | {"to": "*"}], [both | {"to": "*"}])
+    assert read({"changeovers": rows}) == shop(
+        [both | {"to": "101", "time": 4}, both | {"to": "*"}], [both | {"to": "*"}]
+    )
 
 
 def test_a_list_adds_to_a_matrix(read):
@@ -91,6 +94,7 @@ def test_a_list_adds_to_a_matrix(read):
         ("changeovers Mill", matrix("To \\ From"), "cell A1.*Transpose it"),
         ("changeovers Mill", [[_, "From"], *matrix(_)], "cell B1.*Transpose it"),
         ("changeovers Mill", [["from", "Red", "Bleu"], *BODY], "cell C1.*Did you mean 'Blue'"),
+        ("changeovers Mill", [["FROM/TO", "RED", "BLUE"], *BODY], "cell B1.*Did you mean 'Red'"),
         ("changeovers Mill", [*matrix(), ["Rad", 1]], "cell A4.*Did you mean 'Red'"),
         ("changeovers Mill", [*matrix(), [_, 1]], "cell A4: is empty"),
         ("changeovers Mill", [*matrix(), ["Red", _, 3]], "cell C4.*given twice.*cell C2"),

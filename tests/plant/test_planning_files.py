@@ -80,14 +80,18 @@ def test_dates_are_no_part_of_equality_and_never_go_stale(tmp_path):
         assert ib.read_plant(tmp_path / "copy.toml") == copy
 
 
-@pytest.fixture
-def edited(tmp_path):
+@pytest.fixture(scope="module")
+def edited(tmp_path_factory):
+    ib.write_plant(plant_of(WEEK), path := tmp_path_factory.mktemp("week") / "plant.xlsx")
+    book = openpyxl.load_workbook(path)
+
     def read(sheet, address, value, shown=None):
-        ib.write_plant(plant_of(WEEK), path := tmp_path / "plant.xlsx")
-        book = openpyxl.load_workbook(path)
-        book[sheet][address] = value
-        book[sheet][address].number_format = shown or book[sheet][address].number_format
+        cell = book[sheet][address]
+        before = cell.value, cell.number_format
+        cell.value = value
+        cell.number_format = shown or cell.number_format
         book.save(path)
+        cell.value, cell.number_format = before
         return ib.read_plant(path)
 
     return read
@@ -103,6 +107,8 @@ def edited(tmp_path):
         (datetime(2027, 3, 3, 12), "dd/mm/yyyy", 54),
         ("03.03.2027", "@", 66),
         ("3 Mar 2027 2:00 pm", "@", 56),
+        ("Wed 2027-03-03 14:00", "@", 56),
+        ("Wednesday, March 3rd, 2027", "@", 66),
         ("12,5", "@", 12.5),
     ],
 )
@@ -115,6 +121,7 @@ def test_a_cell_at_midnight_is_a_day_unless_it_shows_the_time(edited, value, sho
     [
         ("orders", "C2", "03/04/2027", "could be 2027-03-04 or 2027-04-03"),
         ("orders", "C2", "next week", "must be a number or a date"),
+        ("orders", "C2", "Mon 2027-03-03", "is a Wednesday"),
         ("orders", "C2", 48, "format the cell as General"),
         ("orders", "C2", time(14), "time of day"),
         ("orders", "H2", date(2027, 4, 1), "after the horizon"),
