@@ -385,5 +385,8 @@ SHORTFALLS_SHARE = 0.3
 SHORTFALLS_SECONDS = 4.0
 CURE_SECONDS = 1.5
 MILDER_CURE_SECONDS = 0.7
+MILDER_CURES_SHARE = 0.4
+# What a planner can change gets so many times the time of another limit.
+PLANNING_CURE_WEIGHT = 5
 # A limit is relaxed from not at all (0) to as far as is worth trying (1).
 RELAXING_DEGREES = (0.5, 0.2, 0.08, 0.03)

@@ -3,23 +3,29 @@
 import math
 from collections.abc import Iterator
 
+from idaes_batch.plant.materials import Material
 from idaes_batch.verification.replay import Replay
 from idaes_batch.verification.violation import Violation
 
 
 def check_ages(replay: Replay) -> Iterator[Violation]:
     for name, data in replay.plant.materials.items():
-        if data.min_age:
-            for time, ripe in ripe_stock(replay, name):
-                if ripe < -replay.amount_tolerance(name):
-                    detail = f"{-ripe:.8g} of {name} has left by {time:g} that is not yet {data.min_age:g} old"
-                    yield Violation.of("too young", detail)
-        if data.shelf_life < math.inf:
-            for time, overdue in _older_than(replay, name, data.shelf_life, opening_ages=True):
-                is_within = replay.cycle or time < replay.span - replay.instant
-                if overdue > replay.amount_tolerance(name) and is_within:
-                    detail = f"{overdue:.8g} of {name} is still in stock at {time:g}, {data.shelf_life:g} after it came"
-                    yield Violation.of("too old", detail)
+        if data.ages:
+            yield from check_age_of(replay, name, data)
+
+
+def check_age_of(replay: Replay, name: str, data: Material) -> Iterator[Violation]:
+    slack = replay.amount_tolerance(name)
+    if data.min_age:
+        for time, ripe in _older_than(replay, name, data.min_age, opening_ages=False):
+            if ripe < -slack:
+                detail = f"{-ripe:.8g} of {name} has left by {time:g} that is not yet {data.min_age:g} old"
+                yield Violation.of("too young", detail)
+    if data.shelf_life < math.inf:
+        for time, overdue in _older_than(replay, name, data.shelf_life, opening_ages=True):
+            if overdue > slack and (replay.cycle or time < replay.span - replay.instant):
+                detail = f"{overdue:.8g} of {name} is still in stock at {time:g}, {data.shelf_life:g} after it came"
+                yield Violation.of("too old", detail)
 
 
 def ripe_stock(replay: Replay, name: str) -> Iterator[tuple[float, float]]:
@@ -29,7 +35,8 @@ def ripe_stock(replay: Replay, name: str) -> Iterator[tuple[float, float]]:
 
 def _older_than(replay: Replay, name: str, age: float, opening_ages: bool) -> Iterator[tuple[float, float]]:
     """All that had come in so long before, less all that has left. On a circle, the earlier turns count too."""
-    stock, changes = replay.opening(name), []
+    # On a circle, an opening stock that never moves is judged too.
+    stock, changes = replay.opening(name), [] if replay.transfers[name] else [(0.0, 0.0)]
     if opening_ages and not replay.cycle:
         stock, changes = 0.0, [(age, stock)]
     for time, change in replay.transfers[name]:

@@ -5,6 +5,7 @@ Both are answered by solving changed copies of the plant, so every figure given 
 
 import time
 from collections.abc import Iterator
+from functools import partial
 
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.errors import fold_alike
@@ -13,9 +14,11 @@ from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Board, Remark
 from idaes_batch.search.running.quick import quick_search
-from idaes_batch.search.running.reasons.limits import limits_of
+from idaes_batch.search.running.reasons.cures import Limit
+from idaes_batch.search.running.reasons.limits import design_limits, planning_limits
 from idaes_batch.search.running.reasons.pipes import missing_pipes
 from idaes_batch.search.running.reasons.shortfalls import shortfalls
+from idaes_batch.verification.verifier import violations
 
 
 def last_resort(board: Board) -> Iterator[None]:
@@ -39,28 +42,39 @@ def explain(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:
     lead = "It can be cured by" if proven else "A schedule was found by"
     pipes = list(missing_pipes(plant, min(tuning.SHORTFALLS_SHARE * seconds, tuning.SHORTFALLS_SECONDS)))
     yield from (f"{lead} {advice}." for advice in pipes)
-    limits, cures = list(limits_of(plant)), []
-    for position, limit in enumerate(limits):
-        share = (deadline - time.monotonic()) / (len(limits) - position + 2)
+    cures, is_cured = _curing_limits(plant, deadline), bool(pipes)
+    for position, (limit, schedule) in enumerate(cures):
+        until = time.monotonic() + (deadline - time.monotonic()) / (len(cures) - position)
+        if advice := limit.cure(schedule, partial(_attempt, until)):
+            is_cured = True
+            yield f"{lead} {advice}."
+    if not is_cured:
+        yield "Relaxing one limit at a time (horizon, sizes, storage, utilities, supplies, dates) gave no schedule."
+
+
+def _curing_limits(plant: Plant, deadline: float) -> list[tuple[Limit, Schedule]]:
+    """Each limit without which there is a schedule. Once there is one, some time is kept to make it milder."""
+    limits = [(limit, tuning.PLANNING_CURE_WEIGHT) for limit in planning_limits(plant)]
+    limits += [(limit, 1) for limit in design_limits(plant)]
+    kept, weights = tuning.MILDER_CURES_SHARE * (deadline - time.monotonic()), sum(weight for _, weight in limits)
+    cures: list[tuple[Limit, Schedule]] = []
+    for limit, weight in limits:
+        share = (deadline - time.monotonic() - kept * bool(cures)) * weight / (weights + 2)
+        weights -= weight
         if share <= 0 or stop_requested():
             break
-        if schedule := _any_schedule(limit.relaxed(1.0), min(share, tuning.CURE_SECONDS)):
+        if schedule := _any_schedule(limit.loosest, min(share, tuning.CURE_SECONDS)):
             cures.append((limit, schedule))
-    for position, (limit, schedule) in enumerate(cures):
-        degree = 1.0
-        for smaller in tuning.RELAXING_DEGREES:
-            share = (deadline - time.monotonic()) / (2 * (len(cures) - position) + 1)
-            milder = (
-                _any_schedule(limit.relaxed(smaller), min(share, tuning.MILDER_CURE_SECONDS))
-                if share > tuning.SHORTEST_SOLVE_SECONDS
-                else None
-            )
-            if milder is None:
-                break
-            degree, schedule = smaller, milder
-        yield f"{lead} {limit.advice(limit.relaxed(degree), schedule)}."
-    if not cures and not pipes:
-        yield "Relaxing one limit at a time (horizon, sizes, storage, utilities, supplies, dates) gave no schedule."
+    return cures
+
+
+def _attempt(deadline: float, plant: Plant, at_hand: Schedule) -> Schedule | None:
+    share = (deadline - time.monotonic()) / 2
+    if share <= tuning.SHORTEST_SOLVE_SECONDS or stop_requested():
+        return None
+    if not violations(plant, at_hand):
+        return at_hand
+    return _any_schedule(plant, min(share, tuning.MILDER_CURE_SECONDS))
 
 
 def _any_schedule(plant: Plant, seconds: float) -> Schedule | None:

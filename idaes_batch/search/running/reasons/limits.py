@@ -1,27 +1,37 @@
 """The limits of a plant, each with a way to relax it."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.equipment import copy_names
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.operations import plant_operations
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.search.running.reasons.ages import age_limits
 from idaes_batch.search.running.reasons.changes import changed, with_entry
+from idaes_batch.search.running.reasons.commitments import commitment_limits
+from idaes_batch.search.running.reasons.cures import Attempt, Limit, by_degrees, removal
+from idaes_batch.search.running.reasons.due_dates import order_limits
+from idaes_batch.search.running.reasons.extra_hours import calendar_limits
+from idaes_batch.search.running.reasons.wording import moment, on_the_minute
+from idaes_batch.verification.age_rules import ripe_stock
 from idaes_batch.verification.costs import replays
 from idaes_batch.verification.replay import Replay
 
-
-class Limit(NamedTuple):
-    """``relaxed(degree)`` is a changed plant; ``advice`` says what a schedule of that plant needs."""
-
-    relaxed: Callable[[float], Plant]
-    advice: Callable[[Plant, Schedule], str]
+_WEEK_SECONDS = 604_800
 
 
-def limits_of(plant: Plant) -> Iterator[Limit]:
+def planning_limits(plant: Plant) -> Iterator[Limit]:
+    """What a planner can change without touching the equipment."""
+    yield from calendar_limits(plant)
+    yield from order_limits(plant)
+    yield from (_utility(plant, name) for name, utility in plant.utilities.items() if utility.limit < math.inf)
+    yield from commitment_limits(plant)
+    yield from age_limits(plant)
+
+
+def design_limits(plant: Plant) -> Iterator[Limit]:
     yield _horizon(plant)
     if plant.cycle:
         yield from _year_limits(plant, plant.cycle)
@@ -31,21 +41,15 @@ def limits_of(plant: Plant) -> Iterator[Limit]:
         if not data.is_endless and (data.initial or any(arrival.material == name for arrival in plant.arrivals)):
             yield _supply(plant, name)
         if data.max_final < math.inf:
-            yield _removal(with_entry(plant, "materials", name, max_final=math.inf), f"the max_final of {name}")
+            yield removal(with_entry(plant, "materials", name, max_final=math.inf), f"the max_final of {name}")
     for name, unit in plant.units.items():
-        yield _unit_size(plant, name)
+        if not plant.past.until:
+            yield _unit_size(plant, name)
         if unit.min_fill or any(task.min_batch for task in unit.tasks.values()):
             tasks = {task: changed(data, min_batch=0.0) for task, data in unit.tasks.items()}
-            yield _removal(with_entry(plant, "units", name, min_fill=0.0, tasks=tasks), f"the least batch of {name}")
-        for key in ("downtime", "changeovers"):
-            if getattr(unit, key):
-                yield _removal(with_entry(plant, "units", name, **{key: ()}), f"the {key} of {name}")
-    yield from (_utility(plant, name) for name, utility in plant.utilities.items() if utility.limit < math.inf)
-    yield from (
-        _due_date(plant, k)
-        for k, order in enumerate(plant.orders)
-        if order.penalty is None and order.due < plant.horizon
-    )
+            yield removal(with_entry(plant, "units", name, min_fill=0.0, tasks=tasks), f"the least batch of {name}")
+        if unit.changeovers:
+            yield removal(with_entry(plant, "units", name, changeovers=()), f"the changeovers of {name}")
 
 
 def _year_limits(plant: Plant, cycle: tuple[float, float]) -> Iterator[Limit]:
@@ -54,26 +58,27 @@ def _year_limits(plant: Plant, cycle: tuple[float, float]) -> Iterator[Limit]:
         given = " to ".join(f"{end:g}" for end in dict.fromkeys(cycle))
         return f"another cycle: {cycles} {plant.measures.time} will do, in place of {given}"
 
-    def more_campaigns(_: Plant, schedule: Schedule) -> str:
+    def more_campaigns(schedule: Schedule, _: Attempt) -> str:
         return f"more campaigns: {len(schedule.campaigns)} are enough, in place of {plant.campaigns}"
 
     longer = max(3 * cycle[1], sum(op.longest for op in plant_operations(plant)))
-    yield Limit(lambda degree: changed(plant, cycle=(cycle[0] / (1 + degree), cycle[1] + degree * longer)), other_cycle)
+    yield by_degrees(
+        lambda degree: changed(plant, cycle=(cycle[0] / (1 + degree), cycle[1] + degree * longer)), other_cycle
+    )
     products = sum(bool(data.demand) for data in plant.materials.values())
     if products > plant.campaigns:
-        yield Limit(lambda _: changed(plant, campaigns=products), more_campaigns)
-
-
-def _removal(relaxed: Plant, what: str) -> Limit:
-    return Limit(lambda _: relaxed, lambda *_: f"dropping {what}")
+        yield Limit(changed(plant, campaigns=products), more_campaigns)
 
 
 def _horizon(plant: Plant) -> Limit:
     def advice(relaxed: Plant, _: Schedule) -> str:
-        return f"a longer horizon: {relaxed.horizon:.6g} {plant.measures.time} is enough, in place of {plant.horizon:g}"
+        return f"a longer horizon: {moment(plant, relaxed.horizon)} is enough, in place of {plant.when(plant.horizon)}"
 
     chain = sum({op.task: op.longest for op in plant_operations(plant)}.values())
-    return Limit(lambda degree: changed(plant, horizon=plant.horizon + degree * max(4 * plant.horizon, chain)), advice)
+    chain += sum(data.min_age for data in plant.materials.values())
+    week = _WEEK_SECONDS / plant.clock.seconds if plant.clock and plant.calendars else 0.0
+    more = max(4 * plant.horizon, chain + week)
+    return by_degrees(lambda d: changed(plant, horizon=on_the_minute(plant, plant.horizon + d * more)), advice)
 
 
 def _ample(plant: Plant) -> float:
@@ -100,7 +105,7 @@ def _storage(plant: Plant, name: str) -> Limit:
         enough = f"room for {peak:.6g} {plant.measures.amount} is enough, in place of {room:g}"
         return f"more storage of {name}: {enough if peak > room else 'it needs room of its own'}"
 
-    return Limit(
+    return by_degrees(
         lambda d: with_entry(plant, "materials", name, storage=plant.free_room(name) + d * _ample(plant)), advice
     )
 
@@ -113,13 +118,14 @@ def _supply(plant: Plant, name: str) -> Limit:
         return with_entry(plant, "materials", name, initial=initial + more, storage=plant.free_room(name) + more)
 
     def advice(supplied: Plant, schedule: Schedule) -> str:
-        spare = min(level.after for level in Replay(supplied, schedule).levels(name))
+        replay = Replay(supplied, schedule)
+        spare = min([*(level.after for level in replay.levels(name)), *(ripe for _, ripe in ripe_stock(replay, name))])
         needed = supplied.materials[name].initial - spare
         if needed <= initial:
             return f"more room for the initial stock of {name}"
         return f"more initial stock of {name}: {needed:.6g} {plant.measures.amount} is enough, in place of {initial:g}"
 
-    return Limit(relaxed, advice)
+    return by_degrees(relaxed, advice)
 
 
 def _unit_size(plant: Plant, name: str) -> Limit:
@@ -134,7 +140,7 @@ def _unit_size(plant: Plant, name: str) -> Limit:
         size = max(schedule.sizes().get(copy, 0.0) for copy in copy_names(name, unit.count))
         return f"another size of {name}: {size:.6g} {plant.measures.of_size} is enough, in place of {unit.max_size:g}"
 
-    return Limit(relaxed, advice)
+    return by_degrees(relaxed, advice)
 
 
 def _utility(plant: Plant, name: str) -> Limit:
@@ -142,24 +148,15 @@ def _utility(plant: Plant, name: str) -> Limit:
     everything = sum(
         plant.units[op.unit].count * op.uses[name](op.most) for op in plant_operations(plant) if name in op.uses
     )
+    cleaning = sum(
+        unit.count * max((row.uses.get(name, 0.0) for row in unit.changeovers if row.draws), default=0.0)
+        for unit in plant.units.values()
+    )
+    everything += cleaning
+    title = f"{name}, which the cleanings draw on" if cleaning else name
 
     def advice(relaxed: Plant, schedule: Schedule) -> str:
         peak = max((rate for _, replay in replays(relaxed, schedule) for _, rate in replay.rates(name)), default=0.0)
-        return f"a higher limit of {name}: {peak:.6g} is enough, in place of {limit:g}"
+        return f"a higher limit of {title}: {peak:.6g} is enough, in place of {limit:g}"
 
-    return Limit(lambda degree: with_entry(plant, "utilities", name, limit=limit + degree * everything), advice)
-
-
-def _due_date(plant: Plant, k: int) -> Limit:
-    order = plant.orders[k]
-
-    def relaxed(degree: float) -> Plant:
-        later = changed(order, earliest=order.opens, due=order.due + degree * (plant.horizon - order.due))
-        result: Plant = changed(plant, orders=(*plant.orders[:k], later, *plant.orders[k + 1 :]))
-        return result
-
-    def advice(_: Plant, schedule: Schedule) -> str:
-        due = max((delivery.time for delivery in schedule.deliveries if delivery.order == k), default=order.due)
-        return f"a later due time for order {k}: {due:.6g} {plant.measures.time} is enough, in place of {order.due:g}"
-
-    return Limit(relaxed, advice)
+    return by_degrees(lambda degree: with_entry(plant, "utilities", name, limit=limit + degree * everything), advice)

@@ -50,7 +50,9 @@ def _with_offers(plant: Plant, offered: list[tuple[str, str]]) -> Plant:
         table: {name: changed(item, cost=item.cost and PowerLaw()) for name, item in getattr(free, table).items()}
         for table in ("units", "vessels")
     }
-    orders = tuple(changed(order, penalty=order.penalty and 0.0) for order in plant.orders)
+    orders = tuple(
+        changed(order, penalty=order.penalty and 0.0, late_cost=order.late_cost and 0.0) for order in plant.orders
+    )
     offer: Plant = changed(
         free, capital_factor=1.0, pipes=tuple(pipes.values()), materials=materials, orders=orders, **items
     )

@@ -1,15 +1,17 @@
 """What falls short, and by how much."""
 
+import math
 from collections.abc import Iterator
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.equipment import Unit
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.plant.materials import Order
-from idaes_batch.results.solution import Solution
 from idaes_batch.search.running.quick import quick_search
 from idaes_batch.search.running.reasons.changes import changed
+from idaes_batch.search.running.reasons.wording import moment
 from idaes_batch.verification.costs import collected
+from idaes_batch.verification.replay import Replay
 
 
 def shortfalls(plant: Plant, seconds: float) -> Iterator[str]:
@@ -33,11 +35,11 @@ def _of_a_year(plant: Plant, seconds: float) -> Iterator[str]:
         sold = sum(c.repeats * row.amount for c in campaigns for row in c.pattern.deliveries if row.material == name)
         if demand - sold > 1e-5 * demand:
             wanted, short = (f"{number:.6g} {plant.measures.amount}" for number in (demand, demand - sold))
-            yield f"The demand of {wanted} of {name} falls short by {short} {_basis(solution)}."
+            yield f"The demand of {wanted} of {name} falls short by {short} {_basis(solution.status == 'optimal')}."
 
 
-def _basis(solution: Solution) -> str:
-    return "in a schedule that comes closest" if solution.status == "optimal" else "in the closest schedule found"
+def _basis(is_proven: bool) -> str:
+    return "in a schedule that comes closest" if is_proven else "in the closest schedule found"
 
 
 def at_no_cost(plant: Plant) -> Plant:
@@ -53,41 +55,65 @@ def at_no_cost(plant: Plant) -> Plant:
 
 
 def _of_a_horizon(plant: Plant, seconds: float) -> Iterator[str]:
-    """Turn every firm requirement into an order that may go short, make all else free, and solve."""
+    """Turn every firm requirement into an order that may go short, make all else free, and solve.
+
+    The plant's orders keep their numbers, by which kept deliveries name them.
+    """
     horizon, measures = plant.horizon, plant.measures
-    wants = [
-        (
-            f"Order {k} ({order.amount:g} {measures.amount} of {order.material}, due at {order.due:g} {measures.time})",
-            order,
-        )
-        for k, order in enumerate(plant.orders)
-        if order.penalty is None
-    ]
-    materials = {}
+    orders = [changed(o, penalty=float(o.penalty is None), late_cost=o.late_cost and 0.0) for o in plant.orders]
+    labels = {k: _label(plant, k) for k, order in enumerate(plant.orders) if order.penalty is None}
+    materials, resting = {}, []
     for name, data in plant.materials.items():
         least, most = plant.market_limits(name)
-        for kind, amount, opens in (("demand", least, 0.0), ("final stock", data.min_final, horizon)):
+        shipped = sum(row.amount for row in plant.past.deliveries if row.material == name and row.order is None)
+        to_ship = least - shipped if least - shipped > 1e-6 * least else 0.0
+        for kind, stated, amount, opens in (
+            ("demand", least, to_ship, plant.past.until),
+            ("final stock", data.min_final, data.min_final, horizon),
+        ):
             if amount:
-                order = Order.model_construct(material=name, amount=amount, due=horizon, earliest=opens)
-                wants.append((f"The {kind} of {amount:g} {measures.amount} of {name}", order))
+                labels[len(orders)] = f"The {kind} of {stated:g} {measures.amount} of {name}"
+                orders.append(
+                    Order.model_construct(material=name, amount=amount, due=horizon, earliest=opens, penalty=1.0)
+                )
+        if data.min_final and data.min_age:
+            resting.append(len(orders) - 1)
         market = {
             "demand": None,
-            "max_demand": most - least,
+            "max_demand": most - to_ship,
             "min_final": 0.0,
             "max_final": data.max_final - data.min_final,
         }
         materials[name] = changed(data, cost=0.0, price=None, final_value=0.0, **market)
-    optional = [changed(order, penalty=0.0) for order in plant.orders if order.penalty is not None]
-    orders = (*(changed(order, penalty=1.0) for _, order in wants), *optional)
-    elastic = changed(at_no_cost(plant), materials=materials, orders=orders)
+    elastic = changed(at_no_cost(plant), materials=materials, orders=tuple(orders))
     solution = quick_search(elastic, seconds)
-    if solution.status == "infeasible":
-        yield "Even with nothing to deliver, the initial stock, arrivals or steady flows break a limit on stock."
+    if solution.status == "infeasible" and not resting:
+        yield f"Even with nothing to deliver, {_what_is_given(plant)}."
     if not solution.has_schedule:
         return
-    for (label, order), got in zip(wants, collected(elastic, solution.current_schedule()), strict=False):
-        if order.amount - got > 1e-5 * order.amount:
-            yield f"{label} falls short by {order.amount - got:.6g} {measures.amount} {_basis(solution)}."
+    schedule = solution.current_schedule()
+    got = collected(elastic, schedule)
+    # Final stock need not have rested, as the order in its place must. So a closer schedule may have been missed.
+    for k in resting:
+        got[k] += Replay(elastic, schedule).final_stock(orders[k].material)
+    basis = _basis(solution.status == "optimal" and not resting)
+    for k, label in labels.items():
+        if (short := orders[k].amount - got[k]) > 1e-5 * orders[k].amount:
+            yield f"{label} falls short by {short:.6g} {measures.amount} {basis}."
+
+
+def _label(plant: Plant, k: int) -> str:
+    order = plant.orders[k]
+    due = f"due {'' if plant.start else 'at '}{moment(plant, order.due)}"
+    latest = "" if order.latest is None else f", at the latest {moment(plant, order.latest)}"
+    return f"Order {plant.order_name(k)} ({order.amount:g} {plant.measures.amount} of {order.material}, {due}{latest})"
+
+
+def _what_is_given(plant: Plant) -> str:
+    spoils = any(data.shelf_life < math.inf for data in plant.materials.values())
+    stock = f"the initial stock, arrivals or steady flows break a limit on stock{' or a shelf_life' * spoils}"
+    kinds = [kind for kind, is_there in (("fixed", plant.fixed), ("kept", plant.past.until)) if is_there]
+    return f"what is {' or '.join(kinds)} does not fit, or {stock}" if kinds else stock
 
 
 def _free_to_run(unit: Unit) -> Unit:
