@@ -19,6 +19,7 @@ nav:
       - tutorials/custom-unit.md
   - Manual:
       - manual/modelling.md
+      - manual/planning.md
       - manual/annual.md
       - manual/pipes.md
       - manual/solving.md
