@@ -183,7 +183,12 @@ RULES = {
     "min age: of a delivery": ({**RESTS, **LATE}, [make(0), ship(5)], [make(BIT), ship(5)], "too young"),
     "shelf life": (SPOILS, [make(0), finish(5)], [make(0), finish(5 + BIT)], "too old"),
     "shelf life: all of it": (SPOILS, [make(0), finish(5)], [make(0), finish(5, 10 - BIT)], "too old"),
-    "shelf life: of initial stock": ({**SPOILS, "materials.Mid.initial": 10}, [finish(3)], [finish(3 + BIT)], "too old"),
+    "shelf life: of initial stock": (
+        {**SPOILS, "materials.Mid.initial": 10},
+        [finish(3)],
+        [finish(3 + BIT)],
+        "too old",
+    ),
     "shelf life: of an arrival": ({**SPOILS, **ARRIVAL}, [finish(4)], [finish(4 + BIT)], "too old"),
     "shelf life: before the horizon": (SPOILS, [make(15)], [make(15 - BIT)], "too old"),
     "shelf life: the oldest leaves first": (
@@ -277,7 +282,9 @@ def test_the_most_specific_changeover_applies(before, after, time):
         changes[f"units.First.tasks.{colour}"] = {"duration": 2}
     first = make(0, task=before)
     assert cost(changes, "changeovers", first, make(2 + time, task=after)) == 10 * time
-    assert kinds(plant_with(changes), [first, make(2 + time - BIT, task=after)]) == {"changeover" if time else "overlap"}
+    assert kinds(plant_with(changes), [first, make(2 + time - BIT, task=after)]) == {
+        "changeover" if time else "overlap"
+    }
 
 
 @pytest.mark.parametrize(

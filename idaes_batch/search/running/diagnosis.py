@@ -6,6 +6,7 @@ Both are answered by solving changed copies of the plant, so every figure given 
 import time
 from collections.abc import Iterator
 from functools import partial
+from statistics import median_high
 
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.errors import fold_alike
@@ -42,41 +43,58 @@ def explain(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:
     lead = "It can be cured by" if proven else "A schedule was found by"
     pipes = list(missing_pipes(plant, min(tuning.SHORTFALLS_SHARE * seconds, tuning.SHORTFALLS_SECONDS)))
     yield from (f"{lead} {advice}." for advice in pipes)
-    cures, is_cured = _curing_limits(plant, deadline), bool(pipes)
+    trials = _Trials(deadline)
+    cures, is_cured = _curing_limits(plant, trials), bool(pipes)
     for position, (limit, schedule) in enumerate(cures):
         until = time.monotonic() + (deadline - time.monotonic()) / (len(cures) - position)
-        if advice := limit.cure(schedule, partial(_attempt, until)):
+        if advice := limit.cure(schedule, partial(trials.milder, until)):
             is_cured = True
             yield f"{lead} {advice}."
     if not is_cured:
         yield "Relaxing one limit at a time (horizon, sizes, storage, utilities, supplies, dates) gave no schedule."
 
 
-def _curing_limits(plant: Plant, deadline: float) -> list[tuple[Limit, Schedule]]:
-    """Each limit without which there is a schedule. Once there is one, some time is kept to make it milder."""
-    limits = [(limit, tuning.PLANNING_CURE_WEIGHT) for limit in planning_limits(plant)]
-    limits += [(limit, 1) for limit in design_limits(plant)]
-    kept, weights = tuning.MILDER_CURES_SHARE * (deadline - time.monotonic()), sum(weight for _, weight in limits)
-    cures: list[tuple[Limit, Schedule]] = []
-    for limit, weight in limits:
-        share = (deadline - time.monotonic() - kept * bool(cures)) * weight / (weights + 2)
-        weights -= weight
+class _Trials:
+    """Searches for any schedule. A large plant takes a while to set up, so it gets fewer and longer ones."""
+
+    def __init__(self, deadline: float) -> None:
+        self.deadline = deadline
+        self._overruns: list[float] = []
+
+    @property
+    def overrun(self) -> float:
+        """How much longer than allowed a search takes."""
+        return median_high(self._overruns or [0.0])
+
+    def schedule(self, plant: Plant, seconds: float, until: float) -> Schedule | None:
+        began = time.monotonic()
+        seconds = min(max(seconds, tuning.CURE_OVERRUNS * self.overrun), until - began - self.overrun)
+        if seconds <= max(tuning.SHORTEST_SOLVE_SECONDS, self.overrun) or stop_requested():
+            return None
+        solution = quick_search(plant, seconds, any_schedule=True)
+        self._overruns.append(max(time.monotonic() - began - seconds, 0.0))
+        return solution.current_schedule() if solution.has_schedule else None
+
+    def milder(self, until: float, plant: Plant, at_hand: Schedule) -> Schedule | None:
+        share = (until - time.monotonic()) / 2
         if share <= 0 or stop_requested():
-            break
-        if schedule := _any_schedule(limit.loosest, min(share, tuning.CURE_SECONDS)):
-            cures.append((limit, schedule))
+            return None
+        if not violations(plant, at_hand):
+            return at_hand
+        return self.schedule(plant, min(share, tuning.MILDER_CURE_SECONDS), until)
+
+
+def _curing_limits(plant: Plant, trials: _Trials) -> list[tuple[Limit, Schedule]]:
+    """Each limit without which there is a schedule. Once there is one, some time is kept to make it milder.
+
+    The planning limits are few and the likelier cause, so the many others have only the time that they leave.
+    """
+    kept = tuning.MILDER_CURES_SHARE * (trials.deadline - time.monotonic())
+    cures: list[tuple[Limit, Schedule]] = []
+    for limits in (list(planning_limits(plant)), list(design_limits(plant))):
+        for position, limit in enumerate(limits):
+            until = trials.deadline - kept * bool(cures)
+            share = max((until - time.monotonic()) / (len(limits) - position + 2), 2 * tuning.SHORTEST_SOLVE_SECONDS)
+            if schedule := trials.schedule(limit.loosest, min(share, tuning.CURE_SECONDS), until):
+                cures.append((limit, schedule))
     return cures
-
-
-def _attempt(deadline: float, plant: Plant, at_hand: Schedule) -> Schedule | None:
-    share = (deadline - time.monotonic()) / 2
-    if share <= tuning.SHORTEST_SOLVE_SECONDS or stop_requested():
-        return None
-    if not violations(plant, at_hand):
-        return at_hand
-    return _any_schedule(plant, min(share, tuning.MILDER_CURE_SECONDS))
-
-
-def _any_schedule(plant: Plant, seconds: float) -> Schedule | None:
-    solution = quick_search(plant, seconds, any_schedule=True)
-    return solution.current_schedule() if solution.has_schedule else None

@@ -11,7 +11,7 @@ from idaes_batch.problem.hours import without
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search.running.reasons.changes import changed
 from idaes_batch.search.running.reasons.cures import Attempt, Limit, fewest
-from idaes_batch.search.running.reasons.wording import listed, period
+from idaes_batch.search.running.reasons.wording import MOST_LISTED, listed, period
 
 _OVERTIME_HOURS = (2, 8)
 
@@ -35,10 +35,15 @@ def calendar_limits(plant: Plant) -> Iterator[Limit]:
             if milder and (found := attempt(opened(milder), schedule)) is not None:
                 title, openings, schedule = kind, milder, found
                 break
+        openings, _ = fewest(openings, opened, schedule, attempt)
         periods = defaultdict(list)
-        for since, to, calendar in fewest(openings, opened, schedule, attempt)[0]:
+        for since, to, calendar in openings:
             periods[calendar].append(period(plant, since, to))
         hours = ", and ".join(f"calendar {name} {listed(own)}" for name, own in periods.items())
+        if len(openings) > MOST_LISTED:
+            span = period(plant, openings[0].since, max(opening.to for opening in openings))
+            extent = "at all hours" if openings == everything else f"in {len(openings)} of the closed periods"
+            hours = f"{listed(f'calendar {name}' for name in periods)} {extent} {span}"
         return f"{title}: it is enough to open {hours}"
 
     if everything:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 from idaes_batch.plant.data import Plant
 
-_MOST_LISTED = 6
+MOST_LISTED = 6
 
 
 def moment(plant: Plant, time: float) -> str:
@@ -26,6 +26,6 @@ def on_the_minute(plant: Plant, time: float, direction: Callable[[float], int] =
 
 def listed(names: Iterable[str]) -> str:
     own = list(names)
-    if len(own) > _MOST_LISTED:
-        own[_MOST_LISTED - 1 :] = [f"{len(own) - _MOST_LISTED + 1} more"]
+    if len(own) > MOST_LISTED:
+        own[MOST_LISTED - 1 :] = [f"{len(own) - MOST_LISTED + 1} more"]
     return " and ".join(filter(None, [", ".join(own[:-1]), own[-1]]))
