@@ -20,6 +20,7 @@ from idaes_batch.plant.laws import holds_pyomo
 from idaes_batch.plant.materials import Arrival, Material, Order, Task, Utility
 from idaes_batch.plant.past import KeptBatch, Past
 from idaes_batch.plant.pipes import Pair, Pipe, check_pipes, each_pipe, idle_pipes
+from idaes_batch.plant.scenarios import Scenario, scenario_plants
 from idaes_batch.plant.records import (
     Amount,
     Name,
@@ -201,16 +202,33 @@ class Plant(Site):
     vessels: dict[Name, Vessel] = Field(default_factory=dict)
     pipes: tuple[Pipe, ...] = ()
     fixed: tuple[FixedBatch, ...] = ()
+    scenarios: dict[Name, Scenario] = Field(default_factory=dict)
     _past: Past = PrivateAttr(default=Past())
+    _futures: "dict[str, Plant]" = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="after")
     def _check_plant(self) -> Self:
         checks.check_plant(self)
         check_pipes(self)
+        self._futures = scenario_plants(self) if self.scenarios else {}
         return self
 
     def _doubts(self) -> list[checks.Doubt]:
-        return [*super()._doubts(), *checks.idle_parts(self), *idle_pipes(self), *planning_checks.idle_keys(self)]
+        own = [*super()._doubts(), *checks.idle_parts(self), *idle_pipes(self), *planning_checks.idle_keys(self)]
+        if not self.scenarios:
+            return own
+        # What idles in the plant as written may be there for a scenario.
+        futures = {name: plant._doubts() for name, plant in self._futures.items()}
+        return [doubt for doubt in own if all(doubt in doubts for doubts in futures.values())] + [
+            (kind, f"scenario {name}: {message}")
+            for name, doubts in futures.items()
+            for kind, message in doubts
+            if (kind, message) not in own
+        ]
+
+    def each_scenario(self) -> "dict[str, Plant]":
+        """The plant as it is in each scenario."""
+        return dict(self._futures) if self.scenarios else {}
 
     @classmethod
     def from_frames(cls, /, **tables_and_keys: Any) -> "Plant":

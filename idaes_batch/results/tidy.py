@@ -23,7 +23,7 @@ def tidy(plant: Plant, schedule: Schedule) -> Schedule:
 
     A pattern begins with a batch, and gets the least opening stock that it needs. An idle one is left out.
     """
-    equipment = tuple(Item(name, _round(max(size, 0.0))) for name, size in schedule.equipment)
+    equipment = tuple(Item(name, rounded(max(size, 0.0))) for name, size in schedule.equipment)
     if plant.cycle is None:
         rows = _tidy_rows(plant, schedule, plant.horizon)
         return replace(rows, equipment=equipment, pipes=schedule.pipes, cleanings=cleanings_of(Replay(plant, rows)))
@@ -34,9 +34,9 @@ def tidy(plant: Plant, schedule: Schedule) -> Schedule:
 
 
 def _tidy_campaign(plant: Plant, campaign: Campaign) -> Campaign:
-    cycle, pattern = _round(campaign.cycle), campaign.pattern
+    cycle, pattern = rounded(campaign.cycle), campaign.pattern
     first = min((batch.start for batch in pattern.batches), default=0.0)
-    campaign = Campaign(cycle, _round(campaign.repeats), {}, shifted(pattern, -first))
+    campaign = Campaign(cycle, rounded(campaign.repeats), {}, shifted(pattern, -first))
     # The first pass moves times that are near the seam onto it.
     for _ in range(2):
         campaign = campaign._replace(pattern=_tidy_rows(plant, on_circle(campaign).pattern, cycle))
@@ -48,7 +48,7 @@ def _tidy_campaign(plant: Plant, campaign: Campaign) -> Campaign:
         if plant.is_piped(name):
             lowest = min(lowest, -Plumbing(replay, name).least_opening())
         if -lowest > 0.1 * replay.amount_tolerance(name):
-            stock[name] = _round(-lowest)
+            stock[name] = rounded(-lowest)
     return campaign._replace(stock=stock, pattern=replace(campaign.pattern, cleanings=cleanings_of(replay)))
 
 
@@ -57,8 +57,8 @@ def cleanings_of(replay: Replay) -> tuple[Cleaning, ...]:
     rows = []
     for gap in (gap for gap in replay.gaps if gap.time):
         start = gap.cleaning.start if gap.cleaning and gap.changeover and gap.changeover.draws else gap.opens
-        start = _round(replay.on_circle(start))
-        rows.append(Cleaning(gap.batch.unit, start, _round(start + gap.time)))
+        start = rounded(replay.on_circle(start))
+        rows.append(Cleaning(gap.batch.unit, start, rounded(start + gap.time)))
     return tuple(sorted(rows, key=lambda row: (row.start, row.unit)))
 
 
@@ -73,7 +73,7 @@ def _tidy_rows(plant: Plant, schedule: Schedule, span: float) -> Schedule:
     noise = 1e-12 * min(holds.values())
     kept = [b for b in schedule.batches if b.amount > max(noise, EMPTY_SHARE * min(holds[b.unit, b.task], largest))]
     snap = _time_snapper(plant, schedule, span)
-    batches = [Batch(b.unit, b.task, _round(b.amount), snap(b.start), snap(b.end), snap(b.discharge)) for b in kept]
+    batches = [Batch(b.unit, b.task, rounded(b.amount), snap(b.start), snap(b.end), snap(b.discharge)) for b in kept]
 
     totals: dict[tuple[str, float, int | None], float] = defaultdict(float)
     for delivery in schedule.deliveries:
@@ -81,13 +81,13 @@ def _tidy_rows(plant: Plant, schedule: Schedule, span: float) -> Schedule:
     replay = Replay(plant, schedule)
     smallest = {name: max(noise, 1e-3 * replay.amount_tolerance(name)) for name in plant.materials}
     deliveries = [
-        Delivery(s, _round(amount), time, k) for (s, time, k), amount in totals.items() if amount > smallest[s]
+        Delivery(s, rounded(amount), time, k) for (s, time, k), amount in totals.items() if amount > smallest[s]
     ]
 
     moved: dict[tuple[float, str, str | None, str | None], float] = defaultdict(float)
     for move in schedule.transfers:
         moved[snap(move.time), move.material, move.source, move.target] += move.amount
-    moves = [Move(s, a, b, _round(amount), time) for (time, s, a, b), amount in moved.items() if amount > smallest[s]]
+    moves = [Move(s, a, b, rounded(amount), time) for (time, s, a, b), amount in moved.items() if amount > smallest[s]]
 
     periods = [Storage(p.vessel, p.material, snap(p.start), snap(p.end)) for p in schedule.storage]
     return Schedule(
@@ -120,17 +120,17 @@ def trim_equipment(plant: Plant, schedule: Schedule) -> Schedule:
             del sizes[name]
         else:
             fitting = [
-                size for size in item.sizes or [max(item.min_size, _round(needed))] if size >= needed * (1 - 1e-9)
+                size for size in item.sizes or [max(item.min_size, rounded(needed))] if size >= needed * (1 - 1e-9)
             ]
             sizes[name] = min([*fitting, sizes[name]])
-    return _using_only(replace(schedule, equipment=_items(sizes)), sizes)
+    return using_only(replace(schedule, equipment=_items(sizes)), sizes)
 
 
-def _using_only(schedule: Schedule, vessels: Container[str]) -> Schedule:
+def using_only(schedule: Schedule, vessels: Container[str]) -> Schedule:
     return replace(
         schedule,
         storage=tuple(period for period in schedule.storage if period.vessel in vessels),
-        campaigns=tuple(c._replace(pattern=_using_only(c.pattern, vessels)) for c in schedule.campaigns),
+        campaigns=tuple(c._replace(pattern=using_only(c.pattern, vessels)) for c in schedule.campaigns),
     )
 
 
@@ -147,7 +147,7 @@ def _needed_size(plant: Plant, schedule: Schedule, vessel: str) -> float:
         peak = max((content.stock for content in Plumbing(replay, material).contents().get(vessel, ())), default=0.0)
         if peak > 0.1 * replay.amount_tolerance(material):
             needed = max(needed, peak * plant.materials[material].size_factor)
-    for _, replay in replays(plant, _using_only(schedule, schedule.sizes().keys() - {vessel})):
+    for _, replay in replays(plant, using_only(schedule, schedule.sizes().keys() - {vessel})):
         for material in materials - piped:
             excess = max(
                 max(level.after - level.room, level.before - level.room_before if level.time > 0 else 0)
@@ -158,7 +158,7 @@ def _needed_size(plant: Plant, schedule: Schedule, vessel: str) -> float:
     return needed
 
 
-def _round(number: float) -> float:
+def rounded(number: float) -> float:
     """A short decimal where the number is one but for noise."""
     short = float(f"{number:.8g}")
     return (short if abs(short - number) <= 1e-11 * abs(number) else float(number)) + 0.0
@@ -183,7 +183,7 @@ def _time_snapper(plant: Plant, schedule: Schedule, span: float) -> Callable[[fl
     for time in sorted(times | dates):
         if not firsts or time - firsts[-1] > noise:
             firsts.append(time)
-            chosen.append(_round(time))
+            chosen.append(rounded(time))
         if time in dates:
             chosen[-1] = time
     return lambda time: chosen[bisect_right(firsts, time) - 1]

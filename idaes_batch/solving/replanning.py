@@ -11,7 +11,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.plant.dates import as_moment
 from idaes_batch.plant.equipment import FixedBatch
 from idaes_batch.plant.past import KeptBatch, KeptDelivery, Past
-from idaes_batch.plant.pipes import Pipe
+from idaes_batch.plant.as_built import as_built
 from idaes_batch.plant.planning_checks import faults_of_fixed
 from idaes_batch.plant.records import as_number
 from idaes_batch.problem.schedule import Batch, Connection, Delivery, Item, Schedule
@@ -32,7 +32,7 @@ _WAY_OUT = "Keep less, or take it out of the earlier solution."
 
 
 def replan(plant: Plant, start_from: Any, keep_until: Any, gap: float, search: Search) -> Solution:
-    former = _schedule_of(start_from)
+    former = schedule_of(earlier_solution(start_from))
     if keep_until is None:
         solution = search(plant, former)
     else:
@@ -40,12 +40,21 @@ def replan(plant: Plant, start_from: Any, keep_until: Any, gap: float, search: S
     return solution.compared_with(former)
 
 
-def _schedule_of(start_from: Any) -> Schedule:
+def earlier_solution(start_from: Any) -> Solution:
     if start_from is None:
         raise InputError("keep until: needs an earlier solution to keep. Give it with --from, or start_from=.")
     solution = read_solution(start_from) if isinstance(start_from, str | Path) else start_from
     if not isinstance(solution, Solution):
         raise InputError(f"start from: must be a Solution or the path of one, not {type(start_from).__name__}.")
+    return solution
+
+
+def schedule_of(solution: Solution) -> Schedule:
+    if solution.scenarios:
+        raise InputError(
+            "start from: that solution has a schedule for each scenario, and this plant has no scenarios. "
+            f"Give one of them, as in solution.scenarios[{next(iter(solution.scenarios))!r}]."
+        )
     if not solution.has_schedule:
         raise InputError(f"start from: that solution has no schedule; its status is {solution.status!r}.")
     schedule = solution.current_schedule()
@@ -72,7 +81,7 @@ def _time_of(plant: Plant, keep_until: Any) -> float:
 
 def _solve_rest(plant: Plant, former: Schedule, until: float, gap: float, search: Search) -> Solution:
     sizes = {name: size for name, size in former.equipment if name in plant.each_item()}
-    standing = _as_built(plant, sizes, set(former.pipes))
+    standing = as_built(plant, sizes, set(former.pipes))
     past, misfits = _past(standing, former, until)
     faults = [*_unoffered(plant, sizes), *misfits] or list(_conflicts(standing.with_past(past)))
     if faults:
@@ -103,35 +112,6 @@ def _unoffered(plant: Plant, sizes: dict[str, float]) -> Iterator[str]:
     for fault in violations(plant, Schedule(kept)):
         if fault.kind == "wrong size":
             yield f"The equipment is kept, but {fault.partition(': ')[2]}"
-
-
-def _as_built(plant: Plant, sizes: dict[str, float], pipes: set[Connection]) -> Plant:
-    """The plant with nothing left to buy. A unit that was not built is closed for good."""
-    if not any(part.is_candidate for parts in (plant.each_item().values(), plant.pipes) for part in parts):
-        return plant
-
-    def frozen(name: str, item: Any) -> Any:
-        if not item.is_candidate:
-            return item
-        closed = {} if name in sizes else {"downtime": ((0.0, math.inf),)}
-        return item.model_copy(
-            update={"size": (sizes.get(name, item.max_size),) * 2, "sizes": None, "cost": None} | closed
-        )
-
-    units = {name: frozen(name, unit) for name, unit in plant.each_unit().items()}
-    vessels = {name: frozen(name, v) for name, v in plant.each_vessel().items() if name in sizes or not v.is_candidate}
-    built = [
-        pipe.model_copy(update={"source": ends[0], "target": ends[1], "cost": None})
-        for ends, pipe in plant.each_pipe().items()
-        if (ends in pipes or not pipe.is_candidate) and all(end in units or end in vessels for end in ends)
-    ]
-    # A pipe that leads nowhere keeps the materials piped, though none was bought.
-    nowhere = [Pipe.model_construct(source=name, target=name) for name in list(units)[: bool(plant.pipes)]]
-    materials = {
-        name: data.model_copy(update={"storage": plant.free_room(name)}) for name, data in plant.materials.items()
-    }
-    changes = {"units": units, "vessels": vessels, "pipes": tuple(built or nowhere), "materials": materials}
-    return plant.model_copy(update=changes)
 
 
 def _past(plant: Plant, former: Schedule, until: float) -> tuple[Past, list[str]]:

@@ -1,4 +1,4 @@
-"""One case of a sweep, and a way to run it in a process of its own."""
+"""One case of a sweep."""
 
 import pickle
 import warnings
@@ -47,51 +47,3 @@ def _year_cells(plant: Plant, schedule: Schedule) -> dict[str, float]:
     for row in divided_costs(plant, schedule):
         cells |= {f"amount: {row.product}": row.amount, f"cost per amount: {row.product}": row.cost_per_amount}
     return cells
-
-
-class SeparateProcesses(ThreadPoolExecutor):
-    """Each call gets a new process, so one that is killed takes no other with it, as it would in a process pool."""
-
-    def __init__(self, workers: int) -> None:
-        super().__init__(workers)
-        self._processes: set[Helper] = set()
-        self._is_closed = False
-
-    def submit(self, function: Callable[..., Any], /, *args: Any, **options: Any) -> Future[Any]:
-        return super().submit(self._call, pickle.dumps((function, args, options)))
-
-    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        self._is_closed = cancel_futures
-        for process in self._processes.copy() if cancel_futures else ():
-            process.end()
-        super().shutdown(wait, cancel_futures=cancel_futures)
-
-    def _call(self, job: bytes) -> Any:
-        process, answer = Helper(__name__), None
-        self._processes.add(process)
-        try:
-            with suppress(EOFError, OSError), process.incoming, process.outgoing:
-                if not self._is_closed:
-                    process.outgoing.send_bytes(job)
-                    answer = process.receive()
-            if answer is None:
-                code = 0 if self._is_closed else process.wait()
-                ending = f"was killed by signal {-code}" if code < 0 else "ended without a result"
-                raise ChildProcessError(f"its process {ending}")
-        finally:
-            process.end()
-            self._processes.discard(process)
-        result, failure = answer
-        if failure:
-            raise RuntimeError(failure)
-        return result
-
-
-def main() -> None:
-    incoming, outgoing = pipes_to_parent()
-    warnings.simplefilter("ignore")
-    try:
-        function, args, options = incoming.recv()
-        outgoing.send((function(*args, **options), None))
-    except Exception as error:
-        outgoing.send((None, f"{type(error).__name__}: {error}"))

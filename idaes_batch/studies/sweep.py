@@ -15,8 +15,9 @@ from idaes_batch.files import FilePath, check_writable, write_file
 from idaes_batch.plant.data import Plant
 from idaes_batch.search.running.processes import usable_cores
 from idaes_batch.solving.api import check_options
-from idaes_batch.studies.case import SeparateProcesses, run_case
-from idaes_batch.studies.variations import resolve, varied
+from idaes_batch.studies.case import run_case
+from idaes_batch.search.running.executors import SeparateProcesses
+from idaes_batch.plant.variations import overlap, resolve, varied
 
 MAX_CASES = 10_000
 _CORES_FOR_A_CASE = 2
@@ -60,7 +61,7 @@ def sweep(
     values = _checked_values(vary)
     paths = [resolve(plant, key) for key in values]
     for first, second in product(range(len(paths)), repeat=2):
-        if first != second and paths[second][: len(paths[first])] == paths[first]:
+        if first < second and overlap(paths[first], paths[second]):
             raise InputError(f"vary: {list(values)[first]} and {list(values)[second]} set the same thing. Keep one.")
     cases = list(product(*values.values()))
     # The key "objective" would collide with the column of results.

@@ -11,7 +11,7 @@ import pytest
 import idaes_batch as ib
 from idaes_batch.cli.sweeping import parse_vary
 from idaes_batch.plant.keys import plant_keys
-from idaes_batch.studies.variations import resolve, varied
+from idaes_batch.plant.variations import resolve, varied
 from tests.plant.test_workbook import round_trip
 from tests.support import plant_of
 

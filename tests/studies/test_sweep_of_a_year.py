@@ -5,7 +5,7 @@ import pytest
 import idaes_batch as ib
 from idaes_batch.cli.display import print_sweep
 from idaes_batch.cli.sweeping import parse_vary
-from idaes_batch.studies.variations import resolve, varied
+from idaes_batch.plant.variations import resolve, varied
 from tests.results.years import YEAR, two_campaigns
 from tests.support import plant_of
 

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
+from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import BATCH_NETWORK, PIPING, PLANNING, Feature
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
@@ -15,10 +16,13 @@ from idaes_batch.search.models.retime import refine
 
 def provable_grid(board: Board) -> Grid | None:
     """The exact grid, if there is one and it is small enough. No better makespan needs slots beyond the best."""
-    problem, step = board.problem, exact_step(board.problem)
-    if step is None:
+    problem = board.problem
+    return whole_grid(problem, min(problem.horizon, board.value) if problem.minimises_makespan else problem.horizon)
+
+
+def whole_grid(problem: Problem, finish: float) -> Grid | None:
+    if (step := exact_step(problem)) is None:
         return None
-    finish = min(problem.horizon, board.value) if problem.minimises_makespan else problem.horizon
     grid = Grid(step, finish, {op.key: [op.longest] for op in problem.operations}, is_exact=True)
     return grid if grid.size() <= tuning.EXACT_GRID_BINARIES and grid.is_within_reach(problem) else None
 

@@ -14,7 +14,7 @@ from idaes_batch.search.models.timing.programme import Timing
 from idaes_batch.search.models.year.retime import retime_year
 
 # How far amounts and sizes may move in each round of tangents, as a share of their range.
-_TRUST = (1.0, 0.3, 0.1, 0.03, 0.01, 2e-3, 2e-4, 1e-5, 1e-7)
+TRUST = (1.0, 0.3, 0.1, 0.03, 0.01, 2e-3, 2e-4, 1e-5, 1e-7)
 
 
 def refine(board: Board, draft: Schedule, source: str, rounds: int = tuning.RETIMING_ROUNDS) -> Found | None:
@@ -47,7 +47,7 @@ def retime(problem: Problem, draft: Schedule, seconds: float, loosen: bool) -> S
     if problem.year:
         return retime_year(problem, draft, seconds, loosen)
     result = None
-    for trust in _TRUST if problem.has_curves else _TRUST[:1]:
+    for trust in TRUST if problem.has_curves else TRUST[:1]:
         timing = Timing(problem, draft, loosen, trust)
         x = timing.solve(seconds)
         if x is None:

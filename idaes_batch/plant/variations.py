@@ -1,14 +1,18 @@
 """Changing a plant by the dotted path of one of its keys."""
 
+from __future__ import annotations
+
 import re
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel
 
 from idaes_batch.errors import InputError, suggest
-from idaes_batch.plant.data import Plant
 from idaes_batch.plant.laws import PowerLaw
+
+if TYPE_CHECKING:
+    from idaes_batch.plant.data import Plant
 
 Path = list[str | int]
 
@@ -40,6 +44,14 @@ def _named_orders(plant: Plant) -> dict[str, int]:
 
 def resolve(plant: Plant, key: str) -> Path:
     """The steps of a key such as ``units."Unit 2".size`` or ``orders[0].amount``. Names need no quotes."""
+    try:
+        return steps_of(plant, key)
+    except ValueError as error:
+        raise InputError(f"vary {key}".strip() + f": {error}") from None
+
+
+def steps_of(plant: Plant, key: str) -> Path:
+    """Raises a ``ValueError`` with the cause, for the caller to place."""
     table, rest = _keys_of(plant), key.strip()
     path: Path = []
     while rest:
@@ -57,12 +69,17 @@ def resolve(plant: Plant, key: str) -> Path:
         if form is None:
             name = rest.split(".")[0].strip("\"'")
             known = [form for form in steps if form in steps.values() or form[0] not in "\"'["]
-            raise InputError(f"vary {key}: the plant has no {name!r} there. {suggest(name, known)}")
+            raise ValueError(f"the plant has no {name!r} there. {suggest(name, known)}")
         path.append(steps[form])
         table, rest = table[steps[form]], rest[len(form) :].removeprefix(".")
     if not path:
-        raise InputError("vary: the key is empty. Give one such as horizon or materials.NAME.demand.")
+        raise ValueError("the key is empty. Give one such as horizon or materials.NAME.demand.")
     return path
+
+
+def overlap(first: Path, second: Path) -> bool:
+    """Whether one sets a part of what the other sets."""
+    return first[: len(second)] == second[: len(first)]
 
 
 def varied(plant: Plant, changes: list[tuple[Path, Any]]) -> Plant:
@@ -74,4 +91,4 @@ def varied(plant: Plant, changes: list[tuple[Path, Any]]) -> Plant:
                 table[step] = {}
             table = table[step]
         table[path[-1]] = value
-    return Plant(**keys)
+    return type(plant)(**keys)

@@ -1,0 +1,1 @@
+"""One design for several futures: the search for a plant with scenarios."""

@@ -1,0 +1,104 @@
+"""One scenario, solved in one worker: with a design of its own, or with a given one."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from idaes_batch.errors import InputError
+from idaes_batch.plant.as_built import as_built
+from idaes_batch.plant.data import Plant
+from idaes_batch.problem.schedule import Schedule
+from idaes_batch.results.solution import Solution
+from idaes_batch.results.tidy import trim_equipment
+from idaes_batch.scenarios.designs import Offer, Purchase
+from idaes_batch.scenarios.drafts import adapted
+from idaes_batch.search import tuning
+from idaes_batch.search.board import Board, Job, Settings
+from idaes_batch.search.conclusion import conclude
+from idaes_batch.search.models.retime import refine
+from idaes_batch.search.running.brief import brief_search
+from idaes_batch.search.running.diagnosis import explain
+
+
+class Outcome(NamedTuple):
+    """``value`` and ``bound`` are minimised, and include the capital. A bound of inf says that there is no schedule.
+
+    ``needs`` is the part of the equipment that the schedule uses.
+    """
+
+    value: float = math.inf
+    bound: float = -math.inf
+    schedule: Schedule | None = None
+    needs: Purchase = Purchase((), ())
+    is_settled: bool = False
+
+    def joined(self, other: "Outcome") -> "Outcome":
+        """The better schedule, with the better bound that it does not refute."""
+        best = other if other.value < self.value else self
+        bounds = (b for b in (self.bound, other.bound) if b <= best.value + tuning.BOUND_NOISE * abs(best.value))
+        return best._replace(bound=max(bounds, default=-math.inf), is_settled=self.is_settled or other.is_settled)
+
+
+class Effort(NamedTuple):
+    """``settings`` has the time for a search. One that has found nothing by then goes on until ``longest``."""
+
+    settings: Settings
+    longest: float
+
+
+def sign_of(plant: Plant) -> float:
+    """Times the objective, this gives what is minimised."""
+    return -1.0 if plant.objective == "profit" else 1.0
+
+
+def solve_alone(name: str, plant: Plant, drafts: list[Schedule], effort: Effort) -> Outcome:
+    solution = _search(name, plant, drafts, effort)
+    outcome = _outcome(solution, 0.0)
+    return outcome._replace(needs=Offer(plant).purchase_in(outcome.schedule)) if outcome.schedule else outcome
+
+
+def solve_with(name: str, plant: Plant, purchase: Purchase, drafts: list[Schedule], effort: Effort) -> Outcome:
+    offer = Offer(plant)
+    if any(batch.unit in offer.items.keys() - purchase.sizes for batch in plant.fixed):
+        return Outcome(bound=math.inf, is_settled=True)
+    standing = as_built(plant, purchase.sizes, purchase.pipes)
+    outcome = _outcome(_search(name, standing, drafts, effort), offer.capital(purchase))
+    if outcome.schedule is None:
+        return outcome
+    schedule = offer.equipped(outcome.schedule, purchase)
+    used = {(move.source, move.target) for part in schedule.parts() for move in part.transfers}
+    needs = offer.purchase(trim_equipment(plant, schedule).sizes(), (pair for pair in purchase.pipes if pair in used))
+    return outcome._replace(schedule=schedule, needs=needs)
+
+
+def reasons_for(plant: Plant, seconds: float, is_proven: bool) -> list[str]:
+    return list(explain(plant, seconds, is_proven))
+
+
+def _search(name: str, plant: Plant, drafts: list[Schedule], effort: Effort) -> Solution:
+    board = Board(Job.of(plant), effort.settings, seed=round(effort.settings.time_limit * 1000))
+    items = board.problem.items
+    for draft in map(board.job.scale.shrink_schedule, drafts):
+        sizes = {n: item.max_size for n, item in items.items() if not item.is_candidate}
+        sizes |= {n: size for n, size in draft.equipment if n in items and items[n].is_candidate}
+        if own := adapted(board.problem, draft, sizes):
+            board.offer(own, "another case")
+            refine(board, own, "another case", rounds=2)
+    brief_search(board)
+    if board.best is None and not board.is_settled:
+        board.settings = replace(board.settings, time_limit=effort.longest, any_schedule=True)
+        brief_search(board)
+    if board.refusal:
+        raise InputError(f"scenario {name}: {board.refusal}")
+    return conclude(board)
+
+
+def _outcome(solution: Solution, capital: float) -> Outcome:
+    if solution.status == "infeasible":
+        return Outcome(bound=math.inf, is_settled=True)
+    sign = sign_of(solution.known_plant())
+    bound = -math.inf if solution.bound is None else sign * solution.bound + capital
+    if solution.objective is None:
+        return Outcome(bound=bound)
+    value = sign * solution.objective + capital
+    return Outcome(value, bound, solution.current_schedule(), is_settled=solution.status == "optimal")
