@@ -69,24 +69,42 @@ def main() -> None:
     "--solver", metavar="NAME", help="The solver of the event-point model. Default: HiGHS, or SCIP if nonlinear."
 )
 @click.option("--workers", type=int, metavar="N", help="Cores to search on. Default: all that it may use.")
+@click.option("--from", "former_file", metavar="SOLUTION", help="Replan from this solution file or results workbook.")
+@click.option("--keep-until", metavar="TIME", help="With --from: keep all that begins before this number or date-time.")
 @click.option("--json", "json_file", metavar="OUT", help="Write the solution file.")
 @click.option("--report", "report_file", metavar="OUT.html", help="Write a page with the verdict and the charts.")
 @click.option("--excel", "excel_file", metavar="OUT.xlsx", help="Write the results as a workbook.")
 @click.option("--quiet", is_flag=True, help="Print no progress, and only the verdict.")
 @_command
 def solve(
-    plant_file: str, json_file: str | None, report_file: str | None, excel_file: str | None, quiet: bool, **options: Any
+    plant_file: str,
+    former_file: str | None,
+    json_file: str | None,
+    report_file: str | None,
+    excel_file: str | None,
+    quiet: bool,
+    **options: Any,
 ) -> None:
     """Find the equipment and the schedule. Ctrl-C stops the search and keeps the best schedule."""
     import idaes_batch as ib
     from idaes_batch.cli.display import live_progress, print_summary
 
+    if options["keep_until"] is not None and former_file is None:
+        raise InputError("--keep-until: needs an earlier solution to keep. Add --from SOLUTION.")
+    if former_file is not None and (options["events"] is not None or options["formulation"] not in (None, "default")):
+        raise InputError("--from: cannot be used with --events or --formulation. Leave those out.")
     plant = ib.read_plant(plant_file)
-    _check_outputs([plant_file], json_file, report_file, excel_file)
+    former = None if former_file is None else ib.read_solution(former_file, plant)
+    if former and not former.has_schedule:
+        raise InputError(
+            f"{former_file}: has no schedule to start from; its status is {former.status!r}. Give another."
+        )
+    # A replanning that finds nothing must not cost the user the plan that they had.
+    _check_outputs([plant_file, *filter(None, [former_file])], json_file, report_file, excel_file)
     if excel_file and not excel_file.lower().endswith(".xlsx"):
         raise InputError(f"{excel_file}: Excel opens a workbook only if its name ends in .xlsx. Add that.")
     with live_progress(plant, enabled=not quiet) as progress:
-        solution = ib.solve(plant, progress=progress, **options)
+        solution = ib.solve(plant, progress=progress, start_from=former, **options)
     try:
         if json_file:
             solution.write_json(json_file)
@@ -108,7 +126,8 @@ def check(plant_file: str, solution_file: str | None) -> None:
     """Validate a plant, and replay a solution file or a results workbook against it."""
     import idaes_batch as ib
     from idaes_batch.plant.sheets import is_workbook
-    from idaes_batch.results.wording import number, violation_lines
+    from idaes_batch.results.swaps import swap_warnings
+    from idaes_batch.results.wording import number, orders_sentence, violation_lines
 
     plant = ib.read_plant(plant_file)
     if solution_file is None:
@@ -135,6 +154,10 @@ def check(plant_file: str, solution_file: str | None) -> None:
     click.echo(
         f"The schedule is valid for {plant.name}. Its {plant.objective} is {number(solution.objective or 0.0)}.{note}"
     )
+    if any(order.late_cost is not None for order in plant.orders):
+        click.echo(orders_sentence(*solution.design()))
+    for warning in swap_warnings(*solution.design()):
+        click.echo(f"Warning: {warning}", err=True)
 
 
 def _accept_edits(plant: Any, solution: Any) -> str:

@@ -12,11 +12,14 @@ from rich.table import Table
 from rich.text import Text
 
 from idaes_batch.plant.data import Plant
+from idaes_batch.results.moments import moment, report_clock
 from idaes_batch.results.product_costs import DIVISION, divided_costs
-from idaes_batch.results.shortfalls import shortfalls
+from idaes_batch.results.shortfalls import delays, shortfalls
 from idaes_batch.results.solution import Solution
 from idaes_batch.results.wording import (
     campaign_title,
+    cell_text,
+    changes_sentence,
     equipment_rows,
     number,
     orders_sentence,
@@ -74,7 +77,9 @@ def print_summary(plant: Plant, solution: Solution, verdict_only: bool) -> None:
     orders = orders_sentence(plant, schedule) if solution.has_schedule else ""
     year = year_sentence(plant, schedule) if solution.has_schedule else ""
     pipes = pipes_sentence(plant, schedule) if solution.has_schedule else ""
-    for line in filter(None, (status_sentence(solution), orders, year, pipes, *solution.messages)):
+    for line in filter(
+        None, (status_sentence(solution), orders, changes_sentence(solution), year, pipes, *solution.messages)
+    ):
         console.print(line, soft_wrap=True)
     if verdict_only or not solution.has_schedule:
         return
@@ -95,14 +100,10 @@ def print_summary(plant: Plant, solution: Solution, verdict_only: bool) -> None:
         _print_year(console, plant, solution)
     if solution.bottleneck:
         console.print(f"\nBottleneck: {solution.bottleneck}")
-    short = [
-        (str(k), plant.orders[k].material, plant.orders[k].due, plant.orders[k].amount, missing)
-        for k, missing in shortfalls(plant, schedule).items()
-    ]
-    if short:
-        columns = ("Order", "Material", f"Due ({measures.time})", f"Amount ({measures.amount})", "Short")
-        _print_shortened(console, columns, short, "orders that fall short")
-    headings = ("Unit", "Task", f"Amount ({measures.amount})", f"Start ({measures.time})", "End", "Discharge")
+    _print_orders(console, solution)
+    if solution.is_replanned:
+        _print_changes(console, solution)
+    headings = ("Unit", "Task", f"Amount ({measures.amount})", _time_heading(plant, "Start"), "End", "Discharge")
     every = runs(plant, schedule)
     for run in every[:_MOST_PATTERNS]:
         batches, cycle = run.replay.schedule.batches, run.replay.cycle
@@ -110,9 +111,50 @@ def print_summary(plant: Plant, solution: Solution, verdict_only: bool) -> None:
             wraps = any(batch.discharge > cycle + run.replay.instant for batch in batches)
             note = f" Times past {number(cycle, 6)} are in the next turn." if wraps else ""
             console.print(f"\n{campaign_title(run)}.{note}", soft_wrap=True)
-        _print_shortened(console, headings, batches, "batches")
+        rows = [(*batch[:3], *(moment(plant, time) for time in batch[3:])) for batch in batches]
+        _print_shortened(console, headings, rows, "batches")
     if len(every) > _MOST_PATTERNS:
         _print_rest(console, len(every) - _MOST_PATTERNS, "patterns")
+
+
+def _time_heading(plant: Plant, heading: str) -> str:
+    return heading if report_clock(plant) else f"{heading} ({plant.measures.time})"
+
+
+def _print_orders(console: Console, solution: Solution) -> None:
+    """Those that fall short, and those that are late, the costliest first."""
+    plant, schedule = solution.design()
+
+    def cells(k: int) -> tuple[Any, ...]:
+        order = plant.orders[k]
+        return plant.order_name(k), order.material, moment(plant, order.due), order.amount
+
+    headings = ("Order", "Material", _time_heading(plant, "Due"), f"Amount ({plant.measures.amount})")
+    if short := [(*cells(k), missing) for k, missing in shortfalls(plant, schedule).items()]:
+        _print_shortened(console, (*headings, "Short"), short, "orders that fall short")
+    late = [(*cells(k), time, time * (plant.orders[k].late_cost or 0.0)) for k, time in delays(plant, schedule).items()]
+    if late:
+        late.sort(key=lambda row: (-row[-1], -row[-2]))
+        _print_shortened(console, (*headings, f"Late ({plant.measures.time})", "Late cost"), late, "late orders")
+
+
+def _print_changes(console: Console, solution: Solution) -> None:
+    from idaes_batch.results.tables import with_dates
+
+    plant = solution.known_plant()
+    table = with_dates(plant, solution.changes)
+    headings = (
+        "Change",
+        "Task",
+        "Old unit",
+        "Unit",
+        _time_heading(plant, "Old start"),
+        "Start",
+        "Old amount",
+        "Amount",
+    )
+    if rows := table.astype(object).where(table.notna(), "").to_numpy().tolist():
+        _print_shortened(console, headings, rows, "changes")
 
 
 def _print_year(console: Console, plant: Plant, solution: Solution) -> None:
@@ -174,6 +216,6 @@ def _print_table(console: Console, headings: Iterable[str], rows: Iterable[Itera
     for position, heading in enumerate(headings):
         table.add_column(Text(heading), justify="left" if position < 2 else "right", overflow="fold")
     for row in rows:
-        table.add_row(*(Text(cell if isinstance(cell, str) else number(cell, 6)) for cell in row))
+        table.add_row(*(Text(cell_text(cell)) for cell in row))
     console.print()
     console.print(table)

@@ -37,6 +37,11 @@ class EditableTables:
         """The moves of piped materials. A missing ``from`` or ``to`` is the outside."""
         return self._table("transfers")
 
+    @cached_property
+    def cleanings(self) -> pd.DataFrame:
+        """The changeovers that take time."""
+        return self._table("cleanings")
+
     def _table(self, name: str) -> pd.DataFrame:
         # Imported here so that the command line and the search workers start without it.
         import pandas as pd

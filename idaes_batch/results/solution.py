@@ -14,6 +14,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.plant.sheets import is_workbook
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results import solution_file, workbook
+from idaes_batch.results.cleanings import with_fresh_cleanings
 from idaes_batch.results.editable import CampaignTables, EditableTables
 from idaes_batch.verification.verifier import unreadable_rows
 
@@ -29,7 +30,7 @@ class Solution(EditableTables):
     """``objective`` is ``None`` and the tables are empty when there is no schedule.
 
     The tables may be edited in place: ``verify`` and ``write_json`` see the edits. With a cycle, the batches,
-    deliveries, storage and transfers are in ``campaigns``.
+    deliveries, storage, transfers and cleanings are in ``campaigns``.
     """
 
     status: Status
@@ -46,6 +47,8 @@ class Solution(EditableTables):
     model_bound: float | None = field(default=None, repr=False)
     # The schedule from which this one was replanned.
     _former: Schedule | None = field(default=None, repr=False)
+    # A file may have been edited.
+    _is_from_file: bool = field(default=False, repr=False)
 
     @property
     def has_schedule(self) -> bool:
@@ -70,9 +73,15 @@ class Solution(EditableTables):
         """The patterns of a plant with a cycle, in the order in which they run."""
         return [CampaignTables.of(campaign) for campaign in self._schedule.campaigns]
 
-    def current_schedule(self) -> Schedule:
-        """The rows as they stand, with any edits to the tables and the campaigns."""
-        return replace(self._edited(), campaigns=tuple(campaign.current_campaign() for campaign in self.campaigns))
+    def current_schedule(self, plant: Plant | None = None) -> Schedule:
+        """The rows as they stand, with any edits. Cleanings that draw on no utility follow edited batches."""
+        schedule = replace(self._edited(), campaigns=tuple(campaign.current_campaign() for campaign in self.campaigns))
+        is_edited = self._is_from_file or schedule.all_batches() != self._schedule.all_batches()
+        return with_fresh_cleanings(known, schedule) if is_edited and (known := plant or self.plant) else schedule
+
+    @property
+    def is_replanned(self) -> bool:
+        return self._former is not None and self.has_schedule
 
     def compared_with(self, former: Schedule) -> Solution:
         """The same solution, which knows what it was replanned from."""
@@ -103,6 +112,22 @@ class Solution(EditableTables):
     @property
     def orders(self) -> pd.DataFrame:
         return self._derived("orders")
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        """After ``start_from``: the batches that are moved, resized, added or dropped."""
+        from idaes_batch.results import tables
+
+        if self._former is None:
+            raise InputError("changes: this solution was not replanned. Solve with start_from= to compare the two.")
+        return tables.changes(*self.design(), self._former)
+
+    @property
+    def work_list(self) -> pd.DataFrame:
+        """What there is to do at each unit, in order of time. It has days and dates if the plant has a start."""
+        if self.known_plant().cycle:
+            raise InputError("work_list: is for a plant without a 'cycle'. See the batches of each of the campaigns.")
+        return self._derived("work_list")
 
     @property
     def utilisation(self) -> pd.DataFrame:
@@ -144,7 +169,7 @@ class Solution(EditableTables):
     def plot_gantt(
         self, ax: Axes | None = None, *, colour_by: Literal["task", "product"] = "task", campaign: int | None = None
     ) -> Axes:
-        """Batches with their amounts, holding, changeovers and downtime, and each item's size.
+        """Batches with their amounts, holding, pauses, changeovers and closed hours, and each item's size.
 
         By product, a batch that serves several has a stripe for each. With a cycle there is a panel for each
         campaign, or only for ``campaign``, which counts from 1.
@@ -223,7 +248,7 @@ class Solution(EditableTables):
 def read_solution(path: FilePath, plant: Plant | None = None) -> Solution:
     """Read a solution file or a results workbook. It is not verified: pass it to ``verify``."""
     keys, schedule = workbook.read_workbook(path, plant) if is_workbook(path) else solution_file.read_json(path)
-    return Solution(**keys, plant=plant, _schedule=schedule)
+    return Solution(**keys, plant=plant, _schedule=schedule, _is_from_file=True)
 
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:

@@ -14,14 +14,20 @@ from idaes_batch.errors import InputError, suggest
 from idaes_batch.files import FilePath, read_text
 from idaes_batch.plant.data import FORMAT, check_format
 from idaes_batch.plant.records import MisplacedError, Name, Number, Record, Whole, as_choice, plain_errors, plain_keys
-from idaes_batch.problem.schedule import Batch, Campaign, Connection, Delivery, Item, Move, Schedule, Storage
+from idaes_batch.problem.schedule import Batch, Campaign, Cleaning, Connection, Delivery, Item, Move, Schedule, Storage
 
 if TYPE_CHECKING:
     from idaes_batch.results.solution import Solution
 
 # Each table is the field of that name in a Schedule. Files, workbooks and edits all follow these entries.
 DESIGN_TABLES: dict[str, Any] = {"equipment": Item, "pipes": Connection}
-PATTERN_TABLES: dict[str, Any] = {"batches": Batch, "deliveries": Delivery, "storage": Storage, "transfers": Move}
+PATTERN_TABLES: dict[str, Any] = {
+    "batches": Batch,
+    "deliveries": Delivery,
+    "storage": Storage,
+    "transfers": Move,
+    "cleanings": Cleaning,
+}
 TABLES = DESIGN_TABLES | PATTERN_TABLES
 TEXT_COLUMNS = frozenset({"name", "unit", "task", "material", "vessel", "from", "to"})
 ENDS = {"source": "from", "target": "to"}

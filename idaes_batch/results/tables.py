@@ -1,17 +1,23 @@
 """Tables that explain a schedule."""
 
+import math
+
 import pandas as pd
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.results.changes import Change, changes_from
+from idaes_batch.results.moments import TIME_COLUMNS, moment, report_clock
 from idaes_batch.results.pipe_use import PipeUse, pipe_uses
 from idaes_batch.results.product_costs import ProductCost, divided_costs
-from idaes_batch.results.shortfalls import shortfalls
+from idaes_batch.results.shortfalls import delays, shortfalls
 from idaes_batch.results.solution_file import columns_of
 from idaes_batch.results.unit_use import Use, bottleneck, unit_use
 from idaes_batch.results.wording import listed
+from idaes_batch.results.work_list import Work, work_rows
 from idaes_batch.results.year import output, periods, runs
 from idaes_batch.verification.costs import collected, cost_breakdown
+from idaes_batch.verification.replay import Replay
 
 
 def inventory(plant: Plant, schedule: Schedule) -> pd.DataFrame:
@@ -31,12 +37,37 @@ def costs(plant: Plant, schedule: Schedule) -> pd.DataFrame:
 
 
 def orders(plant: Plant, schedule: Schedule) -> pd.DataFrame:
-    missing, rows = shortfalls(plant, schedule), []
+    """It has names only if an order has one, and lateness only if an order may be late, or is."""
+    missing, lateness, rows = shortfalls(plant, schedule), delays(plant, schedule), []
+    last = {row.order: row.time for row in sorted(schedule.deliveries, key=lambda row: row.time) if row.amount > 0}
     for k, (order, got) in enumerate(zip(plant.orders, collected(plant, schedule), strict=True)):
-        short = missing.get(k, 0.0)
-        status = "met" if not short else "short" if got else "missed"
-        rows.append((k, order.material, order.due, order.amount, got, short, short * (order.penalty or 0), status))
-    return pd.DataFrame(rows, columns=["order", "material", "due", "amount", "delivered", "short", "penalty", "status"])
+        short, late = missing.get(k, 0.0), lateness.get(k, 0.0)
+        status = ("short" if got else "missed") if short else "late" if late else "met"
+        amounts = order.amount, got, short, short * (order.penalty or 0)
+        times = last.get(k, math.nan), late, late * (order.late_cost or 0)
+        rows.append((k, plant.order_name(k), order.material, order.due, *amounts, *times, status))
+    of_lateness = ["completed", "late", "late_cost"]
+    columns = ["order", "name", "material", "due", "amount", "delivered", "short", "penalty", *of_lateness, "status"]
+    unused = [] if any(order.name for order in plant.orders) else ["name"]
+    unused += [] if lateness or any(order.late_cost is not None for order in plant.orders) else of_lateness
+    return pd.DataFrame(rows, columns=columns).drop(columns=unused)
+
+
+def changes(plant: Plant, schedule: Schedule, former: Schedule) -> pd.DataFrame:
+    table = pd.DataFrame(changes_from(plant, schedule, former), columns=list(Change._fields))
+    return table.astype(dict.fromkeys(("old_start", "start", "old_amount", "amount"), float))
+
+
+def work_list(plant: Plant, schedule: Schedule) -> pd.DataFrame:
+    table = pd.DataFrame(work_rows(Replay(plant, schedule)), columns=list(Work._fields))
+    return table if report_clock(plant) else table.drop(columns="day")
+
+
+def with_dates(plant: Plant, table: pd.DataFrame) -> pd.DataFrame:
+    """With dates for its points in time, if the plant has a start."""
+    columns = [name for name in table if name in TIME_COLUMNS and table[name].dtype.kind in "fi"]
+    dates = {name: pd.Series([moment(plant, t) for t in table[name]], table.index, object) for name in columns}
+    return table.assign(**dates) if report_clock(plant) else table
 
 
 def utilisation(plant: Plant, schedule: Schedule) -> pd.DataFrame:

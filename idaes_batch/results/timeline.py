@@ -7,14 +7,16 @@ from typing import Literal, NamedTuple
 
 from idaes_batch.verification.plumbing import Plumbing
 from idaes_batch.verification.replay import Level, Replay
+from idaes_batch.verification.working_time import is_running, open_spells
 
-Kind = Literal["batch", "holding", "changeover", "downtime", "storage"]
+Kind = Literal["batch", "pause", "holding", "drain", "changeover", "closed", "downtime", "storage"]
 
 
 class Bar(NamedTuple):
     """``name`` is the task, or for storage the material. ``batch`` is a position in the schedule.
 
-    What crosses the seam of a pattern is two bars, and ``whole`` has its times before the cut.
+    What crosses the seam of a pattern is two bars, and ``whole`` has its times before the cut. A batch that
+    pauses is a bar for each spell of work. ``note`` is "fixed" or "running", or what a changeover draws on.
     """
 
     item: str
@@ -25,28 +27,44 @@ class Bar(NamedTuple):
     amount: float = 0.0
     batch: int | None = None
     whole: tuple[float, float] | None = None
+    note: str = ""
 
 
 def bars(replay: Replay) -> list[Bar]:
-    """Downtime comes first, since a changeover may lie on top of it."""
-    plant, schedule = replay.plant, replay.schedule
-    sizes, found = schedule.sizes(), []
-    for name, unit in plant.each_unit().items():
-        closed = [window for window in unit.downtime if name in sizes and window[0] < plant.horizon]
-        found += [Bar(name, "downtime", since, min(to, plant.horizon)) for since, to in closed]
-    for name, sequence in schedule.by_unit().items():
-        cleaning = {(entry.before, entry.after): entry.time for entry in plant.each_unit()[name].changeovers}
-        for first, second in pairwise([*sequence, *replay.next_turn(sequence[0])]):
-            time = cleaning.get((first.task, second.task), 0.0)
-            found.append(
-                Bar(name, "changeover", first.discharge, first.discharge + time, f"{first.task} to {second.task}")
-            )
-    for position, batch in enumerate(schedule.batches):
-        found.append(Bar(batch.unit, "batch", batch.start, batch.end, batch.task, batch.amount, position))
-        found.append(Bar(batch.unit, "holding", batch.end, batch.discharge, batch.task, batch.amount, position))
+    """Closed hours and downtime come first, since others may lie on top. Nothing is shown before time 0."""
+    plant, found = replay.plant, []
+    for name, unit in replay.units.items():
+        for since, to in replay.closed[unit.calendar] if name in replay.sizes else ():
+            found.append(Bar(name, "closed", since, min(to, plant.horizon)))
+        for since, to in unit.downtime if name in replay.sizes else ():
+            found.append(Bar(name, "downtime", since, min(to, plant.horizon)))
+    for gap in replay.gaps:
+        if gap.changeover:
+            start = gap.cleaning.start if gap.cleaning else gap.opens
+            tasks = f"{gap.before.task if gap.before else replay.units[gap.batch.unit].last_task} to {gap.batch.task}"
+            note = f"needs {', '.join(gap.changeover.uses)}" if gap.changeover.draws else ""
+            found.append(Bar(gap.batch.unit, "changeover", start, start + gap.time, tasks, note=note))
+    for position in range(len(replay.schedule.batches)):
+        found += _batch_bars(replay, position)
     found += _joined_at_seam(list(_storage_bars(replay)), replay)
-    found = [bar for bar in found if bar.end > bar.start]
+    found = [bar if bar.start >= 0 else bar._replace(start=0.0) for bar in found if bar.end > max(bar.start, 0.0)]
     return [part for bar in found for part in _on_circle(bar, replay.cycle, replay.instant)] if replay.cycle else found
+
+
+def _batch_bars(replay: Replay, position: int) -> Iterator[Bar]:
+    batch, slack = replay.schedule.batches[position], replay.instant
+    is_fixed = any((f.unit, f.task) == batch[:2] and abs(f.start - batch.start) <= slack for f in replay.plant.fixed)
+    note = "running" if is_running(replay.plant, batch) else "fixed" if is_fixed else ""
+    bar = Bar(batch.unit, "batch", batch.start, batch.end, batch.task, batch.amount, position)
+    spells = [
+        spell for spell in open_spells(replay.pauses(batch), batch.start, batch.end) if spell[1] - spell[0] > slack
+    ]
+    # An edited batch may lie wholly in closed hours.
+    yield from (bar._replace(start=start, end=end, note=note) for start, end in spells or [(batch.start, batch.end)])
+    yield from (bar._replace(kind="pause", start=first[1], end=second[0]) for first, second in pairwise(spells))
+    yield bar._replace(kind="holding", start=batch.end, end=batch.discharge)
+    drain = replay.units[batch.unit].tasks[batch.task].drain
+    yield bar._replace(kind="drain", start=batch.discharge, end=batch.discharge + drain)
 
 
 def _on_circle(bar: Bar, cycle: float, instant: float) -> list[Bar]:
@@ -95,7 +113,7 @@ def chart_end(replay: Replay) -> float:
         return replay.cycle
     plant, schedule = replay.plant, replay.schedule
     times = [*(batch.discharge for batch in schedule.batches), *(order.due for order in plant.orders)]
-    last = max(times, default=0.0)
+    last = max([*times, *(row.time for row in schedule.deliveries if row.order is not None)], default=0.0)
     return 1.05 * last if 0 < last < plant.horizon / 3 else plant.horizon
 
 

@@ -18,19 +18,21 @@ class Use(NamedTuple):
 
 
 def unit_use(runs: Sequence[Run]) -> list[Use]:
-    """Over all repeats of the given runs. ``time_use`` is a share of the whole horizon, less downtime."""
+    """Over all repeats of the given runs. ``time_use`` is a share of the whole horizon, less downtime and closed hours."""
     first, rows = runs[0].replay, []
+    # A drain may last past the horizon.
+    last = first.plant.horizon
     shown = [(run.repeats, bars(run.replay), run.replay.schedule.by_unit()) for run in runs]
     for name, size in (item for item in first.schedule.equipment if item.name in first.units):
         count = closed = occupied = hours = filled = 0.0
         for repeats, all_bars, sequences in shown:
             own = [bar for bar in all_bars if bar.item == name]
-            closed = _covered([(bar.start, bar.end) for bar in own if bar.kind == "downtime"])
-            occupied += repeats * (_covered([(bar.start, bar.end) for bar in own]) - closed)
-            for batch in sequences.get(name, []):
-                time = repeats * (batch.end - batch.start)
-                count, hours = count + repeats, hours + time
-                filled += batch.amount * first.units[name].tasks[batch.task].size_factor * time
+            closed = _covered([(bar.start, bar.end) for bar in own if bar.kind in ("downtime", "closed")])
+            occupied += repeats * (_covered([(bar.start, min(bar.end, last)) for bar in own]) - closed)
+            count += repeats * len(sequences.get(name, []))
+            for bar in (bar for bar in own if bar.kind == "batch"):
+                hours += (time := repeats * (bar.end - bar.start))
+                filled += bar.amount * first.units[name].tasks[bar.name].size_factor * time
         available = first.plant.horizon - closed
         time_use = occupied / available if occupied > 0 and available > 0 else 0.0
         rows.append(Use(name, size, count, occupied, time_use, filled / (size * hours) if size * hours else 0.0))

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.results.moments import moment, moment_text, report_clock
 from idaes_batch.results.pipe_use import pipe_uses
-from idaes_batch.results.shortfalls import shortfalls
+from idaes_batch.results.shortfalls import delays, shortfalls
 from idaes_batch.results.year import Run, periods
 
 if TYPE_CHECKING:
@@ -26,6 +28,22 @@ def number(value: float, digits: int = 7) -> str:
     if 10**digits <= abs(value) < 1e15:
         return f"{value:.0f}"
     return f"{value + 0.0:.{digits}g}"
+
+
+def cell_text(value: str | float | datetime) -> str:
+    return value if isinstance(value, str) else moment_text(value) if isinstance(value, datetime) else number(value, 6)
+
+
+def when(plant: Plant, time: float) -> str:
+    """A date, or a number with its measure."""
+    shown = moment(plant, time)
+    return moment_text(shown) if isinstance(shown, datetime) else f"{number(time, 6)} {plant.measures.time}"
+
+
+def period(plant: Plant, start: float, end: float) -> str:
+    if report_clock(plant):
+        return f"{when(plant, start)} to {when(plant, end)}"
+    return f"{number(start, 5)} to {number(end, 5)} {plant.measures.time}"
 
 
 def percent(share: float) -> str:
@@ -97,13 +115,42 @@ def status_sentence(solution: Solution) -> str:
 
 def orders_sentence(plant: Plant, schedule: Schedule) -> str:
     """Empty for a plant without orders."""
+    count = len(plant.orders)
+    met = {0: "", 1: "The order is met.", 2: "Both orders are met."}.get(count, f"All {count} orders are met.")
+    return f"{_short_sentence(plant, schedule)} {_late_sentence(plant, schedule)}".strip() or met
+
+
+def _late_sentence(plant: Plant, schedule: Schedule) -> str:
+    late, count = delays(plant, schedule), len(plant.orders)
+    if not late:
+        return ""
+    cost = sum(time * (plant.orders[k].late_cost or 0.0) for k, time in late.items())
+    sentence = f"{len(late)} of {count} {'orders' if count > 1 else 'order'} "
+    sentence += "are late, by up to" if len(late) > 1 else "is late, by"
+    sentence += f" {number(max(late.values()), 4)} {plant.measures.time}"
+    return sentence + (f", at a cost of {number(cost, 6)} {plant.measures.money}".rstrip() if cost else "") + "."
+
+
+def _short_sentence(plant: Plant, schedule: Schedule) -> str:
     missing, count = shortfalls(plant, schedule), len(plant.orders)
     if not missing:
-        return {0: "", 1: "The order is met.", 2: "Both orders are met."}.get(count, f"All {count} orders are met.")
+        return ""
     amount = f"{number(sum(missing.values()), 6)} {plant.measures.amount}"
     if len(missing) > 1:
         return f"{len(missing)} of {count} orders fall short, by {amount} in all."
     return f"1 of {count} {'orders' if count > 1 else 'order'} falls short, by {amount}."
+
+
+def changes_sentence(solution: Solution) -> str:
+    """Empty for a solution that was not replanned."""
+    if not solution.is_replanned:
+        return ""
+    counts = Counter(solution.changes["change"])
+    if not counts:
+        return "Against the earlier plan, no batch has changed."
+    same = len(solution.current_schedule().all_batches()) - counts.total() + counts["dropped"]
+    parts = [f"{counts[kind]} {kind}" for kind in ("moved", "resized", "added", "dropped") if counts[kind]]
+    return f"Batches against the earlier plan: {', '.join(parts)}, {same} unchanged."
 
 
 def year_sentence(plant: Plant, schedule: Schedule) -> str:

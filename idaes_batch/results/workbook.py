@@ -7,15 +7,19 @@ from typing import TYPE_CHECKING, Any
 from idaes_batch.errors import InputError
 from idaes_batch.files import FilePath
 from idaes_batch.plant.data import FORMAT, Plant
+from idaes_batch.plant.dates import as_moment
 from idaes_batch.plant.records import MisplacedError
 from idaes_batch.plant.sheets import Row, read_sheets, write_sheets
 from idaes_batch.plant.spelling import heading_key
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results import solution_file
+from idaes_batch.results.moments import TIME_COLUMNS, report_clock
 from idaes_batch.results.product_costs import DIVISION
-from idaes_batch.results.shortfalls import shortfalls
+from idaes_batch.results.shortfalls import delays, shortfalls
 from idaes_batch.results.solution_file import DESIGN_TABLES, ENDS, PATTERN_TABLES, TABLES, columns_of
-from idaes_batch.results.wording import orders_sentence, year_sentence
+from idaes_batch.results.wording import changes_sentence, orders_sentence, year_sentence
+from idaes_batch.verification.replay import time_tolerance
+from idaes_batch.verification.working_time import time_after
 
 if TYPE_CHECKING:
     from idaes_batch.results.solution import Solution
@@ -27,14 +31,16 @@ _COLUMNS = {
     **{name: (*columns_of(row), "campaign") for name, row in PATTERN_TABLES.items()},
     "opening_stock": ("campaign", "material", "stock"),
 }
-_DERIVED = ("costs", "utilisation", "orders", "inventory")
+_DERIVED = ("work_list", "costs", "utilisation", "orders", "inventory")
 _DERIVED_FOR_A_YEAR = ("year", "costs", "product_costs", "utilisation", "inventory")
 _DERIVED_FOR_PIPES = ("pipe_use",)
 _FIGURES = ("format", "objective", "bound", "events")
 
 
 def write_workbook(solution: Solution, path: FilePath) -> None:
-    summary = [
+    from idaes_batch.results.tables import with_dates
+
+    summary: list[tuple[str, Any]] = [
         ("format", FORMAT),
         *((key, getattr(solution, key)) for key in ("status", "objective", "bound", "events")),
     ]
@@ -43,22 +49,31 @@ def write_workbook(solution: Solution, path: FilePath) -> None:
             ("plant", solution.plant.name),
             *((f"{kind}_unit", label) for kind, label in solution.plant.measures if label is not None),
         ]
+        summary += [("start", solution.plant.start)] if solution.plant.start else []
     if solution.has_schedule and solution.plant and solution.plant.orders:
         design = solution.design()
         summary += [("orders", orders_sentence(*design)), ("orders_short", len(shortfalls(*design)))]
+        if any(order.late_cost is not None for order in solution.plant.orders):
+            summary.append(("orders_late", len(delays(*design))))
+    if solution.is_replanned:
+        summary.append(("changes", changes_sentence(solution)))
     schedule, has_cycle = solution.current_schedule(), solution_file.has_cycle(solution)
     if solution.has_schedule and solution.plant and has_cycle:
         summary += [("year", year_sentence(*solution.design())), ("product_costs", DIVISION)]
     tables: dict[str, list[Any]] = {
         "summary": [_COLUMNS["summary"], *summary, *(("message", text) for text in solution.messages)]
     }
-    in_use = solution_file.tables_in_use(solution)
+    in_use = dict(solution_file.tables_in_use(solution))
+    has_changeovers = solution.plant and any(unit.changeovers for unit in solution.plant.units.values())
+    if not has_changeovers and not any(part.cleanings for part in schedule.parts()):
+        del in_use["cleanings"]
     own = {name: row for name, row in in_use.items() if name in DESIGN_TABLES or not has_cycle}
     tables |= {name: [columns_of(row), *getattr(schedule, name)] for name, row in own.items()}
     tables |= _campaign_sheets(schedule, in_use) if has_cycle else {}
     derived = (_DERIVED_FOR_A_YEAR if has_cycle else _DERIVED) + (_DERIVED_FOR_PIPES if "pipes" in in_use else ())
+    derived += ("changes",) if solution.is_replanned else ()
     for name in derived if solution.has_schedule and solution.plant else ():
-        frame = getattr(solution, name)
+        frame = with_dates(solution.known_plant(), getattr(solution, name))
         tables[name] = [list(frame.columns), *frame.astype(object).where(frame.notna(), None).to_numpy().tolist()]
     write_sheets(path, tables)
 
@@ -77,7 +92,7 @@ def _campaign_sheets(schedule: Schedule, in_use: dict[str, Any]) -> dict[str, li
 
 
 def read_workbook(path: FilePath, plant: Plant | None) -> tuple[dict[str, Any], Schedule]:
-    tables = read_sheets(path, _COLUMNS, (*_DERIVED, *_DERIVED_FOR_A_YEAR, *_DERIVED_FOR_PIPES))
+    tables = read_sheets(path, _COLUMNS, (*_DERIVED, *_DERIVED_FOR_A_YEAR, *_DERIVED_FOR_PIPES, "changes"))
     # The cell or row that each place in the document came from.
     places: dict[tuple[Any, ...], str] = {}
     try:
@@ -138,13 +153,31 @@ def _position(row: Row, count: int) -> int:
 def _cells(row: Row, table: str, plant: Plant | None) -> dict[str, Any]:
     """A batch whose end or discharge is left blank takes the time that it needs, and does not wait."""
     cells: dict[str, Any] = {
-        c: row.text(c) if c in solution_file.TEXT_COLUMNS else row.number(c) for c in row.cells if c != "campaign"
+        c: row.text(c)
+        if c in solution_file.TEXT_COLUMNS
+        else _time(row, c, plant)
+        if c in TIME_COLUMNS
+        else row.number(c)
+        for c in row.cells
+        if c != "campaign"
     }
     if table == "batches" and plant and "end" not in cells:
         unit = plant.each_unit().get(row.text("unit"))
         run = unit.tasks.get(row.text("task")) if unit else None
-        cells["end"] = row.number("start") + (run.duration(row.number("amount")) if run else 0.0)
+        pauses = plant.closed_times(unit.calendar) if unit and run and run.when_closed == "pauses" else ()
+        work = run.duration(row.number("amount")) if run else 0.0
+        cells["end"] = time_after(pauses, _time(row, "start", plant), work, time_tolerance(plant) if pauses else 0.0)
     if table == "batches" and "end" in cells:
         cells.setdefault("discharge", cells["end"])
     # A blank end of a transfer is the outside.
     return dict.fromkeys(ENDS.values()) | cells if table == "transfers" else cells
+
+
+def _time(row: Row, column: str, plant: Plant | None) -> float:
+    """A planner may type a date in place of the number."""
+    clock = report_clock(plant) if plant else None
+    try:
+        moment = as_moment(row.cells[column].value) if clock and column in row.cells else None
+    except ValueError as error:
+        raise InputError(f"{row.place(column)}: {error}.") from None
+    return clock.time_of(moment) if clock and moment else row.number(column)

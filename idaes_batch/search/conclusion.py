@@ -9,6 +9,7 @@ from idaes_batch.problem.clamping.spans import listed, wide_costs
 from idaes_batch.problem.operations import unit_operations
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution, Status
+from idaes_batch.results.swaps import swap_warnings
 from idaes_batch.search.board import NOISE, Board, Job, within_gap
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import verify
@@ -107,6 +108,7 @@ def verified_solution(
     if faults:
         reason = f"The schedule found failed verification, and is withheld ({faults[0]}). Please report this."
         return Solution("no_solution", None, None, events, [reason], plant)
+    solution.messages += swap_warnings(plant, schedule)
     return solution
 
 

@@ -30,7 +30,7 @@ def verify(plant: Plant, solution: Solution) -> list[Violation]:
     """Every way in which the solution breaks the plant's rules. Empty when it is valid."""
     if not solution.has_schedule:
         return [Violation.of("no schedule", f"the solution's status is {solution.status!r}")]
-    schedule = solution.current_schedule()
+    schedule = solution.current_schedule(plant)
     unreadable = list(unreadable_rows(plant, schedule))
     return unreadable or [*_check_rules(plant, schedule), *_check_objective(plant, schedule, solution)]
 

@@ -9,17 +9,23 @@ import pandas as pd
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.reports.page.chart import gantt_html
+from idaes_batch.reports.page.dates import script_clock, weeks
 from idaes_batch.reports.page.following import choices
+from idaes_batch.reports.page.work import work_sheets
 from idaes_batch.reports.plots.colouring import Colouring
 from idaes_batch.reports.plots.image import picture
 from idaes_batch.results.editable import EditableTables
 from idaes_batch.results.pipe_use import pipe_uses
 from idaes_batch.results.product_costs import DIVISION
 from idaes_batch.results.solution import Solution
+from idaes_batch.results.swaps import swap_warnings
+from idaes_batch.results.tables import with_dates
 from idaes_batch.results.timeline import chart_end, stocked_materials
 from idaes_batch.results.tracing import trace
 from idaes_batch.results.wording import (
     campaign_title,
+    cell_text,
+    changes_sentence,
     equipment_rows,
     listed,
     number,
@@ -39,7 +45,7 @@ def report_html(solution: Solution) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters["cell"] = lambda value: value if isinstance(value, str) else number(value, 6)
+    environment.filters["cell"] = cell_text
     environment.filters["listed"] = listed
     page: dict[str, Any] = {
         "plant": plant,
@@ -73,7 +79,12 @@ def _schedule_parts(solution: Solution) -> dict[str, Any]:
         "pipes_sentence": pipes_sentence(plant, schedule),
         "pipes": pipe_table(plant, schedule) if plant.pipes else None,
         "buys_pipes": any(use.decision == "buy" for use in pipe_uses(plant, schedule)),
-        "is_short": orders["short"].any(),
+        "is_short": bool(orders["short"].any()),
+        "is_late": "late" in orders and bool(orders["late"].any()),
+        "warnings": [] if faults else swap_warnings(plant, schedule),
+        "changes_sentence": changes_sentence(solution),
+        "changes": _table(with_dates(plant, solution.changes)) if solution.is_replanned else None,
+        "work": None if plant.cycle else work_sheets(every[0].replay),
         "buy": [(name, size, capital) for name, decision, size, capital in equipment if decision == "buy"],
         "others": {kind: [row[0] for row in equipment if row[1] == kind] for kind in ("stands", "not built")},
         "year": _year(solution) if plant.cycle else None,
@@ -84,11 +95,20 @@ def _schedule_parts(solution: Solution) -> dict[str, Any]:
             use.assign(**shares).drop(columns="bottleneck"), size=size, occupied=f"Occupied ({plant.measures.time})"
         ),
         "costs": (["Part", "Cost"], [*(row for row in _table(costs)[1] if row[1]), ["total", costs["cost"].sum()]]),
-        "orders": _table(orders.sort_values("status", key=lambda status: status == "met", kind="stable")),
+        "orders": _orders(plant, orders),
         "stock": _figure(solution.plot_stock()) if any(stocked_materials(run.replay) for run in every) else None,
         "utilities": _figure(solution.plot_utilities()) if plant.utilities else None,
         "superstructure": _figure(solution.plot_superstructure()),
     }
+
+
+def _orders(plant: Plant, orders: pd.DataFrame) -> tuple[list[str], list[list[Any]]]:
+    """Those that fall short come first, and then the late ones, the costliest first."""
+    if "late" in orders:
+        orders = orders.sort_values(["late_cost", "late"], ascending=False, kind="stable")
+    orders = orders.sort_values("short", key=lambda short: short == 0, kind="stable")
+    orders = orders.drop(columns="order") if "name" in orders else orders
+    return _table(with_dates(plant, orders), name="Order", late=f"Late ({plant.measures.time})")
 
 
 def _chart(run: Run, tables: EditableTables) -> dict[str, Any]:
@@ -96,16 +116,26 @@ def _chart(run: Run, tables: EditableTables) -> dict[str, Any]:
     replay, served, suffix = run.replay, trace(run.replay), f"-{run.campaign}" if run.campaign else ""
     colourings = {by: Colouring(replay, by) for by in ("task", "product")}
     first = "task" if colourings["task"].fits_legend else "product"
+    plant = replay.plant
     batches = tables.batches.assign(
-        products=[listed(list(own.products), 4) for own in served], orders=[listed(own.orders, 8) for own in served]
+        products=[listed(list(own.products), 4) for own in served],
+        orders=[listed([plant.order_name(k) for k in own.orders], 8) for own in served],
     )
-    deliveries = tables.deliveries.astype({"order": object}).fillna("open market").astype({"order": str})
+    deliveries = tables.deliveries.assign(
+        order=[
+            "open market" if row.order is None else plant.order_name(row.order) for row in replay.schedule.deliveries
+        ]
+    )
+    cleanings = pd.DataFrame(list(replay.schedule.cleanings), columns=["unit", "start", "end"])
     transfers = tables.transfers.sort_values("time", kind="stable").fillna({"from": "outside", "to": "outside"})
     opening = [
         f"{number(replay.opening(name), 6)} {replay.plant.measures.amount} of {name}"
         for name, data in replay.plant.materials.items()
         if run.campaign and not data.is_endless and replay.opening(name) > replay.amount_tolerance(name)
     ]
+    frames = {"batches": batches.drop(columns="orders") if run.campaign else batches, "deliveries": deliveries}
+    frames |= {"transfers": transfers} if plant.pipes else {}
+    frames |= {"cleanings": cleanings} if len(cleanings) else {}
     return {
         "title": campaign_title(run),
         "suffix": suffix,
@@ -116,11 +146,9 @@ def _chart(run: Run, tables: EditableTables) -> dict[str, Any]:
         "first_colouring": first,
         "end": chart_end(replay),
         "choices": choices(replay, served),
-        "tables": {
-            "batches": _table(batches.drop(columns="orders") if run.campaign else batches),
-            "deliveries": _table(deliveries),
-            **({"transfers": _table(transfers)} if replay.plant.pipes else {}),
-        },
+        "clock": script_clock(plant),
+        "weeks": weeks(plant, chart_end(replay)),
+        "tables": {name: _table(with_dates(plant, frame)) for name, frame in frames.items()},
     }
 
 

@@ -1,15 +1,25 @@
 """The report's Gantt chart, in Plotly, with hover and zoom."""
 
+from datetime import datetime
 from html import escape
 from typing import Any
 
 import plotly.graph_objects as go
 
 from idaes_batch.reports.plots.colouring import Colouring, Stripe
-from idaes_batch.reports.plots.style import BAR_HEIGHTS, MOST_TALL_ROWS, OTHER_BARS, SEAM_LABEL, Swatch, shortened
+from idaes_batch.reports.plots.style import (
+    BAR_HEIGHTS,
+    MARKS,
+    MOST_TALL_ROWS,
+    OTHER_BARS,
+    SEAM_LABEL,
+    Swatch,
+    shortened,
+)
+from idaes_batch.results.moments import moment, report_clock
 from idaes_batch.results.timeline import Bar, bars, chart_end
 from idaes_batch.results.tracing import Served
-from idaes_batch.results.wording import listed, number
+from idaes_batch.results.wording import listed, number, period
 from idaes_batch.results.year import Run
 from idaes_batch.verification.replay import Replay
 
@@ -20,22 +30,26 @@ def gantt_html(run: Run, served: list[Served], colourings: dict[str, Colouring],
     rows = {item.name: row for row, item in enumerate(schedule.equipment)}
     shown = [bar for bar in bars(replay) if bar.item in rows]
     outline = 0.6 if max(map(len, schedule.by_unit().values()), default=0) <= 60 else 0.25
-    figure = go.Figure()
+    figure, clock = go.Figure(), report_clock(replay.plant)
+    # On an axis of dates, a length is in milliseconds.
+    scale = 1000 * clock.seconds if clock else 1.0
 
-    def add(parts: list[tuple[Bar, Stripe]], swatch: Swatch, has_legend: bool = True, **keys: Any) -> None:
+    def add(
+        parts: list[tuple[Bar, Stripe]], swatch: Swatch, has_legend: bool = True, line: float = outline, **keys: Any
+    ) -> None:
         pattern = {"shape": swatch.hatch[:1], "fillmode": "overlay", "fgcolor": "#333", "size": 6, "solidity": 0.15}
         # Without a legend, only the label names a bar.
         is_crowded = has_legend and len(schedule.batches) > 40
         figure.add_bar(
             orientation="h",
             y=[rows[bar.item] for bar, _ in parts],
-            base=[bar.start for bar, _ in parts],
-            x=[bar.end - bar.start for bar, _ in parts],
+            base=[_on_axis(replay, bar.start) for bar, _ in parts],
+            x=[scale * (bar.end - bar.start) for bar, _ in parts],
             offset=[stripe.top for _, stripe in parts],
             width=[stripe.height for _, stripe in parts],
             customdata=[bar.batch for bar, _ in parts],
-            marker={"color": swatch.colour, "pattern": pattern, "line": {"color": "#333", "width": outline}},
-            unselected={"marker": {"opacity": 0.12}},
+            marker={"color": swatch.colour, "pattern": pattern, "line": {"color": "#333", "width": line}},
+            unselected={"marker": {"opacity": 1 if keys["name"] == "closed" and "meta" not in keys else 0.12}},
             text=[_label(bar, is_crowded) if s.height > BAR_HEIGHTS[bar.kind] / 2 else "" for bar, s in parts],
             textposition="inside",
             insidetextanchor="middle",
@@ -49,16 +63,29 @@ def gantt_html(run: Run, served: list[Served], colourings: dict[str, Colouring],
     def add_kind(kind: str) -> None:
         look, height = OTHER_BARS[kind], BAR_HEIGHTS[kind]
         if parts := [(bar, Stripe(kind, -height / 2, height)) for bar in shown if bar.kind == kind]:
-            add(parts, Swatch(look["facecolor"], look.get("hatch", "")), name=kind, legendrank=2)
+            line = 0 if look["edgecolor"] == "none" else outline
+            add(parts, Swatch(look["facecolor"], look.get("hatch", "")), line=line, name=kind, legendrank=2)
 
-    # A changeover may lie on top of downtime.
+    # Others may lie on top of these.
+    add_kind("closed")
     add_kind("downtime")
     for by, colouring in colourings.items():
         for (label, swatch), parts in _by_swatch(shown, colouring).items():
             keys = {"name": _text(label), "showlegend": bool(label), "meta": by, "visible": by == first}
             add(parts, swatch, colouring.fits_legend, legendrank=1, **keys)
-    for kind in ("holding", "changeover", "storage"):
+    for kind in ("pause", "holding", "drain", "changeover", "storage"):
         add_kind(kind)
+    for note, (label, _, symbol) in MARKS.items():
+        if marked := [bar for bar in shown if bar.note == note]:
+            figure.add_scatter(
+                x=[_on_axis(replay, (bar.start + bar.end) / 2) for bar in marked],
+                y=[rows[bar.item] - BAR_HEIGHTS["batch"] / 2 for bar in marked],
+                mode="markers",
+                marker={"symbol": symbol, "size": 11, "color": "#222", "line": {"color": "white", "width": 1}},
+                hoverinfo="skip",
+                name=label,
+                legendrank=3,
+            )
     if cut := sorted({rows[bar.item] for bar in shown if bar.whole}):
         figure.add_scatter(
             x=[0, replay.span] * len(cut),
@@ -106,7 +133,7 @@ def _layout(replay: Replay) -> dict[str, Any]:
         "font": {"family": "system-ui, sans-serif", "size": 12},
         "uniformtext": {"mode": "hide", "minsize": 10},
         "showlegend": True,
-        "xaxis": {"title": f"Time ({_text(plant.measures.time)})", "range": [0, chart_end(replay)]},
+        "xaxis": _time_axis(replay),
         "yaxis": {
             **rows,
             "fixedrange": True,
@@ -116,6 +143,24 @@ def _layout(replay: Replay) -> dict[str, Any]:
             "ticklabelstandoff": 10 if replay.cycle else 6,
         },
     }
+
+
+def _time_axis(replay: Replay) -> dict[str, Any]:
+    axis = {"range": [_on_axis(replay, 0), _on_axis(replay, chart_end(replay))]}
+    if not report_clock(replay.plant):
+        return axis | {"title": f"Time ({_text(replay.plant.measures.time)})"}
+    day = 86_400_000
+    formats = [
+        {"dtickrange": [None, day - 1], "value": "%H:%M\n%a %-d %b %Y"},
+        {"dtickrange": [day, None], "value": "%a %-d %b\n%Y"},
+    ]
+    return axis | {"type": "date", "tickformatstops": formats, "ticks": "outside"}
+
+
+def _on_axis(replay: Replay, time: float) -> float | str:
+    """Dates are given as text, since Plotly would read a number in the reader's time zone."""
+    shown = moment(replay.plant, time)
+    return shown.isoformat(" ") if isinstance(shown, datetime) else shown
 
 
 def _text(name: str, most: int = 32) -> str:
@@ -132,7 +177,9 @@ def _label(bar: Bar, is_crowded: bool) -> str:
 def _hover(replay: Replay, bar: Bar, served: list[Served]) -> str:
     plant, (start, end) = replay.plant, bar.whole or (bar.start, bar.end)
     what = bar.name if bar.kind == "batch" else f"{bar.kind} {bar.name}".strip()
-    lines = [f"{what} in {bar.item}", f"{number(start, 5)} to {number(end, 5)} {plant.measures.time}"]
+    if bar.kind == "batch" and bar.batch is not None and not replay.cycle:
+        start, end = replay.schedule.batches[bar.batch][3:5]
+    lines = [f"{what} in {bar.item}", period(plant, start, end), *filter(None, [bar.note])]
     lines += [f"ends at {number(end - replay.span, 5)} {plant.measures.time} in the next turn"] if bar.whole else []
     lines += [f"{number(bar.amount, 5)} {plant.measures.amount}"] if bar.amount else []
     if bar.batch is not None:
@@ -141,5 +188,9 @@ def _hover(replay: Replay, bar: Bar, served: list[Served]) -> str:
         products, orders = served[bar.batch]
         shares = [f"{name} ({share:.0%})" if len(products) > 1 else name for name, share in products.items()]
         lines += [f"for {listed(shares, 4) or 'no product'}"]
-        lines += [f"{'orders' if len(orders) > 1 else 'order'} {listed(orders, 8)}"] if orders else []
+        lines += (
+            [f"{'orders' if len(orders) > 1 else 'order'} {listed([plant.order_name(k) for k in orders], 8)}"]
+            if orders
+            else []
+        )
     return "<br>".join(_text(line, 200) for line in lines)

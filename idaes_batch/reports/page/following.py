@@ -3,9 +3,9 @@
 from collections import defaultdict
 from typing import TypedDict
 
-from idaes_batch.results.shortfalls import shortfalls
+from idaes_batch.results.shortfalls import delays, shortfalls
 from idaes_batch.results.tracing import Served, products
-from idaes_batch.results.wording import number
+from idaes_batch.results.wording import number, period, when
 from idaes_batch.verification.replay import Replay
 
 
@@ -36,8 +36,8 @@ def choices(replay: Replay, served: list[Served]) -> list[Choice]:
             start = schedule.batches[positions[0]].start
             end = max(schedule.batches[position].discharge for position in positions)
             count = f"{len(positions)} batches serve" if len(positions) > 1 else "1 batch serves"
-            summary = f"{count} it, from {number(start, 5)} to {number(end, 5)} {time}."
-            span = start, max(end, due or 0.0)
+            summary = f"{count} it, from {period(plant, start, end)}."
+            span = min(start, start if due is None else due), max(end, due or 0.0)
             if replay.cycle:
                 summary = f"{count} it in each turn."
                 span = span if end <= replay.cycle + replay.instant else (0.0, replay.cycle)
@@ -45,10 +45,11 @@ def choices(replay: Replay, served: list[Served]) -> list[Choice]:
         return Choice(group=group, label=label, summary=summary, batches=positions, span=span, due=due)
 
     found = [choice("Products", name, serving[name]) for name in products(plant)]
-    missing = shortfalls(plant, schedule)
+    missing, late = shortfalls(plant, schedule), delays(plant, schedule)
     for index, order in enumerate(plant.orders):
-        label = f"Order {index}: {number(order.amount, 6)} {amount} of {order.material}"
-        label += f", due {number(order.due, 6)} {time}"
+        label = f"Order {plant.order_name(index)}: {number(order.amount, 6)} {amount} of {order.material}"
+        label += f", due {when(plant, order.due)}"
+        label += f", {number(late[index], 4)} {time} late" if index in late else ""
         label += f", {number(missing[index], 6)} {amount} short" if index in missing else ""
         found.append(choice("Orders", label, serving[index], order.due))
     return found

@@ -15,6 +15,7 @@ from idaes_batch.reports.plots.colouring import Colouring
 from idaes_batch.reports.plots.style import (
     BAR_HEIGHTS,
     INK,
+    MARKS,
     MOST_TALL_ROWS,
     OTHER_BARS,
     SEAM_LABEL,
@@ -30,6 +31,7 @@ from idaes_batch.results.wording import campaign_title, number
 from idaes_batch.results.year import Run, runs
 
 MOST_CAMPAIGNS = 8
+_MARK: dict[str, Any] = {"linestyle": "", "markersize": 6, "color": "white", "markerfacecolor": INK}
 _SEAM: dict[str, Any] = {"linestyle": "", "marker": ">", "markersize": 8, "color": INK, "markerfacecolor": "white"}
 
 
@@ -71,13 +73,22 @@ class _Chart:
             for key, label in self.colouring.legend.items()
         ]
         handles += [Patch(label=kind, linewidth=0.5, **look) for kind, look in OTHER_BARS.items() if kind in kinds]
+        notes = {bar.note for bar in self.bars}
+        handles += [
+            Line2D([], [], label=label, marker=marker, **_MARK)
+            for note, (label, marker, _) in MARKS.items()
+            if note in notes
+        ]
         return handles + [Line2D([], [], label=SEAM_LABEL, **_SEAM)] * any(bar.whole for bar in self.bars)
 
     def draw(self, ax: Axes) -> None:
         replay, rows = self.run.replay, self.rows
         plant, equipment = replay.plant, replay.schedule.equipment
         for bar in self.bars:
-            _draw(ax, bar, rows[bar.item], self.colouring, outline=0.5 if self.busiest <= 60 else 0.25)
+            _draw(ax, bar, rows[bar.item], self.colouring, 0.5 if self.busiest <= 60 else 0.25, plant.measures.amount)
+            if bar.note in MARKS:
+                place = (bar.start + bar.end) / 2, rows[bar.item] - BAR_HEIGHTS["batch"] / 2
+                ax.plot(*place, marker=MARKS[bar.note][1], zorder=5, in_layout=False, **_MARK | {"markersize": 8})
         for row in {rows[bar.item] for bar in self.bars if bar.whole}:
             ax.plot([0, replay.span], [row, row], clip_on=False, zorder=5, in_layout=False, **_SEAM)
         measure = plain(plant.measures.of_size)
@@ -90,6 +101,8 @@ class _Chart:
         pattern = campaign_title(self.run) or ("no campaign runs" if plant.cycle else "")
         title(ax, plant, "; ".join(filter(None, (plain(pattern, 60), self.colouring.note))))
         time_axis(ax, plant, chart_end(replay))
+        if replay.cycle:
+            ax.set_xlabel(f"Time in one turn ({plain(plant.measures.time)}); its end is the next turn's 0")
         if self.handles:
             legend_beside(ax, self.handles, self.columns)
 
@@ -101,7 +114,7 @@ def _panels(charts: list[_Chart]) -> list[Axes]:
     return list(grid.flat)
 
 
-def _draw(ax: Axes, bar: Bar, row: int, colouring: Colouring, outline: float) -> None:
+def _draw(ax: Axes, bar: Bar, row: int, colouring: Colouring, outline: float, measure: str) -> None:
     height, width, name = BAR_HEIGHTS[bar.kind], bar.end - bar.start, plain(bar.name)
     box = (bar.start, row - height / 2, width, height)
     if bar.kind != "batch" or bar.batch is None:
@@ -117,6 +130,7 @@ def _draw(ax: Axes, bar: Bar, row: int, colouring: Colouring, outline: float) ->
     swatch = colouring.swatches[stripes[0].key] if len(stripes) == 1 else Swatch("#FFFFFF", "")
     amount = number(bar.amount, 3)
     choices = [(f"{name}\n{amount}", 8), (f"{name}\n{amount}", 7), (amount, 8), (amount, 6.5)]
+    choices.insert(0, (f"{name}\n{amount} {plain(measure)}", 8))
     backing = {"facecolor": swatch.colour, "linewidth": 0, "pad": 0.5} if swatch.hatch else None
     if len(stripes) > 1:
         # The stripes show through, so that the label hides no product.

@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from idaes_batch.errors import InputError, suggest
+from idaes_batch.plant.calendars import Windows
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
-from idaes_batch.reports.plots.style import BLUE, COLOURS, VERMILION, legend_beside, plain, time_axis
+from idaes_batch.reports.plots.style import BLUE, COLOURS, OTHER_BARS, VERMILION, legend_beside, plain, time_axis
 from idaes_batch.results.timeline import chart_end, stock_line, stocked_materials, vessel_levels
 from idaes_batch.results.year import Run, runs
 
@@ -26,6 +27,7 @@ class _Profile(NamedTuple):
     values: list[float]
     limits: list[float]
     end: float
+    closed: Windows = ()
 
     def fullness(self) -> tuple[float, float]:
         """The highest share of its limit that it reaches, and then its peak."""
@@ -70,7 +72,8 @@ def plot_utilities(
         times = [time for time, _ in rates for _ in range(2)][1:]
         values = [max(rate, 0.0) for _, rate in rates for _ in range(2)][:-1]
         limits = [plant.utilities[name].limit] * len(times)
-        profiles.append(_Profile(_name(name, run), times, values, limits, chart_end(run.replay)))
+        closed = run.replay.closed[plant.utilities[name].calendar]
+        profiles.append(_Profile(_name(name, run), times, values, limits, chart_end(run.replay), closed))
     note = ""
     if len(profiles) > max(MOST_PANELS, len(names)):
         note = f"The {MOST_PANELS} highest of {len(profiles)} rates"
@@ -128,8 +131,10 @@ def _plot(
         panel.fill_between(profile.times, profile.values, color=BLUE, alpha=0.15, linewidth=0)
         panel.set_title(profile.name, loc="left", fontsize=10)
         panel.set_ylim(0, 1.1 * max(x for x in (*profile.values, *profile.limits) if x < math.inf) or 1)
-        if profile.limits[0] < math.inf:
-            panel.set_title(f"dashed: {limit}", loc="right", fontsize=8, color=VERMILION)
+        for since, to in profile.closed:
+            panel.axvspan(since, min(to, profile.end), zorder=0, **OTHER_BARS["closed"])
+        keys = [f"dashed: {limit}"] * (profile.limits[0] < math.inf) + ["grey: closed"] * bool(profile.closed)
+        panel.set_title("; ".join(keys), loc="right", fontsize=8, color=VERMILION)
     for panel in panels[count:]:
         panel.remove()
     if not profiles:

@@ -12,6 +12,8 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.text import Text
 
 from idaes_batch.plant.data import Plant
+from idaes_batch.reports.plots.date_axis import show_dates
+from idaes_batch.results.moments import report_clock
 
 # The palette of Okabe and Ito. Beyond eight names, a hatch tells those of one colour apart.
 COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#CC79A7", "#999999")
@@ -22,6 +24,9 @@ BLUE, VERMILION = COLOURS[4:6]
 INK, FAINT = "#222222", "#DDDDDD"
 OTHER_BARS: dict[str, dict[str, Any]] = {
     "holding": {"facecolor": "white", "hatch": "....", "edgecolor": INK},
+    "pause": {"facecolor": "#666666", "edgecolor": "none"},
+    "drain": {"facecolor": "#B9A58C", "edgecolor": INK},
+    "closed": {"facecolor": "#E6E6E6", "edgecolor": "none"},
     "changeover": {"facecolor": INK, "edgecolor": INK},
     "downtime": {"facecolor": "#EEEEEE", "hatch": "xxx", "edgecolor": "#888888"},
     "storage": {"facecolor": "#E4ECF2", "edgecolor": INK},
@@ -30,6 +35,9 @@ OTHER_BARS: dict[str, dict[str, Any]] = {
 MOST_TALL_ROWS = 24
 SEAM_LABEL = "across the seam"
 BAR_HEIGHTS = {"batch": 0.72, "holding": 0.72, "changeover": 0.24, "downtime": 0.9, "storage": 0.5}
+BAR_HEIGHTS |= {"pause": 0.06, "drain": 0.44, "closed": 1.0}
+# The marks on batches that the plant file dictates: their label, and their symbol in matplotlib and in Plotly.
+MARKS = {"running": ("already running", "<", "triangle-left"), "fixed": ("fixed", "D", "diamond")}
 
 
 class Swatch(NamedTuple):
@@ -80,6 +88,8 @@ def axes(ax: Axes | None, width: float, height: float) -> Axes:
 def time_axis(ax: Axes, plant: Plant, end: float | None = None) -> None:
     ax.set_xlim(0, end or plant.horizon)
     ax.set_xlabel(f"Time ({plain(plant.measures.time)})")
+    if clock := report_clock(plant):
+        show_dates(ax, clock)
     ax.spines[["top", "right"]].set_visible(False)
 
 

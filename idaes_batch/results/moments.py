@@ -1,0 +1,31 @@
+"""Points in time as reports show them: dates for a plant with a ``start``, and otherwise numbers."""
+
+from datetime import datetime
+
+from idaes_batch.plant.data import Plant
+from idaes_batch.plant.dates import Clock
+
+# The columns of any table that hold a point in time.
+TIME_COLUMNS = frozenset({"start", "end", "discharge", "time", "due", "completed", "old_start"})
+# Some centuries. Spreadsheets and charts have no dates much further out.
+_FARTHEST_SECONDS = 7e9
+
+
+def report_clock(plant: Plant) -> Clock | None:
+    """None also with a cycle, whose times recur, and for a horizon that stands for 'never'."""
+    clock = None if plant.cycle else plant.clock
+    return clock if clock and plant.horizon * clock.seconds < _FARTHEST_SECONDS else None
+
+
+def moment(plant: Plant, time: float) -> datetime | float:
+    clock = report_clock(plant)
+    return clock.moment_of(time) if clock and abs(time) * clock.seconds < _FARTHEST_SECONDS else time
+
+
+def moment_text(when: datetime) -> str:
+    return f"{when:%a %Y-%m-%d} {clock_text(when)}"
+
+
+def clock_text(when: datetime) -> str:
+    """Seconds are left out, as on a clock on the wall."""
+    return f"{when:%H:%M}"
