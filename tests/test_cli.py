@@ -6,8 +6,10 @@ import sys
 import pytest
 from click.testing import CliRunner
 
+import idaes_batch as ib
 from idaes_batch.cli import main
 from idaes_batch.examples import example_path
+from tests.results.plans import week
 
 
 def run(*args):
@@ -103,3 +105,39 @@ def test_convert_then_solve_with_every_output(plant, tmp_path):
     assert (solved.exit_code, solved.stdout, solved.stderr) == (0, "BMFIX: optimal\nCost: 195.6\nProven best.\n", "")
     assert "Its cost is 195.6." in run("check", workbook, results).stdout
     assert "Cost: 195.6" in page.read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def planned(tmp_path):
+    """The files of a plant and of its plan."""
+    plan, paths = week(), (tmp_path / "week.toml", tmp_path / "week.json")
+    ib.write_plant(plan.plant, paths[0])
+    plan.write_json(paths[1])
+    return paths
+
+
+def test_replanning_keeps_the_past_and_says_what_changed(planned, tmp_path):
+    plant, former = planned
+    out = tmp_path / "new.json"
+    result = run("solve", plant, "--from", former, "--keep-until", "2027-03-05 13:00", "--workers", 1, "--json", out)
+    assert (result.exit_code, "the earlier plan" in result.stdout) == (0, True)
+    assert json.loads(out.read_text())["batches"][:2] == json.loads(former.read_text())["batches"][:2]
+    assert run("check", plant, out).stdout.endswith("1 of 2 orders is late, by 65 h, at a cost of 130 $.\n")
+
+
+@pytest.mark.parametrize(
+    ("args", "fragment"),
+    [
+        (["--keep-until", "5"], "Add --from"),
+        (["--from", "absent.json"], "cannot be read"),
+        (["--from", "{}", "--json", "{}"], "would overwrite"),
+        (["--from", "{}", "--events", "4"], "--events"),
+        (["--from", "{}", "--keep-until", "soon"], "'soon'"),
+        (["--from", "{}", "--keep-until", "03/04/2027"], "could be"),
+        (["--from", "{}", "--keep-until", "97"], "is not from Fri 2027-03-05 08:00 to"),
+    ],
+)
+def test_bad_replanning_is_one_message_and_exit_2(planned, args, fragment):
+    result = run("solve", planned[0], *(arg.format(planned[1]) for arg in args))
+    assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (2, "", 1)
+    assert fragment in result.stderr

@@ -68,11 +68,15 @@ def has_cycle(solution: Solution) -> bool:
 
 
 def tables_in_use(solution: Solution) -> dict[str, Any]:
-    """Its files have a place for pipes and transfers only if it has any, or its plant has pipes."""
-    schedule = solution.current_schedule()
-    if (solution.plant and solution.plant.pipes) or any(part.pipes or part.transfers for part in schedule.parts()):
-        return TABLES
-    return {name: row for name, row in TABLES.items() if row not in (Connection, Move)}
+    """Its files have a place for pipes and transfers only if it has any, or its plant has pipes.
+
+    A file without cleanings that was read without its plant stays so, since none can be worked out.
+    """
+    plant, parts = solution.plant, solution.current_schedule().parts()
+    has_pipes = (plant and plant.pipes) or any(part.pipes or part.transfers for part in parts)
+    unused: list[Any] = [] if has_pipes else [Connection, Move]
+    unused += [] if plant or any(part.cleanings for part in parts) else [Cleaning]
+    return {name: row for name, row in TABLES.items() if row not in unused}
 
 
 def to_json(solution: Solution) -> str:

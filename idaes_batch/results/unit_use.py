@@ -18,7 +18,7 @@ class Use(NamedTuple):
 
 
 def unit_use(runs: Sequence[Run]) -> list[Use]:
-    """Over all repeats of the given runs. ``time_use`` is a share of the whole horizon, less downtime and closed hours."""
+    """Over all repeats of the given runs. ``time_use`` is a share of the whole horizon, less closed time."""
     first, rows = runs[0].replay, []
     # A drain may last past the horizon.
     last = first.plant.horizon

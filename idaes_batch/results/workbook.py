@@ -63,10 +63,10 @@ def write_workbook(solution: Solution, path: FilePath) -> None:
     tables: dict[str, list[Any]] = {
         "summary": [_COLUMNS["summary"], *summary, *(("message", text) for text in solution.messages)]
     }
-    in_use = dict(solution_file.tables_in_use(solution))
+    in_use = solution_file.tables_in_use(solution)
     has_changeovers = solution.plant and any(unit.changeovers for unit in solution.plant.units.values())
     if not has_changeovers and not any(part.cleanings for part in schedule.parts()):
-        del in_use["cleanings"]
+        in_use.pop("cleanings", None)
     own = {name: row for name, row in in_use.items() if name in DESIGN_TABLES or not has_cycle}
     tables |= {name: [columns_of(row), *getattr(schedule, name)] for name, row in own.items()}
     tables |= _campaign_sheets(schedule, in_use) if has_cycle else {}

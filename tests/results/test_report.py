@@ -8,6 +8,8 @@ from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
 
 import idaes_batch as ib
+from idaes_batch.problem.schedule import Schedule
+from tests.results.plans import week
 from tests.results.schedules import fork, many_orders
 from tests.support import AWKWARD, example
 
@@ -139,3 +141,19 @@ def test_an_edited_schedule_is_not_passed_off_as_valid(tmp_path):
     solution.batches.loc[0, "amount"] = 500
     solution.write_report(tmp_path / "report.html")
     assert "This schedule is not valid" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_dated_plan_with_its_work_list(browser, tmp_path):
+    plan = week()
+    open_report(browser, plan.compared_with(Schedule(batches=plan.current_schedule().batches[:2])), tmp_path)
+    assert all(text in texts(browser, "#verdict")[0] for text in ("1 of 2 orders is late, by 65 h", "1 added"))
+    assert texts(browser, "#changes tbody tr") == ["added Red Kettle Mon 2027-03-08 11:00 5"]
+    assert texts(browser, "#orders tbody tr")[0].endswith("Mon 2027-03-08 09:00 65 130 late")
+    choose(browser, "follow", "Order <b>SO-2: 10 kg of Blue, due Fri 2027-03-05 16:00, 65 h late")
+    assert browser.execute_script("return gantt.layout.shapes[0].x0").startswith("2027-03-05 16:00")
+    choose(browser, "week", "week of 2027-03-08")
+    assert browser.execute_script("return gantt.layout.xaxis.range[0]").startswith("2027-03-08")
+    choose(browser, "work-day", "Monday 2027-03-08")
+    shown = [text for text in texts(browser, "#work tbody tr") if text]
+    assert (shown[:2], len(shown)) == (["Monday 2027-03-08", "08:00 09:00 continue Blue 10 <b>SO-2"], 5)
+    assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []

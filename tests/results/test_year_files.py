@@ -33,7 +33,7 @@ def test_only_a_plant_with_a_cycle_writes_campaigns(tmp_path):
     assert written(ib.Solution("infeasible", plant=two_campaigns().plant))["campaigns"] == []
     year = written(two_campaigns())
     assert (year["batches"], year["deliveries"], year["storage"]) == ([], [], [])
-    assert list(year["campaigns"][0]) == ["cycle", "repeats", "stock", "batches", "deliveries", "storage"]
+    assert list(year["campaigns"][0]) == ["cycle", "repeats", "stock", "batches", "deliveries", "storage", "cleanings"]
 
 
 def test_verify_sees_edits_to_a_campaign():

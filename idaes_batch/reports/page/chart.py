@@ -34,9 +34,9 @@ def gantt_html(run: Run, served: list[Served], colourings: dict[str, Colouring],
     # On an axis of dates, a length is in milliseconds.
     scale = 1000 * clock.seconds if clock else 1.0
 
-    def add(
-        parts: list[tuple[Bar, Stripe]], swatch: Swatch, has_legend: bool = True, line: float = outline, **keys: Any
-    ) -> None:
+    def add(parts: list[tuple[Bar, Stripe]], swatch: Swatch, has_legend: bool = True, **keys: Any) -> None:
+        kind = parts[0][0].kind if parts else "batch"
+        line = 0 if kind in ("closed", "pause") else outline
         pattern = {"shape": swatch.hatch[:1], "fillmode": "overlay", "fgcolor": "#333", "size": 6, "solidity": 0.15}
         # Without a legend, only the label names a bar.
         is_crowded = has_legend and len(schedule.batches) > 40
@@ -49,7 +49,7 @@ def gantt_html(run: Run, served: list[Served], colourings: dict[str, Colouring],
             width=[stripe.height for _, stripe in parts],
             customdata=[bar.batch for bar, _ in parts],
             marker={"color": swatch.colour, "pattern": pattern, "line": {"color": "#333", "width": line}},
-            unselected={"marker": {"opacity": 1 if keys["name"] == "closed" and "meta" not in keys else 0.12}},
+            unselected={"marker": {"opacity": 1 if kind == "closed" else 0.12}},
             text=[_label(bar, is_crowded) if s.height > BAR_HEIGHTS[bar.kind] / 2 else "" for bar, s in parts],
             textposition="inside",
             insidetextanchor="middle",
@@ -63,8 +63,7 @@ def gantt_html(run: Run, served: list[Served], colourings: dict[str, Colouring],
     def add_kind(kind: str) -> None:
         look, height = OTHER_BARS[kind], BAR_HEIGHTS[kind]
         if parts := [(bar, Stripe(kind, -height / 2, height)) for bar in shown if bar.kind == kind]:
-            line = 0 if look["edgecolor"] == "none" else outline
-            add(parts, Swatch(look["facecolor"], look.get("hatch", "")), line=line, name=kind, legendrank=2)
+            add(parts, Swatch(look["facecolor"], look.get("hatch", "")), name=kind, legendrank=2)
 
     # Others may lie on top of these.
     add_kind("closed")

@@ -31,7 +31,7 @@ from idaes_batch.results.wording import campaign_title, number
 from idaes_batch.results.year import Run, runs
 
 MOST_CAMPAIGNS = 8
-_MARK: dict[str, Any] = {"linestyle": "", "markersize": 6, "color": "white", "markerfacecolor": INK}
+_MARK: dict[str, Any] = {"linestyle": "", "markersize": 8, "color": "white", "markerfacecolor": INK}
 _SEAM: dict[str, Any] = {"linestyle": "", "marker": ">", "markersize": 8, "color": INK, "markerfacecolor": "white"}
 
 
@@ -72,7 +72,13 @@ class _Chart:
             Patch(label=plain(label, 24), linewidth=0.5, **self.colouring.swatches[key].look)
             for key, label in self.colouring.legend.items()
         ]
-        handles += [Patch(label=kind, linewidth=0.5, **look) for kind, look in OTHER_BARS.items() if kind in kinds]
+        handles += [
+            Line2D([], [], label=kind, color=look["facecolor"])
+            if kind == "pause"
+            else Patch(label=kind, linewidth=0.5, **look)
+            for kind, look in OTHER_BARS.items()
+            if kind in kinds
+        ]
         notes = {bar.note for bar in self.bars}
         handles += [
             Line2D([], [], label=label, marker=marker, **_MARK)
@@ -88,7 +94,7 @@ class _Chart:
             _draw(ax, bar, rows[bar.item], self.colouring, 0.5 if self.busiest <= 60 else 0.25, plant.measures.amount)
             if bar.note in MARKS:
                 place = (bar.start + bar.end) / 2, rows[bar.item] - BAR_HEIGHTS["batch"] / 2
-                ax.plot(*place, marker=MARKS[bar.note][1], zorder=5, in_layout=False, **_MARK | {"markersize": 8})
+                ax.plot(*place, marker=MARKS[bar.note][1], zorder=5, in_layout=False, **_MARK)
         for row in {rows[bar.item] for bar in self.bars if bar.whole}:
             ax.plot([0, replay.span], [row, row], clip_on=False, zorder=5, in_layout=False, **_SEAM)
         measure = plain(plant.measures.of_size)
