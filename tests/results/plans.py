@@ -50,7 +50,7 @@ def week(changes=None):
     batches = ("Red", 10, -1, 1, 2), ("Blue", 10, 4, 73, 73), ("Red", 5, 75, 77, 77)
     schedule = Schedule(
         (Item("Kettle", 10),),
-        tuple(Batch("Kettle", *row) for row in batches),
+        tuple(Batch("Kettle", task, *map(float, numbers)) for task, *numbers in batches),
         (Delivery("Red", 10, 2, 0), Delivery("Blue", 10, 73, 1)),
         cleanings=(Cleaning("Kettle", 3, 4), Cleaning("Kettle", 73, 73.5)),
     )

@@ -88,3 +88,11 @@ def test_a_swap_on_the_seam_of_a_pattern():
     batches = tuple(b._replace(start=1 - b.start, end=2 - b.start, discharge=2 - b.start) for b in schedule.batches)
     year = Schedule(schedule.equipment, campaigns=(Campaign(2, 1, {}, Schedule(batches=batches)),))
     assert swaps(plant, year) == [(0, ("U0", "U1"), 1)]
+
+
+@pytest.mark.parametrize(("source", "count"), [("U0", 0), ("U1", 1)])
+def test_a_tank_helps_only_the_unit_that_has_a_pipe_to_it(source, count):
+    ends = ("U0", "U1"), ("U1", "U0"), (source, "Tank"), ("Tank", "U1")
+    tank, pipes = {"size": 10, "materials": ["Mid 0"]}, [{"from": a, "to": b} for a, b in ends]
+    plant, schedule = ring(changes={"vessels.Tank": tank, "pipes": pipes})
+    assert len(swaps(plant, replace(schedule, pipes=ends))) == count
