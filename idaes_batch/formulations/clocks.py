@@ -5,7 +5,7 @@ A batch may span any number of event points, so with enough of them no valid sch
 
 from typing import Any
 
-from idaes_batch.formulations import circle, material_clock, piping, unit_clock
+from idaes_batch.formulations import circle, material_clock, piping, refusals, unit_clock
 from idaes_batch.formulations.algebra import rows
 from idaes_batch.formulations.clock_reader import read_schedule
 from idaes_batch.formulations.material_clock import build_material, build_vessel
@@ -17,8 +17,20 @@ __all__ = ["build_links", "build_material", "build_unit", "build_vessel", "check
 
 
 def check(plant: Plant) -> None:
-    """Every plant can be expressed, but for several campaigns."""
-    circle.check(plant)
+    if plant.cycle:
+        circle.check(plant)
+    else:
+        refusals.refuse(refusals.on_a_line(plant))
+        refusals.refuse(refusals.planning_rules(plant))
+        refusals.refuse(
+            (["orders", k, "late_cost"], "late orders") for k, o in enumerate(plant.orders) if o.late_cost is not None
+        )
+        refusals.refuse((["units", n, "last_task"], "a last task") for n, u in plant.units.items() if u.last_task)
+        refusals.refuse(
+            (["units", n, "changeovers"], "crews")
+            for n, u in plant.units.items()
+            if any(r.draws for r in u.changeovers)
+        )
 
 
 def build_links(flowsheet: Any) -> None:

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import pyomo.environ as pyo
 
-from idaes_batch.formulations import balances, design
+from idaes_batch.formulations import balances, design, refusals
 from idaes_batch.formulations.algebra import is_on, rows
 from idaes_batch.plant.data import Plant, Site
 from idaes_batch.plant.records import MisplacedError
@@ -20,7 +20,8 @@ from idaes_batch.problem.schedule import Batch, Delivery, Schedule, Storage
 
 def check(plant: Plant) -> None:
     check_site(plant)
-    for place, feature in _beyond_the_paper(plant):
+    refusals.refuse(refusals.on_a_line(plant))
+    for place, feature in (*_beyond_the_paper(plant), *refusals.planning_rules(plant)):
         _refuse(place, feature)
 
 
@@ -29,11 +30,11 @@ def check_site(site: Site) -> None:
         _refuse(["cycle"], "patterns that repeat")
 
 
-def _refuse(place: list[str], feature: str) -> NoReturn:
+def _refuse(place: list[str | int], feature: str) -> NoReturn:
     raise MisplacedError(place, f"the lin-floudas formulation cannot express {feature}. Use the default formulation")
 
 
-def _beyond_the_paper(plant: Plant) -> Iterator[tuple[list[str], str]]:
+def _beyond_the_paper(plant: Plant) -> Iterator[refusals.Refusal]:
     for table in ("orders", "arrivals", "pipes"):
         if getattr(plant, table):
             yield [table], table

@@ -58,10 +58,10 @@ def solve(
         in_process = not solvers.is_stock_solver(solver)
         if isinstance(problem, Plant):
             solvers.check_solver_fits(solver, not compile_plant(problem).has_curves)
-    if isinstance(problem, Plant) and formulation not in (None, "default"):
+    if isinstance(problem, Plant) and (events is not None or formulation not in (None, "default")):
         from idaes_batch.formulations import FORMULATIONS
 
-        FORMULATIONS[str(formulation)].check(problem)
+        FORMULATIONS[formulation or "default"].check(problem)
     cores = 1 if in_process else usable_cores() if workers is None else int(workers)
     events = None if events is None else int(events)
     settings = Settings(float(time_limit), float(gap), events, formulation or "default", solver, workers=cores)

@@ -27,7 +27,9 @@ class BatchUnitData(EquipmentData):
     CONFIG.declare("tasks", ConfigValue(description="By task: duration, cost, size_factor and the other keys"))
     CONFIG.declare("min_fill", ConfigValue(description="The least batch, as a share of the size"))
     CONFIG.declare("downtime", ConfigValue(description="Periods (from, to) in which the unit is empty"))
-    CONFIG.declare("changeovers", ConfigValue(description="Dicts with the keys from, to, time and cost"))
+    CONFIG.declare("changeovers", ConfigValue(description="Dicts with the keys from, to, time, cost and uses"))
+    CONFIG.declare("calendar", ConfigValue(description="The name of one of the plant's calendars"))
+    CONFIG.declare("last_task", ConfigValue(description="What the unit ran before time 0"))
 
     RECORD = Unit
 

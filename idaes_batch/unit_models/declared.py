@@ -8,6 +8,7 @@ from typing import Any
 from idaes_batch.errors import PlantWarning, suggest
 from idaes_batch.formulations import FORMULATIONS, circle, lin_floudas
 from idaes_batch.plant.data import Measures, Plant, Recipe, Site
+from idaes_batch.plant.equipment import FixedBatch
 from idaes_batch.plant.materials import Material
 from idaes_batch.plant.records import plain_errors
 from idaes_batch.unit_models.base import BlockError, block_errors
@@ -16,11 +17,20 @@ from idaes_batch.unit_models.quantities import Reading, rate_units
 
 SITE_KEYS = (
     *("horizon", "objective", "capital_factor", "measures", "utilities", "orders", "arrivals"),
-    *("cycle", "campaigns", "between_campaigns"),
+    *("cycle", "campaigns", "between_campaigns", "start", "calendars", "fixed"),
 )
 
 
-def read_site(known: Any, options: dict[str, Any]) -> tuple[Reading[Site], PyomoMeasures, dict[str, Any]]:
+class BlockSite(Site):
+    """With the fixed batches, which a unit must know of when it is built. ``connect()`` checks them."""
+
+    fixed: tuple[FixedBatch, ...] = ()
+
+    def _first_time(self) -> float:
+        return min([0.0, *(batch.start for batch in self.fixed)])
+
+
+def read_site(known: Any, options: dict[str, Any]) -> tuple[Reading[BlockSite], PyomoMeasures, dict[str, Any]]:
     """The site, and the units of its measures and of its utilities' rates."""
     for key in options:
         if key not in known:
@@ -38,8 +48,8 @@ def read_site(known: Any, options: dict[str, Any]) -> tuple[Reading[Site], Pyomo
             measures = PyomoMeasures.of(Measures.model_validate(keys.get("measures", {})))
         rates = rate_units(keys.get("utilities"), measures)
         keys |= {"materials": recipe.materials, "tasks": recipe.tasks, "name": options.get("label") or "plant"}
-        reading = Reading(keys, Site, measures, rates)
-        (lin_floudas.check_site if formulation == "lin-floudas" else circle.check)(reading.data)
+        reading = Reading(keys, BlockSite, measures, rates)
+        (lin_floudas if formulation == "lin-floudas" else circle).check_site(reading.data)
         return reading, measures, rates
 
 

@@ -9,8 +9,9 @@ from pyomo.common.config import ConfigValue
 from idaes_batch.errors import suggest
 from idaes_batch.formulations import design
 from idaes_batch.plant.data import Site
+from idaes_batch.plant.dating import without_dates
 from idaes_batch.plant.equipment import MAX_COPIES, Equipment
-from idaes_batch.plant.records import plain_errors
+from idaes_batch.plant.records import MisplacedError, plain_errors
 from idaes_batch.unit_models.base import BlockError, PlantMemberData, block_errors
 from idaes_batch.unit_models.costed import CostedData
 from idaes_batch.unit_models.quantities import Reading, guard_held, placed_in
@@ -49,6 +50,14 @@ def with_copies(block: Any) -> Any:
     return type(kind.__name__, (EquipmentBlock, kind), {"__module__": kind.__module__})(doc=block.doc, **options)
 
 
+def _undated(site: Site, keys: dict[str, Any]) -> Any:
+    """An item's keys with a number for each date."""
+    try:
+        return without_dates({"start": site.start, "measures": site.measures, "units": [keys]})["units"][0]
+    except MisplacedError as error:
+        raise MisplacedError(error.place[2:], error.cause) from None
+
+
 class EquipmentData(CostedData):
     """An item that may be built, at a size to be chosen."""
 
@@ -69,7 +78,9 @@ class EquipmentData(CostedData):
                 raise BlockError(f"{name}: unknown option {key!r}. {suggest(key, cls.CONFIG)}")
         keys = {key: value for key, value in options.items() if key in cls.RECORD.model_fields and value is not None}
         with block_errors(), placed_in(name), plain_errors():
-            reading = Reading(keys, cls.RECORD, plant.measures, plant.rate_units)
+            reading = Reading(
+                keys, lambda **plain: cls.RECORD(**_undated(plant.site, plain)), plant.measures, plant.rate_units
+            )
         with block_errors():
             cls.check_against(plant.site, name, reading.data)
         return reading

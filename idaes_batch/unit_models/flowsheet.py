@@ -92,8 +92,11 @@ class BatchFlowsheetData(FlowsheetBlockData):
     CONFIG.declare("objective", ConfigValue(description="What solutions report: 'cost', 'profit' or 'makespan'"))
     CONFIG.declare("capital_factor", ConfigValue(description="The share of the capital charged to one horizon"))
     CONFIG.declare("measures", ConfigValue(description="What time, amount, size and money are measured in"))
-    CONFIG.declare("utilities", ConfigValue(description="By utility: limit and price"))
-    CONFIG.declare("orders", ConfigValue(description="Dicts with material, amount, due, earliest and penalty"))
+    CONFIG.declare("utilities", ConfigValue(description="By utility: limit, price and calendar"))
+    CONFIG.declare("start", ConfigValue(description="The date and time of time 0. Points in time may then be dates"))
+    CONFIG.declare("calendars", ConfigValue(description="By name: the weekly hours 'open', and the dates 'closed'"))
+    CONFIG.declare("fixed", ConfigValue(description="Dicts with a unit's label, task, amount and start"))
+    CONFIG.declare("orders", ConfigValue(description="Dicts with material, amount, due and the other keys"))
     CONFIG.declare("arrivals", ConfigValue(description="Dicts with material, amount and time"))
     CONFIG.declare("label", ConfigValue(description="The plant's name in reports"))
 

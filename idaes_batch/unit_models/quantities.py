@@ -27,27 +27,30 @@ _DIMENSIONS = {
     **dict.fromkeys(("horizon", "orders.*.due", "orders.*.earliest", "arrivals.*.time", "tasks.*.release.*"), _TIME),
     **dict.fromkeys(("tasks.*.duration", "tasks.*.max_hold", "downtime.*.*", "changeovers.*.time"), _TIME),
     **dict.fromkeys(("cycle", "cycle.*", "between_campaigns.time"), _TIME),
+    **dict.fromkeys(("orders.*.latest", "fixed.*.start", "calendars.*.closed.*.*", "tasks.*.drain"), _TIME),
+    **dict.fromkeys(("materials.*.min_age", "materials.*.shelf_life"), _TIME),
     **dict.fromkeys(("size", "size.*", "sizes.*"), _SIZE),
     **dict.fromkeys(("tasks.*.size_factor", "materials.*.size_factor"), (0, -1, 0, 1, 0)),
-    **dict.fromkeys(("tasks.*.min_batch", "tasks.*.max_batch"), _AMOUNT),
+    **dict.fromkeys(("tasks.*.min_batch", "tasks.*.max_batch", "fixed.*.amount"), _AMOUNT),
     **dict.fromkeys(("orders.*.amount", "arrivals.*.amount", "materials.*.initial", "materials.*.storage"), _AMOUNT),
     **{f"materials.*.{key}": _AMOUNT for key in ("demand", "max_demand", "min_final", "max_final")},
     **dict.fromkeys(("materials.*.cost", "materials.*.price", "materials.*.final_value", "orders.*.penalty"), _PRICE),
     **dict.fromkeys(("cost", "tasks.*.cost", "changeovers.*.cost", "between_campaigns.cost"), _MONEY),
     **dict.fromkeys(("materials.*.inflow", "materials.*.outflow"), (-1, 1, 0, 0, 0)),
-    **dict.fromkeys(("utilities.*.limit", "tasks.*.uses.*"), (0, 0, 0, 0, 1)),
+    **dict.fromkeys(("utilities.*.limit", "tasks.*.uses.*", "changeovers.*.uses.*"), (0, 0, 0, 0, 1)),
     **dict.fromkeys(("capital_factor", "min_fill", "tasks.*.inputs.*", "tasks.*.outputs.*"), _SHARE),
     "utilities.*.price": (-1, 0, 1, 0, -1),
+    "orders.*.late_cost": (-1, 0, 1, 0, 0),
 }
 _LAWS = ("cost", "tasks.*.cost", "tasks.*.duration", "tasks.*.uses.*")
 # These only ever stand as numbers in the equations. The others also decide which equations there are.
 _FOLLOWED = {
     *("capital_factor", "cost", "tasks.*.cost", "tasks.*.duration", "changeovers.*.cost", "utilities.*.price"),
-    *("orders.*.amount", "orders.*.penalty", "arrivals.*.amount"),
+    *("orders.*.amount", "orders.*.penalty", "orders.*.late_cost", "arrivals.*.amount"),
     *(f"materials.*.{key}" for key in ("initial", "cost", "price", "final_value", "demand", "max_demand")),
     *("materials.*.min_final", "materials.*.max_final"),
 }
-_NAMED_BY = ("materials", "tasks", "utilities", "inputs", "outputs", "release", "uses")
+_NAMED_BY = ("materials", "tasks", "utilities", "inputs", "outputs", "release", "uses", "calendars")
 
 
 class Reading(Generic[AnyRecord]):

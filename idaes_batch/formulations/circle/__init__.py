@@ -6,23 +6,28 @@ endless run of the default formulation. Its units are those of ``unit_clock``.
 
 from typing import Any
 
-from idaes_batch.formulations import piping, unit_clock
+from idaes_batch.formulations import piping, refusals, unit_clock
 from idaes_batch.formulations.algebra import rows
 from idaes_batch.formulations.circle import materials, year
 from idaes_batch.formulations.circle.materials import build_material, build_vessel
 from idaes_batch.formulations.circle.reader import read_schedule
 from idaes_batch.formulations.unit_clock import build_unit
-from idaes_batch.plant.data import Site
+from idaes_batch.plant.data import Plant, Site
 from idaes_batch.plant.records import MisplacedError
 
 __all__ = ["build_links", "build_material", "build_unit", "build_vessel", "check", "read_schedule"]
 
 
-def check(plant: Site) -> None:
-    if plant.campaigns > 1:
+def check(plant: Plant) -> None:
+    check_site(plant)
+    refusals.refuse(refusals.on_a_circle(plant))
+
+
+def check_site(site: Site) -> None:
+    if site.campaigns > 1:
         raise MisplacedError(
             ["campaigns"],
-            f"a model on event points holds one pattern, not {plant.campaigns}. Set it to 1, or solve the plant "
+            f"a model on event points holds one pattern, not {site.campaigns}. Set it to 1, or solve the plant "
             "without 'events'",
         )
 

@@ -1,0 +1,77 @@
+"""The planning keys that a model on event points cannot hold. Each is a place in the plant, and what stands there."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from idaes_batch.plant.data import Plant, Site
+from idaes_batch.plant.equipment import Unit
+from idaes_batch.plant.records import MisplacedError
+
+Refusal = tuple[list[str | int], str]
+
+
+def refuse(refusals: Iterable[Refusal]) -> None:
+    for place, what in refusals:
+        raise MisplacedError(
+            place,
+            f"a model on event points cannot hold {what}. solve(plant) serves it, with no 'events' or 'formulation'",
+        )
+
+
+def on_a_line(plant: Plant) -> Iterator[Refusal]:
+    if plant.past.until:
+        yield ["keep_until"], "the past that a replanning keeps"
+    for name, unit in plant.units.items():
+        for task, run in unit.tasks.items():
+            if run.when_closed == "pauses" and plant.closed_times(unit.calendar):
+                place: list[str | int] = ["units", name, "tasks", task, "when_closed"]
+                if plant.tasks[task].release:
+                    yield place, "a batch that pauses and has an early 'release'"
+                for utility in (utility for utility in run.uses if _is_wanted_meanwhile(plant, utility, unit)):
+                    yield place, f"a batch that pauses while other work may draw on its limited {utility!r}"
+
+
+def _is_wanted_meanwhile(plant: Plant, name: str, paused: Unit) -> bool:
+    """The model keeps a rate for a batch from its start to its end. That is exact only if all its users stop too."""
+    utility = plant.utilities[name]
+    if utility.limit == math.inf or utility.calendar == paused.calendar:
+        return False
+    return any(
+        any(row.time and row.uses.get(name) for row in unit.changeovers)
+        or any(
+            name in run.uses and (unit.calendar != paused.calendar or run.when_closed == "runs")
+            for run in unit.tasks.values()
+        )
+        for unit in plant.units.values()
+    )
+
+
+def on_a_circle(plant: Plant) -> Iterator[Refusal]:
+    yield from ((place, f"{what} in a pattern that repeats") for place, what in ageing(plant))
+    for name, unit in plant.units.items():
+        for k, row in enumerate(unit.changeovers):
+            if any(row.time and rate and plant.utilities[u].limit < math.inf for u, rate in row.uses.items()):
+                what = "a changeover that draws on a limited utility in a pattern that repeats"
+                yield ["units", name, "changeovers", k, "uses"], what
+
+
+def ageing(site: Site) -> Iterator[Refusal]:
+    for name, data in site.materials.items():
+        if data.min_age:
+            yield ["materials", name, "min_age"], "a material that must rest"
+        if data.shelf_life < math.inf:
+            yield ["materials", name, "shelf_life"], "a material that must be used in time"
+
+
+def planning_rules(plant: Plant) -> Iterator[Refusal]:
+    """All that planning adds to a plant with neither orders nor changeovers."""
+    yield from ageing(plant)
+    if plant.fixed:
+        yield ["fixed"], "fixed batches"
+    for name in (name for name, utility in plant.utilities.items() if utility.calendar):
+        yield ["utilities", name, "calendar"], "calendars"
+    for name, unit in plant.units.items():
+        if unit.calendar:
+            yield ["units", name, "calendar"], "calendars"
+        for task in (task for task, run in unit.tasks.items() if run.drain):
+            yield ["units", name, "tasks", task, "drain"], "draining"
