@@ -9,6 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from idaes_batch.formulations.algebra import expressions, rows
+from idaes_batch.formulations.fixed_batches import used_before
 from idaes_batch.plant.laws import is_zero
 
 
@@ -86,7 +87,7 @@ def _outside_gain(node: Any, n: int) -> Any:
 
 
 def material_cost(node: Any, units: list[Any]) -> Any:
-    """The material's part of (18): purchases + penalties − sales − the value of the final stock."""
+    """The material's part of (18): purchases + penalties + lateness − sales − the value of the final stock."""
     data, kg, name = node.terms, node.measures.amount, node.label
     cost = 0
     if not is_zero(data.cost):
@@ -96,6 +97,10 @@ def material_cost(node: Any, units: list[Any]) -> Any:
             for i, op in unit.operations.items()
             if name in op.recipe.inputs or name in op.recipe.outputs
         )
+        if history := sum(used_before(unit, name) for unit in units):
+            cost -= data.cost * history * kg
+    for k, lateness in getattr(node, "lateness", {}).items():
+        cost += node.orders[k].late_cost * lateness * (kg / node.measures.time)
     for k, order in node.orders.items():
         if not is_zero(order.penalty):
             cost += order.penalty * (order.amount * kg - sum(node.collected[k, :]))

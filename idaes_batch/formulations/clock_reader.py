@@ -9,8 +9,9 @@ import pyomo.environ as pyo
 
 from idaes_batch.formulations import design
 from idaes_batch.formulations.algebra import is_on
+from idaes_batch.formulations.crews import read_cleanings
 from idaes_batch.formulations.material_clock import needs_exact_clock
-from idaes_batch.formulations.pipe_reader import built_pipes, read_transfers
+from idaes_batch.formulations.pipe_reader import built_pipes, made_by, read_transfers
 from idaes_batch.problem.schedule import Batch, Delivery, Schedule, Storage
 
 
@@ -18,7 +19,8 @@ def read_schedule(flowsheet: Any) -> Schedule:
     batches = tuple(batch for unit in flowsheet.batch_units() for batch in _batches(unit))
     deliveries = (row for node in flowsheet.material.values() for row in _deliveries(flowsheet, node, batches))
     storage = (row for vessel in flowsheet.storage_vessels() if is_on(vessel.exists) for row in _periods(vessel))
-    schedule = Schedule(design.built_items(flowsheet), batches, tuple(deliveries), tuple(storage))
+    cleanings = tuple(row for unit in flowsheet.batch_units() for row in read_cleanings(unit))
+    schedule = Schedule(design.built_items(flowsheet), batches, tuple(deliveries), tuple(storage), cleanings=cleanings)
     return replace(schedule, pipes=built_pipes(flowsheet), transfers=read_transfers(flowsheet, schedule))
 
 
@@ -35,7 +37,10 @@ def _deliveries(flowsheet: Any, node: Any, batches: tuple[Batch, ...]) -> Iterat
     exact = needs_exact_clock(flowsheet, node)
     for (k, n), collected in getattr(node, "collected", {}).items():
         if is_on(node.collects[k, n]):
-            yield Delivery(name, collected.value, node.clock[n].value if exact else site.orders[k].due, k)
+            order, time = site.orders[k], node.clock[n].value or 0.0
+            yield Delivery(
+                name, collected.value, time if exact else min(max(time, order.due), site.last_delivery(order)), k
+            )
     sold = {n: delivered.value for n, delivered in getattr(node, "delivered", {}).items()}
     for n, at_once in getattr(node, "sold_at_once", {}).items():
         for unit in (unit for unit in flowsheet.batch_units() if is_on(at_once) and name in unit.outlet):
@@ -53,10 +58,7 @@ def _sold_as_made(node: Any, batches: tuple[Batch, ...], total: float) -> Iterat
     """Sell the first that comes in and keep the last, so that the stock never exceeds the final one."""
     supplies = [(0.0, pyo.value(node.terms.initial))]
     supplies += [(arrival.time, pyo.value(arrival.amount)) for arrival in node.arrivals.values()]
-    for batch in batches:
-        task = node.site.tasks[batch.task]
-        time = batch.start + task.release[node.label] if node.label in task.release else batch.discharge
-        supplies.append((time, task.outputs.get(node.label, 0) * batch.amount))
+    supplies += [(time, amount) for _, time, amount in made_by(node, batches)]
     for time, amount in sorted(supplies):
         yield Delivery(node.label, min(amount, total), time)
         total = max(total - amount, 0.0)

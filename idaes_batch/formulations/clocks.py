@@ -5,9 +5,10 @@ A batch may span any number of event points, so with enough of them no valid sch
 
 from typing import Any
 
-from idaes_batch.formulations import circle, material_clock, piping, refusals, unit_clock
+from idaes_batch.formulations import ageing, circle, crews, material_clock, piping, refusals, unit_clock
 from idaes_batch.formulations.algebra import rows
 from idaes_batch.formulations.clock_reader import read_schedule
+from idaes_batch.formulations.fixed_batches import began_before, running_in
 from idaes_batch.formulations.material_clock import build_material, build_vessel
 from idaes_batch.formulations.unit_clock import build_unit
 from idaes_batch.plant.data import Plant
@@ -21,23 +22,15 @@ def check(plant: Plant) -> None:
         circle.check(plant)
     else:
         refusals.refuse(refusals.on_a_line(plant))
-        refusals.refuse(refusals.planning_rules(plant))
-        refusals.refuse(
-            (["orders", k, "late_cost"], "late orders") for k, o in enumerate(plant.orders) if o.late_cost is not None
-        )
-        refusals.refuse((["units", n, "last_task"], "a last task") for n, u in plant.units.items() if u.last_task)
-        refusals.refuse(
-            (["units", n, "changeovers"], "crews")
-            for n, u in plant.units.items()
-            if any(r.draws for r in u.changeovers)
-        )
 
 
 def build_links(flowsheet: Any) -> None:
     for node in flowsheet.material.values():
         material_clock.link_material(flowsheet, node)
+        ageing.link_ages(flowsheet, node)
     piping.link_pipes(flowsheet)
     unit_clock.link_utilities(flowsheet)
+    crews.link_crews(flowsheet)
     _rule_out_early_starts(flowsheet)
     last = flowsheet.steps.last()
     units = flowsheet.batch_units()
@@ -50,10 +43,11 @@ def _rule_out_early_starts(flowsheet: Any) -> None:
     available = {
         node.label for node in nodes if not is_zero(node.terms.initial) or node.arrivals or node.flows_steadily
     }
+    running = {batch.task for batch in map(running_in, flowsheet.batch_units()) if batch}
     too_early: dict[tuple[str, str, int], Any] = {}
     for n in flowsheet.steps:
         ready = {name for name, task in tasks.items() if available.issuperset(task.inputs)}
-        for unit in flowsheet.batch_units():
+        for unit in (unit for unit in flowsheet.batch_units() if not began_before(unit, n)):
             too_early |= {(unit.label, i, n): unit.starts[i, n] == 0 for i in unit.tasks if i not in ready}
-        available.update(material for name in ready for material in tasks[name].outputs)
+        available.update(material for name in ready | running for material in tasks[name].outputs)
     rows(flowsheet, "inputs_not_ready", too_early.items())

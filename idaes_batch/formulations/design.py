@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import replace_expressions
 
 from idaes_batch.formulations.algebra import expressions, is_on, law_of, rows
+from idaes_batch.formulations.fixed_batches import utilities_paid_before
 from idaes_batch.plant.equipment import UnitTask
 from idaes_batch.plant.laws import PowerLaw, is_zero
 from idaes_batch.problem.operations import batch_costs
@@ -121,9 +122,9 @@ def batch_cost(unit: Any) -> Any:
 
 def utility_cost(unit: Any, follows_times: bool = False) -> Any:
     """With the durations' laws multiplied out, which keeps it linear where it can be, or else by processing_time."""
-    site = unit.plant.site_terms
+    site, paid = unit.plant.site_terms, utilities_paid_before(unit) * unit.measures.money
     if not follows_times:
-        return _paid(unit, lambda run: batch_costs(site, run, PowerLaw()))
+        return _paid(unit, lambda run: batch_costs(site, run, PowerLaw())) - paid
     kg, hour = unit.measures.amount, unit.measures.time
     total = 0
     for (i, n), time in unit.processing_time.items():
@@ -132,7 +133,7 @@ def utility_cost(unit: Any, follows_times: bool = False) -> Any:
         for utility, law in unit.data.tasks[i].uses.items():
             if not is_zero(price := site.utilities[utility].price):
                 total += price * law_of(law, unit.starts[i, n], unit.amount[i, n] / kg, op.least, op.most) * hours
-    return unit.measures.money * total
+    return unit.measures.money * total - paid
 
 
 def _paid(unit: Any, laws_of: Callable[[UnitTask], Iterable[PowerLaw]]) -> Any:

@@ -1,7 +1,8 @@
 """Materials and vessels in the default formulation.
 
 What enters a material's balance at event n is there by ``clock[n]``, and what leaves does so from then on.
-Where room is limited or a flow is steady, both happen exactly then: only so does a limit per event hold in real time.
+Where room is limited, a flow is steady or age matters, both happen exactly then: only so does a limit per event hold
+in real time.
 """
 
 import math
@@ -12,8 +13,10 @@ import pyomo.environ as pyo
 
 from idaes_batch.formulations import balances
 from idaes_batch.formulations.algebra import expressions, rows
+from idaes_batch.formulations.fixed_batches import began_before
+from idaes_batch.formulations.order import longest_time
 from idaes_batch.formulations.piping import is_routed
-from idaes_batch.plant.laws import is_pyomo
+from idaes_batch.plant.laws import is_pyomo, is_zero
 from idaes_batch.problem.operations import HANDOVER_MARGIN
 
 
@@ -37,6 +40,20 @@ def build_material(node: Any) -> None:
             "order_event",
             (((k, n), node.collected[k, n] <= wanted[k] * node.collects[k, n]) for k, n in node.collects),
         )
+        _define_lateness(node)
+
+
+def _define_lateness(node: Any) -> None:
+    """lateness ≥ clock[n] − due, at each event that serves the order."""
+    hour, horizon = node.measures.time, node.site.horizon
+    dues = {k: order.due for k, order in node.orders.items() if not is_zero(order.late_cost) and order.due < horizon}
+    if not dues:
+        return
+    late = node.lateness = pyo.Var(
+        list(dues), bounds=lambda _, k: (0, horizon - dues[k]), units=hour, doc="Of the order's last part"
+    )
+    free = {(k, n): horizon - (horizon - dues[k]) * node.collects[k, n] for k in dues for n in node.events}
+    rows(node, "order_late", (((k, n), late[k] >= node.clock[n] - free[k, n] * hour) for k, n in free))
 
 
 def build_vessel(vessel: Any) -> None:
@@ -69,12 +86,13 @@ def needs_clock(flowsheet: Any, node: Any) -> bool:
         return False
     shared = any(vessel.data.is_shared for vessel in flowsheet.vessels_for(node.label))
     consumed = any(node.label in task.inputs for task in node.site.tasks.values())
-    return consumed or shared or bool(node.orders) or node.flows_steadily or is_routed(flowsheet, node)
+    is_dated = bool(node.orders) or node.flows_steadily or node.data.ages
+    return consumed or shared or is_dated or is_routed(flowsheet, node)
 
 
 def needs_exact_clock(flowsheet: Any, node: Any) -> bool:
     is_limited = flowsheet.plant_data.free_room(node.label) < math.inf
-    return needs_clock(flowsheet, node) and (is_limited or node.flows_steadily)
+    return needs_clock(flowsheet, node) and (is_limited or node.flows_steadily or node.data.ages)
 
 
 def _watch_from_time_zero(flowsheet: Any, node: Any) -> None:
@@ -92,19 +110,16 @@ def link_material(flowsheet: Any, node: Any) -> None:
     clock, hour = node.clock, node.measures.time
     rows(node, "clock_order", ((n, clock[n + 1] >= clock[n]) for n in node.steps))
     _watch_from_time_zero(flowsheet, node)
-    horizon = node.site.horizon * hour
+    horizon, longest = node.site.horizon * hour, longest_time(node.site) * hour
     if _may_bypass_clock(flowsheet, node):
         _define_direct_sale(flowsheet, node)
-    entering = {key: (time - clock[key[-1]], horizon * (1 - on)) for key, on, time in _entering(flowsheet, node)}
-    leaving = {key: (clock[key[-1]] - time, horizon * (1 - on)) for key, on, time in _leaving(flowsheet, node)}
+    entering = {key: (time - clock[key[-1]], longest * (1 - on)) for key, on, time in _entering(flowsheet, node)}
+    leaving = {key: (clock[key[-1]] - time, longest * (1 - on)) for key, on, time in _leaving(flowsheet, node)}
     rows(node, "enters_by_clock", ((key, lateness <= slack) for key, (lateness, slack) in entering.items()))
     rows(node, "leaves_from_clock", ((key, lateness <= slack) for key, (lateness, slack) in leaving.items()))
     dates = {(k, n): (order, node.collects[k, n]) for k, order in node.orders.items() for n in node.events}
-    rows(
-        node,
-        "order_due",
-        ((key, clock[key[1]] <= horizon - (horizon - o.due * hour) * on) for key, (o, on) in dates.items()),
-    )
+    closes = {key: horizon - (horizon - node.site.last_delivery(o) * hour) * on for key, (o, on) in dates.items()}
+    rows(node, "order_due", ((key, clock[key[1]] <= closes[key]) for key in dates))
     if needs_exact_clock(flowsheet, node):
         rows(node, "enters_at_clock", ((key, lateness >= -slack) for key, (lateness, slack) in entering.items()))
         rows(node, "leaves_at_clock", ((key, lateness >= -slack) for key, (lateness, slack) in leaving.items()))
@@ -115,7 +130,7 @@ def link_material(flowsheet: Any, node: Any) -> None:
 def _may_bypass_clock(flowsheet: Any, node: Any) -> bool:
     """Whether selling a discharge on the spot can save an event: several sources would otherwise have to coincide."""
     name = node.label
-    if not needs_exact_clock(flowsheet, node) or not node.site.has_market(name):
+    if not needs_exact_clock(flowsheet, node) or not node.site.has_market(name) or node.data.ages:
         return False
     sources = sum(name in unit.outlet for unit in flowsheet.batch_units())
     sources += sum(vessel.data.is_shared for vessel in flowsheet.vessels_for(name))
@@ -157,7 +172,7 @@ def _leaving(flowsheet: Any, node: Any) -> Iterator[tuple[tuple[str, int], Any, 
     for unit in flowsheet.batch_units():
         takers = [i for i, op in unit.operations.items() if node.label in op.recipe.inputs]
         if takers:
-            for n in node.steps:
+            for n in (n for n in node.steps if not began_before(unit, n)):
                 yield (unit.label, n), sum(unit.starts[i, n] for i in takers), unit.start_time[n]
 
 

@@ -30,3 +30,13 @@ def seen_from(block: Any, n: int, time: Any) -> Any:
 def latest_time(site: Any) -> float:
     """No clock shows more. A clock may begin its turn anywhere in the first cycle, and so end it in the second."""
     return float(2 * site.span if site.cycle else site.horizon)
+
+
+def earliest_time(site: Any) -> float:
+    """No clock shows less. Only a batch that is running already began before 0."""
+    return float(min([0.0, *(batch.start for batch in site.fixed)]))
+
+
+def longest_time(site: Any) -> float:
+    """No two clocks differ by more."""
+    return latest_time(site) - earliest_time(site)

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from idaes_batch.formulations.algebra import is_on
 from idaes_batch.formulations.piping import is_routed, transfer_events
+from idaes_batch.problem.hours import BLINK
 from idaes_batch.problem.schedule import Batch, Connection, Move, Schedule
 
 
@@ -23,7 +24,7 @@ def read_transfers(flowsheet: Any, rest: Schedule) -> tuple[Move, ...]:
         if is_routed(flowsheet, node):
             moves += [*_at_events(flowsheet, node), *_steady(node, rest)]
         else:
-            moves += _straight_out(node, rest.batches)
+            moves += (Move(name, unit, None, amount, time) for unit, time, amount in made_by(node, rest.batches))
     return tuple(move for move in moves if move.amount > 0)
 
 
@@ -63,9 +64,11 @@ def _steady(node: Any, rest: Schedule) -> Iterator[Move]:
             yield Move(node.label, source, target, abs(gain) * (until - since) / (end - start), (since + until) / 2)
 
 
-def _straight_out(node: Any, batches: tuple[Batch, ...]) -> Iterator[Move]:
+def made_by(node: Any, batches: tuple[Batch, ...]) -> Iterator[tuple[str, float, float]]:
+    """(unit, time, amount) of the material for each batch. What a running batch released before 0 is history."""
     name = node.label
     for batch in batches:
         task = node.site.tasks[batch.task]
         time = batch.start + task.release[name] if name in task.release else batch.discharge
-        yield Move(name, batch.unit, None, task.outputs.get(name, 0) * batch.amount, time)
+        if time > -BLINK or name not in task.release:
+            yield batch.unit, time, task.outputs.get(name, 0) * batch.amount

@@ -9,11 +9,19 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from idaes_batch.formulations import design
+from idaes_batch.formulations import crews, design, fixed_batches, working_hours
 from idaes_batch.formulations.algebra import expressions, law_of, rows
-from idaes_batch.formulations.order import following_steps, latest_time, leading_steps, previous, seen_from
+from idaes_batch.formulations.fixed_batches import began_before, first_time
+from idaes_batch.formulations.order import (
+    following_steps,
+    latest_time,
+    leading_steps,
+    longest_time,
+    previous,
+    seen_from,
+)
 from idaes_batch.plant.laws import is_zero
-from idaes_batch.problem.operations import changeover_table
+from idaes_batch.problem.operations import OPENING, changeover_table
 
 
 def build_unit(unit: Any) -> None:
@@ -25,6 +33,8 @@ def build_unit(unit: Any) -> None:
     _define_times(unit)
     changeover_cost = _define_sequence(unit)
     _define_downtime(unit)
+    working_hours.define_hours(unit)
+    fixed_batches.define_fixed(unit)
     _define_early_release(unit)
     _define_utility_draw(unit)
     _define_flows(unit)
@@ -86,18 +96,22 @@ def _define_occupancy(unit: Any) -> None:
 
 
 def _define_times(unit: Any) -> None:
-    """end = start + Σ processing_time;  discharge = end + hold ≤ horizon;  hold ≤ Σ max_hold·lands."""
-    hour, horizon = unit.measures.time, unit.site.span
+    """end = start + Σ processing_time + paused;  discharge = end + hold ≤ horizon;  hold ≤ Σ max_hold·lands."""
+    hour, horizon, first = unit.measures.time, unit.site.span, first_time(unit)
     unit.start_time = pyo.Var(
         unit.steps,
-        bounds=lambda _, n: (0, latest_time(unit.site) if n else horizon),
+        bounds=lambda _, n: (first, latest_time(unit.site) if n else horizon),
         units=hour,
         doc="When the event begins in this unit",
     )
-    expressions(unit, "end_time", ((n, unit.start_time[n] + sum(unit.processing_time[:, n])) for n in unit.steps))
-    holds = {i: min(op.max_hold, horizon) for i, op in unit.operations.items() if op.max_hold}
+    paused = working_hours.define_pauses(unit)
+    ends = {n: unit.start_time[n] + sum(unit.processing_time[:, n]) + paused[n] for n in unit.steps}
+    expressions(unit, "end_time", ends.items())
+    holds = {i: min(op.max_hold, horizon - first) for i, op in unit.operations.items() if op.max_hold}
     if holds:
-        unit.hold_time = pyo.Var(unit.steps, bounds=(0, horizon), units=hour, doc="How long a finished batch waits")
+        unit.hold_time = pyo.Var(
+            unit.steps, bounds=(0, horizon - first), units=hour, doc="How long a finished batch waits"
+        )
         allowed = {n: sum(limit * unit.batch.lands[i, n] for i, limit in holds.items()) for n in unit.steps}
         rows(unit, "hold_limit", ((n, unit.hold_time[n] <= allowed[n] * hour) for n in unit.steps))
     expressions(
@@ -110,15 +124,28 @@ def _define_times(unit: Any) -> None:
 def _define_sequence(unit: Any) -> Any:
     """discharge[n−1] + changeover ≤ start[n], with no pause while a batch stays. Returns the cost of changeovers."""
     hour, later = unit.measures.time, following_steps(unit)
-    table = changeover_table(unit.site, unit.terms)
+    table = changeover_table(unit.plant.site_terms, unit.terms)
+    # A unit's last task is the one that is still running in it.
+    table = {(a, b): entry for (a, b), entry in table.items() if a != OPENING or not began_before(unit, 0)}
     if table:
         _define_succession(unit, later)
-    cleaning = {n: sum(time * unit.follows[a, b, n] for (a, b), (time, _) in table.items()) for n in later}
+    due = {(a, b, n): unit.follows[a, b, n] for a, b in table if a != OPENING for n in later}
+    cleaning = {n: sum(time * due[a, b, n] for (a, b), (time, _) in table.items() if a != OPENING) for n in later}
+    due |= _define_opening(unit, {b: time for (a, b), (time, _) in table.items() if a == OPENING})
     pause = {n: unit.start_time[n] - seen_from(unit, n, unit.discharge_time[previous(unit, n)]) for n in later}
     rows(unit, "sequence", ((n, pause[n] >= cleaning[n] * hour) for n in later))
     rows(unit, "no_pause", ((n, pause[n] <= unit.site.span * hour * (1 - _has_stayed(unit, n))) for n in later))
-    cost = sum(cost * unit.follows[a, b, n] for (a, b), (_, cost) in table.items() if not is_zero(cost) for n in later)
+    crews.define_cleanings(unit, due)
+    cost = sum(table[a, b][1] * on for (a, b, _), on in due.items() if not is_zero(table[a, b][1]))
     return cost * unit.measures.money
+
+
+def _define_opening(unit: Any, times: dict[str, float]) -> dict[tuple[str, str, int], Any]:
+    """start[n] ≥ the changeover from ``last_task``, if the batch is the unit's first. Returns where that is due."""
+    due = {(OPENING, b, n): unit.is_first[b, n] if n else unit.starts[b, n] for b in times for n in unit.steps}
+    ready = {n: sum(time * due[OPENING, b, n] for b, time in times.items()) for n in unit.steps if times}
+    rows(unit, "first_changeover", ((n, unit.start_time[n] >= ready[n] * unit.measures.time) for n in ready))
+    return due
 
 
 def _define_succession(unit: Any, later: list[int]) -> None:
@@ -146,14 +173,15 @@ def _define_succession(unit: Any, later: list[int]) -> None:
 def _define_downtime(unit: Any) -> None:
     """Each event lies wholly before or wholly after each downtime."""
     hour, horizon = unit.measures.time, unit.site.horizon
-    windows = {k: window for k, window in enumerate(unit.data.downtime) if window[0] < horizon}
+    windows = {k: window for k, window in enumerate(working_hours.downtime_of(unit)) if window[0] < horizon}
     if not windows:
         return
     past = unit.past_downtime = pyo.Var(list(windows), unit.steps, domain=pyo.Binary)
     limit = {(k, n): windows[k][0] + (horizon - windows[k][0]) * past[k, n] for k, n in past}
     rows(unit, "before_downtime", (((k, n), unit.discharge_time[n] <= limit[k, n] * hour) for k, n in past))
-    opens = {k: min(end, horizon) * hour for k, (_, end) in windows.items()}
-    rows(unit, "after_downtime", (((k, n), unit.start_time[n] >= opens[k] * past[k, n]) for k, n in past))
+    first = first_time(unit)
+    opens = {(k, n): first + (min(windows[k][1], horizon) - first) * past[k, n] for k, n in past}
+    rows(unit, "after_downtime", (((k, n), unit.start_time[n] >= opens[k, n] * hour) for k, n in past))
     rows(unit, "downtime_order", (((k, n), past[k, n] >= past[k, n - 1]) for k, n in past if n))
 
 
@@ -168,11 +196,13 @@ def _define_early_release(unit: Any) -> None:
         for i, s in released
         for n in unit.steps
     }
+    gone = fixed_batches.released_before(unit)
+    launches |= {((i, s), 0): (0, 0 * unit.measures.amount, unit.operations[i].most) for i, s in released if s in gone}
     early = _define_transit(unit, "early", released, launches, unit.measures.amount)
     rows(early, "with_batch", (((i, s, n), early.stays[i, s, n] <= unit.batch.stays[i, n]) for i, s, n in early.stays))
-    earliest = -unit.site.span if unit.site.cycle else 0
+    earliest = -unit.site.span if unit.site.cycle else first_time(unit)
     charged = unit.charge_time = pyo.Var(unit.steps, bounds=(earliest, latest_time(unit.site)), units=hour)
-    horizon = unit.site.span * hour
+    horizon = (unit.site.span - first_time(unit)) * hour
     before = {n: seen_from(unit, n, charged[previous(unit, n)]) for n in later}
     rows(unit, "charge_upper", ((n, charged[n] <= unit.start_time[n]) for n in unit.steps))
     rows(
@@ -202,7 +232,8 @@ def _define_utility_draw(unit: Any) -> None:
             for i, op in users.items()
         )
         most = max(op.uses[utility](op.most) for op in users.values())
-        launches[utility, n] = (sum(unit.starts[i, n] for i in users), rate, most)
+        is_over = began_before(unit, n) and not fixed_batches.still_works(unit)
+        launches[utility, n] = (0, 0, most) if is_over else (sum(unit.starts[i, n] for i in users), rate, most)
     draw = _define_transit(unit, "draw", utilities, launches, 1)
     expressions(draw, "begins", ((index, on) for index, (on, _, _) in launches.items()))
     expressions(
@@ -217,6 +248,8 @@ def _define_flows(unit: Any) -> None:
     nothing, operations = 0 * unit.measures.amount, unit.operations.items()
 
     def inputs(s: str, n: int) -> Any:
+        if began_before(unit, n):
+            return nothing
         return sum(op.recipe.inputs[s] * unit.amount[i, n] for i, op in operations if s in op.recipe.inputs)
 
     def outputs(s: str, n: int) -> Any:
@@ -240,13 +273,14 @@ def _define_flows(unit: Any) -> None:
 
 def link_utilities(flowsheet: Any) -> None:
     """A batch that draws over events n to m lies within clock[n] to clock[m+1], and Σ rate[n] ≤ limit."""
-    horizon = latest_time(flowsheet.site) * flowsheet.measures.time
+    horizon = longest_time(flowsheet.site) * flowsheet.measures.time
     clock = flowsheet.utility_clock
     users = [(utility, unit) for unit in flowsheet.batch_units() for utility in limited_utilities(unit)]
     used = list(dict.fromkeys(utility for utility, _ in users))
     starts, ends, limits = {}, {}, {}
     for (u, unit), n in product(users, flowsheet.steps):
-        starts[u, unit.label, n] = unit.start_time[n] >= clock[u, n] - horizon * (1 - unit.draw.begins[u, n])
+        if not began_before(unit, n):
+            starts[u, unit.label, n] = unit.start_time[n] >= clock[u, n] - horizon * (1 - unit.draw.begins[u, n])
         ends[u, unit.label, n] = unit.end_time[n] <= clock[u, n + 1] + horizon * (1 - unit.draw.lands[u, n])
     for u, n in product(used, flowsheet.steps):
         total = sum(unit.draw.rate[u, n] for utility, unit in users if utility == u)

@@ -44,13 +44,17 @@ def assign_events(problem: Problem, schedule: Schedule) -> Assignment:
 
 def _edges(problem: Problem, schedule: Schedule) -> Iterator[Edge]:
     materials, utilities = ledger.material_ledgers(problem, schedule), ledger.utility_ledgers(problem, schedule)
+    # Cleanings take no events.
+    utilities = {name: [t for t in own if t.moment[0] in ("start", "end")] for name, own in utilities.items()}
     edges = list(_batch_edges(problem, schedule, utilities))
     consumed = {material for task in problem.recipes.values() for material in task.inputs}
     consumed |= {order.material for order in problem.orders}
     for vessel in problem.vessels.values():
         consumed.update(name for name in vessel.materials if vessel.is_shared or name in problem.piping.routes)
     for name, transfers in materials.items():
-        if not problem.stocks[name].is_watched:
+        if problem.stocks[name].min_age or problem.stocks[name].spoils:
+            edges += _instant_edges(transfers)
+        elif not problem.stocks[name].is_watched:
             edges += _supply_edges(("material", name), transfers, problem.stocks[name].initial)
         elif name in consumed or problem.stocks[name].flows_steadily:
             edges += _instant_edges(transfers)

@@ -87,5 +87,7 @@ ANNUAL_NETWORK = (
     | BATCH_LAWS
     | {Feature.OPEN_MARKET, Feature.STEADY_FLOWS, Feature.CYCLE, Feature.CAMPAIGNS}
 )
-# What the event-point model of the blocks holds, on a line.
+# For these the search counts event points and tries event-point models of its own accord, on a line.
 EVENT_NETWORK = FLOWING_NETWORK | PIPING
+# What the event-point model of the blocks holds on a line, but for the mixtures that it refuses by name.
+BLOCK_NETWORK = EVENT_NETWORK | (PLANNING - {Feature.KEPT_PAST})

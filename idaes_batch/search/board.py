@@ -14,7 +14,7 @@ from idaes_batch.problem.clamping.clamps import Clamps
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.event_assignment import assign_events
-from idaes_batch.problem.features import EVENT_NETWORK
+from idaes_batch.problem.features import BLOCK_NETWORK, EVENT_NETWORK
 from idaes_batch.problem.former import count_changes
 from idaes_batch.problem.routing import route, without_transfers
 from idaes_batch.problem.scaling import Scale
@@ -236,7 +236,7 @@ class Board:
         if finished is None or violations(self.plant, finished):
             return None
         schedule = finished
-        if not self.problem.features <= EVENT_NETWORK:
+        if not self.problem.features <= (BLOCK_NETWORK if self.settings.most_events else EVENT_NETWORK):
             events = events or 0
         elif events is None or not self.settings.event_model_only:
             events = min(assign_events(self.problem, schedule).count, events or 10**9)

@@ -12,6 +12,7 @@ from idaes_batch.backends.solvers import run_solver
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.event_assignment import assign_events
+from idaes_batch.problem.ledger import crew_times
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
 from idaes_batch.search.conclusion import verified_solution
@@ -31,6 +32,7 @@ from idaes_batch.solving.logic import first_broken_logic
 from idaes_batch.solving.pipe_state import flow_distance
 from idaes_batch.unit_models.base import BlockError
 from idaes_batch.unit_models.edits import check_followed, find_edits, records
+from idaes_batch.verification.costs import lateness
 from idaes_batch.verification.verifier import unreadable_rows, violations
 
 
@@ -152,14 +154,19 @@ def binary_values(flowsheet: Any, schedule: Schedule) -> list[tuple[Any, float]]
 
 def _distance(flowsheet: Any, schedule: Schedule) -> Any:
     """How far the continuous variables are from the schedule. Fixing them would fail on the last digit."""
-    event, plant = assign_events(compile_plant(flowsheet.declared_plant()), schedule).event, flowsheet.plant_data
+    problem, plant = compile_plant(flowsheet.declared_plant()), flowsheet.plant_data
+    event = assign_events(problem, schedule).event
     items = {item.label: item for item in flowsheet.equipment()}
     targets = [(items[name].size, size) for name, size in schedule.equipment]
     for b, batch in enumerate(schedule.batches):
         unit, n = items[batch.unit], event["start", b]
         targets += [(unit.amount[batch.task, n], batch.amount), (unit.start_time[n], batch.start)]
         targets.append((unit.discharge_time[event["discharge", b] - 1], batch.discharge))
+    for b, (start, _) in crew_times(problem, schedule).items():
+        targets.append((items[schedule.batches[b].unit].cleaning_start[event["start", b]], start))
+    late = lateness(plant, schedule)
     for name, node in flowsheet.material.items():
+        targets += [(variable, late[k]) for k, variable in getattr(node, "lateness", {}).items()]
         rows = [row for row in schedule.deliveries if row.material == name]
         for order in [*node.orders, *[None] * plant.has_market(name)]:
             total = sum(node.delivered.values() if order is None else node.collected[order, :])

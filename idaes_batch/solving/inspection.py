@@ -72,7 +72,8 @@ def starting_plant(flowsheet: Any, inspection: Inspection) -> Plant:
                     is_upper = bool(side) == (factor > 0)
                     span[is_upper] = (min if is_upper else max)(span[is_upper], (limit - form.constant) / factor)
     tables: dict[str, Any] = {"units": dict(inspection.plant.units), "vessels": dict(inspection.plant.vessels)}
-    for item in (item for item in flowsheet.equipment() if item.data.is_candidate):
+    booked = {batch.unit for batch in inspection.plant.fixed}
+    for item in (item for item in flowsheet.equipment() if item.data.is_candidate and item.label not in booked):
         table = tables["units" if item.label in tables["units"] else "vessels"]
         (least, most), data = limits[id(item.size)], table[item.label]
         sizes = tuple(size for size in data.sizes or () if least <= size <= most)

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 
 from idaes_batch.formulations.algebra import is_on
 from idaes_batch.formulations.circle.reader import time_in_pattern
+from idaes_batch.formulations.working_hours import calendar_is_downtime
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.plant.modelled import BatchTimes, ModelledPlant
@@ -62,7 +63,7 @@ def modelled_plant(flowsheet: Any, plant: Plant, schedule: Schedule, edits: Edit
     vessels = {v.label: _item(v, plant.vessels[v.label], families(v)) for v in flowsheet.storage_vessels()}
     materials = {name: _material(plant, name, families(node), schedule) for name, node in flowsheet.material.items()}
     loose = {name for name, node in flowsheet.material.items() if families(node) & _ORDERS}
-    free = {_first(part.key) for part in lifted[id(flowsheet)] if part.family == "utility_limit"}
+    free = {_first(part.key) for part in lifted[id(flowsheet)] if part.family in ("utility_limit", "crew_limit")}
     changes = {
         "units": units,
         "vessels": vessels,
@@ -131,6 +132,8 @@ def _unit(unit: Any, data: Any, families: set[str], times: BatchTimes) -> Any:
             tasks[name] = _with(tasks[name], duration=PowerLaw(own[0][1]))
         elif own:
             times[unit.label, name] = own
+    if families & {"before_downtime", "after_downtime"} and calendar_is_downtime(unit):
+        data = _with(data, calendar=None)
     return _with(_lifted(data, _OF_UNITS, families), tasks=tasks)
 
 
@@ -159,6 +162,7 @@ def _orders(plant: Plant, materials: set[str], schedule: Schedule) -> tuple[Any,
         order, times = orders[k], [row.time for row in schedule.deliveries if row.order == k]
         if order.material in materials:
             penalty = 0.0 if order.penalty is None and got < order.amount else order.penalty
-            dates = {"earliest": min([order.opens, *times]), "due": max([order.due, *times])}
+            last = "due" if order.late_cost is None else "latest"
+            dates = {"earliest": min([order.opens, *times]), last: max([plant.last_delivery(order), *times])}
             orders[k] = _with(order, amount=max(order.amount, got), penalty=penalty, **dates)
     return tuple(orders)

@@ -8,12 +8,13 @@ from idaes.core import declare_process_block_class
 from pyomo.common.config import ConfigValue
 
 from idaes_batch.formulations import design
+from idaes_batch.formulations.fixed_batches import running_in
 from idaes_batch.plant.checks import check_unit
 from idaes_batch.plant.data import Site
 from idaes_batch.plant.equipment import Unit
 from idaes_batch.plant.laws import is_zero
 from idaes_batch.problem.operations import unit_operations
-from idaes_batch.unit_models.base import table_text
+from idaes_batch.unit_models.base import BlockError, table_text
 from idaes_batch.unit_models.equipment import EquipmentBlock, EquipmentData
 
 BatchUnit: Any
@@ -40,6 +41,7 @@ class BatchUnitData(EquipmentData):
     def build(self) -> None:
         super().build()
         self.operations = unit_operations(self.site, self.label, self.data, may_change=bool(self.reading.followed))
+        self.closed = self.site.closed_times(self.data.calendar)
         self.tasks = pyo.Set(initialize=list(self.operations))
         recipes = [operation.recipe for operation in self.operations.values()]
         self.add_transfer_ports(
@@ -50,6 +52,18 @@ class BatchUnitData(EquipmentData):
         self.plant.formulation.build_unit(self)
         self.note_as_built()
         self._note_pricing()
+
+    def check_running_batch(self) -> None:
+        """What is left of its pauses and its draw on utilities is worked out once."""
+        batch = running_in(self)
+        if batch is None or not any(place[:3] == ("tasks", batch.task, "duration") for place in self.reading.followed):
+            return
+        run = self.data.tasks[batch.task]
+        if run.uses or (run.when_closed == "pauses" and self.closed):
+            raise BlockError(
+                f"{self.name}: the duration of {batch.task!r} cannot follow a Param, since a batch of it is running at "
+                "time 0 that pauses or draws on a utility. Give a number."
+            )
 
     def _note_pricing(self) -> None:
         self._priced = self.utility_cost.expr, [time.expr for time in self.processing_time.values()]

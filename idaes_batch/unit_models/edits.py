@@ -81,6 +81,7 @@ def check_followed(flowsheet: Any) -> None:
                 f"{item.data.max_size:g}. Build the block with a size that reaches so far."
             )
     for unit in flowsheet.batch_units():
+        unit.check_running_batch()
         if unit.misprices_utilities:
             raise BlockError(
                 f"{unit.name}.processing_time was changed, but its utilities are still paid for by the old times. "

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from idaes_batch.formulations import FORMULATIONS
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.event_assignment import assign_events
-from idaes_batch.problem.features import ANNUAL_NETWORK, FLOWING_NETWORK, PIPING
+from idaes_batch.problem.features import ANNUAL_NETWORK, BLOCK_NETWORK, PIPING
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.tidy import trim_equipment
 from idaes_batch.search import tuning
@@ -27,7 +27,7 @@ from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
 
 
-@method(handles=FLOWING_NETWORK | PIPING)
+@method(handles=BLOCK_NETWORK)
 def given_events(board: Board) -> Iterator[None]:
     assert board.settings.events is not None
     _solve(board, board.settings.events, math.inf)
@@ -50,7 +50,7 @@ def given_events_on_circle(board: Board) -> Iterator[None]:
     yield
 
 
-@method(handles=FLOWING_NETWORK | PIPING)
+@method(handles=BLOCK_NETWORK)
 def rising_events(board: Board) -> Iterator[None]:
     """One more event after each proof, and more time after each attempt that ran out of it."""
     alone = board.settings.event_model_only or board.settings.solver is not None

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from idaes_batch.formulations.working_hours import downtime_of
 from idaes_batch.problem import ledger
 from idaes_batch.problem.event_assignment import Assignment
 from idaes_batch.problem.schedule import Schedule
@@ -57,8 +58,9 @@ def _unit_binaries(unit: Any, schedule: Schedule, assignment: Assignment) -> Ite
             )
         for utility in operation.uses:
             yield from (unit.draw.stays[utility, n] for n in range(first, event.get(("end", b, utility), 0) - 1))
+    downtime = downtime_of(unit)
     for k, n in getattr(unit, "past_downtime", ()):
-        start, end = unit.data.downtime[k]
+        start, end = downtime[k]
         if any(event["start", b] <= n and batch.start > (start + end) / 2 for b, batch in own):
             yield unit.past_downtime[k, n]
 

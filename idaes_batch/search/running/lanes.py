@@ -190,4 +190,6 @@ def _seed_large_model(board: Board, events: int) -> None:
             board.submit(news._replace(events=events))
 
     seconds = board.allow(min(tuning.SEEDING_SHARE * board.settings.time_limit, tuning.SEEDING_SECONDS))
-    take_turns(Board(board.job, Settings(seconds, board.settings.gap), keep_if_it_fits), QUICK_STRATEGIES)
+    take_turns(
+        Board(board.job, Settings(seconds, board.settings.gap, most_events=events), keep_if_it_fits), QUICK_STRATEGIES
+    )
