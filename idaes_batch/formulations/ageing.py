@@ -9,9 +9,14 @@ from idaes_batch.formulations.algebra import rows
 from idaes_batch.plant.laws import is_zero
 
 
+def ages(node: Any) -> bool:
+    """What comes in at 0 may stay to the horizon."""
+    return bool(node.data.min_age or node.data.shelf_life < node.site.horizon)
+
+
 def link_ages(flowsheet: Any, node: Any) -> None:
     """``came[n]`` is all that units have given, and that has arrived, by event n."""
-    if not node.data.ages:
+    if not ages(node):
         return
     name, kg = node.label, node.measures.amount
     makers = [unit for unit in flowsheet.batch_units() if name in unit.outlet]

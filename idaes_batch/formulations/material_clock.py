@@ -12,6 +12,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from idaes_batch.formulations import balances
+from idaes_batch.formulations.ageing import ages
 from idaes_batch.formulations.algebra import expressions, rows
 from idaes_batch.formulations.fixed_batches import began_before
 from idaes_batch.formulations.order import longest_time
@@ -86,13 +87,13 @@ def needs_clock(flowsheet: Any, node: Any) -> bool:
         return False
     shared = any(vessel.data.is_shared for vessel in flowsheet.vessels_for(node.label))
     consumed = any(node.label in task.inputs for task in node.site.tasks.values())
-    is_dated = bool(node.orders) or node.flows_steadily or node.data.ages
+    is_dated = bool(node.orders) or node.flows_steadily or ages(node)
     return consumed or shared or is_dated or is_routed(flowsheet, node)
 
 
 def needs_exact_clock(flowsheet: Any, node: Any) -> bool:
     is_limited = flowsheet.plant_data.free_room(node.label) < math.inf
-    return needs_clock(flowsheet, node) and (is_limited or node.flows_steadily or node.data.ages)
+    return needs_clock(flowsheet, node) and (is_limited or node.flows_steadily or ages(node))
 
 
 def _watch_from_time_zero(flowsheet: Any, node: Any) -> None:
@@ -130,7 +131,7 @@ def link_material(flowsheet: Any, node: Any) -> None:
 def _may_bypass_clock(flowsheet: Any, node: Any) -> bool:
     """Whether selling a discharge on the spot can save an event: several sources would otherwise have to coincide."""
     name = node.label
-    if not needs_exact_clock(flowsheet, node) or not node.site.has_market(name) or node.data.ages:
+    if not needs_exact_clock(flowsheet, node) or not node.site.has_market(name) or ages(node):
         return False
     sources = sum(name in unit.outlet for unit in flowsheet.batch_units())
     sources += sum(vessel.data.is_shared for vessel in flowsheet.vessels_for(name))

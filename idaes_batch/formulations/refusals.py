@@ -23,7 +23,8 @@ def on_a_line(plant: Plant) -> Iterator[Refusal]:
         yield ["keep_until"], "the past that a replanning keeps"
     for name, unit in plant.units.items():
         for task, run in unit.tasks.items():
-            if run.when_closed == "pauses" and plant.closed_times(unit.calendar):
+            can_run = 0 < unit.largest_batch(run) >= unit.least_batch(run)
+            if can_run and run.when_closed == "pauses" and plant.closed_times(unit.calendar):
                 place: list[str | int] = ["units", name, "tasks", task, "when_closed"]
                 if plant.tasks[task].release:
                     yield place, "a batch that pauses and has an early 'release'"

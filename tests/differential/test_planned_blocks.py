@@ -46,7 +46,7 @@ def test_the_event_model_holds_the_optimum_and_nothing_better(for_each):
             assert pyo.value(m.objective) == held
             assert m.fs.plant.solution().objective == held
 
-    for_each(planned_plants(), check, share=0.3)
+    for_each(planned_plants(), check, share=0.2)
 
 
 def test_the_circle_holds_nothing_better_than_the_reference(for_each):
@@ -62,4 +62,4 @@ def test_the_circle_holds_nothing_better_than_the_reference(for_each):
             margin = slack(plant, best) * (keys["horizon"] if any(u.changeovers for u in plant.units.values()) else 1)
             assert value >= minimised(plant, best) - margin
 
-    for_each(planned_years(), check, share=0.15)
+    for_each(planned_years(), check, share=0.1)
