@@ -14,14 +14,20 @@ from idaes_batch.errors import InputError, suggest
 from idaes_batch.files import FilePath, read_text
 from idaes_batch.plant.data import FORMAT, check_format
 from idaes_batch.plant.records import MisplacedError, Name, Number, Record, Whole, as_choice, plain_errors, plain_keys
-from idaes_batch.problem.schedule import Batch, Campaign, Connection, Delivery, Item, Move, Schedule, Storage
+from idaes_batch.problem.schedule import Batch, Campaign, Cleaning, Connection, Delivery, Item, Move, Schedule, Storage
 
 if TYPE_CHECKING:
     from idaes_batch.results.solution import Solution
 
 # Each table is the field of that name in a Schedule. Files, workbooks and edits all follow these entries.
 DESIGN_TABLES: dict[str, Any] = {"equipment": Item, "pipes": Connection}
-PATTERN_TABLES: dict[str, Any] = {"batches": Batch, "deliveries": Delivery, "storage": Storage, "transfers": Move}
+PATTERN_TABLES: dict[str, Any] = {
+    "batches": Batch,
+    "deliveries": Delivery,
+    "storage": Storage,
+    "transfers": Move,
+    "cleanings": Cleaning,
+}
 TABLES = DESIGN_TABLES | PATTERN_TABLES
 TEXT_COLUMNS = frozenset({"name", "unit", "task", "material", "vessel", "from", "to"})
 ENDS = {"source": "from", "target": "to"}
@@ -62,11 +68,15 @@ def has_cycle(solution: Solution) -> bool:
 
 
 def tables_in_use(solution: Solution) -> dict[str, Any]:
-    """Its files have a place for pipes and transfers only if it has any, or its plant has pipes."""
-    schedule = solution.current_schedule()
-    if (solution.plant and solution.plant.pipes) or any(part.pipes or part.transfers for part in schedule.parts()):
-        return TABLES
-    return {name: row for name, row in TABLES.items() if row not in (Connection, Move)}
+    """Its files have a place for pipes and transfers only if it has any, or its plant has pipes.
+
+    A file without cleanings that was read without its plant stays so, since none can be worked out.
+    """
+    plant, parts = solution.plant, solution.current_schedule().parts()
+    has_pipes = (plant and plant.pipes) or any(part.pipes or part.transfers for part in parts)
+    unused: list[Any] = [] if has_pipes else [Connection, Move]
+    unused += [] if plant or any(part.cleanings for part in parts) else [Cleaning]
+    return {name: row for name, row in TABLES.items() if row not in unused}
 
 
 def to_json(solution: Solution) -> str:
