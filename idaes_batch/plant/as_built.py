@@ -25,7 +25,9 @@ def as_built(plant: Plant, sizes: Mapping[str, float], pipes: Container[Pair]) -
     for name in {batch.unit for batch in plant.fixed} - units.keys():
         units[name] = standing(name, offered[name]).model_copy(update={"downtime": ((0.0, math.inf),)})
     units = units or {name: _idle(standing(name, offered[name])) for name in list(offered)[:1]}
-    vessels = {name: standing(name, v) for name, v in plant.each_vessel().items() if name in sizes or not v.is_candidate}
+    vessels = {
+        name: standing(name, v) for name, v in plant.each_vessel().items() if name in sizes or not v.is_candidate
+    }
     built = [
         pipe.model_copy(update={"source": ends[0], "target": ends[1], "cost": None})
         for ends, pipe in plant.each_pipe().items()

@@ -20,7 +20,6 @@ from idaes_batch.plant.laws import holds_pyomo
 from idaes_batch.plant.materials import Arrival, Material, Order, Task, Utility
 from idaes_batch.plant.past import KeptBatch, Past
 from idaes_batch.plant.pipes import Pair, Pipe, check_pipes, each_pipe, idle_pipes
-from idaes_batch.plant.scenarios import Scenario, scenario_plants
 from idaes_batch.plant.records import (
     Amount,
     Name,
@@ -31,6 +30,7 @@ from idaes_batch.plant.records import (
     as_number,
     plain_errors,
 )
+from idaes_batch.plant.scenarios import Scenario, scenario_plants
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -53,7 +53,9 @@ def scenario_plants(plant: Plant) -> dict[str, Plant]:
         )
     base = plant.model_copy(update={"scenarios": {}})
     with warnings.catch_warnings(action="ignore", category=PlantWarning):
-        return {name: _changed(base, scenario, ["scenarios", name, "set"]) for name, scenario in plant.scenarios.items()}
+        return {
+            name: _changed(base, scenario, ["scenarios", name, "set"]) for name, scenario in plant.scenarios.items()
+        }
 
 
 def settings_of(scenario: Scenario) -> Iterator[tuple[str, Any]]:
@@ -96,7 +98,7 @@ def _changed(base: Plant, scenario: Scenario, place: Path) -> Plant:
 
 def _is_of_the_offer(path: Path) -> bool:
     if path[0] in ("units", "vessels"):
-        return path[2:3] in ([key] for key in _OF_THE_OFFER)
+        return len(path) > 2 and path[2] in _OF_THE_OFFER
     return path[0] in ("capital_factor", "pipes")
 
 

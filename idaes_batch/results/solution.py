@@ -14,6 +14,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.plant.sheets import is_workbook
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results import solution_file, workbook
+from idaes_batch.results.alternatives import Alternative
 from idaes_batch.results.cleanings import with_fresh_cleanings
 from idaes_batch.results.editable import CampaignTables, EditableTables
 from idaes_batch.verification.verifier import unreadable_rows
@@ -30,7 +31,7 @@ class Solution(EditableTables):
     """``objective`` is ``None`` and the tables are empty when there is no schedule.
 
     The tables may be edited in place: ``verify`` and ``write_json`` see the edits. With a cycle, the batches,
-    deliveries, storage, transfers and cleanings are in ``campaigns``.
+    deliveries, storage, transfers and cleanings are in ``campaigns``. With scenarios they are in ``scenarios``.
     """
 
     status: Status
@@ -49,6 +50,12 @@ class Solution(EditableTables):
     _former: Schedule | None = field(default=None, repr=False)
     # A file may have been edited.
     _is_from_file: bool = field(default=False, repr=False)
+    # For a plant with scenarios: the solution of each, on this one's equipment.
+    scenarios: dict[str, Solution] = field(default_factory=dict, repr=False)
+    # In one of those: its name, and how it fares with a design of its own and with that of the likeliest scenario.
+    scenario: str | None = field(default=None, repr=False)
+    own_design: Alternative | None = field(default=None, repr=False)
+    likeliest_design: Alternative | None = field(default=None, repr=False)
 
     @property
     def has_schedule(self) -> bool:
@@ -237,6 +244,9 @@ class Solution(EditableTables):
         """The plant and its schedule. A missing schedule raises; it is never shown as an idle plant."""
         if not self.has_schedule:
             raise InputError(f"There is no schedule to show: the status is {self.status!r}. See the messages.")
+        if self.scenarios:
+            first = next(iter(self.scenarios))
+            raise InputError(f"Each scenario has a schedule of its own. Pick one, as in solution.scenarios[{first!r}].")
         plant, schedule = self.known_plant(), self.current_schedule()
         for fault in unreadable_rows(plant, schedule):
             raise InputError(f"The schedule cannot be shown ({fault}).")
@@ -248,7 +258,12 @@ class Solution(EditableTables):
 def read_solution(path: FilePath, plant: Plant | None = None) -> Solution:
     """Read a solution file or a results workbook. It is not verified: pass it to ``verify``."""
     keys, schedule = workbook.read_workbook(path, plant) if is_workbook(path) else solution_file.read_json(path)
-    return Solution(**keys, plant=plant, _schedule=schedule, _is_from_file=True)
+    plants = plant.each_scenario() if plant else {}
+    scenarios = {
+        name: Solution(**own_keys, plant=plants.get(name), _schedule=own, _is_from_file=True, scenario=name)
+        for name, (own_keys, own) in keys.pop("scenarios", {}).items()
+    }
+    return Solution(**keys, plant=plant, _schedule=schedule, _is_from_file=True, scenarios=scenarios)
 
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:

@@ -15,6 +15,7 @@ from idaes_batch.files import FilePath, read_text
 from idaes_batch.plant.data import FORMAT, check_format
 from idaes_batch.plant.records import MisplacedError, Name, Number, Record, Whole, as_choice, plain_errors, plain_keys
 from idaes_batch.problem.schedule import Batch, Campaign, Cleaning, Connection, Delivery, Item, Move, Schedule, Storage
+from idaes_batch.results.alternatives import Alternative
 
 if TYPE_CHECKING:
     from idaes_batch.results.solution import Solution
@@ -48,6 +49,7 @@ class _Head(BaseModel):
     events: Whole | None = None
     messages: list[str] = []
     campaigns: list[dict[str, Any]] = []
+    scenarios: list[dict[str, Any]] = []
 
     _check_format = field_validator("format")(check_format)
     _fold_status = field_validator("status", mode="before")(as_choice)
@@ -59,6 +61,16 @@ class _CampaignHead(Record):
     stock: dict[Name, Number] = Field(default_factory=dict)
 
 
+class _ScenarioHead(BaseModel):
+    name: Name
+    objective: Number | None = None
+    messages: list[str] = []
+    campaigns: list[dict[str, Any]] = []
+    own_design: dict[str, Any] | None = None
+    likeliest_design: dict[str, Any] | None = None
+
+
+_ALTERNATIVES = ("own_design", "likeliest_design")
 _ROWS = TypeAdapter(list[dict[str, Any]])
 
 
@@ -80,17 +92,12 @@ def tables_in_use(solution: Solution) -> dict[str, Any]:
 
 
 def to_json(solution: Solution) -> str:
-    schedule, tables = solution.current_schedule(), tables_in_use(solution)
-    of_a_pattern = [name for name in tables if name in PATTERN_TABLES]
-    campaigns = [
-        {"cycle": cycle, "repeats": repeats, "stock": dict(stock), **_written(pattern, of_a_pattern)}
-        for cycle, repeats, stock, pattern in schedule.campaigns
-    ]
+    scenarios = [_written_scenario(solution, name, own) for name, own in solution.scenarios.items()]
     document = {
         "format": FORMAT,
         **{key: getattr(solution, key) for key in ("status", "objective", "bound", "events")},
-        **_written(schedule, tables),
-        **({"campaigns": campaigns} if has_cycle(solution) else {}),
+        **_written_schedule(solution),
+        **({"scenarios": scenarios} if scenarios else {}),
         "messages": solution.messages,
     }
     try:
@@ -99,7 +106,29 @@ def to_json(solution: Solution) -> str:
         raise InputError("The solution holds a cell that is not a finite number. Mend it; verify names it.") from None
 
 
-def _written(schedule: Schedule, names: Collection[str]) -> dict[str, Any]:
+def _written_schedule(solution: Solution) -> dict[str, Any]:
+    schedule, tables = solution.current_schedule(), tables_in_use(solution)
+    of_a_pattern = [name for name in tables if name in PATTERN_TABLES]
+    campaigns = [
+        {"cycle": cycle, "repeats": repeats, "stock": dict(stock), **_written(pattern, of_a_pattern)}
+        for cycle, repeats, stock, pattern in schedule.campaigns
+    ]
+    return {**_written(schedule, tables), **({"campaigns": campaigns} if has_cycle(solution) else {})}
+
+
+def _written_scenario(whole: Solution, name: str, own: Solution) -> dict[str, Any]:
+    """It lists equipment and pipes only where an edit has made them differ from those of the whole."""
+    rows, shared = _written_schedule(own), _written(whole.current_schedule(), DESIGN_TABLES)
+    alternatives = {
+        key: {"status": other.status, "objective": other.objective, **_written(other, DESIGN_TABLES)}
+        for key in _ALTERNATIVES
+        if (other := getattr(own, key))
+    }
+    own_rows = {key: table for key, table in rows.items() if table != shared.get(key)}
+    return {"name": name, "objective": own.objective, **own_rows, **alternatives, "messages": own.messages}
+
+
+def _written(schedule: Schedule | Alternative, names: Collection[str]) -> dict[str, Any]:
     return {name: [dict(zip(columns_of(row), row, strict=True)) for row in getattr(schedule, name)] for name in names}
 
 
@@ -114,17 +143,37 @@ def read_json(path: FilePath) -> tuple[dict[str, Any], Schedule]:
 
 
 def parse(document: Any) -> tuple[dict[str, Any], Schedule]:
-    """The keywords of a ``Solution``, and its schedule."""
+    """The keywords of a ``Solution``, and its schedule. Among them, ``scenarios`` has such a pair for each."""
     with plain_errors():
         document = plain_keys(document)
         head = _Head.model_validate(document)
     tables = _tables(document, TABLES)
-    campaigns = tuple(_campaign(keys, position) for position, keys in enumerate(head.campaigns))
-    return head.model_dump(exclude={"format", "campaigns"}), Schedule(**tables, campaigns=campaigns)
+    campaigns = tuple(_campaign(keys, "campaigns", position) for position, keys in enumerate(head.campaigns))
+    schedule, scenarios = Schedule(**tables, campaigns=campaigns), {}
+    for position, own in enumerate(head.scenarios):
+        name, keys, own_schedule = _scenario(own, schedule, "scenarios", position)
+        if name in scenarios:
+            raise MisplacedError(["scenarios", position, "name"], f"{name!r} is given twice. Keep one")
+        scenarios[name] = keys, own_schedule
+    keys = head.model_dump(exclude={"format", "campaigns", "scenarios"})
+    return keys | ({"scenarios": scenarios} if scenarios else {}), schedule
 
 
-def _campaign(keys: dict[str, Any], position: int) -> Campaign:
-    place = ("campaigns", position)
+def _scenario(given: dict[str, Any], shared: Schedule, *place: str | int) -> tuple[str, dict[str, Any], Schedule]:
+    with plain_errors(*place):
+        head = _ScenarioHead.model_validate(given)
+    tables = _tables(given, TABLES, *place)
+    tables |= {name: getattr(shared, name) for name in DESIGN_TABLES if name not in given}
+    campaigns = tuple(_campaign(own, *place, "campaigns", position) for position, own in enumerate(head.campaigns))
+    keys: dict[str, Any] = {"status": "feasible", "objective": head.objective, "messages": head.messages}
+    for key in (key for key in _ALTERNATIVES if getattr(head, key) is not None):
+        with plain_errors(*place, key):
+            other = _Head.model_validate(given[key])
+        keys[key] = Alternative(other.status, other.objective, **_tables(given[key], DESIGN_TABLES, *place, key))
+    return head.name, keys, Schedule(**tables, campaigns=campaigns)
+
+
+def _campaign(keys: dict[str, Any], *place: str | int) -> Campaign:
     for name in DESIGN_TABLES:
         if name in keys:
             raise MisplacedError([*place, name], "is the same for all campaigns. Move it to the top level")

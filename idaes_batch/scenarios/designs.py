@@ -88,6 +88,10 @@ class Offer:
                 yield self.purchase(without(rival) | {name: max(size, sizes[rival])}, joined)
         yield from (self.purchase(sizes, pipes | {pair}) for pair in wished.pipes)
 
+    def is_ranged(self, name: str) -> bool:
+        item = self.items[name]
+        return not item.sizes and item.min_size < item.max_size
+
     def _jobs(self, name: str) -> set[str]:
         item = self.items[name]
         return set(getattr(item, "tasks", None) or getattr(item, "materials", ()))

@@ -31,13 +31,14 @@ from idaes_batch.search.models.year.relaxation import YearRelaxation
 class Proposal(NamedTuple):
     """A design with unverified ``drafts``, by scenario, and a ``bound`` on the expected value of every design.
 
-    ``is_final`` says that more time would bring nothing more.
+    ``is_final`` says that more time would bring nothing more. ``value`` is about what the drafts come to.
     """
 
     purchase: Purchase | None = None
     drafts: Mapping[str, Schedule] = {}
     bound: float = -math.inf
     is_final: bool = True
+    value: float = math.inf
 
 
 class Aim(NamedTuple):
@@ -98,13 +99,12 @@ def solved_whole(plant: Plant, aim: Aim) -> Proposal:
     return proposal._replace(purchase=exact.purchase, drafts=exact.drafts) if exact.purchase else proposal
 
 
-def fitted(plant: Plant, starts: list[tuple[Purchase, Mapping[str, Schedule]]], seconds: float) -> list[Proposal]:
-    """For each start, the best sizes for its items if each scenario keeps the order of its draft's batches."""
-    deadline, together = time.monotonic() + seconds, Together.of(plant)
-    if together is None or any(future.problem.year for future in together.futures):
-        return []
-    fits = (_fit(plant, together, *start, deadline) for start in starts if time.monotonic() < deadline)
-    return [proposal for proposal in fits if proposal.purchase]
+def fitted(plant: Plant, start: Purchase, drafts: Mapping[str, Schedule], seconds: float) -> Proposal:
+    """The best sizes for the same items, if each scenario keeps the order of its draft's batches."""
+    deadline = time.monotonic() + seconds
+    if any(own.cycle for own in plant.each_scenario().values()) or (together := Together.of(plant)) is None:
+        return Proposal()
+    return _fit(plant, together, start, drafts, deadline)
 
 
 def _prove(
@@ -121,7 +121,10 @@ def _prove(
     for future, (matrix, own) in zip(together.futures, models, strict=True):
         ties = [Tie(column, pipes[pair]) for pair, column in own.pipes.items()]
         for name in (name for name, item in future.problem.items.items() if item.is_candidate):
-            ties += [Tie(own.exists[name], shared.exists[name]), Tie(own.size[name], shared.size[name], future.size_ratio)]
+            ties += [
+                Tie(own.exists[name], shared.exists[name]),
+                Tie(own.size[name], shared.size[name], future.size_ratio),
+            ]
             standard = own.choices.get(name, {}).items()
             ties += [Tie(column, shared.choices[name][size * future.size_ratio]) for size, column in standard]
         cost = matrix.cost.copy()
@@ -136,7 +139,9 @@ def _prove(
         return Proposal(bound=bound, is_final=answer.finished)
     sizes = {name: size * together.scale.size for name, size in shared.built(x)}
     purchase = Offer(plant).purchase(sizes, (pair for pair, column in pipes.items() if x[column] > 0.5))
-    is_curved = any(item.is_ranged and not item.capital.is_linear for item in together.problem.items.values() if item.capital)
+    is_curved = any(
+        item.is_ranged and not item.capital.is_linear for item in together.problem.items.values() if item.capital
+    )
     is_final = answer.finished and (not is_curved or purchase in aim.known)
     return Proposal(purchase, drafts([x[own] for own in columns]), bound, is_final)
 
@@ -173,10 +178,17 @@ def _fit(plant: Plant, together: Together, start: Purchase, given: Mapping[str, 
         x = whole.solve(deadline - time.monotonic(), **EXACT).x
         if x is None:
             break
-        purchase = offer.purchase({name: x[column] * together.scale.size for name, column in shared.items()}, start.pipes)
+        purchase = offer.purchase(
+            {name: x[column] * together.scale.size for name, column in shared.items()}, start.pipes
+        )
         results = [timing.schedule(x[own]) for timing, own in zip(timings, columns, strict=True)]
         has_moved = purchase != best.purchase
-        best = Proposal(purchase, {f.name: f.job.scale.restore(own) for f, own in zip(futures, results, strict=True)})
+        running = float(whole.cost[len(shared) :] @ x[len(shared) :]) + whole.offset
+        best = Proposal(
+            purchase,
+            {future.name: future.job.scale.restore(own) for future, own in zip(futures, results, strict=True)},
+            value=together.in_user_units(running) + offer.capital(purchase),
+        )
         if not has_moved or time.monotonic() > deadline:
             break
         drafts = list(map(_with_amounts, drafts, results))

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +79,11 @@ class Together:
         matrices, weights = [shared, *(matrix for matrix, _ in parts)], [self.capital_weight]
         weights += [future.weight for future in self.futures]
         firsts = np.cumsum([0, *(len(matrix.cost) for matrix in matrices)])
-        ties = [tie._replace(own=tie.own + first) for first, (_, own) in zip(firsts[1:], parts) for tie in own]
+        ties = [
+            tie._replace(own=tie.own + first)
+            for first, (_, own) in zip(firsts[1:-1], parts, strict=True)
+            for tie in own
+        ]
         columns = [column for tie in ties for column in tie[:2]]
         entries = [entry for tie in ties for entry in (tie.factor, -1.0)]
         tied = csc_array((entries, (np.repeat(np.arange(len(ties)), 2), columns)), shape=(len(ties), firsts[-1]))
@@ -96,7 +101,7 @@ class Together:
             stacked("integer").astype(bool),
             math.fsum(weight * matrix.offset for weight, matrix in zip(weights, matrices, strict=True)),
         )
-        return whole, [slice(*ends) for ends in zip(firsts[1:-1], firsts[2:], strict=True)]
+        return whole, [slice(*ends) for ends in pairwise(firsts[1:])]
 
 
 def _keeps_the_offer(job: Job) -> bool:

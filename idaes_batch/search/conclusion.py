@@ -10,12 +10,10 @@ from idaes_batch.problem.operations import unit_operations
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution, Status
 from idaes_batch.results.swaps import swap_warnings
+from idaes_batch.search import tuning
 from idaes_batch.search.board import NOISE, Board, Job, within_gap
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import verify
-
-# A solver's bound may be too high by this share.
-_BOUND_NOISE = 1e-5
 
 
 def conclude(board: Board) -> Solution:
@@ -75,7 +73,7 @@ def _true(job: Job, bound: float) -> float:
     if job.plant.objective == "makespan":
         return min(job.objective(bound), job.clamps.ceiling)
     # A markup must not magnify the solvers' noise.
-    noise = _BOUND_NOISE * (1 + abs(bound))
+    noise = tuning.BOUND_NOISE * (1 + abs(bound))
     cost = job.clamps.cost_bound(job.scale.money * bound, job.scale.money * noise)
     return 0.0 - cost if job.plant.objective == "profit" else cost
 

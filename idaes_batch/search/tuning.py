@@ -391,3 +391,34 @@ CURE_OVERRUNS = 4
 MILDER_CURES_SHARE = 0.4
 # A limit is relaxed from not at all (0) to as far as is worth trying (1).
 RELAXING_DEGREES = (0.5, 0.2, 0.08, 0.03)
+
+# Scenarios
+
+# A call whose worker is lost is made again so many times.
+RETRIES = 2
+# At first the scenarios' own designs share this part of the workers' time, and each trial of a design that part.
+ALONE_SHARE = 0.25
+TRIAL_SHARE = 0.012
+# The least and most that one scenario gets of these, in seconds.
+ALONE_SECONDS = (0.05, 2.0)
+TRIAL_SECONDS = (0.02, 0.3)
+# The best design so far gets so many times as long, and so does a solve that has found no schedule yet.
+FAVOURITE_EFFORT = 4
+UNSOLVED_EFFORT = 8
+# Own designs that have not begun when this share of the time left is used wait for the next round.
+ALONE_PHASE_SHARE = 0.4
+# Each round is so many times as long as the last, and the search ends after so many that gain nothing.
+ROUND_GROWTH = 3
+ROUNDS_IN_VAIN = 2
+# A joint model first gets this share of the time limit. It is built only up to these sizes.
+JOINT_SHARE = 0.08
+JOINT_GRID_BINARIES = 20_000
+LARGEST_JOINT_PERIODS = 50_000
+# The sizes are fitted to the schedules of so many own designs, and of each design within this share of the best.
+MOST_OWN_FITS = 6
+NEAR_SHARE = 0.05
+# A size in a range is first tried this share smaller and larger, and then half of that.
+FIRST_SIZE_STEP = 0.16
+LAST_SIZE_STEP = 0.002
+# A solver's bound may be too high by this share.
+BOUND_NOISE = 1e-5

@@ -4,6 +4,7 @@ import math
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date
@@ -17,12 +18,13 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
+from idaes_batch.scenarios.api import solve_scenarios
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Job, Settings
 from idaes_batch.search.running.processes import usable_cores
 from idaes_batch.search.running.programs import owning_solver_programs
 from idaes_batch.search.running.supervisor import Progress, search
-from idaes_batch.solving.replanning import replan
+from idaes_batch.solving.replanning import former_of_each, replan
 
 FORMULATION_NAMES = ("default", "lin-floudas")
 
@@ -39,6 +41,7 @@ def solve(
     workers: int | None = None,
     start_from: Solution | FilePath | None = None,
     keep_until: float | date | str | None = None,
+    executor: Executor | None = None,
 ) -> Solution:
     """Design and schedule a plant. Every schedule returned has passed the verifier.
 
@@ -47,10 +50,16 @@ def solve(
     ``workers`` is the number of cores to search on; by default, all that this process may use.
     ``start_from`` is an earlier solution, which is changed as little as costs nothing. With ``keep_until``, its
     equipment and all that begins before that time are kept.
+    A plant's scenarios are solved on ``executor`` if one is given, ``workers`` at a time.
     Ctrl-C ends the search, and the best schedule so far is returned.
     """
     check_options(time_limit, events, formulation, gap, workers)
     began, in_process = time.monotonic(), False
+    has_scenarios = isinstance(problem, Plant) and bool(problem.scenarios)
+    if has_scenarios:
+        _check_for_scenarios(events=events, formulation=formulation, solver=solver, keep_until=keep_until)
+    elif executor is not None:
+        raise InputError("executor: runs the scenarios of a plant, and this has none. Leave it out, or use sweep.")
     if solver is not None:
         from idaes_batch.backends import solvers
 
@@ -66,6 +75,9 @@ def solve(
     events = None if events is None else int(events)
     settings = Settings(float(time_limit), float(gap), events, formulation or "default", solver, workers=cores)
     with catching_interrupts():
+        if has_scenarios:
+            former = {} if start_from is None else former_of_each(problem, start_from)
+            return solve_scenarios(problem, settings, executor, former, progress, began)
         if start_from is not None or keep_until is not None:
             if not isinstance(problem, Plant) or settings.event_model_only:
                 raise InputError(
@@ -81,6 +93,19 @@ def solve(
         # The checks may have had to load Pyomo and IDAES.
         spent = min(time.monotonic() - began, tuning.PREPARING_SHARE * settings.time_limit)
         return _solve_blocks(problem, replace(settings, time_limit=settings.time_limit - spent), progress)
+
+
+def _check_for_scenarios(**options: Any) -> None:
+    for option in (
+        key for key, value in options.items() if value is not None and (key, value) != ("formulation", "default")
+    ):
+        aim = (
+            "keeps the past of one schedule" if option == "keep_until" else "is for the event-point model of one plant"
+        )
+        raise InputError(
+            f"{option.replace('_', ' ')}: {aim}, and cannot be used with 'scenarios'. "
+            "Leave it out, or solve one scenario: plant.each_scenario() has them."
+        )
 
 
 def _solve_plant(

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from idaes_batch.errors import InputError, fold_alike
+from idaes_batch.plant.as_built import as_built
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.dates import as_moment
 from idaes_batch.plant.equipment import FixedBatch
 from idaes_batch.plant.past import KeptBatch, KeptDelivery, Past
-from idaes_batch.plant.as_built import as_built
 from idaes_batch.plant.planning_checks import faults_of_fixed
 from idaes_batch.plant.records import as_number
 from idaes_batch.problem.schedule import Batch, Connection, Delivery, Item, Schedule
@@ -32,7 +32,7 @@ _WAY_OUT = "Keep less, or take it out of the earlier solution."
 
 
 def replan(plant: Plant, start_from: Any, keep_until: Any, gap: float, search: Search) -> Solution:
-    former = schedule_of(earlier_solution(start_from))
+    former = _schedule_of(_earlier_solution(plant, start_from))
     if keep_until is None:
         solution = search(plant, former)
     else:
@@ -40,16 +40,23 @@ def replan(plant: Plant, start_from: Any, keep_until: Any, gap: float, search: S
     return solution.compared_with(former)
 
 
-def earlier_solution(start_from: Any) -> Solution:
+def former_of_each(plant: Plant, start_from: Any) -> dict[str, Schedule]:
+    """By scenario: the earlier schedule of the same name, or else the first."""
+    earlier = _earlier_solution(plant, start_from)
+    schedules = {name: _schedule_of(own) for name, own in (earlier.scenarios or {"": earlier}).items()}
+    return {name: schedules.get(name, next(iter(schedules.values()))) for name in plant.scenarios}
+
+
+def _earlier_solution(plant: Plant, start_from: Any) -> Solution:
     if start_from is None:
         raise InputError("keep until: needs an earlier solution to keep. Give it with --from, or start_from=.")
-    solution = read_solution(start_from) if isinstance(start_from, str | Path) else start_from
+    solution = read_solution(start_from, plant) if isinstance(start_from, str | Path) else start_from
     if not isinstance(solution, Solution):
         raise InputError(f"start from: must be a Solution or the path of one, not {type(start_from).__name__}.")
     return solution
 
 
-def schedule_of(solution: Solution) -> Schedule:
+def _schedule_of(solution: Solution) -> Schedule:
     if solution.scenarios:
         raise InputError(
             "start from: that solution has a schedule for each scenario, and this plant has no scenarios. "

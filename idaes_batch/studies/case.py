@@ -1,10 +1,5 @@
 """One case of a sweep."""
 
-import pickle
-import warnings
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
 from typing import Any
 
 from idaes_batch.errors import InputError
@@ -14,7 +9,6 @@ from idaes_batch.results.pipe_use import pipe_uses
 from idaes_batch.results.product_costs import divided_costs
 from idaes_batch.results.tracing import products
 from idaes_batch.results.year import periods
-from idaes_batch.search.running.helper import Helper, pipes_to_parent
 from idaes_batch.solving.api import solve
 
 

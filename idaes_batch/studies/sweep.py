@@ -13,11 +13,11 @@ import pandas as pd
 from idaes_batch.errors import InputError, PlantWarning
 from idaes_batch.files import FilePath, check_writable, write_file
 from idaes_batch.plant.data import Plant
+from idaes_batch.plant.variations import overlap, resolve, varied
+from idaes_batch.search.running.executors import SeparateProcesses
 from idaes_batch.search.running.processes import usable_cores
 from idaes_batch.solving.api import check_options
 from idaes_batch.studies.case import run_case
-from idaes_batch.search.running.executors import SeparateProcesses
-from idaes_batch.plant.variations import overlap, resolve, varied
 
 MAX_CASES = 10_000
 _CORES_FOR_A_CASE = 2

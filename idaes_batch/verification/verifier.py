@@ -17,6 +17,7 @@ from idaes_batch.verification.delivery_rules import check_deliveries, check_mark
 from idaes_batch.verification.fixed_rules import check_fixed
 from idaes_batch.verification.pipe_rules import check_pipes, check_transfers
 from idaes_batch.verification.replay import RELATIVE_TOLERANCE, Replay
+from idaes_batch.verification.scenario_rules import check_listing, check_same_design
 from idaes_batch.verification.stock_rules import check_stocks
 from idaes_batch.verification.turn_replay import TurnReplay
 from idaes_batch.verification.violation import Violation, exceeds
@@ -30,9 +31,27 @@ def verify(plant: Plant, solution: Solution) -> list[Violation]:
     """Every way in which the solution breaks the plant's rules. Empty when it is valid."""
     if not solution.has_schedule:
         return [Violation.of("no schedule", f"the solution's status is {solution.status!r}")]
+    if solution.scenario in plant.scenarios:
+        plant = plant.each_scenario()[solution.scenario]
+    if plant.scenarios or solution.scenarios:
+        return list(check_listing(plant, solution)) or _verify_scenarios(plant, solution)
     schedule = solution.current_schedule(plant)
-    unreadable = list(unreadable_rows(plant, schedule))
-    return unreadable or [*_check_rules(plant, schedule), *_check_objective(plant, schedule, solution)]
+    if unreadable := list(unreadable_rows(plant, schedule)):
+        return unreadable
+    return [*_check_rules(plant, schedule), *_check_objective(plant, *_value_and_scale(plant, schedule), solution)]
+
+
+def _verify_scenarios(plant: Plant, solution: Solution) -> list[Violation]:
+    faults, whole, value, scale = list[Violation](), solution.current_schedule(), 0.0, 0.0
+    for name, future in plant.each_scenario().items():
+        own, probability = solution.scenarios[name], plant.scenarios[name].probability
+        schedule = own.current_schedule(future)
+        found = [*check_same_design(whole, schedule), *verify(future, own)]
+        faults += [Violation(f"{fault} (scenario {name})") for fault in found]
+        if not faults:
+            own_value, own_scale = _value_and_scale(future, schedule)
+            value, scale = value + probability * own_value, scale + probability * own_scale
+    return faults or list(_check_objective(plant, value, scale, solution))
 
 
 def violations(plant: Plant, schedule: Schedule) -> list[Violation]:
@@ -137,9 +156,13 @@ def _check_equipment(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
             )
 
 
-def _check_objective(plant: Plant, schedule: Schedule, solution: Solution) -> Iterator[Violation]:
+def _value_and_scale(plant: Plant, schedule: Schedule) -> tuple[float, float]:
+    """The objective, and the size of the parts that it is made of."""
     value = objective_value(plant, schedule)
-    scale = value if plant.objective == "makespan" else sum(map(abs, cost_breakdown(plant, schedule).values()))
+    return value, value if plant.objective == "makespan" else sum(map(abs, cost_breakdown(plant, schedule).values()))
+
+
+def _check_objective(plant: Plant, value: float, scale: float, solution: Solution) -> Iterator[Violation]:
     slack = RELATIVE_TOLERANCE * abs(scale) + 1e-12
     if solution.objective is None or not abs(solution.objective - value) <= slack:
         yield Violation.of("wrong objective", f"the {plant.objective} is {value:.10g}, not {solution.objective}")

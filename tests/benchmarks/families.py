@@ -3,6 +3,7 @@
 Each function returns a plant's keys. Dates are set from a plain schedule, so every order can be met.
 """
 
+import copy
 import math
 import random
 from datetime import datetime
@@ -119,6 +120,24 @@ def late_job_shop(jobs, machines, seed=0, tightness=1.3):
         due, keys["materials"][job] = int(tightness * sum(run["duration"] for run in runs)), {}
         keys["orders"].append({"material": job, "amount": 1, "due": due, "late_cost": chance.choice((1, 2, 2, 4))})
     return keys
+
+
+def uncertain(keys, count, seed=0, spread=0.3, is_firm=True):
+    """Equally likely scenarios, with each demand within this share of the plant's. If not firm, it sells at 10 more."""
+    chance, keys = random.Random(seed), copy.deepcopy(keys)
+    demands = {name: data["demand"] for name, data in keys["materials"].items() if "demand" in data}
+    for name in () if is_firm else demands:
+        data = keys["materials"][name]
+        data |= {"demand": 0, "max_final": math.inf, "price": 10 + data.get("price", 0)}
+
+    def changes():
+        for name, demand in demands.items():
+            amount = round(demand * chance.uniform(1 - spread, 1 + spread), 1)
+            limits = [key for key in ("demand", "max_demand") if keys["materials"][name].get(key)]
+            yield from ((f"materials.{name}.{key}", amount) for key in limits)
+
+    scenarios = {f"Case {k + 1}": {"probability": 1 / count, "set": dict(changes())} for k in range(count)}
+    return keys | {"scenarios": scenarios}
 
 
 def brewery(brews, seed=0):

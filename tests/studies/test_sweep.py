@@ -9,9 +9,9 @@ from distributed import LocalCluster
 from pyomo.environ import ConcreteModel
 
 import idaes_batch as ib
+from idaes_batch.plant.variations import resolve, varied
 from idaes_batch.studies import sweep as module
 from idaes_batch.studies.case import run_case
-from idaes_batch.plant.variations import resolve, varied
 from tests.support import example, line
 from tests.test_cli import run
 

@@ -20,6 +20,8 @@ from idaes_batch.search.running.helper import STOP, Helper
 from idaes_batch.search.running.programs import owning_solver_programs
 from idaes_batch.search.running.repair import repair
 
+STALLED = "The search stopped early, as it had long found nothing better. A longer time limit makes it more patient."
+
 
 class Progress(NamedTuple):
     """The state of a search, in the plant's own units."""
@@ -72,9 +74,7 @@ def search(
     if stop_requested():
         notes.append("The search was interrupted.")
     elif board.has_stalled and solution.status != "optimal":
-        notes.append(
-            "The search stopped early, as it had long found nothing better. A longer time limit makes it more patient."
-        )
+        notes.append(STALLED)
     solution.messages += notes
     return solution
 
