@@ -82,7 +82,7 @@ class Ledger:
         return [name for name, outcome in self.alone.items() if outcome.bound == math.inf]
 
     def likeliest_trial(self) -> Trial | None:
-        """That of the likeliest scenario's own design, or of an earlier one if time ran out before it was tried on all."""
+        """That of the likeliest scenario's own design, or of an earlier one if there was no time to try it on all."""
         tried = [trial for trial in self.trials.values() if len(trial.outcomes) == len(self.plants)]
         own = self.trials.get(self.alone.get(self.likeliest, Outcome()).needs)
         if own in tried and own.outcomes[self.likeliest].schedule:

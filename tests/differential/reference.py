@@ -48,11 +48,12 @@ class Model:
 
     def open(self, keys):
         self.keys, self.horizon = keys, keys["horizon"]
-        self.h = highspy.Highs()
+        self.h = keys.get("shared model") or highspy.Highs()
         self.h.silent()
         self.zero = self.h.addVariable(0, 0)
         self.makespan = self.h.addVariable()
         self.costs = [1 * self.zero]
+        self.design = []
 
     def clear(self):
         """The last four are by material, time, and the unit or vessel."""
@@ -84,6 +85,7 @@ class Model:
             self.costs.append(self.keys.get("capital_factor", 1) * law_of(item["cost"], exists, size))
         else:
             h.addConstr(exists == 1)
+        self.design += [exists, size]
         return exists, size, largest
 
     def add_unit(self, unit):
@@ -196,9 +198,15 @@ class Model:
         assert not material.keys() & {"min_age", "shelf_life"}
 
     def solve(self):
+        return self.optimise(self.goal())
+
+    def goal(self):
+        return self.makespan if self.keys["objective"] == "makespan" else self.total(self.costs)
+
+    def optimise(self, goal):
         self.h.setOptionValue("mip_rel_gap", 1e-7)
         self.h.setOptionValue("mip_feasibility_tolerance", 1e-7)
-        self.h.minimize(self.makespan if self.keys["objective"] == "makespan" else self.total(self.costs))
+        self.h.minimize(goal)
         if self.h.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             return None
         assert self.h.getModelStatus() == highspy.HighsModelStatus.kOptimal

@@ -27,6 +27,7 @@ class _Pipes:
             for a, b in product(*(groups.get(pipe[end], [pipe[end]]) for end in ("from", "to"))):
                 if a != b:
                     built = self.h.addBinary()
+                    self.design.append(built)
                     self.costs.append(keys.get("capital_factor", 1) * pipe.get("cost", 0) * built)
                     self.pipes[a, b] = built, pipe.get("materials", keys["materials"])
 

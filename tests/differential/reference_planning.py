@@ -15,11 +15,19 @@ NO_PAST = {"until": 0, "batches": [], "deliveries": [], "cleans_from": {}, "size
 
 def planned_optimum(keys, past=NO_PAST):
     """``past`` is what a replanning keeps: batches as (unit, task, amount, start, discharge or None), and so on."""
-    return _Line(keys | {"past": past}).solve()
+    return planned_model(keys, past).solve()
 
 
 def planned_year_optimum(keys, cycle, repeats):
-    return _Circle(keys | {"past": NO_PAST}, [(cycle, repeats)]).solve()
+    return planned_year_model(keys, cycle, repeats).solve()
+
+
+def planned_model(keys, past=NO_PAST):
+    return _Line(keys | {"past": past})
+
+
+def planned_year_model(keys, cycle, repeats):
+    return _Circle(keys | {"past": NO_PAST}, [(cycle, repeats)])
 
 
 class _Planning:

@@ -81,7 +81,7 @@ USES = {
 KEYS = {
     Plant: "format name horizon objective capital_factor measures "
     "materials tasks utilities orders arrivals units vessels cycle campaigns between_campaigns "
-    "pipes start calendars fixed",
+    "pipes start calendars fixed scenarios",
     Pipe: "source target cost materials",
     Material: "initial storage cost price demand max_demand min_final max_final final_value inflow outflow size_factor "
     "min_age shelf_life",
