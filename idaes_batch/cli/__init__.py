@@ -69,6 +69,7 @@ def main() -> None:
     "--solver", metavar="NAME", help="The solver of the event-point model. Default: HiGHS, or SCIP if nonlinear."
 )
 @click.option("--workers", type=int, metavar="N", help="Cores to search on. Default: all that it may use.")
+@click.option("--scheduler", metavar="ADDRESS", help="Solve the plant's scenarios on this Dask cluster.")
 @click.option("--from", "former_file", metavar="SOLUTION", help="Replan from this solution file or results workbook.")
 @click.option("--keep-until", metavar="TIME", help="With --from: keep all that begins before this number or date-time.")
 @click.option("--json", "json_file", metavar="OUT", help="Write the solution file.")
@@ -78,6 +79,7 @@ def main() -> None:
 @_command
 def solve(
     plant_file: str,
+    scheduler: str | None,
     former_file: str | None,
     json_file: str | None,
     report_file: str | None,
@@ -88,12 +90,17 @@ def solve(
     """Find the equipment and the schedule. Ctrl-C stops the search and keeps the best schedule."""
     import idaes_batch as ib
     from idaes_batch.cli.display import live_progress, print_summary
+    from idaes_batch.cli.sweeping import dask_executor
 
     if options["keep_until"] is not None and former_file is None:
         raise InputError("--keep-until: needs an earlier solution to keep. Add --from SOLUTION.")
     if former_file is not None and (options["events"] is not None or options["formulation"] not in (None, "default")):
         raise InputError("--from: cannot be used with --events or --formulation. Leave those out.")
     plant = ib.read_plant(plant_file)
+    if scheduler is not None and not plant.scenarios:
+        raise InputError(
+            f"--scheduler: runs a plant's scenarios, and {plant_file} has none. Leave it out, or use sweep."
+        )
     former = None if former_file is None else ib.read_solution(former_file, plant)
     if former and not former.has_schedule:
         raise InputError(
@@ -103,8 +110,15 @@ def solve(
     _check_outputs([plant_file, *filter(None, [former_file])], json_file, report_file, excel_file)
     if excel_file and not excel_file.lower().endswith(".xlsx"):
         raise InputError(f"{excel_file}: Excel opens a workbook only if its name ends in .xlsx. Add that.")
-    with live_progress(plant, enabled=not quiet) as progress:
-        solution = ib.solve(plant, progress=progress, start_from=former, **options)
+    with dask_executor(scheduler) as (executor, threads), live_progress(plant, enabled=not quiet) as progress:
+        if executor is not None and options["workers"] is None:
+            if not threads:
+                raise InputError(
+                    f"--scheduler {scheduler}: the cluster has no workers. Start some, or give --workers if it "
+                    "starts them on demand."
+                )
+            options["workers"] = threads
+        solution = ib.solve(plant, progress=progress, start_from=former, executor=executor, **options)
     try:
         if json_file:
             solution.write_json(json_file)
@@ -125,9 +139,9 @@ def solve(
 def check(plant_file: str, solution_file: str | None) -> None:
     """Validate a plant, and replay a solution file or a results workbook against it."""
     import idaes_batch as ib
+    from idaes_batch.cli.checking import accept_edits, order_lines, swap_lines
     from idaes_batch.plant.sheets import is_workbook
-    from idaes_batch.results.swaps import swap_warnings
-    from idaes_batch.results.wording import number, orders_sentence, violation_lines
+    from idaes_batch.results.wording import number, violation_lines
 
     plant = ib.read_plant(plant_file)
     if solution_file is None:
@@ -137,13 +151,14 @@ def check(plant_file: str, solution_file: str | None) -> None:
             "units": plant.each_unit(),
             "vessels": plant.each_vessel(),
             **({"pipes": plant.each_pipe()} if plant.pipes else {}),
+            **({"scenarios": plant.scenarios} if plant.scenarios else {}),
         }
         click.echo(
             f"{plant.name} is a valid plant (" + ", ".join(f"{kind}: {len(parts[kind])}" for kind in parts) + ")."
         )
         return
     solution = ib.read_solution(solution_file, plant)
-    note = _accept_edits(plant, solution) if is_workbook(solution_file) else ""
+    note = accept_edits(plant, solution) if is_workbook(solution_file) else ""
     faults = ib.verify(plant, solution)
     if faults:
         lines = violation_lines(faults)
@@ -151,27 +166,15 @@ def check(plant_file: str, solution_file: str | None) -> None:
         if len(lines) < len(faults):
             click.echo(f"In Python, idaes_batch.verify lists all {len(faults)}.")
         sys.exit(EXIT_NO_SCHEDULE)
-    click.echo(
-        f"The schedule is valid for {plant.name}. Its {plant.objective} is {number(solution.objective or 0.0)}.{note}"
-    )
-    if any(order.late_cost is not None for order in plant.orders):
-        click.echo(orders_sentence(*solution.design()))
-    for warning in swap_warnings(*solution.design()):
+    figure = f"{plant.objective} is {number(solution.objective or 0.0)}.{note}"
+    if plant.scenarios:
+        click.echo(f"The schedule is valid for {plant.name} in each scenario. The expected {figure}")
+    else:
+        click.echo(f"The schedule is valid for {plant.name}. Its {figure}")
+    for line in order_lines(solution):
+        click.echo(line)
+    for warning in swap_lines(solution):
         click.echo(f"Warning: {warning}", err=True)
-
-
-def _accept_edits(plant: Any, solution: Any) -> str:
-    """A planner who edits batches cannot be asked to work out the new objective. Returns a remark if it has changed."""
-    from idaes_batch.results.wording import number
-    from idaes_batch.verification.costs import objective_value
-    from idaes_batch.verification.verifier import unreadable_rows
-
-    schedule, stated = solution.current_schedule(), solution.objective
-    if any(unreadable_rows(plant, schedule)):
-        return ""
-    solution.objective, solution.bound = objective_value(plant, schedule), None
-    is_same = stated is None or number(stated) == number(solution.objective)
-    return "" if is_same else f" Before the edits it was {number(stated)}."
 
 
 @main.command()
@@ -237,7 +240,7 @@ def sweep(plant_file: str, vary: tuple[str, ...], scheduler: str | None, plot_fi
     def progress(table: Any) -> None:
         click.echo(f"{(table['status'] != 'not run').sum()} of {len(table)} cases done", err=True)
 
-    with dask_executor(scheduler) as executor:
+    with dask_executor(scheduler) as (executor, _):
         table = ib.sweep(plant, values, executor=executor, progress=progress, **options)
     print_sweep(table)
     if plot_file:

@@ -1,4 +1,4 @@
-"""The arguments and the cluster of the ``sweep`` command."""
+"""The arguments of the ``sweep`` command, and the cluster that it shares with ``solve``."""
 
 import re
 import tomllib
@@ -37,9 +37,10 @@ def _word(option: str, word: str) -> Any:
 
 
 @contextmanager
-def dask_executor(address: str | None) -> Iterator[Executor | None]:
+def dask_executor(address: str | None) -> Iterator[tuple[Executor | None, int]]:
+    """The executor, and the threads that the cluster has now."""
     if address is None:
-        yield None
+        yield None, 0
         return
     try:
         from distributed import Client
@@ -52,4 +53,4 @@ def dask_executor(address: str | None) -> Iterator[Executor | None]:
             f"--scheduler {address}: no Dask scheduler answers there ({error}). Check the address."
         ) from None
     with client:
-        yield client.get_executor(pure=False)
+        yield client.get_executor(pure=False), sum(client.nthreads().values())

@@ -5,10 +5,17 @@ from typing import Any
 from idaes_batch.plant.data import FORMAT, Plant
 from idaes_batch.plant.dates import is_day
 from idaes_batch.plant.laws import PowerLaw
-from idaes_batch.plant.records import Record
+from idaes_batch.plant.records import MisplacedError, Record
 
 
 def plant_keys(plant: Plant) -> dict[str, Any]:
+    for name, scenario in plant.scenarios.items():
+        for key in (key for key, value in scenario.set.items() if value is None):
+            raise MisplacedError(
+                ["scenarios", name, "set", key],
+                "is None, which no file or table can hold. Leave the key out of the plant, and set it in the other "
+                "scenarios",
+            )
     keys = {
         "format": FORMAT,
         "name": plant.name,
@@ -39,6 +46,6 @@ def _plain(value: Any) -> Any:
         return given
     if isinstance(value, dict):
         return {key: _plain(member) for key, member in value.items()}
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return [_plain(member) for member in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -7,7 +7,7 @@ from idaes_batch.errors import InputError
 from idaes_batch.plant.cells import Cell, Fault
 from idaes_batch.plant.spelling import is_number_text
 
-_NAMES = ("key", "name", "material", "task", "unit", "vessel", "equipment", "utility", "calendar")
+_NAMES = ("key", "name", "material", "task", "unit", "vessel", "equipment", "utility", "calendar", "scenario")
 
 
 def cells_by_column(

@@ -12,7 +12,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.plant.keys import plant_keys
 from idaes_batch.plant.modelled import ModelledPlant
 from idaes_batch.plant.records import MisplacedError, plain_keys
-from idaes_batch.plant.sheets import is_workbook, read_workbook_with, write_sheets
+from idaes_batch.plant.sheets import LONGEST_TEXT, is_workbook, read_workbook_with, write_sheets
 from idaes_batch.plant.spelling import plain_spaces
 from idaes_batch.plant.table_reader import plant_from_tables, tables_in
 from idaes_batch.plant.tables import plant_tables
@@ -41,11 +41,22 @@ def write_plant(plant: Plant, path: FilePath) -> None:
     if suffix == ".toml":
         write_file(path, tomli_w.dumps(plant_keys(plant)))
     elif suffix == ".xlsx":
-        write_sheets(
-            path, {name: [list(map(_exact, row)) for row in rows] for name, rows in plant_tables(plant).items()}
-        )
+        tables = {name: [list(map(_exact, row)) for row in rows] for name, rows in plant_tables(plant).items()}
+        _check_lengths(path, tables.get("scenarios", []))
+        write_sheets(path, tables)
     else:
         raise InputError(f"{path}: a plant is written as .toml or .xlsx. Give the name one of these endings.")
+
+
+def _check_lengths(path: FilePath, scenarios: list[list[Any]]) -> None:
+    """A workbook would cut a long list short."""
+    for row in scenarios[1:]:
+        for key, value in zip(scenarios[0], row, strict=True):
+            if isinstance(value, str) and len(value) > LONGEST_TEXT:
+                raise InputError(
+                    f"{path}: the {key} of scenario {row[0]} would not fit in a cell, which holds {LONGEST_TEXT} "
+                    "characters. Set only the entries that differ, or write .toml."
+                )
 
 
 def _exact(value: Any) -> Any:

@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from difflib import get_close_matches
@@ -20,6 +20,9 @@ from idaes_batch.plant.spelling import decimal_mark, heading_key, parse_number, 
 
 # A date cell before this year is a number that was typed into the wrong format.
 _FIRST_YEAR = 1950
+# Excel's own limits.
+LONGEST_TEXT = 32_767
+_MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
 
 
 def is_workbook(path: FilePath) -> bool:
@@ -86,34 +89,36 @@ class Row:
 Tables = dict[str, list[Row]]
 
 
-def read_sheets(path: FilePath, columns: Mapping[str, Sequence[str]], others: Iterable[str] = ()) -> Tables:
+def read_sheets(path: FilePath, columns: Mapping[str, Sequence[str]], others: Collection[str] = ()) -> Tables:
     """The rows of each known sheet. The sheets in ``others`` are allowed, but not read."""
-    return read_workbook_with(path, lambda grids: tables_of(grids, columns, others))
+    return read_workbook_with(path, lambda grids: tables_of(grids, columns), others)
 
 
-def read_workbook_with(path: FilePath, read: Callable[[dict[str, Grid]], Tables]) -> Tables:
+def read_workbook_with(
+    path: FilePath, read: Callable[[dict[str, Grid]], Tables], unread: Collection[str] = ()
+) -> Tables:
     # Only workbooks need openpyxl, which is slow to load.
     from idaes_batch.plant.xlsx import read_grids
 
     content = read_bytes(path)
     try:
-        return read(read_grids(content))
+        return read(read_grids(content, unread))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def tables_of(grids: Mapping[str, Grid], columns: Mapping[str, Sequence[str]], others: Iterable[str] = ()) -> Tables:
+def tables_of(grids: Mapping[str, Grid], columns: Mapping[str, Sequence[str]]) -> Tables:
     tables: Tables = {}
     for title, grid in grids.items():
         name = heading_key(title)
-        if is_note(title) or name in others or not any(cell.value is not None for row in grid for cell in row):
+        if is_note(title) or not any(cell.value is not None for row in grid for cell in row):
             continue
         if name not in columns:
             _pass_over(title, grid, columns)
             continue
         if name in tables:
             raise InputError(f"two sheets are both named {name!r}. Merge them.")
-        tables[name] = list(_rows(title, grid, columns[name]))
+        tables[name] = list(table_rows(title, grid, columns[name]))
     share_decimal_mark(tables)
     return {name: tables.get(name, []) for name in columns}
 
@@ -143,7 +148,7 @@ def _pass_over(title: str, grid: Grid, columns: Mapping[str, Sequence[str]]) -> 
     )
 
 
-def _rows(title: str, grid: Grid, columns: Sequence[str]) -> Iterator[Row]:
+def table_rows(title: str, grid: Grid, columns: Sequence[str]) -> Iterator[Row]:
     keys, rows = split_headings(title, grid, columns)
     for row in rows:
         if cells := cells_by_column(heading_key(title), keys, row, columns):
@@ -155,6 +160,9 @@ def write_sheets(path: FilePath, tables: Mapping[str, Sequence[Sequence[Any]]]) 
     import openpyxl
     from openpyxl.styles import Font
 
+    for title, rows in tables.items():
+        if len(rows) > _MOST_ROWS or len(rows[0]) > _MOST_COLUMNS:
+            raise InputError(f"{path}: the sheet {title!r} would be larger than Excel allows. Write TOML or JSON.")
     workbook = openpyxl.Workbook()
     workbook.remove(workbook.active)
     for title, rows in tables.items():

@@ -13,6 +13,7 @@ from idaes_batch.plant.dates import is_day
 from idaes_batch.plant.matrices import MatrixReader, may_be_matrix
 from idaes_batch.plant.name_lists import split_names
 from idaes_batch.plant.records import MisplacedError, key_path
+from idaes_batch.plant.scenario_sheet import key_of, scenario_rows, takes_a_date, value_of
 from idaes_batch.plant.sheets import Row, Tables, share_decimal_mark, tables_of
 from idaes_batch.plant.spelling import heading_key, is_number_text, plain_name
 from idaes_batch.plant.tables import COLUMNS, CYCLE_RANGE, LAW_PARTS, SETTINGS
@@ -30,10 +31,15 @@ _NEAR = (-31, 366)
 def tables_in(grids: Mapping[str, Grid]) -> Tables:
     """A matrix of changeovers becomes rows of their list."""
     matrices = {title: grid for title, grid in grids.items() if may_be_matrix(title, grid)}
-    tables = tables_of({title: grid for title, grid in grids.items() if title not in matrices}, COLUMNS)
+    futures = [title for title in grids if heading_key(title) == "scenarios"]
+    if futures[1:]:
+        raise InputError("two sheets are both named 'scenarios'. Merge them.")
+    tables = tables_of({title: grid for title, grid in grids.items() if title not in (*matrices, *futures)}, COLUMNS)
+    tables["scenarios"] = [row for title in futures for row in scenario_rows(title, grids[title])]
     if matrices:
         reader = MatrixReader(tables)
         tables["changeovers"] += [row for title, grid in matrices.items() for row in reader.rows(title, grid)]
+    if matrices or futures:
         share_decimal_mark(tables)
     return tables
 
@@ -41,8 +47,16 @@ def tables_in(grids: Mapping[str, Grid]) -> Tables:
 def plant_from_tables(tables: Tables, defaults: dict[str, Any], overrides: dict[str, Any] | None = None) -> Plant:
     """Errors name the cell that the faulty key came from."""
     reader = _Reader(tables)
+
+    def built() -> Plant:
+        return Plant(**{**defaults, **reader.keys, **(overrides or {})})
+
     try:
-        plant = Plant(**{**defaults, **reader.keys, **(overrides or {})})
+        if tables["scenarios"][1:]:
+            # Their headings are keys of the rest of the plant.
+            with warnings.catch_warnings(action="ignore", category=PlantWarning):
+                reader.read_scenarios(built(), *tables["scenarios"])
+        plant = built()
     except MisplacedError as error:
         place = next(
             (error.place[:k] for k in range(len(error.place), 0, -1) if error.place[:k] in reader.places), None
@@ -103,6 +117,19 @@ class _Reader:
         self._read_changeovers(tables["changeovers"])
         for row in tables["pipes"]:
             self._read_pipe(self._append(["pipes"], {}, row), row)
+
+    def read_scenarios(self, plant: Plant, headings: Row, *rows: Row) -> None:
+        keys = {column: key_of(plant, headings, column) for column in headings.cells}
+        for row in rows:
+            own = self._new(["scenarios", row.text("scenario")], row)
+            self._put([*own, "probability"], row.number("probability"), row.place("probability"))
+            self.places[*own, "set"] = row.where
+            for column in (column for column in row.cells if column in keys):
+                key, path = keys[column]
+                value = value_of(row, column, path)
+                self._put([*own, "set", key], value, row.place(column))
+                if isinstance(value, float) and takes_a_date(path):
+                    self.numbered_points.append((value, row.place(column)))
 
     def _at(self, path: list[Any]) -> Any:
         table: Any = self.keys

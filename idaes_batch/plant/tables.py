@@ -7,6 +7,7 @@ from idaes_batch.plant.data import Change, Measures, Plant
 from idaes_batch.plant.keys import plant_keys
 from idaes_batch.plant.materials import Material
 from idaes_batch.plant.name_lists import joined_names
+from idaes_batch.plant.scenario_sheet import OWN_COLUMNS, scenario_table
 
 LAW_PARTS = {"": "fixed", "_coefficient": "coefficient", "_exponent": "exponent"}
 # Each key of the sheet 'plant', and its place among the plant's keys.
@@ -58,19 +59,21 @@ COLUMNS: dict[str, list[str]] = {
     "closed": ["calendar", "from", "to"],
     "fixed": ["unit", "task", "amount", "start"],
     "pipes": ["from", "to", "cost", "materials"],
+    "scenarios": OWN_COLUMNS,
 }
 
 
 def plant_tables(plant: Plant) -> dict[str, list[list[Any]]]:
     """Each table as its headings and then its rows. A default is None."""
     tables: dict[str, list[list[Any]]] = {name: [list(columns)] for name, columns in COLUMNS.items()}
-    for table, cells in _records(plant):
-        tables[table].append([cells.get(column) for column in COLUMNS[table]])
-    return {name: rows for name, rows in tables.items() if name != "pipes" or plant.pipes}
-
-
-def _records(plant: Plant) -> Iterator[tuple[str, dict[str, Any]]]:
     keys = plant_keys(plant)
+    for table, cells in _records(plant, keys):
+        tables[table].append([cells.get(column) for column in COLUMNS[table]])
+    tables["scenarios"] = scenario_table(plant, keys.get("scenarios", {}))
+    return {name: rows for name, rows in tables.items() if name not in ("pipes", "scenarios") or rows[1:]}
+
+
+def _records(plant: Plant, keys: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
     settings = {
         **keys,
         "capital_factor": plant.capital_factor,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections import Counter
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ from pydantic import BaseModel
 
 from idaes_batch.errors import InputError, suggest
 from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.plant.spelling import heading_key
 
 if TYPE_CHECKING:
     from idaes_batch.plant.data import Plant
@@ -23,7 +25,7 @@ def all_keys(value: Any) -> Any:
         return {field.alias or name: all_keys(getattr(value, name)) for name, field in type(value).model_fields.items()}
     if isinstance(value, dict):
         return {key: all_keys(member) for key, member in value.items()}
-    return [all_keys(member) for member in value] if isinstance(value, tuple) else value
+    return [all_keys(member) for member in value] if isinstance(value, tuple | list) else value
 
 
 def _keys_of(plant: Plant) -> dict[str, Any]:
@@ -32,7 +34,7 @@ def _keys_of(plant: Plant) -> dict[str, Any]:
 
 
 def _forms(name: str) -> tuple[str, ...]:
-    return name, f'"{name}"', f"'{name}'"
+    return name, f'"{name}"', f"'{name}'", json.dumps(name, ensure_ascii=False)
 
 
 def _named_orders(plant: Plant) -> dict[str, int]:
@@ -50,11 +52,13 @@ def resolve(plant: Plant, key: str) -> Path:
         raise InputError(f"vary {key}".strip() + f": {error}") from None
 
 
-def steps_of(plant: Plant, key: str) -> Path:
-    """Raises a ``ValueError`` with the cause, for the caller to place."""
+def steps_of(plant: Plant, key: str, is_loose: bool = False) -> Path:
+    """Raises a ``ValueError`` with the cause, for the caller to place. A loose key may differ in case and spacing."""
     table, rest = _keys_of(plant), key.strip()
     path: Path = []
     while rest:
+        if path[::2] == ["scenarios", "set"] and len(path) == 3:
+            return [*path, *_steps_in_set(plant, table, rest)]
         if table is None and path[-1] == "cost":
             table = all_keys(PowerLaw())
         if path[-1:] == ["uses"] and len(path) == 5:
@@ -64,8 +68,11 @@ def steps_of(plant: Plant, key: str) -> Path:
             steps = {form: name for name in table for form in _forms(name)}
         elif isinstance(table, list):
             steps = _named_orders(plant) if path == ["orders"] else {}
-            steps |= {form: k for k in range(len(table)) for form in (str(k), f"[{k}]")}
-        form = max((form for form in steps if re.match(rf"{re.escape(form)}($|[.\[])", rest)), key=len, default=None)
+            steps |= {form: k for k in range(len(table)) for form in (*_forms(str(k)), f"[{k}]")}
+        beginnings = [rest[: end.start()] for end in re.finditer(r"[.\[]|$", rest) if end.start()]
+        if is_loose and not any(form in steps for form in beginnings):
+            steps |= _loose_forms(beginnings, steps)
+        form = next((form for form in reversed(beginnings) if form in steps), None)
         if form is None:
             name = rest.split(".")[0].strip("\"'")
             known = [form for form in steps if form in steps.values() or form[0] not in "\"'["]
@@ -74,6 +81,40 @@ def steps_of(plant: Plant, key: str) -> Path:
         table, rest = table[steps[form]], rest[len(form) :].removeprefix(".")
     if not path:
         raise ValueError("the key is empty. Give one such as horizon or materials.NAME.demand.")
+    return path
+
+
+def _loose_forms(beginnings: list[str], steps: dict[str, Any]) -> dict[str, Any]:
+    """Those that are alike to just one step. A position in brackets is no unit, and belongs to the next step."""
+    alike = {
+        own: {step for form, step in steps.items() if heading_key(form) == heading_key(own) != ""}
+        for own in beginnings
+        if not own.endswith("]")
+    }
+    return {own: found.pop() for own, found in alike.items() if len(found) == 1}
+
+
+def _steps_in_set(plant: Plant, settings: dict[str, Any], key: str) -> Path:
+    """Any key of the plant, however the scenario spells it, and whether or not it sets it yet."""
+    if quoted := [own for own in settings if key in _forms(own)]:
+        return [quoted[0]]
+    key = key[1:-1] if re.fullmatch(r"\"[^\"]*\"|'[^']*'", key) else key
+    for own, value in settings.items():
+        if key.startswith(own) and isinstance(value, list | dict) and key[len(own) :].startswith((".", "[")):
+            return [own, *_steps_in_value(value, key[len(own) :])]
+    path = steps_of(plant, key)
+    return [next((own for own in settings if steps_of(plant, own) == path), key)]
+
+
+def _steps_in_value(value: Any, rest: str) -> Path:
+    """Into a list or a table that a scenario sets as a whole."""
+    path: Path = []
+    for word in re.findall(r'"[^"]*"|[^.\[\]]+', rest):
+        step = int(word) if isinstance(value, list) and word.isdecimal() else word.strip('"')
+        if not isinstance(value, dict) and not (isinstance(step, int) and step < len(value)):
+            raise ValueError(f"the scenario has no {word!r} there. Vary a part that it has, or the whole value.")
+        path.append(step)
+        value = value.get(step, {}) if isinstance(value, dict) else value[step]
     return path
 
 

@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from bisect import bisect_left, bisect_right
+from collections.abc import Collection
 from datetime import datetime, time
 from itertools import product
 from typing import Any
@@ -16,6 +17,7 @@ from idaes_batch.errors import InputError
 from idaes_batch.plant.cells import Cell, Fault, Grid, cleaned
 from idaes_batch.plant.formulas import Position, awaits_calculation, uncalculated
 from idaes_batch.plant.headings import is_note
+from idaes_batch.plant.spelling import heading_key
 
 MAX_UNPACKED_BYTES = 50_000_000
 MAX_CELLS = 500_000
@@ -27,8 +29,8 @@ _UNCALCULATED = (
 )
 
 
-def read_grids(content: bytes) -> dict[str, Grid]:
-    """Every sheet but the user's notes."""
+def read_grids(content: bytes, unread: Collection[str] = ()) -> dict[str, Grid]:
+    """Every sheet but the user's notes and the unread ones."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings(action="ignore"):
             if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
@@ -42,7 +44,7 @@ def read_grids(content: bytes) -> dict[str, Grid]:
             sheets = [
                 (sheet, uncalculated(archive.read(parts[sheet.title]), awaited))
                 for sheet in reader.wb.worksheets
-                if not is_note(sheet.title)
+                if not is_note(sheet.title) and heading_key(sheet.title) not in unread
             ]
     except InputError:
         raise

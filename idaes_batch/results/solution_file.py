@@ -70,7 +70,7 @@ class _ScenarioHead(BaseModel):
     likeliest_design: dict[str, Any] | None = None
 
 
-_ALTERNATIVES = ("own_design", "likeliest_design")
+ALTERNATIVES = ("own_design", "likeliest_design")
 _ROWS = TypeAdapter(list[dict[str, Any]])
 
 
@@ -121,7 +121,7 @@ def _written_scenario(whole: Solution, name: str, own: Solution) -> dict[str, An
     rows, shared = _written_schedule(own), _written(whole.current_schedule(), DESIGN_TABLES)
     alternatives = {
         key: {"status": other.status, "objective": other.objective, **_written(other, DESIGN_TABLES)}
-        for key in _ALTERNATIVES
+        for key in ALTERNATIVES
         if (other := getattr(own, key))
     }
     own_rows = {key: table for key, table in rows.items() if table != shared.get(key)}
@@ -166,7 +166,7 @@ def _scenario(given: dict[str, Any], shared: Schedule, *place: str | int) -> tup
     tables |= {name: getattr(shared, name) for name in DESIGN_TABLES if name not in given}
     campaigns = tuple(_campaign(own, *place, "campaigns", position) for position, own in enumerate(head.campaigns))
     keys: dict[str, Any] = {"status": "feasible", "objective": head.objective, "messages": head.messages}
-    for key in (key for key in _ALTERNATIVES if getattr(head, key) is not None):
+    for key in (key for key in ALTERNATIVES if getattr(head, key) is not None):
         with plain_errors(*place, key):
             other = _Head.model_validate(given[key])
         keys[key] = Alternative(other.status, other.objective, **_tables(given[key], DESIGN_TABLES, *place, key))

@@ -9,12 +9,13 @@ from idaes_batch.files import FilePath
 from idaes_batch.plant.data import FORMAT, Plant
 from idaes_batch.plant.dates import as_moment
 from idaes_batch.plant.records import MisplacedError
-from idaes_batch.plant.sheets import Row, read_sheets, write_sheets
+from idaes_batch.plant.sheets import Row, Tables, read_sheets, write_sheets
 from idaes_batch.plant.spelling import heading_key
 from idaes_batch.problem.schedule import Schedule
-from idaes_batch.results import solution_file
+from idaes_batch.results import scenario_sheets, solution_file
 from idaes_batch.results.moments import TIME_COLUMNS, report_clock
 from idaes_batch.results.product_costs import DIVISION
+from idaes_batch.results.scenario_sheets import Places
 from idaes_batch.results.shortfalls import delays, shortfalls
 from idaes_batch.results.solution_file import DESIGN_TABLES, ENDS, PATTERN_TABLES, TABLES, columns_of
 from idaes_batch.results.wording import changes_sentence, orders_sentence, year_sentence
@@ -25,11 +26,12 @@ if TYPE_CHECKING:
     from idaes_batch.results.solution import Solution
 
 _COLUMNS = {
-    "summary": ("key", "value"),
+    "summary": ("key", "value", "scenario"),
     **{name: columns_of(row) for name, row in DESIGN_TABLES.items()},
-    "campaigns": ("campaign", "cycle", "repeats"),
-    **{name: (*columns_of(row), "campaign") for name, row in PATTERN_TABLES.items()},
-    "opening_stock": ("campaign", "material", "stock"),
+    "campaigns": ("campaign", "cycle", "repeats", "scenario"),
+    **{name: (*columns_of(row), "campaign", "scenario") for name, row in PATTERN_TABLES.items()},
+    "opening_stock": ("campaign", "material", "stock", "scenario"),
+    **scenario_sheets.COLUMNS,
 }
 _DERIVED = ("work_list", "costs", "utilisation", "orders", "inventory")
 _DERIVED_FOR_A_YEAR = ("year", "costs", "product_costs", "utilisation", "inventory")
@@ -38,30 +40,43 @@ _FIGURES = ("format", "objective", "bound", "events")
 
 
 def write_workbook(solution: Solution, path: FilePath) -> None:
-    from idaes_batch.results.tables import with_dates
-
-    summary: list[tuple[str, Any]] = [
+    head: list[tuple[str, Any]] = [
         ("format", FORMAT),
         *((key, getattr(solution, key)) for key in ("status", "objective", "bound", "events")),
     ]
     if solution.plant:
-        summary += [
+        head += [
             ("plant", solution.plant.name),
             *((f"{kind}_unit", label) for kind, label in solution.plant.measures if label is not None),
         ]
-        summary += [("start", solution.plant.start)] if solution.plant.start else []
-    if solution.has_schedule and solution.plant and solution.plant.orders:
+        head += [("start", solution.plant.start)] if solution.plant.start else []
+    sheets = _sheets(solution)
+    sheets["summary"][1:1] = head
+    if solution.scenarios:
+        scenario_sheets.check_one_design(solution, path)
+        own = {name: _sheets(scenario) for name, scenario in solution.scenarios.items()}
+        sheets = scenario_sheets.joined(solution, sheets, own)
+    write_sheets(path, sheets)
+
+
+def _sheets(solution: Solution) -> dict[str, list[Any]]:
+    """Of one schedule. The summary has only what is said about it in words."""
+    from idaes_batch.results.tables import with_dates
+
+    summary: list[tuple[str, Any]] = []
+    is_shown = solution.has_schedule and solution.plant is not None and not solution.scenarios
+    if is_shown and solution.known_plant().orders:
         design = solution.design()
         summary += [("orders", orders_sentence(*design)), ("orders_short", len(shortfalls(*design)))]
-        if any(order.late_cost is not None for order in solution.plant.orders):
+        if any(order.late_cost is not None for order in solution.known_plant().orders):
             summary.append(("orders_late", len(delays(*design))))
-    if solution.is_replanned:
+    if solution.is_replanned and not solution.scenarios:
         summary.append(("changes", changes_sentence(solution)))
     schedule, has_cycle = solution.current_schedule(), solution_file.has_cycle(solution)
-    if solution.has_schedule and solution.plant and has_cycle:
+    if is_shown and has_cycle:
         summary += [("year", year_sentence(*solution.design())), ("product_costs", DIVISION)]
     tables: dict[str, list[Any]] = {
-        "summary": [_COLUMNS["summary"], *summary, *(("message", text) for text in solution.messages)]
+        "summary": [("key", "value"), *summary, *(("message", text) for text in solution.messages)]
     }
     in_use = solution_file.tables_in_use(solution)
     has_changeovers = solution.plant and any(unit.changeovers for unit in solution.plant.units.values())
@@ -72,48 +87,40 @@ def write_workbook(solution: Solution, path: FilePath) -> None:
     tables |= _campaign_sheets(schedule, in_use) if has_cycle else {}
     derived = (_DERIVED_FOR_A_YEAR if has_cycle else _DERIVED) + (_DERIVED_FOR_PIPES if "pipes" in in_use else ())
     derived += ("changes",) if solution.is_replanned else ()
-    for name in derived if solution.has_schedule and solution.plant else ():
+    for name in derived if is_shown else ():
         frame = with_dates(solution.known_plant(), getattr(solution, name))
         tables[name] = [list(frame.columns), *frame.astype(object).where(frame.notna(), None).to_numpy().tolist()]
-    write_sheets(path, tables)
+    return tables
 
 
 def _campaign_sheets(schedule: Schedule, in_use: dict[str, Any]) -> dict[str, list[Any]]:
     """One sheet for each table, whose first column says which campaign a row belongs to."""
     numbered = list(enumerate(schedule.campaigns, 1))
     sheets: dict[str, list[Any]] = {
-        "campaigns": [_COLUMNS["campaigns"], *((k, c.cycle, c.repeats) for k, c in numbered)]
+        "campaigns": [("campaign", "cycle", "repeats"), *((k, c.cycle, c.repeats) for k, c in numbered)]
     }
     for name in (name for name in PATTERN_TABLES if name in in_use):
         rows = [(k or None, *cells) for k, part in enumerate(schedule.parts()) for cells in getattr(part, name)]
         sheets[name] = [("campaign", *columns_of(TABLES[name])), *rows]
     stocks = [(k, *stock) for k, campaign in numbered for stock in campaign.stock.items()]
-    return sheets | {"opening_stock": [_COLUMNS["opening_stock"], *stocks]}
+    return sheets | {"opening_stock": [("campaign", "material", "stock"), *stocks]}
 
 
 def read_workbook(path: FilePath, plant: Plant | None) -> tuple[dict[str, Any], Schedule]:
     tables = read_sheets(path, _COLUMNS, (*_DERIVED, *_DERIVED_FOR_A_YEAR, *_DERIVED_FOR_PIPES, "changes"))
     # The cell or row that each place in the document came from.
-    places: dict[tuple[Any, ...], str] = {}
+    places: Places = {}
     try:
-        document: dict[str, Any] = {"status": "feasible", "messages": []}
-        for row in (row for row in tables["summary"] if "value" in row.cells):
-            key = heading_key(row.text("key"))
-            if key == "message":
-                document["messages"].append(row.lines("value"))
-            elif key in ("status", *_FIGURES):
+        shared, scenarios = scenario_sheets.divided(tables)
+        document = {"status": "feasible", **_read_schedule(shared, plant, places)}
+        for row in (row for row in shared["summary"] if "value" in row.cells):
+            if (key := heading_key(row.text("key"))) in ("status", *_FIGURES):
                 document[key] = row.number("value") if key in _FIGURES else heading_key(row.text("value"))
-        document["campaigns"] = _read_campaigns(tables, places)
-        for name in TABLES:
-            for row in tables[name]:
-                holder, place = document, []
-                if name in PATTERN_TABLES and (document["campaigns"] or "campaign" in row.cells):
-                    position = _position(row, len(document["campaigns"]))
-                    holder, place = document["campaigns"][position], ["campaigns", position]
-                rows = holder.setdefault(name, [])
-                places[*place, name, len(rows)] = row.where
-                places |= {(*place, name, len(rows), column): row.place(column) for column in row.cells}
-                rows.append(_cells(row, name, plant))
+        plants = plant.each_scenario() if plant else {}
+        for position, (name, own) in enumerate(scenarios.items()):
+            keys = _read_schedule(own, plants.get(name, plant), places, "scenarios", position)
+            keys |= scenario_sheets.read_results(own, places, "scenarios", position)
+            document.setdefault("scenarios", []).append(keys)
         return solution_file.parse(document)
     except MisplacedError as error:
         where = places.get(error.place) or places.get(error.place[:-1], "sheet 'summary'")
@@ -122,7 +129,25 @@ def read_workbook(path: FilePath, plant: Plant | None) -> tuple[dict[str, Any], 
         raise InputError(f"{path}: {error}") from None
 
 
-def _read_campaigns(tables: dict[str, list[Row]], places: dict[tuple[Any, ...], str]) -> list[dict[str, Any]]:
+def _read_schedule(tables: Tables, plant: Plant | None, places: Places, *within: str | int) -> dict[str, Any]:
+    """The rows and the messages of a solution, or of one of its scenarios."""
+    said = (row for row in tables["summary"] if "value" in row.cells and heading_key(row.text("key")) == "message")
+    campaigns = _read_campaigns(tables, places, *within)
+    document: dict[str, Any] = {"messages": [row.lines("value") for row in said], "campaigns": campaigns}
+    for name in TABLES:
+        for row in tables[name]:
+            holder, place = document, within
+            if name in PATTERN_TABLES and (campaigns or "campaign" in row.cells):
+                position = _position(row, len(campaigns))
+                holder, place = campaigns[position], (*within, "campaigns", position)
+            rows = holder.setdefault(name, [])
+            places[*place, name, len(rows)] = row.where
+            places |= {(*place, name, len(rows), column): row.place(column) for column in row.cells}
+            rows.append(_cells(row, name, plant))
+    return document
+
+
+def _read_campaigns(tables: Tables, places: Places, *place: str | int) -> list[dict[str, Any]]:
     """They run in the order of their numbers, however the sheet is sorted."""
     campaigns: list[dict[str, Any]] = [{} for _ in tables["campaigns"]]
     for row in tables["campaigns"]:
@@ -130,13 +155,13 @@ def _read_campaigns(tables: dict[str, list[Row]], places: dict[tuple[Any, ...], 
         if campaigns[position]:
             raise InputError(f"{row.place('campaign')}: campaign {position + 1} is given twice. Keep one.")
         campaigns[position] = {"cycle": row.number("cycle"), "repeats": row.number("repeats"), "stock": {}}
-        places |= {("campaigns", position, column): row.place(column) for column in row.cells}
+        places |= {(*place, "campaigns", position, column): row.place(column) for column in row.cells}
     for row in tables["opening_stock"]:
         position, material = _position(row, len(campaigns)), row.text("material")
         if material in campaigns[position]["stock"]:
             raise InputError(f"{row.where}: campaign {position + 1} has the stock of {material!r} twice. Keep one.")
         campaigns[position]["stock"][material] = row.number("stock")
-        places["campaigns", position, "stock", material] = row.place("stock")
+        places[*place, "campaigns", position, "stock", material] = row.place("stock")
     return campaigns
 
 
@@ -159,7 +184,7 @@ def _cells(row: Row, table: str, plant: Plant | None) -> dict[str, Any]:
         if c in TIME_COLUMNS
         else row.number(c)
         for c in row.cells
-        if c != "campaign"
+        if c not in ("campaign", "scenario")
     }
     if table == "batches" and plant and "end" not in cells:
         unit = plant.each_unit().get(row.text("unit"))

@@ -28,7 +28,7 @@ def run_case(plant: Plant, options: dict[str, Any]) -> dict[str, Any]:
         prices = [use.capital or 0.0 for use in offered if use.decision == "buy"]
         cells |= {"capital": cells["capital"] + sum(prices), "pipes bought": len(prices)}
         cells |= {f"pipe: {use.name}": use.decision == "buy" for use in offered}
-    cells |= _year_cells(plant, schedule) if plant.cycle else {}
+    cells |= _year_cells(plant, schedule) if plant.cycle and not plant.scenarios else {}
     return cells | {f"size: {name}": sizes.get(name, 0.0) for name, item in items.items() if item.is_candidate}
 
 

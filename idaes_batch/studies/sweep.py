@@ -13,7 +13,8 @@ import pandas as pd
 from idaes_batch.errors import InputError, PlantWarning
 from idaes_batch.files import FilePath, check_writable, write_file
 from idaes_batch.plant.data import Plant
-from idaes_batch.plant.variations import overlap, resolve, varied
+from idaes_batch.plant.records import as_number
+from idaes_batch.plant.variations import Path, overlap, resolve, varied
 from idaes_batch.search.running.executors import SeparateProcesses
 from idaes_batch.search.running.processes import usable_cores
 from idaes_batch.solving.api import check_options
@@ -75,7 +76,7 @@ def sweep(
         try:
             for row, case in zip(rows, cases, strict=True):
                 with _failure_noted_in(row), warnings.catch_warnings(action="ignore", category=PlantWarning):
-                    changed = varied(plant, list(zip(paths, case, strict=True)))
+                    changed = varied(plant, _with_other_probabilities(plant, list(zip(paths, case, strict=True))))
                     futures[pool.submit(run_case, changed, options)] = row
             for future in as_completed(futures):
                 with _failure_noted_in(futures[future]):
@@ -91,6 +92,26 @@ def sweep(
             for future in futures:
                 future.cancel()
     return _saved(_table(rows, headings), csv)
+
+
+def _with_other_probabilities(plant: Plant, changes: list[tuple[Path, Any]]) -> list[tuple[Path, Any]]:
+    """The scenarios whose probability is not varied share what is left, in their old proportions."""
+    given = {path[1]: value for path, value in changes if path[::2] == ["scenarios", "probability"]}
+    replaced = {path[1] for path, _ in changes if path[0] == "scenarios" and len(path) == 2}
+    others = {name: scenario.probability for name, scenario in plant.scenarios.items() if name not in given}
+    if not given or not others or replaced:
+        return changes
+    try:
+        shares = [as_number(value) for value in given.values()]
+    except ValueError:
+        # The plant names what is wrong with it.
+        return changes
+    if not all(0 < share <= 1 for share in shares):
+        return changes
+    if (left := 1 - math.fsum(shares)) <= 0:
+        raise InputError(f"That leaves no probability for scenario {next(iter(others))}. Give less than 1 in all.")
+    factor = left / math.fsum(others.values())
+    return changes + [(["scenarios", name, "probability"], factor * old) for name, old in others.items()]
 
 
 def _saved(table: pd.DataFrame, csv: FilePath | None) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -28,15 +29,16 @@ def check_listing(plant: Plant, solution: Solution) -> Iterator[Violation]:
     whole = solution.current_schedule()
     if solution.scenarios and whole != Schedule(whole.equipment, pipes=whole.pipes):
         yield Violation.of("outside scenarios", "the solution has rows of its own, but they belong in its scenarios")
+    for name, times in Counter(item.name for item in whole.equipment).items() if solution.scenarios else ():
+        if times > 1:
+            yield Violation.of("wrong equipment", f"{name} is listed {times} times")
 
 
 def check_same_design(whole: Schedule, own: Schedule) -> Iterator[Violation]:
     bought, used = whole.sizes(), own.sizes()
     for name in {**bought, **used}:
-        if not math.isclose(bought.get(name, -1), used.get(name, -1), rel_tol=RELATIVE_TOLERANCE):
+        if not math.isclose(bought.get(name, math.nan), used.get(name, math.nan), rel_tol=RELATIVE_TOLERANCE):
             sizes = [f"size {each[name]:g}" if name in each else "no place" for each in (bought, used)]
             yield Violation.of("wrong equipment", f"{name} has {sizes[0]} in the design, but {sizes[1]} here")
-    if len(whole.equipment) > len(bought):
-        yield Violation.of("wrong equipment", "the design lists an item twice")
     if sorted(whole.pipes) != sorted(own.pipes):
         yield Violation.of("wrong pipe", "the pipes are not those of the design")
