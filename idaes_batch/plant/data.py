@@ -164,6 +164,10 @@ class Site(Recipe):
         """Puts the dates that the plant was given with back among its keys."""
         return self._dates.put_into(keys, self)
 
+    def dated_places(self) -> list[tuple[str | int, ...]]:
+        """The paths of the keys that were given with dates."""
+        return self._dates.places_in(self)
+
     def order_name(self, index: int) -> str:
         return self.orders[index].name or str(index)
 

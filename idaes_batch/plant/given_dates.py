@@ -37,11 +37,15 @@ class GivenDates:
             converted(keys, path, (), note)
         return cls(site.clock, values)
 
+    def places_in(self, site: Any) -> list[Place]:
+        """A time that a copy of the site has changed stays a number."""
+        given = self.values.items() if site.clock == self.clock else ()
+        return [place for place, (_, held) in given if _held(site, place) == held]
+
     def put_into(self, keys: dict[str, Any], site: Any) -> dict[str, Any]:
-        """Changes the site's keys in place. A time that a copy of the site has changed stays a number."""
-        for place, (given, held) in self.values.items() if site.clock == self.clock else ():
-            if _held(site, place) == held:
-                reduce(getitem, place[:-1], keys)[place[-1]] = _as_given(given)  # type: ignore[arg-type,index]
+        """Changes the site's keys in place."""
+        for place in self.places_in(site):
+            reduce(getitem, place[:-1], keys)[place[-1]] = _as_given(self.values[place][0])  # type: ignore[arg-type,index]
         return keys
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel
@@ -124,12 +125,26 @@ def overlap(first: Path, second: Path) -> bool:
 
 
 def varied(plant: Plant, changes: list[tuple[Path, Any]]) -> Plant:
-    keys = _keys_of(plant)
+    """It shares the records that are not changed, so that many variants of a large plant are quick and small."""
+    keys = _opened(plant)
+    for place in plant.dated_places():
+        _holder(keys, place)
+    plant.with_given_dates(keys)
     for path, value in changes:
-        table: Any = keys
-        for step in path[:-1]:
-            if (table.get(step) if isinstance(table, dict) else table[step]) is None:
-                table[step] = {}
-            table = table[step]
-        table[path[-1]] = value
+        _holder(keys, path)[path[-1]] = value
     return type(plant)(**keys)
+
+
+def _holder(keys: dict[str, Any], path: Sequence[str | int]) -> Any:
+    """The table or list with the path's last step, as a copy that may be changed."""
+    table: Any = keys
+    for step in path[:-1]:
+        table[step] = _opened(table.get(step) if isinstance(table, dict) else table[step])
+        table = table[step]
+    return table
+
+
+def _opened(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        return {field.alias or name: getattr(value, name) for name, field in type(value).model_fields.items()}
+    return list(value) if isinstance(value, tuple | list) else dict(value or {})

@@ -74,6 +74,13 @@ def test_dates_keep_their_meaning():
     assert plants["=Boom"].units["First"].downtime == ((1, 2.5), (78, math.inf))
 
 
+def test_scenarios_share_what_they_leave_unchanged():
+    """So hundreds of them are quick to read and small."""
+    plant = futures({"Down": {"units.First.downtime": [[1, 2]]}}, DATED)
+    assert plant.each_scenario()["Down"].units["Second"] is plant.units["Second"]
+    assert plant.units["First"].downtime == ()
+
+
 def test_dotted_keys_need_no_quotes():
     given = tomllib.loads("orders.0.amount = 9\norders.SO-1.penalty = 2\nmaterials.Product.price = 4")
     plant = futures({"Only": given}, DATED).each_scenario()["Only"]
