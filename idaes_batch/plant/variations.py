@@ -12,7 +12,6 @@ from pydantic import BaseModel
 
 from idaes_batch.errors import InputError, suggest
 from idaes_batch.plant.laws import PowerLaw
-from idaes_batch.plant.spelling import heading_key
 
 if TYPE_CHECKING:
     from idaes_batch.plant.data import Plant
@@ -86,12 +85,12 @@ def steps_of(plant: Plant, key: str, is_loose: bool = False) -> Path:
 
 
 def _loose_forms(beginnings: list[str], steps: dict[str, Any]) -> dict[str, Any]:
-    """Those that are alike to just one step. A position in brackets is no unit, and belongs to the next step."""
-    alike = {
-        own: {step for form, step in steps.items() if heading_key(form) == heading_key(own) != ""}
-        for own in beginnings
-        if not own.endswith("]")
-    }
+    """Those that are alike to just one step."""
+
+    def folded(text: str) -> list[str]:
+        return text.casefold().replace("_", " ").split()
+
+    alike = {own: {step for form, step in steps.items() if folded(form) == folded(own)} for own in beginnings}
     return {own: found.pop() for own, found in alike.items() if len(found) == 1}
 
 

@@ -126,7 +126,7 @@ def test_a_faulty_key_is_refused_by_name(settings, message):
 
 
 def test_what_no_file_can_hold_is_refused(tmp_path):
-    with pytest.raises(ib.InputError, match="Odd.*price.*is None"):
+    with pytest.raises(ib.InputError, match=r"Odd.*price.*is None"):
         ib.write_plant(futures({"Odd": {"materials.Product.price": None}}), tmp_path / "a.toml")
     many = [{"material": "Product", "amount": 1, "due": 8}] * 800
     with pytest.raises(ib.InputError, match="orders of scenario Odd would not fit in a cell"):
@@ -178,6 +178,7 @@ def test_a_sheet_is_read_as_people_type_it(typed):
         ("horizon", ["A", 0.5], "cell A3.*given twice"),
         ("horizon", ["B", 0.5, "#REF!"], "cell C3.*#REF!"),
         ("horizon", ["B", 0.5, 9], r"cell A3.*in this scenario, orders\[0\]"),
+        ("materials.Mid+.cost", ["B", 0.5], "cell C1.*Did you mean 'Mid'"),
         ("horizn", ["B", 0.5], "cell C1.*Did you mean 'horizon'"),
         ("units.Second.cost", ["B", 0.5, 9], "cell C3.*what can be bought"),
         ("materials.Mid.cost", ["B", 0.5, -1], "cell C3.*is negative"),
