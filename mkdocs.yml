@@ -34,6 +34,7 @@ nav:
       - reference/batch-unit.md
       - reference/storage-vessel.md
       - reference/pipes.md
+      - reference/shared-design.md
       - reference/bridges.md
       - reference/costing.md
       - reference/batch-times.md

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from idaes_batch.unit_models.costing import BatchCosting, capital_factor, cost_sslw_vessel
     from idaes_batch.unit_models.flowsheet import BatchFlowsheet
     from idaes_batch.unit_models.pipe import Pipe
+    from idaes_batch.unit_models.shared_design import SharedDesign
     from idaes_batch.unit_models.storage_vessel import StorageVessel, StorageVesselData
     from idaes_batch.verification.verifier import verify
 
@@ -37,6 +38,7 @@ __all__ = [
     "PlantWarning",
     "PowerLaw",
     "Recipe",
+    "SharedDesign",
     "Solution",
     "StorageVessel",
     "StorageVesselData",
@@ -75,6 +77,7 @@ _HOMES = {
     "unit_models.builder": ("build_model",),
     "unit_models.flowsheet": ("BatchFlowsheet",),
     "unit_models.pipe": ("Pipe",),
+    "unit_models.shared_design": ("SharedDesign",),
     "unit_models.storage_vessel": ("StorageVessel", "StorageVesselData"),
 }
 

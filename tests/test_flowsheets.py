@@ -15,6 +15,7 @@ PRINTS = {
     "flash_sequential": ["Rate of Bottoms: 18"],
     "kinetic_reactor": ["DurationFit", "reactor 1714.29"],
     "retrofit": ["outdoors", "Annualised cost"],
+    "spare_reactor": ["Expected cost: 129.2 (optimal_for_events)", "new 100"],
     "cooled_reactor": ["Size: 1200 kg", "Coil area: 6 m²"],
     "yearly_brief": ["repeated 48 times", "kettle 3.125", "Annualised cost"],
 }

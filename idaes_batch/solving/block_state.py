@@ -1,5 +1,6 @@
 """Schedules out of, and into, the variables of a plant's blocks."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
@@ -32,6 +33,7 @@ from idaes_batch.solving.logic import first_broken_logic
 from idaes_batch.solving.pipe_state import flow_distance
 from idaes_batch.unit_models.base import BlockError
 from idaes_batch.unit_models.edits import check_followed, find_edits, records
+from idaes_batch.unit_models.shared_design import shared_design_of
 from idaes_batch.verification.costs import lateness
 from idaes_batch.verification.verifier import unreadable_rows, violations
 
@@ -39,7 +41,8 @@ from idaes_batch.verification.verifier import unreadable_rows, violations
 def reported_result(flowsheet: Any) -> tuple[Plant, Schedule]:
     """Unless the plant was given an objective, it takes the model's, if that is one of its own."""
     plant, schedule = flowsheet.current_result()
-    kind = flowsheet.config.objective or own_objective(flowsheet) or "cost"
+    design = shared_design_of(flowsheet)
+    kind = flowsheet.config.objective or own_objective(flowsheet if design is None else design) or "cost"
     return plant.model_copy(update={"objective": kind}), schedule
 
 
@@ -47,6 +50,8 @@ def read_solution(flowsheet: Any) -> Solution:
     model = flowsheet.model()
     check_followed(flowsheet)
     flowsheet.current_schedule()
+    if (design := shared_design_of(flowsheet)) is not None:
+        design.check()
     if broken := _first_broken(flowsheet):
         raise BlockError(f"{flowsheet.name} holds a result that breaks {broken}. Solve the model again.")
     if (logic := first_broken_logic(model)) is not None:
@@ -60,6 +65,8 @@ def read_solution(flowsheet: Any) -> Solution:
     refuse_if_unphysical(flowsheet)
     if faults := violations(*flowsheet.current_result()):
         raise BlockError(f"{flowsheet.name} holds no valid schedule ({faults[0]}). Solve the model again.")
+    if design is not None:
+        design.check_result()
     solution = verified_solution(*reported_result(flowsheet), "feasible", None, len(flowsheet.events))
     solution.model_objective = pyo.value(objectives[0], exception=False) if len(objectives) == 1 else None
     return solution
@@ -88,6 +95,11 @@ def _first_broken(flowsheet: Any) -> str | None:
 def load_solution(flowsheet: Any, solution: Solution) -> None:
     if not solution.has_schedule:
         raise BlockError(f"The solution's status is {solution.status!r}: it has no schedule to load.")
+    if solution.scenarios:
+        first = next(iter(solution.scenarios))
+        raise BlockError(
+            f"{flowsheet.name} takes one scenario's schedule. Pass one, as in solution.scenarios[{first!r}]."
+        )
     schedule = solution.current_schedule()
     check_followed(flowsheet)
     # An edited model may have times and limits of its own, and is then the only judge.
@@ -199,6 +211,17 @@ def _alone(flowsheet: Any) -> Iterator[Any]:
         flowsheet.del_component("scratch")
         for other in others:
             other.activate()
+
+
+def cannot_run_alone(flowsheet: Any, solver: str | None, seconds: float) -> bool:
+    """Whether the plant is proven to have no schedule on its events, whatever the rest of the model says."""
+    if flowsheet.has_free_rates:
+        return False
+    before = save_values(flowsheet)
+    with _alone(flowsheet):
+        outcome = run_solver(flowsheet, solver, seconds, 1.0)
+    restore_values(before)
+    return outcome.bound == math.inf
 
 
 def initialize(flowsheet: Any, seconds: float) -> None:

@@ -16,6 +16,7 @@ from idaes_batch.unit_models.as_built import Edits
 from idaes_batch.unit_models.base import BlockError
 from idaes_batch.unit_models.costed import follow_costing
 from idaes_batch.unit_models.flowsheet import BatchFlowsheetData
+from idaes_batch.unit_models.shared_design import SharedDesign
 from idaes_batch.unit_models.wiring import check_arcs
 
 
@@ -50,7 +51,7 @@ def inspect(flowsheet: Any) -> Inspection:
 
 
 def own_objective(flowsheet: Any) -> str | None:
-    """Which of the plant's own objectives the model has, if any."""
+    """Which of the plant's own objectives the model has, if any. A ``SharedDesign`` has them too."""
     objectives = list(flowsheet.model().component_data_objects(pyo.Objective, active=True))
     known = {"cost": (flowsheet.total_cost, 1), "profit": (flowsheet.profit, -1), "makespan": (flowsheet.makespan, 1)}
     for kind, (goal, sense) in known.items():
@@ -116,6 +117,9 @@ def checked_plant(block: Any) -> Any:
         plant.check_connected()
         check_arcs(plant)
     follow_costing(model)
+    for design in model.block_data_objects(active=True):
+        if isinstance(design, SharedDesign):
+            design.check()
     for arc in model.component_data_objects(Arc, active=True):
         raise BlockError(
             f"Solvers would ignore {arc.name}. Apply TransformationFactory('network.expand_arcs') to the model."

@@ -62,6 +62,11 @@ class ModelSearch:
         self.solver: Solver = self.settings.solver
         self._neighbourhoods: Neighbourhoods | None = None
 
+    @property
+    def name(self) -> str:
+        """Of the block whose solution is returned."""
+        return str(self.flowsheet.name)
+
     def time_left(self) -> float:
         return self.clock.time_left() - self.closing_seconds
 
@@ -224,17 +229,18 @@ class ModelSearch:
             plant, schedule = reported_result(flowsheet)
             if not within_gap(self.plant_bound, self.value, 1e-5):
                 self.plant_bound = -math.inf
-            status: Status = "feasible"
-            if self.is_optimal:
-                status = "optimal"
-            elif _meets(self.value, self.event_bound, self.settings.gap):
-                status = "optimal_for_events"
             bound = self._stated(self.plant_bound) if plant.objective == self.inspection.plant.objective else None
-            solution = verified_solution(plant, schedule, status, bound, len(flowsheet.events))
+            solution = verified_solution(plant, schedule, self._status(), bound, len(flowsheet.events))
             self._add_objective(solution)
         solution.messages += [] if solution.status in ("optimal", "infeasible") else doubts
         solution.model = self.model
         return solution
+
+    def _status(self) -> Status:
+        """Of the best point."""
+        if self.is_optimal:
+            return "optimal"
+        return "optimal_for_events" if _meets(self.value, self.event_bound, self.settings.gap) else "feasible"
 
     def _add_objective(self, solution: Solution) -> None:
         if solution.objective is None:
@@ -244,7 +250,7 @@ class ModelSearch:
         if not math.isclose(value, solution.objective, rel_tol=1e-5, abs_tol=1e-6):
             solution.messages.append(
                 f"The status refers to the model's objective, which is {value:.8g}. The solution's objective is the "
-                f"{solution.known_plant().objective} of {self.flowsheet.name}."
+                f"{solution.known_plant().objective} of {self.name}."
             )
 
     def _without_schedule(self) -> Solution:

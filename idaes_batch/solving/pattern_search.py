@@ -3,7 +3,7 @@
 import math
 import time
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, NoReturn
 
 from idaes_batch.results.solution import Solution
 from idaes_batch.search import tuning
@@ -15,8 +15,11 @@ from idaes_batch.solving.model_search import Clock, ModelSearch
 from idaes_batch.unit_models.base import BlockError
 
 
-def search_for(flowsheet: Any, clock: Clock) -> ModelSearch:
-    return (PatternSearch if flowsheet.site.cycle else ModelSearch)(flowsheet, clock)
+def refuse_makespan(flowsheet: Any) -> NoReturn:
+    raise BlockError(
+        f"{flowsheet.name}.makespan has no meaning with 'cycle', since a pattern never ends. Minimise "
+        f"{flowsheet.name}.total_cost or {flowsheet.name}.cycle."
+    )
 
 
 class PatternSearch(ModelSearch):
@@ -25,10 +28,7 @@ class PatternSearch(ModelSearch):
     def __init__(self, flowsheet: Any, clock: Clock) -> None:
         super().__init__(flowsheet, clock)
         if self.inspection.plant.objective == "makespan":
-            raise BlockError(
-                f"{flowsheet.name}.makespan has no meaning with 'cycle', since a pattern never ends. Minimise "
-                f"{flowsheet.name}.total_cost or {flowsheet.name}.cycle."
-            )
+            refuse_makespan(flowsheet)
         self._tried: Solution | None = None
 
     def run(self) -> None:

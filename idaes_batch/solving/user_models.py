@@ -13,7 +13,9 @@ from idaes_batch.search.running.supervisor import Progress
 from idaes_batch.solving.inspection import checked_plant
 from idaes_batch.solving.logic import algebraic
 from idaes_batch.solving.model_search import Clock, ModelSearch
-from idaes_batch.solving.pattern_search import search_for
+from idaes_batch.solving.pattern_search import PatternSearch
+from idaes_batch.solving.tied_search import TiedSearch
+from idaes_batch.unit_models.shared_design import shared_design_of
 
 # A user's function may refer to events that the smallest models lack.
 _MOST_EVENTS_TO_SKIP = 30
@@ -21,6 +23,12 @@ _MOST_EVENTS_TO_SKIP = 30
 
 def solve_model(block: Any, settings: Settings, progress: Callable[[Progress], Any] | None) -> Solution:
     return _solve(block, Clock(settings, progress))
+
+
+def search_for(flowsheet: Any, clock: Clock) -> ModelSearch:
+    if (design := shared_design_of(flowsheet)) is not None:
+        return TiedSearch(design, clock)
+    return (PatternSearch if flowsheet.site.cycle else ModelSearch)(flowsheet, clock)
 
 
 def _solve(block: Any, clock: Clock) -> Solution:
@@ -33,8 +41,12 @@ def _solve(block: Any, clock: Clock) -> Solution:
 
 def _of_model(solution: Solution, block: Any) -> Solution:
     solution.model = block.model()
-    if len(plants_in(solution.model)) > 1:
-        name = plants_in(block)[0].name
+    for own in solution.scenarios.values():
+        own.model = solution.model
+    flowsheet = plants_in(block)[0]
+    design = shared_design_of(flowsheet)
+    if len(plants_in(solution.model)) > (1 if design is None else len(design.flowsheets)):
+        name = (flowsheet if design is None else design).name
         solution.messages.append(f"This is the solution of {name}. Each other plant has its own solution().")
     return solution
 

@@ -11,26 +11,48 @@ from idaes_batch.errors import InputError, PlantWarning
 from idaes_batch.formulations import FORMULATIONS
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.equipment import Equipment
+from idaes_batch.unit_models.base import block_errors
 from idaes_batch.unit_models.batch_unit import BatchUnit
 from idaes_batch.unit_models.declared import SITE_KEYS
 from idaes_batch.unit_models.flowsheet import BatchFlowsheet
 from idaes_batch.unit_models.pipe import Pipe
+from idaes_batch.unit_models.shared_design import SharedDesign
 from idaes_batch.unit_models.storage_vessel import StorageVessel
 
 
 def build_model(plant: Plant, events: int, formulation: str | None = None) -> Any:
     """A connected Pyomo model with ``m.objective``, ``m.fs.plant.unit[name]`` and ``m.fs.plant.vessel[name]``.
 
-    A plant with pipes also has ``m.fs.plant.pipe[source, destination]``.
+    A plant with pipes also has ``m.fs.plant.pipe[source, destination]``. With scenarios, the flowsheets are
+    ``m.fs.scenario[name].plant``, and ``m.fs.design`` ties them.
     """
     if not isinstance(plant, Plant):
         raise InputError(f"build_model needs a Plant, not {type(plant).__name__}. Use read_plant(path) or Plant(...).")
+    m = pyo.ConcreteModel()
+    m.fs = FlowsheetBlock(dynamic=False)
+    if plant.scenarios:
+        whole = _add_scenarios(m.fs, plant, events, formulation)
+    else:
+        whole = _add_plant(m.fs, plant, events, formulation)
+    goal = {"cost": whole.total_cost, "profit": whole.profit, "makespan": whole.makespan}[plant.objective]
+    m.objective = pyo.Objective(expr=goal, sense=pyo.maximize if plant.objective == "profit" else pyo.minimize)
+    return m
+
+
+def _add_scenarios(parent: Any, plant: Plant, events: int, formulation: str | None) -> Any:
+    parent.scenario, flowsheets = pyo.Block(list(plant.scenarios)), {}
+    for name, future in plant.each_scenario().items():
+        with block_errors(f"scenario {name}: "):
+            flowsheets[name] = _add_plant(parent.scenario[name], future, events, formulation)
+    parent.design = SharedDesign(flowsheets, {name: case.probability for name, case in plant.scenarios.items()})
+    return parent.design
+
+
+def _add_plant(parent: Any, plant: Plant, events: int, formulation: str | None) -> Any:
     keys = {key: getattr(plant, key) for key in SITE_KEYS}
     flowsheet = BatchFlowsheet(recipe=plant, events=events, formulation=formulation, label=plant.name, **keys)
     FORMULATIONS[formulation or "default"].check(plant)
-    m = pyo.ConcreteModel()
-    m.fs = FlowsheetBlock(dynamic=False)
-    m.fs.plant = flowsheet
+    parent.plant = flowsheet
     flowsheet.unit = _indexed(BatchUnit, _options(plant.each_unit()))
     flowsheet.vessel = _indexed(StorageVessel, _options(plant.each_vessel()))
     if plant.pipes:
@@ -44,9 +66,7 @@ def build_model(plant: Plant, events: int, formulation: str | None = None) -> An
         # The plant has said so when it was made.
         warnings.filterwarnings("ignore", ".* carries nothing", PlantWarning)
         flowsheet.connect()
-    goal = {"cost": flowsheet.total_cost, "profit": flowsheet.profit, "makespan": flowsheet.makespan}[plant.objective]
-    m.objective = pyo.Objective(expr=goal, sense=pyo.maximize if plant.objective == "profit" else pyo.minimize)
-    return m
+    return flowsheet
 
 
 def _options(items: Mapping[str, Equipment]) -> dict[str, dict[str, Any]]:

@@ -38,6 +38,11 @@ def read_site(known: Any, options: dict[str, Any]) -> tuple[Reading[BlockSite], 
     recipe, events, formulation = (options.get(key) for key in ("recipe", "events", "formulation"))
     if not isinstance(recipe, Recipe):
         raise BlockError("BatchFlowsheet: 'recipe' must be a Recipe. Pass recipe=Recipe(materials=..., tasks=...).")
+    if isinstance(recipe, Plant) and recipe.scenarios:
+        raise BlockError(
+            "BatchFlowsheet: 'recipe' is a plant with 'scenarios', and a flowsheet holds one. Make a flowsheet for "
+            "each of plant.each_scenario() and tie them with SharedDesign, or use build_model(plant, events)."
+        )
     if not isinstance(events, Integral) or int(events) < 2:
         raise BlockError(f"BatchFlowsheet: 'events' must be a whole number of 2 or more, not {events!r}.")
     if formulation is not None and formulation not in FORMULATIONS:
