@@ -13,6 +13,7 @@ nav:
   - index.md
   - Tutorials:
       - tutorials/first-plant.md
+      - tutorials/planning-a-week.md
       - tutorials/yearly-brief.md
       - tutorials/reproducing-the-paper.md
       - tutorials/extending-a-flowsheet.md
