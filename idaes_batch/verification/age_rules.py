@@ -19,13 +19,13 @@ def check_age_of(replay: Replay, name: str, data: Material) -> Iterator[Violatio
     if data.min_age:
         for time, ripe in _older_than(replay, name, data.min_age, opening_ages=False):
             if ripe < -slack:
-                detail = f"{-ripe:.8g} of {name} has left by {time:g} that is not yet {data.min_age:g} old"
+                detail = f"{-ripe:.8g} of {name} has left by {replay.when(time)} that is not yet {data.min_age:g} old"
                 yield Violation.of("too young", detail)
     if data.shelf_life < math.inf:
         for time, overdue in _older_than(replay, name, data.shelf_life, opening_ages=True):
             if overdue > slack and (replay.cycle or time < replay.span - replay.instant):
-                detail = f"{overdue:.8g} of {name} is still in stock at {time:g}, {data.shelf_life:g} after it came"
-                yield Violation.of("too old", detail)
+                detail = f"{overdue:.8g} of {name} is still in stock at {replay.when(time)}"
+                yield Violation.of("too old", f"{detail}, {data.shelf_life:g} after it came")
 
 
 def ripe_stock(replay: Replay, name: str) -> Iterator[tuple[float, float]]:

@@ -27,7 +27,7 @@ def _check_amount(replay: Replay, batch: Batch, largest: float) -> Iterator[Viol
     unit = replay.units[batch.unit]
     run = unit.tasks[batch.task]
     size = replay.sizes.get(batch.unit, unit.max_size)
-    holds = f"{describe(batch)} holds {batch.amount:.8g}"
+    holds = f"{describe(replay, batch)} holds {batch.amount:.8g}"
     filled = batch.amount * run.size_factor
     if batch.amount <= EMPTY_SHARE * min(size / run.size_factor, largest) or batch.amount <= 0:
         yield Violation.of("empty batch", holds)
@@ -45,7 +45,7 @@ def _check_amount(replay: Replay, batch: Batch, largest: float) -> Iterator[Viol
 def _check_times(replay: Replay, batch: Batch) -> Iterator[Violation]:
     unit, slack, horizon = replay.units[batch.unit], replay.instant, replay.plant.horizon
     run = unit.tasks[batch.task]
-    name, held = describe(batch), batch.discharge - batch.end
+    name, held = describe(replay, batch), batch.discharge - batch.end
     needed = replay.plant.stated_time(batch.unit, batch.task, batch.start) or run.duration(batch.amount)
     if replay.cycle:
         if not -slack <= batch.start < replay.cycle:
@@ -54,7 +54,8 @@ def _check_times(replay: Replay, batch: Batch) -> Iterator[Violation]:
         batch.discharge if is_running(replay.plant, batch) else batch.start
     ) < -slack or batch.discharge > horizon + slack:
         yield Violation.of(
-            "outside horizon", f"{name} is discharged at {batch.discharge:g}; time runs 0 to {horizon:g}"
+            "outside horizon",
+            f"{name} is discharged at {replay.when(batch.discharge)}; time runs 0 to {replay.when(horizon)}",
         )
     worked = batch.end - batch.start
     if pauses := replay.pauses(batch):
@@ -62,13 +63,15 @@ def _check_times(replay: Replay, batch: Batch) -> Iterator[Violation]:
         worked = sum(end - start for start, end in spells)
         if spells and batch.end > spells[-1][1] + slack:
             yield Violation.of(
-                "wrong duration", f"{name} has had its time by {spells[-1][1]:g}, but ends at {batch.end:g}"
+                "wrong duration",
+                f"{name} has had its time by {replay.when(spells[-1][1])}, but ends at {replay.when(batch.end)}",
             )
     if abs(worked - needed) > slack:
         yield Violation.of("wrong duration", f"{name} runs for {worked:.8g}, but takes {needed:.8g}")
     if held < -slack:
         yield Violation.of(
-            "early discharge", f"{name} is discharged at {batch.discharge:g}, before its end {batch.end:g}"
+            "early discharge",
+            f"{name} is discharged at {replay.when(batch.discharge)}, before its end {replay.when(batch.end)}",
         )
     for material, delay in replay.plant.tasks[batch.task].release.items():
         if delay > needed + slack:
@@ -77,13 +80,13 @@ def _check_times(replay: Replay, batch: Batch) -> Iterator[Violation]:
         yield Violation.of("held too long", f"{name} waits {held:g} in the unit; max_hold is {run.max_hold:g}")
     for start, end in unit.downtime:
         if batch.start < end - slack and batch.discharge > start + slack:
-            yield Violation.of("downtime", f"{name} is in the unit during its downtime from {start:g} to {end:g}")
+            yield Violation.of("downtime", f"{name} is in the unit during its downtime {replay.during(start, end)}")
 
 
 def _check_hours(replay: Replay, batch: Batch) -> Iterator[Violation]:
     """What a running batch did before time 0 is not judged."""
     unit, slack = replay.units[batch.unit], replay.instant
-    closed, name = replay.closed[unit.calendar], describe(batch)
+    closed, name = replay.closed[unit.calendar], describe(replay, batch)
     if unit.tasks[batch.task].when_closed == "empty" and batch.discharge > slack:
         periods = [("is in the unit", max(batch.start, 0.0), batch.discharge)]
     else:
@@ -91,23 +94,27 @@ def _check_hours(replay: Replay, batch: Batch) -> Iterator[Violation]:
         periods += [("starts", batch.start, batch.start)] if batch.start >= -slack else []
     for deed, start, end in periods if closed else ():
         for since, to in overlapped(closed, start, end, slack):
-            yield Violation.of("closed", f"{name} {deed} while {unit.calendar} is closed, from {since:g} to {to:g}")
+            yield Violation.of(
+                "closed",
+                f"{name} {deed} while {unit.calendar} is closed, {replay.during(since, to)}",
+            )
 
 
 def _check_sequences(replay: Replay) -> Iterator[Violation]:
     for gap in replay.gaps:
         batch, before, slack = gap.batch, gap.before, replay.instant
         if before and batch.start < before.discharge - slack:
-            detail = f"{describe(batch)} starts before {before.task} is discharged at {before.discharge:g}"
-            yield Violation.of("overlap", detail)
+            detail = f"starts before {before.task} is discharged at {replay.when(before.discharge)}"
+            yield Violation.of("overlap", f"{describe(replay, batch)} {detail}")
         elif batch.start < gap.drained - slack and before:
-            yield Violation.of("drain", f"{describe(batch)} starts before {before.task} has drained at {gap.drained:g}")
+            yield Violation.of(
+                "drain",
+                f"{describe(replay, batch)} starts before {before.task} has drained at {replay.when(gap.drained)}",
+            )
         elif gap.time and batch.start - gap.opens < gap.time - slack:
             task = before.task if before else replay.units[batch.unit].last_task
-            detail = (
-                f"{describe(batch)} starts {batch.start - gap.opens:g} after {task}; the changeover takes {gap.time:g}"
-            )
-            yield Violation.of("changeover", detail)
+            detail = f"starts {batch.start - gap.opens:g} after {task}; the changeover takes {gap.time:g}"
+            yield Violation.of("changeover", f"{describe(replay, batch)} {detail}")
 
 
 def _check_cleanings(replay: Replay) -> Iterator[Violation]:
@@ -118,14 +125,14 @@ def _check_cleanings(replay: Replay) -> Iterator[Violation]:
             unexplained[row] -= 1
             if abs(row.end - row.start - gap.time) > replay.instant:
                 detail = (
-                    f"{row.unit} is cleaned from {row.start:g} to {row.end:g}, but the changeover takes {gap.time:g}"
+                    f"{row.unit} is cleaned {replay.during(row.start, row.end)}, but the changeover takes {gap.time:g}"
                 )
                 yield Violation.of("wrong cleaning", detail)
         elif gap.changeover and gap.changeover.draws:
-            yield Violation.of("no cleaning", f"none is listed for the changeover before {describe(gap.batch)}")
+            yield Violation.of("no cleaning", f"none is listed for the changeover before {describe(replay, gap.batch)}")
     for row, count in unexplained.items():
         if count > 0 or (replay.cycle and not -replay.instant <= row.start < replay.cycle):
-            detail = f"{row.unit} is cleaned from {row.start:g} to {row.end:g}, where no such changeover is due"
+            detail = f"{row.unit} is cleaned {replay.during(row.start, row.end)}, where no such changeover is due"
             yield Violation.of("wrong cleaning", detail)
 
 
@@ -134,11 +141,12 @@ def _check_utilities(replay: Replay) -> Iterator[Violation]:
         for time, rate in replay.rates(name):
             if exceeds(rate, utility.limit):
                 yield Violation.of(
-                    "utility limit", f"{name} is drawn at {rate:.8g} at {time:g}; the limit is {utility.limit:g}"
+                    "utility limit",
+                    f"{name} is drawn at {rate:.8g} at {replay.when(time)}; the limit is {utility.limit:g}",
                 )
     for name, start, end, rate in replay.draws() if replay.plant.calendars else ():
         calendar = replay.plant.utilities[name].calendar
         for since, to in overlapped(replay.closed[calendar], start, end, replay.instant):
             if rate > 0 and end - start > replay.instant:
-                detail = f"{name} is drawn from {start:g} to {end:g}, but {calendar} is closed from {since:g} to {to:g}"
-                yield Violation.of("closed", detail)
+                drawn, shut = replay.during(start, end), replay.during(since, to)
+                yield Violation.of("closed", f"{name} is drawn {drawn}, but {calendar} is closed {shut}")

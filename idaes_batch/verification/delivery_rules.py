@@ -11,7 +11,7 @@ from idaes_batch.verification.violation import Violation, exceeds
 
 def check_deliveries(replay: Replay) -> Iterator[Violation]:
     for delivery in replay.schedule.deliveries:
-        name = f"{delivery.amount:g} of {delivery.material} is delivered at {delivery.time:g}"
+        name = f"{delivery.amount:g} of {delivery.material} is delivered at {replay.when(delivery.time)}"
         if delivery.amount < 0:
             yield Violation.of("negative delivery", name)
         if not -replay.instant <= delivery.time <= replay.span + replay.instant:
@@ -44,7 +44,8 @@ def check_orders(replay: Replay) -> Iterator[Violation]:
             yield Violation.of("wrong material", f"order {name} is for {order.material}, not {delivery.material}")
         last = replay.plant.last_delivery(order)
         if not order.opens - replay.instant <= delivery.time <= last + replay.instant:
-            detail = f"order {name} is collected at {delivery.time:g}, outside {order.opens:g} to {last:g}"
+            window = f"{replay.when(order.opens)} to {replay.when(last)}"
+            detail = f"order {name} is collected at {replay.when(delivery.time)}, outside {window}"
             yield Violation.of("order window", detail)
     for index, (order, amount) in enumerate(zip(orders, collected(replay.plant, replay.schedule), strict=True)):
         detail = f"order {replay.plant.order_name(index)} gets {amount:.8g} of its {order.amount:g} of {order.material}"

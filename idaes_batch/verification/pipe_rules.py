@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Move, Schedule
 from idaes_batch.verification.plumbing import Instant, Plumbing
-from idaes_batch.verification.replay import Replay
+from idaes_batch.verification.replay import Replay, spell_time
 from idaes_batch.verification.violation import Violation
 
 
@@ -24,22 +24,22 @@ def check_pipes(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
             yield Violation.of("wrong pipe", f"the pipe from {source} to {target} stands already, but is not listed")
     for move in (move for part in schedule.parts() for move in part.transfers):
         if not plant.is_piped(move.material):
-            yield Violation.of("wrong transfer", f"{_describe(move)}, but that material needs no pipes")
+            yield Violation.of("wrong transfer", f"{_describe(plant, move)}, but that material needs no pipes")
         if move.source is None or move.target is None or move.source == move.target:
             continue
         ends = move.source, move.target
         if ends not in pipes or not pipes[ends].carries(move.material):
-            yield Violation.of("no pipe", f"{_describe(move)}, but no pipe carries it there")
+            yield Violation.of("no pipe", f"{_describe(plant, move)}, but no pipe carries it there")
         elif pipes[ends].is_candidate and ends not in listed:
-            yield Violation.of("no pipe", f"{_describe(move)}, but that pipe is not built")
+            yield Violation.of("no pipe", f"{_describe(plant, move)}, but that pipe is not built")
 
 
 def check_transfers(replay: Replay) -> Iterator[Violation]:
     for move in replay.schedule.transfers:
         if move.amount < 0:
-            yield Violation.of("wrong transfer", _describe(move))
+            yield Violation.of("wrong transfer", _describe(replay.plant, move))
         if not -replay.instant <= move.time <= replay.span + replay.instant:
-            yield Violation.of("outside cycle" if replay.cycle else "outside horizon", _describe(move))
+            yield Violation.of("outside cycle" if replay.cycle else "outside horizon", _describe(replay.plant, move))
     vessels = replay.plant.each_vessel().keys()
     for name in filter(replay.plant.is_piped, replay.plant.materials):
         plumbing, slack = Plumbing(replay, name), replay.amount_tolerance(name)
@@ -60,15 +60,17 @@ def _check_instant(plumbing: Plumbing, instant: Instant, vessels: set[str], slac
     for node in {*sent, *received, *instant.gives, *instant.takes}:
         if node is not None and node in vessels:
             if not (plumbing.is_given_at(node, time) or plumbing.is_given_until(node, time)):
-                yield Violation.of("wrong vessel", f"{node} passes {name} at {time:g}, but is not given to it")
+                yield Violation.of(
+                    "wrong vessel", f"{node} passes {name} at {plumbing.replay.when(time)}, but is not given to it"
+                )
             continue
         gives, takes = instant.gives.get(node, 0.0), instant.takes.get(node, 0.0)
         unsent, unreceived = gives - sent[node], takes - received[node]
         if min(unsent, unreceived) < -slack or abs(unsent - unreceived) > slack:
             yield Violation.of(
                 "wrong transfer",
-                f"at {time:g}, {node or 'the outside'} gives {gives:.8g} of {name} and takes {takes:.8g}, but the "
-                f"transfers carry {sent[node]:.8g} from it and {received[node]:.8g} to it",
+                f"at {plumbing.replay.when(time)}, {node or 'the outside'} gives {gives:.8g} of {name} and takes "
+                f"{takes:.8g}, but the transfers carry {sent[node]:.8g} from it and {received[node]:.8g} to it",
             )
 
 
@@ -76,7 +78,7 @@ def _check_steady_flow(plumbing: Plumbing, instant: Instant, slack: float) -> It
     data, length = plumbing.data, instant.until - instant.time
     unlisted_in = data.inflow * length - sum(move.amount for move in instant.steady if move.source is None)
     unlisted_out = data.outflow * length - sum(move.amount for move in instant.steady if move.target is None)
-    period = f"from {instant.time:g} to {instant.until:g}"
+    period = plumbing.replay.during(instant.time, instant.until)
     if min(unlisted_in, unlisted_out) < -slack or abs(unlisted_in - unlisted_out) > slack:
         yield Violation.of("wrong transfer", f"{period}, the transfers of {plumbing.material} are not its steady flow")
     for vessel in {move.source or move.target for move in instant.steady}:
@@ -91,7 +93,7 @@ def _check_contents(plumbing: Plumbing, slack: float) -> Iterator[Violation]:
     for vessel, own in contents.items():
         previous = None
         for time, stock, room in own:
-            state = f"{vessel} holds {stock:.8g} of {name} at time {time:g}"
+            state = f"{vessel} holds {stock:.8g} of {name} at time {replay.when(time)}"
             if (stock, room) != previous and stock < -slack:
                 yield Violation.of("negative stock", state)
             elif (stock, room) != previous and stock > room + slack:
@@ -107,6 +109,6 @@ def _check_contents(plumbing: Plumbing, slack: float) -> Iterator[Violation]:
             yield Violation.of("open turn", detail)
 
 
-def _describe(move: Move) -> str:
+def _describe(plant: Plant, move: Move) -> str:
     source, target = (end or "the outside" for end in (move.source, move.target))
-    return f"{move.amount:.8g} of {move.material} goes from {source} to {target} at {move.time:g}"
+    return f"{move.amount:.8g} of {move.material} goes from {source} to {target} at {spell_time(plant, move.time)}"

@@ -40,6 +40,13 @@ def time_tolerance(plant: Plant) -> float:
     return min(RELATIVE_TOLERANCE * plant.span, 10 * RELATIVE_TOLERANCE * shortest)
 
 
+def spell_time(plant: Plant, time: float) -> str:
+    """A point in time for a message. A date comes with its number, which is what the solution holds."""
+    number = f"{time:g}"
+    date = number if plant.cycle else plant.when(time)
+    return number if date == number else f"{date} ({number} {plant.measures.time})"
+
+
 def _added(total: tuple[float, float], changes: list[float]) -> tuple[float, float]:
     """A running sum and what rounding has left out of it, so that small changes to a huge stock are not lost."""
     if total[0] == math.inf or not any(changes):
@@ -62,6 +69,7 @@ class Replay:
         longest = max((batch.end - batch.start for batch in schedule.batches), default=0.0)
         self.instant = min(time_tolerance(plant), _INSTANT_SHARE * longest if longest > 0 else math.inf)
         self.sizes = schedule.sizes()
+        self._spelt: dict[float, str] = {}
         self.transfers: dict[str, list[tuple[float, float]]] = defaultdict(list)
         self._movers: dict[str, dict[int, Batch]] = defaultdict(dict)
         for position, batch in enumerate(schedule.batches):
@@ -73,6 +81,14 @@ class Replay:
             self.transfers[arrival.material].append((arrival.time, arrival.amount))
         for delivery in schedule.deliveries:
             self.transfers[delivery.material].append((delivery.time, -delivery.amount))
+
+    def when(self, time: float) -> str:
+        if time not in self._spelt:
+            self._spelt[time] = spell_time(self.plant, time)
+        return self._spelt[time]
+
+    def during(self, start: float, end: float) -> str:
+        return f"from {self.when(start)} to {self.when(end)}"
 
     def opening(self, material: str) -> float:
         return self.plant.materials[material].initial

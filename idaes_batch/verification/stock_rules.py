@@ -20,13 +20,15 @@ def _check_vessels(replay: Replay) -> Iterator[Violation]:
             if period.material not in vessel.materials:
                 yield Violation.of("wrong vessel", f"{name} may not hold {period.material}")
             if not -slack <= period.start <= period.end + slack or period.end > horizon + slack:
-                detail = f"{name} holds {period.material} from {period.start:g} to {period.end:g}"
+                detail = f"{name} holds {period.material} {replay.during(period.start, period.end)}"
                 yield Violation.of("outside horizon", detail)
         for first, second in combinations(periods, 2):
             start = max(first.start, second.start)
             both_at_horizon = replay.lasts_to_horizon(first) and replay.lasts_to_horizon(second)
             if first.material != second.material and (both_at_horizon or start < min(first.end, second.end) - slack):
-                yield Violation.of("mixed vessel", f"{name} holds {first.material} and {second.material} at {start:g}")
+                yield Violation.of(
+                    "mixed vessel", f"{name} holds {first.material} and {second.material} at {replay.when(start)}"
+                )
 
 
 def _check_levels(replay: Replay) -> Iterator[Violation]:
@@ -42,7 +44,7 @@ def _check_levels(replay: Replay) -> Iterator[Violation]:
                 if (stock, room) == previous:
                     continue
                 previous = stock, room
-                state = f"{name} stands at {stock:.8g} at time {level.time:g}"
+                state = f"{name} stands at {stock:.8g} at time {replay.when(level.time)}"
                 if stock < -slack:
                     yield Violation.of("negative stock", state)
                 elif stock > room + slack and room <= slack:

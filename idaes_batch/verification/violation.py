@@ -3,7 +3,7 @@
 from typing import Self
 
 from idaes_batch.problem.schedule import Batch
-from idaes_batch.verification.replay import RELATIVE_TOLERANCE
+from idaes_batch.verification.replay import RELATIVE_TOLERANCE, Replay
 
 
 class Violation(str):
@@ -18,8 +18,8 @@ class Violation(str):
         return self.partition(":")[0]
 
 
-def describe(batch: Batch) -> str:
-    return f"{batch.task} in {batch.unit} at {batch.start:g}"
+def describe(replay: Replay, batch: Batch) -> str:
+    return f"{batch.task} in {batch.unit} at {replay.when(batch.start)}"
 
 
 def exceeds(value: float, limit: float) -> bool:

@@ -71,7 +71,10 @@ def test_nothing_new_begins_in_the_past(former):
 def test_a_past_that_cannot_be_kept_is_named(former):
     solution = ib.solve(line(ORDERS | {"units.First.downtime": [[2, 5]]}), start_from=former, keep_until=6)
     assert solution.status == "infeasible"
-    assert "A kept batch no longer fits" in solution.messages[0] and "First" in solution.messages[0]
+    assert solution.messages[0].startswith(
+        "A kept batch no longer fits (downtime: Make in First at Mon 2027-03-01 01:00 (1 h) is in the unit "
+        "during its downtime from Mon 2027-03-01 02:00 (2 h) to Mon 2027-03-01 05:00 (5 h))"
+    )
 
 
 @pytest.mark.parametrize(
