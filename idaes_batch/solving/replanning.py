@@ -8,7 +8,7 @@ from typing import Any
 
 from idaes_batch.errors import InputError, fold_alike
 from idaes_batch.plant.data import Plant
-from idaes_batch.plant.dates import as_moment
+from idaes_batch.plant.dates import as_moment, as_point
 from idaes_batch.plant.equipment import FixedBatch
 from idaes_batch.plant.past import KeptBatch, KeptDelivery, Past
 from idaes_batch.plant.pipes import Pipe
@@ -59,7 +59,7 @@ def _time_of(plant: Plant, keep_until: Any) -> float:
     if plant.cycle:
         raise InputError("keep until: cannot be used with 'cycle', since a pattern has no past. Leave it out.")
     try:
-        moment = as_moment(keep_until)
+        moment = as_point(keep_until) if plant.clock else as_moment(keep_until)
         if moment and plant.clock is None:
             raise ValueError("is a date, but the plant has no 'start'. Give a number")
         time = plant.clock.time_of(moment) if moment and plant.clock else as_number(keep_until)

@@ -81,6 +81,7 @@ def test_a_past_that_cannot_be_kept_is_named(former):
     ("options", "words"),
     [
         ({"keep_until": 25}, "keep until: Tue 2027-03-02 01:00 is not from"),
+        ({"keep_until": "Wed 08:00"}, "must be a number or a date, not 'Wed 08:00'.* as in 2027-03-01 14:30"),
         ({"keep_until": 3, "start_from": None}, "needs an earlier solution"),
         ({"start_from": 3}, "must be a Solution"),
         ({"start_from": ib.Solution("infeasible")}, "has no schedule"),
