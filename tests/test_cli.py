@@ -55,6 +55,7 @@ def test_no_schedule_is_exit_1_and_the_file_is_written(tmp_path):
         (["solve", "{}", "--json", "absent/out.json"], "does not exist"),
         (["solve", "{}", "--json", "{}"], "would overwrite"),
         (["check", "{}", "{}"], "not valid JSON"),
+        (["solve", "{}", "--from", "monday.html"], "a report cannot be read back"),
         (["example", "kpslim"], "Did you mean 'kpslin'"),
     ],
 )
@@ -62,6 +63,14 @@ def test_bad_input_is_one_message_and_exit_2(plant, args, fragment):
     result = run(*(arg.format(plant) for arg in args))
     assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (2, "", 1)
     assert fragment in result.stderr
+
+
+def test_the_workbooks_of_a_plant_and_its_results_are_told_apart(tmp_path):
+    solution, plant, results = week(), tmp_path / "plant.xlsx", tmp_path / "results.xlsx"
+    ib.write_plant(solution.plant, plant)
+    solution.write_excel(results)
+    assert "results.xlsx: holds results, not a plant" in run("solve", results).stderr
+    assert "plant.xlsx: holds a plant, not results" in run("solve", plant, "--from", plant).stderr
 
 
 def test_a_warning_goes_to_standard_error(plant):

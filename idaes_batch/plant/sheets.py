@@ -86,11 +86,6 @@ class Row:
 Tables = dict[str, list[Row]]
 
 
-def read_sheets(path: FilePath, columns: Mapping[str, Sequence[str]], others: Iterable[str] = ()) -> Tables:
-    """The rows of each known sheet. The sheets in ``others`` are allowed, but not read."""
-    return read_workbook_with(path, lambda grids: tables_of(grids, columns, others))
-
-
 def read_workbook_with(path: FilePath, read: Callable[[dict[str, Grid]], Tables]) -> Tables:
     # Only workbooks need openpyxl, which is slow to load.
     from idaes_batch.plant.xlsx import read_grids
@@ -103,6 +98,7 @@ def read_workbook_with(path: FilePath, read: Callable[[dict[str, Grid]], Tables]
 
 
 def tables_of(grids: Mapping[str, Grid], columns: Mapping[str, Sequence[str]], others: Iterable[str] = ()) -> Tables:
+    """The rows of each known sheet. The sheets in ``others`` are allowed, but not read."""
     tables: Tables = {}
     for title, grid in grids.items():
         name = heading_key(title)

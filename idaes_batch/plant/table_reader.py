@@ -29,6 +29,8 @@ _NEAR = (-31, 366)
 
 def tables_in(grids: Mapping[str, Grid]) -> Tables:
     """A matrix of changeovers becomes rows of their list."""
+    if {"summary", "batches"} <= grids.keys() and "materials" not in map(heading_key, grids):
+        raise InputError("holds results, not a plant. Give the plant that they were solved from.")
     matrices = {title: grid for title, grid in grids.items() if may_be_matrix(title, grid)}
     tables = tables_of({title: grid for title, grid in grids.items() if title not in matrices}, COLUMNS)
     if matrices:

@@ -247,6 +247,8 @@ class Solution(EditableTables):
 
 def read_solution(path: FilePath, plant: Plant | None = None) -> Solution:
     """Read a solution file or a results workbook. It is not verified: pass it to ``verify``."""
+    if str(path).lower().endswith((".html", ".htm")):
+        raise InputError(f"{path}: a report cannot be read back. Give a file that solve wrote with --excel or --json.")
     keys, schedule = workbook.read_workbook(path, plant) if is_workbook(path) else solution_file.read_json(path)
     return Solution(**keys, plant=plant, _schedule=schedule, _is_from_file=True)
 

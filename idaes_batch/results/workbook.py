@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from idaes_batch.errors import InputError
 from idaes_batch.files import FilePath
+from idaes_batch.plant.cells import Grid
 from idaes_batch.plant.data import FORMAT, Plant
 from idaes_batch.plant.dates import as_moment
 from idaes_batch.plant.records import MisplacedError
-from idaes_batch.plant.sheets import Row, read_sheets, write_sheets
+from idaes_batch.plant.sheets import Row, Tables, read_workbook_with, tables_of, write_sheets
 from idaes_batch.plant.spelling import heading_key
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results import solution_file
@@ -91,8 +92,15 @@ def _campaign_sheets(schedule: Schedule, in_use: dict[str, Any]) -> dict[str, li
     return sheets | {"opening_stock": [_COLUMNS["opening_stock"], *stocks]}
 
 
+def _tables_in(grids: dict[str, Grid]) -> Tables:
+    names = set(map(heading_key, grids))
+    if {"materials", "tasks"} <= names and "batches" not in names:
+        raise InputError("holds a plant, not results. Give a file that solve wrote with --excel or --json.")
+    return tables_of(grids, _COLUMNS, (*_DERIVED, *_DERIVED_FOR_A_YEAR, *_DERIVED_FOR_PIPES, "changes"))
+
+
 def read_workbook(path: FilePath, plant: Plant | None) -> tuple[dict[str, Any], Schedule]:
-    tables = read_sheets(path, _COLUMNS, (*_DERIVED, *_DERIVED_FOR_A_YEAR, *_DERIVED_FOR_PIPES, "changes"))
+    tables = read_workbook_with(path, _tables_in)
     # The cell or row that each place in the document came from.
     places: dict[tuple[Any, ...], str] = {}
     try:
