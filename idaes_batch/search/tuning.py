@@ -131,6 +131,8 @@ COLUMNS_FOR_A_SLOT = 4
 EXACT_GRID_BINARIES = 8000
 EXACT_GRID_SECONDS = 1.5
 EXACT_GRID_GROWTH = 3
+# The search does not give up during an attempt that is at most this share of the time limit.
+EXACT_GRID_AWAITED_SHARE = 0.25
 DRAFT_BINARIES = 40_000
 # Drafts try these numbers of steps in a typical batch, and of lengths for each task. The first is the coarsest, and so
 # are the first few where the horizon is longer than so many batches. An exact step is taken even if so much finer.

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from idaes_batch.problem.features import BATCH_NETWORK, PIPING, PLANNING, Feature
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, Bounded
+from idaes_batch.search.board import Awaited, Board, Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.grid_model import Grid, GridModel
 from idaes_batch.search.models.retime import refine
@@ -39,7 +39,10 @@ def exact_grid(board: Board) -> Iterator[None]:
         for name, size in board.best.schedule.equipment if board.best else ():
             knots[name].add(size)
         known = sum(map(len, knots.values()))
+        board.post(Awaited("exact grid", seconds <= tuning.EXACT_GRID_AWAITED_SHARE * board.settings.time_limit))
         finished, sizes = _attempt(board, GridModel(board.problem, grid, knots), seconds)
+        if finished:
+            board.post(Awaited("exact grid", False))
         for name, size in sizes.items():
             knots[name].add(size)
         yield

@@ -6,7 +6,8 @@ k − 1 batches cut that flow, so by Menger's theorem k paths without a common b
 chosen together form a matroid, so one set of paths serves all the due times. Strike out every other batch. What is
 left keeps the order along each path, the hand-overs and their pipes where there is no room, the holds, downtime and
 utility limits; and, as no unit has a shortcut, the changeovers. It ends no later and costs no more. With its times
-rounded down to the exact step, it is a solution of the model below.
+rounded down to the exact step, it is a solution of the model below. For an order that may be late, the time at which it
+is complete stands for its due time.
 
 The model knows nothing of amounts or of tanks, so its own solutions are drafts. Where one passes the verifier with the
 same value, as in a job shop, that is the proof.
@@ -57,12 +58,16 @@ class _Lot(NamedTuple):
 
 
 class Forced(NamedTuple):
-    """``offset`` is no more than the part of any schedule's cost that depends on amounts."""
+    """``offset`` is no more than the part of any schedule's cost that depends on amounts.
+
+    ``completions`` has the stay at which an order is complete, where it competes with others for its product.
+    """
 
     network: Network
     lots: list[_Lot]
     ratios: list[float]
     offset: float
+    completions: dict[int, int]
 
 
 @method(
@@ -95,7 +100,8 @@ def _attempt(board: Board, forced: Forced, tick: float, seconds: float) -> bool:
         board.post(Bounded(min(bound * model.grain + forced.offset, finish if finish < problem.horizon else math.inf)))
 
     def draft(value_of: Callable[[Any], int]) -> Schedule:
-        return _draft(problem, forced, model.batches(value_of))
+        ends = {k: tick * value_of(model.starts[stay]) for k, stay in forced.completions.items()}
+        return _draft(problem, forced, model.batches(value_of), ends)
 
     outcome = cp_sat.solve(
         model.cp,
@@ -132,7 +138,7 @@ def forced_paths(problem: Problem) -> Forced | None:
     for own in operations.values():
         for name in own[0].recipe.outputs:
             makers[name].append(own)
-    forced = Forced(Network(), [], [], -sum(o.amount * problem.stocks[o.material].price for o in problem.orders))
+    forced = Forced(Network(), [], [], -sum(o.amount * problem.stocks[o.material].price for o in problem.orders), {})
     claimed: set[str] = set()
     earliest = earliest_starts(problem)
     for product, needs in _needs(problem).items():
@@ -144,18 +150,34 @@ def forced_paths(problem: Problem) -> Forced | None:
             return None
         known = len(forced.network.stays)
         _add_lots(forced, product, chain, needs, earliest)
-        if len(forced.network.stays) > known:
-            _add_lateness(forced.network, problem, product)
+        if len(forced.network.stays) > known and not problem.minimises_makespan:
+            _add_lateness(forced, problem, product, _capacity(chain, max))
         slopes = sum(stage.ratio * min(map(_slope, stage.operations)) for stage in chain)
         forced = forced._replace(offset=forced.offset + total * slopes)
     return forced._replace(offset=0.0) if problem.minimises_makespan else forced
 
 
-def _add_lateness(network: Network, problem: Problem, product: str) -> None:
-    """An order that is its product's only want is complete no sooner than the last path. Others count as on time."""
-    wants = [k for name, _, _, k in _wants(problem) if name == product]
-    if len(wants) == 1 and wants[0] is not None and (order := problem.orders[wants[0]]).late_cost:
-        network.lates.append(Late([Point(len(network.stays) - 1, True)], order.late_from, order.late_cost))
+def _add_lateness(forced: Forced, problem: Problem, product: str, capacity: float) -> None:
+    """Whenever a want is complete, the paths that have ended must have room for it and for all that were before it."""
+    network, wants = forced.network, [want[1:] for want in _wants(problem) if want[0] == product]
+    lates = {k: problem.orders[k] for *_, k in wants if k is not None and problem.orders[k].late_cost}
+    ends = [Point(lot.stays[-1], True) for lot in forced.lots if lot.product == product]
+    if len(wants) == 1 or not lates:
+        network.lates += [Late(ends[-1:], order.late_from, order.late_cost) for order in lates.values()]
+        return
+
+    def instant(earliest: float, latest: float) -> Point:
+        network.stays.append(Stay((), 0.0, earliest, latest))
+        forced.ratios.append(0.0)
+        return Point(len(network.stays) - 1)
+
+    store = [(instant(0.0, 0.0), _unmade(problem, product) / capacity + 2 * _ROUNDING), *((end, 1.0) for end in ends)]
+    for amount, due, k in wants:
+        store.append((instant(0.0, due), -amount / capacity))
+        if k in lates:
+            network.lates.append(Late([store[-1][0]], lates[k].late_from, lates[k].late_cost))
+            forced.completions[k] = store[-1][0].stay
+    network.stores.append(store)
 
 
 def _only_costs_by_making(problem: Problem) -> bool:
@@ -260,8 +282,8 @@ def _add_lots(
         forced.lots.append(_Lot(product, amount, range(first, len(stays))))
 
 
-def _draft(problem: Problem, forced: Forced, batches: dict[int, Batch]) -> Schedule:
-    """Fill the paths, and deliver from each as soon as it ends."""
+def _draft(problem: Problem, forced: Forced, batches: dict[int, Batch], ends: dict[int, float]) -> Schedule:
+    """Fill the paths, and deliver from each as soon as it ends. ``ends`` says when an order is complete."""
     filled = [batches[k]._replace(amount=lot.amount * forced.ratios[k]) for lot in forced.lots for k in lot.stays]
     supplies = {name: [(0.0, stock.initial)] for name, stock in problem.stocks.items()}
     for name, amount, time in problem.arrivals:
@@ -269,7 +291,9 @@ def _draft(problem: Problem, forced: Forced, batches: dict[int, Batch]) -> Sched
     for lot in forced.lots:
         supplies[lot.product].append((batches[lot.stays[-1]].discharge, lot.amount))
     deliveries = []
-    for name, amount, _, k in _wants(problem):
+    for name, amount, _, k in sorted(
+        _wants(problem), key=lambda want: ends.get(-1 if want[3] is None else want[3], want[2])
+    ):
         own = supplies[name] = sorted(supplies[name])
         while own and amount > 0:
             time, size = own.pop(0)

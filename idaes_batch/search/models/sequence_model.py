@@ -69,13 +69,14 @@ class Late(NamedTuple):
 
 @dataclass
 class Network:
-    """Each link's first point is no later than its second."""
+    """Each link's first point is no later than its second. A store's changes never add up to less than nothing."""
 
     stays: list[Stay] = field(default_factory=list)
     links: list[tuple[Point, Point]] = field(default_factory=list)
     frames: Mapping[str, Frame] = field(default_factory=dict)
     feeds: list[Feed] = field(default_factory=list)
     lates: list[Late] = field(default_factory=list)
+    stores: list[list[tuple[Point, float]]] = field(default_factory=list)
 
 
 class _Choice(NamedTuple):
@@ -115,6 +116,7 @@ class SequenceModel:
             self._add_unit(name, problem.units[name], choices)
         self._add_utilities()
         self._add_feeds()
+        self._add_stores()
         if problem.minimises_makespan:
             self.objective = self.cp.new_int_var(0, self.finish, "")
             ends = [end for end, stay in zip(self.discharges, network.stays, strict=True) if stay.operations]
@@ -275,6 +277,13 @@ class SequenceModel:
             for a, b in product(by_stay[giver], by_stay[taker]):
                 if a.operation.unit != b.operation.unit and (a.operation.unit, b.operation.unit) not in pipes:
                     self.cp.add_bool_or([~choice.is_taken for choice in (a, b) if choice.is_taken is not True])
+
+    def _add_stores(self) -> None:
+        """Changes are rounded up, so that a bound stays one."""
+        for store in self.network.stores:
+            changes = [-_parts(-change) for _, change in store]
+            most = sum(change for change in changes if change > 0)
+            self.cp.add_reservoir_constraint([self._time(point) for point, _ in store], changes, 0, most)
 
     def _add_utilities(self) -> None:
         for name, limit in self.problem.utility_limits.items():

@@ -127,13 +127,19 @@ class StocksOnGrid:
 
     def _charge_lateness(self, order: Order, parts: dict[int, Terms]) -> None:
         """Each stretch of time is paid if any of the order comes after it. A draft pays only in proportion."""
-        frame, lp, rest = self.frame, self.frame.lp, Terms()
+        frame, lp, rest, is_later = self.frame, self.frame.lp, Terms(), Terms()
+        # Where stock can wait, the first parts of a late order may as well go with its last.
+        goes_whole = order.penalty is None and not (
+            frame.problem.stocks[order.material].is_watched or frame.problem.shipped
+        )
         late = sorted((p for p in parts if frame.points[p] > order.late_from), reverse=True)
         for p, since in zip(late, [*(frame.points[p] for p in late[1:]), order.late_from], strict=False):
             is_late = lp.column(0, 1, order.late_cost * (frame.points[p] - since), frame.grid.is_exact)
             later, rest = rest, [(lp.column(), 1.0)]
             lp.equal([*later, *parts[p], *scaled(rest, -1)])
-            lp.at_most([*rest, (is_late, -order.amount)])
+            lp.row([*rest, (is_late, -order.amount)], 0 if goes_whole else -math.inf, 0)
+            lp.at_most([*is_later, (is_late, -1)])
+            is_later = [(is_late, 1.0)]
 
     def _add_vessels(self) -> None:
         frame, lp, problem = self.frame, self.frame.lp, self.frame.problem
