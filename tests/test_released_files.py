@@ -1,6 +1,9 @@
 """Files that the release of format 1 wrote open whole."""
 
+import openpyxl
 import pytest
+
+from tests.support import line
 
 import idaes_batch as ib
 from tests.support import ROOT, example, expected
@@ -15,3 +18,16 @@ def test_a_released_plant_and_its_solution(name, plant_ending, solution_ending):
     assert plant == example(name)
     solution = ib.read_solution(FOLDER / f"{name}-solution.{solution_ending}", plant)
     assert (ib.verify(plant, solution), solution.objective) == ([], pytest.approx(expected(name)))
+
+
+@pytest.mark.parametrize("title", ["Scenarios", "Calendar", "closed", "Fixed", "pipes"])
+def test_a_sheet_of_the_users_own_may_have_a_name_that_was_free(title, tmp_path):
+    plant, path = line(), tmp_path / "plant.xlsx"
+    ib.write_plant(plant, path)
+    workbook = openpyxl.load_workbook(path)
+    for name in set(workbook.sheetnames) & {title.lower(), "calendars"}:
+        del workbook[name]
+    workbook.create_sheet(title).append(["Who", "What", "Cost"])
+    workbook.save(path)
+    with pytest.warns(ib.PlantWarning, match=f"{title!r} is not read"):
+        assert ib.read_plant(path) == plant

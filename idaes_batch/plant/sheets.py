@@ -89,11 +89,6 @@ class Row:
 Tables = dict[str, list[Row]]
 
 
-def read_sheets(path: FilePath, columns: Mapping[str, Sequence[str]], others: Collection[str] = ()) -> Tables:
-    """The rows of each known sheet. The sheets in ``others`` are allowed, but not read."""
-    return read_workbook_with(path, lambda grids: tables_of(grids, columns), others)
-
-
 def read_workbook_with(
     path: FilePath, read: Callable[[dict[str, Grid]], Tables], unread: Collection[str] = ()
 ) -> Tables:
@@ -108,6 +103,7 @@ def read_workbook_with(
 
 
 def tables_of(grids: Mapping[str, Grid], columns: Mapping[str, Sequence[str]]) -> Tables:
+    """The rows of each known sheet."""
     tables: Tables = {}
     for title, grid in grids.items():
         name = heading_key(title)
@@ -143,6 +139,10 @@ def _pass_over(title: str, grid: Grid, columns: Mapping[str, Sequence[str]]) -> 
     alike += get_close_matches(heading_key(title), list(columns), n=1, cutoff=0.75)
     if alike:
         raise InputError(f"unknown sheet {title!r}. Did you mean {alike[0]!r}? If not, start its name with 'notes'.")
+    warn_unread(title)
+
+
+def warn_unread(title: str) -> None:
     warnings.warn(
         f"The sheet {title!r} is not read. Start its name with 'notes' to say so.", PlantWarning, stacklevel=2
     )

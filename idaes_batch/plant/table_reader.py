@@ -14,10 +14,13 @@ from idaes_batch.plant.matrices import MatrixReader, may_be_matrix
 from idaes_batch.plant.name_lists import split_names
 from idaes_batch.plant.records import MisplacedError, key_path
 from idaes_batch.plant.scenario_sheet import key_of, scenario_rows, takes_a_date, value_of
-from idaes_batch.plant.sheets import Row, Tables, share_decimal_mark, tables_of
+from idaes_batch.plant.sheets import Row, Tables, share_decimal_mark, tables_of, warn_unread
+from idaes_batch.plant.headings import TITLE_ROWS, row_keys
+from difflib import get_close_matches
 from idaes_batch.plant.spelling import heading_key, is_number_text, plain_name
 from idaes_batch.plant.tables import COLUMNS, CYCLE_RANGE, LAW_PARTS, SETTINGS
 
+_ADDED_SHEETS = ("calendars", "closed", "fixed", "pipes", "scenarios")
 _TEXT_SETTINGS = ("name", "objective", "measures")
 _RUN_KEYS = ("min_batch", "max_batch", "max_hold", "size_factor", "when_closed", "drain")
 _NAMES = ("material", "task", "unit", "vessel", "equipment", "utility")
@@ -30,6 +33,11 @@ _NEAR = (-31, 366)
 
 def tables_in(grids: Mapping[str, Grid]) -> Tables:
     """A matrix of changeovers becomes rows of their list."""
+    if {"summary", "batches"} <= grids.keys() and "materials" not in map(heading_key, grids):
+        raise InputError("holds results, not a plant. Give the plant that they were solved from.")
+    for title in (own := [title for title, grid in grids.items() if _is_the_users_own(title, grid)]):
+        warn_unread(title)
+    grids = {title: grid for title, grid in grids.items() if title not in own}
     matrices = {title: grid for title, grid in grids.items() if may_be_matrix(title, grid)}
     futures = [title for title in grids if heading_key(title) == "scenarios"]
     if futures[1:]:
@@ -42,6 +50,16 @@ def tables_in(grids: Mapping[str, Grid]) -> Tables:
     if matrices or futures:
         share_decimal_mark(tables)
     return tables
+
+
+def _is_the_users_own(title: str, grid: Grid) -> bool:
+    """Workbooks from before these sheets had a meaning may use their names. Such a sheet lacks their headings."""
+    names = get_close_matches(heading_key(title), COLUMNS, n=1, cutoff=0.75)
+    if not names or names[0] not in _ADDED_SHEETS or not any(cell.value is not None for row in grid for cell in row):
+        return False
+    return all(len(row_keys(row).intersection(COLUMNS[names[0]])) < 2 for row in grid[:TITLE_ROWS]) and not any(
+        "probability" in row_keys(row) for row in grid[:TITLE_ROWS]
+    )
 
 
 def plant_from_tables(tables: Tables, defaults: dict[str, Any], overrides: dict[str, Any] | None = None) -> Plant:

@@ -9,6 +9,20 @@ def planned_plants():
     return _planned(st.one_of(whole_time_plants(), whole_time_plants(), order_books(), piped_plants()))
 
 
+def late_books():
+    """Order books in which several orders, each at a price for being late, compete for a product."""
+
+    def late(keys, chance):
+        keys["orders"] += [dict(order) for order in keys["orders"] if chance.random() < 0.4]
+        for order in keys["orders"]:
+            order.pop("penalty", None)
+            if chance.random() < 0.85:
+                order |= {"due": chance.randint(1, 5), "earliest": 0, "late_cost": chance.choice([0.5, 1, 4])}
+        return keys | {"horizon": keys["horizon"] + 2, "objective": "cost", "pipes": []}
+
+    return st.builds(late, order_books(), st.randoms(use_true_random=True))
+
+
 def planned_curves():
     return _planned(curved_plants())
 

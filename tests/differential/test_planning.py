@@ -17,7 +17,7 @@ from idaes_batch.search.running.quick import QUICK_STRATEGIES, quick_search
 from idaes_batch.search.running.repair import repair
 from idaes_batch.solving.replanning import replan
 from tests.differential.checks import event_free_bounds, minimised, news_of, slack
-from tests.differential.planned_plants import planned_curves, planned_plants, planned_years
+from tests.differential.planned_plants import late_books, planned_curves, planned_plants, planned_years
 from tests.differential.reference_planning import planned_optimum, planned_year_optimum
 from tests.differential.test_pipes import has_a_shared_conduit
 from tests.support import plant_of
@@ -51,6 +51,16 @@ def test_the_search_matches_the_reference(for_each):
             assert max([*bounds, *event_free_bounds(plant)]) <= minimised(plant, best) + slack(plant, best)
 
     for_each(planned_plants(), check)
+
+
+def test_forced_batches_bound_the_cost_of_lateness(for_each):
+    def check(keys):
+        plant = plant_of(keys)
+        bounds = [news.value for news in news_of(forced_batches, plant) if isinstance(news, Bounded)]
+        if bounds and (best := planned_optimum(keys)) is not None:
+            assert max(bounds) <= best + slack(plant, best)
+
+    for_each(late_books(), check, share=0.5)
 
 
 def test_replanning_keeps_the_past_and_matches_the_reference(for_each):

@@ -71,13 +71,17 @@ def test_nothing_new_begins_in_the_past(former):
 def test_a_past_that_cannot_be_kept_is_named(former):
     solution = ib.solve(line(ORDERS | {"units.First.downtime": [[2, 5]]}), start_from=former, keep_until=6)
     assert solution.status == "infeasible"
-    assert "A kept batch no longer fits" in solution.messages[0] and "First" in solution.messages[0]
+    assert solution.messages[0].startswith(
+        "A kept batch no longer fits (downtime: Make in First at Mon 2027-03-01 01:00 (1 h) is in the unit "
+        "during its downtime from Mon 2027-03-01 02:00 (2 h) to Mon 2027-03-01 05:00 (5 h))"
+    )
 
 
 @pytest.mark.parametrize(
     ("options", "words"),
     [
         ({"keep_until": 25}, "keep until: Tue 2027-03-02 01:00 is not from"),
+        ({"keep_until": "Wed 08:00"}, "must be a number or a date, not 'Wed 08:00'.* as in 2027-03-01 14:30"),
         ({"keep_until": 3, "start_from": None}, "needs an earlier solution"),
         ({"start_from": 3}, "must be a Solution"),
         ({"start_from": ib.Solution("infeasible")}, "has no schedule"),
