@@ -12,8 +12,18 @@ from rich.table import Table
 from rich.text import Text
 
 from idaes_batch.plant.data import Plant
+from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.moments import moment, report_clock
 from idaes_batch.results.product_costs import DIVISION, divided_costs
+from idaes_batch.results.scenario_wording import (
+    chance,
+    needs_table,
+    objective_text,
+    scenario_note,
+    scenario_table,
+    verdict_lines,
+)
+from idaes_batch.results.scenarios import Comparison
 from idaes_batch.results.shortfalls import delays, shortfalls
 from idaes_batch.results.solution import Solution
 from idaes_batch.results.wording import (
@@ -36,16 +46,20 @@ from idaes_batch.verification.costs import cost_breakdown
 # A table of more than _MOST_ROWS is cut to _FIRST_ROWS, so that the verdict does not scroll far away.
 _MOST_ROWS, _FIRST_ROWS = 30, 10
 _MOST_PATTERNS = 6
+# Of more scenarios than this, only the worst and the likeliest have their schedules printed.
+_MOST_SCHEDULES = 4
 
 
 @contextmanager
 def live_progress(plant: Plant, enabled: bool) -> Iterator[Callable[[Progress], None] | None]:
     """Redrawn in place on a terminal; in a log, a new line for each better schedule."""
 
+    aim = f"expected {plant.objective}" if plant.scenarios else plant.objective
+
     def describe(state: Progress) -> str:
         parts = [
             f"{state.seconds:5.1f} s",
-            "searching" if state.objective is None else f"{plant.objective} {number(state.objective)}",
+            "searching" if state.objective is None else f"{aim} {number(state.objective)}",
         ]
         parts += [] if state.bound is None else [f"bound {number(state.bound)}"]
         return "   ".join(parts + ([] if state.gap is None else [f"gap {percent(state.gap)}"]))
@@ -68,34 +82,75 @@ def live_progress(plant: Plant, enabled: bool) -> Iterator[Callable[[Progress], 
 
 def print_summary(plant: Plant, solution: Solution, verdict_only: bool) -> None:
     console = _console()
-    measures = plant.measures
     console.print(f"{plant.name}: {solution.status}", style="bold")
     if solution.objective is not None:
-        measure = measures.time if plant.objective == "makespan" else measures.money
-        console.print(f"{plant.objective.capitalize()}: {number(solution.objective)} {measure}".rstrip())
+        aim = f"expected {plant.objective}" if solution.scenarios else plant.objective
+        console.print(f"{aim.capitalize()}: {objective_text(plant, solution.objective)}")
+    if solution.scenarios and solution.has_schedule:
+        _print_scenarios(console, solution, verdict_only)
+        return
     schedule = solution.current_schedule()
     orders = orders_sentence(plant, schedule) if solution.has_schedule else ""
     year = year_sentence(plant, schedule) if solution.has_schedule else ""
     pipes = pipes_sentence(plant, schedule) if solution.has_schedule else ""
-    for line in filter(
-        None, (status_sentence(solution), orders, changes_sentence(solution), year, pipes, *solution.messages)
-    ):
-        console.print(line, soft_wrap=True)
+    _print_lines(
+        console, status_sentence(solution), orders, changes_sentence(solution), year, pipes, *solution.messages
+    )
     if verdict_only or not solution.has_schedule:
         return
-    equipment = equipment_rows(plant, schedule)
+    _print_design(console, plant, schedule)
+    _print_costs(console, plant, "Cost", cost_breakdown(plant, schedule))
+    _print_schedule(console, plant, solution)
+
+
+def _print_scenarios(console: Console, solution: Solution, verdict_only: bool) -> None:
+    comparison = Comparison.of(solution)
+    plant, cases = comparison.plant, comparison.worst_first()
+    pipes = pipes_sentence(plant, comparison.design)
+    _print_lines(console, status_sentence(solution), pipes, *verdict_lines(comparison), *solution.messages)
+    if verdict_only:
+        return
+    _print_design(console, plant, comparison.expected_flows())
+    headings, needs = needs_table(comparison)
+    if needs:
+        _print_shortened(console, headings, needs, "purchases", texts=len(headings))
+    _print_costs(console, plant, "Expected cost", comparison.expected_costs())
+    _print_shortened(console, *scenario_table(comparison), "scenarios", texts=1)
+    _print_lines(console, scenario_note(comparison))
+    if len(cases) > _MOST_SCHEDULES:
+        cases = [case for case in cases if case.name in (cases[0].name, comparison.likeliest.name)]
+    for case in cases:
+        result = f"{plant.objective} {objective_text(plant, case.objective)}"
+        console.print(f"\nScenario {case.name} ({chance(case.probability)}): {result}", style="bold", soft_wrap=True)
+        _print_lines(console, orders_sentence(case.plant, case.schedule), year_sentence(case.plant, case.schedule))
+        _print_schedule(console, case.plant, solution.scenarios[case.name])
+    if rest := len(comparison.cases) - len(cases):
+        console.print()
+        _print_rest(console, rest, "schedules")
+
+
+def _print_lines(console: Console, *lines: str) -> None:
+    for line in filter(None, lines):
+        console.print(line, soft_wrap=True)
+
+
+def _print_design(console: Console, plant: Plant, schedule: Schedule) -> None:
+    measures, equipment = plant.measures, equipment_rows(plant, schedule)
     if len(equipment) > _MOST_ROWS:
         equipment.sort(key=lambda row: ("buy", "stands", "not built").index(row[1]))
     _print_shortened(console, ("Equipment", "Decision", f"Size ({measures.of_size})", "Capital"), equipment, "items")
     if plant.pipes:
         _print_shortened(console, *pipe_table(plant, schedule), "pipes")
-    costs = {part: value for part, value in cost_breakdown(plant, schedule).items() if value}
-    if costs:
-        _print_table(
-            console,
-            ("Cost", "", measures.money),
-            [(k, "", v) for k, v in {**costs, "total": sum(costs.values())}.items()],
-        )
+
+
+def _print_costs(console: Console, plant: Plant, heading: str, parts: dict[str, float]) -> None:
+    if costs := {part: value for part, value in parts.items() if value}:
+        rows = [(k, "", v) for k, v in {**costs, "total": sum(costs.values())}.items()]
+        _print_table(console, (heading, "", plant.measures.money), rows)
+
+
+def _print_schedule(console: Console, plant: Plant, solution: Solution) -> None:
+    measures, schedule = plant.measures, solution.current_schedule()
     if schedule.campaigns:
         _print_year(console, plant, solution)
     if solution.bottleneck:
@@ -199,9 +254,11 @@ def _console() -> Console:
     return Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 1000)
 
 
-def _print_shortened(console: Console, headings: Iterable[str], rows: Sequence[Iterable[Any]], what: str) -> None:
+def _print_shortened(
+    console: Console, headings: Iterable[str], rows: Sequence[Iterable[Any]], what: str, texts: int = 2
+) -> None:
     is_long = len(rows) > _MOST_ROWS
-    _print_table(console, headings, rows[:_FIRST_ROWS] if is_long else rows)
+    _print_table(console, headings, rows[:_FIRST_ROWS] if is_long else rows, texts)
     if is_long:
         _print_rest(console, len(rows) - _FIRST_ROWS, what)
 
@@ -210,11 +267,11 @@ def _print_rest(console: Console, count: int, what: str) -> None:
     console.print(f"... and {count} more {what}. --report and --excel write the whole result.", soft_wrap=True)
 
 
-def _print_table(console: Console, headings: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
-    """The first two columns are text, the others numbers."""
+def _print_table(console: Console, headings: Iterable[str], rows: Iterable[Iterable[Any]], texts: int = 2) -> None:
+    """So many columns are text, and the others numbers."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for position, heading in enumerate(headings):
-        table.add_column(Text(heading), justify="left" if position < 2 else "right", overflow="fold")
+        table.add_column(Text(heading), justify="left" if position < texts else "right", overflow="fold")
     for row in rows:
         table.add_row(*(Text(cell_text(cell)) for cell in row))
     console.print()

@@ -17,6 +17,7 @@ from idaes_batch.results import solution_file, workbook
 from idaes_batch.results.alternatives import Alternative
 from idaes_batch.results.cleanings import with_fresh_cleanings
 from idaes_batch.results.editable import CampaignTables, EditableTables
+from idaes_batch.results.scenarios import Comparison
 from idaes_batch.verification.verifier import unreadable_rows
 
 if TYPE_CHECKING:
@@ -113,8 +114,17 @@ class Solution(EditableTables):
 
     @property
     def costs(self) -> pd.DataFrame:
-        """The parts of the cost. Income is negative."""
-        return self._derived("costs")
+        """The parts of the cost. Income is negative. With scenarios, they are the expected ones."""
+        from idaes_batch.results import tables
+
+        return tables.cost_parts(self._compared("costs").expected_costs()) if self.scenarios else self._derived("costs")
+
+    @property
+    def by_scenario(self) -> pd.DataFrame:
+        """Each scenario's result: with this design, with its own, and with that of the likeliest scenario."""
+        from idaes_batch.results import tables
+
+        return tables.by_scenario(self._compared("by_scenario"))
 
     @property
     def orders(self) -> pd.DataFrame:
@@ -125,6 +135,8 @@ class Solution(EditableTables):
         """After ``start_from``: the batches that are moved, resized, added or dropped."""
         from idaes_batch.results import tables
 
+        if self.scenarios or self.scenario:
+            raise InputError("changes: is for a plant without 'scenarios'. Compare the batches of the two solutions.")
         if self._former is None:
             raise InputError("changes: this solution was not replanned. Solve with start_from= to compare the two.")
         return tables.changes(*self.design(), self._former)
@@ -144,7 +156,9 @@ class Solution(EditableTables):
     @property
     def pipe_use(self) -> pd.DataFrame:
         """Each pipe on offer, whether it is built, and the amount through it. With a cycle, that is over the year."""
-        return self._derived("pipe_use")
+        from idaes_batch.results import tables
+
+        return tables.pipe_use(*self._flows())
 
     @property
     def year(self) -> pd.DataFrame:
@@ -185,6 +199,12 @@ class Solution(EditableTables):
 
         return plot_gantt(*self.design(), ax, colour_by, campaign)
 
+    def plot_scenarios(self, ax: Axes | None = None) -> Axes:
+        """Each scenario's result, the worst first, beside those with its own design and with the likeliest's."""
+        from idaes_batch.reports.plots.scenarios import plot_scenarios
+
+        return plot_scenarios(self._compared("plot_scenarios"), ax)
+
     def plot_year(self, ax: Axes | None = None) -> Axes:
         """With a cycle: the timeline of campaigns, with their products, the changes and the idle rest."""
         from idaes_batch.reports.plots.year import plot_year
@@ -220,20 +240,36 @@ class Solution(EditableTables):
         """All the equipment on offer, with what is built marked, and its pipes if the plant lists any."""
         from idaes_batch.reports.plots.networks import plot_superstructure
 
-        return plot_superstructure(*self.design(), ax)
+        return plot_superstructure(*self._flows(), ax)
 
     def plot_network(self, ax: Axes | None = None, *, products: str | Iterable[str] | None = None) -> Axes:
         """The recipe; or for a plant with pipes, the plant as it is to be built, with the amount through each."""
         from idaes_batch.reports.plots.piping import plot_piping
 
         if self.has_schedule and self.known_plant().pipes:
-            return plot_piping(*self.design(), ax, products)
+            return plot_piping(*self._flows(), ax, products)
         return self.known_plant().plot_network(ax, products=products)
 
     def _repr_png_(self) -> bytes | None:
         from idaes_batch.reports.plots.image import picture
 
-        return picture(self.plot_gantt(), "png") if self.has_schedule and self.plant else None
+        if not (self.has_schedule and self.plant):
+            return None
+        return picture(self.plot_scenarios() if self.scenarios else self.plot_gantt(), "png")
+
+    def _flows(self) -> tuple[Plant, Schedule]:
+        """As ``design``; but with scenarios, the shared design and the expected transfers."""
+        return (self.known_plant(), self._compared("pipes").expected_flows()) if self.scenarios else self.design()
+
+    def _compared(self, what: str) -> Comparison:
+        self._need_schedule()
+        if not self.scenarios:
+            raise InputError(f"{what}: is for the whole solution of a plant with 'scenarios', and this one has none.")
+        return Comparison.of(self)
+
+    def _need_schedule(self) -> None:
+        if not self.has_schedule:
+            raise InputError(f"There is no schedule to show: the status is {self.status!r}. See the messages.")
 
     def known_plant(self) -> Plant:
         if self.plant is None:
@@ -242,8 +278,7 @@ class Solution(EditableTables):
 
     def design(self) -> tuple[Plant, Schedule]:
         """The plant and its schedule. A missing schedule raises; it is never shown as an idle plant."""
-        if not self.has_schedule:
-            raise InputError(f"There is no schedule to show: the status is {self.status!r}. See the messages.")
+        self._need_schedule()
         if self.scenarios:
             first = next(iter(self.scenarios))
             raise InputError(f"Each scenario has a schedule of its own. Pick one, as in solution.scenarios[{first!r}].")

@@ -10,6 +10,7 @@ from idaes_batch.results.changes import Change, changes_from
 from idaes_batch.results.moments import TIME_COLUMNS, moment, report_clock
 from idaes_batch.results.pipe_use import PipeUse, pipe_uses
 from idaes_batch.results.product_costs import ProductCost, divided_costs
+from idaes_batch.results.scenarios import Comparison
 from idaes_batch.results.shortfalls import delays, shortfalls
 from idaes_batch.results.solution_file import columns_of
 from idaes_batch.results.unit_use import Use, bottleneck, unit_use
@@ -33,7 +34,22 @@ def inventory(plant: Plant, schedule: Schedule) -> pd.DataFrame:
 
 
 def costs(plant: Plant, schedule: Schedule) -> pd.DataFrame:
-    return pd.DataFrame(list(cost_breakdown(plant, schedule).items()), columns=["part", "cost"]).astype({"cost": float})
+    return cost_parts(cost_breakdown(plant, schedule))
+
+
+def cost_parts(parts: dict[str, float]) -> pd.DataFrame:
+    return pd.DataFrame(list(parts.items()), columns=["part", "cost"]).astype({"cost": float})
+
+
+def by_scenario(comparison: Comparison) -> pd.DataFrame:
+    rows = []
+    for case in comparison.cases:
+        row = {"scenario": case.name, "probability": case.probability, "objective": case.objective}
+        for key, other in (("own", case.own_design), ("likeliest", case.likeliest_design)):
+            row |= {f"{key}_objective": other and other.objective, f"{key}_status": other and other.status}
+        short, late = shortfalls(case.plant, case.schedule), delays(case.plant, case.schedule)
+        rows.append(row | {"orders_short": len(short), "orders_late": len(late)})
+    return pd.DataFrame(rows).astype({"own_objective": float, "likeliest_objective": float})
 
 
 def orders(plant: Plant, schedule: Schedule) -> pd.DataFrame:

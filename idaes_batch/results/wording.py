@@ -50,6 +50,10 @@ def percent(share: float) -> str:
     return f"{100 * share:.2f}%" if math.isfinite(share) else "unknown"
 
 
+def objective_measure(plant: Plant) -> str:
+    return plant.measures.time if plant.objective == "makespan" else plant.measures.money
+
+
 def listed(names: Sequence[object], most: int = 12) -> str:
     shown = ", ".join(map(str, names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
@@ -83,7 +87,8 @@ def pipe_table(plant: Plant, schedule: Schedule) -> tuple[list[str], list[list[f
         ]
         for use in uses
     ]
-    return ["Pipe", "Decision", "Price", f"Amount ({flow_measure(plant)})", "Carries"], rows
+    amount = "Expected amount" if plant.scenarios else "Amount"
+    return ["Pipe", "Decision", "Price", f"{amount} ({flow_measure(plant)})", "Carries"], rows
 
 
 def flow_measure(plant: Plant) -> str:
@@ -107,8 +112,13 @@ def status_sentence(solution: Solution) -> str:
         "infeasible": "Proven to have no schedule.",
         "no_solution": "No schedule was found.",
     }[solution.status]
-    if solution.status != "optimal" and solution.bound is not None and solution.gap is not None:
-        sentence += f" No schedule can beat {number(solution.bound)}"
+    has_scenarios = bool(solution.scenarios or (solution.plant and solution.plant.scenarios))
+    if has_scenarios and solution.status == "infeasible":
+        sentence = "Proven to have no design with a schedule in every scenario."
+    elif has_scenarios and solution.status == "no_solution":
+        sentence = "No design with a schedule in every scenario was found."
+    if (has_scenarios or solution.status != "optimal") and solution.bound is not None and solution.gap is not None:
+        sentence += f" No {'design' if has_scenarios else 'schedule'} can beat {number(solution.bound)}"
         sentence += f", a gap of {percent(solution.gap)}." if math.isfinite(solution.gap) else "."
     return sentence
 

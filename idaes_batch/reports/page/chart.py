@@ -1,11 +1,8 @@
 """The report's Gantt chart, in Plotly, with hover and zoom."""
 
-from datetime import datetime
-from html import escape
 from typing import Any
 
-import plotly.graph_objects as go
-
+from idaes_batch.reports.page.drawing import chart_html, label_text, on_axis, time_axis
 from idaes_batch.reports.plots.colouring import Colouring, Stripe
 from idaes_batch.reports.plots.style import (
     BAR_HEIGHTS,
@@ -14,9 +11,8 @@ from idaes_batch.reports.plots.style import (
     OTHER_BARS,
     SEAM_LABEL,
     Swatch,
-    shortened,
 )
-from idaes_batch.results.moments import moment, report_clock
+from idaes_batch.results.moments import report_clock
 from idaes_batch.results.timeline import Bar, bars, chart_end
 from idaes_batch.results.tracing import Served
 from idaes_batch.results.wording import listed, number, period
@@ -25,12 +21,16 @@ from idaes_batch.verification.replay import Replay
 
 
 def gantt_html(run: Run, served: list[Served], colourings: dict[str, Colouring], first: str, div_id: str) -> str:
-    """The first fragment holds the library. A trace's ``meta`` names its colouring; ``customdata`` has its batches."""
+    """A trace's ``meta`` names its colouring; ``customdata`` has its batches."""
     replay, schedule = run.replay, run.replay.schedule
     rows = {item.name: row for row, item in enumerate(schedule.equipment)}
     shown = [bar for bar in bars(replay) if bar.item in rows]
     outline = 0.6 if max(map(len, schedule.by_unit().values()), default=0) <= 60 else 0.25
-    figure, clock = go.Figure(), report_clock(replay.plant)
+    traces, clock = list[dict[str, Any]](), report_clock(replay.plant)
+
+    def add_trace(**keys: Any) -> None:
+        traces.append(keys)
+
     # On an axis of dates, a length is in milliseconds.
     scale = 1000 * clock.seconds if clock else 1.0
 
@@ -40,10 +40,11 @@ def gantt_html(run: Run, served: list[Served], colourings: dict[str, Colouring],
         pattern = {"shape": swatch.hatch[:1], "fillmode": "overlay", "fgcolor": "#333", "size": 6, "solidity": 0.15}
         # Without a legend, only the label names a bar.
         is_crowded = has_legend and len(schedule.batches) > 40
-        figure.add_bar(
+        add_trace(
+            type="bar",
             orientation="h",
             y=[rows[bar.item] for bar, _ in parts],
-            base=[_on_axis(replay, bar.start) for bar, _ in parts],
+            base=[on_axis(replay.plant, bar.start) for bar, _ in parts],
             x=[scale * (bar.end - bar.start) for bar, _ in parts],
             offset=[stripe.top for _, stripe in parts],
             width=[stripe.height for _, stripe in parts],
@@ -70,14 +71,15 @@ def gantt_html(run: Run, served: list[Served], colourings: dict[str, Colouring],
     add_kind("downtime")
     for by, colouring in colourings.items():
         for (label, swatch), parts in _by_swatch(shown, colouring).items():
-            keys = {"name": _text(label), "showlegend": bool(label), "meta": by, "visible": by == first}
+            keys = {"name": label_text(label), "showlegend": bool(label), "meta": by, "visible": by == first}
             add(parts, swatch, colouring.fits_legend, legendrank=1, **keys)
     for kind in ("pause", "holding", "drain", "changeover", "storage"):
         add_kind(kind)
     for note, (label, _, symbol) in MARKS.items():
         if marked := [bar for bar in shown if bar.note == note]:
-            figure.add_scatter(
-                x=[_on_axis(replay, (bar.start + bar.end) / 2) for bar in marked],
+            add_trace(
+                type="scatter",
+                x=[on_axis(replay.plant, (bar.start + bar.end) / 2) for bar in marked],
                 y=[rows[bar.item] - BAR_HEIGHTS["batch"] / 2 for bar in marked],
                 mode="markers",
                 marker={"symbol": symbol, "size": 11, "color": "#222", "line": {"color": "white", "width": 1}},
@@ -86,7 +88,8 @@ def gantt_html(run: Run, served: list[Served], colourings: dict[str, Colouring],
                 legendrank=3,
             )
     if cut := sorted({rows[bar.item] for bar in shown if bar.whole}):
-        figure.add_scatter(
+        add_trace(
+            type="scatter",
             x=[0, replay.span] * len(cut),
             y=[row for row in cut for _ in range(2)],
             mode="markers",
@@ -96,15 +99,7 @@ def gantt_html(run: Run, served: list[Served], colourings: dict[str, Colouring],
             name=SEAM_LABEL,
             legendrank=3,
         )
-    figure.update_layout(_layout(replay))
-    config = {
-        "displaylogo": False,
-        "responsive": True,
-        "modeBarButtonsToRemove": ["select2d", "lasso2d", "sendChartToCloud"],
-    }
-    return str(
-        figure.to_html(full_html=False, include_plotlyjs=run.campaign in (None, 1), div_id=div_id, config=config)
-    )
+    return chart_html(traces, _layout(replay), div_id)
 
 
 def _by_swatch(shown: list[Bar], colouring: Colouring) -> dict[tuple[str, Swatch], list[tuple[Bar, Stripe]]]:
@@ -121,18 +116,17 @@ def _layout(replay: Replay) -> dict[str, Any]:
     plant, schedule = replay.plant, replay.schedule
     row_height, gap = (50, "<br>") if len(schedule.equipment) <= MOST_TALL_ROWS else (22, " ")
     labels = [
-        f"{_text(name)}{gap}({number(size, 4)} {_text(plant.measures.of_size)})" for name, size in schedule.equipment
+        f"{label_text(name)}{gap}({number(size, 4)} {label_text(plant.measures.of_size)})"
+        for name, size in schedule.equipment
     ]
     rows = {"tickvals": list(range(len(labels))), "ticktext": labels, "range": [max(len(labels), 1) - 0.45, -0.55]}
     return {
-        "template": "none",
         "barmode": "overlay",
         "height": 150 + row_height * max(len(labels), 2),
         "margin": {"l": 10, "r": 10, "t": 30, "b": 50},
-        "font": {"family": "system-ui, sans-serif", "size": 12},
         "uniformtext": {"mode": "hide", "minsize": 10},
         "showlegend": True,
-        "xaxis": _time_axis(replay),
+        "xaxis": time_axis(replay.plant, chart_end(replay)),
         "yaxis": {
             **rows,
             "fixedrange": True,
@@ -144,33 +138,10 @@ def _layout(replay: Replay) -> dict[str, Any]:
     }
 
 
-def _time_axis(replay: Replay) -> dict[str, Any]:
-    axis = {"range": [_on_axis(replay, 0), _on_axis(replay, chart_end(replay))]}
-    if not report_clock(replay.plant):
-        return axis | {"title": f"Time ({_text(replay.plant.measures.time)})"}
-    day = 86_400_000
-    formats = [
-        {"dtickrange": [None, day - 1], "value": "%H:%M\n%a %-d %b %Y"},
-        {"dtickrange": [day, None], "value": "%a %-d %b\n%Y"},
-    ]
-    return axis | {"type": "date", "tickformatstops": formats, "ticks": "outside"}
-
-
-def _on_axis(replay: Replay, time: float) -> float | str:
-    """Dates are given as text, since Plotly would read a number in the reader's time zone."""
-    shown = moment(replay.plant, time)
-    return shown.isoformat(" ") if isinstance(shown, datetime) else shown
-
-
-def _text(name: str, most: int = 32) -> str:
-    """Plotly reads tags in its labels."""
-    return escape(shortened(name, most), quote=False)
-
-
 def _label(bar: Bar, is_crowded: bool) -> str:
     if bar.kind != "batch":
-        return _text(bar.name) if bar.kind == "storage" else ""
-    return number(bar.amount, 3) if is_crowded else f"{_text(bar.name)}<br>{number(bar.amount, 3)}"
+        return label_text(bar.name) if bar.kind == "storage" else ""
+    return number(bar.amount, 3) if is_crowded else f"{label_text(bar.name)}<br>{number(bar.amount, 3)}"
 
 
 def _hover(replay: Replay, bar: Bar, served: list[Served]) -> str:
@@ -192,4 +163,4 @@ def _hover(replay: Replay, bar: Bar, served: list[Served]) -> str:
             if orders
             else []
         )
-    return "<br>".join(_text(line, 200) for line in lines)
+    return "<br>".join(label_text(line, 200) for line in lines)

@@ -69,7 +69,9 @@ def plot_piping(
     ax.set_axis_off()
     counts = (len(items), len(plant.each_item()), "items"), (len(pipes), len(plant.each_pipe()), "pipes")
     title(ax, plant, ", ".join(f"{shown} of {count} {what}" for shown, count, what in counts if shown < count))
-    meaning = f"amounts in {plain(flow_measure(plant))}" if schedule else "their prices"
+    meaning = (
+        f"{'expected ' * bool(plant.scenarios)}amounts in {plain(flow_measure(plant))}" if schedule else "their prices"
+    )
     keys = [Line2D([], [], label=kind, **look) for kind, look in _LOOKS.items() if kind in kinds.values()]
     ax.legend(
         handles=[*item_keys(states), *keys],

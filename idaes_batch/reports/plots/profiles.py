@@ -13,7 +13,16 @@ from idaes_batch.errors import InputError, suggest
 from idaes_batch.plant.calendars import Windows
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
-from idaes_batch.reports.plots.style import BLUE, COLOURS, OTHER_BARS, VERMILION, legend_beside, plain, time_axis
+from idaes_batch.reports.plots.style import (
+    BLUE,
+    COLOURS,
+    OTHER_BARS,
+    VERMILION,
+    legend_beside,
+    plain,
+    shortened,
+    time_axis,
+)
 from idaes_batch.results.timeline import chart_end, stock_line, stocked_materials, vessel_levels
 from idaes_batch.results.year import Run, runs
 
@@ -21,7 +30,7 @@ Names = str | Iterable[str] | None
 MOST_PANELS = 15
 
 
-class _Profile(NamedTuple):
+class Profile(NamedTuple):
     name: str
     times: list[float]
     values: list[float]
@@ -38,6 +47,14 @@ class _Profile(NamedTuple):
 def plot_stock(
     plant: Plant, schedule: Schedule, materials: Names = None, ax: Axes | None = None, campaign: int | None = None
 ) -> Axes:
+    profiles, note = stock_profiles(plant, schedule, materials, campaign)
+    return _plot(plant, profiles, ax, f"Stock ({plain(plant.measures.amount)})", "room", note)
+
+
+def stock_profiles(
+    plant: Plant, schedule: Schedule, materials: Names = None, campaign: int | None = None
+) -> tuple[list[Profile], str]:
+    """With a note, if some are left out."""
     every = runs(plant, schedule, campaign)
     finite = [name for name, data in plant.materials.items() if not data.is_endless]
     names = _chosen(materials, finite, "material of finite supply")
@@ -48,24 +65,31 @@ def plot_stock(
     if not names and len(profiles) > MOST_PANELS:
         kind = "stocks" if len(every) > 1 or plant.pipes else "materials in stock"
         note = f"The {MOST_PANELS} fullest of {len(profiles)} {kind}"
-        profiles = sorted(profiles, key=_Profile.fullness, reverse=True)[:MOST_PANELS]
-    return _plot(plant, profiles, ax, f"Stock ({plain(plant.measures.amount)})", "room", note)
+        profiles = sorted(profiles, key=Profile.fullness, reverse=True)[:MOST_PANELS]
+    return profiles, note
 
 
-def _stocks(run: Run, material: str) -> list[_Profile]:
+def _stocks(run: Run, material: str) -> list[Profile]:
     """One for each vessel that ever holds a piped material; else the total."""
     replay, end = run.replay, chart_end(run.replay)
     own = [
-        _Profile(f"{plain(material)} in {_name(vessel, run)}", *stock_line(levels), end)
+        Profile(f"{shortened(material, 32)} in {_name(vessel, run)}", *stock_line(levels), end)
         for vessel, levels in vessel_levels(replay, material).items()
     ]
     held = [profile for profile in own if max(profile.values) > replay.amount_tolerance(material)]
-    return held or [_Profile(_name(material, run), *stock_line(replay.levels(material)), end)]
+    return held or [Profile(_name(material, run), *stock_line(replay.levels(material)), end)]
 
 
 def plot_utilities(
     plant: Plant, schedule: Schedule, utilities: Names = None, ax: Axes | None = None, campaign: int | None = None
 ) -> Axes:
+    profiles, note = utility_profiles(plant, schedule, utilities, campaign)
+    return _plot(plant, profiles, ax, "Rate", "limit", note)
+
+
+def utility_profiles(
+    plant: Plant, schedule: Schedule, utilities: Names = None, campaign: int | None = None
+) -> tuple[list[Profile], str]:
     profiles, names = [], _chosen(utilities, list(plant.utilities), "utility") or plant.utilities
     for run, name in product(runs(plant, schedule, campaign), names):
         rates = run.replay.rates(name)
@@ -73,16 +97,16 @@ def plot_utilities(
         values = [max(rate, 0.0) for _, rate in rates for _ in range(2)][:-1]
         limits = [plant.utilities[name].limit] * len(times)
         closed = run.replay.closed[plant.utilities[name].calendar]
-        profiles.append(_Profile(_name(name, run), times, values, limits, chart_end(run.replay), closed))
+        profiles.append(Profile(_name(name, run), times, values, limits, chart_end(run.replay), closed))
     note = ""
     if len(profiles) > max(MOST_PANELS, len(names)):
         note = f"The {MOST_PANELS} highest of {len(profiles)} rates"
-        profiles = sorted(profiles, key=_Profile.fullness, reverse=True)[:MOST_PANELS]
-    return _plot(plant, profiles, ax, "Rate", "limit", note)
+        profiles = sorted(profiles, key=Profile.fullness, reverse=True)[:MOST_PANELS]
+    return profiles, note
 
 
 def _name(name: str, run: Run) -> str:
-    return plain(name) + (f", campaign {run.campaign}" if run.campaign else "")
+    return shortened(name, 32) + (f", campaign {run.campaign}" if run.campaign else "")
 
 
 def _chosen(names: Names, known: list[str], kind: str) -> list[str]:
@@ -95,7 +119,7 @@ def _chosen(names: Names, known: list[str], kind: str) -> list[str]:
 
 def _plot(
     plant: Plant,
-    profiles: list[_Profile],
+    profiles: list[Profile],
     ax: Axes | None,
     quantity: str,
     limit: str,
@@ -129,7 +153,7 @@ def _plot(
     for panel, profile in zip(panels, profiles, strict=False):
         _draw(panel, profile, BLUE, VERMILION, "-")
         panel.fill_between(profile.times, profile.values, color=BLUE, alpha=0.15, linewidth=0)
-        panel.set_title(profile.name, loc="left", fontsize=10)
+        panel.set_title(plain(profile.name, 100), loc="left", fontsize=10)
         panel.set_ylim(0, 1.1 * max(x for x in (*profile.values, *profile.limits) if x < math.inf) or 1)
         for since, to in profile.closed:
             panel.axvspan(since, min(to, profile.end), zorder=0, **OTHER_BARS["closed"])
@@ -145,7 +169,8 @@ def _plot(
     return panels[0]
 
 
-def _draw(ax: Axes, profile: _Profile, colour: str, limit_colour: str, dashes: Any) -> Line2D:
+def _draw(ax: Axes, profile: Profile, colour: str, limit_colour: str, dashes: Any) -> Line2D:
     if profile.limits[0] < math.inf:
         ax.plot(profile.times, profile.limits, color=limit_colour, linestyle="--", linewidth=1.2)
-    return ax.plot(profile.times, profile.values, color=colour, linestyle=dashes, linewidth=1.5, label=profile.name)[0]
+    label = plain(profile.name, 100)
+    return ax.plot(profile.times, profile.values, color=colour, linestyle=dashes, linewidth=1.5, label=label)[0]

@@ -1,0 +1,202 @@
+"""The comparison of scenarios in plain words and rows, the same in the terminal and on the page."""
+
+import math
+from collections.abc import Sequence
+
+from idaes_batch.plant.data import Plant
+from idaes_batch.plant.scenarios import Scenario, settings_of
+from idaes_batch.results.alternatives import Alternative
+from idaes_batch.results.scenarios import Case, Comparison, Need
+from idaes_batch.results.shortfalls import delays, shortfalls
+from idaes_batch.results.wording import listed, number, objective_measure
+
+Rows = tuple[list[str], list[list[float | str]]]
+_MOST_NAMES = 4
+_MOST_NEEDS = 5
+
+
+def chance(probability: float) -> str:
+    return f"{number(100 * probability, 4)}%"
+
+
+def objective_text(plant: Plant, value: float) -> str:
+    return f"{number(value)} {objective_measure(plant)}".rstrip()
+
+
+def settings_text(scenario: Scenario) -> str:
+    def text(value: object) -> str:
+        if isinstance(value, dict):
+            return "{" + listed([f"{key} = {text(member)}" for key, member in value.items()], 6) + "}"
+        return f"[{listed([text(member) for member in value], 6)}]" if isinstance(value, list | tuple) else str(value)
+
+    return listed([f"{key} = {text(value)}" for key, value in settings_of(scenario)])
+
+
+def missing_text(other: Alternative) -> str:
+    """Only a proof says that there is none."""
+    return "no schedule" if other.status == "infeasible" else "none found"
+
+
+def verdict_lines(comparison: Comparison) -> list[str]:
+    lines = [_worst_sentence(comparison), *_orders_sentences(comparison), *_needs_sentences(comparison)]
+    return list(filter(None, [*lines, _likeliest_sentence(comparison)]))
+
+
+def _worst_sentence(comparison: Comparison) -> str:
+    plant, cases = comparison.plant, comparison.worst_first()
+    worst = [case for case in cases if number(case.objective) == number(cases[0].objective)]
+    result = f"a {plant.objective} of {objective_text(plant, cases[0].objective)}"
+    if len(worst) == len(cases):
+        return f"Every scenario has {result}."
+    return f"Worst case: {_with_chance(worst)}, with {result}."
+
+
+def _orders_sentences(comparison: Comparison) -> list[str]:
+    found = {
+        what: [case for case in comparison.cases if rule(case.plant, case.schedule)]
+        for what, rule in (("fall short", shortfalls), ("are late", delays))
+    }
+    lines = [f"Orders {what} in {_with_chance(cases)}." for what, cases in found.items() if cases]
+    return lines or ["Every order is met in every scenario."] * any(case.plant.orders for case in comparison.cases)
+
+
+def _needs_sentences(comparison: Comparison) -> list[str]:
+    """Purchases with the same reason share a sentence."""
+    count, reasons = len(comparison.cases), dict[str, list[str]]()
+    is_known = len(comparison.own_designs()) == count
+    for need in comparison.needs():
+        if reason := _reason(need, count, is_known):
+            reasons.setdefault(reason, []).append(need.name)
+    lines = [f"{_names(names)}: {reason}." for reason, names in reasons.items()]
+    rest = sum(len(names) for names in list(reasons.values())[_MOST_NEEDS:])
+    return lines[:_MOST_NEEDS] + [f"The table of purchases has {rest} more that not all scenarios call for."] * bool(
+        rest
+    )
+
+
+def _reason(need: Need, count: int, is_known: bool) -> str:
+    """Without a design of its own for each scenario, only the use can be told."""
+    parts = []
+    if is_known and not need.bought_by:
+        parts.append("in no scenario's own design")
+    elif is_known and len(need.bought_by) < count:
+        parts.append(f"bought only for {_some(need.bought_by, count)}")
+    if is_known and 0 < len(need.sized_by) < len(need.bought_by):
+        parts.append(f"sized for {_some(need.sized_by, count)}")
+    if len(need.used_by) < count:
+        parts.append(f"used only in {_some(need.used_by, count)}" if need.used_by else "used in no scenario")
+    return "; ".join(parts)
+
+
+def _likeliest_sentence(comparison: Comparison) -> str:
+    plant, likeliest = comparison.plant, comparison.likeliest
+    others = {case.name: case.likeliest_design for case in comparison.cases if case.likeliest_design}
+    if not others or len(comparison.cases) == 1:
+        return ""
+    is_tied = sum(case.probability == likeliest.probability for case in comparison.cases) > 1
+    rank = "the first of the likeliest scenarios" if is_tied else "the likeliest scenario"
+    sentence = f"The design found for {likeliest.name} alone, {rank}, "
+    design = next(iter(others.values()))
+    if _is_chosen(comparison, design):
+        return sentence + "is this one."
+    sentence += f"buys {_purchases(plant, design)}."
+    values = [other.objective for other in others.values() if other.objective is not None]
+    if len(values) == len(comparison.cases):
+        is_proven = all(other.status == "optimal" for other in others.values())
+        expected, chosen = comparison.expected(values), comparison.expected([c.objective for c in comparison.cases])
+        sentence += " Its" if is_proven else " With the schedules found, its"
+        return f"{sentence} expected {plant.objective} is {objective_text(plant, expected)}, against {number(chosen)}."
+    lacking = [
+        (case, other) for case in comparison.cases if (other := others.get(case.name)) and other.objective is None
+    ]
+    for is_proven, words in ((True, "It has no schedule"), (False, "No schedule was found for it")):
+        cases = [case for case, other in lacking if (other.status == "infeasible") == is_proven]
+        sentence += f" {words} in {_with_chance(cases)}." if cases else ""
+    return sentence
+
+
+def _is_chosen(comparison: Comparison, other: Alternative) -> bool:
+    items, pipes, sizes = comparison.plant.each_item(), comparison.plant.each_pipe(), dict(other.equipment)
+    bought = {name: size for name, size in comparison.design.equipment if items[name].is_candidate}
+    laid = {pair for pair in comparison.design.pipes if pair in pipes and pipes[pair].is_candidate}
+    has_same_parts = bought.keys() == sizes.keys() and laid == set(other.pipes)
+    return has_same_parts and all(math.isclose(size, sizes[name]) for name, size in bought.items())
+
+
+def _purchases(plant: Plant, design: Alternative) -> str:
+    parts = [f"{name} ({number(size, 4)} {plant.measures.of_size})" for name, size in design.equipment]
+    return _names(parts + [f"pipe {source} to {target}" for source, target in design.pipes], 6) or "nothing"
+
+
+def scenario_table(comparison: Comparison) -> Rows:
+    """The worst comes first. A column with nothing to tell is left out."""
+    plant, cases = comparison.plant, comparison.worst_first()
+    measure = objective_measure(plant)
+    columns: dict[str, Sequence[float | str]] = {
+        "Scenario": [case.name for case in cases],
+        "Probability": [chance(case.probability) for case in cases],
+        plant.objective.capitalize() + f" ({measure})" * bool(measure): [case.objective for case in cases],
+        "With its own design": [_figure(plant, case.own_design) for case in cases],
+        "With the likeliest's design": [_figure(plant, case.likeliest_design) for case in cases],
+        "Orders short": [len(shortfalls(case.plant, case.schedule)) or "" for case in cases],
+        "Orders late": [len(delays(case.plant, case.schedule)) or "" for case in cases],
+    }
+    kept = {heading: cells for heading, cells in columns.items() if any(cell != "" for cell in cells)}
+    return list(kept), [list(row) for row in zip(*kept.values(), strict=True)]
+
+
+def scenario_note(comparison: Comparison) -> str:
+    plant = comparison.plant
+    others = [other for case in comparison.cases for other in (case.own_design, case.likeliest_design) if other]
+    parts = ["The worst comes first."] + ["Each figure includes the capital."] * (plant.objective != "makespan")
+    if any(case.own_design for case in comparison.cases):
+        parts.append("A scenario's own design is the one found for it alone.")
+    if any(other.objective is not None and other.status != "optimal" for other in others):
+        parts.append(f"{_at_least_as_good(plant)} marks a figure that a longer search might improve.")
+    return " ".join(parts)
+
+
+def _figure(plant: Plant, other: Alternative | None) -> float | str:
+    if other is None:
+        return ""
+    if other.objective is None:
+        return missing_text(other)
+    return other.objective if other.status == "optimal" else f"{_at_least_as_good(plant)} {number(other.objective, 6)}"
+
+
+def _at_least_as_good(plant: Plant) -> str:
+    return "≥" if plant.objective == "profit" else "≤"
+
+
+def needs_table(comparison: Comparison) -> Rows:
+    count, known = len(comparison.cases), len(comparison.own_designs())
+    headings = ["Purchase", "Schedules that use it", "Own designs that buy it", "At this size or more"]
+    headings[2] += f" (of {known} known)" * (known < count)
+    rows: list[list[float | str]] = [
+        [
+            need.name
+            if need.size is None
+            else f"{need.name} ({number(need.size, 4)} {comparison.plant.measures.of_size})",
+            _some(need.used_by, count),
+            _some(need.bought_by, count),
+            "" if need.size is None else _some(need.sized_by, count),
+        ]
+        for need in comparison.needs()
+    ]
+    return (headings, rows) if known else (headings[:2], [row[:2] for row in rows])
+
+
+def _some(names: list[str], count: int) -> str:
+    if len(names) in (0, count):
+        return "all" if names else "none"
+    return _names(names)
+
+
+def _with_chance(cases: list[Case]) -> str:
+    return f"{_names([case.name for case in cases])} (probability {chance(sum(case.probability for case in cases))})"
+
+
+def _names(names: list[str], most: int = _MOST_NAMES) -> str:
+    if len(names) > most:
+        return listed(names, most - 1)
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
