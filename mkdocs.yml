@@ -22,6 +22,7 @@ nav:
       - manual/planning.md
       - manual/annual.md
       - manual/pipes.md
+      - manual/scenarios.md
       - manual/solving.md
       - manual/extending.md
       - manual/solvers.md

@@ -4,10 +4,12 @@ import re
 import shutil
 import tomllib
 
+import matplotlib.pyplot as plt
 import pyomo.environ as pyo
 import pytest
 
 import idaes_batch as ib
+from idaes_batch.cli.display import print_summary
 from idaes_batch.examples import example_path
 from idaes_batch.search.running.quick import quick_search
 from tests.support import ROOT, example, plant_of
@@ -42,6 +44,17 @@ def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
     shutil.copy(example_path("bmfix"), "plant.toml")
     exec(code_blocks("manual/solving.md", "python")[0], {})
     assert "Total cost: 195.6" in capsys.readouterr().out
+
+
+def test_the_example_of_scenarios_says_what_the_manual_does(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    [plant], [script], [verdict] = (code_blocks("manual/scenarios.md", kind) for kind in ("toml", "python", "text"))
+    (tmp_path / "plant.toml").write_text(plant)
+    names = {}
+    exec(script, names)
+    plt.close("all")
+    print_summary(names["solution"].plant, names["solution"], verdict_only=True)
+    assert set(verdict.splitlines()) <= set(capsys.readouterr().out.splitlines())
 
 
 def test_the_example_of_a_param_runs(capsys):

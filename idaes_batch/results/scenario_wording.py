@@ -38,7 +38,9 @@ def missing_text(other: Alternative) -> str:
 
 
 def verdict_lines(comparison: Comparison) -> list[str]:
-    lines = [_worst_sentence(comparison), *_orders_sentences(comparison), *_needs_sentences(comparison)]
+    has_orders = any(case.plant.orders for case in comparison.cases)
+    orders = missed_orders_lines(comparison) or ["Every order is met in every scenario."] * has_orders
+    lines = [_worst_sentence(comparison), *orders, *_needs_sentences(comparison)]
     return list(filter(None, [*lines, _likeliest_sentence(comparison)]))
 
 
@@ -51,21 +53,20 @@ def _worst_sentence(comparison: Comparison) -> str:
     return f"Worst case: {_with_chance(worst)}, with {result}."
 
 
-def _orders_sentences(comparison: Comparison) -> list[str]:
+def missed_orders_lines(comparison: Comparison) -> list[str]:
     found = {
         what: [case for case in comparison.cases if rule(case.plant, case.schedule)]
         for what, rule in (("fall short", shortfalls), ("are late", delays))
     }
-    lines = [f"Orders {what} in {_with_chance(cases)}." for what, cases in found.items() if cases]
-    return lines or ["Every order is met in every scenario."] * any(case.plant.orders for case in comparison.cases)
+    return [f"Orders {what} in {_with_chance(cases)}." for what, cases in found.items() if cases]
 
 
 def _needs_sentences(comparison: Comparison) -> list[str]:
     """Purchases with the same reason share a sentence."""
-    count, reasons = len(comparison.cases), dict[str, list[str]]()
-    is_known = len(comparison.own_designs()) == count
+    every, reasons = [case.name for case in comparison.cases], dict[str, list[str]]()
+    is_known = len(comparison.own_designs()) == len(every)
     for need in comparison.needs():
-        if reason := _reason(need, count, is_known):
+        if reason := _reason(need, every, is_known):
             reasons.setdefault(reason, []).append(need.name)
     lines = [f"{_names(names)}: {reason}." for reason, names in reasons.items()]
     rest = sum(len(names) for names in list(reasons.values())[_MOST_NEEDS:])
@@ -74,17 +75,21 @@ def _needs_sentences(comparison: Comparison) -> list[str]:
     )
 
 
-def _reason(need: Need, count: int, is_known: bool) -> str:
+def _reason(need: Need, every: list[str], is_known: bool) -> str:
     """Without a design of its own for each scenario, only the use can be told."""
-    parts = []
+    parts, count = [], len(every)
+
+    def only(word: str, names: list[str]) -> str:
+        return f"{'only ' * (not _are_most(names, every))}{word} {_some(names, every)}"
+
     if is_known and not need.bought_by:
         parts.append("in no scenario's own design")
     elif is_known and len(need.bought_by) < count:
-        parts.append(f"bought only for {_some(need.bought_by, count)}")
+        parts.append(f"bought {only('for', need.bought_by)}")
     if is_known and 0 < len(need.sized_by) < len(need.bought_by):
-        parts.append(f"sized for {_some(need.sized_by, count)}")
+        parts.append(f"sized for {_some(need.sized_by, every)}")
     if len(need.used_by) < count:
-        parts.append(f"used only in {_some(need.used_by, count)}" if need.used_by else "used in no scenario")
+        parts.append(f"used {only('in', need.used_by)}" if need.used_by else "used in no scenario")
     return "; ".join(parts)
 
 
@@ -99,7 +104,7 @@ def _likeliest_sentence(comparison: Comparison) -> str:
     design = next(iter(others.values()))
     if _is_chosen(comparison, design):
         return sentence + "is this one."
-    sentence += f"buys {_purchases(plant, design)}."
+    sentence += f"buys {purchases_text(plant, design)}."
     values = [other.objective for other in others.values() if other.objective is not None]
     if len(values) == len(comparison.cases):
         is_proven = all(other.status == "optimal" for other in others.values())
@@ -123,7 +128,7 @@ def _is_chosen(comparison: Comparison, other: Alternative) -> bool:
     return has_same_parts and all(math.isclose(size, sizes[name]) for name, size in bought.items())
 
 
-def _purchases(plant: Plant, design: Alternative) -> str:
+def purchases_text(plant: Plant, design: Alternative) -> str:
     parts = [f"{name} ({number(size, 4)} {plant.measures.of_size})" for name, size in design.equipment]
     return _names(parts + [f"pipe {source} to {target}" for source, target in design.pipes], 6) or "nothing"
 
@@ -169,27 +174,34 @@ def _at_least_as_good(plant: Plant) -> str:
 
 
 def needs_table(comparison: Comparison) -> Rows:
-    count, known = len(comparison.cases), len(comparison.own_designs())
+    every, known, needs = [case.name for case in comparison.cases], list(comparison.own_designs()), comparison.needs()
     headings = ["Purchase", "Schedules that use it", "Own designs that buy it", "At this size or more"]
-    headings[2] += f" (of {known} known)" * (known < count)
+    headings[2] += f" (of {len(known)} known)" * (len(known) < len(every))
     rows: list[list[float | str]] = [
         [
-            need.name
-            if need.size is None
-            else f"{need.name} ({number(need.size, 4)} {comparison.plant.measures.of_size})",
-            _some(need.used_by, count),
-            _some(need.bought_by, count),
-            "" if need.size is None else _some(need.sized_by, count),
+            need.name + ("" if need.size is None else f" ({number(need.size, 4)} {comparison.plant.measures.of_size})"),
+            _some(need.used_by, every),
+            _some(need.bought_by, known),
+            "" if need.size is None else _some(need.sized_by, known),
         ]
-        for need in comparison.needs()
+        for need in needs
     ]
-    return (headings, rows) if known else (headings[:2], [row[:2] for row in rows])
+    width = 2 if not known else 4 if any(need.size is not None for need in needs) else 3
+    return headings[:width], [row[:width] for row in rows]
 
 
-def _some(names: list[str], count: int) -> str:
-    if len(names) in (0, count):
+def _some(names: list[str], every: list[str]) -> str:
+    if len(names) in (0, len(every)):
         return "all" if names else "none"
+    if _are_most(names, every):
+        named = set(names)
+        return f"all but {_names([name for name in every if name not in named])}"
     return _names(names)
+
+
+def _are_most(names: list[str], every: list[str]) -> bool:
+    """Then the others make the shorter list."""
+    return len(names) > max(_MOST_NAMES, len(every) / 2)
 
 
 def _with_chance(cases: list[Case]) -> str:

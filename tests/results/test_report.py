@@ -9,6 +9,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 
 import idaes_batch as ib
 from idaes_batch.problem.schedule import Schedule
+from tests.results.futures import many_prices, pipe_for_a_rush
 from tests.results.plans import week
 from tests.results.schedules import fork, many_orders
 from tests.support import AWKWARD, example
@@ -157,3 +158,37 @@ def test_a_dated_plan_with_its_work_list(browser, tmp_path):
     shown = [text for text in texts(browser, "#work tbody tr") if text]
     assert (shown[:2], len(shown)) == (["Monday 2027-03-08", "08:00 09:00 continue Blue 10 <b>SO-2"], 5)
     assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
+
+
+def wait_for_scenario(browser, row):
+    WebDriverWait(browser, 10).until(lambda page: page.find_elements(By.CSS_SELECTOR, f"#scenario[data-row='{row}']"))
+
+
+def test_choosing_a_scenario(browser, tmp_path):
+    name = "</script><b>Rush"
+    open_report(browser, pipe_for_a_rush(name), tmp_path)
+    assert all(text in texts(browser, "#verdict")[0] for text in ("Expected profit: 9.5", f"bought only for {name}"))
+    assert texts(browser, "#stock .annotation-text") == ["Mid in Tank 1", "Mid in Tank 2"]
+    browser.find_elements(By.CSS_SELECTOR, "#results button")[1].click()
+    wait_for_scenario(browser, 1)
+    assert (
+        "materials.Product.price = 2. The design found for it alone buys pipe First to"
+        in texts(browser, "#scenario")[0]
+    )
+    choose(browser, "follow", "Product")
+    assert standing_out(browser) == {(0, 0), (1, 2)}
+    choose(browser, "choose-scenario", "Calm (75%): profit 7")
+    wait_for_scenario(browser, 0)
+    assert (1, 4) in standing_out(browser)
+    assert (texts(browser, "b"), browser.get_log("browser")) == ([], [])
+
+
+def test_a_page_holds_only_so_many_schedules(browser, tmp_path, monkeypatch):
+    monkeypatch.setattr("idaes_batch.reports.page.scenarios.MOST_SCHEDULES", 3)
+    solution = many_prices(40)
+    solution.scenarios["Price 9"].batches.loc[0, "amount"] = 500
+    open_report(browser, solution, tmp_path)
+    assert "This solution is not valid" in texts(browser, "#verdict")[0]
+    assert len(browser.find_elements(By.CSS_SELECTOR, "#results tbody tr")) == 40
+    assert texts(browser, "#results button") == ["Price 1", "Price 2", "Price 3"]
+    assert "This page holds 3 of the 40 schedules" in texts(browser, "#choice")[0]

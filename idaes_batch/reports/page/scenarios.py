@@ -13,8 +13,10 @@ from idaes_batch.reports.plots.profiles import stock_profiles, utility_profiles
 from idaes_batch.reports.plots.scenarios import plot_scenarios
 from idaes_batch.results.scenario_wording import (
     chance,
+    missed_orders_lines,
     needs_table,
     objective_text,
+    purchases_text,
     scenario_note,
     scenario_table,
     settings_text,
@@ -41,6 +43,7 @@ def scenario_parts(solution: Solution, comparison: Comparison, template: jinja2.
             choices.append({"label": label, "row": row, "packed": packed})
     return {
         "findings": verdict_lines(comparison),
+        "missed_orders": missed_orders_lines(comparison),
         "results": scenario_table(comparison),
         "results_note": scenario_note(comparison),
         "results_plot": figure(plot_scenarios(comparison)),
@@ -70,4 +73,6 @@ def _schedule(own: Solution, case: Case) -> dict[str, Any]:
         ("utilities", utility_profiles(plant, schedule), "Rate", "limit"),
     ):
         parts[key] = {"chart": profiles_html(plant, profiles, note, quantity, limit, key)} if profiles else None
+    alone = case.own_design
+    parts["own_purchases"] = purchases_text(plant, alone) if alone and alone.objective is not None else ""
     return parts | {"pipes": pipe_table(plant, schedule) if plant.pipes else None}

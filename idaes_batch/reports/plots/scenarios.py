@@ -5,6 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import PercentFormatter
 
 from idaes_batch.reports.plots.style import BLUE, COLOURS, FAINT, INK, VERMILION, axes, legend_beside, plain, title
@@ -14,6 +15,7 @@ from idaes_batch.results.scenarios import Comparison
 from idaes_batch.results.wording import number, objective_measure
 
 _MOST_NAMED = 30
+_STRIP = 0.065
 _MISSING_MARKERS = {"no schedule": "x", "none found": "$?$"}
 
 
@@ -39,12 +41,17 @@ def plot_scenarios(comparison: Comparison, ax: Axes | None = None) -> Axes:
     likeliest = f"design for {plain(comparison.likeliest.name, 20)} alone"
     series = (
         ("its own design", [case.own_design for case in cases], COLOURS[2], "D", 0.045),
-        (likeliest, [case.likeliest_design for case in cases], VERMILION, "s", 0.015),
+        (likeliest, [case.likeliest_design for case in cases], VERMILION, "s", 0.02),
     )
+    # What has no schedule stands in a strip at the bad end of the axis.
+    bad_end = 0.0 if plant.objective == "profit" else 1.0
+    if any(other and other.objective is None for _, others, *_ in series for other in others):
+        ax.add_artist(
+            Rectangle((bad_end - _STRIP, 0), 2 * _STRIP, 1, transform=ax.transAxes, color="#EEEEEE", zorder=0)
+        )
     for label, others, colour, marker, edge in series:
         known = [(row, other) for row, other in zip(rows, others, strict=True) if other]
-        # What has no schedule stands at the bad end of the axis.
-        place = edge if plant.objective == "profit" else 1 - edge
+        place = abs(bad_end - edge)
         handles += _draw_others(ax, known, label, place, {"color": colour, "marker": marker, "markersize": size})
     if any(o and o.objective is not None and o.status != "optimal" for _, others, *_ in series for o in others):
         look: dict[str, Any] = {"linestyle": "", "marker": "s", "color": INK, "markerfacecolor": "white"}
