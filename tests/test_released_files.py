@@ -3,10 +3,8 @@
 import openpyxl
 import pytest
 
-from tests.support import line
-
 import idaes_batch as ib
-from tests.support import ROOT, example, expected
+from tests.support import ROOT, example, expected, line
 
 FOLDER = ROOT / "tests" / "plants" / "format-1"
 

@@ -4,19 +4,19 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, datetime, timedelta
+from difflib import get_close_matches
 from typing import Any
 
 from idaes_batch.errors import InputError, PlantWarning, fold_alike, suggest
 from idaes_batch.plant.cells import Grid
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.dates import is_day
+from idaes_batch.plant.headings import TITLE_ROWS, row_keys
 from idaes_batch.plant.matrices import MatrixReader, may_be_matrix
 from idaes_batch.plant.name_lists import split_names
 from idaes_batch.plant.records import MisplacedError, key_path
 from idaes_batch.plant.scenario_sheet import key_of, scenario_rows, takes_a_date, value_of
 from idaes_batch.plant.sheets import Row, Tables, share_decimal_mark, tables_of, warn_unread
-from idaes_batch.plant.headings import TITLE_ROWS, row_keys
-from difflib import get_close_matches
 from idaes_batch.plant.spelling import heading_key, is_number_text, plain_name
 from idaes_batch.plant.tables import COLUMNS, CYCLE_RANGE, LAW_PARTS, SETTINGS
 
