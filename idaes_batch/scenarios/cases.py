@@ -18,6 +18,7 @@ from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.running.brief import brief_search
 from idaes_batch.search.running.diagnosis import explain
+from idaes_batch.verification.verifier import violations
 
 
 class Outcome(NamedTuple):
@@ -68,7 +69,8 @@ def solve_with(name: str, plant: Plant, purchase: Purchase, drafts: list[Schedul
     schedule = offer.equipped(outcome.schedule, purchase)
     used = {(move.source, move.target) for part in schedule.parts() for move in part.transfers}
     needs = offer.purchase(trim_equipment(plant, schedule).sizes(), (pair for pair in purchase.pipes if pair in used))
-    return outcome._replace(schedule=schedule, needs=needs)
+    is_enough = needs == purchase or not violations(plant, offer.equipped(schedule, needs))
+    return outcome._replace(schedule=schedule, needs=needs if is_enough else purchase)
 
 
 def reasons_for(plant: Plant, seconds: float, is_proven: bool) -> list[str]:

@@ -113,7 +113,11 @@ class Ledger:
         return math.inf if math.inf in floors.values() else self._expected(floors, -math.inf)
 
     def note_alone(self, name: str, outcome: Outcome) -> None:
-        self.alone[name] = outcome.joined(self.alone.get(name, Outcome()))
+        """A design that gains no more than noise does not replace the known one, which has been tried on others."""
+        known = self.alone.get(name, Outcome())
+        if known.schedule and outcome.value > known.value - _NOISE * abs(known.value):
+            outcome = outcome._replace(value=known.value, schedule=known.schedule, needs=known.needs)
+        self.alone[name] = outcome.joined(known)
         if outcome.schedule:
             running = outcome.value - self.offer.capital(outcome.needs)
             self._running[name] = min(running, self._running.get(name, running))
@@ -122,7 +126,9 @@ class Ledger:
         trial.outcomes[name] = trial.outcomes.get(name, Outcome()).joined(outcome)
         self.failures[name] += trial.outcomes[name].schedule is None
         if outcome.schedule:
-            self.note_alone(name, Outcome(outcome.value, schedule=outcome.schedule, needs=trial.purchase))
+            value = outcome.value - trial.capital + self.offer.capital(outcome.needs)
+            lean = self.offer.equipped(outcome.schedule, outcome.needs)
+            self.note_alone(name, Outcome(value, schedule=lean, needs=outcome.needs))
         trial.value = self._expected({name: own.value for name, own in trial.outcomes.items()}, math.inf)
         if trial.value < math.inf:
             self.best = trial if trial.value < self.value else self.best
@@ -143,7 +149,6 @@ class Ledger:
         lean = self.trial(needs, trial.source)
         for name, outcome in outcomes.items():
             lean.outcomes[name] = lean.outcomes.get(name, Outcome()).joined(outcome)
-            self.note_alone(name, outcome)
         lean.value = self._expected({name: own.value for name, own in lean.outcomes.items()}, math.inf)
         self.best = lean if lean.value <= self.value + self._noise else self.best
 

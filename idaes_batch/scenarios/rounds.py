@@ -41,6 +41,16 @@ class Rounds:
         return self.began + self.settings.time_limit - kept - time.monotonic()
 
     def run(self) -> None:
+        self._search()
+        for effort in tuning.COMPARISON_EFFORTS if self.ledger.best else ():
+            seconds = effort * self._seconds(tuning.TRIAL_SHARE, tuning.TRIAL_SECONDS) / self._growth
+            if (
+                seconds * len(self.ledger.plants) / self.caller.at_once
+                < tuning.COMPARISON_SHARE * self.settings.time_limit
+            ):
+                self._make(self._comparison_calls(effort / self._growth))
+
+    def _search(self) -> None:
         ledger, in_vain = self.ledger, 0
         for number in count():
             self._growth, value, bound = float(tuning.ROUND_GROWTH**number), ledger.value, ledger.bound
@@ -133,11 +143,11 @@ class Rounds:
         self._make(self._trial_calls(firsts))
         if ledger.best is None:
             self._make(self._trial_calls([ledger.trial(offer.everything(), "everything on offer")]))
+        self._make(self._comparison_calls())
         dearest = sorted(own, key=lambda trial: -trial.capital)
         self._fit([*dearest[: tuning.MOST_OWN_FITS], *firsts])
         promising = sorted([*own, *self._proposed], key=lambda trial: (ledger.outlook(trial, False), -trial.capital))
         self._make(self._trial_calls(promising))
-        self._make(self._comparison_calls())
         self._climb(wished)
         if is_sure:
             self._make(self._trial_calls(promising, is_sure=True))
@@ -191,12 +201,12 @@ class Rounds:
                     break
                 yield call
 
-    def _comparison_calls(self) -> Iterator[Call]:
+    def _comparison_calls(self, effort: float = 1.0) -> Iterator[Call]:
         """The report tells how the likeliest scenario's design does in all others, however badly."""
         if self.ledger.alone.get(self.ledger.likeliest, Outcome()).schedule:
             trial = self._own_trial(self.ledger.likeliest)
             trial.is_compared = True
-            yield from self._calls_for(trial)
+            yield from self._calls_for(trial, effort)
 
     def _calls_for(self, trial: Trial, effort: float = 1.0) -> Iterator[Call]:
         """The scenarios that are likeliest to fail come first."""

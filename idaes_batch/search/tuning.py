@@ -407,6 +407,9 @@ TRIAL_SECONDS = (0.02, 0.3)
 # The best design so far gets so many times as long, and so does a solve that has found no schedule yet.
 FAVOURITE_EFFORT = 4
 UNSOLVED_EFFORT = 8
+# With time to spare, the likeliest scenario's design gets so many times as long too, each within a share of the limit.
+COMPARISON_EFFORTS = (4, 12)
+COMPARISON_SHARE = 0.15
 # Own designs that have not begun when this share of the time left is used wait for the next round.
 ALONE_PHASE_SHARE = 0.4
 # Each round is so many times as long as the last, and the search ends after so many that gain nothing.

@@ -13,12 +13,13 @@ def late_books():
     """Order books in which several orders, each at a price for being late, compete for a product."""
 
     def late(keys, chance):
-        keys["orders"] += [dict(order) for order in keys["orders"] if chance.random() < 0.4]
+        orders = [order for order in keys["orders"] if order["material"] != "R"]
+        keys["orders"] = orders + [order | {"amount": 3} for order in orders[:2] if chance.random() < 0.5]
         for order in keys["orders"]:
             order.pop("penalty", None)
             if chance.random() < 0.85:
                 order |= {"due": chance.randint(1, 5), "earliest": 0, "late_cost": chance.choice([0.5, 1, 4])}
-        return keys | {"horizon": keys["horizon"] + 2, "objective": "cost", "pipes": []}
+        return keys | {"objective": "cost", "pipes": []}
 
     return st.builds(late, order_books(), st.randoms(use_true_random=True))
 

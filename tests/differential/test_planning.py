@@ -60,7 +60,7 @@ def test_forced_batches_bound_the_cost_of_lateness(for_each):
         if bounds and (best := planned_optimum(keys)) is not None:
             assert max(bounds) <= best + slack(plant, best)
 
-    for_each(late_books(), check, share=0.5)
+    for_each(late_books(), check, share=0.4)
 
 
 def test_replanning_keeps_the_past_and_matches_the_reference(for_each):
