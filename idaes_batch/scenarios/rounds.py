@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -26,9 +27,10 @@ class Rounds:
         self, ledger: Ledger, caller: Caller, settings: Settings, began: float, report: Callable[[], Any]
     ) -> None:
         self.ledger, self.caller, self.settings, self.began, self.report = ledger, caller, settings, began, report
-        self.has_stalled = False
+        self.has_stalled = self._has_exact_design = False
         self._growth = 1.0
         self._proposed: list[Trial] = list(ledger.trials.values())
+        self._tries = Counter[str]()
         self._fitted: set[tuple[Purchase, float]] = set()
         self._joint_models: list[Callable[..., Proposal]] = [
             partial(solved_whole, ledger.plant),
@@ -54,7 +56,7 @@ class Rounds:
         ledger, in_vain = self.ledger, 0
         for number in count():
             self._growth, value, bound = float(tuning.ROUND_GROWTH**number), ledger.value, ledger.bound
-            self._make(chain(self._joint_calls(), self._alone_calls()))
+            self._make(chain(self._joint_calls(), self._first_calls(), self._alone_calls()))
             if ledger.bound == math.inf:
                 return
             self._try_designs(is_sure=number > 0)
@@ -92,6 +94,8 @@ class Rounds:
 
     def _effort(self, seconds: float) -> Effort:
         settings = replace(self.settings, time_limit=self._allowed(seconds), gap=self.settings.gap / 2, workers=1)
+        # Where no design serves all, it only remains to find the scenarios that are to blame.
+        settings = replace(settings, any_schedule=self.ledger.bound == math.inf)
         return Effort(settings, self._allowed(tuning.UNSOLVED_EFFORT * seconds))
 
     def _joint_calls(self) -> Iterator[Call]:
@@ -103,6 +107,7 @@ class Rounds:
                 self._joint_models.remove(model)
             if proposal.purchase:
                 self._proposed.append(ledger.trial(proposal.purchase, "all scenarios together", proposal.drafts))
+            self._has_exact_design |= proposal.is_final and bool(proposal.drafts)
 
         seconds = self._growth * tuning.JOINT_SHARE * self.settings.time_limit
         for model in self._joint_models[:] if ledger.offer.everything() != ((), ()) else ():
@@ -110,19 +115,47 @@ class Rounds:
             aim = Aim(self._allowed(min(seconds, self.time_left() / 3)), self.settings.gap, ledger.value, known)
             yield Call(model, (aim,), partial(take, model))
 
+    def _first_calls(self) -> Iterator[Call]:
+        """Some design soon, in case the search is stopped."""
+        ledger = self.ledger
+        if ledger.best is None and not self._has_exact_design:
+            formers = [trial for trial in self._proposed if trial.drafts]
+            yield from self._trial_calls([*formers, ledger.trial(ledger.offer.everything(), "everything on offer")])
+
     def _alone_calls(self) -> Iterator[Call]:
+        """Each scenario, and then for longer those with the dearest designs, which the others are likely to share."""
         ledger, ends_with = self.ledger, (1 - tuning.ALONE_PHASE_SHARE) * self.time_left()
         seconds = self._seconds(tuning.ALONE_SHARE, tuning.ALONE_SECONDS)
-        for name in sorted(
-            ledger.plants, key=lambda n: (ledger.alone.get(n, Outcome()).value < math.inf, -ledger.probability[n])
-        ):
-            own = ledger.alone.get(name, Outcome())
-            if self.time_left() > ends_with and not own.is_settled:
+
+        solved: list[str] = []
+
+        def call(name: str, others: Iterable[str], seconds: float) -> Call:
+            given = (ledger.alone.get(each, Outcome()).schedule for each in (name, *others))
+            arguments = name, ledger.plants[name], list(filter(None, given)), self._effort(seconds)
+            return Call(solve_alone, arguments, partial(take, name))
+
+        def take(name: str, outcome: Outcome) -> None:
+            ledger.note_alone(name, outcome)
+            solved.append(name)
+
+        def is_open(name: str) -> bool:
+            return not ledger.alone.get(name, Outcome()).is_settled
+
+        for name in sorted(ledger.plants, key=lambda name: (self._tries[name], -ledger.probability[name])):
+            if self.time_left() > ends_with and is_open(name):
                 # Scenarios are often alike, so the design that was found last is a good start.
-                others = [outcome.schedule for outcome in list(ledger.alone.values())[-1:]]
-                drafts = [schedule for schedule in (own.schedule, *others) if schedule]
-                arguments = name, ledger.plants[name], drafts, self._effort(seconds)
-                yield Call(solve_alone, arguments, partial(ledger.note_alone, name))
+                self._tries[name] += 1
+                yield call(name, solved[-1:], seconds)
+        longer = max(seconds, self._growth * tuning.DEAREST_SHARE * self.settings.time_limit)
+        deepened: set[str] = set()
+        for _ in range(tuning.DEAREST_DESIGNS * self.caller.at_once):
+            ranked = sorted(ledger.alone, key=lambda name: -ledger.offer.capital(ledger.alone[name].needs))
+            name = next((name for name in ranked if name not in deepened), None)
+            if name is None or ledger.is_proven or ledger.bound == math.inf or self._has_exact_design:
+                return
+            deepened.add(name)
+            if is_open(name):
+                yield call(name, [other for other in ranked if other != name][: tuning.MOST_OWN_FITS], longer)
 
     def _own_trial(self, name: str) -> Trial:
         """The scenario's own design. Its schedule there needs no further search, and is a start for the others."""
@@ -141,8 +174,6 @@ class Rounds:
         # A design with drafts from the exact grid is likely to end the search.
         firsts = [*(trial for trial in self._proposed if trial.drafts), ledger.trial(wished, "largest of each")]
         self._make(self._trial_calls(firsts))
-        if ledger.best is None:
-            self._make(self._trial_calls([ledger.trial(offer.everything(), "everything on offer")]))
         self._make(self._comparison_calls())
         dearest = sorted(own, key=lambda trial: -trial.capital)
         self._fit([*dearest[: tuning.MOST_OWN_FITS], *firsts])
@@ -155,7 +186,9 @@ class Rounds:
     def _climb(self, wished: Purchase) -> None:
         """From the best design to a better neighbour, for as long as there is one."""
         ledger, step = self.ledger, tuning.FIRST_SIZE_STEP
-        while (best := ledger.best) and not ledger.is_proven and self._goes_on() and step > tuning.LAST_SIZE_STEP:
+        # Without a cycle, fitting finds the best sizes far sooner than small steps do.
+        last_step = tuning.LAST_SIZE_STEP if ledger.plant.cycle else tuning.FIRST_SIZE_STEP / self._growth
+        while (best := ledger.best) and not ledger.is_proven and self._goes_on() and step >= last_step:
             self._make(self._calls_for(best, tuning.FAVOURITE_EFFORT))
             value, near = ledger.value, ledger.value + tuning.NEAR_SHARE * abs(ledger.value)
             leaders = sorted((t for t in ledger.trials.values() if t.value <= near), key=lambda trial: trial.value)
@@ -167,8 +200,7 @@ class Rounds:
             )
             self._make(self._trial_calls(for_best))
             if value - ledger.value <= self.settings.gap * abs(value):
-                # Fitting finds the best sizes in a range far sooner than ever smaller steps do.
-                step /= 2 if ledger.plant.cycle else 4
+                step /= 2
 
     def _fit(self, trials: list[Trial]) -> None:
         """Try the designs whose sizes are fitted to these trials' schedules."""
@@ -222,7 +254,13 @@ class Rounds:
                 continue
             trial.efforts[name] = seconds
             best = ledger.best.outcomes[name] if ledger.best else Outcome()
-            given = (known.schedule, ledger.alone.get(name, Outcome()).schedule, trial.drafts.get(name), best.schedule)
+            given = (
+                known.schedule,
+                ledger.alone.get(name, Outcome()).schedule,
+                trial.drafts.get(name),
+                best.schedule,
+                *list(trial.schedules().values())[-1:],
+            )
             drafts: list[Schedule] = list({id(schedule): schedule for schedule in given if schedule}.values())
             arguments = name, ledger.plants[name], trial.purchase, drafts, self._effort(seconds)
             yield Call(solve_with, arguments, partial(self._note, trial, name))

@@ -399,14 +399,17 @@ RELAXING_DEGREES = (0.5, 0.2, 0.08, 0.03)
 # A call whose worker is lost is made again so many times.
 RETRIES = 2
 # At first the scenarios' own designs share this part of the workers' time, and each trial of a design that part.
-ALONE_SHARE = 0.25
+ALONE_SHARE = 0.15
 TRIAL_SHARE = 0.012
 # The least and most that one scenario gets of these, in seconds.
 ALONE_SECONDS = (0.05, 2.0)
 TRIAL_SECONDS = (0.02, 0.3)
 # The best design so far gets so many times as long, and so does a solve that has found no schedule yet.
 FAVOURITE_EFFORT = 4
-UNSOLVED_EFFORT = 8
+UNSOLVED_EFFORT = 5
+# For each worker, so many of the dearest own designs get a second search of this share of the time limit.
+DEAREST_DESIGNS = 2
+DEAREST_SHARE = 0.05
 # With time to spare, the likeliest scenario's design gets so many times as long too, each within a share of the limit.
 COMPARISON_EFFORTS = (4, 12)
 COMPARISON_SHARE = 0.15

@@ -126,9 +126,8 @@ def uncertain(keys, count, seed=0, spread=0.3, is_firm=True):
     """Equally likely scenarios, with each demand within this share of the plant's. If not firm, it sells at 10 more."""
     chance, keys = random.Random(seed), copy.deepcopy(keys)
     demands = {name: data["demand"] for name, data in keys["materials"].items() if "demand" in data}
-    for name in () if is_firm else demands:
-        data = keys["materials"][name]
-        data |= {"demand": 0, "max_final": math.inf, "price": 10 + data.get("price", 0)}
+    for data in (keys["materials"][name] for name in demands):
+        data |= {"max_final": math.inf} | ({} if is_firm else {"demand": 0, "price": 10 + data.get("price", 0)})
 
     def changes():
         for name, demand in demands.items():
