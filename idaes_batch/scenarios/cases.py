@@ -81,12 +81,15 @@ def _search(name: str, plant: Plant, drafts: list[Schedule], effort: Effort) -> 
     board = Board(Job.of(plant), effort.settings, seed=round(effort.settings.time_limit * 1000))
     items = board.problem.items
     for draft in map(board.job.scale.shrink_schedule, drafts):
+        if board.best and board.is_over:
+            break
         sizes = {n: item.max_size for n, item in items.items() if not item.is_candidate}
         sizes |= {n: size for n, size in draft.equipment if n in items and items[n].is_candidate}
         if own := adapted(board.problem, draft, sizes):
             board.offer(own, "another case")
             refine(board, own, "another case", rounds=2)
-    brief_search(board)
+    if not (board.best and board.is_over):
+        brief_search(board)
     if board.best is None and not board.is_settled:
         board.settings = replace(board.settings, time_limit=effort.longest, any_schedule=True)
         brief_search(board)

@@ -141,7 +141,7 @@ class Rounds:
         def is_open(name: str) -> bool:
             return not ledger.alone.get(name, Outcome()).is_settled
 
-        for name in sorted(ledger.plants, key=lambda name: (self._tries[name], -ledger.probability[name])):
+        for name in self._sample(seconds):
             if self.time_left() > ends_with and is_open(name):
                 # Scenarios are often alike, so the design that was found last is a good start.
                 self._tries[name] += 1
@@ -149,13 +149,30 @@ class Rounds:
         longer = max(seconds, self._growth * tuning.DEAREST_SHARE * self.settings.time_limit)
         deepened: set[str] = set()
         for _ in range(tuning.DEAREST_DESIGNS * self.caller.at_once):
-            ranked = sorted(ledger.alone, key=lambda name: -ledger.offer.capital(ledger.alone[name].needs))
-            name = next((name for name in ranked if name not in deepened), None)
-            if name is None or ledger.is_proven or ledger.bound == math.inf or self._has_exact_design:
+            ranked = sorted(self._solved_alone(), key=lambda name: -ledger.offer.capital(ledger.alone[name].needs))
+            waiting = [name for name in ranked if name not in deepened]
+            if not waiting or ledger.is_proven or ledger.bound == math.inf or self._has_exact_design:
                 return
-            deepened.add(name)
+            deepened.add(name := waiting[0])
             if is_open(name):
                 yield call(name, [other for other in ranked if other != name][: tuning.MOST_OWN_FITS], longer)
+
+    def _sample(self, seconds: float) -> list[str]:
+        """As many scenarios as there is time for: the likeliest, those that fail most, and a spread of the others."""
+        ledger = self.ledger
+        most = round(self._growth * tuning.ALONE_SHARE * self.settings.time_limit * self.caller.at_once / seconds)
+        most = max(most, tuning.SMALLEST_SAMPLE)
+        outcomes = max((trial.outcomes for trial in ledger.trials.values()), key=len, default={})
+        if most >= len(outcomes):
+            return sorted(ledger.plants, key=lambda name: (self._tries[name], -ledger.probability[name]))
+        failing = sorted(filter(ledger.failures.get, ledger.plants), key=lambda name: -ledger.failures[name])
+        ranked = sorted(outcomes, key=lambda name: outcomes[name].value)
+        spread = (ranked[round(k * (len(ranked) - 1) / (most - 1))] for k in (0, most - 1, *range(1, most - 1)))
+        return list(dict.fromkeys([ledger.likeliest, *failing[: most // 2], *spread]))
+
+    def _solved_alone(self) -> list[str]:
+        """The others have no design but what is left of a shared one."""
+        return [name for name, own in self.ledger.alone.items() if own.schedule and self._tries[name]]
 
     def _own_trial(self, name: str) -> Trial:
         """The scenario's own design. Its schedule there needs no further search, and is a start for the others."""
@@ -169,7 +186,7 @@ class Rounds:
 
     def _try_designs(self, is_sure: bool) -> None:
         ledger, offer = self.ledger, self.ledger.offer
-        own = list(dict.fromkeys(self._own_trial(name) for name, known in list(ledger.alone.items()) if known.schedule))
+        own = list(dict.fromkeys(self._own_trial(name) for name in self._solved_alone()))
         wished = offer.largest(trial.purchase for trial in own)
         # A design with drafts from the exact grid is likely to end the search.
         firsts = [*(trial for trial in self._proposed if trial.drafts), ledger.trial(wished, "largest of each")]
@@ -256,8 +273,8 @@ class Rounds:
             best = ledger.best.outcomes[name] if ledger.best else Outcome()
             given = (
                 known.schedule,
-                ledger.alone.get(name, Outcome()).schedule,
                 trial.drafts.get(name),
+                ledger.alone.get(name, Outcome()).schedule,
                 best.schedule,
                 *list(trial.schedules().values())[-1:],
             )

@@ -402,8 +402,10 @@ RETRIES = 2
 ALONE_SHARE = 0.15
 TRIAL_SHARE = 0.012
 # The least and most that one scenario gets of these, in seconds.
-ALONE_SECONDS = (0.05, 2.0)
+ALONE_SECONDS = (0.8, 2.0)
 TRIAL_SECONDS = (0.02, 0.3)
+# Where that is too long for all, at least so many scenarios are solved alone.
+SMALLEST_SAMPLE = 4
 # The best design so far gets so many times as long, and so does a solve that has found no schedule yet.
 FAVOURITE_EFFORT = 4
 UNSOLVED_EFFORT = 5
