@@ -117,6 +117,21 @@ TICK_SHARE = 0.002
 # It retires after so many windows in a row that gain nothing, for each window that the schedule holds.
 WINDOWS_IN_VAIN = 25
 
+# Critical swaps
+
+# Swaps for each batch in the first sweep, their growth from sweep to sweep, and for how many sweeps they grow.
+FIRST_SWAPS = 60
+SWAPS_GROWTH = 3
+GROWING_SWAP_SWEEPS = 4
+SWAP_SWEEPS_IN_VAIN = 5
+# A sweep over more batches than this cools too fast to gain.
+MOST_BATCHES_TO_SWAP = 500
+SWAPS_AT_ONE_TEMPERATURE = 100
+# The first and the last temperature, as shares of what an order costs that is late by a batch's time.
+SWAP_TEMPERATURES = (10.0, 0.6)
+# Missing a firm date weighs so many times as much as the dearest lateness.
+OVERDUE_WEIGHT = 10.0
+
 # Ordering the capacity plan's batches
 
 MOST_BATCHES_TO_ORDER = 150

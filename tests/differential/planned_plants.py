@@ -89,6 +89,8 @@ def _add_dates(keys, dice):
         amount = min(
             (max(size) if isinstance(size, list) else size) / run.get("size_factor", 1), run.get("max_batch", 99)
         )
+        # A full batch of a curved law may outlast the horizon.
+        amount = min(amount, 5) if isinstance(run["duration"], dict) else amount
         is_plain = not unit.get("min_fill") and amount >= run.get("min_batch", 0)
         if is_plain and dice.chance(0.2):
             copy = f"{name} 1" if unit.get("count") else name

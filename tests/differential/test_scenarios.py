@@ -86,7 +86,7 @@ def test_the_search_matches_the_reference(for_each):
         if is_exact:
             assert (solution.status, solution.objective) == ("optimal", pytest.approx(best, abs=margin))
 
-    for_each(st.one_of(whole_time_plants(), piped_plants(), planned_plants()).map(with_scenarios), check, share=0.3)
+    for_each(st.one_of(whole_time_plants(), piped_plants(), planned_plants()).map(with_scenarios), check, share=0.5)
 
 
 def test_no_bound_cuts_off_a_design_with_curved_laws(for_each):
@@ -97,7 +97,7 @@ def test_no_bound_cuts_off_a_design_with_curved_laws(for_each):
             value = minimised(plant, solution.objective)
             assert max(joint_bounds(plant)) <= value + 1e-5 * (1 + abs(value))
 
-    for_each(planned_curves().map(with_scenarios), check, share=0.1)
+    for_each(planned_curves().map(with_scenarios), check, share=0.2)
 
 
 def test_no_bound_cuts_off_a_pattern_of_the_reference(for_each):
@@ -113,4 +113,4 @@ def test_no_bound_cuts_off_a_pattern_of_the_reference(for_each):
             assert solution.status != "infeasible"
             assert max(bounds) <= minimised(plant, best) + margin
 
-    for_each(planned_years().map(with_scenarios), check, share=0.1)
+    for_each(planned_years().map(with_scenarios), check, share=0.2)

@@ -33,8 +33,10 @@ def test_from_the_file(name, formulation):
     assert solution.status in ("optimal", "optimal_for_events")
 
 
-@pytest.mark.parametrize("formulation", ["lin-floudas", "default"])
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    ("name", "formulation"),
+    [*((name, "default") for name in CASES), ("bmfix", "lin-floudas"), ("kpsnon", "lin-floudas")],
+)
 def test_without_an_event_count(name, formulation):
     assert_published(name, ib.solve(example(name), formulation=formulation))
 

@@ -9,11 +9,14 @@ import idaes_batch as ib
 from idaes_batch.backends.interrupts import request_stop
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule
-from idaes_batch.search.board import Board, Job, Settings
-from idaes_batch.search.bounds.forced_batches import provable_batches
+from idaes_batch.search.board import Board, Bounded, Job, Settings
+from idaes_batch.search.bounds.forced_batches import forced_batches, provable_batches
 from idaes_batch.search.bounds.rounded_grid import rounded_model
 from idaes_batch.search.bounds.workloads import workload_model
+from idaes_batch.search.builders.demand.listing import from_demand
 from idaes_batch.search.conclusion import conclude
+from idaes_batch.search.improvers.critical_swaps import critical_swaps
+from idaes_batch.search.methods import take_turns
 from idaes_batch.search.running import processes
 from idaes_batch.search.running.diagnosis import explain
 from idaes_batch.search.running.supervisor import lanes_for
@@ -36,6 +39,17 @@ DEMAND = {"objective": "makespan", "horizon": 40, "materials.Product": {"demand"
 def test_a_job_shop_is_proven(storage, workers, makespan):
     solution = ib.solve(plant_of(families.job_shop_of(FT06, storage)), workers=workers)
     assert (solution.status, solution.objective, solution.bound) == ("optimal", makespan, makespan)
+
+
+def test_swaps_alone_reach_the_least_lateness_of_a_job_shop():
+    plant = plant_of(families.late_job_shop(5, 4))
+    proven, swapped = Board(Job.of(plant), Settings()), Board(Job.of(plant), Settings())
+    take_turns(proven, {forced_batches: 1})
+    take_turns(swapped, {from_demand: 1})
+    first = swapped.value
+    swapped.take(Bounded(proven.bound))
+    take_turns(swapped, {critical_swaps: 1})
+    assert first > swapped.value == proven.value == proven.bound
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -17,6 +17,7 @@ from idaes_batch.search.builders.dispatch import dispatch
 from idaes_batch.search.builders.grid_drafts import grid_drafts
 from idaes_batch.search.builders.sequencing import sequencing
 from idaes_batch.search.improvers.annealing import annealing
+from idaes_batch.search.improvers.critical_swaps import critical_swaps
 from idaes_batch.search.improvers.event_windows import event_windows
 from idaes_batch.search.improvers.sequence_windows import sequence_windows
 from idaes_batch.search.methods import Steps, take_turns
@@ -80,11 +81,11 @@ def _take_turns(board: Board, shares: Shares) -> None:
 def _drafting(board: Board) -> Shares:
     if is_demand_led(board):
         fallbacks = {_when(steps, _needs_other_builders): 1.0 for steps in (sequencing, dispatch, grid_drafts)}
-        return {from_demand: 4, annealing: 4, sequence_windows: 4, **fallbacks, last_resort: 1}
+        return {from_demand: 4, annealing: 4, sequence_windows: 4, critical_swaps: 24, **fallbacks, last_resort: 1}
 
     quick: Shares = {from_demand: 1, sequencing: 1, dispatch: 4, grid_drafts: 2}
     # These two keep the amounts, which are most of the question where all that is made can be sold.
-    reordering: Shares = {} if board.problem.sells_freely else {annealing: 2, sequence_windows: 0.5}
+    reordering: Shares = {} if board.problem.sells_freely else {annealing: 2, sequence_windows: 0.5, critical_swaps: 8}
     return reordering | quick | {_when(event_windows, _has_drafts): 4, last_resort: 1}
 
 
@@ -110,7 +111,7 @@ def _bounding(board: Board) -> Shares:
 
 def _improving(board: Board) -> Shares:
     if is_demand_led(board):
-        return {annealing: 1, sequence_windows: 1}
+        return {annealing: 1, sequence_windows: 1, critical_swaps: 4}
     if not event_windows.suits(board.problem):
         return {grid_drafts: 2, annealing: 1, sequence_windows: 1}
     return {grid_drafts: 1, event_windows: 4}
