@@ -21,7 +21,7 @@ SHORTEST_SOLVE_SECONDS = 0.02
 PATIENCE = 3.0
 PATIENCE_BY_BATCHES = 0.03
 # It waits so much longer until one more event is proven useless, and at least so many times as long as the best took.
-PATIENCE_UNPROVEN = 2.5
+PATIENCE_UNPROVEN = 5.0
 PATIENCE_BY_EFFORT = 1.5
 
 # Re-timing

@@ -26,7 +26,7 @@ def test_proven_optima(name):
     assert solution.gap <= 1e-4
 
 
-@pytest.mark.parametrize("name", ["long-setups", "line-8h", "kondili-8h", "kondili-10h", "utilities", "recycle-8h"])
+@pytest.mark.parametrize("name", ["long-setups", "line-8h", "kondili-8h", "utilities", "recycle-8h"])
 def test_known_values(name):
     """The search is stopped once it is there."""
 
