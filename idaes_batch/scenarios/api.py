@@ -13,6 +13,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.alternatives import Alternative
 from idaes_batch.results.solution import Solution, relative_gap
+from idaes_batch.scenarios.budget import Budget
 from idaes_batch.scenarios.cases import Outcome, reasons_for, sign_of
 from idaes_batch.scenarios.designs import Purchase
 from idaes_batch.scenarios.ledger import Ledger, Trial
@@ -47,10 +48,11 @@ def solve_scenarios(
     pool = executor or SeparateProcesses(settings.workers)
     try:
         caller = Caller(pool, settings.workers)
-        rounds = Rounds(ledger, caller, settings, began, report)
+        budget = Budget(ledger, caller, settings, began, report)
+        rounds = Rounds(ledger, budget)
         rounds.run()
         report()
-        solution = _with_design(ledger, ledger.best) if ledger.best else _without_design(ledger, rounds)
+        solution = _with_design(ledger, ledger.best) if ledger.best else _without_design(ledger, budget)
     finally:
         if executor is None:
             pool.shutdown(cancel_futures=True)
@@ -104,20 +106,20 @@ def _alternative(outcome: Outcome, purchase: Purchase, sign: float) -> Alternati
     return Alternative("optimal" if outcome.is_settled else "feasible", sign * outcome.value + 0.0, *purchase)
 
 
-def _without_design(ledger: Ledger, rounds: Rounds) -> Solution:
+def _without_design(ledger: Ledger, budget: Budget) -> Solution:
     hopeless, messages = ledger.hopeless(), list[str]()
     unsolved = hopeless or [name for name, outcome in ledger.alone.items() if outcome.schedule is None]
     verdict = "has no schedule under any design." if hopeless else "got no schedule, even with a design of its own."
     messages += fold_alike(("scenarios without a schedule", f"Scenario {name} {verdict}") for name in unsolved)
     if unsolved:
         first = unsolved[0]
-        seconds = min(tuning.DIAGNOSIS_SECONDS, (1 - 2 * tuning.HAND_IN_SHARE) * rounds.time_left())
+        seconds = min(tuning.DIAGNOSIS_SECONDS, (1 - 2 * tuning.HAND_IN_SHARE) * budget.time_left())
         call = Call(
             reasons_for,
             (ledger.plants[first], seconds, bool(hopeless)),
             lambda reasons: messages.extend(f"Scenario {first}: {reason}" for reason in reasons),
         )
-        rounds.caller.run([call], lambda: rounds.time_left() > 0 and not stop_requested())
+        budget.caller.run([call], lambda: budget.time_left() > 0 and not stop_requested())
     if ledger.bound == math.inf:
         conflict = (
             "No one design serves all scenarios. An item that is large enough for one may be too large for another: "

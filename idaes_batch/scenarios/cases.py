@@ -36,8 +36,10 @@ class Outcome(NamedTuple):
     def joined(self, other: "Outcome") -> "Outcome":
         """The better schedule, with the better bound that it does not refute."""
         best = other if other.value < self.value else self
-        bounds = (b for b in (self.bound, other.bound) if b <= best.value + tuning.BOUND_NOISE * abs(best.value))
-        return best._replace(bound=max(bounds, default=-math.inf), is_settled=self.is_settled or other.is_settled)
+        highest = best.value + tuning.BOUND_NOISE * abs(best.value)
+        standing = [own for own in (self, other) if own.bound <= highest]
+        bound = max((own.bound for own in standing), default=-math.inf)
+        return best._replace(bound=bound, is_settled=any(own.is_settled for own in standing))
 
 
 class Effort(NamedTuple):
