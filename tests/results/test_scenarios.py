@@ -82,7 +82,7 @@ def test_a_design_that_the_likeliest_scenario_shares(summary):
 def test_many_scenarios_are_cut_short(summary):
     printed = summary(many_prices(40))
     assert len(printed) < 50
-    assert [line for line in printed if line.startswith("Scenario P")] == ["Scenario Price 1 (2.5%): profit 10"]
+    assert [line for line in printed if line.startswith("Scenario Price")] == ["Scenario Price 1 (2.5%): profit 10"]
 
 
 @pytest.mark.parametrize(
