@@ -13,6 +13,7 @@ from idaes_batch.results.wording import listed, number, objective_measure
 Rows = tuple[list[str], list[list[float | str]]]
 _MOST_NAMES = 4
 _MOST_NEEDS = 5
+_NOT_TRIED = "not tried"
 
 
 def chance(probability: float) -> str:
@@ -70,9 +71,10 @@ def _needs_sentences(comparison: Comparison) -> list[str]:
             reasons.setdefault(reason, []).append(need.name)
     lines = [f"{_names(names)}: {reason}." for reason, names in reasons.items()]
     rest = sum(len(names) for names in list(reasons.values())[_MOST_NEEDS:])
-    return lines[:_MOST_NEEDS] + [f"The table of purchases has {rest} more that not all scenarios call for."] * bool(
-        rest
-    )
+    lines[_MOST_NEEDS:] = [f"The table of purchases has {rest} more that not all scenarios call for."] * bool(rest)
+    if lines and is_known and any(own.status != "optimal" for own in comparison.own_designs().values()):
+        lines.append("That goes by the design found for each scenario alone, and not all of those are proven best.")
+    return lines
 
 
 def _reason(need: Need, every: list[str], is_known: bool) -> str:
@@ -117,7 +119,8 @@ def _likeliest_sentence(comparison: Comparison) -> str:
     for is_proven, words in ((True, "It has no schedule"), (False, "No schedule was found for it")):
         cases = [case for case, other in lacking if (other.status == "infeasible") == is_proven]
         sentence += f" {words} in {_with_chance(cases)}." if cases else ""
-    return sentence
+    untried = [case for case in comparison.cases if case.name not in others]
+    return sentence + (f" It was not tried in {_with_chance(untried)}." if untried else "")
 
 
 def _is_chosen(comparison: Comparison, other: Alternative) -> bool:
@@ -146,7 +149,7 @@ def scenario_table(comparison: Comparison) -> Rows:
         "Orders short": [len(shortfalls(case.plant, case.schedule)) or "" for case in cases],
         "Orders late": [len(delays(case.plant, case.schedule)) or "" for case in cases],
     }
-    kept = {heading: cells for heading, cells in columns.items() if any(cell != "" for cell in cells)}
+    kept = {heading: cells for heading, cells in columns.items() if set(cells) - {"", _NOT_TRIED}}
     return list(kept), [list(row) for row in zip(*kept.values(), strict=True)]
 
 
@@ -163,7 +166,7 @@ def scenario_note(comparison: Comparison) -> str:
 
 def _figure(plant: Plant, other: Alternative | None) -> float | str:
     if other is None:
-        return ""
+        return _NOT_TRIED
     if other.objective is None:
         return missing_text(other)
     return other.objective if other.status == "optimal" else f"{_at_least_as_good(plant)} {number(other.objective, 6)}"

@@ -33,6 +33,7 @@ def test_the_verdict(summary):
         "Worst case: Usual (probability 80%), with a cost of 135.",
         "Every order is met in every scenario.",
         "New: bought only for Breakdown and Slow; sized for Breakdown; used only in Breakdown and Slow.",
+        "That goes by the design found for each scenario alone, and not all of those are proven best.",
         "The design found for Usual alone, the likeliest scenario, buys nothing. It has no schedule in Breakdown "
         "(probability 10%). No schedule was found for it in Slow (probability 10%).",
     ]
@@ -69,7 +70,8 @@ def test_only_what_is_known_is_claimed(summary):
     printed = summary(solution)
     assert "New: used only in Breakdown and Slow." in printed
     assert "Purchase Schedules that use it Own designs that buy it (of 2 known) At this size or more" in printed
-    assert not any("No schedule was found" in line for line in printed)
+    assert "Slow 10% 131 none found not tried" in printed
+    assert any(line.endswith("(probability 10%). It was not tried in Slow (probability 10%).") for line in printed)
 
 
 def test_a_design_that_the_likeliest_scenario_shares(summary):
@@ -82,7 +84,7 @@ def test_a_design_that_the_likeliest_scenario_shares(summary):
 def test_many_scenarios_are_cut_short(summary):
     printed = summary(many_prices(40))
     assert len(printed) < 50
-    assert [line for line in printed if line.startswith("Scenario P")] == ["Scenario Price 1 (2.5%): profit 10"]
+    assert [line for line in printed if line.startswith("Scenario Price")] == ["Scenario Price 1 (2.5%): profit 10"]
 
 
 @pytest.mark.parametrize(
