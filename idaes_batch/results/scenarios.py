@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from idaes_batch.errors import InputError
 from idaes_batch.plant.data import Plant
-from idaes_batch.problem.schedule import Schedule
+from idaes_batch.problem.schedule import Schedule, Storage
 from idaes_batch.results.alternatives import Alternative
 from idaes_batch.results.pipe_use import pipe_uses
-from idaes_batch.verification.costs import cost_breakdown, objective_value
-from idaes_batch.verification.replay import RELATIVE_TOLERANCE
+from idaes_batch.results.timeline import vessel_levels
+from idaes_batch.verification.costs import cost_breakdown, objective_value, replays
+from idaes_batch.verification.replay import RELATIVE_TOLERANCE, Replay
 from idaes_batch.verification.scenario_rules import check_listing
 from idaes_batch.verification.verifier import unreadable_rows
 
@@ -47,11 +48,12 @@ class Need(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """``design`` has the equipment and the pipes, and no other rows."""
+    """``design`` has the equipment and the pipes, and no other rows. ``is_proven`` says that it is the best."""
 
     plant: Plant
     design: Schedule
     cases: list[Case]
+    is_proven: bool
 
     @classmethod
     def of(cls, solution: Solution) -> Comparison:
@@ -67,7 +69,7 @@ class Comparison(NamedTuple):
                 raise InputError(f"Scenario {name}: {error}") from None
             others = own.own_design, own.likeliest_design
             cases.append(Case(name, scenario.probability, *rows, objective_value(*rows), *others))
-        return cls(plant, design, cases)
+        return cls(plant, design, cases, solution.status == "optimal")
 
     @property
     def likeliest(self) -> Case:
@@ -103,7 +105,7 @@ class Comparison(NamedTuple):
     def needs(self) -> list[Need]:
         own, items, needs = self.own_designs(), self.plant.each_item(), []
         sizes = {name: dict(design.equipment) for name, design in own.items()}
-        used = {case.name: _used(case.schedule) for case in self.cases}
+        used = {case.name: _used(case.plant, case.schedule) for case in self.cases}
 
         def users(part: object) -> list[str]:
             return [name for name, parts in used.items() if part in parts]
@@ -118,11 +120,21 @@ class Comparison(NamedTuple):
         return needs
 
 
-def _used(schedule: Schedule) -> set[object]:
+def _used(plant: Plant, schedule: Schedule) -> set[object]:
     """The names of the items, and the ends of the pipes."""
     used: set[object] = {batch.unit for batch in schedule.all_batches()}
-    for part in schedule.parts():
-        used.update(period.vessel for period in part.storage)
-        for move in (move for move in part.transfers if move.amount):
+    for _, replay in replays(plant, schedule):
+        used.update(period.vessel for period in replay.schedule.storage if _holds_stock(replay, period))
+        for move in (move for move in replay.schedule.transfers if move.amount):
             used |= {move.source, move.target, (move.source, move.target)}
     return used
+
+
+def _holds_stock(replay: Replay, period: Storage) -> bool:
+    """A vessel may be given to a material that never needs it."""
+    vessel, material, since, to = period
+    is_piped = replay.plant.is_piped(material)
+    levels = vessel_levels(replay, material).get(vessel, []) if is_piped else replay.levels(material)
+    stocks = [level.before for level in levels if since < level.time <= to]
+    stocks += [level.after for level in levels if since <= level.time and (level.time < to or to >= replay.span)]
+    return max(stocks, default=0.0) > replay.plant.free_room(material) + replay.amount_tolerance(material)

@@ -5,10 +5,12 @@ import pytest
 
 import idaes_batch as ib
 from idaes_batch.cli.display import print_summary
-from idaes_batch.problem.schedule import Item
+from idaes_batch.problem.schedule import Item, Schedule, Storage
 from idaes_batch.results.alternatives import Alternative
-from tests.results.futures import many_prices, pipe_for_a_rush, spare_reactor, two_weeks, two_years
+from tests.results.futures import many_prices, pipe_for_a_rush, spare_reactor, together, two_weeks, two_years
 from tests.results.schedules import fork
+from tests.support import LINE
+from tests.verification.piped import AT_ONCE, FINISH, MAKE, SOLD
 
 
 @pytest.fixture(autouse=True)
@@ -81,6 +83,20 @@ def test_a_design_that_the_likeliest_scenario_shares(summary):
     assert summary(solution, True)[-1] == "The design found for Usual alone, the likeliest scenario, is this one."
 
 
+def test_a_vessel_that_stays_empty_is_not_used(summary):
+    keys = {"vessels.Tank": {"size": 10, "cost": 1, "materials": ["Mid"]}}
+    keys["scenarios"] = {
+        "Direct": {"probability": 0.5},
+        "Waiting": {"probability": 0.25},
+        "Left": {"probability": 0.25},
+    }
+    equipment, tank = tuple(Item(name, 10) for name in ("First", "Second", "Tank")), (Storage("Tank", "Mid", 0, 8),)
+    last = MAKE._replace(start=6, end=8, discharge=8)
+    plans = [((MAKE, AT_ONCE), SOLD), ((MAKE, FINISH), SOLD), ((last,), ())]
+    solution = together(LINE, [Schedule(equipment, *rows, tank) for rows in plans], changes=keys)
+    assert "Tank: used only in Waiting and Left." in summary(solution, True)
+
+
 def test_many_scenarios_are_cut_short(summary):
     printed = summary(many_prices(40))
     assert len(printed) < 50
@@ -116,7 +132,7 @@ def test_the_plot_marks_what_is_unproven_or_missing():
     ax = spare_reactor().plot_scenarios()
     assert [label.get_text() for label in ax.get_yticklabels()] == ["Usual (80%)", "Slow (10%)", "Breakdown (10%)"]
     lines = {line.get_label(): line for line in ax.lines}
-    assert list(lines["this design"].get_xdata()) == [135, 131, 129]
+    assert list(lines["this design, not proven best"].get_xdata()) == [135, 131, 129]
     assert list(lines["design for Usual alone: none found"].get_ydata()) == [1]
     assert list(lines["design for Usual alone: no schedule"].get_ydata()) == [2]
     assert [list(line.get_xdata()) for line in ax.lines if line.get_markerfacecolor() == "none"] == [[96]]

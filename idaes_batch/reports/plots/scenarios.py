@@ -33,7 +33,8 @@ def plot_scenarios(comparison: Comparison, ax: Axes | None = None) -> Axes:
         ax.set(ylim=(1.03, -0.03), ylabel=f"Probability of this or worse ({len(cases)} scenarios)")
         ax.yaxis.set_major_formatter(PercentFormatter(1))
     values = [case.objective for case in cases]
-    handles: list[Any] = ax.plot(values, rows, "o", color=BLUE, markersize=0.8 * size, label="this design", zorder=4)
+    label = "this design" if comparison.is_proven else "this design, not proven best"
+    handles: list[Any] = ax.plot(values, rows, "o", color=BLUE, markersize=0.8 * size, label=label, zorder=4)
     expected = comparison.expected([case.objective for case in comparison.cases])
     handles.append(
         ax.axvline(expected, color=BLUE, linestyle="--", linewidth=1, label=f"expected: {number(expected, 6)}")
