@@ -5,10 +5,12 @@ import pytest
 
 import idaes_batch as ib
 from idaes_batch.cli.display import print_summary
-from idaes_batch.problem.schedule import Item
+from idaes_batch.problem.schedule import Item, Schedule, Storage
 from idaes_batch.results.alternatives import Alternative
-from tests.results.futures import many_prices, pipe_for_a_rush, spare_reactor, two_weeks, two_years
+from tests.results.futures import many_prices, pipe_for_a_rush, spare_reactor, together, two_weeks, two_years
 from tests.results.schedules import fork
+from tests.support import LINE
+from tests.verification.piped import AT_ONCE, FINISH, MAKE, SOLD
 
 
 @pytest.fixture(autouse=True)
@@ -33,6 +35,7 @@ def test_the_verdict(summary):
         "Worst case: Usual (probability 80%), with a cost of 135.",
         "Every order is met in every scenario.",
         "New: bought only for Breakdown and Slow; sized for Breakdown; used only in Breakdown and Slow.",
+        "That goes by the design found for each scenario alone, and not all of those are proven best.",
         "The design found for Usual alone, the likeliest scenario, buys nothing. It has no schedule in Breakdown "
         "(probability 10%). No schedule was found for it in Slow (probability 10%).",
     ]
@@ -69,7 +72,8 @@ def test_only_what_is_known_is_claimed(summary):
     printed = summary(solution)
     assert "New: used only in Breakdown and Slow." in printed
     assert "Purchase Schedules that use it Own designs that buy it (of 2 known) At this size or more" in printed
-    assert not any("No schedule was found" in line for line in printed)
+    assert "Slow 10% 131 none found not tried" in printed
+    assert any(line.endswith("(probability 10%). It was not tried in Slow (probability 10%).") for line in printed)
 
 
 def test_a_design_that_the_likeliest_scenario_shares(summary):
@@ -77,6 +81,20 @@ def test_a_design_that_the_likeliest_scenario_shares(summary):
     for own in solution.scenarios.values():
         own.likeliest_design = Alternative("feasible", own.objective, (Item("New", 100),))
     assert summary(solution, True)[-1] == "The design found for Usual alone, the likeliest scenario, is this one."
+
+
+def test_a_vessel_that_stays_empty_is_not_used(summary):
+    keys = {"vessels.Tank": {"size": 10, "cost": 1, "materials": ["Mid"]}}
+    keys["scenarios"] = {
+        "Direct": {"probability": 0.5},
+        "Waiting": {"probability": 0.25},
+        "Left": {"probability": 0.25},
+    }
+    equipment, tank = tuple(Item(name, 10) for name in ("First", "Second", "Tank")), (Storage("Tank", "Mid", 0, 8),)
+    last = MAKE._replace(start=6, end=8, discharge=8)
+    plans = [((MAKE, AT_ONCE), SOLD), ((MAKE, FINISH), SOLD), ((last,), ())]
+    solution = together(LINE, [Schedule(equipment, *rows, tank) for rows in plans], changes=keys)
+    assert "Tank: used only in Waiting and Left." in summary(solution, True)
 
 
 def test_many_scenarios_are_cut_short(summary):
@@ -114,7 +132,7 @@ def test_the_plot_marks_what_is_unproven_or_missing():
     ax = spare_reactor().plot_scenarios()
     assert [label.get_text() for label in ax.get_yticklabels()] == ["Usual (80%)", "Slow (10%)", "Breakdown (10%)"]
     lines = {line.get_label(): line for line in ax.lines}
-    assert list(lines["this design"].get_xdata()) == [135, 131, 129]
+    assert list(lines["this design, not proven best"].get_xdata()) == [135, 131, 129]
     assert list(lines["design for Usual alone: none found"].get_ydata()) == [1]
     assert list(lines["design for Usual alone: no schedule"].get_ydata()) == [2]
     assert [list(line.get_xdata()) for line in ax.lines if line.get_markerfacecolor() == "none"] == [[96]]
