@@ -3,10 +3,23 @@
 import math
 import threading
 from collections.abc import Callable
+from enum import Enum
 from typing import Any, NamedTuple
 
 # How often a running solve asks whether it is still wanted.
 _POLL_SECONDS = 0.05
+
+
+class Style(Enum):
+    """Ways to search, as pairs of a parameter of CP-SAT and its value."""
+
+    PLAIN = ()
+    # Presolve would take most of a brief solve's time.
+    BRIEF = (("cp_model_probing_level", 0), ("symmetry_level", 0), ("max_presolve_iterations", 1))
+    # It learns from the order of each pair on a unit. That pays where a delay spreads: blocking, or a sum of lateness.
+    PAIRWISE = (("use_strong_propagation_in_disjunctive", True),)
+    RISING_BOUND = (*PAIRWISE, ("use_objective_lb_search", True))
+    NEIGHBOURHOODS = (*PAIRWISE, ("use_lns_only", True), ("interleave_search", True))
 
 
 class Outcome(NamedTuple):
@@ -28,15 +41,12 @@ def solve(
     seconds: float,
     *,
     seed: int = 0,
-    is_brief: bool = False,
+    style: Style = Style.PLAIN,
     on_solution: Callable[[Callable[[Any], int]], Any] | None = None,
     on_bound: Callable[[float], Any] | None = None,
     keep_going: Callable[[], bool] = lambda: True,
 ) -> Outcome:
-    """Minimise, on one core. Without its linear relaxation CP-SAT proves job shops several times sooner.
-
-    A brief solve has little presolve, which would take most of its time.
-    """
+    """Minimise, on one core. Without its linear relaxation CP-SAT proves job shops several times sooner."""
     from ortools.sat.python import cp_model
 
     class Listener(cp_model.CpSolverSolutionCallback):
@@ -49,10 +59,8 @@ def solve(
     solver.parameters.random_seed = seed
     solver.parameters.num_workers = 1
     solver.parameters.linearization_level = 0
-    if is_brief:
-        solver.parameters.cp_model_probing_level = 0
-        solver.parameters.symmetry_level = 0
-        solver.parameters.max_presolve_iterations = 1
+    for name, value in style.value:
+        setattr(solver.parameters, name, value)
     solver.parameters.catch_sigint_signal = False
     solver.best_bound_callback = on_bound
 

@@ -100,6 +100,9 @@ MOST_FORCED_WITH_CHANGEOVERS = 50
 PROOF_SHARE = 0.85
 FIRST_PROOF_SECONDS = 2.0
 PROOF_GROWTH = 4
+# With late costs: the one attempt's share of the time limit, and the share of that which then goes to the bound alone.
+LATE_PROOF_SHARE = 0.15
+RISING_BOUND_SHARE = 0.25
 
 # Windows of known batches
 
@@ -116,6 +119,10 @@ MOST_BATCHES_TO_SEQUENCE = 1500
 TICK_SHARE = 0.002
 # It retires after so many windows in a row that gain nothing, for each window that the schedule holds.
 WINDOWS_IN_VAIN = 25
+# All batches at once: up to how many, the time that each adds, and after how many fruitless solves it retires.
+MOST_BATCHES_AS_A_WHOLE = 400
+WHOLE_SECONDS_FOR_A_BATCH = 0.07
+WHOLE_SEQUENCES_IN_VAIN = 4
 
 # Critical swaps
 

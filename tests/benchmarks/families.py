@@ -334,7 +334,7 @@ FAMILIES = {
     "like-units": (like_units,),
     **{f"soonest-{way}-30": (order_book, 30, way, 0, None, True) for way in STORAGE},
     **{f"month-{way}-200": (month, 200, way) for way in STORAGE[:2]},
-    **{f"jobs-late-{n}x{m}": (late_job_shop, n, m) for n, m in ((10, 5), (10, 10), (15, 10))},
+    **{f"jobs-late-{n}x{m}": (late_job_shop, n, m) for n, m in ((10, 5), (10, 10), (15, 10), (20, 5), (20, 10))},
     "jobs-hold-10x5": (job_shop, 10, 5, "hold"),
     "jobs-zero-wait-10x10": (job_shop, 10, 10, "zero-wait"),
     **{f"jobs-store-{n}x{n}": (job_shop, n, n, "store") for n in (10, 15, 20)},

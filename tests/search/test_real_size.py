@@ -6,6 +6,7 @@ import os
 import pytest
 
 import idaes_batch as ib
+from idaes_batch.backends import cp_sat
 from idaes_batch.backends.interrupts import request_stop
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule
@@ -16,6 +17,7 @@ from idaes_batch.search.bounds.workloads import workload_model
 from idaes_batch.search.builders.demand.listing import from_demand
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.critical_swaps import critical_swaps
+from idaes_batch.search.improvers.sequence_windows import whole_sequence
 from idaes_batch.search.methods import take_turns
 from idaes_batch.search.running import processes
 from idaes_batch.search.running.diagnosis import explain
@@ -41,15 +43,31 @@ def test_a_job_shop_is_proven(storage, workers, makespan):
     assert (solution.status, solution.objective, solution.bound) == ("optimal", makespan, makespan)
 
 
-def test_swaps_alone_reach_the_least_lateness_of_a_job_shop():
+@pytest.mark.parametrize("improver", [critical_swaps, whole_sequence], ids=["swaps", "whole sequence"])
+def test_one_improver_alone_reaches_the_least_lateness_of_a_job_shop(improver):
     plant = plant_of(families.late_job_shop(5, 4))
-    proven, swapped = Board(Job.of(plant), Settings()), Board(Job.of(plant), Settings())
+    proven, improved = Board(Job.of(plant), Settings()), Board(Job.of(plant), Settings())
     take_turns(proven, {forced_batches: 1})
-    take_turns(swapped, {from_demand: 1})
-    first = swapped.value
-    swapped.take(Bounded(proven.bound))
-    take_turns(swapped, {critical_swaps: 1})
-    assert first > swapped.value == proven.value == proven.bound
+    take_turns(improved, {from_demand: 1})
+    first = improved.value
+    improved.take(Bounded(proven.bound))
+    take_turns(improved, {improver: 1})
+    assert first > improved.value == proven.value == proven.bound
+
+
+def test_a_rising_bound_on_lateness_ends_at_the_optimum(monkeypatch):
+    plant = plant_of(families.late_job_shop(5, 4))
+    proven, raised = Board(Job.of(plant), Settings()), Board(Job.of(plant), Settings())
+    take_turns(proven, {forced_batches: 1})
+    solve, styles = cp_sat.solve, []
+
+    def only_rising(model, seconds, *, style, **options):
+        styles.append(style)
+        return solve(model, seconds if style is cp_sat.Style.RISING_BOUND else 0, style=style, **options)
+
+    monkeypatch.setattr(cp_sat, "solve", only_rising)
+    take_turns(raised, {forced_batches: 1})
+    assert (styles[-1], raised.bound) == (cp_sat.Style.RISING_BOUND, proven.value)
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -69,6 +69,11 @@ class Forced(NamedTuple):
     offset: float
     completions: dict[int, int]
 
+    @property
+    def has_direct_transfers(self) -> bool:
+        links = set(self.network.links)
+        return any((second, first) in links for first, second in links)
+
 
 @method(
     handles=SHOP_FLOOR
@@ -78,19 +83,28 @@ class Forced(NamedTuple):
     | (PLANNING_LIMITS - {Feature.LATE_ORDERS, Feature.LAST_TASKS}),
 )
 def forced_batches(board: Board) -> Iterator[None]:
-    """Each attempt begins anew, so it makes one long one if other processes can do the rest."""
+    """Each attempt begins anew, so it makes one long one if other processes can do the rest.
+
+    Late costs are proven soon or never, and a failed proof leaves no bound. So those attempts are short, and one of
+    them only raises the bound.
+    """
     forced, tick = provable_batches(board.problem), exact_step(board.problem)
     if forced is None or tick is None:
         return
-    seconds = tuning.PROOF_SHARE * board.settings.time_limit
+    has_late_costs = bool(forced.network.lates) and not board.problem.minimises_makespan
+    style = cp_sat.Style.PAIRWISE if has_late_costs or forced.has_direct_transfers else cp_sat.Style.PLAIN
+    seconds = (tuning.LATE_PROOF_SHARE if has_late_costs else tuning.PROOF_SHARE) * board.settings.time_limit
     if board.settings.workers == 1:
         seconds = min(seconds, tuning.FIRST_PROOF_SECONDS)
-    while not _attempt(board, forced, tick, seconds):
+    while not _attempt(board, forced, tick, seconds, style):
+        if has_late_costs:
+            _attempt(board, forced, tick, tuning.RISING_BOUND_SHARE * seconds, cp_sat.Style.RISING_BOUND)
+            return
         seconds *= tuning.PROOF_GROWTH
         yield
 
 
-def _attempt(board: Board, forced: Forced, tick: float, seconds: float) -> bool:
+def _attempt(board: Board, forced: Forced, tick: float, seconds: float, style: cp_sat.Style) -> bool:
     """Returns whether the model is solved."""
     problem = board.problem
     finish = min(board.value, problem.horizon) if problem.minimises_makespan else problem.horizon
@@ -107,6 +121,7 @@ def _attempt(board: Board, forced: Forced, tick: float, seconds: float) -> bool:
         model.cp,
         board.allow(seconds),
         seed=board.seed,
+        style=style,
         on_solution=lambda value_of: board.offer(draft(value_of), "forced batches"),
         on_bound=post,
         keep_going=lambda: not board.is_over,

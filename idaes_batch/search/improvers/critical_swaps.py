@@ -58,7 +58,7 @@ def _anneal(board: Board, graph: "_Graph", chance: random.Random, moves: float) 
     while progress < 1 and (late := graph.late_ends()):
         heat = first * (last / first) ** progress
         for _ in range(tuning.SWAPS_AT_ONE_TEMPERATURE):
-            path = graph.swappable(chance.choice(late)) if late else ()
+            path = graph.swappable(chance.choices(late, [graph.urgency[k] for k in late])[0]) if late else ()
             undo = graph.swap(chance.choice(path)) if path else None
             if undo and (trial := graph.cost()) <= cost - heat * math.log(1 - chance.random()):
                 cost, late = trial, graph.late_ends()
@@ -94,6 +94,11 @@ class _Graph:
         self.typical_cost = fmean([cost for *_, cost in self._dues] or [1]) * fmean(
             self._lengths[: len(batches)] or [1]
         )
+        # By stay: how often the path to it is tried when it is late.
+        self.urgency = [max((cost for *_, cost in self._dues), default=0.0) or 1.0] * len(stays)
+        for parts, _, cost in self._dues:
+            for k in parts:
+                self.urgency[k] = cost or NOISE
         steep = tuning.OVERDUE_WEIGHT * max((cost for *_, cost in self._dues), default=1.0)
         firm = (k for k in range(len(batches), len(batches) + len(schedule.deliveries)))
         self._dues += [([k], min(stays[k].latest, problem.horizon), steep) for k in firm]

@@ -1,10 +1,11 @@
 """Improvement with CP-SAT: keep the amounts and who feeds whom, and free the units and order of some batches."""
 
+import itertools
 import random
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import pairwise
+from typing import Any
 
 from idaes_batch.backends import cp_sat
 from idaes_batch.problem.core import Problem
@@ -49,6 +50,39 @@ def sequence_windows(board: Board) -> Iterator[None]:
         yield
 
 
+@method(handles=sequence_windows.handles)
+def whole_sequence(board: Board) -> Iterator[None]:
+    """For late costs: CP-SAT's own neighbourhoods on all batches. They move whole orders, as swaps rarely do."""
+    step, chance, in_vain = exact_step(board.problem), random.Random(board.seed), 0
+    if step is None or Feature.LATE_ORDERS not in board.problem.features:
+        return
+    for turn in itertools.count():
+        while board.best is None or not 1 < len(board.best.schedule.batches) <= tuning.MOST_BATCHES_AS_A_WHOLE:
+            yield
+        value = board.value
+        # A start from nothing often ends in a better valley than the best schedule's.
+        _search_all(board, board.best, step, chance.randrange(2**31), is_hinted=turn % 2 == 1)
+        in_vain = 0 if board.value < value - NOISE else in_vain + 1
+        if in_vain >= tuning.WHOLE_SEQUENCES_IN_VAIN:
+            return
+        yield
+
+
+def _search_all(board: Board, current: Found, step: float, seed: int, is_hinted: bool) -> None:
+    schedule = current.schedule
+    model = _model(board.problem, current, pegged(board.problem, schedule), step)
+    if is_hinted:
+        _hint(model, schedule)
+    cp_sat.solve(
+        model.cp,
+        board.allow(tuning.WHOLE_SECONDS_FOR_A_BATCH * len(schedule.batches)),
+        seed=seed,
+        style=cp_sat.Style.NEIGHBOURHOODS,
+        on_solution=lambda value_of: board.offer(_draft(model, schedule, value_of), "whole sequence"),
+        keep_going=lambda: not board.is_over,
+    )
+
+
 def _order_matters(problem: Problem) -> bool:
     """With the amounts kept, only the makespan, changeovers, lateness and the choice of units can gain."""
     costs: dict[str, set[object]] = defaultdict(set)
@@ -65,27 +99,41 @@ def _search(
     """The best schedule of a neighbourhood, and whether all of it was searched."""
     problem, schedule = board.problem, current.schedule
     tick = step or tuning.TICK_SHARE * min(batch.end - batch.start for batch in schedule.batches)
-    finish = current.value if problem.minimises_makespan else problem.horizon
-    model = SequenceModel(problem, network, tick, finish, whole_costs=True)
+    model = _model(problem, current, network, tick)
     # Without the hint it may end elsewhere at the same value, which is how it crosses a plateau.
     if chance.random() < 0.5:
-        times = [batch.start for batch in schedule.batches] + [row.time for row in schedule.deliveries]
-        times += [arrival.time for arrival in problem.arrivals]
-        model.hint({k: batch.unit for k, batch in enumerate(schedule.batches)}, times)
-    seconds, seed = (
+        _hint(model, schedule)
+    outcome = cp_sat.solve(
+        model.cp,
         board.allow(tuning.SEQUENCE_SECONDS + tuning.SECONDS_FOR_A_STAY * len(network.stays)),
-        chance.randrange(2**31),
+        seed=chance.randrange(2**31),
+        style=cp_sat.Style.BRIEF,
+        keep_going=lambda: not board.is_over,
     )
-    outcome = cp_sat.solve(model.cp, seconds, seed=seed, is_brief=True, keep_going=lambda: not board.is_over)
     if outcome.value_of is None:
         return None, outcome.finished
-    deliveries = tuple(
-        row._replace(time=tick * outcome.value_of(start))
-        for row, start in zip(schedule.deliveries, model.starts[len(schedule.batches) :], strict=False)
-    )
-    draft = replace(schedule, batches=tuple(model.batches(outcome.value_of).values()), deliveries=deliveries)
+    draft = _draft(model, schedule, outcome.value_of)
     found = board.offer(draft, "sequence windows") if step else None
     return found or refine(board, draft, "sequence windows", rounds=1), outcome.finished
+
+
+def _model(problem: Problem, current: Found, network: Network, tick: float) -> SequenceModel:
+    finish = current.value if problem.minimises_makespan else problem.horizon
+    return SequenceModel(problem, network, tick, finish, whole_costs=True)
+
+
+def _hint(model: SequenceModel, schedule: Schedule) -> None:
+    times = [batch.start for batch in schedule.batches] + [row.time for row in schedule.deliveries]
+    times += [arrival.time for arrival in model.problem.arrivals]
+    model.hint({k: batch.unit for k, batch in enumerate(schedule.batches)}, times)
+
+
+def _draft(model: SequenceModel, schedule: Schedule, value_of: Callable[[Any], int]) -> Schedule:
+    deliveries = tuple(
+        row._replace(time=model.tick * value_of(start))
+        for row, start in zip(schedule.deliveries, model.starts[len(schedule.batches) :], strict=False)
+    )
+    return replace(schedule, batches=tuple(model.batches(value_of).values()), deliveries=deliveries)
 
 
 def _restricted(network: Network, schedule: Schedule, free: set[int]) -> Network:
@@ -101,7 +149,7 @@ def _restricted(network: Network, schedule: Schedule, free: set[int]) -> Network
         first = [k for k in kept if schedule.batches[k].start <= opens]
         last = [k for k in kept[len(first) :] if schedule.batches[k].start >= closes]
         frames[unit] = Frame(first, last)
-        links += [(Point(a, True), Point(b)) for a, b in pairwise(kept[len(first) : len(kept) - len(last)])]
+        links += [(Point(a, True), Point(b)) for a, b in itertools.pairwise(kept[len(first) : len(kept) - len(last)])]
     return Network(stays, links, frames, network.feeds, network.lates)
 
 

@@ -19,7 +19,7 @@ from idaes_batch.search.builders.sequencing import sequencing
 from idaes_batch.search.improvers.annealing import annealing
 from idaes_batch.search.improvers.critical_swaps import critical_swaps
 from idaes_batch.search.improvers.event_windows import event_windows
-from idaes_batch.search.improvers.sequence_windows import sequence_windows
+from idaes_batch.search.improvers.sequence_windows import sequence_windows, whole_sequence
 from idaes_batch.search.methods import Steps, take_turns
 from idaes_batch.search.plan import capacity_plan
 from idaes_batch.search.running.diagnosis import give_reason, last_resort
@@ -92,7 +92,7 @@ def _drafting(board: Board) -> Shares:
 def _proving(board: Board) -> Shares:
     if is_demand_led(board):
         board.post(Warmed())
-        return {from_demand: 1, forced_batches: 4, exact_grid: 1, annealing: 4, sequence_windows: 4}
+        return {from_demand: 1, forced_batches: 4, exact_grid: 1, annealing: 4, sequence_windows: 4, whole_sequence: 40}
     shares: Shares = {forced_batches: 4, exact_grid: 4}
     if _is_long(board) or not event_windows.suits(board.problem):
         board.post(Warmed())
@@ -111,7 +111,7 @@ def _bounding(board: Board) -> Shares:
 
 def _improving(board: Board) -> Shares:
     if is_demand_led(board):
-        return {annealing: 1, sequence_windows: 1, critical_swaps: 4}
+        return {annealing: 1, sequence_windows: 1, critical_swaps: 4, whole_sequence: 4}
     if not event_windows.suits(board.problem):
         return {grid_drafts: 2, annealing: 1, sequence_windows: 1}
     return {grid_drafts: 1, event_windows: 4}
