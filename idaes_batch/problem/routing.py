@@ -52,11 +52,6 @@ def route(problem: Problem, schedule: Schedule, instant: float, seconds: float) 
     return replace(schedule, pipes=pipes, campaigns=tuple(campaigns))
 
 
-def without_transfers(schedule: Schedule) -> Schedule:
-    campaigns = tuple(c._replace(pattern=without_transfers(c.pattern)) for c in schedule.campaigns)
-    return replace(schedule, transfers=(), campaigns=campaigns)
-
-
 def _pipes_used(routers: "list[_Router]", x: Vector) -> set[tuple[Node, Node]]:
     return {(move.source, move.target) for router in routers for move in router.moves(x)}
 

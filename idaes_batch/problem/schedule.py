@@ -103,6 +103,10 @@ class Schedule:
             cleanings=tuple(row._replace(start=moved(row.start), end=moved(row.end)) for row in self.cleanings),
         )
 
+    def without_transfers(self) -> "Schedule":
+        campaigns = tuple(c._replace(pattern=c.pattern.without_transfers()) for c in self.campaigns)
+        return replace(self, transfers=(), campaigns=campaigns)
+
     def all_batches(self) -> list[Batch]:
         return [batch for part in self.parts() for batch in part.batches]
 

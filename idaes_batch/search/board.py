@@ -16,7 +16,6 @@ from idaes_batch.problem.core import Problem
 from idaes_batch.problem.event_assignment import assign_events
 from idaes_batch.problem.features import BLOCK_NETWORK, EVENT_NETWORK
 from idaes_batch.problem.former import count_changes
-from idaes_batch.problem.routing import route, without_transfers
 from idaes_batch.problem.scaling import Scale
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.problem.steps import on_exact_steps
@@ -232,7 +231,7 @@ class Board:
             self.post(found)
 
     def appraise(self, schedule: Schedule, source: str, events: int | None = None) -> Found | None:
-        finished = self._finish(tidy(self.plant, on_exact_steps(self.problem, without_transfers(schedule))))
+        finished = self._finish(tidy(self.plant, on_exact_steps(self.problem, schedule.without_transfers())))
         if finished is None or violations(self.plant, finished):
             return None
         schedule = finished
@@ -251,6 +250,9 @@ class Board:
             schedule = trim_equipment(plant, schedule)
         if not plant.pipes:
             return schedule
+        # It loads HiGHS and SciPy, for which the start of every other solve would wait.
+        from idaes_batch.problem.routing import route
+
         routed = route(self.problem, schedule, time_tolerance(plant) / 2, tuning.ROUTING_SECONDS)
         return routed and trim_equipment(plant, tidy(plant, routed))
 

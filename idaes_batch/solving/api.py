@@ -18,7 +18,6 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
-from idaes_batch.scenarios.api import solve_scenarios
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Job, Settings
 from idaes_batch.search.running.processes import usable_cores
@@ -76,6 +75,8 @@ def solve(
     settings = Settings(float(time_limit), float(gap), events, formulation or "default", solver, workers=cores)
     with catching_interrupts():
         if has_scenarios:
+            from idaes_batch.scenarios.api import solve_scenarios
+
             former = {} if start_from is None else former_of_each(problem, start_from)
             return solve_scenarios(problem, settings, executor, former, progress, began)
         if start_from is not None or keep_until is not None:

@@ -239,3 +239,9 @@ def test_the_users_other_programs_are_left_alone():
         request_stop()
     assert process.communicate(b"alive", timeout=PATIENCE)[0] == b"alive"
     assert subprocess.Popen.__init__ is plain
+
+
+def test_the_workers_start_before_any_solver_library_is_loaded():
+    code = "import sys, idaes_batch.solving.api; print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert not {"scipy", "highspy", "ortools", "pandas", "pyomo"} & set(modules)

@@ -18,7 +18,6 @@ from idaes_batch.search.board import Awaited, Board, Bounded, Found, Job, Settin
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.running.helper import STOP, Helper
 from idaes_batch.search.running.programs import owning_solver_programs
-from idaes_batch.search.running.repair import repair
 
 STALLED = "The search stopped early, as it had long found nothing better. A longer time limit makes it more patient."
 
@@ -61,6 +60,8 @@ def search(
     board = Board(job, settings, report)
     board.started = max(began, board.started - tuning.PREPARING_SHARE * settings.time_limit)
     if job.problem.former:
+        from idaes_batch.search.running.repair import repair
+
         repair(board)
     notes: list[str] = []
     is_done = board.best is not None and board.is_over
