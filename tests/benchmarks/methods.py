@@ -65,6 +65,7 @@ def fixed_grid(plant, seconds, note):
     from dataclasses import replace
 
     from idaes_batch.problem.compiling import compile_plant
+    from idaes_batch.problem.features import Feature
     from idaes_batch.problem.steps import exact_step
     from idaes_batch.results.tidy import tidy
     from idaes_batch.search.models.grid_model import Grid, GridModel
@@ -72,7 +73,10 @@ def fixed_grid(plant, seconds, note):
     from idaes_batch.verification.verifier import violations
 
     deadline = time.monotonic() + seconds
-    problem = compile_plant(plant)
+    problem = None if plant.scenarios else compile_plant(plant)
+    if problem is None or problem.features & {Feature.CYCLE, Feature.PIPES, Feature.PAUSES}:
+        note(None, status="cannot express")
+        return
     operations = {op.key: op for op in problem.operations}
     step = exact_step(problem) or min(op.longest for op in operations.values()) / 2
     lengths = {key: [step * math.ceil(op.longest / step - 1e-9)] for key, op in operations.items()}
