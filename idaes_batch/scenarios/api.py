@@ -20,10 +20,9 @@ from idaes_batch.scenarios.ledger import Ledger, Trial
 from idaes_batch.scenarios.rounds import Rounds
 from idaes_batch.search import tuning
 from idaes_batch.search.board import Settings
-from idaes_batch.search.conclusion import verified_solution
+from idaes_batch.search.conclusion import verified_design, verified_solution
 from idaes_batch.search.running.executors import Call, Caller, SeparateProcesses
 from idaes_batch.search.running.supervisor import STALLED, Progress, SearchWarning
-from idaes_batch.verification.verifier import verify
 
 
 def solve_scenarios(
@@ -94,10 +93,7 @@ def _with_design(ledger: Ledger, best: Trial) -> Solution:
         _schedule=ledger.offer.equipped(Schedule(), best.purchase),
         scenarios=scenarios,
     )
-    for fault in verify(plant, solution):
-        reason = f"The design found failed verification, and is withheld ({fault}). Please report this."
-        return Solution("no_solution", messages=[reason], plant=plant)
-    return solution
+    return verified_design(plant, solution)
 
 
 def _alternative(outcome: Outcome, purchase: Purchase, sign: float) -> Alternative:

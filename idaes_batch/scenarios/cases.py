@@ -12,8 +12,7 @@ from idaes_batch.results.solution import Solution
 from idaes_batch.results.tidy import trim_equipment
 from idaes_batch.scenarios.designs import Offer, Purchase
 from idaes_batch.scenarios.drafts import adapted
-from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, Job, Settings
+from idaes_batch.search.board import BOUND_NOISE, Board, Job, Settings
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.running.brief import brief_search
@@ -36,7 +35,7 @@ class Outcome(NamedTuple):
     def joined(self, other: "Outcome") -> "Outcome":
         """The better schedule, with the better bound that it does not refute."""
         best = other if other.value < self.value else self
-        highest = best.value + tuning.BOUND_NOISE * abs(best.value)
+        highest = best.value + BOUND_NOISE * abs(best.value)
         standing = [own for own in (self, other) if own.bound <= highest]
         bound = max((own.bound for own in standing), default=-math.inf)
         return best._replace(bound=bound, is_settled=any(own.is_settled for own in standing))

@@ -9,7 +9,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.scenarios.cases import Outcome, sign_of
 from idaes_batch.scenarios.designs import Offer, Purchase
-from idaes_batch.search import tuning
+from idaes_batch.search.board import BOUND_NOISE
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
 
@@ -64,7 +64,7 @@ class Ledger:
         apart = (
             math.inf if self.hopeless() else self._expected({n: own.bound for n, own in self.alone.items()}, -math.inf)
         )
-        highest = self.value + tuning.BOUND_NOISE * abs(self.value) + self._noise
+        highest = self.value + BOUND_NOISE * abs(self.value) + self._noise
         return max((bound for bound in (apart, *self.joint_bounds) if bound <= highest), default=-math.inf)
 
     @property

@@ -27,6 +27,8 @@ from idaes_batch.verification.verifier import violations
 
 # Differences this small are the solvers' noise, in the units of a scaled plant.
 NOISE = 1e-7
+# A solver's bound may be too high by this share.
+BOUND_NOISE = 1e-5
 
 
 def within_gap(value: float, bound: float, gap: float) -> bool:

@@ -10,8 +10,7 @@ from idaes_batch.problem.operations import unit_operations
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution, Status
 from idaes_batch.results.swaps import swap_warnings
-from idaes_batch.search import tuning
-from idaes_batch.search.board import NOISE, Board, Job, within_gap
+from idaes_batch.search.board import BOUND_NOISE, NOISE, Board, Job, within_gap
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import verify
 
@@ -73,7 +72,7 @@ def _true(job: Job, bound: float) -> float:
     if job.plant.objective == "makespan":
         return min(job.objective(bound), job.clamps.ceiling)
     # A markup must not magnify the solvers' noise.
-    noise = tuning.BOUND_NOISE * (1 + abs(bound))
+    noise = BOUND_NOISE * (1 + abs(bound))
     cost = job.clamps.cost_bound(job.scale.money * bound, job.scale.money * noise)
     return 0.0 - cost if job.plant.objective == "profit" else cost
 
@@ -107,6 +106,15 @@ def verified_solution(
         reason = f"The schedule found failed verification, and is withheld ({faults[0]}). Please report this."
         return Solution("no_solution", None, None, events, [reason], plant)
     solution.messages += swap_warnings(plant, schedule)
+    return solution
+
+
+def verified_design(plant: Plant, solution: Solution) -> Solution:
+    """A solution for scenarios, once their schedules are also seen to share one design."""
+    faults = verify(plant, solution)
+    if faults:
+        reason = f"The design found failed verification, and is withheld ({faults[0]}). Please report this."
+        return Solution("no_solution", messages=[reason], plant=plant)
     return solution
 
 

@@ -452,5 +452,3 @@ NEAR_SHARE = 0.05
 # A size in a range is first tried this share smaller and larger, and then half of that.
 FIRST_SIZE_STEP = 0.16
 LAST_SIZE_STEP = 0.002
-# A solver's bound may be too high by this share.
-BOUND_NOISE = 1e-5

@@ -18,7 +18,7 @@ from idaes_batch.problem.event_assignment import assign_events
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
 from idaes_batch.search import tuning
-from idaes_batch.search.conclusion import verified_solution
+from idaes_batch.search.conclusion import verified_design, verified_solution
 from idaes_batch.search.models.event_model import held, polish, run_model
 from idaes_batch.search.models.year.on_events import settled_repeats
 from idaes_batch.search.running.diagnosis import explain
@@ -32,7 +32,6 @@ from idaes_batch.solving.pattern_search import refuse_makespan
 from idaes_batch.solving.tied_plant import TiedPlant, plant_with_scenarios
 from idaes_batch.unit_models.as_built import Edits
 from idaes_batch.unit_models.edits import find_edits, records
-from idaes_batch.verification.verifier import verify
 
 
 class TiedSearch(ModelSearch):
@@ -154,10 +153,7 @@ class TiedSearch(ModelSearch):
         solution = Solution(
             self._status(), objective, None, self._events, fold_alike(notes), plant, bought, scenarios=scenarios
         )
-        for fault in verify(plant, solution):
-            reason = f"The design found failed verification, and is withheld ({fault}). Please report this."
-            return Solution("no_solution", messages=[reason], plant=plant)
-        return solution
+        return verified_design(plant, solution)
 
     def _without_schedule(self) -> Solution:
         plant = plant_with_scenarios(self._plants, self.design.probabilities)
