@@ -142,26 +142,26 @@ def run_solver(
     name = ALIASES.get(name, name) if name else (LINEAR_SOLVER if linear else NONLINEAR_SOLVER)
     check_not_refused(name, _USE_DEFAULTS)
     traits = traits_of(name)
-    job = _Job(model, name, gap, strict, linear, time.monotonic() + seconds)
-    ending, outcome = job.solve(seconds, warm=warm)
-    spent = seconds - job.left()
+    request = _Request(model, name, gap, strict, linear, time.monotonic() + seconds)
+    ending, outcome = request.solve(seconds, warm=warm)
+    spent = seconds - request.left()
     short = min(spent, 2) + 0.2
     # HiGHS's presolve has been seen to cut off an optimum, so "infeasible" must come out again without it.
     checked = traits.no_presolve if proves else {}
     if ending == Ending.infeasible and checked:
         if stop_requested():
             return _NOTHING
-        ending, outcome = job.solve(max(job.left(), short), checked)
+        ending, outcome = request.solve(max(request.left(), short), checked)
     elif ending == Ending.optimal and checked and math.isfinite(outcome.bound):
-        return _try_to_beat(job, outcome, short)
+        return _try_to_beat(request, outcome, short)
     # SCIP has been seen to say plain "infeasible" of an unbounded model.
     if ending in MAYBE_UNBOUNDED or (outcome.bound == math.inf and open_variables(model)):
-        return _infeasible_or_unbounded(job, ending, max(job.left(), short), checked)
+        return _infeasible_or_unbounded(request, ending, max(request.left(), short), checked)
     return outcome
 
 
 @dataclass(frozen=True)
-class _Job:
+class _Request:
     model: Any
     name: str
     gap: float
@@ -186,35 +186,35 @@ class _Job:
         return reply.ending, Outcome(found, bound)
 
 
-def _try_to_beat(job: _Job, outcome: Outcome, seconds: float) -> Outcome:
+def _try_to_beat(request: _Request, outcome: Outcome, seconds: float) -> Outcome:
     """A short run without presolve looks for a point below the bound, as in ``Matrix.prove``."""
-    traits = traits_of(job.name)
+    traits = traits_of(request.name)
     claimed = outcome.bound - 1e-6 * (1 + abs(outcome.bound))
-    before = current_point(job.model)
+    before = current_point(request.model)
     # The cutoff is a limit on a minimum.
-    with minimising(job.model):
-        _, check = job.solve(seconds, {**traits.no_presolve, str(traits.cutoff_option): claimed})
-    if check.found and (value := minimised_value(job.model)) < claimed:
+    with minimising(request.model):
+        _, check = request.solve(seconds, {**traits.no_presolve, str(traits.cutoff_option): claimed})
+    if check.found and (value := minimised_value(request.model)) < claimed:
         return Outcome(True, min(check.bound, value))
     restore_point(before)
     return outcome
 
 
-def _infeasible_or_unbounded(job: _Job, claim: Ending, seconds: float, extra: Mapping[str, Any]) -> Outcome:
+def _infeasible_or_unbounded(request: _Request, claim: Ending, seconds: float, extra: Mapping[str, Any]) -> Outcome:
     """Without its objective the model cannot be unbounded, so a second solve tells the two apart."""
     if stop_requested():
         return _NOTHING
-    before = current_point(job.model)
-    with minimising(job.model, 0.0):
-        ending, outcome = job.solve(seconds, extra)
+    before = current_point(request.model)
+    with minimising(request.model, 0.0):
+        ending, outcome = request.solve(seconds, extra)
     restore_point(before)
     if ending in NO_OPTIMUM:
-        return Outcome(False, math.inf) if can_prove(traits_of(job.name), job.linear) else _NOTHING
+        return Outcome(False, math.inf) if can_prove(traits_of(request.name), request.linear) else _NOTHING
     if not outcome.found:
         return _NOTHING
-    if job.linear:
+    if request.linear:
         # The solver may have erred either way. A feasible linear model is unbounded just if its relaxation is.
-        claim = call_solver(job.model, LINEAR_SOLVER, max(job.left(), 1), RELAXATION_OPTIONS).ending
+        claim = call_solver(request.model, LINEAR_SOLVER, max(request.left(), 1), RELAXATION_OPTIONS).ending
     if claim in MAYBE_UNBOUNDED:
-        raise unbounded_error(job.model)
+        raise unbounded_error(request.model)
     return _NOTHING

@@ -13,12 +13,13 @@ from rich.text import Text
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.processes.supervisor import Progress
 from idaes_batch.results.moments import moment, report_clock
 from idaes_batch.results.product_costs import DIVISION, divided_costs
 from idaes_batch.results.scenario_wording import (
-    chance,
     needs_table,
     objective_text,
+    rng,
     scenario_note,
     scenario_table,
     verdict_lines,
@@ -40,7 +41,6 @@ from idaes_batch.results.wording import (
     year_sentence,
 )
 from idaes_batch.results.year import runs
-from idaes_batch.search.running.supervisor import Progress
 from idaes_batch.verification.costs import cost_breakdown
 
 # A table of more than _MOST_ROWS is cut to _FIRST_ROWS, so that the verdict does not scroll far away.
@@ -121,7 +121,7 @@ def _print_scenarios(console: Console, solution: Solution, verdict_only: bool) -
         cases = [case for case in cases if case.name in (cases[0].name, comparison.likeliest.name)]
     for case in cases:
         result = f"{plant.objective} {objective_text(plant, case.objective)}"
-        console.print(f"\nScenario {case.name} ({chance(case.probability)}): {result}", style="bold", soft_wrap=True)
+        console.print(f"\nScenario {case.name} ({rng(case.probability)}): {result}", style="bold", soft_wrap=True)
         _print_lines(console, orders_sentence(case.plant, case.schedule), year_sentence(case.plant, case.schedule))
         _print_schedule(console, case.plant, solution.scenarios[case.name])
     if rest := len(comparison.cases) - len(cases):

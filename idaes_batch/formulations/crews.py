@@ -52,7 +52,7 @@ def define_cleanings(unit: Any, due: Mapping[tuple[str, str, int], Any]) -> None
     keep_open(unit, "crew_present", periods)
 
 
-class _Job(NamedTuple):
+class _Draw(NamedTuple):
     """A batch or a cleaning. ``place`` orders those of one unit."""
 
     unit: str
@@ -62,35 +62,37 @@ class _Job(NamedTuple):
     rate: Any
 
 
-def _jobs(unit: Any, utility: str) -> Iterator[_Job]:
+def _draws(unit: Any, utility: str) -> Iterator[_Draw]:
     """The cleaning before step n has place 2n, and the batch that starts at it 2n + 1."""
     for n in unit.steps:
         if (utility, n) in getattr(unit, "cleaning_rate", ()):
-            yield _Job(unit.label, 2 * n, unit.cleaning_start[n], unit.cleaning_end[n], unit.cleaning_rate[utility, n])
+            yield _Draw(unit.label, 2 * n, unit.cleaning_start[n], unit.cleaning_end[n], unit.cleaning_rate[utility, n])
         if any(utility in op.uses for op in unit.operations.values()):
             rate = unit.draw.rate[utility, n] - (unit.draw.carried[utility, n - 1] if n else 0)
-            yield _Job(unit.label, 2 * n + 1, unit.start_time[n], unit.end_time[n], rate)
+            yield _Draw(unit.label, 2 * n + 1, unit.start_time[n], unit.end_time[n], rate)
 
 
 def link_crews(flowsheet: Any) -> None:
-    """A limited utility that cleanings draw on is handed from job to job, and only to one that begins afterwards."""
+    """A limited utility that cleanings draw on is handed from draw to draw, and only to one that begins afterwards."""
     units, limits = flowsheet.batch_units(), {name: data.limit for name, data in flowsheet.site.utilities.items()}
     used = dict.fromkeys(utility for unit in units for utility, _ in getattr(unit, "cleaning_rate", ()))
-    jobs = {(u, job.unit, job.place): job for u in used for unit in units for job in _jobs(unit, u)}
-    if not jobs:
+    draws = {(u, draw.unit, draw.place): draw for u in used for unit in units for draw in _draws(unit, u)}
+    if not draws:
         return
-    pairs = {(*p, *q[1:]): (p, q) for p, q in permutations(jobs, 2) if p[0] == q[0] and (p[1] != q[1] or p[2] < q[2])}
-    apart = {key: (jobs[p], jobs[q]) for key, (p, q) in pairs.items() if p[1] != q[1]}
-    fresh = flowsheet.crew_fresh = pyo.Var(list(jobs), bounds=(0, None), initialize=0, doc="What no job had before")
-    handed = flowsheet.crew_handed = pyo.Var(list(pairs), bounds=(0, None), initialize=0, doc="From one job to another")
+    pairs = {(*p, *q[1:]): (p, q) for p, q in permutations(draws, 2) if p[0] == q[0] and (p[1] != q[1] or p[2] < q[2])}
+    apart = {key: (draws[p], draws[q]) for key, (p, q) in pairs.items() if p[1] != q[1]}
+    fresh = flowsheet.crew_fresh = pyo.Var(list(draws), bounds=(0, None), initialize=0, doc="What no draw had before")
+    handed = flowsheet.crew_handed = pyo.Var(
+        list(pairs), bounds=(0, None), initialize=0, doc="From one draw to another"
+    )
     before = flowsheet.crew_before = pyo.Var(list(apart), domain=pyo.Binary, initialize=0)
-    gets, gives = {key: [fresh[key]] for key in jobs}, defaultdict(list)
+    gets, gives = {key: [fresh[key]] for key in draws}, defaultdict(list)
     for key, (p, q) in pairs.items():
         gives[p].append(handed[key])
         gets[q].append(handed[key])
     longest = longest_time(flowsheet.site) * flowsheet.measures.time
-    rows(flowsheet, "crew_gets", ((key, sum(gets[key]) >= job.rate) for key, job in jobs.items()))
-    rows(flowsheet, "crew_gives", ((key, sum(own) <= jobs[key].rate) for key, own in gives.items()))
+    rows(flowsheet, "crew_gets", ((key, sum(gets[key]) >= draw.rate) for key, draw in draws.items()))
+    rows(flowsheet, "crew_gives", ((key, sum(own) <= draws[key].rate) for key, own in gives.items()))
     rows(flowsheet, "crew_handover", ((key, handed[key] <= limits[key[0]] * before[key]) for key in apart))
     rows(
         flowsheet,

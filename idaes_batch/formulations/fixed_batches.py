@@ -8,7 +8,7 @@ from idaes_batch.formulations.algebra import rows
 from idaes_batch.formulations.order import earliest_time
 from idaes_batch.plant.equipment import FixedBatch
 from idaes_batch.plant.laws import is_zero
-from idaes_batch.problem.hours import BLINK, Hours
+from idaes_batch.problem.hours import TIME_TOL, Hours
 
 
 def fixed_in(unit: Any) -> dict[int, FixedBatch]:
@@ -42,7 +42,7 @@ def end_of(unit: Any, batch: FixedBatch) -> float:
 def still_works(unit: Any) -> bool:
     """Whether a running batch ends after time 0."""
     batch = running_in(unit)
-    return batch is not None and end_of(unit, batch) > BLINK
+    return batch is not None and end_of(unit, batch) > TIME_TOL
 
 
 def released_before(unit: Any) -> set[str]:
@@ -50,7 +50,7 @@ def released_before(unit: Any) -> set[str]:
     batch = running_in(unit)
     if batch is None:
         return set()
-    return {s for s, delay in unit.site.tasks[batch.task].release.items() if batch.start + delay < -BLINK}
+    return {s for s, delay in unit.site.tasks[batch.task].release.items() if batch.start + delay < -TIME_TOL}
 
 
 def used_before(unit: Any, material: str) -> float:

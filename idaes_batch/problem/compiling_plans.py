@@ -8,7 +8,7 @@ from idaes_batch.plant.calendars import Windows, merged
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.past import KeptBatch
 from idaes_batch.problem.core import Crew, Order, Pin, Unit
-from idaes_batch.problem.hours import BLINK, Hours, without
+from idaes_batch.problem.hours import TIME_TOL, Hours, without
 from idaes_batch.problem.operations import changeovers_due
 
 
@@ -69,7 +69,7 @@ def compile_pin(plant: Plant, batch: KeptBatch, run: equipment.UnitTask, units: 
     if batch.start < 0:
         worked = max(op.hours.worked(0.0, end) if op.hours else end, 0.0)
         drawn = sum(plant.utilities[name].price * law(batch.amount) for name, law in run.uses.items())
-        past = {name for name, delay in op.recipe.release.items() if op.advance(batch.start, delay) < -BLINK}
+        past = {name for name, delay in op.recipe.release.items() if op.advance(batch.start, delay) < -TIME_TOL}
         credit = sum(
             plant.materials[name].cost * share for name, share in op.recipe.outputs.items() if name not in past
         )

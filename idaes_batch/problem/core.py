@@ -10,7 +10,7 @@ from typing import NamedTuple
 from idaes_batch.plant.calendars import Windows
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.features import Feature
-from idaes_batch.problem.hours import BLINK, closed_time
+from idaes_batch.problem.hours import TIME_TOL, closed_time
 from idaes_batch.problem.operations import OPENING, Changeovers, Operation, Recipe
 from idaes_batch.problem.piping import Piping
 from idaes_batch.problem.schedule import Batch, Delivery, Schedule
@@ -232,12 +232,14 @@ class Problem:
     def transfers_of(self, batch: Batch) -> Iterator[tuple[str, str, float, float]]:
         """(material, kind of moment, time, share that it adds). What a running batch moved before 0 is history."""
         inputs, outputs, release = self.recipes[batch.task]
-        if batch.start > -BLINK or not self.pins:
+        if batch.start > -TIME_TOL or not self.pins:
             yield from ((name, "start", batch.start, -share) for name, share in inputs.items())
         for name, share in outputs.items():
             if name not in release:
                 yield name, "discharge", batch.discharge, share
-            elif (time := self.units[batch.unit].operations[batch.task].advance(batch.start, release[name])) > -BLINK:
+            elif (
+                time := self.units[batch.unit].operations[batch.task].advance(batch.start, release[name])
+            ) > -TIME_TOL:
                 yield name, "release", time, share
 
     def pin_of(self, batch: Batch) -> Pin | None:

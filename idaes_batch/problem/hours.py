@@ -8,18 +8,18 @@ from dataclasses import dataclass
 from idaes_batch.plant.calendars import Windows
 
 # Times this close are the same, in the units of a scaled plant.
-BLINK = 1e-9
+TIME_TOL = 1e-9
 # A batch that works on after a pause does so for at least this share of the horizon, or it would have ended before.
 RESUMING_MARGIN = 4e-6
 
 
 def blocked_until(windows: Windows, start: float, end: float) -> float | None:
     """The end of the last window that reaches into this period. For an instant, of the one that it lies within."""
-    k = bisect_left(windows, (end - BLINK,))
-    return windows[k - 1][1] if k and windows[k - 1][1] > start + BLINK else None
+    k = bisect_left(windows, (end - TIME_TOL,))
+    return windows[k - 1][1] if k and windows[k - 1][1] > start + TIME_TOL else None
 
 
-def free_span(windows: Windows, time: float, noise: float = BLINK) -> tuple[float, float]:
+def free_span(windows: Windows, time: float, noise: float = TIME_TOL) -> tuple[float, float]:
     """The time between two windows that holds this instant, or else follows it."""
     k = bisect_left(windows, (time - noise,))
     return windows[k - 1][1] if k else -math.inf, windows[k][0] if k < len(windows) else math.inf
@@ -37,7 +37,7 @@ def without(windows: Windows, others: Windows) -> Windows:
             since = max(since, last)
         yield since, to
 
-    return tuple((since, to) for window in windows for since, to in parts(*window) if to - since > BLINK)
+    return tuple((since, to) for window in windows for since, to in parts(*window) if to - since > TIME_TOL)
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Hours:
 
     def advance(self, start: float, work: float, resumes: bool = False) -> float:
         """The first time by which a batch has had so much work. With ``resumes``, the last."""
-        grace = -BLINK if resumes else BLINK
+        grace = -TIME_TOL if resumes else TIME_TOL
         for k in range(max(bisect_right(self.shut, (start,)) - 1, 0), len(self.shut) if self.pauses else 0):
             since, to = self.shut[k]
             if to > start:
@@ -67,7 +67,7 @@ class Hours:
         """The last start from which a batch has had so much work by this time."""
         for k in reversed(range(bisect_left(self.shut, (end,)) if self.pauses else 0)):
             since, to = self.shut[k]
-            if work <= max(end - to, 0.0) + BLINK:
+            if work <= max(end - to, 0.0) + TIME_TOL:
                 break
             end, work = since, work - max(end - to, 0.0)
         return end - work
@@ -84,11 +84,11 @@ class Hours:
             start = self.next_open(start)
             end = self.advance(start, work)
             discharge = self.next_open(max(end, leave))
-            if discharge - end > hold + BLINK:
+            if discharge - end > hold + TIME_TOL:
                 ends = discharge - hold
-                if self.pauses and (reopens := blocked_until(self.shut, ends - 3 * BLINK, ends)):
+                if self.pauses and (reopens := blocked_until(self.shut, ends - 3 * TIME_TOL, ends)):
                     ends = reopens + margin
-                start = max(self.retreat(ends, work), start + 2 * BLINK) if ends < math.inf else ends
+                start = max(self.retreat(ends, work), start + 2 * TIME_TOL) if ends < math.inf else ends
             elif until := blocked_until(self.away, start, discharge) or blocked_until(self.dry, start, end):
                 start = until
             else:

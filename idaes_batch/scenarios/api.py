@@ -11,6 +11,8 @@ from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.processes.executors import Call, Caller, SeparateProcesses
+from idaes_batch.processes.supervisor import STALLED, Progress, SearchWarning
 from idaes_batch.results.alternatives import Alternative
 from idaes_batch.results.solution import Solution, relative_gap
 from idaes_batch.scenarios.budget import Budget
@@ -19,10 +21,8 @@ from idaes_batch.scenarios.designs import Purchase
 from idaes_batch.scenarios.ledger import Ledger, Trial
 from idaes_batch.scenarios.rounds import Rounds
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Settings
 from idaes_batch.search.conclusion import verified_design, verified_solution
-from idaes_batch.search.running.executors import Call, Caller, SeparateProcesses
-from idaes_batch.search.running.supervisor import STALLED, Progress, SearchWarning
+from idaes_batch.search.state import Settings
 
 
 def solve_scenarios(

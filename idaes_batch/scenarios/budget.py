@@ -7,11 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 from idaes_batch.backends.interrupts import stop_requested
+from idaes_batch.processes.executors import Call, Caller
 from idaes_batch.scenarios.cases import Effort
 from idaes_batch.scenarios.ledger import Ledger
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Settings
-from idaes_batch.search.running.executors import Call, Caller
+from idaes_batch.search.state import Settings
 
 
 class Budget:

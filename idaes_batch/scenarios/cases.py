@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+from idaes_batch.diagnosis.explanation import explain
 from idaes_batch.errors import InputError
 from idaes_batch.plant.as_built import as_built
 from idaes_batch.plant.data import Plant
@@ -12,11 +13,10 @@ from idaes_batch.results.solution import Solution
 from idaes_batch.results.tidy import trim_equipment
 from idaes_batch.scenarios.designs import Offer, Purchase
 from idaes_batch.scenarios.drafts import adapted
-from idaes_batch.search.board import BOUND_NOISE, Board, Job, Settings
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.running.brief import brief_search
-from idaes_batch.search.running.diagnosis import explain
+from idaes_batch.search.state import BOUND_NOISE, Instance, SearchState, Settings
 from idaes_batch.verification.verifier import violations
 
 
@@ -79,24 +79,24 @@ def reasons_for(plant: Plant, seconds: float, is_proven: bool) -> list[str]:
 
 
 def _search(name: str, plant: Plant, drafts: list[Schedule], effort: Effort) -> Solution:
-    board = Board(Job.of(plant), effort.settings, seed=round(effort.settings.time_limit * 1000))
-    items = board.problem.items
-    for draft in map(board.job.scale.shrink_schedule, drafts):
-        if board.best and board.is_over:
+    state = SearchState(Instance.of(plant), effort.settings, seed=round(effort.settings.time_limit * 1000))
+    items = state.problem.items
+    for draft in map(state.instance.scale.shrink_schedule, drafts):
+        if state.best and state.is_over:
             break
         sizes = {n: item.max_size for n, item in items.items() if not item.is_candidate}
         sizes |= {n: size for n, size in draft.equipment if n in items and items[n].is_candidate}
-        if own := adapted(board.problem, draft, sizes):
-            board.offer(own, "another case")
-            refine(board, own, "another case", rounds=2)
-    if not (board.best and board.is_over):
-        brief_search(board)
-    if board.best is None and not board.is_settled:
-        board.settings = replace(board.settings, time_limit=effort.longest, any_schedule=True)
-        brief_search(board)
-    if board.refusal:
-        raise InputError(f"scenario {name}: {board.refusal}")
-    return conclude(board)
+        if own := adapted(state.problem, draft, sizes):
+            state.offer(own, "another case")
+            refine(state, own, "another case", rounds=2)
+    if not (state.best and state.is_over):
+        brief_search(state)
+    if state.best is None and not state.is_settled:
+        state.settings = replace(state.settings, time_limit=effort.longest, any_schedule=True)
+        brief_search(state)
+    if state.refusal:
+        raise InputError(f"scenario {name}: {state.refusal}")
+    return conclude(state)
 
 
 def _outcome(solution: Solution, capital: float) -> Outcome:

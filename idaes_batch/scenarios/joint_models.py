@@ -55,7 +55,7 @@ def relaxed_together(plant: Plant, cuts: tuple[int, int], aim: Aim) -> Proposal:
     together = Together.of(plant)
     if together is None:
         return Proposal()
-    problems = [future.job.problem for future in together.futures]
+    problems = [future.instance.problem for future in together.futures]
     if not all((year_workloads if problem.year else tighter_bounds).suits(problem) for problem in problems):
         return Proposal()
     size = sum(len(problem.operations) for problem in problems) * max(sum(cuts) + cuts[0], 1) ** 2
@@ -65,7 +65,7 @@ def relaxed_together(plant: Plant, cuts: tuple[int, int], aim: Aim) -> Proposal:
     def model(future: Future) -> tuple[Matrix, Design]:
         problem = future.problem
         relaxation = (
-            YearRelaxation(problem, _knots(aim, future.job.scale.size))
+            YearRelaxation(problem, _knots(aim, future.instance.scale.size))
             if problem.year
             else Relaxation(problem, choose_cuts(problem, problem.horizon, *cuts))
         )
@@ -77,7 +77,7 @@ def relaxed_together(plant: Plant, cuts: tuple[int, int], aim: Aim) -> Proposal:
 def solved_whole(plant: Plant, aim: Aim) -> Proposal:
     """The exact grid of each scenario. Rounding times down to it does not depend on the design, so this proves."""
     together = Together.of(plant)
-    if together is None or not all(exact_grid.suits(future.job.problem) for future in together.futures):
+    if together is None or not all(exact_grid.suits(future.instance.problem) for future in together.futures):
         return Proposal()
     grids = [grid for f in together.futures if (grid := whole_grid(f.problem, f.problem.horizon))]
     if len(grids) < len(together.futures) or sum(grid.size() for grid in grids) > tuning.JOINT_GRID_BINARIES:
@@ -86,7 +86,7 @@ def solved_whole(plant: Plant, aim: Aim) -> Proposal:
 
     def drafts(parts: list[Vector]) -> dict[str, Schedule]:
         return {
-            future.name: future.job.scale.restore(model.draft(x))
+            future.name: future.instance.scale.restore(model.draft(x))
             for future, model, x in zip(together.futures, models, parts, strict=True)
         }
 
@@ -158,11 +158,11 @@ def _fit(plant: Plant, together: Together, start: Purchase, given: Mapping[str, 
     offer, futures, best = Offer(plant), together.futures, Proposal()
     drafts = []
     for future in futures:
-        draft = future.job.scale.shrink_schedule(offer.equipped(given[future.name], start))
+        draft = future.instance.scale.shrink_schedule(offer.equipped(given[future.name], start))
         if (own := adapted(future.problem, draft, draft.sizes())) is None:
             return best
         drafts.append(own)
-    has_curves = any(future.job.problem.has_curves for future in futures)
+    has_curves = any(future.instance.problem.has_curves for future in futures)
     for trust in TRUST if has_curves else TRUST[:1]:
         timings = [Timing(f.problem, draft, True, trust) for f, draft in zip(futures, drafts, strict=True)]
         lp = Builder()
@@ -186,7 +186,7 @@ def _fit(plant: Plant, together: Together, start: Purchase, given: Mapping[str, 
         running = float(whole.cost[len(shared) :] @ x[len(shared) :]) + whole.offset
         best = Proposal(
             purchase,
-            {future.name: future.job.scale.restore(own) for future, own in zip(futures, results, strict=True)},
+            {future.name: future.instance.scale.restore(own) for future, own in zip(futures, results, strict=True)},
             value=together.in_user_units(running) + offer.capital(purchase),
         )
         if not has_moved or time.monotonic() > deadline:

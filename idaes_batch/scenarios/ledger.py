@@ -9,7 +9,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.scenarios.cases import Outcome, sign_of
 from idaes_batch.scenarios.designs import Offer, Purchase
-from idaes_batch.search.board import BOUND_NOISE
+from idaes_batch.search.state import BOUND_NOISE
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
 

@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
+from idaes_batch.processes.executors import Call
 from idaes_batch.scenarios.budget import Budget
 from idaes_batch.scenarios.cases import Outcome, solve_alone
 from idaes_batch.scenarios.ledger import Ledger
 from idaes_batch.search import tuning
-from idaes_batch.search.running.executors import Call
 
 
 class OwnDesigns:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain, count
 
+from idaes_batch.processes.executors import Call
 from idaes_batch.scenarios.budget import Budget
 from idaes_batch.scenarios.designs import Purchase
 from idaes_batch.scenarios.joint_models import Aim, Proposal, relaxed_together, solved_whole
@@ -12,7 +13,6 @@ from idaes_batch.scenarios.ledger import Ledger, Trial
 from idaes_batch.scenarios.own_designs import OwnDesigns
 from idaes_batch.scenarios.trials import Trials
 from idaes_batch.search import tuning
-from idaes_batch.search.running.executors import Call
 
 
 class Rounds:

@@ -15,14 +15,14 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.clamping.spans import wide_costs
 from idaes_batch.problem.core import Problem
-from idaes_batch.search.board import Job
+from idaes_batch.search.state import Instance
 
 
 class Future(NamedTuple):
     """A scenario with a ``problem`` that pays for no equipment. ``weight`` turns its value into the shared one's."""
 
     name: str
-    job: Job
+    instance: Instance
     problem: Problem
     weight: float
     size_ratio: float
@@ -39,25 +39,27 @@ class Tie(NamedTuple):
 class Together:
     """The shared design is that of ``problem``, in the units of the first scenario."""
 
-    def __init__(self, plant: Plant, jobs: Mapping[str, Job]) -> None:
-        first = next(iter(jobs.values()))
+    def __init__(self, plant: Plant, instances: Mapping[str, Instance]) -> None:
+        first = next(iter(instances.values()))
         self.scale, self.unit = first.scale, abs(first.scale.objective(plant))
         self.futures = [
             Future(
                 name,
-                job,
-                _without_capital(job.problem),
-                plant.scenarios[name].probability * abs(job.scale.objective(plant)) / self.unit,
-                job.scale.size / first.scale.size,
+                instance,
+                _without_capital(instance.problem),
+                plant.scenarios[name].probability * abs(instance.scale.objective(plant)) / self.unit,
+                instance.scale.size / first.scale.size,
             )
-            for name, job in jobs.items()
+            for name, instance in instances.items()
         ]
         # The probabilities may miss 1 by their rounding, and the capital is part of each scenario's objective.
         self.capital_weight = math.fsum(scenario.probability for scenario in plant.scenarios.values())
-        self._offset = math.fsum(plant.scenarios[name].probability * job.clamps.offset for name, job in jobs.items())
+        self._offset = math.fsum(
+            plant.scenarios[name].probability * instance.clamps.offset for name, instance in instances.items()
+        )
         if plant.objective == "makespan":
             self.capital_weight = self._offset = 0.0
-        problems = [job.problem for job in jobs.values()]
+        problems = [instance.problem for instance in instances.values()]
         useful = {pair for problem in problems for pair in problem.piping.dear}
         self.pipe_costs = {pair: cost for pair, cost in first.problem.piping.costs.items() if pair in useful}
         self.problem = replace(first.problem, twins=_common_twins(problems))
@@ -65,8 +67,8 @@ class Together:
     @classmethod
     def of(cls, plant: Plant) -> "Together | None":
         """None if huge numbers were clamped in a way that holds only for a scenario with a design of its own."""
-        jobs = {name: Job.of(own) for name, own in plant.each_scenario().items()}
-        return cls(plant, jobs) if all(map(_keeps_the_offer, jobs.values())) else None
+        instances = {name: Instance.of(own) for name, own in plant.each_scenario().items()}
+        return cls(plant, instances) if all(map(_keeps_the_offer, instances.values())) else None
 
     def in_user_units(self, value: float) -> float:
         return self.unit * value + self._offset
@@ -104,14 +106,14 @@ class Together:
         return whole, [slice(*ends) for ends in pairwise(firsts[1:])]
 
 
-def _keeps_the_offer(job: Job) -> bool:
-    clamps = job.clamps
+def _keeps_the_offer(instance: Instance) -> bool:
+    clamps = instance.clamps
     if clamps.doubts or clamps.lowered or clamps.ceiling < math.inf or any(wide_costs(clamps, 0.0)):
         return False
-    clamped = clamps.plant or job.plant
+    clamped = clamps.plant or instance.plant
     given, kept = (
         ({name: (item.size, item.sizes, item.cost) for name, item in plant.each_item().items()}, plant.pipes)
-        for plant in (job.plant, clamped)
+        for plant in (instance.plant, clamped)
     )
     return given == kept
 

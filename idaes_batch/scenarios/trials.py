@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.processes.executors import Call
 from idaes_batch.scenarios.budget import Budget
 from idaes_batch.scenarios.cases import Outcome, solve_with
 from idaes_batch.scenarios.designs import Purchase
 from idaes_batch.scenarios.joint_models import Proposal, fitted
 from idaes_batch.scenarios.ledger import Ledger, Trial
 from idaes_batch.search import tuning
-from idaes_batch.search.running.executors import Call
 
 
 class Trials:

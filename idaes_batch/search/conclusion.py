@@ -10,83 +10,92 @@ from idaes_batch.problem.operations import unit_operations
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution, Status
 from idaes_batch.results.swaps import swap_warnings
-from idaes_batch.search.board import BOUND_NOISE, NOISE, Board, Job, within_gap
+from idaes_batch.search.state import BOUND_NOISE, NOISE, Instance, SearchState, within_gap
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import verify
 
 
-def conclude(board: Board) -> Solution:
-    job, best = board.job, board.best
+def conclude(state: SearchState) -> Solution:
+    instance, best = state.instance, state.best
     if best is None:
-        return _without_schedule(board)
-    doubts, schedule = _doubts(board), job.restore(best.schedule)
-    objective = objective_value(job.plant, schedule)
-    pays_more = bool(job.clamps.lowered) and not _is_close(job, objective, job.objective(best.value), 0.0)
+        return _without_schedule(state)
+    doubts, schedule = _doubts(state), instance.restore(best.schedule)
+    objective = objective_value(instance.plant, schedule)
+    pays_more = bool(instance.clamps.lowered) and not _is_close(
+        instance, objective, instance.objective(best.value), 0.0
+    )
 
     def is_proven(bound: float) -> bool:
         """In the search's plant, and then at the true prices and with the true horizon."""
-        if doubts or not board.meets(bound):
+        if doubts or not state.meets(bound):
             return False
-        return job.clamps.plant in (None, job.plant) or _is_close(job, objective, _true(job, bound), board.settings.gap)
+        return instance.clamps.plant in (None, instance.plant) or _is_close(
+            instance, objective, _true(instance, bound), state.settings.gap
+        )
 
     status: Status = "feasible"
-    if is_proven(board.bound):
+    if is_proven(state.bound):
         status = "optimal"
-    elif is_proven(board.bound_for(best.events)):
+    elif is_proven(state.bound_for(best.events)):
         status = "optimal_for_events"
-    solution = verified_solution(job.plant, schedule, status, None if doubts else _bound(board), best.events or None)
+    solution = verified_solution(
+        instance.plant, schedule, status, None if doubts else _bound(state), best.events or None
+    )
     solution.messages += doubts
     if pays_more and status == "feasible":
         solution.messages.append(
-            f"{listed(job.clamps.lowered)}: so far above the other costs that the search used less. The schedule "
+            f"{listed(instance.clamps.lowered)}: so far above the other costs that the search used less. The schedule "
             "still pays some of it, and is not proven optimal at the true price. Give a realistic number."
         )
     return solution
 
 
-def _without_schedule(board: Board) -> Solution:
-    plant, clamps, events = board.job.plant, board.job.clamps, board.settings.events
-    doubts, remarks = _doubts(board), board.remarks
+def _without_schedule(state: SearchState) -> Solution:
+    plant, clamps, events = state.instance.plant, state.instance.clamps, state.settings.events
+    doubts, remarks = _doubts(state), state.remarks
     if clamps.ceiling < math.inf:
         doubts.append(
             f"horizon: so long that only the first {clamps.ceiling:g} {plant.measures.time} were searched. "
             "Give a realistic horizon."
         )
-    if board.is_infeasible and clamps.ceiling == math.inf:
+    if state.is_infeasible and clamps.ceiling == math.inf:
         return Solution("infeasible", None, None, events, remarks or ["The plant has no schedule."], plant)
-    if board.is_infeasible:
+    if state.is_infeasible:
         reason = f"No schedule ends within {clamps.ceiling:g} {plant.measures.time}; a longer one was not ruled out."
-    elif events is not None and board.bound_for(events) == math.inf:
+    elif events is not None and state.bound_for(events) == math.inf:
         reason = f"No schedule fits in {events} event points. Give more, or leave their number to the search."
     else:
         reason = "No schedule was found in the time given, though none was ruled out. Try a longer time limit."
-    return Solution("no_solution", None, None if doubts else _bound(board), events, [*remarks, reason, *doubts], plant)
+    return Solution("no_solution", None, None if doubts else _bound(state), events, [*remarks, reason, *doubts], plant)
 
 
-def _bound(board: Board) -> float | None:
-    return _true(board.job, board.bound) if math.isfinite(board.bound) else None
+def _bound(state: SearchState) -> float | None:
+    return _true(state.instance, state.bound) if math.isfinite(state.bound) else None
 
 
-def _true(job: Job, bound: float) -> float:
+def _true(instance: Instance, bound: float) -> float:
     """A bound of the search, as one on the user's plant."""
-    if job.plant.objective == "makespan":
-        return min(job.objective(bound), job.clamps.ceiling)
+    if instance.plant.objective == "makespan":
+        return min(instance.objective(bound), instance.clamps.ceiling)
     # A markup must not magnify the solvers' noise.
     noise = BOUND_NOISE * (1 + abs(bound))
-    cost = job.clamps.cost_bound(job.scale.money * bound, job.scale.money * noise)
-    return 0.0 - cost if job.plant.objective == "profit" else cost
+    cost = instance.clamps.cost_bound(instance.scale.money * bound, instance.scale.money * noise)
+    return 0.0 - cost if instance.plant.objective == "profit" else cost
 
 
-def _doubts(board: Board) -> list[str]:
+def _doubts(state: SearchState) -> list[str]:
     """Why no bound of this search can be trusted."""
-    job = board.job
-    if job.plant.objective == "makespan":
-        return list(job.clamps.doubts)
-    return [*job.clamps.doubts, *wide_costs(job.clamps, job.scale.money * board.value if board.best else 0.0)]
+    instance = state.instance
+    if instance.plant.objective == "makespan":
+        return list(instance.clamps.doubts)
+    return [
+        *instance.clamps.doubts,
+        *wide_costs(instance.clamps, instance.scale.money * state.value if state.best else 0.0),
+    ]
 
 
-def _is_close(job: Job, objective: float, bound: float, gap: float) -> bool:
-    factor = job.scale.objective(job.plant)
+def _is_close(instance: Instance, objective: float, bound: float, gap: float) -> bool:
+    factor = instance.scale.objective(instance.plant)
     return within_gap(objective / factor, bound / factor + NOISE, gap)
 
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import Feature
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board
+from idaes_batch.search.state import SearchState
 
-# It works on the board and yields after each step, so that several can share one process.
-Steps = Callable[[Board], Iterator[None]]
+# It works on the state and yields after each step, so that several can share one process.
+Steps = Callable[[SearchState], Iterator[None]]
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,9 @@ class Method:
     def suits(self, problem: Problem) -> bool:
         return problem.features <= self.handles | self.ignores
 
-    def __call__(self, board: Board) -> Iterator[None]:
-        if self.suits(board.problem):
-            yield from self.steps(board)
+    def __call__(self, state: SearchState) -> Iterator[None]:
+        if self.suits(state.problem):
+            yield from self.steps(state)
 
 
 def method(handles: Iterable[Feature], ignores: Iterable[Feature] = ()) -> Callable[[Steps], Method]:
@@ -34,16 +34,19 @@ def method(handles: Iterable[Feature], ignores: Iterable[Feature] = ()) -> Calla
 
 
 def take_turns(
-    board: Board, shares: Mapping[Steps, float], openers: Iterable[Steps] = (), head_starts: Mapping[Steps, float] = {}
+    state: SearchState,
+    shares: Mapping[Steps, float],
+    openers: Iterable[Steps] = (),
+    head_starts: Mapping[Steps, float] = {},
 ) -> None:
     """Run methods until the search is over, always the one that is furthest behind its share of the time.
 
     The openers take the first steps. A head start is so many seconds that a method may then use before the others.
     """
-    running = {steps: steps(board) for steps in shares}
+    running = {steps: steps(state) for steps in shares}
     spent = {steps: -head_starts.get(steps, 0.0) for steps in shares}
     waiting = [steps for steps in openers if steps in shares]
-    while running and not board.is_over:
+    while running and not state.is_over:
         chosen = waiting.pop(0) if waiting else min(running, key=lambda steps: spent[steps] / shares[steps])
         began = time.monotonic()
         try:

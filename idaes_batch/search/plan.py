@@ -12,9 +12,9 @@ from idaes_batch.backends.matrix import Vector
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Connection, Item
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, Bounded, Refused
 from idaes_batch.search.models.relaxation import RELAXED_FEATURES, Relaxation
 from idaes_batch.search.models.year.relaxation import YearRelaxation
+from idaes_batch.search.state import Bounded, Refused, SearchState
 
 # (operation, batches, total amount)
 Work = tuple[tuple[Operation, float, float], ...]
@@ -52,28 +52,28 @@ class Plan:
 
 
 @lru_cache(maxsize=2)
-def capacity_plan(board: Board) -> Plan:
+def capacity_plan(state: SearchState) -> Plan:
     """Solve the one-period relaxation, post its bound, and return its leanest solution."""
-    if not board.problem.features <= RELAXED_FEATURES:
+    if not state.problem.features <= RELAXED_FEATURES:
         return Plan((), ())
-    relaxation = Relaxation(board.problem, [])
+    relaxation = Relaxation(state.problem, [])
     matrix = relaxation.lp.matrix()
     answer = matrix.prove(
-        board.allow(tuning.PLAN_SHARE * board.settings.time_limit + tuning.PLAN_SECONDS), board.settings.gap / 10
+        state.allow(tuning.PLAN_SHARE * state.settings.time_limit + tuning.PLAN_SECONDS), state.settings.gap / 10
     )
-    board.post(Bounded(answer.bound))
+    state.post(Bounded(answer.bound))
     if answer.x is None and answer.bound < math.inf:
-        answer = replace(matrix, integer=np.zeros_like(matrix.integer)).solve(board.allow(tuning.QUOTA_SECONDS))
+        answer = replace(matrix, integer=np.zeros_like(matrix.integer)).solve(state.allow(tuning.QUOTA_SECONDS))
     if answer.x is None:
         return Plan((), ())
     lp = relaxation.lp
     lp.at_most(list(enumerate(lp.cost)), answer.value - lp.offset + 1e-7 * (1 + abs(answer.value)))
     lp.minimise_only([term for group in relaxation.groups for term in group.work])
-    lean = lp.matrix().solve(board.allow(tuning.PLAN_SECONDS), tuning.LEAN_PLAN_GAP, start=answer.x).x
+    lean = lp.matrix().solve(state.allow(tuning.PLAN_SECONDS), tuning.LEAN_PLAN_GAP, start=answer.x).x
     plan = _read_plan(relaxation, answer.x if lean is None else lean)
     if plan.batches > tuning.MOST_BATCHES:
         reason = f"horizon: the plant would run about {plan.batches} batches, and the limit is {tuning.MOST_BATCHES}."
-        board.post(Refused(f"{reason} Shorten the horizon, and scale the demand with it."))
+        state.post(Refused(f"{reason} Shorten the horizon, and scale the demand with it."))
     return plan
 
 
@@ -87,21 +87,21 @@ def _read_plan(relaxation: Relaxation, x: Vector) -> Plan:
 
 
 @lru_cache(maxsize=2)
-def year_plan(board: Board) -> YearPlan:
+def year_plan(state: SearchState) -> YearPlan:
     """The leanest solution of the workload relaxation."""
-    relaxation = YearRelaxation(board.problem)
+    relaxation = YearRelaxation(state.problem)
     lp, totals, seconds = (
         relaxation.lp,
         relaxation.totals,
-        tuning.PLAN_SHARE * board.settings.time_limit + tuning.PLAN_SECONDS,
+        tuning.PLAN_SHARE * state.settings.time_limit + tuning.PLAN_SECONDS,
     )
-    answer = lp.matrix().solve(board.allow(seconds), tuning.LEAN_PLAN_GAP)
+    answer = lp.matrix().solve(state.allow(seconds), tuning.LEAN_PLAN_GAP)
     if answer.x is None:
         return YearPlan()
     lp.at_most(list(enumerate(lp.cost)), answer.value - lp.offset + 1e-7 * (1 + abs(answer.value)))
     lp.minimise_only(totals.of([(load.batches, load.operation.longest) for load in relaxation.loads]))
     matrix = lp.matrix()
-    lean = matrix.fixing(matrix.integer, answer.x[matrix.integer].round()).solve(board.allow(seconds)).x
+    lean = matrix.fixing(matrix.integer, answer.x[matrix.integer].round()).solve(state.allow(seconds)).x
     x = answer.x if lean is None else lean
     turn, turns = totals.turn(x), totals.repeats(x)
     work = (

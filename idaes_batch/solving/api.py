@@ -17,12 +17,12 @@ from idaes_batch.files import FilePath
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.processes.operating_system import usable_cores
+from idaes_batch.processes.programs import owning_solver_programs
+from idaes_batch.processes.supervisor import Progress, search
 from idaes_batch.results.solution import Solution
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Job, Settings
-from idaes_batch.search.running.processes import usable_cores
-from idaes_batch.search.running.programs import owning_solver_programs
-from idaes_batch.search.running.supervisor import Progress, search
+from idaes_batch.search.state import Instance, Settings
 from idaes_batch.solving.replanning import former_of_each, replan
 
 FORMULATION_NAMES = ("default", "lin-floudas")
@@ -86,7 +86,7 @@ def solve(
                 )
 
             def search_from(plant: Plant, former: Schedule) -> Solution:
-                return search(Job.of(plant, former), settings, in_process, progress, began)
+                return search(Instance.of(plant, former), settings, in_process, progress, began)
 
             return replan(problem, start_from, keep_until, settings.gap, search_from)
         if isinstance(problem, Plant):
@@ -112,9 +112,9 @@ def _check_for_scenarios(**options: Any) -> None:
 def _solve_plant(
     plant: Plant, settings: Settings, in_process: bool, progress: Callable[[Progress], Any] | None, began: float
 ) -> Solution:
-    job = Job.of(plant)
+    instance = Instance.of(plant)
     if settings.events is not None:
-        size = settings.events * max(len(job.problem.operations), 1)
+        size = settings.events * max(len(instance.problem.operations), 1)
         if size > tuning.LARGEST_EVENT_MODEL:
             most = tuning.LARGEST_EVENT_MODEL * settings.events // size
             raise InputError(
@@ -122,7 +122,7 @@ def _solve_plant(
             )
         # Loading IDAES takes seconds, and cannot be cut short in this process.
         in_process |= size <= tuning.SMALL_EVENT_MODEL and "idaes.core" in sys.modules
-    return search(job, settings, in_process, progress, began)
+    return search(instance, settings, in_process, progress, began)
 
 
 def _solve_blocks(problem: Any, settings: Settings, progress: Callable[[Progress], Any] | None) -> Solution:

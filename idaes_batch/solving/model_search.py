@@ -11,17 +11,17 @@ from typing import Any
 from idaes_batch.backends.compiled_model import CompiledModel, NotLinearError
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.backends.solvers import active_objective, minimised_value, run_solver
+from idaes_batch.diagnosis.explanation import explain
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.clamping.reach import Reach
 from idaes_batch.problem.clamping.spans import wide_spans
+from idaes_batch.processes.supervisor import Progress, search
 from idaes_batch.results.solution import Solution, Status, relative_gap
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Job, Settings, within_gap
 from idaes_batch.search.conclusion import verified_solution
 from idaes_batch.search.models.event_model import Solver, Values, polish, restore_values, save_values, solve_event_model
-from idaes_batch.search.running.diagnosis import explain
 from idaes_batch.search.running.quick import quick_search
-from idaes_batch.search.running.supervisor import Progress, search
+from idaes_batch.search.state import Instance, Settings, within_gap
 from idaes_batch.solving.block_state import reported_result
 from idaes_batch.solving.conflicts import conflict
 from idaes_batch.solving.inspection import inspect, starting_plant
@@ -150,7 +150,7 @@ class ModelSearch:
             if progress and is_bare:
                 progress(state._replace(seconds=elapsed + state.seconds))
 
-        solution = search(Job.of(plant), settings, False, report, time.monotonic())
+        solution = search(Instance.of(plant), settings, False, report, time.monotonic())
         if plant == self.inspection.plant:
             self.learn(solution)
         elif solution.has_schedule:

@@ -24,7 +24,7 @@ class Neighbourhoods:
         self.flowsheet, self.solver = flowsheet, solver
         self.problem = compile_plant(flowsheet.declared_plant())
         self.variables = [variable for variable in formulation_binaries(flowsheet) if not variable.fixed]
-        self.binaries, self.chance = Binaries(self.variables), random.Random(0)
+        self.binaries, self.rng = Binaries(self.variables), random.Random(0)
         self.width = first_width(len(self.problem.operations))
         self.takes_schedules = (flowsheet.config.formulation or "default") == "default"
 
@@ -41,19 +41,19 @@ class Neighbourhoods:
         """Search one window around the values in the variables."""
         if not self.variables:
             return Outcome(False, -np.inf)
-        chance, events = self.chance, len(self.flowsheet.events)
-        is_on, centre = np.array([(x.value or 0) > 0.5 for x in self.variables]), chance.randrange(events)
-        if self.takes_schedules and chance.random() < tuning.RESPREAD_CHANCE:
+        rng, events = self.rng, len(self.flowsheet.events)
+        is_on, centre = np.array([(x.value or 0) > 0.5 for x in self.variables]), rng.randrange(events)
+        if self.takes_schedules and rng.random() < tuning.RESPREAD_CHANCE:
             # The events that the schedule can spare are gathered in the window.
             schedule = self.flowsheet.current_schedule()
             assignment = assign_events(self.problem, schedule)
             if assignment.count <= events:
-                centre = chance.randrange(assignment.count)
+                centre = rng.randrange(assignment.count)
                 assignment = assignment.with_gap_at(
-                    centre, min(chance.choice(tuning.EVENTS_PUT_IN), events - assignment.count)
+                    centre, min(rng.choice(tuning.EVENTS_PUT_IN), events - assignment.count)
                 )
                 is_on, events = self._pattern(schedule, assignment), assignment.count
-        return self._solve(is_on, self.binaries.window(centre, self.width, events, is_on, chance), seconds)
+        return self._solve(is_on, self.binaries.window(centre, self.width, events, is_on, rng), seconds)
 
     def adapt(self, was_finished: bool) -> None:
         self.width = next_width(self.width, was_finished, len(self.flowsheet.events))

@@ -10,9 +10,9 @@ from pyomo.core.expr import identify_variables
 from pyomo.util.subsystems import create_subsystem_block
 
 from idaes_batch.backends.nlp import solve_nlp
+from idaes_batch.processes.programs import owning_solver_programs
 from idaes_batch.results.solution import Solution
 from idaes_batch.search.models.event_model import held, plants_in, restore_values
-from idaes_batch.search.running.programs import owning_solver_programs
 from idaes_batch.solving.api import solve
 from idaes_batch.solving.inspection import checked_plant
 from idaes_batch.unit_models.base import BlockError

@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
+from idaes_batch.diagnosis.explanation import explain
 from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.clamping.reach import Reach
@@ -21,7 +22,6 @@ from idaes_batch.search import tuning
 from idaes_batch.search.conclusion import verified_design, verified_solution
 from idaes_batch.search.models.event_model import held, polish, run_model
 from idaes_batch.search.models.year.on_events import settled_repeats
-from idaes_batch.search.running.diagnosis import explain
 from idaes_batch.search.running.quick import quick_search
 from idaes_batch.solving.api import solve
 from idaes_batch.solving.block_state import binary_values, cannot_run_alone, reported_result

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from itertools import count
 from typing import Any
 
+from idaes_batch.processes.supervisor import Progress
 from idaes_batch.results.solution import Solution
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Settings, within_gap
 from idaes_batch.search.models.event_model import plants_in
-from idaes_batch.search.running.supervisor import Progress
+from idaes_batch.search.state import Settings, within_gap
 from idaes_batch.solving.inspection import checked_plant
 from idaes_batch.solving.logic import algebraic
 from idaes_batch.solving.model_search import Clock, ModelSearch

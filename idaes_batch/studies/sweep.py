@@ -15,8 +15,8 @@ from idaes_batch.files import FilePath, check_writable, write_file
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.records import as_number
 from idaes_batch.plant.variations import Path, overlap, resolve, varied
-from idaes_batch.search.running.executors import SeparateProcesses
-from idaes_batch.search.running.processes import usable_cores
+from idaes_batch.processes.executors import SeparateProcesses
+from idaes_batch.processes.operating_system import usable_cores
 from idaes_batch.solving.api import check_options
 from idaes_batch.studies.case import run_case
 

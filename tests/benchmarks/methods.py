@@ -8,7 +8,7 @@ from functools import partial
 from itertools import count
 
 import idaes_batch as ib
-from idaes_batch.search.running.processes import usable_cores
+from idaes_batch.processes.operating_system import usable_cores
 from tests.benchmarks.families import FAMILIES, GROWTH, broken_down
 from tests.benchmarks.generator import GENERATED, generated_plant
 from tests.benchmarks.peer import job_shop_model

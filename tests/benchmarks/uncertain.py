@@ -9,10 +9,10 @@ from contextlib import suppress
 import psutil
 
 import idaes_batch as ib
+from idaes_batch.processes.executors import SeparateProcesses
 from idaes_batch.scenarios.cases import Effort, sign_of, solve_with
 from idaes_batch.scenarios.designs import Offer
-from idaes_batch.search.board import Settings
-from idaes_batch.search.running.executors import SeparateProcesses
+from idaes_batch.search.state import Settings
 from tests.benchmarks.families import uncertain
 from tests.benchmarks.running import print_row
 from tests.support import example_keys, plant_of

@@ -1,11 +1,11 @@
 """What the differential tests share."""
 
 from idaes_batch.problem.compiling import compile_plant
-from idaes_batch.search.board import Board, Job, Settings
 from idaes_batch.search.bounds.rounded_grid import rounded_grid, rounded_model
 from idaes_batch.search.bounds.workloads import workload_model, workloads
 from idaes_batch.search.methods import take_turns
 from idaes_batch.search.models.relaxation import Relaxation, choose_cuts
+from idaes_batch.search.state import Instance, SearchState, Settings
 
 
 def minimised(plant, value):
@@ -19,9 +19,9 @@ def slack(plant, value):
 
 def news_of(method, plant):
     """All that a method says by itself, with its values in the plant's units, as minima."""
-    job, news = Job.of(plant), []
-    take_turns(Board(job, Settings(10, gap=0), news.append), {method: 1})
-    return [item._replace(value=minimised(plant, job.objective(item.value))) for item in news]
+    instance, news = Instance.of(plant), []
+    take_turns(SearchState(instance, Settings(10, gap=0), news.append), {method: 1})
+    return [item._replace(value=minimised(plant, instance.objective(item.value))) for item in news]
 
 
 def event_free_bounds(plant):

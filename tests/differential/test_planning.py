@@ -8,13 +8,13 @@ import pytest
 
 import idaes_batch as ib
 from idaes_batch.problem.compiling import compile_plant
-from idaes_batch.search.board import Board, Bounded, Job, Settings
 from idaes_batch.search.bounds.forced_batches import forced_batches
 from idaes_batch.search.bounds.year_workloads import year_workloads
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.methods import take_turns
 from idaes_batch.search.running.quick import QUICK_STRATEGIES, quick_search
 from idaes_batch.search.running.repair import repair
+from idaes_batch.search.state import Bounded, Instance, SearchState, Settings
 from idaes_batch.solving.replanning import replan
 from tests.differential.checks import event_free_bounds, minimised, news_of, slack
 from tests.differential.planned_plants import late_books, planned_curves, planned_plants, planned_years
@@ -65,10 +65,10 @@ def test_forced_batches_bound_the_cost_of_lateness(for_each):
 
 def test_replanning_keeps_the_past_and_matches_the_reference(for_each):
     def search(plant, former):
-        board = Board(Job.of(plant, former), Settings(20))
-        repair(board)
-        take_turns(board, QUICK_STRATEGIES)
-        return conclude(board)
+        state = SearchState(Instance.of(plant, former), Settings(20))
+        repair(state)
+        take_turns(state, QUICK_STRATEGIES)
+        return conclude(state)
 
     def check(keys):
         chance, plant = random.Random(str(keys)), plant_of(keys)

@@ -6,9 +6,9 @@ import re
 import pytest
 
 import idaes_batch as ib
-from idaes_batch.search.board import Board, Job, Settings
 from idaes_batch.search.models.event_model import solve_event_model
 from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.state import Instance, SearchState, Settings
 from tests.support import example, expected, line
 
 MAKE, FINISH = "units.First.tasks.Make.", "units.Second.tasks.Finish."
@@ -110,8 +110,8 @@ def test_a_given_event_count_claims_no_more_than_it_proves():
 
 
 def test_a_seed_that_needs_more_events_is_not_taken():
-    job = Job.of(line({"materials.Mid.min_age": 1}))
-    schedule = job.scale.shrink_schedule(quick_search(job.plant, 10).current_schedule())
-    board = Board(job, Settings(most_events=3))
-    assert board.offer(schedule, "test").events > 3
-    assert board.best is None
+    instance = Instance.of(line({"materials.Mid.min_age": 1}))
+    schedule = instance.scale.shrink_schedule(quick_search(instance.plant, 10).current_schedule())
+    state = SearchState(instance, Settings(most_events=3))
+    assert state.offer(schedule, "test").events > 3
+    assert state.best is None

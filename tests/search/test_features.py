@@ -16,10 +16,10 @@ from idaes_batch.plant.past import Past
 from idaes_batch.plant.pipes import Pipe
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.features import Feature
-from idaes_batch.search.board import Board, Job, Settings
 from idaes_batch.search.bounds.forced_batches import forced_batches
 from idaes_batch.search.methods import Method, take_turns
 from idaes_batch.search.plan import capacity_plan
+from idaes_batch.search.state import Instance, SearchState, Settings
 from tests.support import line
 
 MODULES = [
@@ -116,24 +116,24 @@ def test_a_plant_shows_the_features_that_it_uses(feature):
 @pytest.mark.parametrize("name", METHODS)
 def test_an_undeclared_feature_keeps_a_method_from_running(name):
     keys = {"cycle": 4} if Feature.CYCLE in METHODS[name].handles else {"orders": [ORDER]}
-    job, calls = Job.of(line(BARE | keys)), []
-    spy = replace(METHODS[name], steps=lambda board: iter([calls.append(board)]))
-    list(spy(Board(job, Settings())))
+    instance, calls = Instance.of(line(BARE | keys)), []
+    spy = replace(METHODS[name], steps=lambda state: iter([calls.append(state)]))
+    list(spy(SearchState(instance, Settings())))
     assert len(calls) == 1
-    vars(job.problem)["features"] |= {"a feature that nobody has thought about"}
-    list(spy(Board(job, Settings())))
+    vars(instance.problem)["features"] |= {"a feature that nobody has thought about"}
+    list(spy(SearchState(instance, Settings())))
     assert len(calls) == 1
 
 
 def test_the_capacity_plan_gives_no_bound_for_an_undeclared_feature():
-    job = Job.of(line())
-    vars(job.problem)["features"] = job.problem.features | {"a feature that nobody has thought about"}
-    board = Board(job, Settings())
-    assert (capacity_plan(board).batches, board.bound) == (0, -math.inf)
+    instance = Instance.of(line())
+    vars(instance.problem)["features"] = instance.problem.features | {"a feature that nobody has thought about"}
+    state = SearchState(instance, Settings())
+    assert (capacity_plan(state).batches, state.bound) == (0, -math.inf)
 
 
 @pytest.mark.parametrize(("order", "bound"), [(ORDER, math.inf), (ORDER | {"penalty": 1}, -math.inf)])
 def test_an_order_that_may_go_short_forces_no_batch(order, bound):
-    board = Board(Job.of(line(BARE | {"orders": [order | {"due": 3}]})), Settings())
-    take_turns(board, {forced_batches: 1})
-    assert board.bound == bound
+    state = SearchState(Instance.of(line(BARE | {"orders": [order | {"due": 3}]})), Settings())
+    take_turns(state, {forced_batches: 1})
+    assert state.bound == bound

@@ -4,11 +4,11 @@ import math
 
 import pytest
 
-from idaes_batch.search.board import Board, Job, Settings
 from idaes_batch.search.builders.demand.listing import equipment_choices, first_listing, from_demand
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.annealing import annealing
 from idaes_batch.search.improvers.sequence_windows import sequence_windows
+from idaes_batch.search.state import Instance, SearchState, Settings
 from idaes_batch.verification.verifier import violations
 from tests.benchmarks import families
 from tests.differential.reference import optimum
@@ -32,20 +32,20 @@ STEAM = {"utilities.Steam.limit": 1, "units.First.tasks.Make.uses.Steam": 1, "un
 
 def built(plant):
     """The builder's own schedule, which no re-timing has mended."""
-    board = Board(Job.of(plant), Settings())
-    floor = first_listing(board, next(equipment_choices(board))).last
-    schedule = board.job.scale.restore(floor.schedule())
+    state = SearchState(Instance.of(plant), Settings())
+    floor = first_listing(state, next(equipment_choices(state))).last
+    schedule = state.instance.scale.restore(floor.schedule())
     assert (floor.lateness, violations(plant, schedule)) == (0, [])
     return schedule
 
 
 def improved(plant, goal, *methods):
-    board = Board(Job.of(plant), Settings(120))
+    state = SearchState(Instance.of(plant), Settings(120))
     for steps in (from_demand, *methods):
-        for _ in steps(board):
-            if board.is_over or board.value * abs(board.job.scale.objective(plant)) <= goal + 1e-6:
+        for _ in steps(state):
+            if state.is_over or state.value * abs(state.instance.scale.objective(plant)) <= goal + 1e-6:
                 break
-    return conclude(board)
+    return conclude(state)
 
 
 @pytest.mark.parametrize(

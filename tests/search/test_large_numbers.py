@@ -11,11 +11,11 @@ from idaes_batch.problem.clamping import clamp
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.scaling import Scale
 from idaes_batch.problem.schedule import Batch, Item, Schedule
-from idaes_batch.search.board import Board, Job, Settings
 from idaes_batch.search.builders.sequencing import sequencing
 from idaes_batch.search.methods import take_turns
 from idaes_batch.search.models.sequence_model import Network, SequenceModel, Stay
 from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.state import Instance, SearchState, Settings
 from idaes_batch.verification.verifier import violations
 from tests.support import EXPECTED, ROOT, example, line, plant_of
 
@@ -211,7 +211,7 @@ def test_no_number_overflows_cp_sat():
     }
     plant = line(huge)
     problem = compile_plant(plant)
-    take_turns(Board(Job(plant, Scale(1, 1, 1), plant, problem), Settings(2)), {sequencing: 1})
+    take_turns(SearchState(Instance(plant, Scale(1, 1, 1), plant, problem), Settings(2)), {sequencing: 1})
     network = Network([Stay([problem.units["Second"].operations["Finish"]], 1.0)])
     for tick in (1, 1e-20):
         assert cp_sat.solve(SequenceModel(problem, network, tick, 8, whole_costs=True).cp, 2).finished

@@ -14,10 +14,10 @@ import pytest
 
 import idaes_batch as ib
 from idaes_batch.backends.interrupts import catching_interrupts, request_stop
+from idaes_batch.processes.helper import Helper
+from idaes_batch.processes.programs import owning_solver_programs
+from idaes_batch.processes.supervisor import SearchWarning
 from idaes_batch.search import tuning
-from idaes_batch.search.running.helper import Helper
-from idaes_batch.search.running.programs import owning_solver_programs
-from idaes_batch.search.running.supervisor import SearchWarning
 from tests.support import ROOT, line
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="The tests use POSIX signals and shell scripts.")
@@ -63,8 +63,8 @@ class Scene:
         self.at_start_up(
             "import ctypes, os, subprocess, sys, time\n"
             "if 'running.worker' in ' '.join(sys.orig_argv):\n"
-            "    from idaes_batch.search.running import lanes\n"
-            f"    def lane(board):\n{textwrap.indent(textwrap.dedent(code), ' ' * 8)}\n"
+            "    from idaes_batch.processes import lanes\n"
+            f"    def lane(state):\n{textwrap.indent(textwrap.dedent(code), ' ' * 8)}\n"
             "    lanes.everything = lanes.drafting = lanes.proving = lane\n"
         )
 
@@ -169,7 +169,7 @@ def test_the_request_to_stop_needs_no_signal(scene):
         from idaes_batch.backends.interrupts import cancelled_by_stop
         with cancelled_by_stop(lambda: open("{scene.folder}/heard", "w").close()):
             open("{scene.ready}", "w").close()
-            while not (board.is_over and os.path.exists("{scene.folder}/heard")):
+            while not (state.is_over and os.path.exists("{scene.folder}/heard")):
                 time.sleep(0.02)
     """)
     scene.monkeypatch.setattr(Helper, "interrupt", lambda _: None)

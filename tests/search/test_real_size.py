@@ -8,9 +8,11 @@ import pytest
 import idaes_batch as ib
 from idaes_batch.backends import cp_sat
 from idaes_batch.backends.interrupts import request_stop
+from idaes_batch.diagnosis.explanation import explain
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule
-from idaes_batch.search.board import Board, Bounded, Job, Settings
+from idaes_batch.processes import operating_system
+from idaes_batch.processes.supervisor import lanes_for
 from idaes_batch.search.bounds.forced_batches import forced_batches, provable_batches
 from idaes_batch.search.bounds.rounded_grid import rounded_model
 from idaes_batch.search.bounds.workloads import workload_model
@@ -19,9 +21,7 @@ from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.critical_swaps import critical_swaps
 from idaes_batch.search.improvers.sequence_windows import whole_sequence
 from idaes_batch.search.methods import take_turns
-from idaes_batch.search.running import processes
-from idaes_batch.search.running.diagnosis import explain
-from idaes_batch.search.running.supervisor import lanes_for
+from idaes_batch.search.state import Bounded, Instance, SearchState, Settings
 from tests.benchmarks import families
 from tests.support import example, expected, line, plant_of
 
@@ -46,7 +46,7 @@ def test_a_job_shop_is_proven(storage, workers, makespan):
 @pytest.mark.parametrize("improver", [critical_swaps, whole_sequence], ids=["swaps", "whole sequence"])
 def test_one_improver_alone_reaches_the_least_lateness_of_a_job_shop(improver):
     plant = plant_of(families.late_job_shop(5, 4))
-    proven, improved = Board(Job.of(plant), Settings()), Board(Job.of(plant), Settings())
+    proven, improved = SearchState(Instance.of(plant), Settings()), SearchState(Instance.of(plant), Settings())
     take_turns(proven, {forced_batches: 1})
     take_turns(improved, {from_demand: 1})
     first = improved.value
@@ -57,7 +57,7 @@ def test_one_improver_alone_reaches_the_least_lateness_of_a_job_shop(improver):
 
 def test_a_rising_bound_on_lateness_ends_at_the_optimum(monkeypatch):
     plant = plant_of(families.late_job_shop(5, 4))
-    proven, raised = Board(Job.of(plant), Settings()), Board(Job.of(plant), Settings())
+    proven, raised = SearchState(Instance.of(plant), Settings()), SearchState(Instance.of(plant), Settings())
     take_turns(proven, {forced_batches: 1})
     solve, styles = cp_sat.solve, []
 
@@ -99,9 +99,9 @@ def test_a_bad_number_of_workers(workers):
 @pytest.mark.parametrize(("quota", "cores"), [("max 100000", 16), ("250000 100000", 3)])
 def test_a_containers_quota_limits_the_cores(monkeypatch, tmp_path, quota, cores):
     (tmp_path / "cpu.max").write_text(quota)
-    monkeypatch.setattr(processes, "_CONTROL_GROUP", tmp_path)
+    monkeypatch.setattr(operating_system, "_CONTROL_GROUP", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
-    assert processes.usable_cores() == cores
+    assert operating_system.usable_cores() == cores
 
 
 @pytest.mark.parametrize(
@@ -150,13 +150,13 @@ def test_the_rounded_grid_bounds_a_short_horizon():
 
 
 def test_a_solvers_noise_does_not_reach_the_objective():
-    board = Board(Job.of(line(DEMAND | {"materials.Product.demand": 10})), Settings())
-    amount, noise = 10 / board.job.scale.amount, 1e-6
+    state = SearchState(Instance.of(line(DEMAND | {"materials.Product.demand": 10})), Settings())
+    amount, noise = 10 / state.instance.scale.amount, 1e-6
     batches = Batch("First", "Make", amount, 0, 2, 2), Batch("Second", "Finish", amount, 2, 4 - noise, 4 - noise)
-    board.offer(
+    state.offer(
         Schedule((Item("First", amount), Item("Second", amount)), batches, (Delivery("Product", amount, 9),)), ""
     )
-    assert conclude(board).objective == 4
+    assert conclude(state).objective == 4
 
 
 def test_many_shortfalls_are_one_line():

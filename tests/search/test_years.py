@@ -5,13 +5,13 @@ import math
 import pytest
 
 import idaes_batch as ib
-from idaes_batch.search.board import Board, Job, Settings
+from idaes_batch.diagnosis.explanation import explain
 from idaes_batch.search.builders.annual.folding import folding
 from idaes_batch.search.builders.annual.single_product import single_product
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.models.year.relaxation import YearRelaxation
-from idaes_batch.search.running.diagnosis import explain
 from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.state import Instance, SearchState, Settings
 from tests.benchmarks.annual import longer_year, random_chain, textbook_optimum
 from tests.support import example_keys, expected, line, plant_of
 
@@ -19,10 +19,10 @@ YEAR = {"horizon": 600, "cycle": 6}
 
 
 def after_steps(method, keys, steps):
-    board = Board(Job.of(plant_of(keys)), Settings())
-    for _ in zip(range(steps), method(board), strict=False):
+    state = SearchState(Instance.of(plant_of(keys)), Settings())
+    for _ in zip(range(steps), method(state), strict=False):
         pass
-    return conclude(board)
+    return conclude(state)
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_products_can_share_one_pattern(method, steps):
 
 def test_a_longer_year_gives_the_same_model():
     keys = example_keys("bm-year")
-    short, long = (YearRelaxation(Job.of(plant_of(longer_year(keys, k))).problem).lp.matrix() for k in (1, 10_000))
+    short, long = (YearRelaxation(Instance.of(plant_of(longer_year(keys, k))).problem).lp.matrix() for k in (1, 10_000))
     assert (short.rows != long.rows).nnz == 0
     assert short.row_lower.tolist() == pytest.approx(long.row_lower.tolist())
     solution = quick_search(plant_of(longer_year(keys, 10_000)), 60)

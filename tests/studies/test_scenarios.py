@@ -8,8 +8,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import idaes_batch as ib
-from idaes_batch.search.running.executors import SeparateProcesses
-from idaes_batch.search.running.supervisor import SearchWarning
+from idaes_batch.processes.executors import SeparateProcesses
+from idaes_batch.processes.supervisor import SearchWarning
 from tests.support import example, expected, line
 
 # Second runs three batches, so it needs a third of the demand as its size.

@@ -33,11 +33,11 @@ def layered_layout(
             neighbours[a].append(b)
             neighbours[b].append(a)
     layers = [[node for node in column if column[node] == k] for k in range(max(column.values()) + 1)]
-    chance = random.Random(0)
+    rng = random.Random(0)
     links = [sorted(link, key=lambda node: column[node]) for route in routes.values() for link in pairwise(route)]
     starts = [
         layers,
-        *([chance.sample(layer, len(layer)) for layer in layers] for _ in range(12 if len(links) < 300 else 0)),
+        *([rng.sample(layer, len(layer)) for layer in layers] for _ in range(12 if len(links) < 300 else 0)),
     ]
     height = dict.fromkeys(column, edge_row) | dict.fromkeys(nodes, 1.0)
     row = min(

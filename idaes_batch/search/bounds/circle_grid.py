@@ -14,12 +14,12 @@ from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, UNDATED_PLANNING, Feature
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.grid_model import Grid
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.year.on_grid import Outline, YearOnGrid
 from idaes_batch.search.models.year.totals import can_fill_the_year, running_time
+from idaes_batch.search.state import Bounded, SearchState
 
 Ranges = tuple[tuple[float, float], ...]
 
@@ -34,8 +34,8 @@ class _Box(NamedTuple):
 
 
 @method(handles=(ANNUAL_NETWORK - {Feature.VARIABLE_TIMES, Feature.STEADY_FLOWS}) | PIPING | UNDATED_PLANNING)
-def circle_grid(board: Board) -> Iterator[None]:
-    problem, grid = board.problem, provable_circle(board.problem)
+def circle_grid(state: SearchState) -> Iterator[None]:
+    problem, grid = state.problem, provable_circle(state.problem)
     if grid is None:
         return
     boxes = [_Box(-math.inf, tuning.EXACT_GRID_SECONDS, ranges) for ranges in _first_ranges(problem)]
@@ -43,14 +43,14 @@ def circle_grid(board: Board) -> Iterator[None]:
     settled = math.inf
     while boxes:
         box = heapq.heappop(boxes)
-        if not board.meets(box.bound):
-            box, rest = _attempt(board, grid, box, knots)
+        if not state.meets(box.bound):
+            box, rest = _attempt(state, grid, box, knots)
             for part in rest:
                 heapq.heappush(boxes, part)
         else:
             rest = []
         settled = settled if rest else min(settled, box.bound)
-        board.post(Bounded(min([settled, *(box.bound for box in boxes[:1])])))
+        state.post(Bounded(min([settled, *(box.bound for box in boxes[:1])])))
         yield
 
 
@@ -75,24 +75,24 @@ def _first_ranges(problem: Problem) -> Iterator[Ranges]:
         yield tuple(ranges)
 
 
-def _attempt(board: Board, grid: Grid, box: _Box, knots: dict[str, set[float]]) -> tuple[_Box, list[_Box]]:
+def _attempt(state: SearchState, grid: Grid, box: _Box, knots: dict[str, set[float]]) -> tuple[_Box, list[_Box]]:
     """The box with its new bound, and the boxes that are left to search in its place."""
-    problem, gap = board.problem, board.settings.gap / 2
-    for name, size in board.best.schedule.equipment if board.best else ():
+    problem, gap = state.problem, state.settings.gap / 2
+    for name, size in state.best.schedule.equipment if state.best else ():
         knots[name].add(size)
     model = YearOnGrid(problem, [Outline(grid, *ends) for ends in box.ranges], knots, dict(box.sizes))
-    cutoff = board.value - gap * abs(board.value) if board.best else math.inf
+    cutoff = state.value - gap * abs(state.value) if state.best else math.inf
     answer = model.matrix.fixing(model.shortfalls, 0).prove(
-        board.allow(box.seconds),
+        state.allow(box.seconds),
         gap / 2,
-        on_solution=lambda x: refine(board, model.draft(x), "exact grid", rounds=1),
-        keep_going=lambda bound: not board.is_over and not board.meets(bound),
+        on_solution=lambda x: refine(state, model.draft(x), "exact grid", rounds=1),
+        keep_going=lambda bound: not state.is_over and not state.meets(bound),
         objective_bound=cutoff,
     )
     box = box._replace(bound=max(box.bound, min(answer.bound, cutoff)))
     if answer.x is not None:
-        refine(board, model.draft(answer.x), "exact grid")
-    if box.bound == math.inf or board.meets(box.bound):
+        refine(state, model.draft(answer.x), "exact grid")
+    if box.bound == math.inf or state.meets(box.bound):
         return box, []
     if answer.x is None or not answer.finished:
         return box, [box._replace(seconds=box.seconds * tuning.EXACT_GRID_GROWTH)]

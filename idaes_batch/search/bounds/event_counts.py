@@ -15,91 +15,91 @@ from idaes_batch.problem.features import ANNUAL_NETWORK, BLOCK_NETWORK, PIPING
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.tidy import trim_equipment
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, Bounded, Found, within_gap
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.event_model import solve_event_model
 from idaes_batch.search.models.event_values import binaries_at_one
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.year.on_events import settled_repeats
 from idaes_batch.search.plan import capacity_plan
+from idaes_batch.search.state import Bounded, Found, SearchState, within_gap
 from idaes_batch.unit_models.builder import build_model
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
 
 
 @method(handles=BLOCK_NETWORK)
-def given_events(board: Board) -> Iterator[None]:
-    assert board.settings.events is not None
-    _solve(board, board.settings.events, math.inf)
+def given_events(state: SearchState) -> Iterator[None]:
+    assert state.settings.events is not None
+    _solve(state, state.settings.events, math.inf)
     yield
 
 
 @method(handles=ANNUAL_NETWORK | PIPING)
-def given_events_on_circle(board: Board) -> Iterator[None]:
+def given_events_on_circle(state: SearchState) -> Iterator[None]:
     """Several campaigns are refused by name."""
-    settings = board.settings
+    settings = state.settings
     assert settings.events is not None
-    FORMULATIONS[settings.formulation].check(board.plant)
-    model = build_model(board.plant, settings.events)
-    _order_identical_candidates(model, board.problem)
+    FORMULATIONS[settings.formulation].check(state.plant)
+    model = build_model(state.plant, settings.events)
+    _order_identical_candidates(model, state.problem)
     with settled_repeats(model.fs.plant, is_bare=True):
-        outcome = solve_event_model(model, settings.solver, board.allow(math.inf), settings.gap)
+        outcome = solve_event_model(model, settings.solver, state.allow(math.inf), settings.gap)
     if outcome.found:
-        _offer(board, model.fs.plant.current_schedule(), settings.events)
-    board.post(Bounded(outcome.bound, settings.events))
+        _offer(state, model.fs.plant.current_schedule(), settings.events)
+    state.post(Bounded(outcome.bound, settings.events))
     yield
 
 
 @method(handles=BLOCK_NETWORK)
-def rising_events(board: Board) -> Iterator[None]:
+def rising_events(state: SearchState) -> Iterator[None]:
     """One more event after each proof, and more time after each attempt that ran out of it."""
-    alone = board.settings.event_model_only or board.settings.solver is not None
-    operations = len(board.problem.operations)
+    alone = state.settings.event_model_only or state.settings.solver is not None
+    operations = len(state.problem.operations)
     events, seconds = (
-        2 if board.settings.event_model_only else max(capacity_plan(board).busiest()[1], 1) + 1,
+        2 if state.settings.event_model_only else max(capacity_plan(state).busiest()[1], 1) + 1,
         tuning.EVENT_MODEL_SECONDS,
     )
     while True:
-        if board.best and not board.settings.event_model_only:
+        if state.best and not state.settings.event_model_only:
             # A proof for the count that the best schedule needs comes first.
-            unproven = not board.meets(board.bound_for(board.best.events))
-            events = board.best.events if unproven else max(events, board.best.events + 1)
-        if events * operations > (tuning.PROVABLE_SIZE if board.best else tuning.SOLVABLE_SIZE) and not alone:
+            unproven = not state.meets(state.bound_for(state.best.events))
+            events = state.best.events if unproven else max(events, state.best.events + 1)
+        if events * operations > (tuning.PROVABLE_SIZE if state.best else tuning.SOLVABLE_SIZE) and not alone:
             yield
-        elif _solve(board, events, seconds):
+        elif _solve(state, events, seconds):
             events += 1
         else:
             seconds *= tuning.EVENT_MODEL_GROWTH
-            events += 0 if board.best else math.ceil(tuning.MORE_EVENTS_SHARE * events)
+            events += 0 if state.best else math.ceil(tuning.MORE_EVENTS_SHARE * events)
         yield
 
 
-def _solve(board: Board, events: int, seconds: float) -> bool:
+def _solve(state: SearchState, events: int, seconds: float) -> bool:
     """Returns whether the search of this many events is complete."""
-    settings = board.settings
-    model = build_model(board.plant, events, settings.formulation)
+    settings = state.settings
+    model = build_model(state.plant, events, settings.formulation)
     if settings.formulation == "default":
-        _order_identical_candidates(model, board.problem)
-    warm = _start_from_best(board, model.fs.plant)
-    outcome = solve_event_model(model, settings.solver, board.allow(seconds), settings.gap, warm=warm)
+        _order_identical_candidates(model, state.problem)
+    warm = _start_from_best(state, model.fs.plant)
+    outcome = solve_event_model(model, settings.solver, state.allow(seconds), settings.gap, warm=warm)
     if outcome.found:
-        found = _offer(board, model.fs.plant.current_schedule(), events)
+        found = _offer(state, model.fs.plant.current_schedule(), events)
         if found and not settings.event_model_only:
-            refine(board, found.schedule, "event model")
-    board.post(Bounded(outcome.bound, events))
-    return outcome.bound == math.inf or board.meets(outcome.bound)
+            refine(state, found.schedule, "event model")
+    state.post(Bounded(outcome.bound, events))
+    return outcome.bound == math.inf or state.meets(outcome.bound)
 
 
-def _offer(board: Board, schedule: Schedule, events: int) -> Found | None:
-    """The board routes a schedule anew, at its instants only. The model may pump between vessels at any time."""
-    found, plant = board.offer(schedule, "event model", events), board.plant
+def _offer(state: SearchState, schedule: Schedule, events: int) -> Found | None:
+    """The state routes a schedule anew, at its instants only. The model may pump between vessels at any time."""
+    found, plant = state.offer(schedule, "event model", events), state.plant
     if plant.pipes:
         needed = {(move.source, move.target) for part in schedule.parts() for move in part.transfers}
-        needed.update(board.problem.piping.standing)
+        needed.update(state.problem.piping.standing)
         own = trim_equipment(plant, replace(schedule, pipes=tuple(pair for pair in schedule.pipes if pair in needed)))
         value = objective_value(plant, own)
         if not (found and within_gap(found.value, value, 1e-6)) and not violations(plant, own):
-            board.submit(Found(value, own, events, "event model"))
+            state.submit(Found(value, own, events, "event model"))
     return found
 
 
@@ -113,11 +113,11 @@ def _order_identical_candidates(model: Any, problem: Problem) -> None:
             model.twin_order.add(first.size >= second.size)
 
 
-def _start_from_best(board: Board, flowsheet: Any) -> bool:
-    best = board.best
-    if best is None or board.settings.formulation != "default":
+def _start_from_best(state: SearchState, flowsheet: Any) -> bool:
+    best = state.best
+    if best is None or state.settings.formulation != "default":
         return False
-    assignment = assign_events(board.problem, best.schedule)
+    assignment = assign_events(state.problem, best.schedule)
     if assignment.count > len(flowsheet.events):
         return False
     for variable in flowsheet.component_data_objects(pyo.Var):

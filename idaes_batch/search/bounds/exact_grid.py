@@ -8,16 +8,16 @@ from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import BATCH_NETWORK, PIPING, PLANNING, Feature
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Awaited, Board, Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.grid_model import Grid, GridModel
 from idaes_batch.search.models.retime import refine
+from idaes_batch.search.state import Awaited, Bounded, SearchState
 
 
-def provable_grid(board: Board) -> Grid | None:
+def provable_grid(state: SearchState) -> Grid | None:
     """The exact grid, if there is one and it is small enough. No better makespan needs slots beyond the best."""
-    problem = board.problem
-    return whole_grid(problem, min(problem.horizon, board.value) if problem.minimises_makespan else problem.horizon)
+    problem = state.problem
+    return whole_grid(problem, min(problem.horizon, state.value) if problem.minimises_makespan else problem.horizon)
 
 
 def whole_grid(problem: Problem, finish: float) -> Grid | None:
@@ -28,44 +28,44 @@ def whole_grid(problem: Problem, finish: float) -> Grid | None:
 
 
 @method(handles=(BATCH_NETWORK - {Feature.VARIABLE_TIMES}) | PIPING | PLANNING)
-def exact_grid(board: Board) -> Iterator[None]:
+def exact_grid(state: SearchState) -> Iterator[None]:
     """Ever longer attempts, each of which need only look for what beats the best schedule."""
-    if exact_step(board.problem) is None:
+    if exact_step(state.problem) is None:
         return
     seconds, knots = tuning.EXACT_GRID_SECONDS, defaultdict(set)
     while True:
-        grid = provable_grid(board)
+        grid = provable_grid(state)
         if grid is None:
-            if not board.problem.minimises_makespan:
+            if not state.problem.minimises_makespan:
                 return
             yield
             continue
-        for name, size in board.best.schedule.equipment if board.best else ():
+        for name, size in state.best.schedule.equipment if state.best else ():
             knots[name].add(size)
         known = sum(map(len, knots.values()))
-        board.post(Awaited("exact grid", seconds <= tuning.EXACT_GRID_AWAITED_SHARE * board.settings.time_limit))
-        finished, sizes = _attempt(board, GridModel(board.problem, grid, knots), seconds)
+        state.post(Awaited("exact grid", seconds <= tuning.EXACT_GRID_AWAITED_SHARE * state.settings.time_limit))
+        finished, sizes = _attempt(state, GridModel(state.problem, grid, knots), seconds)
         if finished:
-            board.post(Awaited("exact grid", False))
+            state.post(Awaited("exact grid", False))
         for name, size in sizes.items():
             knots[name].add(size)
         yield
         if not finished:
             seconds *= tuning.EXACT_GRID_GROWTH
-        elif Feature.CURVED_CAPITAL not in board.problem.features or sum(map(len, knots.values())) == known:
+        elif Feature.CURVED_CAPITAL not in state.problem.features or sum(map(len, knots.values())) == known:
             return
 
 
-def _attempt(board: Board, model: GridModel, seconds: float) -> tuple[bool, dict[str, float]]:
-    cutoff = board.value - board.settings.gap / 2 * abs(board.value) if board.best else math.inf
+def _attempt(state: SearchState, model: GridModel, seconds: float) -> tuple[bool, dict[str, float]]:
+    cutoff = state.value - state.settings.gap / 2 * abs(state.value) if state.best else math.inf
     answer = model.matrix.fixing(model.market.shortfalls, 0).prove(
-        board.allow(seconds),
-        board.settings.gap / 2,
-        on_solution=lambda x: refine(board, model.draft(x), "exact grid", rounds=2),
-        keep_going=lambda bound: not board.is_over and not board.meets(bound),
+        state.allow(seconds),
+        state.settings.gap / 2,
+        on_solution=lambda x: refine(state, model.draft(x), "exact grid", rounds=2),
+        keep_going=lambda bound: not state.is_over and not state.meets(bound),
         objective_bound=cutoff,
     )
     if answer.x is not None:
-        refine(board, model.draft(answer.x), "exact grid")
-    board.post(Bounded(min(answer.bound, cutoff)))
+        refine(state, model.draft(answer.x), "exact grid")
+    state.post(Bounded(min(answer.bound, cutoff)))
     return answer.finished, {} if answer.x is None else model.draft(answer.x).sizes()

@@ -30,11 +30,11 @@ from idaes_batch.problem.piping import Pair
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, Bounded
 from idaes_batch.search.builders.demand.shop import next_batch
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.sequence_model import Feed, Late, Network, Point, SequenceModel, Stay
+from idaes_batch.search.state import Bounded, SearchState
 
 # An amount this share above a whole number of batches is rounding, and needs no further batch.
 _ROUNDING = 1e-5
@@ -82,36 +82,36 @@ class Forced(NamedTuple):
     ignores={Feature.VESSELS, Feature.SHARED_VESSELS, Feature.LEAST_BATCHES, Feature.CANDIDATE_PIPES}
     | (PLANNING_LIMITS - {Feature.LATE_ORDERS, Feature.LAST_TASKS}),
 )
-def forced_batches(board: Board) -> Iterator[None]:
+def forced_batches(state: SearchState) -> Iterator[None]:
     """Each attempt begins anew, so it makes one long one if other processes can do the rest.
 
     Late costs are proven soon or never, and a failed proof leaves no bound. So those attempts are short, and one of
     them only raises the bound.
     """
-    forced, tick = provable_batches(board.problem), exact_step(board.problem)
+    forced, tick = provable_batches(state.problem), exact_step(state.problem)
     if forced is None or tick is None:
         return
-    has_late_costs = bool(forced.network.lates) and not board.problem.minimises_makespan
+    has_late_costs = bool(forced.network.lates) and not state.problem.minimises_makespan
     style = cp_sat.Style.PAIRWISE if has_late_costs or forced.has_direct_transfers else cp_sat.Style.PLAIN
-    seconds = (tuning.LATE_PROOF_SHARE if has_late_costs else tuning.PROOF_SHARE) * board.settings.time_limit
-    if board.settings.workers == 1:
+    seconds = (tuning.LATE_PROOF_SHARE if has_late_costs else tuning.PROOF_SHARE) * state.settings.time_limit
+    if state.settings.workers == 1:
         seconds = min(seconds, tuning.FIRST_PROOF_SECONDS)
-    while not _attempt(board, forced, tick, seconds, style):
+    while not _attempt(state, forced, tick, seconds, style):
         if has_late_costs:
-            _attempt(board, forced, tick, tuning.RISING_BOUND_SHARE * seconds, cp_sat.Style.RISING_BOUND)
+            _attempt(state, forced, tick, tuning.RISING_BOUND_SHARE * seconds, cp_sat.Style.RISING_BOUND)
             return
         seconds *= tuning.PROOF_GROWTH
         yield
 
 
-def _attempt(board: Board, forced: Forced, tick: float, seconds: float, style: cp_sat.Style) -> bool:
+def _attempt(state: SearchState, forced: Forced, tick: float, seconds: float, style: cp_sat.Style) -> bool:
     """Returns whether the model is solved."""
-    problem = board.problem
-    finish = min(board.value, problem.horizon) if problem.minimises_makespan else problem.horizon
+    problem = state.problem
+    finish = min(state.value, problem.horizon) if problem.minimises_makespan else problem.horizon
     model = SequenceModel(problem, forced.network, tick, finish, whole_costs=False)
 
     def post(bound: float) -> None:
-        board.post(Bounded(min(bound * model.grain + forced.offset, finish if finish < problem.horizon else math.inf)))
+        state.post(Bounded(min(bound * model.grain + forced.offset, finish if finish < problem.horizon else math.inf)))
 
     def draft(value_of: Callable[[Any], int]) -> Schedule:
         ends = {k: tick * value_of(model.starts[stay]) for k, stay in forced.completions.items()}
@@ -119,16 +119,16 @@ def _attempt(board: Board, forced: Forced, tick: float, seconds: float, style: c
 
     outcome = cp_sat.solve(
         model.cp,
-        board.allow(seconds),
-        seed=board.seed,
+        state.allow(seconds),
+        seed=state.seed,
         style=style,
-        on_solution=lambda value_of: board.offer(draft(value_of), "forced batches"),
+        on_solution=lambda value_of: state.offer(draft(value_of), "forced batches"),
         on_bound=post,
-        keep_going=lambda: not board.is_over,
+        keep_going=lambda: not state.is_over,
     )
     post(outcome.bound)
-    if outcome.value_of and not board.is_over:
-        refine(board, draft(outcome.value_of), "forced batches")
+    if outcome.value_of and not state.is_over:
+        refine(state, draft(outcome.value_of), "forced batches")
     return outcome.finished
 
 

@@ -20,10 +20,10 @@ from idaes_batch.problem.lead_times import earliest_starts, tails
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Awaited, Board, Bounded, within_gap
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.envelopes import total_below
 from idaes_batch.search.models.grid_model import Grid, GridModel
+from idaes_batch.search.state import Awaited, Bounded, SearchState, within_gap
 
 # A time this share of a step below a point of the grid is at that point.
 _ROUNDING = 1e-7
@@ -33,34 +33,34 @@ _ROUNDING = 1e-7
     handles=BATCH_NETWORK - {Feature.CANDIDATES, Feature.CURVED_CAPITAL},
     ignores={Feature.LIMITED_ROOM, Feature.HOLDING, Feature.VESSELS, Feature.SHARED_VESSELS} | PIPING,
 )
-def rounded_grid(board: Board) -> Iterator[None]:
+def rounded_grid(state: SearchState) -> Iterator[None]:
     """One attempt on the finest grid that is within reach. Most of its worth is in the first node."""
-    if exact_step(board.problem) is not None or _steps(board) is None:
+    if exact_step(state.problem) is not None or _steps(state) is None:
         return
-    board.post(Awaited("rounded grid", True))
-    limit = board.settings.time_limit
-    while board.best is None or board.elapsed() < min(tuning.ROUNDED_SECONDS, tuning.ROUNDED_SHARE * limit):
+    state.post(Awaited("rounded grid", True))
+    limit = state.settings.time_limit
+    while state.best is None or state.elapsed() < min(tuning.ROUNDED_SECONDS, tuning.ROUNDED_SHARE * limit):
         yield
-    steps, best = _steps(board), board.value
-    is_short = max(map(len, board.best.schedule.by_unit().values()), default=0) <= tuning.ROUNDED_BATCHES_ON_A_UNIT
-    if steps and is_short and not within_gap(best, board.bound, tuning.ROUNDED_WORTH_GAP):
-        seconds = board.allow(tuning.ROUNDED_SECONDS * board.stretch)
-        answer = rounded_model(board.problem, _finish(board), steps).prove(
-            seconds, tuning.ROUNDED_GAP, keep_going=lambda _: not board.is_over, **BOUND_ONLY
+    steps, best = _steps(state), state.value
+    is_short = max(map(len, state.best.schedule.by_unit().values()), default=0) <= tuning.ROUNDED_BATCHES_ON_A_UNIT
+    if steps and is_short and not within_gap(best, state.bound, tuning.ROUNDED_WORTH_GAP):
+        seconds = state.allow(tuning.ROUNDED_SECONDS * state.stretch)
+        answer = rounded_model(state.problem, _finish(state), steps).prove(
+            seconds, tuning.ROUNDED_GAP, keep_going=lambda _: not state.is_over, **BOUND_ONLY
         )
-        board.post(Bounded(min(answer.bound, best)))
-    board.post(Awaited("rounded grid", False))
+        state.post(Bounded(min(answer.bound, best)))
+    state.post(Awaited("rounded grid", False))
 
 
-def _finish(board: Board) -> float:
-    horizon = board.problem.horizon
-    return min(horizon, board.value) if board.problem.minimises_makespan else horizon
+def _finish(state: SearchState) -> float:
+    horizon = state.problem.horizon
+    return min(horizon, state.value) if state.problem.minimises_makespan else horizon
 
 
-def _steps(board: Board) -> int | None:
+def _steps(state: SearchState) -> int | None:
     """None if even the finest grid within reach is too coarse. A makespan's is known only from a first schedule."""
-    operations, finish = board.problem.operations, _finish(board)
-    if board.problem.minimises_makespan and board.best is None:
+    operations, finish = state.problem.operations, _finish(state)
+    if state.problem.minimises_makespan and state.best is None:
         return tuning.MOST_ROUNDED_STEPS
     for steps in range(tuning.MOST_ROUNDED_STEPS, 0, -1):
         step = finish / steps

@@ -23,10 +23,10 @@ from idaes_batch.backends import cp_sat
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, Bounded
 from idaes_batch.search.bounds.family_tours import family_tours
 from idaes_batch.search.bounds.forced_batches import forced_batches, forced_paths
 from idaes_batch.search.models.sequence_model import Stay
+from idaes_batch.search.state import Bounded, SearchState
 
 _ROUNDING = 1e-6
 
@@ -59,23 +59,23 @@ class Stage(NamedTuple):
         return sum((len(self.units) * count) ** 2 for count in tasks.values())
 
 
-def stage_ends(board: Board) -> Generator[None, None, bool]:
+def stage_ends(state: SearchState) -> Generator[None, None, bool]:
     """Refutes ever later makespans, as minimising at once proves nothing until it ends. Returns whether it gained."""
-    problem, seconds = board.problem, tuning.STAGE_ENDS_SHARE * board.settings.time_limit
+    problem, seconds = state.problem, tuning.STAGE_ENDS_SHARE * state.settings.time_limit
     has_gained = False
     for stage in stages(problem):
         # A lone unit without changeovers has nothing that the workloads do not see.
         is_plain = len(stage.units) == 1 and not problem.units[stage.units[0]].changeovers
         is_refuted = not is_plain and stage.size <= tuning.LARGEST_STAGE_ENDS
         while is_refuted and seconds > 0:
-            began, known = time.monotonic(), max(board.bound, stage.load)
+            began, known = time.monotonic(), max(state.bound, stage.load)
             model = StageModel(problem, stage, known, min(known * (1 + tuning.STAGE_ENDS_RISE), problem.horizon))
-            outcome = cp_sat.solve(model.cp, board.allow(seconds), keep_going=lambda: not board.is_over)
+            outcome = cp_sat.solve(model.cp, state.allow(seconds), keep_going=lambda: not state.is_over)
             bound = model.bound(outcome)
-            if bound > board.bound:
-                board.post(Bounded(bound))
+            if bound > state.bound:
+                state.post(Bounded(bound))
                 has_gained = True
-            is_refuted = outcome.bound == math.inf and board.bound > known
+            is_refuted = outcome.bound == math.inf and state.bound > known
             seconds -= time.monotonic() - began
             yield
     return has_gained

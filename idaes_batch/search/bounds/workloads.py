@@ -17,10 +17,10 @@ from idaes_batch.problem.core import Problem, Unit
 from idaes_batch.problem.features import BATCH_NETWORK, DESIGN, PIPING, PLANNING_LIMITS, Feature
 from idaes_batch.problem.lead_times import earliest_starts, tails
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, Bounded
 from idaes_batch.search.bounds.stage_ends import stage_ends
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.envelopes import total_below
+from idaes_batch.search.state import Bounded, SearchState
 
 # Restrictions, and costs that a makespan does not feel. Every candidate is taken to be there, at its largest.
 _IGNORED = (
@@ -37,17 +37,17 @@ _IGNORED = (
 
 
 @method(handles=BATCH_NETWORK, ignores=_IGNORED | PLANNING_LIMITS | {Feature.PAUSES})
-def workloads(board: Board) -> Iterator[None]:
-    if not board.problem.minimises_makespan:
+def workloads(state: SearchState) -> Iterator[None]:
+    if not state.problem.minimises_makespan:
         return
-    matrix = workload_model(board.problem)
+    matrix = workload_model(state.problem)
     for attempt, share in enumerate(tuning.WORKLOAD_SHARES):
-        seconds = board.allow(share * board.settings.time_limit)
-        answer = matrix.prove(seconds, board.settings.gap / 4, keep_going=lambda _: not board.is_over)
-        board.post(Bounded(answer.bound))
+        seconds = state.allow(share * state.settings.time_limit)
+        answer = matrix.prove(seconds, state.settings.gap / 4, keep_going=lambda _: not state.is_over)
+        state.post(Bounded(answer.bound))
         yield
         # The ends of the stages climb from the first bound. Where they gain, a longer attempt seldom catches up.
-        is_overtaken = attempt == 0 and (yield from stage_ends(board))
+        is_overtaken = attempt == 0 and (yield from stage_ends(state))
         if answer.finished or is_overtaken:
             return
 

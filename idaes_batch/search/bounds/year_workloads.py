@@ -6,27 +6,27 @@ from collections.abc import Iterator
 
 from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, UNDATED_PLANNING
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.year.relaxation import UNSEEN_BY_WORKLOADS, YearRelaxation
+from idaes_batch.search.state import Bounded, SearchState
 
 
 @method(handles=ANNUAL_NETWORK | PIPING, ignores=UNSEEN_BY_WORKLOADS | UNDATED_PLANNING)
-def year_workloads(board: Board) -> Iterator[None]:
+def year_workloads(state: SearchState) -> Iterator[None]:
     """Each round cuts the size ranges more finely around the sizes that the last one chose."""
-    problem = board.problem
+    problem = state.problem
     knots: dict[str, set[float]] = defaultdict(set)
     bound, reach = -math.inf, 1.0
     for _ in range(tuning.YEAR_BOUND_ROUNDS):
         relaxation = YearRelaxation(problem, knots)
-        seconds = board.allow(tuning.YEAR_BOUND_SHARE * board.settings.time_limit)
-        answer = relaxation.lp.matrix().prove(seconds, board.settings.gap / 4)
-        board.post(Bounded(answer.bound))
+        seconds = state.allow(tuning.YEAR_BOUND_SHARE * state.settings.time_limit)
+        answer = relaxation.lp.matrix().prove(seconds, state.settings.gap / 4)
+        state.post(Bounded(answer.bound))
         yield
         if (
             answer.x is None
             or not answer.finished
-            or answer.bound - bound <= board.settings.gap / 10 * abs(answer.bound)
+            or answer.bound - bound <= state.settings.gap / 10 * abs(answer.bound)
         ):
             return
         bound, reach = answer.bound, reach / 3

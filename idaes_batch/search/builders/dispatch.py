@@ -21,11 +21,11 @@ from idaes_batch.problem.lead_times import time_to_product
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.relaxation import Relaxation
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.plan import Plan, capacity_plan
+from idaes_batch.search.state import SearchState
 
 
 @dataclass(frozen=True)
@@ -38,53 +38,53 @@ class _Policy:
     cleaning_aversion: float = 0.1
     builds_all: bool = False
 
-    def varied(self, chance: random.Random) -> "_Policy":
-        if chance.random() < tuning.KNOB_CHANCE:
+    def varied(self, rng: random.Random) -> "_Policy":
+        if rng.random() < tuning.KNOB_CHANCE:
             knobs = {
-                "fill": chance.uniform(0.2, 1),
-                "pace": chance.uniform(0.7, 1.1),
-                "cleaning_aversion": chance.uniform(0, 1),
+                "fill": rng.uniform(0.2, 1),
+                "pace": rng.uniform(0.7, 1.1),
+                "cleaning_aversion": rng.uniform(0, 1),
                 "builds_all": not self.builds_all,
             }
-            knob = chance.choice(list(knobs))
+            knob = rng.choice(list(knobs))
             return replace(self, **{knob: knobs[knob]})  # type: ignore[arg-type]
-        keys = chance.sample(list(self.bias), min(len(self.bias), chance.randint(1, 4)))
-        return replace(self, bias=self.bias | {key: self.bias[key] + chance.gauss(0, tuning.BIAS_STEP) for key in keys})
+        keys = rng.sample(list(self.bias), min(len(self.bias), rng.randint(1, 4)))
+        return replace(self, bias=self.bias | {key: self.bias[key] + rng.gauss(0, tuning.BIAS_STEP) for key in keys})
 
 
 @method(handles=BATCH_NETWORK, ignores=PIPING | {Feature.LATE_ORDERS, Feature.LAST_TASKS})
-def dispatch(board: Board) -> Iterator[None]:
-    plan = capacity_plan(board)
+def dispatch(state: SearchState) -> Iterator[None]:
+    plan = capacity_plan(state)
     if plan.batches < tuning.FEWEST_BATCHES_TO_DISPATCH:
         return
-    shop, chance = _Shop(board.problem, plan, _firm_work(board)), random.Random(0)
+    shop, rng = _Shop(state.problem, plan, _firm_work(state)), random.Random(0)
     policy = _Policy({op.key: 0.0 for op in shop.operations})
     best = _Pass(shop, policy)
     trials, misses, is_new = tuning.FIRST_DISPATCH_SECONDS, 0, True
     own = math.inf
     # It retires when it stops gaining, and sooner once the other strategies have left it behind.
     while misses < tuning.DISPATCH_MISSES:
-        began, before = time.monotonic(), board.value
-        if is_new and (found := refine(board, best.draft(), "dispatch", rounds=3)):
+        began, before = time.monotonic(), state.value
+        if is_new and (found := refine(state, best.draft(), "dispatch", rounds=3)):
             own = min(own, found.value)
-        misses = 0 if board.value < before else misses + (1 if own <= board.value else 2)
+        misses = 0 if state.value < before else misses + (1 if own <= state.value else 2)
         trials, is_new = min(max(2 * trials, 2 * (time.monotonic() - began)), tuning.MOST_DISPATCH_SECONDS), False
         yield
-        deadline = time.monotonic() + board.allow(trials)
-        while time.monotonic() < deadline and not board.is_over:
-            candidate = policy.varied(chance)
+        deadline = time.monotonic() + state.allow(trials)
+        while time.monotonic() < deadline and not state.is_over:
+            candidate = policy.varied(rng)
             run = _Pass(shop, candidate)
             if run.score <= best.score:
                 is_new |= run.score < best.score
                 policy, best = candidate, run
 
 
-def _firm_work(board: Board) -> dict[str, float]:
+def _firm_work(state: SearchState) -> dict[str, float]:
     """The amount of each task that the firm requirements alone call for."""
-    relaxation = Relaxation(board.problem, [])
+    relaxation = Relaxation(state.problem, [])
     relaxation.lp.minimise_only([term for group in relaxation.groups for term in group.work])
     relaxation.lp.integer = [False] * len(relaxation.lp.integer)
-    x = relaxation.lp.matrix().solve(board.allow(tuning.QUOTA_SECONDS)).x
+    x = relaxation.lp.matrix().solve(state.allow(tuning.QUOTA_SECONDS)).x
     totals: dict[str, float] = defaultdict(float)
     for group in relaxation.groups if x is not None else ():
         assert x is not None

@@ -14,27 +14,27 @@ from idaes_batch.backends.matrix import QUICK, Vector
 from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, PLANNING
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board
 from idaes_batch.search.builders.grid_windows import GridWindows
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.grid_model import Grid, GridModel
 from idaes_batch.search.models.time_grid import good_steps, slot_lengths
 from idaes_batch.search.plan import Plan, capacity_plan
+from idaes_batch.search.state import SearchState
 
 
 @method(handles=FLOWING_NETWORK | PIPING | PLANNING)
-def grid_drafts(board: Board) -> Iterator[None]:
-    plan = capacity_plan(board)
-    chance = random.Random(board.seed)
-    for grid in _grids(board, plan, chance, board.seed):
-        if not grid.is_within_reach(board.problem):
+def grid_drafts(state: SearchState) -> Iterator[None]:
+    plan = capacity_plan(state)
+    rng = random.Random(state.seed)
+    for grid in _grids(state, plan, rng, state.seed):
+        if not grid.is_within_reach(state.problem):
             return
-        yield from _Drafter(board, grid, chance).run()
+        yield from _Drafter(state, grid, rng).run()
 
 
-def _grids(board: Board, plan: Plan, chance: random.Random, skip: int) -> Iterator[Grid]:
+def _grids(state: SearchState, plan: Plan, rng: random.Random, skip: int) -> Iterator[Grid]:
     """Coarse grids first. Short horizons go on to finer ones, with several batch lengths for each task."""
-    problem, operations = board.problem, board.problem.operations
+    problem, operations = state.problem, state.problem.operations
     if not operations:
         yield Grid(problem.horizon, problem.horizon, {})
         return
@@ -45,30 +45,30 @@ def _grids(board: Board, plan: Plan, chance: random.Random, skip: int) -> Iterat
     typical = sum(duration * weight for duration, weight in work.items()) / sum(work.values())
     exact = exact_step(problem)
     for attempt in count(skip):
-        finish = _finish(board, plan, typical, attempt)
+        finish = _finish(state, plan, typical, attempt)
         is_short = finish < tuning.SHORT_HORIZON_BATCHES * typical
         fineness, modes = tuning.STEPS_IN_A_BATCH[0], 1
         if attempt >= (1 if is_short else tuning.COARSE_DRAFTS):
-            fineness, modes = chance.choice(tuning.STEPS_IN_A_BATCH), chance.choice(tuning.BATCH_LENGTHS)
+            fineness, modes = rng.choice(tuning.STEPS_IN_A_BATCH), rng.choice(tuning.BATCH_LENGTHS)
         shortest = max(typical / fineness, finish * len(operations) * modes / tuning.DRAFT_BINARIES)
         steps = good_steps(work, shortest, max(typical / tuning.FEWEST_STEPS_IN_A_BATCH, shortest))
-        step = steps[min(attempt, len(steps) - 1)] if attempt < 2 else chance.choice(steps[: 2 + attempt // 2])
+        step = steps[min(attempt, len(steps) - 1)] if attempt < 2 else rng.choice(steps[: 2 + attempt // 2])
         if exact and exact >= shortest / tuning.EXACT_STEP_BONUS:
             step = exact
         yield Grid(step, finish, {op.key: slot_lengths(op, step, modes, usual[op.key]) for op in operations})
 
 
-def _finish(board: Board, plan: Plan, typical: float, attempt: int) -> float:
+def _finish(state: SearchState, plan: Plan, typical: float, attempt: int) -> float:
     """A horizon far longer than the work needs would only make the grid large."""
-    problem = board.problem
-    if problem.minimises_makespan and board.best:
-        return min(problem.horizon, tuning.MAKESPAN_MARGIN * board.value + typical)
+    problem = state.problem
+    if problem.minimises_makespan and state.best:
+        return min(problem.horizon, tuning.MAKESPAN_MARGIN * state.value + typical)
     cleaning = max((time for unit in problem.units.values() for time, _ in unit.changeovers.values()), default=0.0)
     hours, batches = plan.busiest()
     needed = 2 * hours + batches * cleaning + tuning.SPARE_BATCHES * typical + max(problem.dates, default=0.0)
     if any(material.inflow or material.outflow for material in problem.stocks.values()):
         return problem.horizon
-    return min(problem.horizon, needed * 2 ** min(attempt, 20) if board.best is None else 2 * needed)
+    return min(problem.horizon, needed * 2 ** min(attempt, 20) if state.best is None else 2 * needed)
 
 
 class _Drafter(GridWindows):
@@ -76,13 +76,13 @@ class _Drafter(GridWindows):
 
     model: GridModel
 
-    def __init__(self, board: Board, grid: Grid, chance: random.Random) -> None:
+    def __init__(self, state: SearchState, grid: Grid, rng: random.Random) -> None:
         longest = max((max(lengths) for lengths in grid.lengths.values()), default=grid.step)
         width = max(
             grid.finish * tuning.GRID_WINDOW_BINARIES / max(grid.size(), 1), tuning.NARROWEST_WINDOW_BATCHES * longest
         )
         self.periods = 0 if width > tuning.WHOLE_GRID_SHARE * grid.finish else math.ceil(2 * grid.finish / width)
-        super().__init__(board, GridModel(board.problem, grid, outlook=self.periods), grid.finish, width, chance)
+        super().__init__(state, GridModel(state.problem, grid, outlook=self.periods), grid.finish, width, rng)
 
     def run(self) -> Iterator[None]:
         if self.periods:
@@ -95,7 +95,7 @@ class _Drafter(GridWindows):
         last = self.model.points.index(max(point for point in self.model.points if point <= self.span * (1 + 1e-9)))
         edges = [self.model.points[round(last * k / self.periods)] for k in range(self.periods + 1)]
         bulk_times = np.array(list(self.model.bulk.values()))
-        budget = time.monotonic() + tuning.ROLLING_SHARE * self.board.time_left()
+        budget = time.monotonic() + tuning.ROLLING_SHARE * self.state.time_left()
         x, (least, most) = np.zeros(len(self.matrix.cost)), tuning.ROLLING_SECONDS
         for k in range(self.periods - 1):
             closes = edges[k + 2] if k + 2 < self.periods else math.inf
@@ -108,7 +108,7 @@ class _Drafter(GridWindows):
             for patience in tuning.ROLLING_PATIENCE:
                 found = (
                     replace(matrix, integer=integer)
-                    .solve(self.board.allow(patience * seconds), tuning.ROLLING_GAP, **QUICK)
+                    .solve(self.state.allow(patience * seconds), tuning.ROLLING_GAP, **QUICK)
                     .x
                 )
                 if found is not None:

@@ -10,10 +10,10 @@ import numpy as np
 
 from idaes_batch.backends.matrix import QUICK, Mask, Matrix, Vector
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, Found
 from idaes_batch.search.models.grid_model import GridModel
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.year.on_grid import YearOnGrid
+from idaes_batch.search.state import Found, SearchState
 
 
 class GridWindows:
@@ -23,9 +23,9 @@ class GridWindows:
     """
 
     def __init__(
-        self, board: Board, model: GridModel | YearOnGrid, span: float, width: float, chance: random.Random
+        self, state: SearchState, model: GridModel | YearOnGrid, span: float, width: float, rng: random.Random
     ) -> None:
-        self.board, self.model, self.span, self.width, self.chance = board, model, span, width, chance
+        self.state, self.model, self.span, self.width, self.rng = state, model, span, width, rng
         self.found: Found | None = None
         matrix, tags = model.matrix, model.tags
         cost = matrix.cost.copy()
@@ -37,7 +37,7 @@ class GridWindows:
         self.bulk = np.array(list(model.bulk), dtype=int)
 
     def solve_whole(self) -> Iterator[None]:
-        seconds = self.board.allow(tuning.WHOLE_GRID_SECONDS)
+        seconds = self.state.allow(tuning.WHOLE_GRID_SECONDS)
         answer = self.matrix.solve(seconds, 1e-4, keep_going=self._is_wanted, **QUICK)
         yield from self.go_on_from(answer.x, answer.finished)
 
@@ -47,14 +47,14 @@ class GridWindows:
         yield
         if x is not None and not is_best:
             yield from self._improve(x)
-        if self.found and self.found.value > self.board.value + 1e-6:
-            self.board.drafts[:] = [*self.board.drafts[-4:], self.found]
+        if self.found and self.found.value > self.state.value + 1e-6:
+            self.state.drafts[:] = [*self.state.drafts[-4:], self.found]
 
     def _is_wanted(self, _: float) -> bool:
-        return not self.board.is_over
+        return not self.state.is_over
 
     def _hand_in(self, x: Vector) -> None:
-        self.found = refine(self.board, self.model.draft(x), "time grid") or self.found
+        self.found = refine(self.state, self.model.draft(x), "time grid") or self.found
 
     def _holding(self, x: Vector, held: Mask, amounts_before: float = -math.inf) -> Matrix:
         """The model with these timed decisions as in x. Amounts stay free, but for those long past."""
@@ -76,14 +76,14 @@ class GridWindows:
             0.0,
         )
         while idle < tuning.GRID_WINDOWS_IN_VAIN * (1 + span / self.width) + 1:
-            share = self.chance.choice(tuning.GRID_UNIT_SHARES) if len(names) > tuning.FEW_UNITS else 1
-            chosen = ["", *self.chance.sample(names, max(round(share * len(names)), min(len(names), 2)))]
+            share = self.rng.choice(tuning.GRID_UNIT_SHARES) if len(names) > tuning.FEW_UNITS else 1
+            chosen = ["", *self.rng.sample(names, max(round(share * len(names)), min(len(names), 2)))]
             reach = width * len(names) / (len(chosen) - 1) if names else width
-            opens = min(max(self.chance.uniform(-reach / 2, span - reach / 2), 0), max(span - reach, 0))
+            opens = min(max(self.rng.uniform(-reach / 2, span - reach / 2), 0), max(span - reach, 0))
             free = (self.times >= opens) & (self.times <= opens + reach) & np.isin(self.units, chosen)
             matrix = self._holding(x, ~free).fixing(self.bulk, 0)
             answer = matrix.solve(
-                self.board.allow(tuning.GRID_WINDOW_SECONDS), 1e-5, start=x, keep_going=self._is_wanted, **QUICK
+                self.state.allow(tuning.GRID_WINDOW_SECONDS), 1e-5, start=x, keep_going=self._is_wanted, **QUICK
             )
             width = min(width * (tuning.GRID_WIDER if answer.finished else tuning.GRID_NARROWER), span)
             idle += 1
@@ -91,7 +91,7 @@ class GridWindows:
                 x, value = answer.x, value - gain
                 if gain > 1e-6 * (1 + abs(value)):
                     idle, pending = 0, True
-            is_last_chance = self.board.time_left() < 2 * (handing + tuning.GRID_WINDOW_SECONDS)
+            is_last_chance = self.state.time_left() < 2 * (handing + tuning.GRID_WINDOW_SECONDS)
             if pending and (time.monotonic() - handed_at > tuning.WORK_BETWEEN_RETIMINGS * handing or is_last_chance):
                 began = time.monotonic()
                 self._hand_in(x)

@@ -17,11 +17,11 @@ from idaes_batch.problem.operations import Operation, Recipe
 from idaes_batch.problem.schedule import Batch, Delivery, Schedule, Storage
 from idaes_batch.problem.steps import common_step, exact_step
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.envelopes import secant
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.plan import Plan, capacity_plan
+from idaes_batch.search.state import SearchState
 
 # Recipe shares and rates become whole numbers in these parts.
 _PARTS = 1000
@@ -30,15 +30,15 @@ _LARGEST = 2**40
 
 
 @method(handles=BATCH_NETWORK - {Feature.SHARED_VESSELS}, ignores=PIPING | {Feature.LATE_ORDERS, Feature.LAST_TASKS})
-def sequencing(board: Board) -> Iterator[None]:
-    plan = capacity_plan(board)
-    if not 0 < plan.batches <= tuning.MOST_BATCHES_TO_ORDER or not _can_express(board.problem):
+def sequencing(state: SearchState) -> Iterator[None]:
+    plan = capacity_plan(state)
+    if not 0 < plan.batches <= tuning.MOST_BATCHES_TO_ORDER or not _can_express(state.problem):
         return
-    model = _Sequence(cp_sat.new_model(), board.problem, plan)
+    model = _Sequence(cp_sat.new_model(), state.problem, plan)
     for attempt, seconds in enumerate(tuning.SEQUENCING_SECONDS):
-        outcome = cp_sat.solve(model.cp, board.allow(seconds), seed=attempt, keep_going=lambda: not board.is_over)
+        outcome = cp_sat.solve(model.cp, state.allow(seconds), seed=attempt, keep_going=lambda: not state.is_over)
         if outcome.value_of:
-            refine(board, model.draft(outcome.value_of), "sequencing")
+            refine(state, model.draft(outcome.value_of), "sequencing")
         yield
         if outcome.value_of or outcome.finished:
             return

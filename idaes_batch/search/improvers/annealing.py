@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, PLANNING
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board
 from idaes_batch.search.builders.demand.floor import Floor
 from idaes_batch.search.builders.demand.listing import (
     LEFT_TO_OTHERS,
@@ -27,6 +26,7 @@ from idaes_batch.search.builders.demand.listing import (
 from idaes_batch.search.builders.demand.shop import Lot
 from idaes_batch.search.improvers.lot_moves import random_move
 from idaes_batch.search.methods import method
+from idaes_batch.search.state import SearchState
 
 
 class _Aim(NamedTuple):
@@ -39,10 +39,10 @@ class _Aim(NamedTuple):
 
 
 @method(handles=FLOWING_NETWORK | PIPING | PLANNING, ignores=LEFT_TO_OTHERS)
-def annealing(board: Board) -> Iterator[None]:
+def annealing(state: SearchState) -> Iterator[None]:
     """Each choice of equipment in turn. The capacity plan's comes first: a schedule for it is likely to be the best."""
-    listings = [first_listing(board, outfit) for outfit in equipment_choices(board)]
-    running = [_sweeps(board, listing) for listing in reversed(listings) if listing and listing.lots]
+    listings = [first_listing(state, outfit) for outfit in equipment_choices(state)]
+    running = [_sweeps(state, listing) for listing in reversed(listings) if listing and listing.lots]
     while running:
         for sweeps in running[:]:
             if next(sweeps, StopIteration) is StopIteration:
@@ -50,9 +50,9 @@ def annealing(board: Board) -> Iterator[None]:
             yield
 
 
-def _sweeps(board: Board, best: Listing) -> Iterator[None]:
+def _sweeps(state: SearchState, best: Listing) -> Iterator[None]:
     """Ever longer sweeps, each from the best list so far, until several in a row bring nothing."""
-    annealer, own, misses = _Annealer(board, best), math.inf, 0
+    annealer, own, misses = _Annealer(state, best), math.inf, 0
     strict = best.under(is_strict=True)
     for sweep in count():
         effort, before = tuning.FIRST_SWEEP_MOVES * tuning.SWEEP_GROWTH ** min(sweep, tuning.GROWING_SWEEPS), own
@@ -60,23 +60,23 @@ def _sweeps(board: Board, best: Listing) -> Iterator[None]:
         result = yield from annealer.sweep(best, effort)
         gains = result.merit < best.merit
         best = result if result.merit <= best.merit else best
-        own = min(own, hand_in(board, result))
+        own = min(own, hand_in(state, result))
         if best.last.lateness and best.last.shop.has_optional_wants:
             strict = min(strict, best.under(is_strict=True), key=lambda listing: listing.merit)
             result = yield from annealer.sweep(strict, effort)
             strict = min(result, strict, key=lambda listing: listing.merit)
-            own = min(own, hand_in(board, result))
+            own = min(own, hand_in(state, result))
         yield
-        is_behind = own > board.value + tuning.BEHIND_SHARE * abs(board.value) and not (gains and own == math.inf)
+        is_behind = own > state.value + tuning.BEHIND_SHARE * abs(state.value) and not (gains and own == math.inf)
         misses = misses + 1 if is_behind or not (gains or own < before) else 0
-        is_needed = board.best is None and is_demand_led(board)
+        is_needed = state.best is None and is_demand_led(state)
         if not is_needed and misses >= (tuning.SWEEPS_BEHIND if is_behind else tuning.SWEEPS_IN_VAIN):
             return
 
 
 class _Annealer:
-    def __init__(self, board: Board, listing: Listing) -> None:
-        self.board, self.chance = board, random.Random(board.seed)
+    def __init__(self, state: SearchState, listing: Listing) -> None:
+        self.state, self.rng = state, random.Random(state.seed)
         batches = listing.last.schedule().batches
         self.degree = tuning.FIRST_TEMPERATURE * fmean([batch.end - batch.start for batch in batches] or [1.0])
         self.units = max(sum(map(len, listing.last.shop.pools)), 1)
@@ -92,7 +92,7 @@ class _Annealer:
             end = min(begin + aim.window, len(lots))
             floors[begin:] = accumulate(lots[begin:end], Floor.with_lot, initial=floors[begin])
             moves = effort * (end - begin) * (1 if len(begins) == 1 or aim.only_repairs else 0.5)
-            seconds = tuning.SWEEP_SHARE_OF_TIME_LEFT * self.board.time_left() / (len(begins) - position)
+            seconds = tuning.SWEEP_SHARE_OF_TIME_LEFT * self.state.time_left() / (len(begins) - position)
             lots[begin:end], floors[begin:] = yield from self._anneal(
                 aim, lots[begin:end], floors[begin:], moves, seconds, is_last=end == len(lots)
             )
@@ -107,7 +107,7 @@ class _Annealer:
         if listing.last.lateness:
             degree *= self.heat
             return _Aim(pace, pace, tuning.REPAIR_WINDOW, only_repairs=True)
-        if self.board.problem.minimises_makespan:
+        if self.state.problem.minimises_makespan:
 
             def finish(floor: Floor) -> float:
                 return pace(floor) + tuning.FINISH_WEIGHT * (floor.finish - floor.timetable.booked / units) / degree
@@ -125,7 +125,7 @@ class _Annealer:
         """A small change of cost, of the size that moves make."""
         lots, floors, changes = listing.lots[: tuning.WINDOW], listing.floors[: tuning.WINDOW + 1], []
         for _ in range(tuning.TRIAL_MOVES):
-            if move := random_move(self.chance, lots, floors):
+            if move := random_move(self.rng, lots, floors):
                 *_, floor = accumulate(move.lots[move.first :], Floor.with_lot, initial=floors[move.first])
                 changes.append(abs(floor.cost - floors[-1].cost))
         felt = sorted(change for change in changes if change > 1e-6)
@@ -139,7 +139,7 @@ class _Annealer:
         def merit(floor: Floor) -> tuple[float, float]:
             return Listing([], [floor]).merit if is_last else (floor.lateness, aim.score(floor))
 
-        chance, score, began = self.chance, aim.score(floors[-1]), time.monotonic()
+        rng, score, began = self.rng, aim.score(floors[-1]), time.monotonic()
         best = lots, floors
         for done in count():
             now = time.monotonic()
@@ -149,10 +149,10 @@ class _Annealer:
             if now - self.paused_at > tuning.STEP_SECONDS:
                 yield
                 self.paused_at = time.monotonic()
-            move = random_move(chance, lots, floors)
+            move = random_move(rng, lots, floors)
             if move is None:
                 continue
-            allowed = -(tuning.COOLING**progress) * math.log(1 - chance.random())
+            allowed = -(tuning.COOLING**progress) * math.log(1 - rng.random())
             trial = floors[: move.first + 1]
             for k in range(move.first, len(lots)):
                 trial.append(trial[k].with_lot(move.lots[k]))

@@ -16,9 +16,9 @@ from idaes_batch.problem.features import Feature
 from idaes_batch.problem.operations import OPENING
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
-from idaes_batch.search.board import NOISE, Board
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.pegging import pegged
+from idaes_batch.search.state import NOISE, SearchState
 
 _NONE = -1
 
@@ -31,36 +31,38 @@ _NONE = -1
     | {Feature.VARIABLE_TIMES, Feature.CURVED_BATCHES, Feature.OPEN_MARKET, Feature.PENALTIES}
     | {Feature.FINAL_LIMITS, Feature.FINAL_VALUE},
 )
-def critical_swaps(board: Board) -> Iterator[None]:
+def critical_swaps(state: SearchState) -> Iterator[None]:
     """Ever longer sweeps, each from the best schedule, until several in a row bring nothing."""
-    if Feature.LATE_ORDERS not in board.problem.features:
+    if Feature.LATE_ORDERS not in state.problem.features:
         return
-    chance, in_vain = random.Random(board.seed), 0
+    rng, in_vain = random.Random(state.seed), 0
     for sweep in count():
-        while board.best is None or len(board.best.schedule.batches) > tuning.MOST_BATCHES_TO_SWAP:
+        while state.best is None or len(state.best.schedule.batches) > tuning.MOST_BATCHES_TO_SWAP:
             yield
-        value, graph = board.value, _Graph(board.problem, board.best.schedule)
+        value, graph = state.value, _Graph(state.problem, state.best.schedule)
         moves = len(graph.order) * tuning.FIRST_SWAPS * tuning.SWAPS_GROWTH ** min(sweep, tuning.GROWING_SWAP_SWEEPS)
-        starts = yield from _anneal(board, graph, chance, moves)
-        board.offer(graph.schedule(starts), "critical swaps")
-        in_vain = 0 if board.value < value - NOISE else in_vain + 1
+        starts = yield from _anneal(state, graph, rng, moves)
+        state.offer(graph.schedule(starts), "critical swaps")
+        in_vain = 0 if state.value < value - NOISE else in_vain + 1
         if in_vain >= tuning.SWAP_SWEEPS_IN_VAIN:
             return
         yield
 
 
-def _anneal(board: Board, graph: "_Graph", chance: random.Random, moves: float) -> Generator[None, None, list[float]]:
+def _anneal(
+    state: SearchState, graph: "_Graph", rng: random.Random, moves: float
+) -> Generator[None, None, list[float]]:
     """Returns the starts of the best order."""
     began = paused = time.monotonic()
-    seconds, cost = tuning.SWEEP_SHARE_OF_TIME_LEFT * board.time_left(), graph.cost()
+    seconds, cost = tuning.SWEEP_SHARE_OF_TIME_LEFT * state.time_left(), graph.cost()
     best, lowest, progress, done = graph.starts, cost, 0.0, 0
     first, last = (share * graph.typical_cost for share in tuning.SWAP_TEMPERATURES)
     while progress < 1 and (late := graph.late_ends()):
         heat = first * (last / first) ** progress
         for _ in range(tuning.SWAPS_AT_ONE_TEMPERATURE):
-            path = graph.swappable(chance.choices(late, [graph.urgency[k] for k in late])[0]) if late else ()
-            undo = graph.swap(chance.choice(path)) if path else None
-            if undo and (trial := graph.cost()) <= cost - heat * math.log(1 - chance.random()):
+            path = graph.swappable(rng.choices(late, [graph.urgency[k] for k in late])[0]) if late else ()
+            undo = graph.swap(rng.choice(path)) if path else None
+            if undo and (trial := graph.cost()) <= cost - heat * math.log(1 - rng.random()):
                 cost, late = trial, graph.late_ends()
                 if cost < lowest:
                     best, lowest = graph.starts, cost

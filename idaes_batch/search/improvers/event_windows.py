@@ -15,42 +15,42 @@ from idaes_batch.problem.event_assignment import Assignment, assign_events
 from idaes_batch.problem.features import FLOWING_NETWORK, PIPING
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, Found
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.event_matrix import EventMatrix
 from idaes_batch.search.models.event_neighbourhood import WINDOW_OPTIONS, first_width, next_width
 from idaes_batch.search.models.retime import refine, retime
+from idaes_batch.search.state import Found, SearchState
 
 _SOURCE = "event windows"
 
 
 @method(handles=FLOWING_NETWORK | PIPING)
-def event_windows(board: Board) -> Iterator[None]:
+def event_windows(state: SearchState) -> Iterator[None]:
     """Climb from the best schedule until stuck. Then take a detour and climb again, each time with more patience."""
-    while board.best is None or not _is_within_reach(board, board.best):
+    while state.best is None or not _is_within_reach(state, state.best):
         yield
-    chance = random.Random(board.seed)
-    walker = _Walker(board, board.problem, chance)
-    origin = current = board.best
+    rng = random.Random(state.seed)
+    walker = _Walker(state, state.problem, rng)
+    origin = current = state.best
     for climbs in count():
         patience = min(climbs, tuning.EVENT_WINDOWS_IN_VAIN)
         current = yield from walker.climb(current, patience)
         if walker.has_news:
-            current = board.best
-        elif _is_short(current) and (tilted := _tilted(board.problem, chance)) and chance.random() < tuning.TILT_CHANCE:
-            current = yield from _Walker(board, tilted, chance).climb(chance.choice((current, board.best)), patience)
-        elif _is_short(current) and chance.random() < tuning.RESTART_CHANCE:
-            current = board.drafts.pop() if board.drafts else origin
+            current = state.best
+        elif _is_short(current) and (tilted := _tilted(state.problem, rng)) and rng.random() < tuning.TILT_CHANCE:
+            current = yield from _Walker(state, tilted, rng).climb(rng.choice((current, state.best)), patience)
+        elif _is_short(current) and rng.random() < tuning.RESTART_CHANCE:
+            current = state.drafts.pop() if state.drafts else origin
         else:
-            current = chance.choice((current, board.best))
-            if _is_within_reach(board, current):
+            current = rng.choice((current, state.best))
+            if _is_within_reach(state, current):
                 current = walker.step(current, tuning.EVENT_WINDOW_SECONDS, shake=True) or current
         yield
 
 
-def _is_within_reach(board: Board, found: Found) -> bool:
-    largest = min(tuning.EVENT_SIZE_PER_SECOND * board.settings.time_limit, tuning.LARGEST_EVENT_WINDOWS)
-    return 0 < found.events * len(board.problem.operations) <= largest
+def _is_within_reach(state: SearchState, found: Found) -> bool:
+    largest = min(tuning.EVENT_SIZE_PER_SECOND * state.settings.time_limit, tuning.LARGEST_EVENT_WINDOWS)
+    return 0 < found.events * len(state.problem.operations) <= largest
 
 
 def _is_short(found: Found) -> bool:
@@ -58,12 +58,12 @@ def _is_short(found: Found) -> bool:
     return found.events < tuning.MOST_EVENTS_TO_RESTART
 
 
-def _tilted(problem: Problem, chance: random.Random) -> Problem | None:
+def _tilted(problem: Problem, rng: random.Random) -> Problem | None:
     """The problem with one of several products made cheaper. That leads to mixes which no single window pays for."""
     products = [name for name, stock in problem.stocks.items() if stock.price > 0]
     if len(products) < 2 or not problem.sells_freely:
         return None
-    name = chance.choice(products)
+    name = rng.choice(products)
     cheaper = replace(problem.stocks[name], price=tuning.TILT * problem.stocks[name].price)
     return replace(problem, stocks={**problem.stocks, name: cheaper})
 
@@ -71,8 +71,8 @@ def _tilted(problem: Problem, chance: random.Random) -> Problem | None:
 class _Walker:
     """Picks windows, and sizes them so that most can be searched in their time. Its prices may be tilted."""
 
-    def __init__(self, board: Board, problem: Problem, chance: random.Random) -> None:
-        self.board, self.problem, self.chance = board, problem, chance
+    def __init__(self, state: SearchState, problem: Problem, rng: random.Random) -> None:
+        self.state, self.problem, self.rng = state, problem, rng
         self.width = first_width(len(problem.operations))
         self.model: EventMatrix | None = None
         self.lowest = math.inf
@@ -80,14 +80,14 @@ class _Walker:
     @property
     def has_news(self) -> bool:
         """Whether the best schedule beats all that this walker has stood on."""
-        return self.board.value < self.lowest - 1e-6
+        return self.state.value < self.lowest - 1e-6
 
     def climb(self, current: Found, patience: int) -> Generator[None, None, Found]:
         """Until so many windows in a row, and half a sweep, bring nothing. A long climb gives way to a better one."""
         idle = 0
         while idle < patience + current.events / 2:
             self.lowest = min(self.lowest, current.value)
-            if not _is_within_reach(self.board, current) or (self.has_news and not _is_short(current)):
+            if not _is_within_reach(self.state, current) or (self.has_news and not _is_short(current)):
                 break
             growth = min(tuning.EVENT_WINDOW_GROWTH * idle / current.events, tuning.EVENT_WINDOW_MOST_GROWTH)
             found = self.step(current, tuning.EVENT_WINDOW_SECONDS * (1 + growth))
@@ -99,12 +99,12 @@ class _Walker:
 
     def step(self, current: Found, seconds: float, shake: bool = False) -> Found | None:
         """A schedule from one window. A shake forbids some of its batches."""
-        board, chance = self.board, self.chance
-        assignment = assign_events(board.problem, current.schedule)
-        centre = chance.randrange(assignment.count)
-        if not _is_short(current) and chance.random() < tuning.END_WINDOW_CHANCE:
-            centre = chance.choice((centre % tuning.END_EVENTS, assignment.count - 1 - centre % tuning.END_EVENTS))
-        assignment = assignment.with_gap_at(centre, chance.choice(tuning.NEW_EVENTS))
+        state, rng = self.state, self.rng
+        assignment = assign_events(state.problem, current.schedule)
+        centre = rng.randrange(assignment.count)
+        if not _is_short(current) and rng.random() < tuning.END_WINDOW_CHANCE:
+            centre = rng.choice((centre % tuning.END_EVENTS, assignment.count - 1 - centre % tuning.END_EVENTS))
+        assignment = assignment.with_gap_at(centre, rng.choice(tuning.NEW_EVENTS))
         # One model serves all smaller event counts: the surplus events stay empty.
         if self.model is None or self.model.events < assignment.count:
             self.model = EventMatrix(self.problem, assignment.count * 9 // 8 + 3, current.schedule)
@@ -116,36 +116,36 @@ class _Walker:
             width,
             assignment.count,
             is_on,
-            chance,
+            rng,
             tuning.NEW_STAYS_CHANCE,
-            _weights(board.problem, current.schedule),
+            _weights(state.problem, current.schedule),
         )
         matrix = _held_outside(model, free, is_on, current, assignment)
         running = columns[free & is_on & (model.binaries.kind == "starts")].tolist()
         if shake and running:
-            matrix = matrix.fixing(chance.sample(running, min(len(running), tuning.SHAKEN_BATCHES)), 0)
+            matrix = matrix.fixing(rng.sample(running, min(len(running), tuning.SHAKEN_BATCHES)), 0)
         start = np.full(len(matrix.cost), np.nan)
         start[columns] = is_on
         # The clock is the processor's: on a busy machine, windows would else shrink until they hold nothing.
         ends = time.process_time() + seconds
         answer = matrix.solve(
-            board.allow(tuning.EVENT_WINDOW_DELAY * seconds),
+            state.allow(tuning.EVENT_WINDOW_DELAY * seconds),
             start=None if shake else start,
-            keep_going=lambda _: time.process_time() < ends and not board.is_over,
+            keep_going=lambda _: time.process_time() < ends and not state.is_over,
             **WINDOW_OPTIONS,
         )
         if not shake:
             self.width = next_width(self.width, answer.finished, assignment.count)
         if answer.x is None or np.array_equal(answer.x[columns] > 0.5, is_on):
             return None
-        if self.problem is board.problem:
-            return refine(board, model.draft(answer.x), _SOURCE, rounds=2)
-        timed = retime(self.problem, model.draft(answer.x), board.allow(tuning.RETIMING_SECONDS), loosen=True)
+        if self.problem is state.problem:
+            return refine(state, model.draft(answer.x), _SOURCE, rounds=2)
+        timed = retime(self.problem, model.draft(answer.x), state.allow(tuning.RETIMING_SECONDS), loosen=True)
         # The same order of batches is also tried at the true prices.
-        return board.appraise(timed, _SOURCE) if timed and refine(board, timed, _SOURCE, rounds=1) else None
+        return state.appraise(timed, _SOURCE) if timed and refine(state, timed, _SOURCE, rounds=1) else None
 
     def _value(self, found: Found) -> float:
-        true, own = self.board.problem.stocks, self.problem.stocks
+        true, own = self.state.problem.stocks, self.problem.stocks
         sales = found.schedule.deliveries
         return found.value + sum((true[sale.material].price - own[sale.material].price) * sale.amount for sale in sales)
 

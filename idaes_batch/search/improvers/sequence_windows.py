@@ -13,35 +13,35 @@ from idaes_batch.problem.features import BATCH_NETWORK, PIPING, Feature
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
-from idaes_batch.search.board import NOISE, Board, Found
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.pegging import pegged
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.sequence_model import Frame, Network, Point, SequenceModel
+from idaes_batch.search.state import NOISE, Found, SearchState
 
 
 @method(handles=(BATCH_NETWORK - {Feature.SHARED_VESSELS}) | PIPING | {Feature.LATE_ORDERS, Feature.LAST_TASKS})
-def sequence_windows(board: Board) -> Iterator[None]:
+def sequence_windows(state: SearchState) -> Iterator[None]:
     """Walk on from the best schedule, in windows that are sized so that most can be searched in their time."""
-    if not _order_matters(board.problem):
+    if not _order_matters(state.problem):
         return
-    chance, step = random.Random(board.seed), exact_step(board.problem)
+    rng, step = random.Random(state.seed), exact_step(state.problem)
     sizes = dict.fromkeys(_NEIGHBOURHOODS, float(tuning.FIRST_FREE_BATCHES))
     current: Found | None = None
     idle = 0
     while True:
-        if board.best and (current is None or board.value < current.value - NOISE):
-            current, idle = board.best, 0
+        if state.best and (current is None or state.value < current.value - NOISE):
+            current, idle = state.best, 0
         count = len(current.schedule.batches) if current else 0
         if current and 1 < count <= tuning.MOST_BATCHES_TO_SEQUENCE:
-            kind = chance.choice(_NEIGHBOURHOODS)
-            if idle > tuning.WINDOWS_IN_VAIN * count / min(sizes[kind], count) and board.value >= current.value:
+            kind = rng.choice(_NEIGHBOURHOODS)
+            if idle > tuning.WINDOWS_IN_VAIN * count / min(sizes[kind], count) and state.value >= current.value:
                 # Only a better schedule from elsewhere gives it more to do.
                 yield
                 continue
-            network = pegged(board.problem, current.schedule)
-            free = kind(chance, current.schedule, network, round(sizes[kind]))
-            found, finished = _search(board, current, _restricted(network, current.schedule, free), step, chance)
+            network = pegged(state.problem, current.schedule)
+            free = kind(rng, current.schedule, network, round(sizes[kind]))
+            found, finished = _search(state, current, _restricted(network, current.schedule, free), step, rng)
             growth = tuning.MORE_FREE if finished else tuning.FEWER_FREE
             sizes[kind] = max(min(sizes[kind] * growth, count), tuning.FEWEST_FREE_BATCHES)
             idle += tuning.WINDOWS_IN_VAIN if finished and len(free) == count else 1
@@ -51,35 +51,35 @@ def sequence_windows(board: Board) -> Iterator[None]:
 
 
 @method(handles=sequence_windows.handles)
-def whole_sequence(board: Board) -> Iterator[None]:
+def whole_sequence(state: SearchState) -> Iterator[None]:
     """For late costs: CP-SAT's own neighbourhoods on all batches. They move whole orders, as swaps rarely do."""
-    step, chance, in_vain = exact_step(board.problem), random.Random(board.seed), 0
-    if step is None or Feature.LATE_ORDERS not in board.problem.features:
+    step, rng, in_vain = exact_step(state.problem), random.Random(state.seed), 0
+    if step is None or Feature.LATE_ORDERS not in state.problem.features:
         return
     for turn in itertools.count():
-        while board.best is None or not 1 < len(board.best.schedule.batches) <= tuning.MOST_BATCHES_AS_A_WHOLE:
+        while state.best is None or not 1 < len(state.best.schedule.batches) <= tuning.MOST_BATCHES_AS_A_WHOLE:
             yield
-        value = board.value
+        value = state.value
         # A start from nothing often ends in a better valley than the best schedule's.
-        _search_all(board, board.best, step, chance.randrange(2**31), is_hinted=turn % 2 == 1)
-        in_vain = 0 if board.value < value - NOISE else in_vain + 1
+        _search_all(state, state.best, step, rng.randrange(2**31), is_hinted=turn % 2 == 1)
+        in_vain = 0 if state.value < value - NOISE else in_vain + 1
         if in_vain >= tuning.WHOLE_SEQUENCES_IN_VAIN:
             return
         yield
 
 
-def _search_all(board: Board, current: Found, step: float, seed: int, is_hinted: bool) -> None:
+def _search_all(state: SearchState, current: Found, step: float, seed: int, is_hinted: bool) -> None:
     schedule = current.schedule
-    model = _model(board.problem, current, pegged(board.problem, schedule), step)
+    model = _model(state.problem, current, pegged(state.problem, schedule), step)
     if is_hinted:
         _hint(model, schedule)
     cp_sat.solve(
         model.cp,
-        board.allow(tuning.WHOLE_SECONDS_FOR_A_BATCH * len(schedule.batches)),
+        state.allow(tuning.WHOLE_SECONDS_FOR_A_BATCH * len(schedule.batches)),
         seed=seed,
         style=cp_sat.Style.NEIGHBOURHOODS,
-        on_solution=lambda value_of: board.offer(_draft(model, schedule, value_of), "whole sequence"),
-        keep_going=lambda: not board.is_over,
+        on_solution=lambda value_of: state.offer(_draft(model, schedule, value_of), "whole sequence"),
+        keep_going=lambda: not state.is_over,
     )
 
 
@@ -94,27 +94,27 @@ def _order_matters(problem: Problem) -> bool:
 
 
 def _search(
-    board: Board, current: Found, network: Network, step: float | None, chance: random.Random
+    state: SearchState, current: Found, network: Network, step: float | None, rng: random.Random
 ) -> tuple[Found | None, bool]:
     """The best schedule of a neighbourhood, and whether all of it was searched."""
-    problem, schedule = board.problem, current.schedule
+    problem, schedule = state.problem, current.schedule
     tick = step or tuning.TICK_SHARE * min(batch.end - batch.start for batch in schedule.batches)
     model = _model(problem, current, network, tick)
     # Without the hint it may end elsewhere at the same value, which is how it crosses a plateau.
-    if chance.random() < 0.5:
+    if rng.random() < 0.5:
         _hint(model, schedule)
     outcome = cp_sat.solve(
         model.cp,
-        board.allow(tuning.SEQUENCE_SECONDS + tuning.SECONDS_FOR_A_STAY * len(network.stays)),
-        seed=chance.randrange(2**31),
+        state.allow(tuning.SEQUENCE_SECONDS + tuning.SECONDS_FOR_A_STAY * len(network.stays)),
+        seed=rng.randrange(2**31),
         style=cp_sat.Style.BRIEF,
-        keep_going=lambda: not board.is_over,
+        keep_going=lambda: not state.is_over,
     )
     if outcome.value_of is None:
         return None, outcome.finished
     draft = _draft(model, schedule, outcome.value_of)
-    found = board.offer(draft, "sequence windows") if step else None
-    return found or refine(board, draft, "sequence windows", rounds=1), outcome.finished
+    found = state.offer(draft, "sequence windows") if step else None
+    return found or refine(state, draft, "sequence windows", rounds=1), outcome.finished
 
 
 def _model(problem: Problem, current: Found, network: Network, tick: float) -> SequenceModel:
@@ -153,36 +153,36 @@ def _restricted(network: Network, schedule: Schedule, free: set[int]) -> Network
     return Network(stays, links, frames, network.feeds, network.lates)
 
 
-def _window(chance: random.Random, candidates: list[int], size: int) -> set[int]:
+def _window(rng: random.Random, candidates: list[int], size: int) -> set[int]:
     """Batches are numbered in order of their start."""
-    first = min(max(chance.randint(-size // 2, len(candidates) - size // 2), 0), max(len(candidates) - size, 0))
+    first = min(max(rng.randint(-size // 2, len(candidates) - size // 2), 0), max(len(candidates) - size, 0))
     return set(candidates[first : first + size])
 
 
-def _in_time(chance: random.Random, schedule: Schedule, _: Network, size: int) -> set[int]:
-    return _window(chance, list(range(len(schedule.batches))), size)
+def _in_time(rng: random.Random, schedule: Schedule, _: Network, size: int) -> set[int]:
+    return _window(rng, list(range(len(schedule.batches))), size)
 
 
-def _on_some_units(chance: random.Random, schedule: Schedule, network: Network, size: int) -> set[int]:
+def _on_some_units(rng: random.Random, schedule: Schedule, network: Network, size: int) -> set[int]:
     """The batches of a few units, with those of the units that could take them over, for a longer time."""
     units: set[str] = set()
     candidates: list[int] = []
     everything = range(len(schedule.batches))
     while len(candidates) < min(size, len(everything)) or len(candidates) < len(everything) // 4:
-        units |= {op.unit for op in network.stays[chance.choice(everything)].operations}
+        units |= {op.unit for op in network.stays[rng.choice(everything)].operations}
         candidates = [k for k, batch in enumerate(schedule.batches) if batch.unit in units]
-    return _window(chance, candidates, size)
+    return _window(rng, candidates, size)
 
 
-def _along_routes(chance: random.Random, schedule: Schedule, network: Network, size: int) -> set[int]:
+def _along_routes(rng: random.Random, schedule: Schedule, network: Network, size: int) -> set[int]:
     """A few batches that are near in time, and those that they feed or are fed by."""
     neighbours, count = defaultdict(list), len(schedule.batches)
     for (a, *_), (b, *_) in network.links:
         if max(a, b) < count:
             neighbours[a].append(b)
             neighbours[b].append(a)
-    seeds = list(_in_time(chance, schedule, network, 3 * size))
-    chance.shuffle(seeds)
+    seeds = list(_in_time(rng, schedule, network, 3 * size))
+    rng.shuffle(seeds)
     free: set[int] = set()
     while seeds and len(free) < size:
         if (k := seeds.pop()) not in free:

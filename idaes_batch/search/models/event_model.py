@@ -14,7 +14,7 @@ from idaes_batch.backends.compiled_model import CompiledModel
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.backends.solvers import Outcome, minimised_value, run_solver
 from idaes_batch.formulations import design
-from idaes_batch.search.board import within_gap
+from idaes_batch.search.state import within_gap
 from idaes_batch.unit_models.base import BlockError
 from idaes_batch.unit_models.edits import find_edits, names_of
 from idaes_batch.unit_models.flowsheet import BatchFlowsheetData

@@ -45,23 +45,23 @@ class Binaries:
         width: float,
         events: int,
         is_on: Mask,
-        chance: random.Random,
+        rng: random.Random,
         may_stay: float = 0.5,
         weights: Mapping[str, float] = {},
     ) -> Mask:
         """``events`` are in use. With fewer units, drawn by their ``weights``, the window is wider.
 
-        ``may_stay`` is the chance that batches may span more events than they do.
+        ``may_stay`` is the rng that batches may span more events than they do.
         """
-        names = sorted(self.units, key=lambda name: chance.expovariate(weights.get(name, 1.0)))
-        share = chance.choice(tuning.UNIT_SHARES if len(names) < tuning.MANY_UNITS else tuning.MANY_UNIT_SHARES)
+        names = sorted(self.units, key=lambda name: rng.expovariate(weights.get(name, 1.0)))
+        share = rng.choice(tuning.UNIT_SHARES if len(names) < tuning.MANY_UNITS else tuning.MANY_UNIT_SHARES)
         chosen = names[: max(math.ceil(share * len(names)), 2)]
         reach = width * len(names) / max(len(chosen), 1)
-        first = min(max(centre - reach * chance.random(), 0), max(events - 1 - reach, 0))
+        first = min(max(centre - reach * rng.random(), 0), max(events - 1 - reach, 0))
         free = (self.event >= round(first)) & (self.event <= round(first + reach)) & np.isin(self.owner, ["", *chosen])
         free &= (self.event < events - 1) | (self.owner == "")
         free &= (self.event < events - 2) | (self.kind != "stays")
-        if chance.random() >= may_stay:
+        if rng.random() >= may_stay:
             free &= is_on | (self.kind != "stays")
         return free | self.loose
 

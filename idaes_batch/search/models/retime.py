@@ -9,36 +9,36 @@ from dataclasses import replace
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, Found, within_gap
 from idaes_batch.search.models.timing.programme import Timing
 from idaes_batch.search.models.year.retime import retime_year
+from idaes_batch.search.state import Found, SearchState, within_gap
 
 # How far amounts and sizes may move in each round of tangents, as a share of their range.
 TRUST = (1.0, 0.3, 0.1, 0.03, 0.01, 2e-3, 2e-4, 1e-5, 1e-7)
 
 
-def refine(board: Board, draft: Schedule, source: str, rounds: int = tuning.RETIMING_ROUNDS) -> Found | None:
+def refine(state: SearchState, draft: Schedule, source: str, rounds: int = tuning.RETIMING_ROUNDS) -> Found | None:
     """Re-time a draft for as long as that pays, and offer the result. Returns the best valid form of the draft."""
-    given = board.appraise(draft, source)
+    given = state.appraise(draft, source)
     best, failures = None, 0
     for attempt in range(rounds):
-        if failures == 2 or (best and board.time_left() < 0):
+        if failures == 2 or (best and state.time_left() < 0):
             break
         latest = best or given
         timed = retime(
-            board.problem,
+            state.problem,
             latest.schedule if latest else draft,
-            board.allow(tuning.RETIMING_SECONDS),
+            state.allow(tuning.RETIMING_SECONDS),
             loosen=attempt % 2 == 0,
         )
-        found = board.appraise(timed, source) if timed else None
+        found = state.appraise(timed, source) if timed else None
         failures = 0 if found and (latest is None or not within_gap(latest.value, found.value, 1e-7)) else failures + 1
         # A valid draft may owe its last digits to a solver's tolerance, so a re-timed equal is preferred to it.
         if found and (latest is None or within_gap(found.value, latest.value, 1e-9 if best else 1e-5)):
             best = found
-            board.submit(best)
+            state.submit(best)
     if best is None and given:
-        board.submit(given)
+        state.submit(given)
     return best or given
 
 

@@ -1,6 +1,5 @@
 """A search of seconds or less in this process, which asks for no reason where it finds nothing."""
 
-from idaes_batch.search.board import Board
 from idaes_batch.search.bounds.exact_grid import exact_grid
 from idaes_batch.search.bounds.forced_batches import forced_batches
 from idaes_batch.search.bounds.workloads import workloads
@@ -11,16 +10,17 @@ from idaes_batch.search.improvers.sequence_windows import sequence_windows
 from idaes_batch.search.methods import Steps, take_turns
 from idaes_batch.search.plan import capacity_plan
 from idaes_batch.search.running.quick import QUICK_STRATEGIES, YEAR_STRATEGIES
+from idaes_batch.search.state import SearchState
 
 _FOR_A_BOOK: dict[Steps, float] = {from_demand: 1, annealing: 2, sequence_windows: 1, forced_batches: 1, workloads: 0.5}
 _FOR_THE_REST: dict[Steps, float] = {**QUICK_STRATEGIES, event_windows: 2, forced_batches: 1, workloads: 0.5}
 
 
-def brief_search(board: Board) -> None:
+def brief_search(state: SearchState) -> None:
     """It does without IDAES, which would take longer to load."""
-    if board.problem.year:
-        take_turns(board, YEAR_STRATEGIES)
+    if state.problem.year:
+        take_turns(state, YEAR_STRATEGIES)
         return
-    capacity_plan(board)
-    if not board.is_settled:
-        take_turns(board, _FOR_A_BOOK if is_demand_led(board) else _FOR_THE_REST, (from_demand, exact_grid))
+    capacity_plan(state)
+    if not state.is_settled:
+        take_turns(state, _FOR_A_BOOK if is_demand_led(state) else _FOR_THE_REST, (from_demand, exact_grid))

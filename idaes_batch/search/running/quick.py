@@ -2,7 +2,6 @@
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.results.solution import Solution
-from idaes_batch.search.board import Board, Job, Settings
 from idaes_batch.search.bounds.circle_grid import circle_grid
 from idaes_batch.search.bounds.exact_grid import exact_grid
 from idaes_batch.search.bounds.periods import tighter_bounds
@@ -18,6 +17,7 @@ from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.annealing import annealing
 from idaes_batch.search.methods import Steps, take_turns
 from idaes_batch.search.plan import capacity_plan
+from idaes_batch.search.state import Instance, SearchState, Settings
 
 QUICK_STRATEGIES: dict[Steps, float] = {
     from_demand: 1,
@@ -38,11 +38,11 @@ YEAR_STRATEGIES: dict[Steps, float] = {
 
 
 def quick_search(plant: Plant, seconds: float, *, any_schedule: bool = False, gap: float = 1e-4) -> Solution:
-    board = Board(Job.of(plant), Settings(seconds, gap, any_schedule=any_schedule))
+    state = SearchState(Instance.of(plant), Settings(seconds, gap, any_schedule=any_schedule))
     if plant.cycle:
-        take_turns(board, YEAR_STRATEGIES)
-        return conclude(board)
+        take_turns(state, YEAR_STRATEGIES)
+        return conclude(state)
     if not any_schedule:
-        capacity_plan(board)
-    take_turns(board, {from_demand: 1, annealing: 1} if is_demand_led(board) else QUICK_STRATEGIES)
-    return conclude(board)
+        capacity_plan(state)
+    take_turns(state, {from_demand: 1, annealing: 1} if is_demand_led(state) else QUICK_STRATEGIES)
+    return conclude(state)

@@ -10,7 +10,6 @@ from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, UNDATED_PLANNING
 from idaes_batch.problem.steps import common_step
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board
 from idaes_batch.search.builders.annual.shares import Share, shares_of_the_year
 from idaes_batch.search.builders.grid_windows import GridWindows
 from idaes_batch.search.methods import method
@@ -19,44 +18,45 @@ from idaes_batch.search.models.time_grid import ROUNDING_GRACE, good_steps, slot
 from idaes_batch.search.models.year.on_grid import Outline, YearOnGrid
 from idaes_batch.search.models.year.totals import can_fill_the_year, running_time
 from idaes_batch.search.plan import year_plan
+from idaes_batch.search.state import SearchState
 
 
 @method(handles=ANNUAL_NETWORK | PIPING | UNDATED_PLANNING)
-def circle_drafts(board: Board) -> Iterator[None]:
-    problem, plan, chance = board.problem, year_plan(board), random.Random(board.seed)
+def circle_drafts(state: SearchState) -> Iterator[None]:
+    problem, plan, rng = state.problem, year_plan(state), random.Random(state.seed)
     assert problem.year
     for attempt in count():
         binaries = min(
             tuning.FIRST_CIRCLE_BINARIES * tuning.CIRCLE_GROWTH ** min(attempt, 100), tuning.MOST_CIRCLE_BINARIES
         )
-        campaigns = chance.randint(1, problem.year.campaigns) if attempt % 2 else 1
-        shares = shares_of_the_year(problem, plan, campaigns, chance)
+        campaigns = rng.randint(1, problem.year.campaigns) if attempt % 2 else 1
+        shares = shares_of_the_year(problem, plan, campaigns, rng)
         time = running_time(problem, len(shares))
         outlines = []
         for share in shares:
-            grid = _grid(problem, share, binaries / len(shares), chance)
-            outlines.append(Outline(grid, *_repeats(problem, time / grid.finish, share, attempt, chance)))
+            grid = _grid(problem, share, binaries / len(shares), rng)
+            outlines.append(Outline(grid, *_repeats(problem, time / grid.finish, share, attempt, rng)))
         if all(outline.grid.is_within_reach(problem) for outline in outlines):
-            knots = {name: [size] for name, size in (board.best.schedule if board.best else plan).equipment}
+            knots = {name: [size] for name, size in (state.best.schedule if state.best else plan).equipment}
             span, size = (sum(part) for part in zip(*((o.grid.finish, o.grid.size()) for o in outlines), strict=True))
             width = span * tuning.GRID_WINDOW_BINARIES / max(size, 1)
-            yield from GridWindows(board, YearOnGrid(problem, outlines, knots), span, width, chance).solve_whole()
+            yield from GridWindows(state, YearOnGrid(problem, outlines, knots), span, width, rng).solve_whole()
         else:
             yield
 
 
-def _repeats(problem: Problem, turns: float, share: Share, attempt: int, chance: random.Random) -> tuple[float, float]:
+def _repeats(problem: Problem, turns: float, share: Share, attempt: int, rng: random.Random) -> tuple[float, float]:
     """Fixed repeats make the strongest model. Where fewer and fuller turns may pay, some drafts leave them free."""
     most = max(turns * share.time, 1.0)
     if can_fill_the_year(problem) or attempt % 3 == 0 or share.load > tuning.FULL_LOAD:
         return most, most
     if attempt % 3 == 1:
         return 1.0, most
-    repeats = min(max(most * share.load * chance.uniform(1, 2), 1.0), most)
+    repeats = min(max(most * share.load * rng.uniform(1, 2), 1.0), most)
     return repeats, repeats
 
 
-def _grid(problem: Problem, share: Share, binaries: float, chance: random.Random) -> Grid:
+def _grid(problem: Problem, share: Share, binaries: float, rng: random.Random) -> Grid:
     """A step that suits the batches, and a cycle of which the plant's may be a multiple."""
     assert problem.year
     operations, year = problem.operations, problem.year
@@ -69,16 +69,16 @@ def _grid(problem: Problem, share: Share, binaries: float, chance: random.Random
         durations[op.duration(total / batches)] += batches * op.duration(total / batches)
     typical = sum(duration * weight for duration, weight in durations.items()) / sum(durations.values())
     least = min(max(max(durations), _one_of_each(problem, share)), year.longest)
-    modes = chance.choice(tuning.BATCH_LENGTHS) if any(op.shortest < op.longest for op in operations) else 1
+    modes = rng.choice(tuning.BATCH_LENGTHS) if any(op.shortest < op.longest for op in operations) else 1
     steps = max(binaries / len(operations) / modes, tuning.FEWEST_STEPS_IN_A_BATCH * least / typical)
-    finest = max(typical / chance.choice(tuning.STEPS_IN_A_BATCH), least / steps)
-    step = chance.choice(good_steps(durations, finest, max(typical / tuning.FEWEST_STEPS_IN_A_BATCH, finest))[:2])
+    finest = max(typical / rng.choice(tuning.STEPS_IN_A_BATCH), least / steps)
+    step = rng.choice(good_steps(durations, finest, max(typical / tuning.FEWEST_STEPS_IN_A_BATCH, finest))[:2])
     exact = _common_step(problem)
     if exact and exact >= least / steps / tuning.EXACT_STEP_BONUS:
         step = exact
 
     def candidate() -> float:
-        cycle = step * math.ceil(chance.uniform(least, max(min(steps * step, year.longest), least)) / step - 1e-9)
+        cycle = step * math.ceil(rng.uniform(least, max(min(steps * step, year.longest), least)) / step - 1e-9)
         if math.ceil(year.shortest / cycle) * cycle <= year.longest:
             return cycle
         return year.longest / max(math.floor(year.longest / cycle), 1)

@@ -13,7 +13,6 @@ from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, UNDATED_PLANNING, Feature
 from idaes_batch.problem.schedule import Campaign, Item, Schedule
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board
 from idaes_batch.search.builders.annual.shares import Share, shares_of_the_year
 from idaes_batch.search.builders.demand.listing import Listing
 from idaes_batch.search.builders.demand.placing import Rules
@@ -24,22 +23,23 @@ from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.year.totals import running_time
 from idaes_batch.search.plan import YearPlan, year_plan
+from idaes_batch.search.state import SearchState
 
 
 @method(handles=(ANNUAL_NETWORK - {Feature.STEADY_FLOWS}) | PIPING | UNDATED_PLANNING)
-def folding(board: Board) -> Iterator[None]:
-    problem, plan, chance = board.problem, year_plan(board), random.Random(board.seed)
+def folding(state: SearchState) -> Iterator[None]:
+    problem, plan, rng = state.problem, year_plan(state), random.Random(state.seed)
     assert problem.year
     if not plan.work:
         return
     counts = sorted({1, min(problem.year.campaigns, len(plan.sales)) or 1})
     for is_mixed, sizes, campaigns in product((False, True), _designs(problem, plan), counts):
-        shares = shares_of_the_year(problem, plan, campaigns, chance)
+        shares = shares_of_the_year(problem, plan, campaigns, rng)
         time = running_time(problem, len(shares))
-        patterns = [_campaign(board, sizes, share, time * share.time, is_mixed) for share in shares]
+        patterns = [_campaign(state, sizes, share, time * share.time, is_mixed) for share in shares]
         if all(patterns):
             equipment = tuple(Item(*entry) for entry in sizes.items())
-            refine(board, Schedule(equipment, campaigns=tuple(filter(None, patterns))), "folded schedule", rounds=2)
+            refine(state, Schedule(equipment, campaigns=tuple(filter(None, patterns))), "folded schedule", rounds=2)
         yield
 
 
@@ -60,9 +60,11 @@ def _designs(problem: Problem, plan: YearPlan) -> list[dict[str, float]]:
     return [design for k, design in enumerate(designs) if design not in designs[:k]]
 
 
-def _campaign(board: Board, sizes: Mapping[str, float], share: Share, time: float, is_mixed: bool) -> Campaign | None:
+def _campaign(
+    state: SearchState, sizes: Mapping[str, float], share: Share, time: float, is_mixed: bool
+) -> Campaign | None:
     """As long a turn as is allowed: it rounds the number of batches least, and needs the fewest changeovers."""
-    problem = board.problem
+    problem = state.problem
     batches = sum(count for _, count, _ in share.work)
     repeats = max(time / problem.span, batches / tuning.MOST_FOLDED_BATCHES, 1.0)
     stocks = {
@@ -73,7 +75,7 @@ def _campaign(board: Board, sizes: Mapping[str, float], share: Share, time: floa
     }
     horizon = tuning.LATEST_HORIZONS * problem.span * len(problem.recipes)
     line = replace(problem, year=None, horizon=horizon, minimises_makespan=True, stocks=stocks)
-    quotas = find_quotas(line, sizes, board.allow(tuning.QUOTA_SECONDS))
+    quotas = find_quotas(line, sizes, state.allow(tuning.QUOTA_SECONDS))
     if quotas is None:
         return None
     shop = Shop(line, sizes, quotas)

@@ -21,9 +21,9 @@ class Share(NamedTuple):
     load: float
 
 
-def shares_of_the_year(problem: Problem, plan: YearPlan, campaigns: int, chance: random.Random) -> list[Share]:
+def shares_of_the_year(problem: Problem, plan: YearPlan, campaigns: int, rng: random.Random) -> list[Share]:
     """Up to so many, with the products dealt out at random."""
-    products = chance.sample(sorted(plan.sales), len(plan.sales))
+    products = rng.sample(sorted(plan.sales), len(plan.sales))
     groups = [products[k::campaigns] for k in range(min(campaigns, len(products)))]
     if len(groups) <= 1:
         return [Share(plan.sales, plan.work, 1.0, _busiest(problem, plan.work) / problem.horizon)]

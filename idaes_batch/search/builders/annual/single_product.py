@@ -8,12 +8,12 @@ from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, Feature
 from idaes_batch.problem.schedule import Campaign, Schedule
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board
 from idaes_batch.search.builders.annual.log_model import LogModel
 from idaes_batch.search.builders.annual.trees import Run, own_campaign, recipe_tree, shared_campaign
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.plan import year_plan
+from idaes_batch.search.state import SearchState
 
 
 @method(
@@ -22,8 +22,8 @@ from idaes_batch.search.plan import year_plan
     | PIPING
     | {Feature.CLEANING_CREWS, Feature.SHELF_LIVES},
 )
-def single_product(board: Board) -> Iterator[None]:
-    problem, plan = board.problem, year_plan(board)
+def single_product(state: SearchState) -> Iterator[None]:
+    problem, plan = state.problem, year_plan(state)
     assert problem.year
     totals: dict[str, float] = defaultdict(float)
     for op, _, total in plan.work:
@@ -43,10 +43,10 @@ def single_product(board: Board) -> Iterator[None]:
         choices = product((1, tuning.MOST_UNITS_IN_PHASE), tuning.SHARED_TURN_SHARES)
         models = [LogModel(problem, trees, sales, most, share) for most, share in choices]
     for model in models:
-        x = model.solve(lambda: board.allow(tuning.SINGLE_PRODUCT_SECONDS))
+        x = model.solve(lambda: state.allow(tuning.SINGLE_PRODUCT_SECONDS))
         if x is not None:
             campaigns = _campaigns(problem, list(model.runs(x)), problem.year.campaigns, model.busy_share)
-            refine(board, Schedule(model.equipment(x), campaigns=campaigns), "single-product runs", rounds=3)
+            refine(state, Schedule(model.equipment(x), campaigns=campaigns), "single-product runs", rounds=3)
             model.forbid_counts(x)
         yield
 

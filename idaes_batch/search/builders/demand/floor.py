@@ -2,7 +2,7 @@
 
 from math import inf
 
-from idaes_batch.problem.hours import BLINK
+from idaes_batch.problem.hours import TIME_TOL
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule
 from idaes_batch.search import tuning
 from idaes_batch.search.builders.demand.layout import Pools
@@ -50,10 +50,10 @@ class Floor(Placer):
                 if want.late_cost:
                     floor.cost += want.late_cost * max(late - paid, 0.0)
                     paid, late = max(paid, late), late + want.due - want.latest
-                if late > BLINK and may_lapse:
+                if late > TIME_TOL and may_lapse:
                     part, amount = want.amount - done, amount + want.amount - done
                     raise Stuck
-                floor.lateness += late + tuning.LATE_SURCHARGE if late > BLINK else 0.0
+                floor.lateness += late + tuning.LATE_SURCHARGE if late > TIME_TOL else 0.0
             except Stuck:
                 floor = before._copy()
                 floor.lot = lot
@@ -65,7 +65,7 @@ class Floor(Placer):
         floor.cursors[lot.material] = k, done, paid
         floor.lateness += floor.stores.overdue - self.stores.overdue
         # A batch that only clears a tank has no delivery to be late for.
-        if not floor.lateness and floor.finish > self.shop.problem.horizon + BLINK:
+        if not floor.lateness and floor.finish > self.shop.problem.horizon + TIME_TOL:
             floor.lateness = floor.finish - self.shop.problem.horizon
         return floor
 

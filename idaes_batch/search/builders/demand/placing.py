@@ -8,7 +8,7 @@ parent is discharged.
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from idaes_batch.problem.hours import BLINK
+from idaes_batch.problem.hours import TIME_TOL
 from idaes_batch.problem.schedule import Delivery
 from idaes_batch.search import tuning
 from idaes_batch.search.builders.demand.layout import Pools
@@ -160,7 +160,7 @@ class Placer:
         for _ in range(tuning.MOST_RETRIES):
             place = step.place = self._best_place(step, ready, leave, is_awaited, beside)
             handover = self._handover(step, place)
-            if is_awaited and handover > wanted_at + BLINK:
+            if is_awaited and handover > wanted_at + TIME_TOL:
                 return handover
             before = self.timetable.copy() if step.feeders or step.followers else self.timetable
             step.unit = self.timetable.book(step.task.name, place) if step.pin < 0 else self.timetable.release(place)
@@ -176,7 +176,7 @@ class Placer:
         """Returns the start if they all hand over then. Otherwise goes back to ``before``, and returns a later time."""
         pool = step.place[0].pool if step.task else None
         for feeder in step.feeders:
-            if (handover := self._place(feeder, start, True, beside=pool)) > start + BLINK:
+            if (handover := self._place(feeder, start, True, beside=pool)) > start + TIME_TOL:
                 self.timetable = before
                 return handover
         return start
@@ -186,7 +186,7 @@ class Placer:
         for follower, delay in step.followers:
             handover = step.place[3] if delay is None else _after(step.place, delay)
             self._place(follower, 0.0, False, handover, step.place[0].pool)
-            if (later := follower.place[2]) > handover + BLINK:
+            if (later := follower.place[2]) > handover + TIME_TOL:
                 self.timetable = before
                 return (0.0, later) if delay is None else (later - delay, 0.0)
         return None

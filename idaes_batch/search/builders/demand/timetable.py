@@ -10,7 +10,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 from idaes_batch.problem.core import Crew
-from idaes_batch.problem.hours import BLINK, RESUMING_MARGIN, Hours, blocked_until
+from idaes_batch.problem.hours import RESUMING_MARGIN, TIME_TOL, Hours, blocked_until
 from idaes_batch.problem.ledger import crew_times
 from idaes_batch.problem.schedule import Cleaning, Schedule
 from idaes_batch.search import tuning
@@ -98,7 +98,7 @@ class Timetable:
                 floor = ready
             if later and floor < later[pool]:
                 floor = later[pool]
-            table, soonest = unit.changeovers, floor + duration - BLINK
+            table, soonest = unit.changeovers, floor + duration - TIME_TOL
             for k, (opens, closes, before, after, _) in enumerate(self.spells[pool]):
                 if closes < soonest:
                     continue
@@ -115,10 +115,10 @@ class Timetable:
                     if is_hindered:
                         start = self._unhindered(option, start, leave)
                     end, jobs = start + duration, ()
-                    discharge = leave if end < leave + BLINK else end
+                    discharge = leave if end < leave + TIME_TOL else end
                 if after:
                     following, skipped = table.get((task, after), _NO_CHANGEOVER), table.get((before, after))
-                    if discharge + following[0] > closes + BLINK:
+                    if discharge + following[0] > closes + TIME_TOL:
                         continue
                     pause += following[0] - (skipped[0] if skipped else 0.0)
                     price += following[1] - (skipped[1] if skipped else 0.0)
@@ -133,7 +133,7 @@ class Timetable:
     def book(self, task: str, place: Place) -> str:
         """Returns the unit."""
         option, k, start, discharge, _, end, jobs = place
-        spells, shortest = self.spells[option.pool], self.shop.shortest_stay[option.pool] - BLINK
+        spells, shortest = self.spells[option.pool], self.shop.shortest_stay[option.pool] - TIME_TOL
         opens, closes, before, after, unit = spells[k]
         spells = spells[:k] + spells[k + 1 :]
         if not after:
@@ -158,7 +158,7 @@ class Timetable:
         hours, discharge = option.hours or Hours(option.unit.downtime), max(batch.discharge, leave)
         discharge, pause = hours.next_open(discharge), option.unit.changeover(batch.task, after)[0] if after else 0.0
         last = batch.end + option.hold if self.shop.problem.pins[pin].discharge is None else batch.discharge
-        if discharge > min(last, closes - pause) + BLINK or blocked_until(hours.away, batch.discharge, discharge):
+        if discharge > min(last, closes - pause) + TIME_TOL or blocked_until(hours.away, batch.discharge, discharge):
             return None
         return option, pin, batch.start, discharge, 0.0, batch.end, ()
 
@@ -200,9 +200,9 @@ class Timetable:
         jobs: tuple[Job, ...] = ((cleans, crew, start),) if crew else ()
         if after and (crew := unit.crews.get((task, after))):
             jobs += ((self._crew_time(crew, discharge + unit.drain(task)), crew, closes),)
-            if jobs[-1][0] + crew.time > closes + BLINK:
+            if jobs[-1][0] + crew.time > closes + TIME_TOL:
                 return None
-        return start, end, leave if abs(discharge - leave) < BLINK else discharge, jobs
+        return start, end, leave if abs(discharge - leave) < TIME_TOL else discharge, jobs
 
     def _crew_time(self, crew: Crew, start: float) -> float:
         limits, given = self.shop.problem.utility_limits, -inf
@@ -221,7 +221,7 @@ class Timetable:
             given = start
             for k in range(max(bisect_right(downtime, (start, inf)) - 1, 0), len(downtime)):
                 since, to = downtime[k]
-                if since >= max(start + duration, leave) - BLINK:
+                if since >= max(start + duration, leave) - TIME_TOL:
                     break
                 start = max(start, to)
             for name, rate in option.rates:

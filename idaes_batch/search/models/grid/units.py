@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from idaes_batch.backends.matrix import Terms, Vector, scaled
-from idaes_batch.problem.hours import BLINK, Hours, blocked_until
+from idaes_batch.problem.hours import TIME_TOL, Hours, blocked_until
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Batch
 from idaes_batch.search.models.envelopes import secant, total_below
@@ -97,7 +97,7 @@ class UnitOnGrid:
         frame, time = self.frame, self.frame.points[start]
         if self.is_shut(op, start):
             return
-        may_resume = hours.pauses and frame.grid.is_exact and not blocked_until(hours.shut, time, time + 3 * BLINK)
+        may_resume = hours.pauses and frame.grid.is_exact and not blocked_until(hours.shut, time, time + 3 * TIME_TOL)
         may_resume = may_resume and any(frame.problem.stocks[name].is_watched for name in op.recipe.outputs)
         for resumes in (False, True)[: 1 + may_resume]:
             end, *early = (

@@ -13,7 +13,7 @@ from idaes_batch.backends.matrix import Vector, scaled
 from idaes_batch.problem import ledger
 from idaes_batch.problem.core import Pin, Problem
 from idaes_batch.problem.former import SAME_START, counterparts
-from idaes_batch.problem.hours import BLINK, free_span
+from idaes_batch.problem.hours import TIME_TOL, free_span
 from idaes_batch.problem.operations import HANDOVER_MARGIN, OPENING
 from idaes_batch.problem.schedule import Batch, Cleaning, Delivery, Item, Schedule, Storage
 from idaes_batch.search.models.envelopes import tangent
@@ -129,7 +129,7 @@ class Timing(Clocks):
         lp.offset += cost
         start = [(self.time["start", b][0], 1.0), *self.turns(turns)]
         free = [] if a is None else [(self.time["discharge", a][0], 1.0)]
-        earliest = unit.cleans_from if after.start >= self.problem.opens - BLINK else 0.0
+        earliest = unit.cleans_from if after.start >= self.problem.opens - TIME_TOL else 0.0
         if b in self._crews:
             drafted, crew = self._crews[b]
             cleaning = self.clock(*common(free_span(crew.dry, drafted + crew.time / 2), (earliest, math.inf)))

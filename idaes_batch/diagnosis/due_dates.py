@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from idaes_batch.diagnosis.changes import changed
+from idaes_batch.diagnosis.cures import Attempt, Limit, by_degrees, fewest
+from idaes_batch.diagnosis.wording import listed, moment, on_the_minute
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.materials import Order
 from idaes_batch.problem.schedule import Schedule
-from idaes_batch.search.running.reasons.changes import changed
-from idaes_batch.search.running.reasons.cures import Attempt, Limit, by_degrees, fewest
-from idaes_batch.search.running.reasons.wording import listed, moment, on_the_minute
 from idaes_batch.verification.replay import time_tolerance
 from idaes_batch.verification.verifier import violations
 

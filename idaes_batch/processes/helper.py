@@ -11,7 +11,7 @@ from pathlib import Path
 from subprocess import DEVNULL
 from typing import Any
 
-from idaes_batch.search.running.processes import ProcessGroup, inherited_pipe, launch_python
+from idaes_batch.processes.operating_system import ProcessGroup, inherited_pipe, launch_python
 
 # The message that asks a helper to hand in what it has.
 STOP = "stop"
@@ -78,5 +78,5 @@ def _environment() -> dict[str, str]:
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     # Imports skip entries that are not text, such as a Path, so the helper does without them too.
     folders = [entry for entry in sys.path if entry and isinstance(entry, str)]
-    package_home = str(Path(__file__).absolute().parents[3])
+    package_home = str(Path(__file__).absolute().parents[2])
     return {**os.environ, **threads, "PYTHONPATH": os.pathsep.join([*folders, package_home])}

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from idaes_batch.diagnosis.changes import changed, with_entry
+from idaes_batch.diagnosis.cures import Limit, by_degrees, by_parts
+from idaes_batch.diagnosis.wording import listed, moment, on_the_minute, period
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.equipment import FixedBatch
 from idaes_batch.plant.past import Past
 from idaes_batch.problem.schedule import Schedule
-from idaes_batch.search.running.reasons.changes import changed, with_entry
-from idaes_batch.search.running.reasons.cures import Limit, by_degrees, by_parts
-from idaes_batch.search.running.reasons.wording import listed, moment, on_the_minute, period
 from idaes_batch.verification.replay import time_tolerance
 
 # (unit, task)

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from itertools import permutations
 
+from idaes_batch.diagnosis.changes import changed
+from idaes_batch.diagnosis.shortfalls import at_no_cost
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.plant.pipes import Pipe, piped_materials
 from idaes_batch.search.running.quick import quick_search
-from idaes_batch.search.running.reasons.changes import changed
-from idaes_batch.search.running.reasons.shortfalls import at_no_cost
 
 
 def missing_pipes(plant: Plant, seconds: float) -> Iterator[str]:

@@ -9,29 +9,29 @@ from functools import partial
 from statistics import median_high
 
 from idaes_batch.backends.interrupts import stop_requested
+from idaes_batch.diagnosis.cures import Limit
+from idaes_batch.diagnosis.limits import design_limits, planning_limits
+from idaes_batch.diagnosis.pipes import missing_pipes
+from idaes_batch.diagnosis.shortfalls import shortfalls
 from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, Remark
 from idaes_batch.search.running.quick import quick_search
-from idaes_batch.search.running.reasons.cures import Limit
-from idaes_batch.search.running.reasons.limits import design_limits, planning_limits
-from idaes_batch.search.running.reasons.pipes import missing_pipes
-from idaes_batch.search.running.reasons.shortfalls import shortfalls
+from idaes_batch.search.state import Remark, SearchState
 from idaes_batch.verification.verifier import violations
 
 
-def last_resort(board: Board) -> Iterator[None]:
-    while board.best is None and board.elapsed() < tuning.GIVE_UP_SHARE * board.settings.time_limit:
+def last_resort(state: SearchState) -> Iterator[None]:
+    while state.best is None and state.elapsed() < tuning.GIVE_UP_SHARE * state.settings.time_limit:
         yield
-    give_reason(board)
+    give_reason(state)
 
 
-def give_reason(board: Board) -> None:
-    if board.best is None and not (board.remarks or board.refusal or stop_requested()):
-        for remark in explain(board.job.plant, board.allow(tuning.DIAGNOSIS_SECONDS), proven=board.is_infeasible):
-            board.post(Remark(remark))
+def give_reason(state: SearchState) -> None:
+    if state.best is None and not (state.remarks or state.refusal or stop_requested()):
+        for remark in explain(state.instance.plant, state.allow(tuning.DIAGNOSIS_SECONDS), proven=state.is_infeasible):
+            state.post(Remark(remark))
 
 
 def explain(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""A search process. Its job, the others' news and any request to stop come from its parent, which gets its news."""
+"""A search process. Its instance, the others' news and any request to stop come from its parent, which gets its news."""
 
 import gc
 import os
@@ -13,10 +13,10 @@ from typing import Any
 from idaes_batch.backends.interrupts import request_stop, stop_requested, stopper
 from idaes_batch.backends.matrix import use_one_thread
 from idaes_batch.errors import InputError
+from idaes_batch.processes import lanes, year_lanes
+from idaes_batch.processes.helper import STOP, pipes_to_parent
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Board, News, Refused
-from idaes_batch.search.running import lanes, year_lanes
-from idaes_batch.search.running.helper import STOP, pipes_to_parent
+from idaes_batch.search.state import Message, Refused, SearchState
 
 
 def main() -> None:
@@ -28,17 +28,17 @@ def main() -> None:
     # Solvers report from threads of their own.
     sending = threading.Lock()
 
-    def send(message: News | str) -> None:
+    def send(message: Message | str) -> None:
         with sending:
             outgoing.send(message)
 
     try:
         lane, seed, job, settings, began = incoming.recv()
-        board = Board(job, settings, send, seed)
-        board.started -= time.time() - began
-        threading.Thread(target=_listen, args=(incoming, board, stopper()), daemon=True).start()
+        state = SearchState(job, settings, send, seed)
+        state.started -= time.time() - began
+        threading.Thread(target=_listen, args=(incoming, state, stopper()), daemon=True).start()
         use_one_thread()
-        run_lane(lane, board)
+        run_lane(lane, state)
     except InputError as error:
         send(Refused(str(error)))
     except Exception:
@@ -49,17 +49,17 @@ def main() -> None:
     os._exit(0)
 
 
-def run_lane(name: str, board: Board) -> None:
-    getattr(year_lanes if board.problem.year else lanes, name)(board)
+def run_lane(name: str, state: SearchState) -> None:
+    getattr(year_lanes if state.problem.year else lanes, name)(state)
 
 
-def _listen(incoming: Any, board: Board, stop: Callable[[], None]) -> None:
+def _listen(incoming: Any, state: SearchState, stop: Callable[[], None]) -> None:
     try:
         while True:
             if (message := incoming.recv()) == STOP:
                 stop()
             else:
-                board.take(message)
+                state.take(message)
     finally:
         # The pipe has closed: the search is over, or its parent has died.
         os._exit(0)

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.errors import InputError
+from idaes_batch.processes.helper import STOP, Helper
+from idaes_batch.processes.programs import owning_solver_programs
 from idaes_batch.results.solution import Solution, relative_gap
 from idaes_batch.search import tuning
-from idaes_batch.search.board import Awaited, Board, Bounded, Found, Job, Settings
 from idaes_batch.search.conclusion import conclude
-from idaes_batch.search.running.helper import STOP, Helper
-from idaes_batch.search.running.programs import owning_solver_programs
+from idaes_batch.search.state import Awaited, Bounded, Found, Instance, SearchState, Settings
 
 STALLED = "The search stopped early, as it had long found nothing better. A longer time limit makes it more patient."
 
@@ -46,74 +46,74 @@ def lanes_for(settings: Settings) -> list[str]:
 
 
 def search(
-    job: Job, settings: Settings, in_process: bool, progress: Callable[[Progress], Any] | None, began: float
+    instance: Instance, settings: Settings, in_process: bool, progress: Callable[[Progress], Any] | None, began: float
 ) -> Solution:
     """The time limit counts from ``began``, on the monotonic clock."""
     lanes = lanes_for(settings)
 
     def report(*_: Any) -> None:
         if progress:
-            objective, bound = (job.objective(x) if math.isfinite(x) else None for x in (board.value, board.bound))
-            source = board.best.source if board.best else ""
-            progress(Progress(board.elapsed(), objective, bound, relative_gap(objective, bound), source))
+            objective, bound = (instance.objective(x) if math.isfinite(x) else None for x in (state.value, state.bound))
+            source = state.best.source if state.best else ""
+            progress(Progress(state.elapsed(), objective, bound, relative_gap(objective, bound), source))
 
-    board = Board(job, settings, report)
-    board.started = max(began, board.started - tuning.PREPARING_SHARE * settings.time_limit)
-    if job.problem.former:
+    state = SearchState(instance, settings, report)
+    state.started = max(began, state.started - tuning.PREPARING_SHARE * settings.time_limit)
+    if instance.problem.former:
         from idaes_batch.search.running.repair import repair
 
-        repair(board)
+        repair(state)
     notes: list[str] = []
-    is_done = board.best is not None and board.is_over
+    is_done = state.best is not None and state.is_over
     if in_process and not is_done:
-        _run_here(board, lanes)
+        _run_here(state, lanes)
     elif not is_done:
-        notes = _supervise(board, lanes, report)
-    if board.refusal:
-        raise InputError(board.refusal)
-    solution = conclude(board)
+        notes = _supervise(state, lanes, report)
+    if state.refusal:
+        raise InputError(state.refusal)
+    solution = conclude(state)
     if stop_requested():
         notes.append("The search was interrupted.")
-    elif board.has_stalled and solution.status != "optimal":
+    elif state.has_stalled and solution.status != "optimal":
         notes.append(STALLED)
     solution.messages += notes
     return solution
 
 
-def _run_here(board: Board, lanes: list[str]) -> None:
-    from idaes_batch.search.running.worker import run_lane
+def _run_here(state: SearchState, lanes: list[str]) -> None:
+    from idaes_batch.processes.worker import run_lane
 
     with owning_solver_programs():
         for lane in lanes:
-            run_lane(lane, board)
+            run_lane(lane, state)
 
 
-def _supervise(board: Board, lanes: list[str], report: Callable[[], None]) -> list[str]:
+def _supervise(state: SearchState, lanes: list[str], report: Callable[[], None]) -> list[str]:
     """Pass news between the workers until the search is over. Returns a note for each that failed."""
     inbox: queue.Queue[tuple[_Worker, Any]] = queue.Queue()
     workers: list[_Worker] = []
     notes = []
-    deadline, interrupted = board.settings.time_limit + tuning.GRACE_SECONDS, False
+    deadline, interrupted = state.settings.time_limit + tuning.GRACE_SECONDS, False
     running: set[_Worker] = set()
 
     def start_lanes(count: int) -> None:
         for seed, lane in list(enumerate(lanes))[len(workers) : count]:
-            workers.append(_Worker((lane, seed, board.job, board.settings, time.time() - board.elapsed()), inbox))
+            workers.append(_Worker((lane, seed, state.instance, state.settings, time.time() - state.elapsed()), inbox))
             running.add(workers[-1])
-            for news in board.summary():
+            for news in state.summary():
                 workers[-1].outbox.put(news)
 
     try:
         start_lanes(2)
         # A proof of infeasibility is followed by its explanation, so it does not end the search.
-        while running and board.elapsed() < deadline and (board.is_infeasible or not board.is_settled):
+        while running and state.elapsed() < deadline and (state.is_infeasible or not state.is_settled):
             if stop_requested() and not interrupted:
                 interrupted = True
-                wait = tuning.INTERRUPT_SECONDS if board.settings.event_model_only else tuning.QUICK_INTERRUPT_SECONDS
-                deadline = min(deadline, board.elapsed() + wait)
+                wait = tuning.INTERRUPT_SECONDS if state.settings.event_model_only else tuning.QUICK_INTERRUPT_SECONDS
+                deadline = min(deadline, state.elapsed() + wait)
                 for worker in running:
                     worker.interrupt()
-            if board.elapsed() > tuning.MORE_LANES_AFTER_SECONDS and not (interrupted or board.is_infeasible):
+            if state.elapsed() > tuning.MORE_LANES_AFTER_SECONDS and not (interrupted or state.is_infeasible):
                 start_lanes(len(lanes))
             with suppress(queue.Empty):
                 sender, message = inbox.get(timeout=0.1)
@@ -127,10 +127,10 @@ def _supervise(board: Board, lanes: list[str], report: Callable[[], None]) -> li
                         f"A part of the search failed ({message.strip().splitlines()[-1]}). Please report this."
                     )
                 elif message is not None:
-                    board.take(message)
+                    state.take(message)
                     for worker in running - {sender} if isinstance(message, Found | Bounded | Awaited) else ():
                         worker.outbox.put(message)
-            if board.is_infeasible:
+            if state.is_infeasible:
                 running.intersection_update(workers[:1])
             report()
     finally:
@@ -142,10 +142,10 @@ def _supervise(board: Board, lanes: list[str], report: Callable[[], None]) -> li
 class _Worker:
     """A lane's process, with a thread for each of its pipes so that neither side can block the other."""
 
-    def __init__(self, job: tuple[Any, ...], inbox: "queue.Queue[tuple[_Worker, Any]]") -> None:
-        self.process = Helper("idaes_batch.search.running.worker")
+    def __init__(self, instance: tuple[Any, ...], inbox: "queue.Queue[tuple[_Worker, Any]]") -> None:
+        self.process = Helper("idaes_batch.processes.worker")
         self.outbox: queue.Queue[Any] = queue.Queue()
-        self.outbox.put(job)
+        self.outbox.put(instance)
         self._threads = [
             threading.Thread(target=self._write, daemon=True),
             threading.Thread(target=self._read, args=(inbox,), daemon=True),

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Iterator
 
+from idaes_batch.diagnosis.ages import age_limits
+from idaes_batch.diagnosis.changes import changed, with_entry
+from idaes_batch.diagnosis.commitments import commitment_limits
+from idaes_batch.diagnosis.cures import Attempt, Limit, by_degrees, removal
+from idaes_batch.diagnosis.due_dates import order_limits
+from idaes_batch.diagnosis.extra_hours import calendar_limits
+from idaes_batch.diagnosis.wording import moment, on_the_minute
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.equipment import copy_names
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.operations import plant_operations
 from idaes_batch.problem.schedule import Schedule
-from idaes_batch.search.running.reasons.ages import age_limits
-from idaes_batch.search.running.reasons.changes import changed, with_entry
-from idaes_batch.search.running.reasons.commitments import commitment_limits
-from idaes_batch.search.running.reasons.cures import Attempt, Limit, by_degrees, removal
-from idaes_batch.search.running.reasons.due_dates import order_limits
-from idaes_batch.search.running.reasons.extra_hours import calendar_limits
-from idaes_batch.search.running.reasons.wording import moment, on_the_minute
 from idaes_batch.verification.age_rules import ripe_stock
 from idaes_batch.verification.costs import replays
 from idaes_batch.verification.replay import Replay

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Iterator
 
+from idaes_batch.diagnosis.changes import with_entry
+from idaes_batch.diagnosis.cures import Limit, by_degrees
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
-from idaes_batch.search.running.reasons.changes import with_entry
-from idaes_batch.search.running.reasons.cures import Limit, by_degrees
 from idaes_batch.verification.age_rules import check_age_of
 from idaes_batch.verification.costs import replays
 

@@ -12,8 +12,8 @@ from functools import wraps
 from typing import Any
 
 from idaes_batch.backends.interrupts import cancelled_by_stop
+from idaes_batch.processes.operating_system import ProcessGroup
 from idaes_batch.search import tuning
-from idaes_batch.search.running.processes import ProcessGroup
 
 # What is started from elsewhere, such as a progress function, is the user's own.
 _SOLVER_MODULES = (

@@ -54,7 +54,7 @@ class Settings:
         return self.events is not None or self.formulation != "default"
 
 
-class Job(NamedTuple):
+class Instance(NamedTuple):
     """A plant, the same clamped and in the search's own units, and that compiled. Methods read ``problem``."""
 
     plant: Plant
@@ -64,7 +64,7 @@ class Job(NamedTuple):
     clamps: Clamps = Clamps()
 
     @classmethod
-    def of(cls, plant: Plant, former: Schedule | None = None) -> "Job":
+    def of(cls, plant: Plant, former: Schedule | None = None) -> "Instance":
         clamped, clamps = clamp(plant)
         scale = Scale.of(clamped)
         scaled = scale.shrink(clamped)
@@ -122,17 +122,17 @@ class Awaited(NamedTuple):
     is_awaited: bool
 
 
-News = Found | Bounded | Remark | Refused | Warmed | Awaited
+Message = Found | Bounded | Remark | Refused | Warmed | Awaited
 
 
-class Board:
-    """Each search process keeps its own board. ``publish`` passes its news on to the others."""
+class SearchState:
+    """Each search process keeps its own state. ``publish`` passes its news on to the others."""
 
     def __init__(
-        self, job: Job, settings: Settings, publish: Callable[[News], None] | None = None, seed: int = 0
+        self, instance: Instance, settings: Settings, publish: Callable[[Message], None] | None = None, seed: int = 0
     ) -> None:
-        self.job = job
-        self.plant, self.problem = job.scaled, job.problem
+        self.instance = instance
+        self.plant, self.problem = instance.scaled, instance.problem
         self.seed = seed
         self.settings = settings
         self.started = time.monotonic()
@@ -258,16 +258,16 @@ class Board:
         routed = route(self.problem, schedule, time_tolerance(plant) / 2, tuning.ROUTING_SECONDS)
         return routed and trim_equipment(plant, tidy(plant, routed))
 
-    def summary(self) -> list[News]:
+    def summary(self) -> list[Message]:
         """What a process that joins late needs to know."""
         return [*self._bounds, *([self.best] if self.best else [])]
 
-    def post(self, news: News) -> None:
+    def post(self, news: Message) -> None:
         self.take(news)
         if self._publish:
             self._publish(news)
 
-    def take(self, news: News) -> None:
+    def take(self, news: Message) -> None:
         """Note news, from this process or another."""
         with self._lock:
             if isinstance(news, Found) and self._beats_best(news):
@@ -276,7 +276,7 @@ class Board:
                 self.best = news
             elif isinstance(news, Bounded):
                 # A false bound would end the search too soon.
-                if not self.job.clamps.doubts:
+                if not self.instance.clamps.doubts:
                     self._bounds.append(news)
             elif isinstance(news, Remark):
                 self.remarks.append(news.text)

@@ -9,8 +9,8 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from idaes_batch.errors import InputError
+from idaes_batch.processes.helper import Helper, pipes_to_parent
 from idaes_batch.search import tuning
-from idaes_batch.search.running.helper import Helper, pipes_to_parent
 
 _POLL_SECONDS = 0.1
 

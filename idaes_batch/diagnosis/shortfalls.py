@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 
+from idaes_batch.diagnosis.changes import changed
+from idaes_batch.diagnosis.wording import moment
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.equipment import Unit
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.plant.materials import Order
 from idaes_batch.search.running.quick import quick_search
-from idaes_batch.search.running.reasons.changes import changed
-from idaes_batch.search.running.reasons.wording import moment
 from idaes_batch.verification.costs import collected
 from idaes_batch.verification.replay import Replay
 

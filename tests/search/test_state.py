@@ -7,12 +7,12 @@ import pytest
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.scaling import Scale
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule
-from idaes_batch.search.board import Board, Bounded, Job, Settings
 from idaes_batch.search.conclusion import conclude
+from idaes_batch.search.state import Bounded, Instance, SearchState, Settings
 from tests.support import line
 
 PLANT = line({"objective": "cost"})
-JOB = Job(PLANT, Scale(1, 1, 1), PLANT, compile_plant(PLANT))
+JOB = Instance(PLANT, Scale(1, 1, 1), PLANT, compile_plant(PLANT))
 ONE_BATCH = Schedule(
     (Item("First", 10), Item("Second", 10)),
     (Batch("First", "Make", 10, 0, 2, 2), Batch("Second", "Finish", 10, 2, 4, 4)),
@@ -33,16 +33,16 @@ ONE_BATCH = Schedule(
     ],
 )
 def test_status_and_bound(bounds, status, bound):
-    board = Board(JOB, Settings())
-    board.offer(ONE_BATCH, "test")
+    state = SearchState(JOB, Settings())
+    state.offer(ONE_BATCH, "test")
     for news in bounds:
-        board.post(news)
-    solution = conclude(board)
+        state.post(news)
+    solution = conclude(state)
     assert (solution.status, solution.bound, solution.events) == (status, bound, 3)
 
 
 def test_an_invalid_schedule_is_never_kept():
-    board = Board(JOB, Settings())
-    assert board.offer(Schedule(ONE_BATCH.equipment, ONE_BATCH.batches[1:], ONE_BATCH.deliveries), "test") is None
-    board.post(Bounded(math.inf, events=9))
-    assert conclude(board).status == "no_solution"
+    state = SearchState(JOB, Settings())
+    assert state.offer(Schedule(ONE_BATCH.equipment, ONE_BATCH.batches[1:], ONE_BATCH.deliveries), "test") is None
+    state.post(Bounded(math.inf, events=9))
+    assert conclude(state).status == "no_solution"

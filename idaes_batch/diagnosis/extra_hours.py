@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
+from idaes_batch.diagnosis.changes import changed
+from idaes_batch.diagnosis.cures import Attempt, Limit, fewest
+from idaes_batch.diagnosis.wording import MOST_LISTED, listed, period
 from idaes_batch.plant.calendars import DAYS, Calendar, Windows, merged, shifts
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.hours import without
 from idaes_batch.problem.schedule import Schedule
-from idaes_batch.search.running.reasons.changes import changed
-from idaes_batch.search.running.reasons.cures import Attempt, Limit, fewest
-from idaes_batch.search.running.reasons.wording import MOST_LISTED, listed, period
 
 _OVERTIME_HOURS = (2, 8)
 

@@ -1,0 +1,1 @@
+"""Why a plant has no schedule, and what would give it one."""

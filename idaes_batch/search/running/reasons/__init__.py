@@ -1,1 +1,0 @@
-"""The changed copies of a plant that show why it has no schedule."""
