@@ -1,7 +1,7 @@
 """The search's time: the wall clock, or counted work in a run that must be repeatable."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -12,6 +12,19 @@ def now() -> float:
     """Seconds from an arbitrary start. While counting, only `spend` moves them."""
     work = _work.get()
     return time.perf_counter() if work is None else work[0]
+
+
+def reader() -> Callable[[], float]:
+    """`now` as it runs in this thread, for any thread to call."""
+    work = _work.get()
+    return time.perf_counter if work is None else lambda: work[0]
+
+
+def pause(seconds: float) -> None:
+    if is_counting():
+        spend(seconds)
+    else:
+        time.sleep(seconds)
 
 
 def spend(seconds: float) -> None:

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.errors import InputError
 from idaes_batch.processes.helper import STOP, Helper
@@ -58,7 +59,8 @@ def search(
             progress(Progress(state.elapsed(), objective, bound, relative_gap(objective, bound), source))
 
     state = SearchState(instance, settings, report)
-    state.started = max(began, state.started - tuning.PREPARING_SHARE * settings.time_limit)
+    if not clock.is_counting():
+        state.started -= min(time.monotonic() - began, tuning.PREPARING_SHARE * settings.time_limit)
     if instance.problem.former:
         from idaes_batch.search.running.repair import repair
 

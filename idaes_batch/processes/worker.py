@@ -1,4 +1,4 @@
-"""A search process. Its instance, the others' news and any request to stop come from its parent, which gets its news."""
+"""A search process. It gets its instance, the others' news and any request to stop from its parent."""
 
 import gc
 import os

@@ -18,6 +18,7 @@ from idaes_batch.results.alternatives import Alternative
 from idaes_batch.results.cleanings import with_fresh_cleanings
 from idaes_batch.results.editable import CampaignTables, EditableTables
 from idaes_batch.results.scenarios import Comparison
+from idaes_batch.results.statistics import Tally
 from idaes_batch.verification.verifier import unreadable_rows
 
 if TYPE_CHECKING:
@@ -57,6 +58,7 @@ class Solution(EditableTables):
     scenario: str | None = field(default=None, repr=False)
     own_design: Alternative | None = field(default=None, repr=False)
     likeliest_design: Alternative | None = field(default=None, repr=False)
+    _tallies: tuple[Tally, ...] = field(default=(), repr=False)
 
     @property
     def has_schedule(self) -> bool:
@@ -66,6 +68,13 @@ class Solution(EditableTables):
     def gap(self) -> float | None:
         """The distance from the objective to the bound, as a share of the objective."""
         return relative_gap(self.objective, self.bound)
+
+    @property
+    def statistics(self) -> pd.DataFrame:
+        """What each method of the search did, in all its processes. A solution from a file has no rows."""
+        import pandas as pd
+
+        return pd.DataFrame(self._tallies, columns=list(Tally._fields))
 
     @cached_property
     def equipment(self) -> pd.DataFrame:

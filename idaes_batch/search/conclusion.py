@@ -10,15 +10,19 @@ from idaes_batch.problem.operations import unit_operations
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution, Status
 from idaes_batch.results.swaps import swap_warnings
-from idaes_batch.search.state import BOUND_NOISE, NOISE, Instance, SearchState, within_gap
+from idaes_batch.search.state import BOUND_NOISE, NOISE, Found, Instance, SearchState, within_gap
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import verify
 
 
 def conclude(state: SearchState) -> Solution:
-    instance, best = state.instance, state.best
-    if best is None:
-        return _without_schedule(state)
+    solution = _with_schedule(state, state.best) if state.best else _without_schedule(state)
+    solution._tallies = state.tallies()
+    return solution
+
+
+def _with_schedule(state: SearchState, best: Found) -> Solution:
+    instance = state.instance
     doubts, schedule = _doubts(state), instance.restore(best.schedule)
     objective = objective_value(instance.plant, schedule)
     pays_more = bool(instance.clamps.lowered) and not _is_close(

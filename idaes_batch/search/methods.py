@@ -1,9 +1,9 @@
 """A method is a bound, a builder or an improver, together with the features for which it is right."""
 
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
+from idaes_batch.backends import clock
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import Feature
 from idaes_batch.search import tuning
@@ -21,6 +21,10 @@ class Method:
     handles: frozenset[Feature]
     ignores: frozenset[Feature]
 
+    @property
+    def name(self) -> str:
+        return name_of(self.steps)
+
     def suits(self, problem: Problem) -> bool:
         return problem.features <= self.handles | self.ignores
 
@@ -31,6 +35,11 @@ class Method:
 
 def method(handles: Iterable[Feature], ignores: Iterable[Feature] = ()) -> Callable[[Steps], Method]:
     return lambda steps: Method(steps, frozenset(handles) - frozenset(ignores), frozenset(ignores))
+
+
+def name_of(steps: Steps) -> str:
+    """The name in the statistics. A wrapper passes it on with ``wrapper.__name__ = name_of(steps)``."""
+    return steps.name if isinstance(steps, Method) else getattr(steps, "__name__", "method").lstrip("_")
 
 
 def take_turns(
@@ -48,15 +57,14 @@ def take_turns(
     waiting = [steps for steps in openers if steps in shares]
     while running and not state.is_over:
         chosen = waiting.pop(0) if waiting else min(running, key=lambda steps: spent[steps] / shares[steps])
-        began = time.monotonic()
-        try:
-            next(running[chosen])
-        except StopIteration:
-            del running[chosen]
-        step = time.monotonic() - began
+        began = clock.now()
+        with state.step(name_of(chosen)):
+            if next(running[chosen], StopIteration) is StopIteration:
+                del running[chosen]
+        step = clock.now() - began
         spent[chosen] += step
         if step < tuning.IDLE_STEP_SECONDS:
             # It is only waiting. It goes to the back of the queue, and saves up no time.
             ahead = [spent[other] / shares[other] for other in running if other is not chosen]
             spent[chosen] = max(spent[chosen], min(ahead, default=0.0) * shares[chosen]) + tuning.IDLE_CHARGE_SECONDS
-            time.sleep(tuning.IDLE_STEP_SECONDS)
+            clock.pause(tuning.IDLE_STEP_SECONDS)

@@ -2,11 +2,12 @@
 
 import math
 import threading
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.clamping import clamp
@@ -19,6 +20,7 @@ from idaes_batch.problem.former import count_changes
 from idaes_batch.problem.scaling import Scale
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.problem.steps import on_exact_steps
+from idaes_batch.results.statistics import Tally, by_method
 from idaes_batch.results.tidy import tidy, trim_equipment
 from idaes_batch.search import tuning
 from idaes_batch.verification.costs import objective_value
@@ -29,6 +31,12 @@ from idaes_batch.verification.verifier import violations
 NOISE = 1e-7
 # A solver's bound may be too high by this share.
 BOUND_NOISE = 1e-5
+# Counted work, in seconds: for any step, so that the count always moves, and for verifying a schedule and each batch.
+_STEP_WORK = 1e-4
+_APPRAISAL_WORK = 1e-3
+_BATCH_WORK = 2e-4
+# A step this short only waited, or found that the method does not suit the plant.
+_IDLE_SECONDS = 1e-3
 
 
 def within_gap(value: float, bound: float, gap: float) -> bool:
@@ -38,6 +46,8 @@ def within_gap(value: float, bound: float, gap: float) -> bool:
 
 @dataclass(frozen=True)
 class Settings:
+    """While the clock counts work, ``time_limit`` is the effort."""
+
     time_limit: float = 60.0
     gap: float = 1e-4
     events: int | None = None
@@ -47,6 +57,7 @@ class Settings:
     workers: int = 1
     # Schedules that need more event points than this are of no use.
     most_events: int | None = None
+    seed: int = 0
 
     @property
     def event_model_only(self) -> bool:
@@ -133,9 +144,11 @@ class SearchState:
     ) -> None:
         self.instance = instance
         self.plant, self.problem = instance.scaled, instance.problem
-        self.seed = seed
+        # ``seed`` tells the processes of one search apart. CP-SAT takes no more than 31 bits.
+        self.lane, self.seed = seed, (settings.seed * 1_000_003 + seed) % 2**31
         self.settings = settings
-        self.started = time.monotonic()
+        self._now = clock.reader()
+        self.started = self._now()
         self.best: Found | None = None
         self.improved_at = 0.0
         # Valid schedules other than the best, from which this process may begin anew.
@@ -145,11 +158,40 @@ class SearchState:
         self.warmed_at: float | None = None
         self._awaited: dict[str, bool] = {}
         self._bounds: list[Bounded] = []
+        self._tallies: dict[str, Tally] = {}
+        # The method that is taking a step, and since when.
+        self._step: tuple[str, float] | None = None
         self._publish = publish
         self._lock = threading.Lock()
 
     def elapsed(self) -> float:
-        return time.monotonic() - self.started
+        return self._now() - self.started
+
+    @contextmanager
+    def step(self, method: str) -> Iterator[None]:
+        """Books the time inside, and the schedules offered there, to a method. Steps do not nest."""
+        before, began = self._tallies.get(method), self._now()
+        self._step = method, began
+        clock.spend(_STEP_WORK)
+        try:
+            yield
+        finally:
+            seconds, self._step = self._now() - began, None
+            if seconds >= _IDLE_SECONDS or self._tallies.get(method) is not before:
+                self.book(Tally(method, seconds, 1))
+
+    def book(self, tally: Tally) -> None:
+        with self._lock:
+            self._tallies[tally.method] = tally.plus(self._tallies.get(tally.method, Tally("")))
+
+    def tallies(self) -> tuple[Tally, ...]:
+        """With the step that is under way, since a process may be ended in the middle of one."""
+        with self._lock:
+            under_way = [Tally(step[0], self._now() - step[1], 1)] if (step := self._step) else []
+            return by_method([*self._tallies.values(), *under_way])
+
+    def _method(self, source: str) -> str:
+        return step[0] if (step := self._step) else source
 
     def time_left(self) -> float:
         return self.settings.time_limit - self.elapsed()
@@ -230,11 +272,14 @@ class SearchState:
 
     def submit(self, found: Found) -> None:
         if found.events <= (self.settings.most_events or found.events) and self._beats_best(found):
+            self.book(Tally(self._method(found.source), improvements=1))
             self.post(found)
 
     def appraise(self, schedule: Schedule, source: str, events: int | None = None) -> Found | None:
+        clock.spend(_APPRAISAL_WORK + _BATCH_WORK * len(schedule.all_batches()))
         finished = self._finish(tidy(self.plant, on_exact_steps(self.problem, schedule.without_transfers())))
         if finished is None or violations(self.plant, finished):
+            self.book(Tally(self._method(source), invalid=1))
             return None
         schedule = finished
         if not self.problem.features <= (BLOCK_NETWORK if self.settings.most_events else EVENT_NETWORK):

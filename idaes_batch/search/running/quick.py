@@ -1,5 +1,6 @@
 """A short search in this process, without IDAES: for starting schedules, and for asking why there is none."""
 
+from idaes_batch.backends import clock
 from idaes_batch.plant.data import Plant
 from idaes_batch.results.solution import Solution
 from idaes_batch.search.bounds.circle_grid import circle_grid
@@ -37,8 +38,22 @@ YEAR_STRATEGIES: dict[Steps, float] = {
 }
 
 
-def quick_search(plant: Plant, seconds: float, *, any_schedule: bool = False, gap: float = 1e-4) -> Solution:
-    state = SearchState(Instance.of(plant), Settings(seconds, gap, any_schedule=any_schedule))
+def quick_search(
+    plant: Plant,
+    seconds: float = Settings.time_limit,
+    *,
+    any_schedule: bool = False,
+    gap: float = 1e-4,
+    effort: float | None = None,
+    seed: int = 0,
+) -> Solution:
+    """``effort`` takes the place of ``seconds``."""
+    with clock.counting(effort is not None):
+        return _search(plant, Settings(effort or seconds, gap, any_schedule=any_schedule, seed=seed))
+
+
+def _search(plant: Plant, settings: Settings) -> Solution:
+    state, any_schedule = SearchState(Instance.of(plant), settings), settings.any_schedule
     if plant.cycle:
         take_turns(state, YEAR_STRATEGIES)
         return conclude(state)
