@@ -11,6 +11,8 @@ from idaes_batch.plant.calendars import Windows
 TIME_TOL = 1e-9
 # A batch that works on after a pause does so for at least this share of the horizon, or it would have ended before.
 RESUMING_MARGIN = 4e-6
+# It is left this share of its work where there is a choice.
+WORTH_RESUMING = 0.1
 
 
 def blocked_until(windows: Windows, start: float, end: float) -> float | None:

@@ -12,23 +12,30 @@ Span = tuple[float, float]
 
 # A drafted time may miss the closing by this share of the horizon.
 _NOISE = 1e-7
+# Shares of a batch's work: what is worth resuming after a pause, and what is so little that the pause is only storage.
+_WORTH_RESUMING = 0.1
+_SLIVER = 0.01
 
 
 class Leeway(NamedTuple):
-    """The spans of a batch's moments, the time that it is paused, and the delay of each early output."""
+    """The spans of a batch's moments, the time that it is paused, and the delay of each early output.
+
+    If the draft leaves only a sliver of work after a pause, ``better_end`` is the first end that would leave more.
+    """
 
     start: Span
     end: Span
     discharge: Span
     paused: float
     releases: dict[str, float]
+    better_end: float | None
 
 
 def leeway_of(batch: Batch, op: Operation, downtime: Windows, horizon: float) -> Leeway:
     hours, noise = op.hours or Hours(downtime), _NOISE * horizon
     stay = free_span(hours.away, (max(batch.start, 0.0) + batch.discharge) / 2)
     work = free_span(hours.dry, (batch.start + batch.end) / 2)
-    opened = free_span(hours.shut, batch.start, noise)
+    opened, duration = free_span(hours.shut, batch.start, noise), op.duration(batch.amount)
 
     def after(time: float) -> tuple[Span, float]:
         """The span of a moment on the batch's own clock, and the pauses until then."""
@@ -37,16 +44,24 @@ def leeway_of(batch: Batch, op: Operation, downtime: Windows, horizon: float) ->
             return (-math.inf, math.inf), 0.0
         if span == opened:
             return span, 0.0
-        return (span[0] + RESUMING_MARGIN * horizon, span[1]), closed_time(hours.shut, opened[1], span[0])
+        # Never more than the draft has left, so that a proven optimum stays within reach.
+        left = max(min(time - span[0], _WORTH_RESUMING * duration), RESUMING_MARGIN * horizon)
+        return (span[0] + left, span[1]), closed_time(hours.shut, opened[1], span[0])
 
     starts, releases = [stay, work, opened], {}
     for name, delay in op.recipe.release.items():
         (first, last), paused = after(hours.advance(batch.start, delay))
         releases[name] = delay + paused
         starts.append((first - releases[name], last - releases[name]))
-    ends, paused = after(batch.end)
+    end = batch.end
+    if hours.pauses and end < hours.next_open(end) - noise:
+        # An end that was rounded up into closed hours does not put the batch across them.
+        end = hours.advance(batch.start, (1 - _SLIVER) * duration)
+    ends, paused = after(end)
+    reopens = free_span(hours.shut, end, noise)[0]
+    better_end = reopens + _WORTH_RESUMING * duration if paused and end < reopens + _SLIVER * duration else None
     leaves = free_span(hours.shut, batch.discharge, noise)
-    return Leeway(common(*starts), common(stay, work, ends), common(stay, leaves), paused, releases)
+    return Leeway(common(*starts), common(stay, work, ends), common(stay, leaves), paused, releases, better_end)
 
 
 def common(*spans: Span) -> Span:

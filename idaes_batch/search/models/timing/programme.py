@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from idaes_batch.backends.matrix import Vector, scaled
+from idaes_batch.backends.clock import now
+from idaes_batch.backends.matrix import Matrix, Vector, scaled
 from idaes_batch.problem import ledger
 from idaes_batch.problem.core import Pin, Problem
 from idaes_batch.problem.former import SAME_START, counterparts
@@ -35,6 +36,7 @@ class Timing(Clocks):
         super().__init__(problem, _with_optional_deliveries(problem, draft, cycle), loosen, trust, cycle)
         self.size = {item.name: self._size(item) for item in draft.equipment}
         self._crews = ledger.crew_times(problem, draft, cycle)
+        self._better_ends: dict[int, float] = {}
         self._add_batches()
         self._add_outside_moments()
         for name, transfers in ledger.material_ledgers(problem, self.draft, cycle).items():
@@ -56,6 +58,8 @@ class Timing(Clocks):
         best = matrix.solve(seconds, **EXACT).x
         if best is None:
             return None
+        if self._better_ends and not self._distances:
+            matrix, best = self._without_slivers(matrix, best, now() + seconds)
         earliness = np.zeros(len(best))
         earliness[self.clocks] = 1
         if self._distances:
@@ -68,6 +72,20 @@ class Timing(Clocks):
             decided = [*self.quantity.values(), *self.size.values()]
         early = replace(matrix.fixing(decided, best[decided]), cost=earliness).solve(seconds, **EXACT).x
         return best if early is None else early
+
+    def _without_slivers(self, matrix: Matrix, best: Vector, deadline: float) -> tuple[Matrix, Vector]:
+        """Leave real work after each pause wherever that costs nothing: for all at once, or else half by half."""
+        limit = matrix.cost @ best + 1e-9 * (1 + abs(matrix.cost @ best))
+        groups = [list(self._better_ends)]
+        while groups and now() < deadline:
+            ends, lower = groups.pop(), matrix.lower.copy()
+            lower[ends] = np.maximum(lower[ends], [self._better_ends[end] for end in ends])
+            x = replace(matrix, lower=lower).solve(deadline - now(), **EXACT).x
+            if x is not None and matrix.cost @ x <= limit:
+                matrix, best = replace(matrix, lower=lower), x
+            elif len(ends) > 1:
+                groups += [ends[::2], ends[1::2]]
+        return matrix, best
 
     def schedule(self, x: Vector) -> Schedule:
         """A pattern's times may lie in any turn."""
@@ -166,6 +184,8 @@ class Timing(Clocks):
         leeway = leeway_of(batch, operation, unit.downtime, horizon)
         start = self.clock(*common(leeway.start, (self.problem.opens, math.inf)))
         end = self.clock(*(leeway.end if operation.max_hold else common(leeway.end, leeway.discharge)))
+        if leeway.better_end is not None:
+            self._better_ends[end] = leeway.better_end
         duration = tangent([operation.duration], batch.amount)
         self.lp.equal([(end, 1), (start, -1), (amount, -duration.slope)], duration.intercept + leeway.paused)
         return start, end, self.clock(*leeway.discharge) if operation.max_hold else end, leeway.releases

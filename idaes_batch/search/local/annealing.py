@@ -1,0 +1,168 @@
+"""Simulated annealing on one design: the current list, the best valid one, and the walk between them."""
+
+import math
+import random
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, pairwise
+from statistics import fmean
+
+from idaes_batch.backends import clock
+from idaes_batch.problem.core import Pin, Problem
+from idaes_batch.problem.schedule import Schedule
+from idaes_batch.search.local import moves
+from idaes_batch.search.local.decoder import Decoder, Weights
+from idaes_batch.search.local.demands import Part, for_stock
+from idaes_batch.search.local.editing import Edit
+from idaes_batch.search.local.listing import Listing
+from idaes_batch.search.local.lots import NOISE
+from idaes_batch.search.local.network import Network
+
+import os
+P = lambda name, default: float(os.environ.get(name, default))
+# Temperatures, in typical costs.
+HOT, COLD = P("HOT", 0.3), P("COLD", 0.01)
+# The share of the moves that go to lots that are late or break a rule, while there are any.
+_FOCUS = P("FOCUS", 0.3)
+# Counted work for a move, in seconds.
+_MOVE_WORK = 6e-5
+# A violation this small is noise.
+_VALID = 1e-7
+
+
+def typical_cost(problem: Problem) -> float:
+    """What one decision about a batch is apt to cost."""
+    duration = typical_duration(problem)
+    if problem.minimises_makespan:
+        return duration * P("MK", 0.3)
+    batches = _mean(op.cost(op.most) - op.price * op.most for op in problem.operations)
+    cleanings = _mean(cost for unit in problem.units.values() for _, cost in unit.changeovers.values())
+    lateness = duration * _mean(order.late_cost for order in problem.orders)
+    worths = (*(order.penalty or 0.0 for order in problem.orders), *(problem.stocks[name].price for name in problem.markets))
+    return max(batches, cleanings, 0.1 * lateness, 0.05 * problem.typical_amount * _mean(worths)) or 1.0
+
+
+def typical_duration(problem: Problem) -> float:
+    return _mean(op.longest for op in problem.operations) or 1.0
+
+
+def weights_for(problem: Problem) -> Weights:
+    cost, duration, is_makespan = typical_cost(problem), typical_duration(problem), problem.minimises_makespan
+    return Weights(
+        haste=P("HASTE", 0.1) * cost / duration,
+        violation=3 * cost / duration,
+        makespan=float(is_makespan),
+        batch=1e-3 * cost,
+        pace=P("PACE", 0.02) * cost / problem.horizon * (not is_makespan),
+        finish=is_makespan * P("FIN", 0.5) / len(problem.units),
+        busy=is_makespan * P("BUSY", 0.0) / len(problem.units),
+        leeway=P("LEE", 2) * cost,
+    )
+
+
+class Annealer:
+    def __init__(self, network: Network, demands: Sequence[Part], rng: random.Random) -> None:
+        problem = network.problem
+        self.network, self.demands, self.rng, self.scale = network, demands, rng, typical_cost(problem)
+        self.decoder = Decoder(network, demands, weights_for(problem))
+        self._least_weight = self.decoder.weights.violation
+        self.current, self.merit, self.violation = Listing([], 0, {}, {}), math.inf, math.inf
+        self.best: Listing | None = None
+        self.best_merit = math.inf
+        self._moves = moves.ORDERING | moves.PLACING | moves.SIZING
+        if any(demand.most is not None for demand, _ in demands):
+            self._moves |= moves.SERVING
+        self._tried = dict.fromkeys(self._moves, 20.0)
+        self._taken = dict.fromkeys(self._moves, 1.0)
+        self._cursor, self._was_valid = 0, False
+        self.steps = 0
+
+    def adopt(self, listing: Listing, allowance: float = math.inf) -> bool:
+        """Go on from this listing, unless it is worse than the current one by more than the allowance."""
+        merit = self.decoder.accepts(listing.lots, allowance)
+        if merit is None:
+            return False
+        listing.lots[:] = self.decoder.kept
+        self.current, self.merit, self.violation = listing, merit, self.decoder.violation()
+        if self.violation <= _VALID:
+            self._was_valid = True
+            if merit < self.best_merit - 1e-9 * self.scale:
+                self.best, self.best_merit = listing, merit
+        return True
+
+    def schedule(self, listing: Listing) -> Schedule:
+        self.decoder.accepts(listing.lots)
+        schedule = self.decoder.schedule()
+        self.adopt(self.current)
+        return schedule
+
+    def walk(self, seconds: float, temperature: float) -> None:
+        """Moves that have lately been taken are tried more often. Breaking a rule costs more for as long as it goes on."""
+        rng, ends, trouble = self.rng, clock.now() + seconds, self._trouble()
+        self.adopt(self.current)
+        kinds = list(self._moves)
+        shares = [self._moves[kind] * (P("FLOOR", 0.05) + math.sqrt(self._taken[kind] / self._tried[kind])) for kind in kinds]
+        self._was_valid, totals = self.violation <= _VALID, list(accumulate(shares))
+        if not self._was_valid:
+            self._repair()
+        while clock.now() < ends:
+            for kind in rng.choices(kinds, cum_weights=totals, k=32 if self.decoder.is_compiled else 1):
+                self._try(kind, trouble, -temperature * self.scale * math.log(1 - rng.random()))
+            self.decoder.count_work()
+        weight = self.decoder.weights.violation * (0.8 if self._was_valid else 1.5)
+        self.decoder.weigh_violation(min(max(weight, self._least_weight), P("WMAX", 1e2) * self._least_weight))
+        for kind in kinds:
+            self._tried[kind], self._taken[kind] = 0.9 * self._tried[kind] + 2, 0.9 * self._taken[kind] + 0.01
+
+    def _try(self, kind: moves.Move, trouble: Sequence[int], allowance: float) -> None:
+        listing, rng = self.current, self.rng
+        clock.spend(_MOVE_WORK)
+        self._tried[kind] += 1
+        if trouble and rng.random() < _FOCUS:
+            at = rng.choice(trouble) - (0 if rng.random() < 0.6 else rng.randrange(8))
+        else:
+            # The lots ahead of a change stay in place, so it pays to work along the list.
+            at = self._cursor = self._cursor + 1 if self._cursor + 1 < len(listing.lots) else listing.fixed
+        edit = Edit(self.network, listing, max(min(at, len(listing.lots) - 1), listing.fixed), rng)
+        before = self.merit
+        is_made = kind(edit, edit.lot) if edit.lot else moves.serve_more(edit, None) or moves.use_up(edit, None)
+        if is_made and edit.balance():
+            self.steps += 1
+            if self.adopt(edit.listing, allowance) and abs(self.merit - before) > 1e-9 * self.scale:
+                self._taken[kind] += 1
+
+    def _trouble(self) -> list[int]:
+        """The positions of the lots that are late or break a rule, and with a makespan, of the one that ends last."""
+        stages = list(enumerate(pairwise(self.decoder.stages()[:-1])))[self.current.fixed :]
+        broken = [k for k, (before, after) in stages if after.violation > before.violation + _VALID]
+        return broken or [k for k, (before, after) in stages if after.tardiness > before.tardiness]
+
+    def _repair(self) -> None:
+        """What no move along the list can mend: a recycle that lacks its first filling, or a running batch that must wait."""
+        network, listing, rng = self.network, self.current, self.rng
+        if (short := self.decoder.shortage()) and short[0] in network.makers:
+            edit = Edit(network, listing, listing.fixed, rng)
+            edit.replace([], [[Part(for_stock(short[0], 0.0), short[1])]])
+            if edit.balance():
+                self.adopt(edit.listing, 0.0)
+        loose = [at for at, lot in enumerate(listing.lots[: listing.fixed]) if lot.pin and _may_wait(network, lot.pin)]
+        if loose:
+            starts = [(lot, [own.start for own in placements]) for lot, placements in self.decoder.placements()]
+        for at in loose:
+            lot, edit = listing.lots[at], Edit(network, self.current, at, rng)
+            assert lot.pin
+            op, end = lot.pin.operation, lot.pin.end
+            takers = (other for other in starts if any(other[0].net.get(name, 0.0) < -NOISE for name in lot.net))
+            times = [time for _, own in takers for time in own if max(end, network.problem.opens) <= time <= end + op.max_hold]
+            for time in sorted(set(times))[:4]:
+                edit.lots[at] = lot.with_node(0, leave=op.hours.next_open(time) if op.hours else time)
+                if self.adopt(edit.listing.copy(), -1e-6 * self.scale):
+                    break
+
+
+def _may_wait(network: Network, pin: Pin) -> bool:
+    is_tight = any(network.room[name] < math.inf or network.problem.stocks[name].spoils for name in pin.operation.recipe.outputs)
+    return pin.discharge is None and pin.operation.max_hold > 0 and is_tight
+
+
+def _mean(numbers: Iterable[float]) -> float:
+    return fmean([number for number in numbers if 0 < number < math.inf] or [0.0])

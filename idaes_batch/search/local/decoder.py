@@ -1,0 +1,227 @@
+"""The kernel with its tables: lists of lots go in, and merits and schedules come out."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from idaes_batch.backends import clock
+from idaes_batch.problem.operations import HANDOVER_MARGIN
+from idaes_batch.problem.schedule import Batch, Cleaning, Delivery, Item, Schedule, Storage
+from idaes_batch.search.local.compiling import ROW_TYPES, as_array, compiled_decode
+from idaes_batch.search.local.demands import Part, Purpose
+from idaes_batch.search.local.kernel import decoding
+from idaes_batch.search.local.kernel.rows import (
+    AMOUNT_TOL,
+    FOREVER,
+    TAKE,
+    Block,
+    Head,
+    Placement,
+    Stage,
+    Step,
+    Tables,
+)
+from idaes_batch.search.local.lots import Lot
+from idaes_batch.search.local.network import Network
+from idaes_batch.search.local.tables import PlantTables
+
+# Counted work, in seconds: to try one place in plain Python, and compiled.
+_PLAIN_WORK, _COMPILED_WORK = 1.2e-5, 2.5e-7
+# So many nodes of lots that are no longer in use may pile up.
+_SPARE_NODES = 20_000
+
+
+class Weights(NamedTuple):
+    """What the search pays, beside money, for a unit of each. ``haste`` is that of a lot whose own is 0."""
+
+    haste: float
+    violation: float
+    makespan: float
+    batch: float
+    pace: float
+    finish: float
+    busy: float
+    leeway: float
+
+
+class Decoder:
+    """``kept`` is the list that was last accepted, in the order in which it was decoded."""
+
+    def __init__(self, network: Network, demands: Sequence[Part], weights: Weights) -> None:
+        self.network, self.weights, self.is_compiled = network, weights, False
+        self.kept: list[Lot] = []
+        self._plant = PlantTables(network, demands)
+        self._lots: list[Lot] = []
+        self._entries = 64
+        self._decode: Callable[[Tables, int, float], float] = decoding.decode
+        self._allocate(())
+
+    def compile(self) -> None:
+        self.count_work()
+        self._decode, self.is_compiled = compiled_decode(), True
+        self._allocate(self.kept)
+        self.accepts(self.kept)
+
+    def weigh_violation(self, weight: float) -> None:
+        self.weights = self.weights._replace(violation=weight)
+        self._set_field("violation_weight", weight)
+
+    def accepts(self, lots: Sequence[Lot], allowance: float = FOREVER) -> float | None:
+        """The merit of a list, unless it is more than the allowance worse than the kept one, which it then replaces."""
+        indices = [lot.index for lot in lots]
+        try:
+            if len(lots) + 2 > len(self._tables.stages):
+                raise OverflowError
+            while -1 in indices:
+                position = indices.index(-1)
+                indices[position] = self._add(lots[position])
+            self._tables.listed[: len(lots)] = indices
+            merit = self._decode(self._tables, len(lots), allowance)
+        except OverflowError:
+            self._renew(lots)
+            return self.accepts(lots, allowance)
+        if merit >= FOREVER:
+            return None
+        self.kept = list(lots)
+        if self._field("is_rearranged"):
+            self.kept = [self._lots[index] for index in self._rows("order", 0, len(lots))]
+        return merit
+
+    def count_work(self) -> None:
+        clock.spend((self._field("work") - self._counted) * (_COMPILED_WORK if self.is_compiled else _PLAIN_WORK))
+        self._counted = self._field("work")
+
+    def outcome(self) -> Stage:
+        """The totals of the kept list."""
+        return self._rows("kept", len(self.kept) + 1, len(self.kept) + 2)[0]  # type: ignore[no-any-return]
+
+    def violation(self) -> float:
+        end = self._tables.kept[len(self.kept) + 1]
+        return float(end["violation"] if self.is_compiled else end.violation)  # type: ignore[index]
+
+    def stages(self) -> list[Stage]:
+        """The totals before each lot of the kept list, after the last, and with the leftovers."""
+        return self._rows("kept", 0, len(self.kept) + 2)
+
+    def is_placed(self, lot: Lot) -> bool:
+        return bool(self._rows("blocks", lot.index, lot.index + 1)[0].is_placed)
+
+    def shortage(self) -> tuple[str, float] | None:
+        """A material that the kept list lacked when it was drawn, and how much."""
+        self._set_field("decoded", 0)
+        self.accepts(self.kept)
+        material = self._field("short_material")
+        return (list(self.network.index)[material], self._field("short_amount")) if material >= 0 else None
+
+    def placements(self) -> Iterator[tuple[Lot, list[Placement]]]:
+        """Where the nodes of the kept list are."""
+        self.accepts(self.kept)
+        for lot in self.kept:
+            block = self._rows("blocks", lot.index, lot.index + 1)[0]
+            if block.is_placed:
+                yield lot, self._rows("placed", block.nodes0, block.nodes1)
+
+    def schedule(self) -> Schedule:
+        """Of the kept list."""
+        network, batches, deliveries, crews = self.network, [], [], {}
+        for lot, placements in self.placements():
+            for k, (node, own) in enumerate(zip(lot.nodes, placements, strict=True)):
+                if own.mode >= 0:
+                    key = network.modes[own.mode].operation.key
+                    batches.append(Batch(*key, node.amount, own.start, own.end, own.discharge))
+                    crews[batches[-1]] = own.cleaning
+                elif (demand := lot.sinks.get(k)) and demand.purpose is Purpose.DELIVERY:
+                    deliveries.append(Delivery(demand.material, node.amount, own.start, demand.order))
+        equipment = tuple(Item(*entry) for entry in network.design.sizes.items())
+        schedule = Schedule(equipment, tuple(batches), (*deliveries, *self._sales()), tuple(self._storage()))
+        return replace(schedule, cleanings=tuple(self._cleanings(schedule, crews)))
+
+    def _sales(self) -> Iterator[Delivery]:
+        names, parcels = list(self.network.index), self._rows("parcels", 0, self._field("parcels"))
+        for entry in self._rows("journal", self.stages()[-2].mark, self._field("journal")):
+            if entry.kind == TAKE:
+                parcel = parcels[entry.first]
+                yield Delivery(names[entry.second], parcel.sold, max(parcel.ready, self.network.problem.opens))
+
+    def _storage(self) -> Iterator[Storage]:
+        problem, names, steps = self.network.problem, list(self.network.index), self._rows("steps", 0, self._field("steps"))
+        for name, vessel in problem.vessels.items():
+            if name in self.network.design.sizes and not vessel.is_shared:
+                yield Storage(name, vessel.materials[0], 0.0, problem.horizon)
+                continue
+            k = self._plant.vessels.get(name, -1)
+            while k >= 0:
+                step, k = steps[k], steps[k].after
+                if step.level > AMOUNT_TOL and step.since <= problem.horizon:
+                    yield Storage(name, names[step.owner], step.since, min(step.until, problem.horizon))
+
+    def _cleanings(self, schedule: Schedule, crews: dict[Batch, float]) -> Iterator[Cleaning]:
+        for name, batches in schedule.by_unit().items():
+            for before, batch in zip(["", *(batch.task for batch in batches)], batches, strict=False):
+                if batch.start >= 0 and (crew := self.network.problem.units[name].crews.get((before, batch.task))):
+                    yield Cleaning(name, crews[batch], crews[batch] + crew.time)
+
+    def _field(self, name: str) -> Any:
+        head: Any = self._tables.head[0]
+        return head[name].item() if self.is_compiled else getattr(head, name)
+
+    def _set_field(self, name: str, value: float) -> None:
+        head: Any = self._tables.head[0]
+        if self.is_compiled:
+            head[name] = value
+        else:
+            setattr(head, name, value)
+
+    def _rows(self, table: str, first: int, beyond: int) -> list[Any]:
+        rows, row_type = getattr(self._tables, table)[first:beyond], ROW_TYPES[table]
+        if not self.is_compiled:
+            return [copy(row) for row in rows] if table == "kept" else list(rows)
+        return rows.tolist() if row_type is int else [row_type(*row) for row in rows.tolist()]
+
+    def _add(self, lot: Lot) -> int:
+        tables, (nodes, flows) = self._tables, self._used
+        self._used = ends = nodes + len(lot.nodes), flows + len(lot.flows)
+        if max(ends[0], ends[1] // 4, len(self._lots) + 1) >= self._room:
+            raise OverflowError
+        tables.nodes[nodes : ends[0]], tables.flows[flows : ends[1]] = lot.nodes, lot.flows
+        block: Any = nodes, ends[0], flows, ends[1], self.weights.haste * 4.0**lot.haste, lot.worth, False, False
+        if self.is_compiled:
+            tables.blocks[len(self._lots)] = block
+        else:
+            tables.blocks.append(Block(*block))
+            tables.placed.extend(Placement() for _ in lot.nodes)
+        lot.index = len(self._lots)
+        self._lots.append(lot)
+        return lot.index
+
+    def _renew(self, lots: Sequence[Lot]) -> None:
+        """Fresh tables, large enough for these lots too, with the kept list in them."""
+        if max(self._field("journal"), 2 * self._field("steps"), 2 * self._field("parcels")) + 4 >= self._entries:
+            self._entries *= 2
+        self.count_work()
+        self._allocate([*self.kept, *lots])
+        self.accepts(self.kept)
+
+    def _allocate(self, lots: Sequence[Lot]) -> None:
+        problem, rows, weights = self.network.problem, self._plant.rows, self.weights
+        for lot in self._lots:
+            lot.index = -1
+        size, resources = sum(len(lot.nodes) + len(lot.flows) // 4 + 1 for lot in lots), len(rows["resources"])
+        self._lots, self._used, self._counted, self._room = [], (0, 0), 0, 2 * size + _SPARE_NODES
+        self._entries = entries = max(self._entries, 2 * size + 4 * resources)
+        constants = problem.horizon, problem.opens, HANDOVER_MARGIN * problem.horizon, problem.typical_amount
+        tables: dict[str, list[Any]] = {name: list(rows[name]) for name in Tables._fields}
+        tables |= {name: [copy(row) for row in rows[name]] for name in ("units", "resources", "materials")}
+        tables["head"] = [Head(*constants, len(problem.items), *weights[1:], steps=resources)]
+        tables["steps"] = [Step(-math.inf, math.inf) for _ in range(resources)]
+        lengths = dict.fromkeys(("stages", "kept", "listed", "order", "stack"), len(lots) + 64)
+        lengths |= {"journal": entries, "steps": entries // 2, "parcels": entries // 2}
+        if self.is_compiled:
+            lengths |= {"nodes": self._room, "placed": self._room, "blocks": self._room, "flows": 4 * self._room}
+            tables = {name: as_array(ROW_TYPES[name], table, lengths.get(name, 0)) for name, table in tables.items()}
+        else:
+            for name, length in lengths.items():
+                tables[name] += [ROW_TYPES[name]() for _ in range(length - len(tables[name]))]
+        self._tables = Tables(**tables)

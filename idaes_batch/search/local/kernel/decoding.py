@@ -1,0 +1,261 @@
+"""From a list of lots to a schedule: each lot in turn takes the first places that those before it have left."""
+
+from idaes_batch.problem.hours import TIME_TOL
+from idaes_batch.search.local.kernel.calendars import advance
+from idaes_batch.search.local.kernel.journal import note, undo
+from idaes_batch.search.local.kernel.rows import (
+    AMOUNT_TOL,
+    DELIVER,
+    DRAW,
+    FOREVER,
+    PEG,
+    YIELD,
+    Block,
+    Flow,
+    Head,
+    Stage,
+    Tables,
+)
+from idaes_batch.search.local.kernel.stocks import PASSING, available, close_stocks, draw, first_room, is_piped, store
+from idaes_batch.search.local.kernel.units import BANNABLE, choose_place, insert
+
+# How often the batches of a lot may be put off, beyond three times each. After that they only hurry, twice as often.
+POSTPONEMENTS = 40
+# The violation of a lot that found no place, in horizons.
+UNPLACED = 2.0
+
+
+def given_at(t: Tables, giver: int, flow: Flow) -> float:
+    own = t.placed[giver]
+    return own.discharge if flow.release < 0 else advance(t.windows, t.modes[own.mode], own.start, flow.release)
+
+
+def unit_of(t: Tables, n: int) -> int:
+    return t.modes[t.placed[n].mode].unit if t.placed[n].mode >= 0 else -1
+
+
+def put_off(t: Tables, giver: int, flow: Flow, time: float) -> None:
+    own = t.placed[giver]
+    if flow.release < 0:
+        own.leave = time
+    else:
+        own.earliest = own.start + time - given_at(t, giver, flow)
+
+
+def settle_peg(t: Tables, n: int, flow: Flow) -> bool:
+    """Find room for what waits between two nodes, or else put off the first."""
+    giver, material, taken = n - flow.back, t.materials[flow.material], t.placed[n].start
+    given, source, target = given_at(t, giver, flow), unit_of(t, giver), unit_of(t, n)
+    since, until, amount = max(given, taken - material.life), taken, flow.amount
+    if material.rooms0 < material.rooms1:
+        since = first_room(t, flow, source, target, amount, since, until)
+        if since >= until - 2 * TIME_TOL and not is_piped(t, material, source, target):
+            margin, amount = t.head[0].margin, PASSING
+            since, until = taken, taken + margin
+            if first_room(t, flow, source, target, amount, since, until) > since:
+                since = min(first_room(t, flow, source, target, amount, since, FOREVER), since + 1.0)
+    if since > given + 2 * TIME_TOL:
+        put_off(t, giver, flow, since)
+        return False
+    if material.rooms0 < material.rooms1 and until > given + 2 * TIME_TOL:
+        store(t, flow, source, target, amount, given, until)
+    return True
+
+
+def ban_a_giver(t: Tables, n: int) -> int:
+    """A batch has no unit that the pipes reach. Returns the giver that must take another unit, or -1."""
+    giver = -1
+    for k in range(t.placed[n].flows0, t.placed[n].flows1):
+        flow = t.flows[k]
+        if flow.kind == PEG and t.materials[flow.material].pipes >= 0:
+            giver = max(giver, n - flow.back)
+    if giver >= 0:
+        t.placed[giver].banned |= 1 << min(t.placed[giver].mode - t.nodes[giver].modes0, BANNABLE)
+        t.placed[n].banned = 0
+    return giver
+
+
+def place_node(t: Tables, n: int, haste: float) -> int:
+    """Returns the node to go on with: the next, or one that must be placed again, or -1 if there is no way."""
+    node, own = t.nodes[n], t.placed[n]
+    ready, own.mode, own.cost, own.cleanings, own.violation = own.earliest, -1, 0.0, 0, 0.0
+    t.head[0].work += 1
+    for k in range(own.flows0, own.flows1):
+        flow = t.flows[k]
+        if flow.kind == PEG:
+            ready = max(ready, given_at(t, n - flow.back, flow) + flow.rest)
+        elif flow.kind == DRAW:
+            ready = available(t.parcels, t.materials[flow.material], flow.amount, ready)
+    if node.modes0 == node.modes1:
+        own.start = own.end = own.discharge = ready
+    else:
+        if node.is_fixed:
+            own.mode, own.start, own.end, own.discharge = node.wish, node.opens, node.due, node.leave
+            own.before, own.after = t.units[t.modes[node.wish].unit].last, -1
+        else:
+            wish = node.wish if haste > 0 else -1
+            if not choose_place(t, n, ready, haste, wish) and (wish < 0 or not choose_place(t, n, ready, haste, -1)):
+                return ban_a_giver(t, n)
+        insert(t, n)
+    for k in range(own.flows0, own.flows1):
+        flow = t.flows[k]
+        material = t.materials[flow.material]
+        if flow.kind == PEG:
+            if not settle_peg(t, n, flow):
+                return n - flow.back
+        elif flow.kind == DRAW:
+            fresh = available(t.parcels, material, flow.amount, own.start) if material.life < FOREVER else own.start
+            if fresh > own.start + TIME_TOL:
+                own.earliest = fresh
+                return n
+            own.violation += draw(t, flow, own.start)
+        else:
+            given = max(given_at(t, n, flow), 0.0)
+            if material.rooms0 < material.rooms1 and not node.is_fixed:
+                since = first_room(t, flow, unit_of(t, n), -1, flow.amount, given, FOREVER)
+                if given + 2 * TIME_TOL < since < FOREVER:
+                    put_off(t, n, flow, since)
+                    return n
+            store(t, flow, unit_of(t, n), -1, flow.amount, given, FOREVER)
+    return n + 1
+
+
+def place_lot(t: Tables, block: Block) -> bool:
+    """Feeders first. Where an output cannot wait for its taker, its batch is put off and all after it placed anew."""
+    head, flows, mark = t.head[0], block.flows0, t.head[0].journal
+    for n in range(block.nodes0, block.nodes1):
+        own, node = t.placed[n], t.nodes[n]
+        own.flows0, own.flows1, own.earliest, own.leave, own.banned = flows, flows + node.flows, node.opens, node.leave, 0
+        flows += node.flows
+    n, tries, patience = block.nodes0, 0, POSTPONEMENTS + 3 * (block.nodes1 - block.nodes0)
+    while n < block.nodes1:
+        t.placed[n].mark = head.journal
+        following = place_node(t, n, block.haste if tries < patience else 0.0)
+        if following <= n:
+            tries += 1
+            if following < 0 or tries > 3 * patience:
+                undo(t, mark)
+                return False
+            undo(t, t.placed[following].mark)
+        n = following
+    return True
+
+
+def copy_stage(source: Stage, target: Stage) -> None:
+    target.lot, target.mark, target.cost, target.tardiness = source.lot, source.mark, source.cost, source.tardiness
+    target.violation, target.makespan, target.guide = source.violation, source.makespan, source.guide
+
+
+def add_up(t: Tables, block: Block, stage: Stage) -> None:
+    head = t.head[0]
+    for n in range(block.nodes0, block.nodes1):
+        own, node = t.placed[n], t.nodes[n]
+        stage.cost += own.cost
+        stage.violation += own.violation
+        if own.discharge > node.due + 100 * TIME_TOL and not node.is_fixed:
+            stage.violation += own.discharge - node.due
+        if own.mode >= 0:
+            stage.makespan = max(stage.makespan, own.discharge)
+            stage.guide += head.batch_weight * (1 + own.cleanings) + head.pace_weight * own.discharge
+            stage.guide += head.busy_weight * (own.discharge - own.start)
+        elif node.late_cost > 0 and own.start > max(node.late_from, t.last_parts[node.order]):
+            stage.tardiness += node.late_cost * (own.start - max(node.late_from, t.last_parts[node.order]))
+            note(t, DELIVER, node.order, 0, 0, t.last_parts[node.order])
+            t.last_parts[node.order] = own.start
+
+
+def first_feeder(t: Tables, position: int, count: int, material: int) -> int:
+    for k in range(position, count):
+        block = t.blocks[t.listed[k]]
+        for f in range(block.flows0, block.flows0 if block.is_listed else block.flows1):
+            if t.flows[f].kind == YIELD and t.flows[f].material == material:
+                return t.listed[k]
+    return -1
+
+
+def arrange(t: Tables, count: int) -> None:
+    """Copy the list to the order. A lot that would lack stock first pulls forward the next lot that makes it."""
+    head = t.head[0]
+    head.worth, head.is_rearranged = 0.0, False
+    for k in range(len(t.materials)):
+        t.materials[k].balance = 0.0
+    for k in range(count):
+        t.blocks[t.listed[k]].is_listed = False
+        head.worth += t.blocks[t.listed[k]].worth
+    done = 0
+    for position in range(count):
+        t.stack[0], depth = t.listed[position], 0 if t.blocks[t.listed[position]].is_listed else 1
+        while depth > 0:
+            block, feeder = t.blocks[t.stack[depth - 1]], -1
+            block.is_listed = True
+            for f in range(block.flows0, block.flows1):
+                flow = t.flows[f]
+                if flow.kind != PEG:
+                    material = t.materials[flow.material]
+                    material.balance += flow.amount if flow.kind == YIELD else -flow.amount
+                    if feeder < 0 and flow.kind == DRAW and material.balance < -100 * AMOUNT_TOL:
+                        feeder = first_feeder(t, position + 1, count, flow.material)
+            if feeder < 0:
+                t.order[done] = t.stack[depth - 1]
+                done, depth = done + 1, depth - 1
+                continue
+            for f in range(block.flows0, block.flows1):
+                flow = t.flows[f]
+                if flow.kind != PEG:
+                    t.materials[flow.material].balance -= flow.amount if flow.kind == YIELD else -flow.amount
+            t.stack[depth], head.is_rearranged = feeder, True
+            depth += 1
+
+
+def delay_of(head: Head, stage: Stage) -> float:
+    return stage.tardiness + head.violation_weight * stage.violation + head.makespan_weight * stage.makespan
+
+
+def merit_of(head: Head, stage: Stage) -> float:
+    return stage.cost + stage.guide + delay_of(head, stage)
+
+
+def decode(t: Tables, count: int, allowance: float) -> float:
+    """The merit of the list, which is kept if it is less than ``allowance`` worse than the kept one; else FOREVER.
+
+    The lots that it shares with the beginning of the last list stay in place. It gives up once it is so far behind the
+    kept list that the lots to come, which both have in common, are unlikely to make up for it.
+    """
+    head, stages, kept = t.head[0], t.stages, t.kept
+    arrange(t, count)
+    position = 0
+    while position < min(head.decoded, count) and stages[position].lot == t.order[position]:
+        position += 1
+    undo(t, stages[position].mark)
+    shift, common, head.short_material = head.kept - count, count, -1
+    while common > 0 and common + shift > 0 and kept[common + shift - 1].lot == t.order[common - 1]:
+        common -= 1
+    allowance += head.worth - head.kept_worth
+    while position < count:
+        stage, block = stages[position + 1], t.blocks[t.order[position]]
+        stages[position].lot = t.order[position]
+        copy_stage(stages[position], stage)
+        block.is_placed = place_lot(t, block)
+        if block.is_placed:
+            add_up(t, block, stage)
+        else:
+            stage.violation += UNPLACED * head.horizon
+        position, stage.mark = position + 1, head.journal
+        if head.kept >= 0:
+            rival, end = kept[max(position, common) + shift], kept[head.kept + 1]
+            hope = delay_of(head, end) - delay_of(head, rival) + min(head.leeway, abs(end.cost - rival.cost))
+            if merit_of(head, stage) > merit_of(head, rival) + allowance + hope + abs(end.guide - rival.guide):
+                head.decoded = position
+                return FOREVER
+    head.decoded, stage = count, stages[count + 1]
+    copy_stage(stages[count], stage)
+    close_stocks(t, stage)
+    for k in range(len(t.units)):
+        if t.units[k].last >= 0:
+            stage.guide += head.finish_weight * t.placed[t.units[k].last].discharge
+    if head.kept >= 0 and merit_of(head, stage) > merit_of(head, kept[head.kept + 1]) + allowance:
+        return FOREVER
+    for k in range(count + 2):
+        copy_stage(stages[k], kept[k])
+    head.kept, head.kept_worth = count, head.worth
+    return merit_of(head, stage) - head.worth

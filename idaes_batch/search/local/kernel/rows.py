@@ -1,0 +1,281 @@
+"""The decoder's tables. Rows point at each other by index, -1 is none, and ``x0`` to ``x1`` is a range of rows."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+AMOUNT_TOL = 1e-7
+# The end of a claim that nothing ends.
+FOREVER = 1e15
+
+# Kinds of flow: from a batch of the same lot, from stock, and into stock.
+PEG, DRAW, YIELD = range(3)
+# Kinds of entry in the journal.
+SPLIT, CLAIM, FORCE, INSERT, CLEAN, ADD, TAKE, DELIVER = range(8)
+
+
+class Law(NamedTuple):
+    """A power law of the batch amount. For a rate, with the utility that is drawn."""
+
+    fixed: float
+    coefficient: float
+    exponent: float
+    resource: int
+
+
+class Window(NamedTuple):
+    since: float
+    until: float
+
+
+class Mode(NamedTuple):
+    """A task in a unit. ``slot`` is its row and column among the unit's changeovers. For the windows, see ``Hours``."""
+
+    unit: int
+    slot: int
+    least: float
+    most: float
+    hold: float
+    drain: float
+    duration: int
+    costs0: int
+    costs1: int
+    uses0: int
+    uses1: int
+    away0: int
+    away1: int
+    shut0: int
+    shut1: int
+    dry0: int
+    dry1: int
+    pauses: bool
+
+
+class Changeover(NamedTuple):
+    """The part that follows the drain."""
+
+    time: float
+    cost: float
+    uses0: int
+    uses1: int
+    dry0: int
+    dry1: int
+
+
+class Room(NamedTuple):
+    """Where a material may stand, and how much of that one unit of it fills. A vessel's ``item`` is for the pipes."""
+
+    resource: int
+    factor: float
+    item: int
+
+
+class Node(NamedTuple):
+    """A batch, or without modes a delivery or a supply. A fixed batch runs from ``opens`` to ``due``.
+
+    ``wish`` is the mode to take, and ``leave`` the earliest discharge.
+    """
+
+    flows: int
+    amount: float
+    opens: float
+    due: float
+    leave: float = 0.0
+    modes0: int = 0
+    modes1: int = 0
+    wish: int = -1
+    is_fixed: bool = False
+    order: int = -1
+    late_from: float = FOREVER
+    late_cost: float = 0.0
+
+
+class Flow(NamedTuple):
+    """A peg's giver is so many nodes ``back``, and gives ``bulk`` in all. It leaves at the discharge or on ``release``."""
+
+    kind: int
+    material: int
+    amount: float
+    rest: float = 0.0
+    release: float = -1.0
+    back: int = 0
+    bulk: float = 0.0
+
+
+@dataclass(slots=True)
+class Block:
+    """The nodes and flows of a lot. ``haste`` is the money that its batches pay to be done a unit of time sooner."""
+
+    nodes0: int = 0
+    nodes1: int = 0
+    flows0: int = 0
+    flows1: int = 0
+    haste: float = 0.0
+    worth: float = 0.0
+    is_listed: bool = False
+    is_placed: bool = False
+
+
+@dataclass(slots=True)
+class Placement:
+    """Where a node is. ``earliest``, ``leave`` and the bits of ``banned`` modes only grow while its lot is placed."""
+
+    flows0: int = 0
+    flows1: int = 0
+    earliest: float = 0.0
+    leave: float = 0.0
+    banned: int = 0
+    mark: int = 0
+    mode: int = -1
+    start: float = 0.0
+    end: float = 0.0
+    discharge: float = 0.0
+    cleaning: float = 0.0
+    before: int = -1
+    after: int = -1
+    cost: float = 0.0
+    cleanings: int = 0
+    violation: float = 0.0
+
+
+@dataclass(slots=True)
+class Unit:
+    """Its changeovers are a square of ``width``, whose last row is for the first batch."""
+
+    table: int = 0
+    width: int = 0
+    cleans_from: float = 0.0
+    last: int = -1
+
+
+@dataclass(slots=True)
+class Resource:
+    """A utility, a store or a vessel, with a linked list of steps. ``forced`` counts the claims that did not fit."""
+
+    capacity: float = 0.0
+    is_shared: bool = False
+    cursor: int = 0
+    forced: int = 0
+
+
+@dataclass(slots=True)
+class Step:
+    since: float = 0.0
+    until: float = 0.0
+    level: float = 0.0
+    owner: int = -1
+    before: int = -1
+    after: int = -1
+
+
+@dataclass(slots=True)
+class Material:
+    """With no rooms it has all the room it needs. Its first room is its store.
+
+    Of what is left over, ``for_sale`` may be sold and ``max_final`` may stay.
+    """
+
+    rooms0: int = 0
+    rooms1: int = 0
+    pipes: int = -1
+    life: float = FOREVER
+    price: float = 0.0
+    final_value: float = 0.0
+    for_sale: float = 0.0
+    max_final: float = FOREVER
+    first: int = -1
+    last: int = -1
+    balance: float = 0.0
+
+
+@dataclass(slots=True)
+class Parcel:
+    """Stock that came at one time into one room, in a list by the time at which it is ready."""
+
+    ready: float = 0.0
+    expires: float = 0.0
+    left: float = 0.0
+    sold: float = 0.0
+    room: int = -1
+    source: int = -1
+    before: int = -1
+    after: int = -1
+
+
+@dataclass(slots=True)
+class Entry:
+    kind: int = 0
+    first: int = 0
+    second: int = 0
+    third: int = 0
+    amount: float = 0.0
+
+
+@dataclass(slots=True)
+class Stage:
+    """The totals before a position of the list, and the lot there. ``guide`` breaks ties between equal costs."""
+
+    lot: int = -1
+    mark: int = 0
+    cost: float = 0.0
+    tardiness: float = 0.0
+    violation: float = 0.0
+    makespan: float = 0.0
+    guide: float = 0.0
+
+
+@dataclass(slots=True)
+class Head:
+    """Constants, weights, how much of each table is in use, and what the last decoding found."""
+
+    horizon: float = 0.0
+    opens: float = 0.0
+    margin: float = 0.0
+    typical_amount: float = 1.0
+    items: int = 0
+    violation_weight: float = 1.0
+    makespan_weight: float = 0.0
+    batch_weight: float = 0.0
+    pace_weight: float = 0.0
+    finish_weight: float = 0.0
+    busy_weight: float = 0.0
+    leeway: float = 0.0
+    journal: int = 0
+    steps: int = 0
+    parcels: int = 0
+    decoded: int = 0
+    kept: int = -1
+    worth: float = 0.0
+    kept_worth: float = 0.0
+    work: int = 0
+    is_rearranged: bool = False
+    short_material: int = -1
+    short_amount: float = 0.0
+
+
+class Tables(NamedTuple):
+    """``listed`` is the list as it is given, and ``order`` as it is decoded. ``kept`` has the stages of the current one."""
+
+    head: list[Head]
+    laws: list[Law]
+    windows: list[Window]
+    modes: list[Mode]
+    changeovers: list[Changeover]
+    changeover_of: list[int]
+    rooms: list[Room]
+    pipes: list[int]
+    units: list[Unit]
+    resources: list[Resource]
+    materials: list[Material]
+    last_parts: list[float]
+    nodes: list[Node]
+    flows: list[Flow]
+    blocks: list[Block]
+    placed: list[Placement]
+    steps: list[Step]
+    parcels: list[Parcel]
+    journal: list[Entry]
+    stages: list[Stage]
+    kept: list[Stage]
+    listed: list[int]
+    order: list[int]
+    stack: list[int]

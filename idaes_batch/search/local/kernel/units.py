@@ -1,0 +1,199 @@
+"""A place for a batch: in which unit, and in which gap between its batches."""
+
+from idaes_batch.problem.hours import TIME_TOL
+from idaes_batch.search.local.kernel.calendars import clear_from, first_ending_after, first_fit
+from idaes_batch.search.local.kernel.journal import note
+from idaes_batch.search.local.kernel.profiles import claim, free_from
+from idaes_batch.search.local.kernel.rows import (
+    CLEAN,
+    DRAW,
+    FOREVER,
+    INSERT,
+    PEG,
+    Changeover,
+    Law,
+    Mode,
+    Tables,
+)
+from idaes_batch.search.local.kernel.stocks import has_route, is_piped
+
+# Gaps are sought among so many of a unit's last batches, so that the time to decode grows in step with the list.
+LOOK_BACK = 40
+# In choosing a place, time that is taken from the unit counts this much beside the time of the discharge.
+THRIFT = 0.5
+# Only so many modes of a task have a bit to be banned by.
+BANNABLE = 62
+
+
+def value(law: Law, amount: float) -> float:
+    return law.fixed + law.coefficient * (amount if law.exponent == 1.0 else amount**law.exponent)
+
+
+def batch_cost(laws: list[Law], mode: Mode, amount: float) -> float:
+    cost = 0.0
+    for k in range(mode.costs0, mode.costs1):
+        cost += value(laws[k], amount)
+    return cost
+
+
+def changeover(t: Tables, before: int, after: int) -> Changeover:
+    """Between two modes. The first row of the table is no changeover at all."""
+    if after < 0:
+        return t.changeovers[0]
+    unit = t.units[t.modes[after].unit]
+    if unit.width == 0:
+        return t.changeovers[0]
+    row = t.modes[before].slot if before >= 0 else unit.width
+    return t.changeovers[t.changeover_of[unit.table + row * unit.width + t.modes[after].slot]]
+
+
+def cleaning_start(t: Tables, change: Changeover, start: float) -> float:
+    """The first time from this one on at which the crew is free for long enough."""
+    while change.uses0 < change.uses1 and start < FOREVER:
+        clear = clear_from(t.windows, change.dry0, change.dry1, start, start + change.time)
+        for k in range(change.uses0, change.uses1):
+            rate = t.laws[k]
+            clear = max(clear, free_from(t.steps, t.resources[rate.resource], start, start + change.time, rate.fixed))
+        if clear == start:
+            break
+        start = clear
+    return start
+
+
+def book_crew(t: Tables, change: Changeover, start: float, sign: float) -> None:
+    for k in range(change.uses0, change.uses1):
+        claim(t, t.laws[k].resource, start, start + change.time, sign * t.laws[k].fixed, -1)
+
+
+def use_utilities(t: Tables, mode: Mode, amount: float, start: float, end: float, books: bool) -> float:
+    """Book them, or else return the time until which one of them is short. That is the start, if none is."""
+    clear, since = start, max(start, 0.0)
+    pause = first_ending_after(t.windows, mode.shut0, mode.shut1, since) if mode.pauses else mode.shut1
+    while since < end:
+        until = min(end, t.windows[pause].since) if pause < mode.shut1 else end
+        for k in range(mode.uses0, mode.uses1 if until > since + TIME_TOL else mode.uses0):
+            law = t.laws[k]
+            if books:
+                claim(t, law.resource, since, until, value(law, amount), -1)
+            else:
+                free = free_from(t.steps, t.resources[law.resource], since, until, value(law, amount))
+                clear = max(clear, free) if free > since else clear
+        since = t.windows[pause].until if pause < mode.shut1 else end
+        pause += 1
+    return clear
+
+
+def is_reachable(t: Tables, n: int, unit: int) -> bool:
+    """Whether there are pipes for the inputs of a batch in this unit."""
+    for k in range(t.placed[n].flows0, t.placed[n].flows1):
+        flow = t.flows[k]
+        material = t.materials[flow.material]
+        if material.pipes < 0:
+            continue
+        if flow.kind == PEG and not has_route(t, material, t.modes[t.placed[n - flow.back].mode].unit, unit):
+            return False
+        if flow.kind == DRAW and material.first >= 0:
+            source = t.parcels[material.first].source
+            if not (is_piped(t, material, source, unit) or (source < len(t.units) and has_route(t, material, source, unit))):
+                return False
+    return True
+
+
+def fit_in_gap(
+    t: Tables, n: int, m: int, before: int, after: int, ready: float, work: float
+) -> tuple[float, float, float]:
+    """The start, end and discharge between two batches of a unit, or FOREVER. The crew that is booked there is free."""
+    placed, mode = t.placed, t.modes[m]
+    mode_before, mode_after = placed[before].mode if before >= 0 else -1, placed[after].mode if after >= 0 else -1
+    first, second = changeover(t, mode_before, m), changeover(t, m, mode_after)
+    start = placed[before].discharge + t.modes[mode_before].drain if before >= 0 else 0.0
+    limit = placed[after].start - second.time - mode.drain + TIME_TOL if after >= 0 else FOREVER / 2
+    if max(ready, start + first.time) + work > limit:
+        return FOREVER, FOREVER, FOREVER
+    old = changeover(t, mode_before, mode_after)
+    if old.uses0 < old.uses1:
+        book_crew(t, old, placed[after].cleaning, -1.0)
+    if first.time > 0:
+        start = cleaning_start(t, first, max(start, t.units[mode.unit].cleans_from)) + first.time
+    start, end, discharge = first_fit(t.windows, mode, max(start, ready), work, placed[n].leave, limit)
+    while start < FOREVER and mode.uses0 < mode.uses1:
+        clear = use_utilities(t, mode, t.nodes[n].amount, start, end, False)
+        if clear == start:
+            break
+        start, end, discharge = first_fit(t.windows, mode, clear, work, placed[n].leave, limit)
+    if start < FOREVER and second.uses0 < second.uses1:
+        if cleaning_start(t, second, discharge + mode.drain) > limit + mode.drain:
+            start = FOREVER
+    if old.uses0 < old.uses1:
+        book_crew(t, old, placed[after].cleaning, 1.0)
+    return start, end, discharge
+
+
+def choose_place(t: Tables, n: int, ready: float, haste: float, wish: int) -> bool:
+    """Take the place that is best for its time and cost. With no haste, the one that starts first."""
+    placed, node, own = t.placed, t.nodes[n], t.placed[n]
+    best = FOREVER
+    for m in range(node.modes0 if wish < 0 else wish, node.modes1 if wish < 0 else wish + 1):
+        mode = t.modes[m]
+        is_banned = m - node.modes0 < BANNABLE and (own.banned >> (m - node.modes0)) & 1 == 1
+        if is_banned or not mode.least - 1e-9 <= node.amount <= mode.most + 1e-9:
+            continue
+        if len(t.pipes) > 0 and not is_reachable(t, n, mode.unit):
+            continue
+        work, cost = value(t.laws[mode.duration], node.amount), batch_cost(t.laws, mode, node.amount)
+        before, after, needed = t.units[mode.unit].last, -1, max(ready + work, own.leave) - TIME_TOL
+        for _ in range(LOOK_BACK):
+            if before < 0 or placed[before].start < needed:
+                break
+            before, after = placed[before].before, before
+        while True:
+            opens = max(ready, placed[before].discharge) if before >= 0 else ready
+            if after < 0 or opens + work <= placed[after].start + TIME_TOL:
+                mode_before = placed[before].mode if before >= 0 else -1
+                mode_after = placed[after].mode if after >= 0 else -1
+                first, second = changeover(t, mode_before, m), changeover(t, m, mode_after)
+                old = changeover(t, mode_before, mode_after)
+                score = cost + first.cost + second.cost - old.cost
+                score += haste * THRIFT * (work + first.time + second.time - old.time)
+                if (score + haste * max(opens + work, own.leave) if haste > 0 else opens) < best:
+                    t.head[0].work += 1
+                    start, end, discharge = fit_in_gap(t, n, m, before, after, ready, work)
+                    score = score + haste * discharge if haste > 0 else start
+                    if start < FOREVER and score < best - 1e-9:
+                        best, own.mode, own.before, own.after = score, m, before, after
+                        own.start, own.end, own.discharge = start, end, discharge
+            if after < 0:
+                break
+            before, after = after, placed[after].after
+    return best < FOREVER
+
+
+def insert(t: Tables, n: int) -> None:
+    """Put a batch in the place that it has chosen, with its utilities and the cleanings on both sides."""
+    placed, own, amount = t.placed, t.placed[n], t.nodes[n].amount
+    mode, before, after = t.modes[own.mode], own.before, own.after
+    unit = t.units[mode.unit]
+    mode_before, mode_after = placed[before].mode if before >= 0 else -1, placed[after].mode if after >= 0 else -1
+    first = changeover(t, mode_before, own.mode if own.start > -TIME_TOL else -1)
+    second, old = changeover(t, own.mode, mode_after), changeover(t, mode_before, mode_after)
+    note(t, INSERT, n, mode.unit, 0, 0.0)
+    if before >= 0:
+        placed[before].after = n
+    if after >= 0:
+        placed[after].before = n
+        book_crew(t, old, placed[after].cleaning, -1.0)
+    else:
+        unit.last = n
+    if first.uses0 < first.uses1:
+        drained = placed[before].discharge + t.modes[mode_before].drain if before >= 0 else 0.0
+        is_kept = own.start < t.head[0].opens - TIME_TOL
+        own.cleaning = cleaning_start(t, first, drained if is_kept else max(drained, unit.cleans_from))
+        book_crew(t, first, own.cleaning, 1.0)
+    if mode.uses0 < mode.uses1:
+        use_utilities(t, mode, amount, own.start, own.end, True)
+    if second.uses0 < second.uses1:
+        note(t, CLEAN, after, 0, 0, placed[after].cleaning)
+        placed[after].cleaning = cleaning_start(t, second, own.discharge + mode.drain)
+        book_crew(t, second, placed[after].cleaning, 1.0)
+    own.cost = batch_cost(t.laws, mode, amount) + first.cost + second.cost - old.cost
+    own.cleanings = (first.time > 0) + (second.time > 0) - (old.time > 0)

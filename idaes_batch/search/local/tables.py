@@ -1,0 +1,118 @@
+"""The part of the decoder's tables that a problem and its design settle."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from idaes_batch.plant.calendars import Windows
+from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.problem import core
+from idaes_batch.problem.hours import Hours
+from idaes_batch.problem.operations import OPENING
+from idaes_batch.search.local.demands import STEADY_PARTS, Part, Purpose
+from idaes_batch.search.local.kernel.rows import FOREVER, Changeover, Law, Material, Mode, Resource, Room, Unit, Window
+from idaes_batch.search.local.network import Network
+from idaes_batch.search.local.quotas import shipped_totals
+
+
+class PlantTables:
+    """``rows`` has the tables by name. ``vessels`` has the resource of each vessel that is not just a larger store."""
+
+    def __init__(self, network: Network, demands: Sequence[Part]) -> None:
+        problem, sizes = network.problem, network.design.sizes
+        self.network, self._counts_money = network, not problem.minimises_makespan
+        self.rows: dict[str, list[Any]] = defaultdict(list)
+        self.items = {name: k for k, name in enumerate(problem.items)}
+        self._ranges: dict[tuple[str, tuple[Any, ...]], tuple[int, int]] = {}
+        self._utilities = {name: self._resource(limit) for name, limit in problem.utility_limits.items()}
+        self.vessels = {
+            name: self._resource(sizes[name], vessel.is_shared)
+            for name, vessel in problem.vessels.items()
+            if name in sizes and (vessel.is_shared or vessel.materials[0] in problem.piping.restricted)
+        }
+        self._range("changeovers", [Changeover(0.0, 0.0, 0, 0, 0, 0)])
+        for unit in problem.units.values():
+            self._add_unit(unit)
+        slots = {op.key: k for unit in problem.units.values() for k, op in enumerate(unit.operations.values())}
+        for op, least, most in network.modes:
+            hours = op.hours or Hours(problem.units[op.unit].downtime)
+            costs = [Law(0.0, op.price, 1.0, -1), *map(self._law, op.costs)] if self._counts_money else []
+            self.rows["modes"].append(
+                Mode(
+                    *(self.items[op.unit], slots[op.key], least, most, min(op.max_hold, FOREVER), op.drain),
+                    self._range("laws", [self._law(op.duration)])[0],
+                    *self._range("laws", costs),
+                    *self._range("laws", [self._law(law, self._utilities[name]) for name, law in op.uses.items()]),
+                    *self._windows(hours.away),
+                    *self._windows(hours.shut),
+                    *self._windows(hours.dry),
+                    hours.pauses,
+                )
+            )
+        optional = {(d.material, d.purpose) for d, _ in demands if d.most is not None and d.order is None}
+        shipped = shipped_totals(problem)
+        for name, stock in problem.stocks.items():
+            unsold = stock.most_sold - max(stock.least_sold, shipped.get((name, None), 0.0)) if stock.has_market else 0.0
+            # What is limited is left to the lots, if they can choose it.
+            for_sale = 0.0 if (name, Purpose.DELIVERY) in optional and unsold < math.inf else unsold
+            max_final = stock.max_final - stock.min_final
+            max_final = 0.0 if (name, Purpose.FINAL) in optional and max_final < math.inf else max_final
+            life = stock.shelf_life if stock.shelf_life < problem.horizon else FOREVER
+            prices = self._counts_money * stock.price, self._counts_money * stock.final_value
+            limits = min(for_sale, FOREVER), min(max_final, FOREVER)
+            self.rows["materials"].append(Material(*self._rooms(name), self._pipes(name), life, *prices, *limits))
+        self.rows["last_parts"] = [0.0] * len(problem.orders)
+
+    def _range(self, table: str, rows: Iterable[Any]) -> tuple[int, int]:
+        """Rows that are there already are not added again."""
+        key = table, tuple(rows)
+        if key not in self._ranges:
+            self._ranges[key] = len(self.rows[table]), len(self.rows[table]) + len(key[1])
+            self.rows[table] += key[1]
+        return self._ranges[key]
+
+    def _windows(self, windows: Windows) -> tuple[int, int]:
+        return self._range("windows", (Window(max(since, -FOREVER), min(until, FOREVER)) for since, until in windows))
+
+    def _law(self, law: PowerLaw, resource: int = -1) -> Law:
+        return Law(float(law.fixed), float(law.coefficient), float(law.exponent), resource)
+
+    def _resource(self, capacity: float, is_shared: bool = False) -> int:
+        resources = self.rows["resources"]
+        resources.append(Resource(capacity, is_shared, len(resources)))
+        return len(resources) - 1
+
+    def _add_unit(self, unit: core.Unit) -> None:
+        table, tasks = self.rows["changeover_of"], list(unit.operations) if unit.changeovers else []
+        self.rows["units"].append(Unit(len(table), len(tasks), unit.cleans_from))
+        known: dict[Any, int] = {}
+        for before in [*tasks, OPENING]:
+            drain = unit.drain(before)
+            for after in tasks:
+                (time, cost), crew = unit.changeover(before, after), unit.crews.get((before, after))
+                if (key := (time, drain, cost, crew and id(crew))) not in known:
+                    rates = [Law(rate, 0.0, 1.0, self._utilities[name]) for name, rate in crew.rates] if crew else []
+                    uses, dry = self._range("laws", rates), self._windows(crew.dry if crew else ())
+                    row = Changeover(max(time - drain, 0.0), self._counts_money * cost, *uses, *dry)
+                    known[key] = self._range("changeovers", [row])[0]
+                table.append(known[key])
+
+    def _rooms(self, name: str) -> tuple[int, int]:
+        problem, rooms, first = self.network.problem, self.rows["rooms"], len(self.rows["rooms"])
+        stock = problem.stocks[name]
+        if stock.room < math.inf and not stock.is_endless:
+            own = [vessel for vessel in self.vessels if name in problem.vessels[vessel].materials]
+            store = stock.room if name in problem.piping.restricted else self.network.own_room[name]
+            # The true stock differs from that of the parts by up to one of them.
+            margin = abs(stock.inflow - stock.outflow) * problem.horizon / STEADY_PARTS
+            rooms.append(Room(self._resource(max(store - margin, 0.0)), 1.0, -1))
+            rooms += [Room(self.vessels[vessel], stock.size_factor, self.items[vessel]) for vessel in own]
+        return first, len(rooms)
+
+    def _pipes(self, name: str) -> int:
+        piping = self.network.problem.piping
+        if name not in piping.restricted:
+            return -1
+        routes = piping.routes[name] - self.network.design.barred
+        return self._range("pipes", (int((source, target) in routes) for source in self.items for target in self.items))[0]
