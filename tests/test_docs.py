@@ -7,11 +7,11 @@ import tomllib
 import matplotlib.pyplot as plt
 import pyomo.environ as pyo
 import pytest
+from idaes_batch.search.running.quick import quick_search
 
 import idaes_batch as ib
 from idaes_batch.cli.display import print_summary
 from idaes_batch.examples import example_path
-from idaes_batch.search.running.quick import quick_search
 from tests.support import ROOT, example, plant_of
 
 DOCS = ROOT / "docs"

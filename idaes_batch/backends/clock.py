@@ -11,13 +11,18 @@ _work: ContextVar[list[float] | None] = ContextVar("work", default=None)
 def now() -> float:
     """Seconds from an arbitrary start. While counting, only `spend` moves them."""
     work = _work.get()
-    return time.perf_counter() if work is None else work[0]
+    return time.monotonic() if work is None else work[0]
+
+
+def busy() -> float:
+    """As `now`, but it stands still while other processes have the core."""
+    return now() if is_counting() else time.process_time()
 
 
 def reader() -> Callable[[], float]:
     """`now` as it runs in this thread, for any thread to call."""
     work = _work.get()
-    return time.perf_counter if work is None else lambda: work[0]
+    return time.monotonic if work is None else lambda: work[0]
 
 
 def pause(seconds: float) -> None:

@@ -1,13 +1,13 @@
 """A linear Pyomo model as a matrix, so that each further solve costs a change of bounds and no more."""
 
 import math
-import time
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.matrix import Builder, Terms, Vector, scaled
 from idaes_batch.backends.solvers import Outcome, active_objective
 
@@ -24,7 +24,7 @@ class CompiledModel:
         self.column: dict[int, int] = {}
         builder = Builder()
         for constraint in model.component_data_objects(pyo.Constraint, active=True):
-            if time.monotonic() > deadline:
+            if clock.now() > deadline:
                 raise TimeoutError
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
             terms, constant = self._linear(builder, body)

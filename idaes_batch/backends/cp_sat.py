@@ -6,8 +6,13 @@ from collections.abc import Callable
 from enum import Enum
 from typing import Any, NamedTuple
 
+from idaes_batch.backends import clock
+from idaes_batch.backends.interrupts import cancelled_by_stop
+
 # How often a running solve asks whether it is still wanted.
 _POLL_SECONDS = 0.05
+# What a unit of CP-SAT's deterministic time takes on scheduling models.
+_SECONDS_OF_WORK = 10.0
 
 
 class Style(Enum):
@@ -53,9 +58,15 @@ def solve(
         def on_solution_callback(self) -> None:
             if on_solution:
                 on_solution(self.value)
+            if is_counting and not keep_going():
+                self.stop_search()
 
     solver, has_ended = cp_model.CpSolver(), threading.Event()
-    solver.parameters.max_time_in_seconds = seconds
+    is_counting = clock.is_counting()
+    if is_counting:
+        solver.parameters.max_deterministic_time = seconds / _SECONDS_OF_WORK
+    else:
+        solver.parameters.max_time_in_seconds = seconds
     solver.parameters.random_seed = seed
     solver.parameters.num_workers = 1
     solver.parameters.linearization_level = 0
@@ -66,14 +77,17 @@ def solve(
 
     def watch() -> None:
         while not has_ended.wait(_POLL_SECONDS):
-            if not keep_going():
+            # This thread's timing must not decide anything in a run that is to be repeatable.
+            if not is_counting and not keep_going():
                 solver.stop_search()
 
     threading.Thread(target=watch, daemon=True).start()
     try:
-        status = solver.solve(model, Listener() if on_solution else None)
+        with cancelled_by_stop(solver.stop_search):
+            status = solver.solve(model, Listener() if on_solution else None)
     finally:
         has_ended.set()
+    clock.spend(_SECONDS_OF_WORK * solver.deterministic_time + 2e-5 * len(model.proto.constraints))
     if status == cp_model.INFEASIBLE:
         return Outcome(None, math.inf, True)
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):

@@ -4,7 +4,6 @@ The search solves hundreds of helper models in a minute. Building each in Pyomo 
 """
 
 import math
-import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import cancelled_by_stop
 
 Vector = NDArray[np.float64]
@@ -160,8 +160,9 @@ class Matrix:
             return x
 
         is_mip = bool(self.integer[free].any())
+        meter = _Meter(int(highs.getNumNz()), seconds) if clock.is_counting() else None
         for option, setting in {
-            "time_limit": max(seconds, 0.01),
+            **(meter.limits(is_mip) if meter else {"time_limit": max(seconds, 0.01)}),
             "mip_rel_gap": gap,
             "mip_abs_gap": 1e-8,
             **options,
@@ -173,12 +174,18 @@ class Matrix:
         if on_solution:
             highs.cbMipImprovingSolution += lambda event: on_solution(whole(event.data_out.mip_solution))
         cancelled: list[bool] = []
-        highs.cbMipInterrupt += lambda event: event.interrupt(
-            bool(cancelled) or (keep_going is not None and not keep_going(event.data_out.mip_dual_bound))
-        )
+
+        def check(event: Any) -> None:
+            is_spent = meter is not None and meter.is_spent(event.data_out.mip_total_lp_iterations)
+            is_wanted = keep_going is None or keep_going(event.data_out.mip_dual_bound)
+            event.interrupt(bool(cancelled) or is_spent or not is_wanted)
+
+        highs.cbMipInterrupt += check
         with cancelled_by_stop(lambda: cancelled.append(True)):
             highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
+        if meter:
+            meter.is_spent(info.simplex_iteration_count)
         if status == _Status.kInfeasible:
             return Answer(None, math.inf, math.inf, True)
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
@@ -195,9 +202,9 @@ class Matrix:
 
         So "infeasible" must come out again without it, and a short run without it tries to beat any other bound.
         """
-        began = time.monotonic()
+        began = clock.now()
         answer = self.solve(seconds, gap, **options)
-        spent = time.monotonic() - began
+        spent = clock.now() - began
         if answer.bound == math.inf:
             return self.solve(seconds, gap, **options, presolve="off")
         if spent >= seconds or answer.bound == -math.inf:
@@ -235,6 +242,25 @@ class Matrix:
             self.integer[free].astype(np.int32),
         )
         return highs
+
+
+class _Meter:
+    """Counts the work of one run of HiGHS by its simplex iterations, and how often it asks whether to go on."""
+
+    def __init__(self, nonzeros: int, seconds: float) -> None:
+        self._iteration = 1e-5 + 4e-9 * nonzeros
+        self._ends, self._iterations = clock.now() + max(seconds, 0.01), 0
+        self._check = 1e-4 + 1e-7 * nonzeros
+        clock.spend(1e-3 + 2e-6 * nonzeros)
+
+    def limits(self, is_mip: bool) -> dict[str, Any]:
+        most = min(max(self._ends - clock.now(), 0.01) / self._iteration, 2e9)
+        return {} if is_mip else {"simplex_iteration_limit": int(most)}
+
+    def is_spent(self, iterations: int) -> bool:
+        clock.spend(self._check + max(iterations - self._iterations, 0) * self._iteration)
+        self._iterations = max(iterations, self._iterations)
+        return clock.now() >= self._ends
 
 
 def use_one_thread() -> None:

@@ -2,7 +2,6 @@
 
 import logging
 import subprocess
-import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
@@ -14,12 +13,16 @@ from pyomo.common.tempfiles import TempfileManager
 from pyomo.opt import TerminationCondition as Ending
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import cancelled_by_stop, request_stop, stop_requested
 from idaes_batch.backends.solver_table import SIZE_REFUSALS, traits_of
 from idaes_batch.errors import InputError
 
 LINEAR_SOLVER = "highs"
 NONLINEAR_SOLVER = "scip_direct"
+# In a run that counts work, a limit on the nodes stands for each second, and a solve that finishes counts so much.
+_WORK_LIMITS = {LINEAR_SOLVER: {"mip_max_nodes": 300}, NONLINEAR_SOLVER: {"limits/totalnodes": 200}}
+_SOLVE_WORK = 0.5
 
 
 class Reply(NamedTuple):
@@ -34,7 +37,9 @@ def call_solver(model: Any, name: str, seconds: float, options: Mapping[str, Any
     traits = traits_of(name)
     limit = max(round(seconds), 1) if traits.whole_seconds else max(seconds, 0.05)
     timing = {traits.time_option: limit} if traits.time_option else {}
-    began = time.monotonic()
+    began, is_counting = clock.now(), clock.is_counting()
+    if is_counting:
+        timing = {option: int(min(rate * limit, 1e9)) + 1 for option, rate in _WORK_LIMITS.get(name, {}).items()}
     with quiet_pyomo(), _own_files():
         try:
             # Options stick to a solver object, so each solve gets its own.
@@ -43,7 +48,7 @@ def call_solver(model: Any, name: str, seconds: float, options: Mapping[str, Any
                 _start_warm(solver, model)
             with _cancellable(solver, name):
                 # Pyomo kills an external program that overruns this limit, whether or not it was told of it.
-                results = solve_unloaded(solver, model, timelimit=limit)
+                results = solve_unloaded(solver, model, timelimit=None if is_counting else limit)
         except subprocess.TimeoutExpired:
             return Reply(Ending.maxTimeLimit)
         except InfeasibleConstraintException:
@@ -59,6 +64,7 @@ def call_solver(model: Any, name: str, seconds: float, options: Mapping[str, Any
                 raise
             raise solver_failure(name, error) from error
     ending, message = results.solver.termination_condition, str(getattr(results.solver, "termination_message", ""))
+    clock.spend(min(limit, _SOLVE_WORK) if ending in (Ending.optimal, Ending.infeasible) else limit)
     # Pyomo keeps a program's log only here.
     log = str(getattr(solver, "_log", ""))
     if refusal := _size_refusal(name, f"{message} {getattr(results.solver, 'message', '')} {log}"):
@@ -71,7 +77,7 @@ def call_solver(model: Any, name: str, seconds: float, options: Mapping[str, Any
     if ending == Ending.userInterrupt or "interrupted" in message:
         request_stop()
     ending = next((meant for phrase, meant in traits.log_endings if phrase in log), ending)
-    if traits.hides_time_outs and time.monotonic() - began >= limit:
+    if traits.hides_time_outs and clock.now() - began >= limit:
         ending = Ending.maxTimeLimit
     return Reply(ending, results)
 

@@ -1,7 +1,6 @@
 """The one place that hands a Pyomo model to a solver, through IDAES's ``get_solver``."""
 
 import math
-import time
 import warnings
 from collections.abc import Mapping
 from contextlib import nullcontext
@@ -12,6 +11,7 @@ import pyomo.environ as pyo
 from idaes.core.solvers import get_solver
 from pyomo.opt import TerminationCondition as Ending
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.backends.objectives import (
     active_objective,
@@ -142,7 +142,7 @@ def run_solver(
     name = ALIASES.get(name, name) if name else (LINEAR_SOLVER if linear else NONLINEAR_SOLVER)
     check_not_refused(name, _USE_DEFAULTS)
     traits = traits_of(name)
-    request = _Request(model, name, gap, strict, linear, time.monotonic() + seconds)
+    request = _Request(model, name, gap, strict, linear, clock.now() + seconds)
     ending, outcome = request.solve(seconds, warm=warm)
     spent = seconds - request.left()
     short = min(spent, 2) + 0.2
@@ -170,7 +170,7 @@ class _Request:
     deadline: float
 
     def left(self) -> float:
-        return self.deadline - time.monotonic()
+        return self.deadline - clock.now()
 
     def solve(
         self, seconds: float, extra: Mapping[str, Any] | None = None, *, warm: bool = False

@@ -69,6 +69,13 @@ def main() -> None:
     "--solver", metavar="NAME", help="The solver of the event-point model. Default: HiGHS, or SCIP if nonlinear."
 )
 @click.option("--workers", type=int, metavar="N", help="Cores to search on. Default: all that it may use.")
+@click.option("--seed", type=int, default=0, show_default=True, metavar="N", help="Send the search another way.")
+@click.option(
+    "--effort",
+    type=float,
+    metavar="N",
+    help="In place of the time limit: counted work, 1 for about a second. Repeatable with --workers 1.",
+)
 @click.option("--scheduler", metavar="ADDRESS", help="Solve the plant's scenarios on this Dask cluster.")
 @click.option("--from", "former_file", metavar="SOLUTION", help="Replan from this solution file or results workbook.")
 @click.option("--keep-until", metavar="TIME", help="With --from: keep all that begins before this number or date-time.")
@@ -76,6 +83,7 @@ def main() -> None:
 @click.option("--report", "report_file", metavar="OUT.html", help="Write a page with the verdict and the charts.")
 @click.option("--excel", "excel_file", metavar="OUT.xlsx", help="Write the results as a workbook.")
 @click.option("--quiet", is_flag=True, help="Print no progress, and only the verdict.")
+@click.option("--verbose", is_flag=True, help="Also print what each method of the search did.")
 @_command
 def solve(
     plant_file: str,
@@ -85,11 +93,12 @@ def solve(
     report_file: str | None,
     excel_file: str | None,
     quiet: bool,
+    verbose: bool,
     **options: Any,
 ) -> None:
     """Find the equipment and the schedule. Ctrl-C stops the search and keeps the best schedule."""
     import idaes_batch as ib
-    from idaes_batch.cli.display import live_progress, print_summary
+    from idaes_batch.cli.display import live_progress, print_statistics, print_summary
     from idaes_batch.cli.sweeping import dask_executor
 
     if options["keep_until"] is not None and former_file is None:
@@ -128,6 +137,8 @@ def solve(
             solution.write_report(report_file)
     finally:
         print_summary(plant, solution, verdict_only=quiet)
+        if verbose:
+            print_statistics(solution)
     if not solution.has_schedule:
         sys.exit(EXIT_NO_SCHEDULE)
 

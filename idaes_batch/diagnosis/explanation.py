@@ -3,11 +3,11 @@
 Both are answered by solving changed copies of the plant, so every figure given comes from a verified schedule.
 """
 
-import time
 from collections.abc import Iterator
 from functools import partial
 from statistics import median_high
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.diagnosis.cures import Limit
 from idaes_batch.diagnosis.limits import design_limits, planning_limits
@@ -17,7 +17,7 @@ from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 from idaes_batch.search.state import Remark, SearchState
 from idaes_batch.verification.verifier import violations
 
@@ -35,7 +35,7 @@ def give_reason(state: SearchState) -> None:
 
 
 def explain(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:
-    deadline = time.monotonic() + seconds
+    deadline = clock.now() + seconds
     yield from fold_alike(
         ("requirements that fall short", text)
         for text in shortfalls(plant, min(tuning.SHORTFALLS_SHARE * seconds, tuning.SHORTFALLS_SECONDS))
@@ -46,7 +46,7 @@ def explain(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:
     trials = _Trials(deadline)
     cures, is_cured = _curing_limits(plant, trials), bool(pipes)
     for position, (limit, schedule) in enumerate(cures):
-        until = time.monotonic() + (deadline - time.monotonic()) / (len(cures) - position)
+        until = clock.now() + (deadline - clock.now()) / (len(cures) - position)
         if advice := limit.cure(schedule, partial(trials.milder, until)):
             is_cured = True
             yield f"{lead} {advice}."
@@ -67,16 +67,16 @@ class _Trials:
         return median_high(self._overruns or [0.0])
 
     def schedule(self, plant: Plant, seconds: float, until: float) -> Schedule | None:
-        began = time.monotonic()
+        began = clock.now()
         seconds = min(max(seconds, tuning.CURE_OVERRUNS * self.overrun), until - began - self.overrun)
         if seconds <= max(tuning.SHORTEST_SOLVE_SECONDS, self.overrun) or stop_requested():
             return None
         solution = quick_search(plant, seconds, any_schedule=True)
-        self._overruns.append(max(time.monotonic() - began - seconds, 0.0))
+        self._overruns.append(max(clock.now() - began - seconds, 0.0))
         return solution.current_schedule() if solution.has_schedule else None
 
     def milder(self, until: float, plant: Plant, at_hand: Schedule) -> Schedule | None:
-        share = (until - time.monotonic()) / 2
+        share = (until - clock.now()) / 2
         if share <= 0 or stop_requested():
             return None
         if not violations(plant, at_hand):
@@ -89,12 +89,12 @@ def _curing_limits(plant: Plant, trials: _Trials) -> list[tuple[Limit, Schedule]
 
     The planning limits are few and the likelier cause, so the many others have only the time that they leave.
     """
-    kept = tuning.MILDER_CURES_SHARE * (trials.deadline - time.monotonic())
+    kept = tuning.MILDER_CURES_SHARE * (trials.deadline - clock.now())
     cures: list[tuple[Limit, Schedule]] = []
     for limits in (list(planning_limits(plant)), list(design_limits(plant))):
         for position, limit in enumerate(limits):
             until = trials.deadline - kept * bool(cures)
-            share = max((until - time.monotonic()) / (len(limits) - position + 2), 2 * tuning.SHORTEST_SOLVE_SECONDS)
+            share = max((until - clock.now()) / (len(limits) - position + 2), 2 * tuning.SHORTEST_SOLVE_SECONDS)
             if schedule := trials.schedule(limit.loosest, min(share, tuning.CURE_SECONDS), until):
                 cures.append((limit, schedule))
     return cures

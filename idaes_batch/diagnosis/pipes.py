@@ -8,7 +8,7 @@ from idaes_batch.diagnosis.shortfalls import at_no_cost
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.plant.pipes import Pipe, piped_materials
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 
 
 def missing_pipes(plant: Plant, seconds: float) -> Iterator[str]:

@@ -9,7 +9,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.plant.equipment import Unit
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.plant.materials import Order
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 from idaes_batch.verification.costs import collected
 from idaes_batch.verification.replay import Replay
 

@@ -8,6 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from idaes_batch.backends import clock
 from idaes_batch.errors import InputError
 from idaes_batch.processes.helper import Helper, pipes_to_parent
 from idaes_batch.search import tuning
@@ -86,6 +87,8 @@ class Caller:
             while keep_going():
                 while len(running) < self.at_once and (call := next(waiting, None)):
                     self._submit(call, running)
+                    if not running and not keep_going():
+                        return
                 if not running:
                     return
                 for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
@@ -95,6 +98,10 @@ class Caller:
                 future.cancel()
 
     def _submit(self, call: Call, running: dict[Future[Any], Call]) -> None:
+        if clock.is_counting():
+            # Work is counted in one thread.
+            call.then(call.function(*call.arguments))
+            return
         try:
             future = self.executor.submit(call.function, *call.arguments)
         # An executor may fail in any way.

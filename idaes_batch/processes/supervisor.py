@@ -13,12 +13,14 @@ from typing import Any, NamedTuple
 from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.errors import InputError
+from idaes_batch.problem.schedule import Schedule
 from idaes_batch.processes.helper import STOP, Helper
 from idaes_batch.processes.programs import owning_solver_programs
 from idaes_batch.results.solution import Solution, relative_gap
 from idaes_batch.search import tuning
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.state import Awaited, Bounded, Found, Instance, SearchState, Settings
+from idaes_batch.verification.verifier import unreadable_rows
 
 STALLED = "The search stopped early, as it had long found nothing better. A longer time limit makes it more patient."
 
@@ -37,20 +39,11 @@ class SearchWarning(RuntimeWarning):
     """A part of the search has failed. The result is still verified, but may be worse than it could be."""
 
 
-def lanes_for(settings: Settings) -> list[str]:
-    """The names of functions in ``lanes``, one for each process."""
-    if settings.event_model_only:
-        return ["one_model"]
-    if settings.workers == 1:
-        return ["everything"]
-    return ["drafting", "proving", "bounding"][: settings.workers] + ["improving"] * (settings.workers - 3)
-
-
 def search(
     instance: Instance, settings: Settings, in_process: bool, progress: Callable[[Progress], Any] | None, began: float
 ) -> Solution:
     """The time limit counts from ``began``, on the monotonic clock."""
-    lanes = lanes_for(settings)
+    lanes = 1 if settings.event_model_only else settings.workers
 
     def report(*_: Any) -> None:
         if progress:
@@ -62,13 +55,11 @@ def search(
     if not clock.is_counting():
         state.started -= min(time.monotonic() - began, tuning.PREPARING_SHARE * settings.time_limit)
     if instance.problem.former:
-        from idaes_batch.search.running.repair import repair
-
-        repair(state)
+        _offer_former(state, instance.problem.former)
     notes: list[str] = []
     is_done = state.best is not None and state.is_over
-    if in_process and not is_done:
-        _run_here(state, lanes)
+    if (in_process or (clock.is_counting() and lanes == 1)) and not is_done:
+        _run_here(state)
     elif not is_done:
         notes = _supervise(state, lanes, report)
     if state.refusal:
@@ -82,41 +73,53 @@ def search(
     return solution
 
 
-def _run_here(state: SearchState, lanes: list[str]) -> None:
-    from idaes_batch.processes.worker import run_lane
+def _offer_former(state: SearchState, former: Schedule) -> None:
+    """As it is, and with its times and amounts moved as little as will do. The local search mends what that cannot."""
+    from idaes_batch.search.models.retime import refine
+
+    if not any(unreadable_rows(state.plant, former)) and bool(former.campaigns) == bool(state.problem.year):
+        with state.step("former_schedule"):
+            state.offer(former, "former schedule")
+            refine(state, former, "former schedule")
+
+
+def _run_here(state: SearchState) -> None:
+    from idaes_batch.processes.lanes import run_lane
 
     with owning_solver_programs():
-        for lane in lanes:
-            run_lane(lane, state)
+        run_lane(state)
 
 
-def _supervise(state: SearchState, lanes: list[str], report: Callable[[], None]) -> list[str]:
+def _supervise(state: SearchState, lanes: int, report: Callable[[], None]) -> list[str]:
     """Pass news between the workers until the search is over. Returns a note for each that failed."""
     inbox: queue.Queue[tuple[_Worker, Any]] = queue.Queue()
     workers: list[_Worker] = []
     notes = []
     deadline, interrupted = state.settings.time_limit + tuning.GRACE_SECONDS, False
     running: set[_Worker] = set()
+    # Counted work passes in the lanes alone, so this process then waits for them to end.
+    is_counting = clock.is_counting()
 
     def start_lanes(count: int) -> None:
-        for seed, lane in list(enumerate(lanes))[len(workers) : count]:
-            workers.append(_Worker((lane, seed, state.instance, state.settings, time.time() - state.elapsed()), inbox))
+        for lane in range(len(workers), min(count, lanes)):
+            began = time.time() - state.elapsed()
+            workers.append(_Worker((lane, state.instance, state.settings, began, is_counting), inbox))
             running.add(workers[-1])
             for news in state.summary():
                 workers[-1].outbox.put(news)
 
     try:
-        start_lanes(2)
+        start_lanes(lanes if is_counting else 2)
         # A proof of infeasibility is followed by its explanation, so it does not end the search.
         while running and state.elapsed() < deadline and (state.is_infeasible or not state.is_settled):
             if stop_requested() and not interrupted:
                 interrupted = True
                 wait = tuning.INTERRUPT_SECONDS if state.settings.event_model_only else tuning.QUICK_INTERRUPT_SECONDS
-                deadline = min(deadline, state.elapsed() + wait)
+                deadline = 0.0 if is_counting else min(deadline, state.elapsed() + wait)
                 for worker in running:
                     worker.interrupt()
             if state.elapsed() > tuning.MORE_LANES_AFTER_SECONDS and not (interrupted or state.is_infeasible):
-                start_lanes(len(lanes))
+                start_lanes(lanes)
             with suppress(queue.Empty):
                 sender, message = inbox.get(timeout=0.1)
                 if message is None:

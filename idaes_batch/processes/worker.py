@@ -10,13 +10,17 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import request_stop, stop_requested, stopper
 from idaes_batch.backends.matrix import use_one_thread
 from idaes_batch.errors import InputError
-from idaes_batch.processes import lanes, year_lanes
-from idaes_batch.processes.helper import STOP, pipes_to_parent
+from idaes_batch.processes.helper import STOP, Helper, pipes_to_parent
+from idaes_batch.processes.lanes import run_lane
 from idaes_batch.search import tuning
-from idaes_batch.search.state import Message, Refused, SearchState
+from idaes_batch.search.local import compiling
+from idaes_batch.search.state import Bounded, Found, Message, Refused, SearchState, Tallied
+
+_TALLY_SECONDS = 0.25
 
 
 def main() -> None:
@@ -27,18 +31,32 @@ def main() -> None:
     signal.signal(signal.SIGINT, request_stop)
     # Solvers report from threads of their own.
     sending = threading.Lock()
+    helpers: list[Helper] = []
 
     def send(message: Message | str) -> None:
         with sending:
+            # The parent may end this process as soon as it has the news.
+            if isinstance(message, Found | Bounded):
+                outgoing.send(Tallied(state.lane, state.tallies()))
             outgoing.send(message)
 
+    def keep_tallying() -> None:
+        while True:
+            time.sleep(_TALLY_SECONDS)
+            send(Tallied(state.lane, state.tallies()))
+
     try:
-        lane, seed, job, settings, began = incoming.recv()
-        state = SearchState(job, settings, send, seed)
-        state.started -= time.time() - began
-        threading.Thread(target=_listen, args=(incoming, state, stopper()), daemon=True).start()
-        use_one_thread()
-        run_lane(lane, state)
+        lane, instance, settings, began, is_counting = incoming.recv()
+        with clock.counting(is_counting):
+            state = SearchState(instance, settings, send, lane)
+            state.started -= 0.0 if is_counting else time.time() - began
+            threading.Thread(target=_listen, args=(incoming, state, stopper()), daemon=True).start()
+            threading.Thread(target=keep_tallying, daemon=True).start()
+            if lane == 0:
+                compiling.when_missing.append(lambda: helpers.append(Helper("idaes_batch.processes.compiler")))
+            use_one_thread()
+            run_lane(state)
+            send(Tallied(lane, state.tallies()))
     except InputError as error:
         send(Refused(str(error)))
     except Exception:
@@ -47,10 +65,6 @@ def main() -> None:
             send(traceback.format_exc())
     # An orderly shutdown would take time, and wait for the solvers' threads.
     os._exit(0)
-
-
-def run_lane(name: str, state: SearchState) -> None:
-    getattr(year_lanes if state.problem.year else lanes, name)(state)
 
 
 def _listen(incoming: Any, state: SearchState, stop: Callable[[], None]) -> None:

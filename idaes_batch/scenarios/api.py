@@ -1,12 +1,12 @@
 """``solve`` for a plant with scenarios: the workers, the start, and the way to its ``Solution``."""
 
 import math
-import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
@@ -42,11 +42,11 @@ def solve_scenarios(
         if progress:
             objective, bound = (sign * x if math.isfinite(x) else None for x in (ledger.value, ledger.bound))
             source = ledger.best.source if ledger.best else ""
-            progress(Progress(time.monotonic() - began, objective, bound, relative_gap(objective, bound), source))
+            progress(Progress(clock.now() - began, objective, bound, relative_gap(objective, bound), source))
 
     pool = executor or SeparateProcesses(settings.workers)
     try:
-        caller = Caller(pool, settings.workers)
+        caller = Caller(pool, 1 if clock.is_counting() else settings.workers)
         budget = Budget(ledger, caller, settings, began, report)
         rounds = Rounds(ledger, budget)
         rounds.run()

@@ -1,11 +1,11 @@
 """The time and the workers of a search for one design."""
 
 import math
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.processes.executors import Call, Caller
 from idaes_batch.scenarios.cases import Effort
@@ -15,7 +15,7 @@ from idaes_batch.search.state import Settings
 
 
 class Budget:
-    """``growth`` is the length of this round against the first. ``began`` is on the monotonic clock."""
+    """``growth`` is the length of this round against the first. ``began`` is on the search's clock."""
 
     def __init__(
         self, ledger: Ledger, caller: Caller, settings: Settings, began: float, report: Callable[[], Any]
@@ -26,7 +26,7 @@ class Budget:
     def time_left(self) -> float:
         """Less what is kept for the last verification."""
         kept = min(tuning.HAND_IN_SECONDS, tuning.HAND_IN_SHARE * self.settings.time_limit)
-        return self.began + self.settings.time_limit - kept - time.monotonic()
+        return self.began + self.settings.time_limit - kept - clock.now()
 
     def goes_on(self) -> bool:
         self.report()

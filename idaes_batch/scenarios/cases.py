@@ -15,7 +15,7 @@ from idaes_batch.scenarios.designs import Offer, Purchase
 from idaes_batch.scenarios.drafts import adapted
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.models.retime import refine
-from idaes_batch.search.running.brief import brief_search
+from idaes_batch.search.portfolio import Role, search_as
 from idaes_batch.search.state import BOUND_NOISE, Instance, SearchState, Settings
 from idaes_batch.verification.verifier import violations
 
@@ -90,10 +90,10 @@ def _search(name: str, plant: Plant, drafts: list[Schedule], effort: Effort) -> 
             state.offer(own, "another case")
             refine(state, own, "another case", rounds=2)
     if not (state.best and state.is_over):
-        brief_search(state)
+        search_as(state, Role.BRIEF)
     if state.best is None and not state.is_settled:
         state.settings = replace(state.settings, time_limit=effort.longest, any_schedule=True)
-        brief_search(state)
+        search_as(state, Role.BRIEF)
     if state.refusal:
         raise InputError(f"scenario {name}: {state.refusal}")
     return conclude(state)

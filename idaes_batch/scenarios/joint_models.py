@@ -1,12 +1,12 @@
 """Bounds and designs from all scenarios at once. Each function runs in one worker."""
 
 import math
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.matrix import Builder, Matrix, Vector
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.core import Problem
@@ -95,13 +95,13 @@ def solved_whole(plant: Plant, aim: Aim) -> Proposal:
     if proposal.purchase is None:
         return proposal
     # A mixed-integer solution holds only to the solver's tolerance, and its sizes may be a hair too small.
-    exact = _fit(plant, together, proposal.purchase, proposal.drafts, time.monotonic() + tuning.RETIMING_SECONDS)
+    exact = _fit(plant, together, proposal.purchase, proposal.drafts, clock.now() + tuning.RETIMING_SECONDS)
     return proposal._replace(purchase=exact.purchase, drafts=exact.drafts) if exact.purchase else proposal
 
 
 def fitted(plant: Plant, start: Purchase, drafts: Mapping[str, Schedule], seconds: float) -> Proposal:
     """The best sizes for the same items, if each scenario keeps the order of its draft's batches."""
-    deadline = time.monotonic() + seconds
+    deadline = clock.now() + seconds
     if any(own.cycle for own in plant.each_scenario().values()) or (together := Together.of(plant)) is None:
         return Proposal()
     return _fit(plant, together, start, drafts, deadline)
@@ -114,7 +114,7 @@ def _prove(
     aim: Aim,
     drafts: Callable[[list[Vector]], Mapping[str, Schedule]],
 ) -> Proposal:
-    began, lp = time.monotonic(), Builder()
+    began, lp = clock.now(), Builder()
     shared = Design(lp, replace(together.problem, piping=Piping()), _knots(aim, together.scale.size))
     pipes = {pair: lp.binary(cost) for pair, cost in together.pipe_costs.items()}
     parts = []
@@ -132,7 +132,7 @@ def _prove(
         parts.append((replace(matrix, cost=cost), ties))
     whole, columns = together.matrix(lp.matrix(), parts)
     cutoff = aim.cutoff - aim.gap / 2 * abs(aim.cutoff) if aim.cutoff < math.inf else math.inf
-    seconds = aim.seconds - (time.monotonic() - began)
+    seconds = aim.seconds - (clock.now() - began)
     answer = whole.prove(seconds, aim.gap / 2, objective_bound=together.in_own_units(cutoff))
     bound, x = min(together.in_user_units(answer.bound), cutoff), answer.x
     if x is None:
@@ -175,7 +175,7 @@ def _fit(plant: Plant, together: Together, start: Purchase, given: Mapping[str, 
             for future, timing in zip(futures, timings, strict=True)
         ]
         whole, columns = together.matrix(lp.matrix(), parts)
-        x = whole.solve(deadline - time.monotonic(), **EXACT).x
+        x = whole.solve(deadline - clock.now(), **EXACT).x
         if x is None:
             break
         purchase = offer.purchase(
@@ -189,7 +189,7 @@ def _fit(plant: Plant, together: Together, start: Purchase, given: Mapping[str, 
             {future.name: future.instance.scale.restore(own) for future, own in zip(futures, results, strict=True)},
             value=together.in_user_units(running) + offer.capital(purchase),
         )
-        if not has_moved or time.monotonic() > deadline:
+        if not has_moved or clock.now() > deadline:
             break
         drafts = list(map(_with_amounts, drafts, results))
     return best

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple
 
 from idaes_batch.backends import clock
@@ -133,7 +134,14 @@ class Awaited(NamedTuple):
     is_awaited: bool
 
 
-Message = Found | Bounded | Remark | Refused | Warmed | Awaited
+class Tallied(NamedTuple):
+    """What the methods of one process have done so far."""
+
+    lane: int
+    tallies: tuple[Tally, ...]
+
+
+Message = Found | Bounded | Remark | Refused | Warmed | Awaited | Tallied
 
 
 class SearchState:
@@ -151,6 +159,8 @@ class SearchState:
         self.started = self._now()
         self.best: Found | None = None
         self.improved_at = 0.0
+        # How often this process has lowered the value.
+        self.gains = 0
         # Valid schedules other than the best, from which this process may begin anew.
         self.drafts: list[Found] = []
         self.remarks: list[str] = []
@@ -159,6 +169,7 @@ class SearchState:
         self._awaited: dict[str, bool] = {}
         self._bounds: list[Bounded] = []
         self._tallies: dict[str, Tally] = {}
+        self._tallies_by_lane: dict[int, tuple[Tally, ...]] = {}
         # The method that is taking a step, and since when.
         self._step: tuple[str, float] | None = None
         self._publish = publish
@@ -188,7 +199,7 @@ class SearchState:
         """With the step that is under way, since a process may be ended in the middle of one."""
         with self._lock:
             under_way = [Tally(step[0], self._now() - step[1], 1)] if (step := self._step) else []
-            return by_method([*self._tallies.values(), *under_way])
+            return by_method(chain(self._tallies.values(), under_way, *self._tallies_by_lane.values()))
 
     def _method(self, source: str) -> str:
         return step[0] if (step := self._step) else source
@@ -273,6 +284,7 @@ class SearchState:
     def submit(self, found: Found) -> None:
         if found.events <= (self.settings.most_events or found.events) and self._beats_best(found):
             self.book(Tally(self._method(found.source), improvements=1))
+            self.gains += found.value < self.value - NOISE
             self.post(found)
 
     def appraise(self, schedule: Schedule, source: str, events: int | None = None) -> Found | None:
@@ -329,6 +341,8 @@ class SearchState:
                 self.refusal = news.reason
             elif isinstance(news, Awaited):
                 self._awaited = {**self._awaited, news.method: news.is_awaited}
+            elif isinstance(news, Tallied):
+                self._tallies_by_lane[news.lane] = news.tallies
             elif isinstance(news, Warmed):
                 self.warmed_at = self.warmed_at or self.elapsed()
 

@@ -10,6 +10,10 @@ IDLE_STEP_SECONDS = 0.001
 IDLE_CHARGE_SECONDS = 0.02
 # A method that can stop at any moment gives way after so long.
 STEP_SECONDS = 0.1
+# One that adapts has lost half its share once it has gained nothing for this long, or for as long as it took to gain
+# last. It keeps so much of it.
+FIRST_PATIENCE_SECONDS = 0.5
+LEAST_SHARE = 0.1
 
 # A solve ends early enough to hand in its result: by so long, or this share of the time limit. None gets less time.
 HAND_IN_SECONDS = 0.5
@@ -31,65 +35,14 @@ RETIMING_SECONDS = 10.0
 # The most time for choosing the pipes and the transfers of one schedule.
 ROUTING_SECONDS = 2.0
 
-# Building from demand. Times and money are those of a scaled plant, where a batch takes about 2 and costs about 128.
+# The local search
 
-# Among equally cheap quotas, those with less work win.
-QUOTA_WORK_PRICE = 1e-3
-# Among equal places for a batch, the one that leaves its unit idle for less time wins.
-IDLE_WEIGHT = 1e-4
-# How far back a batch may be slipped in: idle spells kept for each unit, and changes of load for each utility.
-SPELLS_PER_UNIT = 4
-LOAD_STEPS_KEPT = 256
-# Added to the lateness of each late delivery, so that one fewer counts for more than a little less of each.
-LATE_SURCHARGE = 0.5
-# A lot is given up after so many batches for one input, so many tries to line up feeders, or so many horizons.
-MOST_BATCHES_FOR_ONE = 500
-MOST_RETRIES = 60
-LATEST_HORIZONS = 20
-# The first list of lots is the best of all mixes of these: the share of its lead time by which a lot is brought
-# forward, and what a unit's time and money weigh in choosing the unit.
-HEAD_STARTS = (0.0, 1.0)
-WORK_TASTES = (0.7, 0.0)
-MONEY_TASTES = (0.0, 0.3)
 QUOTA_SECONDS = 5.0
-# A steady flow is taken to come, or go, in so many parts.
-STEADY_PARTS = 400
-# Wants that are smaller than this allows always share their lots.
-MOST_WANTS_TO_A_LOT = 4
-# Re-timing can shrink batches, which may cure so much lateness.
-LATENESS_WORTH_RETIMING = 3.0
-
-# Annealing
-
-# Moves for each lot in the first sweep, their growth from sweep to sweep, and for how many sweeps they grow.
-FIRST_SWEEP_MOVES = 10
-SWEEP_GROWTH = 3
-GROWING_SWEEPS = 5
-SWEEP_SHARE_OF_TIME_LEFT = 0.7
-# It retires after so many sweeps in a row that gain nothing, or that end this share behind another method.
-SWEEPS_IN_VAIN = 6
-SWEEPS_BEHIND = 3
-BEHIND_SHARE = 0.05
-# Lots in a window. A wider one sees further, and a move in it takes longer.
-WINDOW = 60
-REPAIR_WINDOW = 24
-# Shift, swap, shift a block, join a campaign, change units, change sizing, drop. Half the shifts stay so near.
-MOVE_WEIGHTS = (30, 20, 15, 8, 25, 6, 8)
-NEARBY_LOTS = 4
-# The first temperature, as a share of a batch's time or of a small change of cost, and the last as a share of that.
-FIRST_TEMPERATURE = 0.04
-FIRST_COST_TEMPERATURE = 0.5
-COOLING = 0.1
-# While some lots are late, sweeps are so many times hotter, in turn.
-REPAIR_HEATS = (1.0, 4.0, 12.0)
-TRIAL_MOVES = 40
-# A move is given up once it is so many first temperatures further behind than could be accepted.
-LEEWAY = 3.0
-# The mean of the units' last discharges guides better than the makespan. Against it weigh the makespan and lateness.
-FINISH_WEIGHT = 0.2
-LATENESS_WEIGHT = 1.0
-# Among equally cheap lists, the one that finishes sooner leaves more to gain.
-PACE_WEIGHT = 0.1
+# Mending a former schedule has at most this share of the time.
+MENDING_SHARE = 0.4
+# Longer schedules are re-timed only where amounts or sizes are at stake. One that is so little off may come out valid.
+MOST_RETIMED_NODES = 150
+VIOLATION_WORTH_RETIMING = 3.0
 
 # Forced batches
 
@@ -139,11 +92,6 @@ SWAP_TEMPERATURES = (10.0, 0.6)
 # Missing a firm date weighs so many times as much as the dearest lateness.
 OVERDUE_WEIGHT = 10.0
 
-# Ordering the capacity plan's batches
-
-MOST_BATCHES_TO_ORDER = 150
-SEQUENCING_SECONDS = (1, 3, 8)
-
 # Time grids
 
 # The largest grid model that is built, with a slot counted as so many columns.
@@ -190,23 +138,6 @@ FEW_UNITS = 3
 GRID_UNIT_SHARES = (1, 1, 0.5, 0.25)
 # Re-timing a long schedule takes a while, so this many times as long passes between two.
 WORK_BETWEEN_RETIMINGS = 3
-
-# Dispatching
-
-# Smaller plans are served better by the models.
-FEWEST_BATCHES_TO_DISPATCH = 20
-# Rounds of trials grow between these times, until so many bring nothing.
-FIRST_DISPATCH_SECONDS = 0.1
-MOST_DISPATCH_SECONDS = 4.0
-DISPATCH_MISSES = 4
-# A trial turns one of the policy's knobs, or else moves some operations in the queue by about so much.
-KNOB_CHANCE = 0.15
-BIAS_STEP = 0.15
-OFF_PLAN_RANK = 0.3
-# So many batches from the end, one is started if it is this full.
-LAST_BATCHES = 3
-LAST_FILL = 0.2
-DISPATCH_SHORTFALL_PRICE = 100
 
 # Event models. Sizes are in pairs of operation and event.
 
@@ -294,15 +225,6 @@ ROUNDED_SHARE = 0.3
 ROUNDED_WORTH_GAP = 0.07
 ROUNDED_GAP = 0.005
 
-# Replanning
-
-# Mending the former schedule has this share of the time. Each attempt takes so long, and more for each former batch.
-REPAIR_SHARE = 0.4
-REPAIR_SECONDS = 0.4
-REPAIR_SECONDS_FOR_A_BATCH = 0.001
-# Each attempt frees a window of time that is so many times as wide as the last.
-FREED_GROWTH = 2.5
-
 # Annual design
 
 # Rounds of finer size pieces in the workload relaxation, and the share of the time limit for each.
@@ -335,23 +257,21 @@ FULL_LOAD = 0.9
 
 # Lanes. Sizes are in pairs of operation and event.
 
-# From so many batches on, a plant whose demand sets its work is left to the methods that start from demand.
-DEMAND_LED_BATCHES = 30
+# From so many batches on, a plant whose demand sets its work is an order book.
+ORDER_BOOK_BATCHES = 30
 # The largest event model that is built at all, and the largest that needs no process of its own to keep the time limit.
 LARGEST_EVENT_MODEL = 50_000
 SMALL_EVENT_MODEL = 200
 # From this size on, the event model serves only in windows.
 LONG_SIZE = 1000
 # How long the quicker methods have a lane to themselves, before slower ones join them.
-DEMAND_ALONE_SECONDS = 3.0
+LOCAL_ALONE_SECONDS = 3.0
 DRAFTS_ALONE_SECONDS = 0.5
 GRID_ALONE_SECONDS = 1.5
 # Beyond this size the event model is slow, so IDAES is loaded only after so long, or this share of the time.
 QUICKLY_PROVEN_SIZE = 50
 WINDOWS_ALONE_SECONDS = 5.0
 WINDOWS_ALONE_SHARE = 0.25
-# A head start: annealing often settles a plant at once.
-ANNEALING_HEAD_START = 0.5
 # Python's own 700 makes a worker spend a tenth of its time on collecting garbage.
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
 # Lanes beyond the second start only if the search lasts so long.

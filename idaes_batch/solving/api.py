@@ -11,6 +11,7 @@ from datetime import date
 from numbers import Integral, Real
 from typing import Any
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import catching_interrupts
 from idaes_batch.errors import InputError, suggest
 from idaes_batch.files import FilePath
@@ -41,6 +42,8 @@ def solve(
     start_from: Solution | FilePath | None = None,
     keep_until: float | date | str | None = None,
     executor: Executor | None = None,
+    seed: int = 0,
+    effort: float | None = None,
 ) -> Solution:
     """Design and schedule a plant. Every schedule returned has passed the verifier.
 
@@ -50,9 +53,12 @@ def solve(
     ``start_from`` is an earlier solution, which is changed as little as costs nothing. With ``keep_until``, its
     equipment and all that begins before that time are kept.
     A plant's scenarios are solved on ``executor`` if one is given, ``workers`` at a time.
+    ``seed`` sends the search another way. ``effort`` takes the place of the time limit: the search ends after so much
+    counted work, where 1 is about a second of one core. With ``workers=1`` the result is then the same on any load.
     Ctrl-C ends the search, and the best schedule so far is returned.
     """
     check_options(time_limit, events, formulation, gap, workers)
+    _check_repeatable(seed, effort, solver, executor)
     began, in_process = time.monotonic(), False
     has_scenarios = isinstance(problem, Plant) and bool(problem.scenarios)
     if has_scenarios:
@@ -72,13 +78,16 @@ def solve(
         FORMULATIONS[formulation or "default"].check(problem)
     cores = 1 if in_process else usable_cores() if workers is None else int(workers)
     events = None if events is None else int(events)
-    settings = Settings(float(time_limit), float(gap), events, formulation or "default", solver, workers=cores)
-    with catching_interrupts():
+    limit = float(time_limit if effort is None else effort)
+    settings = Settings(limit, float(gap), events, formulation or "default", solver, workers=cores, seed=int(seed))
+    with catching_interrupts(), clock.counting(effort is not None):
         if has_scenarios:
             from idaes_batch.scenarios.api import solve_scenarios
 
             former = {} if start_from is None else former_of_each(problem, start_from)
-            return solve_scenarios(problem, settings, executor, former, progress, began)
+            return solve_scenarios(
+                problem, settings, executor, former, progress, began if effort is None else clock.now()
+            )
         if start_from is not None or keep_until is not None:
             if not isinstance(problem, Plant) or settings.event_model_only:
                 raise InputError(
@@ -93,7 +102,19 @@ def solve(
             return _solve_plant(problem, settings, in_process, progress, began)
         # The checks may have had to load Pyomo and IDAES.
         spent = min(time.monotonic() - began, tuning.PREPARING_SHARE * settings.time_limit)
-        return _solve_blocks(problem, replace(settings, time_limit=settings.time_limit - spent), progress)
+        return _solve_blocks(problem, replace(settings, time_limit=limit - spent * (effort is None)), progress)
+
+
+def _check_repeatable(seed: Any, effort: Any, solver: str | None, executor: Executor | None) -> None:
+    if not isinstance(seed, Integral) or isinstance(seed, bool) or int(seed) < 0:
+        raise InputError(f"seed: must be a whole number of 0 or more, not {seed!r}.")
+    if effort is None:
+        return
+    if not isinstance(effort, Real) or isinstance(effort, bool) or not 0 < float(effort) < math.inf:
+        raise InputError(f"effort: must be a number above 0, where 1 is about a second of one core, not {effort!r}.")
+    if solver is not None or executor is not None:
+        option = "solver" if solver is not None else "executor"
+        raise InputError(f"effort: cannot count the work of your own '{option}'. Leave one out, or give a time limit.")
 
 
 def _check_for_scenarios(**options: Any) -> None:

@@ -26,7 +26,7 @@ from idaes_batch.search.models.event_model import (
     unmet_rows,
 )
 from idaes_batch.search.models.event_values import binaries_at_one, formulation_binaries
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 from idaes_batch.solving import pattern_state
 from idaes_batch.solving.inspection import own_objective
 from idaes_batch.solving.logic import first_broken_logic

@@ -1,12 +1,12 @@
 """Which of the user's own constraints, bounds and fixed variables leave a model without a schedule."""
 
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import pyomo.environ as pyo
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.backends.solvers import active_objective, run_solver
 from idaes_batch.errors import fold_alike
@@ -23,12 +23,12 @@ def conflict(flowsheet: Any, inspection: Inspection, solver: str | None, seconds
 
     Empty if it has none without them either, or if that is not known. The search is Junker's QuickXplain.
     """
-    model, deadline = flowsheet.model(), time.monotonic() + seconds
+    model, deadline = flowsheet.model(), clock.now() + seconds
     suspects = [*inspection.edits.narrowed, *inspection.edits.loosened, *inspection.added]
 
     def trial(kept: list[Any]) -> tuple[bool, bool]:
         """(whether a point was found, whether there is none) with only these."""
-        left, staying = deadline - time.monotonic(), set(map(id, kept))
+        left, staying = deadline - clock.now(), set(map(id, kept))
         if left <= 0 or stop_requested():
             return False, False
         with ExitStack() as stack:

@@ -4,10 +4,10 @@ The bare plant's bound, or its having no schedule, counts only where the inspect
 """
 
 import math
-import time
 from collections.abc import Callable
 from typing import Any
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.compiled_model import CompiledModel, NotLinearError
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.backends.solvers import active_objective, minimised_value, run_solver
@@ -20,7 +20,7 @@ from idaes_batch.results.solution import Solution, Status, relative_gap
 from idaes_batch.search import tuning
 from idaes_batch.search.conclusion import verified_solution
 from idaes_batch.search.models.event_model import Solver, Values, polish, restore_values, save_values, solve_event_model
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 from idaes_batch.search.state import Instance, Settings, within_gap
 from idaes_batch.solving.block_state import reported_result
 from idaes_batch.solving.conflicts import conflict
@@ -30,10 +30,10 @@ from idaes_batch.solving.neighbourhoods import Neighbourhoods
 
 class Clock:
     def __init__(self, settings: Settings, progress: Callable[[Progress], Any] | None) -> None:
-        self.settings, self.progress, self.began = settings, progress, time.monotonic()
+        self.settings, self.progress, self.began = settings, progress, clock.now()
 
     def elapsed(self) -> float:
-        return time.monotonic() - self.began
+        return clock.now() - self.began
 
     def time_left(self) -> float:
         return 0.0 if stop_requested() else self.settings.time_limit - self.elapsed()
@@ -46,10 +46,10 @@ class ModelSearch:
         # A block refers to its model only weakly.
         self.flowsheet, self.model = flowsheet, flowsheet.model()
         self.clock, self.settings = clock, clock.settings
-        began = time.monotonic()
+        began = clock.now()
         self.inspection = inspect(flowsheet)
         # Verifying and reporting walk over the model a few times, as inspecting it does.
-        self.closing_seconds = tuning.CLOSING_INSPECTIONS * (time.monotonic() - began)
+        self.closing_seconds = tuning.CLOSING_INSPECTIONS * (clock.now() - began)
         self.sense = int(active_objective(self.model).sense)
         self.value, self.event_bound, self.plant_bound = math.inf, -math.inf, -math.inf
         self.is_infeasible = False
@@ -128,7 +128,7 @@ class ModelSearch:
         if self.is_small or self.solver is not None or self.is_complete:
             return
         try:
-            self.solver = CompiledModel(self.model, time.monotonic() + self.time_left())
+            self.solver = CompiledModel(self.model, clock.now() + self.time_left())
         except NotLinearError:
             self.closing_seconds *= tuning.HANDING_OVER_FACTOR
         except TimeoutError:
@@ -150,7 +150,7 @@ class ModelSearch:
             if progress and is_bare:
                 progress(state._replace(seconds=elapsed + state.seconds))
 
-        solution = search(Instance.of(plant), settings, False, report, time.monotonic())
+        solution = search(Instance.of(plant), settings, False, report, clock.now())
         if plant == self.inspection.plant:
             self.learn(solution)
         elif solution.has_schedule:
@@ -171,8 +171,8 @@ class ModelSearch:
 
     def improve(self, seconds: float) -> None:
         """Window by window, until they cover the whole model or have long brought nothing."""
-        deadline, idle, events = time.monotonic() + seconds, 0, len(self.flowsheet.events)
-        while self._is_wanted and self.value < math.inf and time.monotonic() < deadline:
+        deadline, idle, events = clock.now() + seconds, 0, len(self.flowsheet.events)
+        while self._is_wanted and self.value < math.inf and clock.now() < deadline:
             if self.neighbourhoods.width >= events or idle > tuning.MODEL_SWEEPS_IN_VAIN * events:
                 return
             known = self.value
@@ -185,10 +185,10 @@ class ModelSearch:
     def solve_whole(self, seconds: float, gap: float | None = None) -> None:
         if not self._is_wanted:
             return
-        seconds, began = min(seconds, self.time_left()), time.monotonic()
+        seconds, began = min(seconds, self.time_left()), clock.now()
         warm, gap = self._is_warm or self.value < math.inf, gap or self.settings.gap
         outcome = solve_event_model(self.model, self.solver, (1 - tuning.POLISH_SHARE) * seconds, gap, warm=warm)
-        is_unclear = not outcome.found and outcome.bound == -math.inf and time.monotonic() - began < seconds / 2
+        is_unclear = not outcome.found and outcome.bound == -math.inf and clock.now() - began < seconds / 2
         if is_unclear and isinstance(self.solver, CompiledModel) and not stop_requested():
             # This route tells an unbounded model from an infeasible one.
             outcome = outcome._replace(bound=run_solver(self.model, None, seconds / 4, gap).bound)

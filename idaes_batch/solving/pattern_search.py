@@ -1,10 +1,10 @@
 """The search in a user's model of a plant with a cycle."""
 
 import math
-import time
 from contextlib import AbstractContextManager
 from typing import Any, NoReturn
 
+from idaes_batch.backends import clock
 from idaes_batch.results.solution import Solution
 from idaes_batch.search import tuning
 from idaes_batch.search.models.event_model import polish
@@ -62,10 +62,10 @@ class PatternSearch(ModelSearch):
         start, self._tried, tried = self.start, self.start, self._tried
         if start is None or start is tried or self.is_complete:
             return
-        seconds, began = max(min(self.time_left() / 4, tuning.START_SECONDS), 1.0), time.monotonic()
+        seconds, began = max(min(self.time_left() / 4, tuning.START_SECONDS), 1.0), clock.now()
         found = take_pattern(self.flowsheet, start.current_schedule(), seconds)
         with self._settled():
-            left = max(seconds - (time.monotonic() - began), 0.0)
+            left = max(seconds - (clock.now() - began), 0.0)
             self._keep_if_better(found and polish(self.model, self.solver, left, keep_unpolished=False))
 
     def solve_whole(self, seconds: float, gap: float | None = None) -> None:

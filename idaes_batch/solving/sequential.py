@@ -1,6 +1,5 @@
 """The sequential route, for flowsheets that a global solver cannot take: the continuous part first, then the plant."""
 
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,6 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 from pyomo.util.subsystems import create_subsystem_block
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.nlp import solve_nlp
 from idaes_batch.processes.programs import owning_solver_programs
 from idaes_batch.results.solution import Solution
@@ -26,7 +26,7 @@ def solve_sequentially(
 
     The continuous part must have no degrees of freedom, and should be initialised. Statuses hold for its steady state.
     """
-    began, whole = time.monotonic(), checked_plant(model).model()
+    began, whole = clock.now(), checked_plant(model).model()
     constraints, variables = _continuous_part(whole)
     if len(variables) != (equations := sum(constraint.equality for constraint in constraints)):
         raise BlockError(
@@ -36,7 +36,7 @@ def solve_sequentially(
     if reasons := _find_steady_state(whole, constraints, variables, nlp_solver):
         return Solution("no_solution", messages=reasons)
     with _switched_off(constraints), held([(variable, variable.value) for variable in variables]):
-        solution = solve(model, max(time_limit - (time.monotonic() - began), 0.1 * time_limit), gap=gap, solver=solver)
+        solution = solve(model, max(time_limit - (clock.now() - began), 0.1 * time_limit), gap=gap, solver=solver)
     solution.messages.append("The continuous part was solved first, and held. The status is for its steady state.")
     return solution
 

@@ -22,7 +22,7 @@ from idaes_batch.search import tuning
 from idaes_batch.search.conclusion import verified_design, verified_solution
 from idaes_batch.search.models.event_model import held, polish, run_model
 from idaes_batch.search.models.year.on_events import settled_repeats
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 from idaes_batch.solving.api import solve
 from idaes_batch.solving.block_state import binary_values, cannot_run_alone, reported_result
 from idaes_batch.solving.conflicts import conflict

@@ -4,10 +4,10 @@ import math
 
 import pyomo.environ as pyo
 import pytest
+from idaes_batch.search.running.quick import quick_search
 
 import idaes_batch as ib
 from idaes_batch.search.models.event_model import solve_event_model
-from idaes_batch.search.running.quick import quick_search
 from tests.differential.checks import minimised, slack
 from tests.differential.plants import piped, piped_plants, years
 from tests.differential.reference_pipes import piped_optimum, piped_year_optimum

@@ -3,11 +3,11 @@
 import math
 
 import pytest
+from idaes_batch.search.builders.demand.listing import from_demand
+from idaes_batch.search.running.quick import quick_search
 
 from idaes_batch.search.bounds.forced_batches import forced_batches
 from idaes_batch.search.bounds.year_workloads import year_workloads
-from idaes_batch.search.builders.demand.listing import from_demand
-from idaes_batch.search.running.quick import quick_search
 from idaes_batch.search.state import Bounded, Found
 from tests.differential.checks import event_free_bounds, minimised, news_of, slack
 from tests.differential.plants import curved_plants, piped, piped_plants, years

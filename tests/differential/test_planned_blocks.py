@@ -4,11 +4,11 @@ import math
 
 import pyomo.environ as pyo
 import pytest
+from idaes_batch.search.running.quick import quick_search
 
 import idaes_batch as ib
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.event_assignment import assign_events
-from idaes_batch.search.running.quick import quick_search
 from tests.differential.checks import minimised, slack
 from tests.differential.planned_plants import planned_plants, planned_years
 from tests.differential.reference_planning import planned_optimum, planned_year_optimum

@@ -5,6 +5,8 @@ import math
 import random
 
 import pytest
+from idaes_batch.search.running.quick import QUICK_STRATEGIES, quick_search
+from idaes_batch.search.running.repair import repair
 
 import idaes_batch as ib
 from idaes_batch.problem.compiling import compile_plant
@@ -12,8 +14,6 @@ from idaes_batch.search.bounds.forced_batches import forced_batches
 from idaes_batch.search.bounds.year_workloads import year_workloads
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.methods import take_turns
-from idaes_batch.search.running.quick import QUICK_STRATEGIES, quick_search
-from idaes_batch.search.running.repair import repair
 from idaes_batch.search.state import Bounded, Instance, SearchState, Settings
 from idaes_batch.solving.replanning import replan
 from tests.differential.checks import event_free_bounds, minimised, news_of, slack

@@ -4,9 +4,9 @@ import math
 import random
 
 import pytest
+from idaes_batch.search.running.quick import quick_search
 
 from idaes_batch.search.bounds.year_workloads import year_workloads
-from idaes_batch.search.running.quick import quick_search
 from idaes_batch.search.state import Bounded
 from tests.differential.checks import minimised, news_of, slack
 from tests.differential.plants import curved_years, years

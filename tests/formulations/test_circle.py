@@ -5,12 +5,12 @@ import random
 
 import pyomo.environ as pyo
 import pytest
+from idaes_batch.search.running.quick import quick_search
 from pyomo.util.check_units import assert_units_consistent
 
 import idaes_batch as ib
 from idaes_batch.backends.solvers import run_solver
 from idaes_batch.search.models.year.on_events import settled_repeats
-from idaes_batch.search.running.quick import quick_search
 from idaes_batch.solving.block_state import take_pattern
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations

@@ -4,10 +4,10 @@ import math
 import re
 
 import pytest
+from idaes_batch.search.running.quick import quick_search
 
 import idaes_batch as ib
 from idaes_batch.search.models.event_model import solve_event_model
-from idaes_batch.search.running.quick import quick_search
 from idaes_batch.search.state import Instance, SearchState, Settings
 from tests.support import example, expected, line
 

@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import openpyxl
 import pytest
 from click.testing import CliRunner
+from idaes_batch.search.running.quick import quick_search
 
 import idaes_batch as ib
 from idaes_batch.cli import main
@@ -16,7 +17,6 @@ from idaes_batch.problem.schedule import Batch, Delivery, Schedule
 from idaes_batch.results.timeline import bars, stock_line, vessel_levels
 from idaes_batch.results.tracing import trace
 from idaes_batch.results.year import runs
-from idaes_batch.search.running.quick import quick_search
 from tests.support import example, line
 from tests.verification import piped
 from tests.verification.piped import DIRECT, SHARED, STORED, YEAR, Case, mid

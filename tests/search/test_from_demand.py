@@ -3,10 +3,10 @@
 import math
 
 import pytest
-
 from idaes_batch.search.builders.demand.listing import equipment_choices, first_listing, from_demand
-from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.annealing import annealing
+
+from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.sequence_windows import sequence_windows
 from idaes_batch.search.state import Instance, SearchState, Settings
 from idaes_batch.verification.verifier import violations

@@ -4,6 +4,8 @@ import math
 import tomllib
 
 import pytest
+from idaes_batch.search.builders.sequencing import sequencing
+from idaes_batch.search.running.quick import quick_search
 
 import idaes_batch as ib
 from idaes_batch.backends import cp_sat
@@ -11,10 +13,8 @@ from idaes_batch.problem.clamping import clamp
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.scaling import Scale
 from idaes_batch.problem.schedule import Batch, Item, Schedule
-from idaes_batch.search.builders.sequencing import sequencing
 from idaes_batch.search.methods import take_turns
 from idaes_batch.search.models.sequence_model import Network, SequenceModel, Stay
-from idaes_batch.search.running.quick import quick_search
 from idaes_batch.search.state import Instance, SearchState, Settings
 from idaes_batch.verification.verifier import violations
 from tests.support import EXPECTED, ROOT, example, line, plant_of

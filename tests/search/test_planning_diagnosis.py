@@ -3,12 +3,12 @@
 from datetime import date, datetime
 
 import pytest
+from idaes_batch.search.running.quick import quick_search
 
 from idaes_batch.diagnosis.explanation import explain
 from idaes_batch.diagnosis.pipes import missing_pipes
 from idaes_batch.diagnosis.shortfalls import shortfalls
 from idaes_batch.plant.past import KeptBatch, KeptDelivery, Past
-from idaes_batch.search.running.quick import quick_search
 from tests.support import line
 
 MAKE = "units.First.tasks.Make"

@@ -4,6 +4,7 @@ import math
 import os
 
 import pytest
+from idaes_batch.search.builders.demand.listing import from_demand
 
 import idaes_batch as ib
 from idaes_batch.backends import cp_sat
@@ -16,7 +17,6 @@ from idaes_batch.processes.supervisor import lanes_for
 from idaes_batch.search.bounds.forced_batches import forced_batches, provable_batches
 from idaes_batch.search.bounds.rounded_grid import rounded_model
 from idaes_batch.search.bounds.workloads import workload_model
-from idaes_batch.search.builders.demand.listing import from_demand
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.critical_swaps import critical_swaps
 from idaes_batch.search.improvers.sequence_windows import whole_sequence

@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from idaes_batch.search.running.quick import quick_search
 
 import idaes_batch as ib
 from idaes_batch.diagnosis.explanation import explain
@@ -10,7 +11,6 @@ from idaes_batch.search.builders.annual.folding import folding
 from idaes_batch.search.builders.annual.single_product import single_product
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.models.year.relaxation import YearRelaxation
-from idaes_batch.search.running.quick import quick_search
 from idaes_batch.search.state import Instance, SearchState, Settings
 from tests.benchmarks.annual import longer_year, random_chain, textbook_optimum
 from tests.support import example_keys, expected, line, plant_of

@@ -3,12 +3,12 @@
 from datetime import datetime
 
 import pytest
+from idaes_batch.search.running.quick import quick_search
 
 import idaes_batch as ib
 from idaes_batch.problem.former import count_changes
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule
 from idaes_batch.search.conclusion import verified_solution
-from idaes_batch.search.running.quick import quick_search
 from tests.benchmarks import families
 from tests.support import line, plant_of
 

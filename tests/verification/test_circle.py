@@ -4,11 +4,11 @@ import math
 from dataclasses import replace
 
 import pytest
+from idaes_batch.search.running.quick import quick_search
 
 import idaes_batch as ib
 from idaes_batch.problem.circle import shifted
 from idaes_batch.problem.schedule import Batch, Campaign, Delivery, Item, Schedule, Storage
-from idaes_batch.search.running.quick import quick_search
 from idaes_batch.verification.costs import cost_breakdown
 from idaes_batch.verification.verifier import violations
 from tests.support import changed, example_keys, line, plant_of

@@ -30,7 +30,6 @@ from idaes_batch.problem.piping import Pair
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
-from idaes_batch.search.builders.demand.shop import next_batch
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.sequence_model import Feed, Late, Network, Point, SequenceModel, Stay
@@ -273,7 +272,7 @@ def _add_lots(
     least = max(min(op.least for op in stage.operations) / stage.ratio for stage in chain)
     stays, links = forced.network.stays, forced.network.links
     for position, due in enumerate(dues):
-        first, amount = len(stays), next_batch(total, least, capacity)
+        first, amount = len(stays), _next_batch(total, least, capacity)
         total -= amount
         for stage in chain:
             # Only a batch whose output has no room gains by waiting. The least amount draws the least of a utility,
@@ -320,3 +319,10 @@ def _draft(problem: Problem, forced: Forced, batches: dict[int, Batch], ends: di
     equipment = tuple(Item(name, item.max_size) for name, item in problem.items.items())
     storage = tuple(Storage(name, v.materials[0], 0.0, problem.horizon) for name, v in problem.vessels.items())
     return Schedule(equipment, tuple(filled), tuple(deliveries), storage)
+
+
+def _next_batch(total: float, least: float, most: float) -> float:
+    """The fullest batch towards a total, short of leaving a rest that is too small to run."""
+    if total <= most + 1e-7:
+        return max(min(total, most), least)
+    return max(total - least, least) if total - most < least <= total - least + 1e-7 else most

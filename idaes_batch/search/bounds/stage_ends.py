@@ -10,7 +10,6 @@ tick.
 """
 
 import math
-import time
 from collections import Counter, defaultdict
 from collections.abc import Generator, Mapping, Sequence
 from itertools import combinations
@@ -19,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from idaes_batch.backends import cp_sat
+from idaes_batch.backends import clock, cp_sat
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
@@ -68,7 +67,7 @@ def stage_ends(state: SearchState) -> Generator[None, None, bool]:
         is_plain = len(stage.units) == 1 and not problem.units[stage.units[0]].changeovers
         is_refuted = not is_plain and stage.size <= tuning.LARGEST_STAGE_ENDS
         while is_refuted and seconds > 0:
-            began, known = time.monotonic(), max(state.bound, stage.load)
+            began, known = clock.now(), max(state.bound, stage.load)
             model = StageModel(problem, stage, known, min(known * (1 + tuning.STAGE_ENDS_RISE), problem.horizon))
             outcome = cp_sat.solve(model.cp, state.allow(seconds), keep_going=lambda: not state.is_over)
             bound = model.bound(outcome)
@@ -76,7 +75,7 @@ def stage_ends(state: SearchState) -> Generator[None, None, bool]:
                 state.post(Bounded(bound))
                 has_gained = True
             is_refuted = outcome.bound == math.inf and state.bound > known
-            seconds -= time.monotonic() - began
+            seconds -= clock.now() - began
             yield
     return has_gained
 

@@ -2,7 +2,6 @@
 
 import math
 import random
-import time
 from collections import defaultdict
 from collections.abc import Generator, Iterator
 from dataclasses import replace
@@ -10,6 +9,7 @@ from itertools import count
 
 import numpy as np
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.matrix import QUICK, Vector
 from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, PLANNING
 from idaes_batch.problem.steps import exact_step
@@ -95,7 +95,7 @@ class _Drafter(GridWindows):
         last = self.model.points.index(max(point for point in self.model.points if point <= self.span * (1 + 1e-9)))
         edges = [self.model.points[round(last * k / self.periods)] for k in range(self.periods + 1)]
         bulk_times = np.array(list(self.model.bulk.values()))
-        budget = time.monotonic() + tuning.ROLLING_SHARE * self.state.time_left()
+        budget = clock.now() + tuning.ROLLING_SHARE * self.state.time_left()
         x, (least, most) = np.zeros(len(self.matrix.cost)), tuning.ROLLING_SECONDS
         for k in range(self.periods - 1):
             closes = edges[k + 2] if k + 2 < self.periods else math.inf
@@ -104,7 +104,7 @@ class _Drafter(GridWindows):
             matrix = matrix.fixing(self.bulk[bulk_times < closes], 0)
             integer = matrix.integer.copy()
             integer[self.columns[self.times >= closes]] = False
-            seconds = min(max((budget - time.monotonic()) / (self.periods - 1 - k), least), most)
+            seconds = min(max((budget - clock.now()) / (self.periods - 1 - k), least), most)
             for patience in tuning.ROLLING_PATIENCE:
                 found = (
                     replace(matrix, integer=integer)

@@ -2,12 +2,12 @@
 
 import math
 import random
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.matrix import QUICK, Mask, Matrix, Vector
 from idaes_batch.search import tuning
 from idaes_batch.search.models.grid_model import GridModel
@@ -72,7 +72,7 @@ class GridWindows:
         names, span, handed_at, handing = (
             sorted(set(self.units.tolist()) - {""}),
             self.span,
-            time.monotonic(),
+            clock.now(),
             0.0,
         )
         while idle < tuning.GRID_WINDOWS_IN_VAIN * (1 + span / self.width) + 1:
@@ -92,10 +92,10 @@ class GridWindows:
                 if gain > 1e-6 * (1 + abs(value)):
                     idle, pending = 0, True
             is_last_chance = self.state.time_left() < 2 * (handing + tuning.GRID_WINDOW_SECONDS)
-            if pending and (time.monotonic() - handed_at > tuning.WORK_BETWEEN_RETIMINGS * handing or is_last_chance):
-                began = time.monotonic()
+            if pending and (clock.now() - handed_at > tuning.WORK_BETWEEN_RETIMINGS * handing or is_last_chance):
+                began = clock.now()
                 self._hand_in(x)
-                handed_at, handing, pending = time.monotonic(), time.monotonic() - began, False
+                handed_at, handing, pending = clock.now(), clock.now() - began, False
             yield
         if pending:
             self._hand_in(x)

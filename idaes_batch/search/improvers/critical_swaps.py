@@ -5,12 +5,12 @@ A move swaps two neighbours on a unit that lie on the longest path to a late ord
 
 import math
 import random
-import time
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from itertools import count, pairwise
 from statistics import fmean
 
+from idaes_batch.backends import clock
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import Feature
 from idaes_batch.problem.operations import OPENING
@@ -53,7 +53,7 @@ def _anneal(
     state: SearchState, graph: "_Graph", rng: random.Random, moves: float
 ) -> Generator[None, None, list[float]]:
     """Returns the starts of the best order."""
-    began = paused = time.monotonic()
+    began = paused = clock.now()
     seconds, cost = tuning.SWEEP_SHARE_OF_TIME_LEFT * state.time_left(), graph.cost()
     best, lowest, progress, done = graph.starts, cost, 0.0, 0
     first, last = (share * graph.typical_cost for share in tuning.SWAP_TEMPERATURES)
@@ -68,11 +68,11 @@ def _anneal(
                     best, lowest = graph.starts, cost
             elif undo:
                 graph.restore(*undo)
-        done, now = done + tuning.SWAPS_AT_ONE_TEMPERATURE, time.monotonic()
+        done, now = done + tuning.SWAPS_AT_ONE_TEMPERATURE, clock.now()
         progress = max(done / moves, (now - began) / max(seconds, 1e-6))
         if now - paused > tuning.STEP_SECONDS:
             yield
-            paused = time.monotonic()
+            paused = clock.now()
     return best
 
 

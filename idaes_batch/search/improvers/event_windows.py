@@ -2,13 +2,13 @@
 
 import math
 import random
-import time
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.matrix import Mask, Matrix
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.event_assignment import Assignment, assign_events
@@ -127,11 +127,11 @@ class _Walker:
         start = np.full(len(matrix.cost), np.nan)
         start[columns] = is_on
         # The clock is the processor's: on a busy machine, windows would else shrink until they hold nothing.
-        ends = time.process_time() + seconds
+        ends = clock.busy() + seconds
         answer = matrix.solve(
             state.allow(tuning.EVENT_WINDOW_DELAY * seconds),
             start=None if shake else start,
-            keep_going=lambda _: time.process_time() < ends and not state.is_over,
+            keep_going=lambda _: clock.busy() < ends and not state.is_over,
             **WINDOW_OPTIONS,
         )
         if not shake:

@@ -1,6 +1,7 @@
 """Simulated annealing on one design: the current list, the best valid one, and the walk between them."""
 
 import math
+import os
 import random
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
@@ -17,12 +18,13 @@ from idaes_batch.search.local.listing import Listing
 from idaes_batch.search.local.lots import NOISE
 from idaes_batch.search.local.network import Network
 
-import os
 P = lambda name, default: float(os.environ.get(name, default))
 # Temperatures, in typical costs.
 HOT, COLD = P("HOT", 0.3), P("COLD", 0.01)
 # The share of the moves that go to lots that are late or break a rule, while there are any.
 _FOCUS = P("FOCUS", 0.3)
+# What it costs to change a batch of a former schedule, in typical costs.
+_CHANGE = 0.02
 # Counted work for a move, in seconds.
 _MOVE_WORK = 6e-5
 # A violation this small is noise.
@@ -37,7 +39,10 @@ def typical_cost(problem: Problem) -> float:
     batches = _mean(op.cost(op.most) - op.price * op.most for op in problem.operations)
     cleanings = _mean(cost for unit in problem.units.values() for _, cost in unit.changeovers.values())
     lateness = duration * _mean(order.late_cost for order in problem.orders)
-    worths = (*(order.penalty or 0.0 for order in problem.orders), *(problem.stocks[name].price for name in problem.markets))
+    worths = (
+        *(order.penalty or 0.0 for order in problem.orders),
+        *(problem.stocks[name].price for name in problem.markets),
+    )
     return max(batches, cleanings, 0.1 * lateness, 0.05 * problem.typical_amount * _mean(worths)) or 1.0
 
 
@@ -54,16 +59,20 @@ def weights_for(problem: Problem) -> Weights:
         batch=1e-3 * cost,
         pace=P("PACE", 0.02) * cost / problem.horizon * (not is_makespan),
         finish=is_makespan * P("FIN", 0.5) / len(problem.units),
-        busy=is_makespan * P("BUSY", 0.0) / len(problem.units),
+        change=0.0,
         leeway=P("LEE", 2) * cost,
     )
 
 
 class Annealer:
-    def __init__(self, network: Network, demands: Sequence[Part], rng: random.Random) -> None:
+    def __init__(self, network: Network, demands: Sequence[Part], rng: random.Random, mends: bool = False) -> None:
+        """If it ``mends`` a former schedule, it changes a batch of that only for a gain."""
         problem = network.problem
         self.network, self.demands, self.rng, self.scale = network, demands, rng, typical_cost(problem)
-        self.decoder = Decoder(network, demands, weights_for(problem))
+        weights = weights_for(problem)
+        if mends:
+            weights = weights._replace(change=_CHANGE * self.scale, pace=0.0, finish=0.0)
+        self.decoder, self.mends = Decoder(network, demands, weights), mends
         self._least_weight = self.decoder.weights.violation
         self.current, self.merit, self.violation = Listing([], 0, {}, {}), math.inf, math.inf
         self.best: Listing | None = None
@@ -74,7 +83,8 @@ class Annealer:
         self._tried = dict.fromkeys(self._moves, 20.0)
         self._taken = dict.fromkeys(self._moves, 1.0)
         self._cursor, self._was_valid = 0, False
-        self.steps = 0
+        # Moves that were tried, and those that applied.
+        self.tries = self.steps = 0
 
     def adopt(self, listing: Listing, allowance: float = math.inf) -> bool:
         """Go on from this listing, unless it is worse than the current one by more than the allowance."""
@@ -100,13 +110,19 @@ class Annealer:
         rng, ends, trouble = self.rng, clock.now() + seconds, self._trouble()
         self.adopt(self.current)
         kinds = list(self._moves)
-        shares = [self._moves[kind] * (P("FLOOR", 0.05) + math.sqrt(self._taken[kind] / self._tried[kind])) for kind in kinds]
+        shares = [
+            self._moves[kind] * (P("FLOOR", 0.05) + math.sqrt(self._taken[kind] / self._tried[kind])) for kind in kinds
+        ]
         self._was_valid, totals = self.violation <= _VALID, list(accumulate(shares))
         if not self._was_valid:
             self._repair()
         while clock.now() < ends:
             for kind in rng.choices(kinds, cum_weights=totals, k=32 if self.decoder.is_compiled else 1):
-                self._try(kind, trouble, -temperature * self.scale * math.log(1 - rng.random()))
+                self._try(
+                    kind,
+                    trouble,
+                    -temperature * (_CHANGE if self.mends else 1) * self.scale * math.log(1 - rng.random()),
+                )
             self.decoder.count_work()
         weight = self.decoder.weights.violation * (0.8 if self._was_valid else 1.5)
         self.decoder.weigh_violation(min(max(weight, self._least_weight), P("WMAX", 1e2) * self._least_weight))
@@ -116,7 +132,7 @@ class Annealer:
     def _try(self, kind: moves.Move, trouble: Sequence[int], allowance: float) -> None:
         listing, rng = self.current, self.rng
         clock.spend(_MOVE_WORK)
-        self._tried[kind] += 1
+        self._tried[kind], self.tries = self._tried[kind] + 1, self.tries + 1
         if trouble and rng.random() < _FOCUS:
             at = rng.choice(trouble) - (0 if rng.random() < 0.6 else rng.randrange(8))
         else:
@@ -152,7 +168,12 @@ class Annealer:
             assert lot.pin
             op, end = lot.pin.operation, lot.pin.end
             takers = (other for other in starts if any(other[0].net.get(name, 0.0) < -NOISE for name in lot.net))
-            times = [time for _, own in takers for time in own if max(end, network.problem.opens) <= time <= end + op.max_hold]
+            times = [
+                time
+                for _, own in takers
+                for time in own
+                if max(end, network.problem.opens) <= time <= end + op.max_hold
+            ]
             for time in sorted(set(times))[:4]:
                 edit.lots[at] = lot.with_node(0, leave=op.hours.next_open(time) if op.hours else time)
                 if self.adopt(edit.listing.copy(), -1e-6 * self.scale):
@@ -160,7 +181,9 @@ class Annealer:
 
 
 def _may_wait(network: Network, pin: Pin) -> bool:
-    is_tight = any(network.room[name] < math.inf or network.problem.stocks[name].spoils for name in pin.operation.recipe.outputs)
+    is_tight = any(
+        network.room[name] < math.inf or network.problem.stocks[name].spoils for name in pin.operation.recipe.outputs
+    )
     return pin.discharge is None and pin.operation.max_hold > 0 and is_tight
 
 

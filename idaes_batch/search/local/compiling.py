@@ -16,6 +16,8 @@ from idaes_batch.search.local.kernel.rows import Tables
 
 _MODULES = (calendars, journal, profiles, stocks, units, decoding)
 ROW_TYPES: dict[str, Any] = {name: get_args(hint)[0] for name, hint in get_type_hints(Tables).items()}
+# A process that may start another to compile the kernel says how here.
+when_missing: list[Callable[[], object]] = []
 
 
 def as_array(row_type: Any, table: list[Any], length: int = 0) -> Any:
@@ -32,9 +34,17 @@ def _dtype(row_type: Any) -> "np.dtype[Any]":
     return np.dtype(list(get_type_hints(row_type).items()), align=True)
 
 
+def is_loaded() -> bool:
+    return compiled_decode.cache_info().currsize > 0
+
+
 def is_on_disk() -> bool:
     decode = _dispatcher()
-    return bool(decode.signatures) or any(Path(decode.stats.cache_path).glob(f"*{decode.py_func.__qualname__}*.nbc"))
+    if decode.signatures or any(Path(decode.stats.cache_path).glob(f"*{decode.py_func.__qualname__}*.nbc")):
+        return True
+    while when_missing:
+        when_missing.pop()()
+    return False
 
 
 @cache
@@ -70,7 +80,3 @@ def _dispatcher() -> Any:
                     copies[function] = numba.njit(cache=True, _nrt=False, **options)(copy)
                 names[name] = copies[function]
     return copies[decoding.decode]
-
-
-if __name__ == "__main__":
-    compiled_decode()

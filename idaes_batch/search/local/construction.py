@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from idaes_batch.search.local.decoder import Decoder
@@ -34,8 +33,14 @@ class Rules(NamedTuple):
 
 class Construction:
     def __init__(self, decoder: Decoder, demands: Sequence[Part]) -> None:
-        self.decoder, self.network, self.problem, self.demands = decoder, decoder.network, decoder.network.problem, demands
+        self.decoder, self.network, self.problem, self.demands = (
+            decoder,
+            decoder.network,
+            decoder.network.problem,
+            demands,
+        )
         self._sizes: dict[tuple[str, bool], tuple[float, Choices]] = {}
+        self._quotas = dict(self.network.quotas)
 
     def opening(self) -> Listing:
         """With the fixed batches and the supplies alone. Those that need room have a place in the list like any lot."""
@@ -60,9 +65,18 @@ class Construction:
         parts = sorted((part for part in self.demands if part.amount > NOISE), key=lambda part: part.demand.wanted_by)
         parts = self._serve_from(supplies, parts, listing)
         settled = [lot for lot in listing.lots[listing.fixed :] if self._is_settled(lot)]
-        listing.lots[listing.fixed :] = [*settled, *(lot for lot in listing.lots[listing.fixed :] if not self._is_settled(lot))]
+        listing.lots[listing.fixed :] = [
+            *settled,
+            *(lot for lot in listing.lots[listing.fixed :] if not self._is_settled(lot)),
+        ]
         listing.fixed += len(settled)
-        parts = self._serve_from(self._use_up(supplies, listing), parts, listing)
+        self.complete(listing, self._serve_from(self._use_up(supplies, listing), parts, listing), rules)
+        listing.lots[listing.fixed :] = sorted(listing.lots[listing.fixed :], key=lambda lot: lot.date)
+        return listing
+
+    def complete(self, listing: Listing, parts: list[Part], rules: Rules) -> None:
+        """Add lots at the end for these parts, and then for all that lots draw and is not there."""
+        network, self._rules = self.network, rules
         for _ in range(len(network.makers) + 20):
             kins = defaultdict(list)
             for part in parts:
@@ -71,8 +85,6 @@ class Construction:
                 self._add_lots(listing, kin, own)
             if not (parts := list(self._owed(listing))):
                 break
-        listing.lots[listing.fixed :] = sorted(listing.lots[listing.fixed :], key=lambda lot: lot.date)
-        return listing
 
     def _serve_from(self, supplies: dict[str, list[Supply]], parts: list[Part], listing: Listing) -> list[Part]:
         """Returns what is left of the parts, and leaves what is left of the supplies."""
@@ -146,7 +158,9 @@ class Construction:
                 if len(tasks) > 1 and len(self.problem.recipes[tasks[1]].outputs) == 1
             }
             lot = self._booked(make_lot(network, joined(run), choices._replace(makers=makers), stock, rules.haste))
-            if rules.is_mixed and all(part.demand.wanted_by >= self.problem.horizon > part.demand.opens for part in run):
+            if rules.is_mixed and all(
+                part.demand.wanted_by >= self.problem.horizon > part.demand.opens for part in run
+            ):
                 lot.date -= self.problem.horizon * (1 - (k + 0.5) / len(runs))
             listing.insert(len(listing.lots), lot)
 
@@ -180,7 +194,7 @@ class Construction:
     def _pack(self, kin: str, parts: list[Part], size: float) -> Iterator[list[Part]]:
         """Runs of demands in order of date, by dynamic programming. A run that is too large is cut into equal lots."""
         network, ratios = self.network, [self.network.kin(part.demand.material)[1] for part in parts]
-        least = max(network.least(task) / ratio for task, ratio in network.chain(kin).items())
+        least = network.least_lot(kin)
         best: list[tuple[float, int, int]] = [(0.0, 0, 0)]
         for end in range(1, len(parts) + 1):
             options, load, totals, life = [], 0.0, defaultdict[str, float](float), self.problem.horizon
@@ -197,7 +211,9 @@ class Construction:
                 cost += _SPREAD * (max(spread, 0.0) / self._rules.reach) ** 2
                 for name, total in totals.items() if not network.may_stay(demand.material) else ():
                     maker = network.makers[name][0]
-                    cost += _UNDERFULL * (load < least - NOISE or total * network.chain(name)[maker] < network.least(maker) - NOISE)
+                    cost += _UNDERFULL * (
+                        load < least - NOISE or total * network.chain(name)[maker] < network.least(maker) - NOISE
+                    )
                 options.append((best[first][0] + cost, first, count))
             best.append(min(options))
         end, runs = len(parts), list[list[Part]]()

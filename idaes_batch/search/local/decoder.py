@@ -42,7 +42,7 @@ class Weights(NamedTuple):
     batch: float
     pace: float
     finish: float
-    busy: float
+    change: float
     leeway: float
 
 
@@ -146,7 +146,11 @@ class Decoder:
                 yield Delivery(names[entry.second], parcel.sold, max(parcel.ready, self.network.problem.opens))
 
     def _storage(self) -> Iterator[Storage]:
-        problem, names, steps = self.network.problem, list(self.network.index), self._rows("steps", 0, self._field("steps"))
+        problem, names, steps = (
+            self.network.problem,
+            list(self.network.index),
+            self._rows("steps", 0, self._field("steps")),
+        )
         for name, vessel in problem.vessels.items():
             if name in self.network.design.sizes and not vessel.is_shared:
                 yield Storage(name, vessel.materials[0], 0.0, problem.horizon)

@@ -71,7 +71,9 @@ def demands_of(problem: Problem, quotas: Quotas) -> Iterator[Part]:
     for row in problem.shipped:
         yield Part(at(row.time, row.material, Purpose.DELIVERY, row.order), row.amount)
     for pin in (pin for pin in problem.pins if pin.start > -TIME_TOL):
-        yield from (Part(at(pin.start, name), share * pin.amount) for name, share in pin.operation.recipe.inputs.items())
+        yield from (
+            Part(at(pin.start, name), share * pin.amount) for name, share in pin.operation.recipe.inputs.items()
+        )
     for k, order in enumerate(problem.orders):
         done, opens = shipped.get((order.material, k), 0.0), max(order.opens, problem.opens)
         left, is_firm = order.amount - done, order.penalty is None
@@ -88,9 +90,13 @@ def demands_of(problem: Problem, quotas: Quotas) -> Iterator[Part]:
         if stock.has_market and stock.price > 0 and stock.most_sold > firm and counts_money:
             yield Part(sale(problem, name, stock.most_sold - firm), max(quotas.sales[name] - firm, 0.0))
         if stock.min_final and not stock.is_endless:
-            yield Part(Demand(name, Purpose.FINAL, end, end, end, None, counts_money * stock.final_value), stock.min_final)
+            yield Part(
+                Demand(name, Purpose.FINAL, end, end, end, None, counts_money * stock.final_value), stock.min_final
+            )
         if stock.final_value > 0 and counts_money and not stock.is_endless:
-            demand = Demand(name, Purpose.FINAL, end, end, end, None, stock.final_value, stock.max_final - stock.min_final)
+            demand = Demand(
+                name, Purpose.FINAL, end, end, end, None, stock.final_value, stock.max_final - stock.min_final
+            )
             yield Part(demand, max(quotas.finals[name] - stock.min_final, 0.0))
         if stock.outflow > stock.inflow:
             rate = stock.outflow - stock.inflow

@@ -48,12 +48,17 @@ class Edit:
         for lot in old:
             listing.book(lot, -1)
             self._touched.update(dict.fromkeys(lot.net))
-        stock, position = listing.stock if rng.random() < 0.85 else {}, self.at
+        drawn = {name for lot in old for name, amount in lot.net.items() if amount < -NOISE}
+        uses, position = rng.random(), self.at
         for k, run in enumerate(runs):
             model = old[min(k, len(old) - 1)] if old else None
             own = choices or (model.choices if model else Choices())
             if not run and not own.floors:
                 continue
+            # A lot that draws on another's surplus ties the two together, so most often none does that did not before.
+            stock = (
+                listing.stock if uses < 0.1 or not old else {name: listing.stock[name] for name in drawn if uses < 0.9}
+            )
             lot = make_lot(self.network, run, own, stock, model.haste if model else rng.randint(-1, 2))
             self._touched.update(dict.fromkeys(lot.net))
             if k < len(old):

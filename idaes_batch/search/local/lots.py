@@ -102,11 +102,17 @@ def pinned_lot(network: Network, pin: Pin) -> Lot:
         leave = op.hours.next_open(leave) if op.hours else leave
     mode = network.mode_index[op.key]
     node = Node(len(flows), pin.amount, pin.start, pin.end, leave, mode, mode + 1, mode, is_fixed=True)
-    return Lot([node], flows, {name: x for name, x in outputs if not problem.stocks[name].is_endless}, pin.start, pin=pin)
+    return Lot(
+        [node], flows, {name: x for name, x in outputs if not problem.stocks[name].is_endless}, pin.start, pin=pin
+    )
 
 
 def make_lot(
-    network: Network, parts: Sequence[Part], choices: Choices = Choices(), stock: Mapping[str, float] = {}, haste: int = 0
+    network: Network,
+    parts: Sequence[Part],
+    choices: Choices = Choices(),
+    stock: Mapping[str, float] = {},
+    haste: int = 0,
 ) -> Lot:
     """The parts are served in this order, and from ``stock`` as far as it goes."""
     floors = dict(choices.floors)
@@ -144,11 +150,19 @@ def lot_of(network: Network, steps: Iterable[Step], parts: Sequence[Part], choic
         elif demand:
             order = -1 if demand.order is None else demand.order
             lateness = order, min(demand.late_from, demand.due), demand.late_cost
-            nodes.append(Node(len(flows) - first, step.amount, demand.opens, demand.due, 0.0, 0, 0, -1, False, *lateness))
+            nodes.append(
+                Node(len(flows) - first, step.amount, demand.opens, demand.due, 0.0, 0, 0, -1, False, *lateness)
+            )
             sinks[k], worth = demand, worth + step.amount * demand.worth
     date = min((part.demand.wanted_by - network.lead_time(part.demand.material) for part in parts), default=0.0)
     kin, load = network.kin(parts[0].demand.material)[0] if parts else "", load_of(network, parts)
     return Lot(nodes, flows, net, date, parts, choices, sinks, worth, kin, load, len(nodes) > len(sinks), haste)
+
+
+def unanchored(network: Network, lot: Lot) -> Lot:
+    """Its batches may be earlier than they were in the schedule that it was loaded from."""
+    nodes = [node._replace(opens=network.problem.opens, leave=0.0) if node.modes1 else node for node in lot.nodes]
+    return lot if lot.pin or nodes == lot.nodes else replace(lot, nodes=nodes, index=-1)
 
 
 def load_of(network: Network, parts: Iterable[Part]) -> float:
@@ -222,7 +236,9 @@ class _Explosion:
         network, taker = self.network, need.taker
         if isinstance(taker, Demand) and taker.purpose is Purpose.STOCK:
             drawn = 0.0
-        elif material not in network.makers or material in (network.shared if isinstance(taker, Step) else network.pooled):
+        elif material not in network.makers or material in (
+            network.shared if isinstance(taker, Step) else network.pooled
+        ):
             drawn = need.amount
         else:
             drawn = min(need.amount, self.stock.get(material, 0.0) - self.drawn[material])

@@ -7,7 +7,7 @@ from dataclasses import replace
 from idaes_batch.search.local.demands import Part, Purpose
 from idaes_batch.search.local.editing import Edit
 from idaes_batch.search.local.listing import cut, joined
-from idaes_batch.search.local.lots import NOISE, Choices, Lot, load_of
+from idaes_batch.search.local.lots import NOISE, Choices, Lot, load_of, unanchored
 
 Move = Callable[[Edit, Lot], bool]
 HASTES = range(-3, 5)
@@ -66,7 +66,9 @@ def change_unit(edit: Edit, lot: Lot) -> bool:
     """For one batch: another unit, or a free choice."""
     position = edit.rng.randrange(len(lot.nodes))
     node, modes = lot.nodes[position], edit.network.modes
-    fitting = [k for k in range(node.modes0, node.modes1) if modes[k].least - 1e-9 <= node.amount <= modes[k].most + 1e-9]
+    fitting = [
+        k for k in range(node.modes0, node.modes1) if modes[k].least - 1e-9 <= node.amount <= modes[k].most + 1e-9
+    ]
     if len(fitting) < 2:
         return False
     wish = -1 if node.wish >= 0 and edit.rng.random() < 0.5 else edit.rng.choice([k for k in fitting if k != node.wish])
@@ -83,6 +85,12 @@ def change_haste(edit: Edit, lot: Lot) -> bool:
     nodes = [node._replace(wish=-1) for node in lot.nodes] if edit.rng.random() < 0.5 else lot.nodes
     edit.lots[edit.at] = replace(lot, nodes=nodes, haste=haste, index=-1)
     return lot.has_batches
+
+
+def release(edit: Edit, lot: Lot) -> bool:
+    """From the times of the schedule that it was loaded from."""
+    edit.lots[edit.at] = unanchored(edit.network, lot)
+    return edit.lots[edit.at] is not lot and (edit.rng.random() < 0.5 or shift(edit, lot))
 
 
 def merge(edit: Edit, lot: Lot) -> bool:
@@ -137,7 +145,7 @@ def recut(edit: Edit, lot: Lot) -> bool:
 
 def dissolve(edit: Edit, lot: Lot) -> bool:
     """Its demands go to the other lots of its kin that have room, first to those that make the same product."""
-    if not lot.has_batches:
+    if lot.kin not in edit.network.makers:
         return False
     others = edit.nearest_first(other for other in edit.kindred(lot.kin) if other is not lot)
     size, runs = edit.size_for(lot.kin) if lot.parts else 0.0, dict[Lot, list[Part]]()
@@ -154,7 +162,7 @@ def dissolve(edit: Edit, lot: Lot) -> bool:
 
 
 def split(edit: Edit, lot: Lot) -> bool:
-    if not lot.has_batches or not lot.parts:
+    if not lot.has_batches or not lot.parts or lot.load < 2 * edit.network.least_lot(lot.kin) - NOISE:
         return False
     given, kept = _some_parts(edit, lot)
     if kept and edit.rng.random() < 0.7:
@@ -170,7 +178,9 @@ def remake(edit: Edit, lot: Lot) -> bool:
         return False
     tasks = [network.modes[node.modes0].operation.task for node in lot.nodes if node.modes1]
     task, style = rng.choice(tasks) if tasks else "", rng.randrange(6)
-    materials = [name for own in tasks for name in network.problem.recipes[own].outputs if len(network.makers.get(name, ())) > 1]
+    materials = [
+        name for own in tasks for name in network.problem.recipes[own].outputs if len(network.makers.get(name, ())) > 1
+    ]
     if materials and rng.random() < 0.7:
         name = rng.choice(materials)
         choices = choices._replace(makers={**choices.makers, name: rng.choice(network.makers[name])})
@@ -249,7 +259,9 @@ def _some_parts(edit: Edit, lot: Lot) -> tuple[list[Part], list[Part]]:
     def is_chosen(part: Part) -> bool:
         if style == 0:
             return part is one
-        return part.demand.material == one.demand.material if style == 1 else part.demand.wanted_by >= one.demand.wanted_by
+        return (
+            part.demand.material == one.demand.material if style == 1 else part.demand.wanted_by >= one.demand.wanted_by
+        )
 
     return list(filter(is_chosen, lot.parts)), [part for part in lot.parts if not is_chosen(part)]
 
@@ -270,6 +282,6 @@ def _whole_demands(edit: Edit, parts: list[Part], size: float) -> list[list[Part
 
 
 ORDERING: dict[Move, float] = {shift: 4, swap: 2, shift_run: 1, shift_with_users: 1, join_campaign: 1.5}
-PLACING: dict[Move, float] = {change_unit: 2, change_unit_and_shift: 0.5, change_haste: 1.5}
+PLACING: dict[Move, float] = {change_unit: 2, change_unit_and_shift: 0.5, change_haste: 1.5, release: 1}
 SIZING: dict[Move, float] = {merge: 1, trade: 3, recut: 2, dissolve: 1, split: 0.7, remake: 1.2, use_up: 0.3}
 SERVING: dict[Move, float] = {serve_more: 2, serve_less: 1, serve_other: 2}

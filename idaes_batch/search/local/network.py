@@ -55,11 +55,13 @@ class Network:
                 self.room[material] += room
                 self.own_room[material] += 0.0 if vessel.is_shared else room
         self.makers, self.users = self._makers_and_users()
+        self._ordered = {order.material for order in problem.orders}
         self.pooled = {name for name in self.makers if self._is_by_product(name) and self._can_stand(name)}
         self.shared = self.pooled | {name for name in self.makers if shares_stock and self._can_stand(name)}
         self.rank = self._ranks()
         self.chain, self.kin, self.lead_time = cache(self._chain), cache(self._kin), cache(self._lead_time)
-        self.full_lot, self.family, self.lot_sizes = cache(self._full_lot), cache(self._family), cache(self._lot_sizes)
+        self.full_lot, self.least_lot = cache(self._full_lot), cache(self._least_lot)
+        self.family, self.lot_sizes = cache(self._family), cache(self._lot_sizes)
 
     def is_pegged(self, material: str) -> bool:
         return material in self.makers and material not in self.shared
@@ -96,7 +98,10 @@ class Network:
         """The most of this material that takes one batch of each task, or the least that leaves no surplus."""
         ratios = self.chain(kin).items()
         single = min(self.most(task) / ratio for task, ratio in ratios)
-        return max(single, *(self.least(task) / ratio for task, ratio in ratios))
+        return max(single, self.least_lot(kin))
+
+    def _least_lot(self, kin: str) -> float:
+        return max(self.least(task) / ratio for task, ratio in self.chain(kin).items())
 
     def _family(self, mode: int) -> str:
         """The first task that needs no cleaning after this one."""
@@ -150,11 +155,12 @@ class Network:
     def _is_by_product(self, material: str) -> bool:
         """Whether it is made, like it or not, with something else that is wanted."""
         outputs = [self.problem.recipes[task].outputs for task in self.makers[material]]
-        ordered = {order.material for order in self.problem.orders}
 
         def is_wanted(name: str) -> bool:
             stock = self.problem.stocks[name]
-            return bool(name in self.users or name in ordered or stock.least_sold or stock.min_final or stock.price > 0)
+            return bool(
+                name in self.users or name in self._ordered or stock.least_sold or stock.min_final or stock.price > 0
+            )
 
         return any(name != material and is_wanted(name) for own in outputs for name in own)
 

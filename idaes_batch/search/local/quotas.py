@@ -90,7 +90,9 @@ def _add_final_stocks(
     finals = {}
     for name in problem.stocks:
         if supply[name] < math.inf:
-            final = finals[name] = lp.column(-_NOISE if problem.pins else 0, room[name] + (_NOISE if problem.pins else 0))
+            final = finals[name] = lp.column(
+                -_NOISE if problem.pins else 0, room[name] + (_NOISE if problem.pins else 0)
+            )
             lp.equal([(final, -1), *change[name]], -supply[name])
             market.final_stock(name, [(final, 1)])
     return finals

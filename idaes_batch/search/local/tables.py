@@ -53,7 +53,9 @@ class PlantTables:
         optional = {(d.material, d.purpose) for d, _ in demands if d.most is not None and d.order is None}
         shipped = shipped_totals(problem)
         for name, stock in problem.stocks.items():
-            unsold = stock.most_sold - max(stock.least_sold, shipped.get((name, None), 0.0)) if stock.has_market else 0.0
+            unsold = (
+                stock.most_sold - max(stock.least_sold, shipped.get((name, None), 0.0)) if stock.has_market else 0.0
+            )
             # What is limited is left to the lots, if they can choose it.
             for_sale = 0.0 if (name, Purpose.DELIVERY) in optional and unsold < math.inf else unsold
             max_final = stock.max_final - stock.min_final
@@ -115,4 +117,6 @@ class PlantTables:
         if name not in piping.restricted:
             return -1
         routes = piping.routes[name] - self.network.design.barred
-        return self._range("pipes", (int((source, target) in routes) for source in self.items for target in self.items))[0]
+        return self._range(
+            "pipes", (int((source, target) in routes) for source in self.items for target in self.items)
+        )[0]

@@ -1,7 +1,6 @@
 """Solving one event-point model: the convex relaxation, the exact model, and the polish."""
 
 import math
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,6 +9,7 @@ import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError
 from pyomo.core.expr import identify_variables
 
+from idaes_batch.backends import clock
 from idaes_batch.backends.compiled_model import CompiledModel
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.backends.solvers import Outcome, minimised_value, run_solver
@@ -88,7 +88,7 @@ def solve_event_model(model: Any, solver: Solver, seconds: float, gap: float, *,
     The relaxation (19) is tried first where durations are convex. The exact model follows if a duration in it is
     slack, and a run with tight tolerances if the polish shows that a tolerance had leaked through a big-M.
     """
-    deadline = time.monotonic() + seconds
+    deadline = clock.now() + seconds
     units = [unit for plant in plants_in(model) for unit in plant.batch_units()]
     has_convex_curves = any(hasattr(unit, "curve_lower") for unit in units) and not any(
         part.family.startswith("curve") for plant in plants_in(model) for part in find_edits(plant).loosened
@@ -98,15 +98,13 @@ def solve_event_model(model: Any, solver: Solver, seconds: float, gap: float, *,
     for relaxed, strict in [(True, False)] * has_convex_curves + [(False, False), (False, True)]:
         with _relaxed(units if relaxed else []):
             # Half the gap leaves room for what the polish changes.
-            outcome = run_model(
-                model, solver, deadline - time.monotonic(), gap / 2, warm=warm, strict=strict, proves=True
-            )
+            outcome = run_model(model, solver, deadline - clock.now(), gap / 2, warm=warm, strict=strict, proves=True)
         bound = max(bound, outcome.bound)
         if not outcome.found:
             break
-        if polish(model, solver, deadline - time.monotonic()) and (best is None or minimised_value(model) < best[0]):
+        if polish(model, solver, deadline - clock.now()) and (best is None or minimised_value(model) < best[0]):
             best = minimised_value(model), save_values(model)
-        if (best and within_gap(best[0], bound, gap)) or time.monotonic() > deadline or stop_requested():
+        if (best and within_gap(best[0], bound, gap)) or clock.now() > deadline or stop_requested():
             break
         warm = best is not None
         if best:

@@ -14,16 +14,19 @@ from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, UNDATED_PLANNIN
 from idaes_batch.problem.schedule import Campaign, Item, Schedule
 from idaes_batch.search import tuning
 from idaes_batch.search.builders.annual.shares import Share, shares_of_the_year
-from idaes_batch.search.builders.demand.listing import Listing
-from idaes_batch.search.builders.demand.placing import Rules
-from idaes_batch.search.builders.demand.quotas import find_quotas
-from idaes_batch.search.builders.demand.shop import Shop
-from idaes_batch.search.builders.demand.timetable import Taste
+from idaes_batch.search.local.annealing import Annealer
+from idaes_batch.search.local.construction import Construction, Rules
+from idaes_batch.search.local.demands import demands_of
+from idaes_batch.search.local.network import Design, Network
+from idaes_batch.search.local.quotas import find_quotas
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.year.totals import running_time
 from idaes_batch.search.plan import YearPlan, year_plan
 from idaes_batch.search.state import SearchState
+
+# The line on which a turn is built is so many spans long for each task, so that its horizon is no limit.
+_LINE_SPANS = 20
 
 
 @method(handles=(ANNUAL_NETWORK - {Feature.STEADY_FLOWS}) | PIPING | UNDATED_PLANNING)
@@ -73,24 +76,17 @@ def _campaign(
         )
         for name, stock in problem.stocks.items()
     }
-    horizon = tuning.LATEST_HORIZONS * problem.span * len(problem.recipes)
+    horizon = _LINE_SPANS * problem.span * len(problem.recipes)
     line = replace(problem, year=None, horizon=horizon, minimises_makespan=True, stocks=stocks)
     quotas = find_quotas(line, sizes, state.allow(tuning.QUOTA_SECONDS))
     if quotas is None:
         return None
-    shop = Shop(line, sizes, quotas)
-    lots = [lot for lot, _, _ in shop.dated_lots(are_pooled=True)]
-    if is_mixed:
-        totals = {name: sum(lot.material == name for lot in lots) for name in share.sales}
-        seen = dict.fromkeys(totals, 0)
-        ranks = []
-        for lot in lots:
-            seen[lot.material] += 1
-            ranks.append((seen[lot.material] - 0.5) / totals[lot.material])
-        lots = [lot for _, lot in sorted(zip(ranks, lots, strict=True), key=lambda entry: entry[0])]
-    floor = Listing.of(shop, Rules(Taste(tuning.WORK_TASTES[0], 0.0)), lots).last
-    if floor.lateness or not floor.finish:
+    network = Network(line, Design(sizes), quotas.tasks, shares_stock=False)
+    annealer = Annealer(network, list(demands_of(line, quotas)), random.Random(state.seed))
+    annealer.adopt(Construction(annealer.decoder, annealer.demands).build(Rules(2, 1.0, False, is_mixed)))
+    pattern = annealer.schedule(annealer.current)
+    if annealer.best is None or not pattern.batches:
         return None
-    pattern, cycle = floor.schedule(), floor.finish * (1 + 1e-3)
+    cycle = max(batch.discharge for batch in pattern.batches) * (1 + 1e-3)
     storage = tuple(period._replace(end=min(period.end, cycle)) for period in pattern.storage if period.start < cycle)
     return Campaign(cycle, repeats, {}, replace(pattern, equipment=(), storage=storage))

@@ -125,7 +125,13 @@ def place_lot(t: Tables, block: Block) -> bool:
     head, flows, mark = t.head[0], block.flows0, t.head[0].journal
     for n in range(block.nodes0, block.nodes1):
         own, node = t.placed[n], t.nodes[n]
-        own.flows0, own.flows1, own.earliest, own.leave, own.banned = flows, flows + node.flows, node.opens, node.leave, 0
+        own.flows0, own.flows1, own.earliest, own.leave, own.banned = (
+            flows,
+            flows + node.flows,
+            node.opens,
+            node.leave,
+            0,
+        )
         flows += node.flows
     n, tries, patience = block.nodes0, 0, POSTPONEMENTS + 3 * (block.nodes1 - block.nodes0)
     while n < block.nodes1:
@@ -157,7 +163,8 @@ def add_up(t: Tables, block: Block, stage: Stage) -> None:
         if own.mode >= 0:
             stage.makespan = max(stage.makespan, own.discharge)
             stage.guide += head.batch_weight * (1 + own.cleanings) + head.pace_weight * own.discharge
-            stage.guide += head.busy_weight * (own.discharge - own.start)
+            if own.mode != node.wish or abs(own.start - node.former) > 0.01 * head.margin:
+                stage.guide += head.change_weight
         elif node.late_cost > 0 and own.start > max(node.late_from, t.last_parts[node.order]):
             stage.tardiness += node.late_cost * (own.start - max(node.late_from, t.last_parts[node.order]))
             note(t, DELIVER, node.order, 0, 0, t.last_parts[node.order])

@@ -72,7 +72,7 @@ class Room(NamedTuple):
 class Node(NamedTuple):
     """A batch, or without modes a delivery or a supply. A fixed batch runs from ``opens`` to ``due``.
 
-    ``wish`` is the mode to take, and ``leave`` the earliest discharge.
+    ``wish`` is the mode to take, and ``leave`` the earliest discharge. ``former`` is its start in a former schedule.
     """
 
     flows: int
@@ -87,6 +87,7 @@ class Node(NamedTuple):
     order: int = -1
     late_from: float = FOREVER
     late_cost: float = 0.0
+    former: float = -FOREVER
 
 
 class Flow(NamedTuple):
@@ -237,7 +238,7 @@ class Head:
     batch_weight: float = 0.0
     pace_weight: float = 0.0
     finish_weight: float = 0.0
-    busy_weight: float = 0.0
+    change_weight: float = 0.0
     leeway: float = 0.0
     journal: int = 0
     steps: int = 0

@@ -94,7 +94,9 @@ def is_reachable(t: Tables, n: int, unit: int) -> bool:
             return False
         if flow.kind == DRAW and material.first >= 0:
             source = t.parcels[material.first].source
-            if not (is_piped(t, material, source, unit) or (source < len(t.units) and has_route(t, material, source, unit))):
+            if not (
+                is_piped(t, material, source, unit) or (source < len(t.units) and has_route(t, material, source, unit))
+            ):
                 return False
     return True
 

@@ -1,0 +1,22 @@
+"""A process that compiles the local search's kernel, while the search goes on in plain Python."""
+
+import os
+import threading
+from contextlib import suppress
+
+from idaes_batch.processes.helper import pipes_to_parent
+from idaes_batch.search.local.compiling import compiled_decode
+
+
+def main() -> None:
+    incoming, _ = pipes_to_parent()
+
+    def end_with_parent() -> None:
+        # Each function is on the disk once it is compiled, so the next search goes on from there.
+        with suppress(EOFError, OSError):
+            incoming.recv()
+        os._exit(0)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    compiled_decode()
+    os._exit(0)

@@ -1,0 +1,203 @@
+"""The one list of methods: in which role each runs, for what share of the time, and when it is worth running at all."""
+
+from collections.abc import Callable, Iterator
+from enum import Flag, auto
+from functools import lru_cache
+from importlib import import_module
+from typing import NamedTuple
+
+from idaes_batch.backends import clock
+from idaes_batch.plant.data import Plant
+from idaes_batch.problem.features import EVENT_NETWORK
+from idaes_batch.results.solution import Solution
+from idaes_batch.search import tuning
+from idaes_batch.search.bounds.circle_grid import circle_grid
+from idaes_batch.search.bounds.exact_grid import exact_grid, provable_grid
+from idaes_batch.search.bounds.forced_batches import forced_batches
+from idaes_batch.search.bounds.periods import tighter_bounds
+from idaes_batch.search.bounds.rounded_grid import rounded_grid
+from idaes_batch.search.bounds.workloads import workloads
+from idaes_batch.search.bounds.year_workloads import year_workloads
+from idaes_batch.search.builders.annual.circle_drafts import circle_drafts
+from idaes_batch.search.builders.annual.folding import folding
+from idaes_batch.search.builders.annual.single_product import single_product
+from idaes_batch.search.builders.grid_drafts import grid_drafts
+from idaes_batch.search.conclusion import conclude
+from idaes_batch.search.improvers.critical_swaps import critical_swaps
+from idaes_batch.search.improvers.event_windows import event_windows
+from idaes_batch.search.improvers.sequence_windows import sequence_windows, whole_sequence
+from idaes_batch.search.local.search import batches_needed, buys_equipment, local_search
+from idaes_batch.search.methods import Method, Steps, Turn, name_of, take_turns
+from idaes_batch.search.plan import capacity_plan
+from idaes_batch.search.state import Instance, SearchState, Settings, Warmed
+
+_EVENT_COUNTS = "idaes_batch.search.bounds.event_counts"
+Test = Callable[[SearchState], bool]
+
+
+class Role(Flag):
+    """``BRIEF`` is a search of seconds in the caller's process, which does without IDAES: it would take longer to load."""
+
+    DRAFTING = auto()
+    PROVING = auto()
+    BOUNDING = auto()
+    IMPROVING = auto()
+    BRIEF = auto()
+
+
+class Entry(NamedTuple):
+    """A method that ``adapts`` loses time while it gains nothing. One that is not yet ``due`` waits."""
+
+    method: Method
+    roles: Role
+    share: float
+    adapts: bool = False
+    applies: Test = lambda _: True
+    is_due: Test = lambda _: True
+
+
+def search_as(state: SearchState, roles: Role, *others: Steps) -> None:
+    """The first step of each method comes in the order of the list."""
+    own = [entry for entry in _ENTRIES if entry.roles & roles and entry.method.suits(state.problem)]
+    turns = [Turn(_waiting(entry), entry.share, entry.adapts) for entry in own]
+    if not (roles & Role.BOUNDING and _loads_idaes(state)) and roles & (Role.BOUNDING | Role.BRIEF):
+        state.post(Warmed())
+    take_turns(state, [*turns, *(Turn(steps, 1) for steps in others)])
+
+
+def quick_search(
+    plant: Plant,
+    seconds: float = Settings.time_limit,
+    *,
+    any_schedule: bool = False,
+    gap: float = 1e-4,
+    effort: float | None = None,
+    seed: int = 0,
+) -> Solution:
+    """For starting schedules, and for asking why there is none. ``effort`` takes the place of ``seconds``."""
+    with clock.counting(effort is not None):
+        state = SearchState(Instance.of(plant), Settings(effort or seconds, gap, any_schedule=any_schedule, seed=seed))
+        search_as(state, Role.BRIEF)
+        return conclude(state)
+
+
+def with_idaes(name: str) -> Steps:
+    """A method that is imported when it takes its first step, since loading IDAES takes seconds."""
+
+    def loading(state: SearchState) -> Iterator[None]:
+        steps = getattr(import_module(_EVENT_COUNTS), name)
+        state.post(Warmed())
+        yield from steps(state)
+
+    loading.__name__ = name
+    return loading
+
+
+def _waiting(entry: Entry) -> Steps:
+    def waiting(state: SearchState) -> Iterator[None]:
+        if entry.applies(state):
+            running = entry.method(state)
+            while not entry.is_due(state) or next(running, StopIteration) is not StopIteration:
+                yield
+
+    waiting.__name__ = name_of(entry.method)
+    return waiting
+
+
+def capacity(state: SearchState) -> Iterator[None]:
+    """The first bound. It may settle the matter at once."""
+    capacity_plan(state)
+    yield
+
+
+def loading_idaes(state: SearchState) -> Iterator[None]:
+    """If the event model is of use, and not at that model's expense. Where it is slow, windows go first."""
+    settings = state.settings
+    gives_way = _size(state) > tuning.QUICKLY_PROVEN_SIZE and settings.workers < 3 and settings.solver is None
+    wait = min(tuning.WINDOWS_ALONE_SECONDS, tuning.WINDOWS_ALONE_SHARE * settings.time_limit) if gives_way else 0.0
+    while not _is_open(state) or state.elapsed() < wait:
+        yield
+    if _needs_event_model(state):
+        import_module(_EVENT_COUNTS)
+    state.post(Warmed())
+
+
+@lru_cache(maxsize=2)
+def _is_order_book(state: SearchState) -> bool:
+    """Whether there is much to make, on known equipment, and the demand says how much."""
+    problem = state.problem
+    return not (buys_equipment(problem) or problem.sells_freely) and batches_needed(state) >= tuning.ORDER_BOOK_BATCHES
+
+
+def _size(state: SearchState) -> int:
+    """Of an event model, in pairs of operation and event."""
+    return capacity_plan(state).busiest()[1] * len(state.problem.operations)
+
+
+def _fits_events(state: SearchState) -> bool:
+    return state.problem.features <= EVENT_NETWORK and not _is_order_book(state) and _size(state) <= tuning.LONG_SIZE
+
+
+def _loads_idaes(state: SearchState) -> bool:
+    return state.problem.year is None and _fits_events(state)
+
+
+def _needs_event_model(state: SearchState) -> bool:
+    is_provable = state.best is None or state.best.events * len(state.problem.operations) <= tuning.PROVABLE_SIZE
+    return is_provable or state.settings.solver is not None
+
+
+def _is_open(state: SearchState) -> bool:
+    """A small exact grid settles the matter before IDAES has loaded."""
+    return state.elapsed() > tuning.GRID_ALONE_SECONDS or provable_grid(state) is None
+
+
+def _needs_grids(state: SearchState) -> bool:
+    """An order book is the local search's, unless that has found nothing or the book is short."""
+    is_short = batches_needed(state) < 2 * tuning.ORDER_BOOK_BATCHES
+    return not _is_order_book(state) or (state.elapsed() > tuning.LOCAL_ALONE_SECONDS and (is_short or not state.best))
+
+
+def _keeps_amounts(state: SearchState) -> bool:
+    """Where all that is made can be sold, the amounts are most of the question."""
+    return not state.problem.sells_freely
+
+
+def _has_no_windows(state: SearchState) -> bool:
+    return not _fits_events(state)
+
+
+def _may_prove_events(state: SearchState) -> bool:
+    return state.warmed_at is not None and _needs_event_model(state)
+
+
+def _on_events(steps: Steps) -> Method:
+    return Method(steps, EVENT_NETWORK, frozenset())
+
+
+_DRAFTS, _PROOFS, _BOUNDS = (role | Role.BRIEF for role in (Role.DRAFTING, Role.PROVING, Role.BOUNDING))
+_ENTRIES = (
+    Entry(local_search, _DRAFTS, 6, True),
+    Entry(Method(capacity, local_search.handles, frozenset()), _BOUNDS, 1),
+    Entry(forced_batches, _PROOFS, 4),
+    Entry(exact_grid, _PROOFS, 4),
+    Entry(local_search, Role.IMPROVING, 6, True, _has_no_windows),
+    Entry(critical_swaps, _DRAFTS | Role.IMPROVING, 12, True, _keeps_amounts),
+    Entry(sequence_windows, _DRAFTS, 1, True, _keeps_amounts),
+    Entry(sequence_windows, Role.IMPROVING, 2, True, _has_no_windows),
+    Entry(whole_sequence, Role.IMPROVING, 12, True, _is_order_book),
+    Entry(grid_drafts, _DRAFTS, 2, True, is_due=_needs_grids),
+    Entry(grid_drafts, Role.IMPROVING, 2, True, lambda state: not _fits_events(state) and not _is_order_book(state)),
+    Entry(event_windows, _DRAFTS, 4, False, _fits_events, lambda state: state.elapsed() > tuning.DRAFTS_ALONE_SECONDS),
+    Entry(event_windows, Role.IMPROVING, 4, False, lambda state: not _is_order_book(state), _is_open),
+    Entry(tighter_bounds, _BOUNDS, 1),
+    Entry(workloads, _BOUNDS, 2),
+    Entry(rounded_grid, Role.BOUNDING, 1),
+    Entry(_on_events(loading_idaes), Role.BOUNDING, 1, False, _loads_idaes),
+    Entry(_on_events(with_idaes("rising_events")), Role.BOUNDING, 3, False, _loads_idaes, _may_prove_events),
+    Entry(year_workloads, _PROOFS, 1),
+    Entry(single_product, _DRAFTS, 4),
+    Entry(folding, _DRAFTS, 1),
+    Entry(circle_grid, _PROOFS, 4),
+    Entry(circle_drafts, _DRAFTS | Role.IMPROVING, 2),
+)

@@ -1,1 +1,0 @@
-"""Which method runs where, and for how long."""
