@@ -19,7 +19,7 @@ from idaes_batch.results.product_costs import DIVISION, divided_costs
 from idaes_batch.results.scenario_wording import (
     needs_table,
     objective_text,
-    rng,
+    probability_text,
     scenario_note,
     scenario_table,
     verdict_lines,
@@ -121,7 +121,7 @@ def _print_scenarios(console: Console, solution: Solution, verdict_only: bool) -
         cases = [case for case in cases if case.name in (cases[0].name, comparison.likeliest.name)]
     for case in cases:
         result = f"{plant.objective} {objective_text(plant, case.objective)}"
-        console.print(f"\nScenario {case.name} ({rng(case.probability)}): {result}", style="bold", soft_wrap=True)
+        console.print(f"\nScenario {case.name} ({probability_text(case.probability)}): {result}", style="bold", soft_wrap=True)
         _print_lines(console, orders_sentence(case.plant, case.schedule), year_sentence(case.plant, case.schedule))
         _print_schedule(console, case.plant, solution.scenarios[case.name])
     if rest := len(comparison.cases) - len(cases):
@@ -232,6 +232,14 @@ def _print_year(console: Console, plant: Plant, solution: Solution) -> None:
     ]
     headings = ("Use in the year", "", "Batches", f"Occupied ({time})", "Time use", "Size use")
     _print_shortened(console, headings, uses, "units")
+
+
+def print_statistics(solution: Solution) -> None:
+    headings = ("Method", "Seconds", "Steps", "Improvements", "Invalid drafts")
+    rows = [
+        (name, round(seconds, 2), *counts) for name, seconds, *counts in solution.statistics.itertuples(index=False)
+    ]
+    _print_table(_console(), headings, rows, texts=1)
 
 
 def print_sweep(table: Any) -> None:

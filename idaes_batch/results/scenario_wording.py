@@ -16,7 +16,7 @@ _MOST_NEEDS = 5
 _NOT_TRIED = "not tried"
 
 
-def rng(probability: float) -> str:
+def probability_text(probability: float) -> str:
     return f"{number(100 * probability, 4)}%"
 
 
@@ -142,7 +142,7 @@ def scenario_table(comparison: Comparison) -> Rows:
     measure = objective_measure(plant)
     columns: dict[str, Sequence[float | str]] = {
         "Scenario": [case.name for case in cases],
-        "Probability": [rng(case.probability) for case in cases],
+        "Probability": [probability_text(case.probability) for case in cases],
         plant.objective.capitalize() + f" ({measure})" * bool(measure): [case.objective for case in cases],
         "With its own design": [_figure(plant, case.own_design) for case in cases],
         "With the likeliest's design": [_figure(plant, case.likeliest_design) for case in cases],
@@ -208,7 +208,7 @@ def _are_most(names: list[str], every: list[str]) -> bool:
 
 
 def _with_chance(cases: list[Case]) -> str:
-    return f"{_names([case.name for case in cases])} (probability {rng(sum(case.probability for case in cases))})"
+    return f"{_names([case.name for case in cases])} (probability {probability_text(sum(case.probability for case in cases))})"
 
 
 def _names(names: list[str], most: int = _MOST_NAMES) -> str:

@@ -12,7 +12,7 @@ from idaes_batch.reports.page.parts import figure
 from idaes_batch.reports.page.scenarios import scenario_parts
 from idaes_batch.reports.page.schedule import schedule_parts
 from idaes_batch.results.pipe_use import pipe_uses
-from idaes_batch.results.scenario_wording import objective_text, rng, settings_text
+from idaes_batch.results.scenario_wording import objective_text, probability_text, settings_text
 from idaes_batch.results.scenarios import Comparison
 from idaes_batch.results.solution import Solution
 from idaes_batch.results.swaps import swap_warnings
@@ -91,7 +91,7 @@ def _pictures(solution: Solution) -> dict[str, Any]:
 
 
 def _settings(plant: Plant) -> tuple[list[str], list[list[str]]]:
-    rows = [[name, rng(own.probability), settings_text(own) or "nothing"] for name, own in plant.scenarios.items()]
+    rows = [[name, probability_text(own.probability), settings_text(own) or "nothing"] for name, own in plant.scenarios.items()]
     return ["Scenario", "Probability", "Sets"], rows
 
 

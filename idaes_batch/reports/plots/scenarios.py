@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from idaes_batch.reports.plots.style import BLUE, COLOURS, FAINT, INK, VERMILION, axes, legend_beside, plain, title
 from idaes_batch.results.alternatives import Alternative
-from idaes_batch.results.scenario_wording import missing_text, rng
+from idaes_batch.results.scenario_wording import missing_text, probability_text
 from idaes_batch.results.scenarios import Comparison
 from idaes_batch.results.wording import number, objective_measure
 
@@ -26,7 +26,7 @@ def plot_scenarios(comparison: Comparison, ax: Axes | None = None) -> Axes:
     ax = axes(ax, 9, max(1.2 + 0.3 * len(cases), 2.8) if is_named else 5)
     if is_named:
         rows, size = [float(k) for k in range(len(cases))], 8.0
-        ax.set_yticks(rows, [f"{plain(case.name)} ({rng(case.probability)})" for case in cases])
+        ax.set_yticks(rows, [f"{plain(case.name)} ({probability_text(case.probability)})" for case in cases])
         ax.set_ylim(len(cases) - 0.5, -0.5)
     else:
         rows, size = list(accumulate(case.probability for case in cases)), 4.0
