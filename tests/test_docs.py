@@ -7,7 +7,7 @@ import tomllib
 import matplotlib.pyplot as plt
 import pyomo.environ as pyo
 import pytest
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 
 import idaes_batch as ib
 from idaes_batch.cli.display import print_summary

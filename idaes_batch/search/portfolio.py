@@ -58,7 +58,8 @@ class Entry(NamedTuple):
 
 def search_as(state: SearchState, roles: Role, *others: Steps) -> None:
     """The first step of each method comes in the order of the list."""
-    own = [entry for entry in _ENTRIES if entry.roles & roles and entry.method.suits(state.problem)]
+    entries = _YEAR_ENTRIES if state.problem.year else _ENTRIES
+    own = [entry for entry in entries if entry.roles & roles and entry.method.suits(state.problem)]
     turns = [Turn(_waiting(entry), entry.share, entry.adapts) for entry in own]
     if not (roles & Role.BOUNDING and _loads_idaes(state)) and roles & (Role.BOUNDING | Role.BRIEF):
         state.post(Warmed())
@@ -195,6 +196,8 @@ _ENTRIES = (
     Entry(rounded_grid, Role.BOUNDING, 1),
     Entry(_on_events(loading_idaes), Role.BOUNDING, 1, False, _loads_idaes),
     Entry(_on_events(with_idaes("rising_events")), Role.BOUNDING, 3, False, _loads_idaes, _may_prove_events),
+)
+_YEAR_ENTRIES = (
     Entry(year_workloads, _PROOFS, 1),
     Entry(single_product, _DRAFTS, 4),
     Entry(folding, _DRAFTS, 1),

@@ -4,7 +4,7 @@ import math
 
 import pytest
 from idaes_batch.search.builders.demand.listing import from_demand
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 
 from idaes_batch.search.bounds.forced_batches import forced_batches
 from idaes_batch.search.bounds.year_workloads import year_workloads

@@ -4,7 +4,7 @@ import math
 
 import pyomo.environ as pyo
 import pytest
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 
 import idaes_batch as ib
 from idaes_batch.problem.compiling import compile_plant

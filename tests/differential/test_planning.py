@@ -5,7 +5,7 @@ import math
 import random
 
 import pytest
-from idaes_batch.search.running.quick import QUICK_STRATEGIES, quick_search
+from idaes_batch.search.portfolio import QUICK_STRATEGIES, quick_search
 from idaes_batch.search.running.repair import repair
 
 import idaes_batch as ib

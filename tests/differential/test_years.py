@@ -4,7 +4,7 @@ import math
 import random
 
 import pytest
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 
 from idaes_batch.search.bounds.year_workloads import year_workloads
 from idaes_batch.search.state import Bounded

@@ -4,7 +4,7 @@ import math
 import re
 
 import pytest
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 
 import idaes_batch as ib
 from idaes_batch.search.models.event_model import solve_event_model

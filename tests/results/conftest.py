@@ -2,7 +2,7 @@ from functools import cache
 
 import matplotlib
 import pytest
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 
 from tests.results.schedules import many_orders
 from tests.support import AWKWARD, example, plant_of

@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import openpyxl
 import pytest
 from click.testing import CliRunner
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 
 import idaes_batch as ib
 from idaes_batch.cli import main

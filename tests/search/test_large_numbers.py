@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 from idaes_batch.search.builders.sequencing import sequencing
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 
 import idaes_batch as ib
 from idaes_batch.backends import cp_sat

@@ -3,7 +3,7 @@
 from datetime import date, datetime
 
 import pytest
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 
 from idaes_batch.diagnosis.explanation import explain
 from idaes_batch.diagnosis.pipes import missing_pipes

@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 
 import idaes_batch as ib
 from idaes_batch.diagnosis.explanation import explain

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 import pytest
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 
 import idaes_batch as ib
 from idaes_batch.problem.former import count_changes

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import pytest
-from idaes_batch.search.running.quick import quick_search
+from idaes_batch.search.portfolio import quick_search
 
 import idaes_batch as ib
 from idaes_batch.problem.circle import shifted
