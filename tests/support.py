@@ -8,7 +8,10 @@ import warnings
 from pathlib import Path
 
 import idaes_batch as ib
+from idaes_batch.backends import clock
 from idaes_batch.examples import example_path
+from idaes_batch.search.methods import Turn, take_turns
+from idaes_batch.search.state import SearchState, Settings
 
 ROOT = Path(__file__).parent.parent
 
@@ -65,6 +68,16 @@ def plant_of(keys, changes=None):
 
 def line(changes=None):
     return plant_of(LINE, changes)
+
+
+def run_alone(method, instance, effort, publish=None, known=(), **settings):
+    """The state that one method leaves, if it begins with the ``known`` schedules and bounds."""
+    with clock.counting(True):
+        state = SearchState(instance, Settings(effort, **{"gap": 0} | settings), publish)
+        for news in known:
+            state.take(news)
+        take_turns(state, [Turn(method, 1)])
+    return state
 
 
 # Names that a page, a spreadsheet, a plot or a terminal might take for markup.

@@ -7,11 +7,11 @@ import tomllib
 import matplotlib.pyplot as plt
 import pyomo.environ as pyo
 import pytest
-from idaes_batch.search.portfolio import quick_search
 
 import idaes_batch as ib
 from idaes_batch.cli.display import print_summary
 from idaes_batch.examples import example_path
+from idaes_batch.search.portfolio import quick_search
 from tests.support import ROOT, example, plant_of
 
 DOCS = ROOT / "docs"
@@ -36,7 +36,7 @@ def test_each_modelling_example_gives_its_result(page, k):
     snippet = SNIPPETS[page][k]
     plant = plant_of(merged(tomllib.loads(SNIPPETS[page][0]), tomllib.loads(snippet)))
     _, objective, value = snippet.splitlines()[0].split()
-    assert (plant.objective, quick_search(plant, 3).objective) == (objective, pytest.approx(float(value)))
+    assert (plant.objective, quick_search(plant, effort=3).objective) == (objective, pytest.approx(float(value)))
 
 
 def test_the_python_example_runs(tmp_path, monkeypatch, capsys):

@@ -121,7 +121,9 @@ def _print_scenarios(console: Console, solution: Solution, verdict_only: bool) -
         cases = [case for case in cases if case.name in (cases[0].name, comparison.likeliest.name)]
     for case in cases:
         result = f"{plant.objective} {objective_text(plant, case.objective)}"
-        console.print(f"\nScenario {case.name} ({probability_text(case.probability)}): {result}", style="bold", soft_wrap=True)
+        console.print(
+            f"\nScenario {case.name} ({probability_text(case.probability)}): {result}", style="bold", soft_wrap=True
+        )
         _print_lines(console, orders_sentence(case.plant, case.schedule), year_sentence(case.plant, case.schedule))
         _print_schedule(console, case.plant, solution.scenarios[case.name])
     if rest := len(comparison.cases) - len(cases):

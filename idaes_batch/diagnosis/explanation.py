@@ -13,7 +13,6 @@ from idaes_batch.diagnosis.cures import Limit
 from idaes_batch.diagnosis.limits import design_limits, planning_limits
 from idaes_batch.diagnosis.pipes import missing_pipes
 from idaes_batch.diagnosis.shortfalls import shortfalls
-from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
@@ -36,11 +35,8 @@ def give_reason(state: SearchState) -> None:
 
 def explain(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:
     deadline = clock.now() + seconds
-    yield from fold_alike(
-        ("requirements that fall short", text)
-        for text in shortfalls(plant, min(tuning.SHORTFALLS_SHARE * seconds, tuning.SHORTFALLS_SECONDS))
-    )
-    lead = "It can be cured by" if proven else "A schedule was found by"
+    yield from shortfalls(plant, min(tuning.SHORTFALLS_SHARE * seconds, tuning.SHORTFALLS_SECONDS), proven)
+    lead = "It can be cured by" if proven else "A schedule was found if the plant is changed by"
     pipes = list(missing_pipes(plant, min(tuning.SHORTFALLS_SHARE * seconds, tuning.SHORTFALLS_SECONDS)))
     yield from (f"{lead} {advice}." for advice in pipes)
     trials = _Trials(deadline)
@@ -50,7 +46,7 @@ def explain(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:
         if advice := limit.cure(schedule, partial(trials.milder, until)):
             is_cured = True
             yield f"{lead} {advice}."
-    if not is_cured:
+    if proven and not is_cured:
         yield "Relaxing one limit at a time (horizon, sizes, storage, utilities, supplies, dates) gave no schedule."
 
 

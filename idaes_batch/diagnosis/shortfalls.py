@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from idaes_batch.diagnosis.changes import changed
 from idaes_batch.diagnosis.wording import moment
+from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.equipment import Unit
 from idaes_batch.plant.laws import PowerLaw
@@ -14,11 +15,12 @@ from idaes_batch.verification.costs import collected
 from idaes_batch.verification.replay import Replay
 
 
-def shortfalls(plant: Plant, seconds: float) -> Iterator[str]:
-    return _of_a_year(plant, seconds) if plant.cycle else _of_a_horizon(plant, seconds)
+def shortfalls(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:
+    """Unless it is ``proven`` that the plant has no schedule, a shortfall may be the search's fault."""
+    return (_of_a_year if plant.cycle else _of_a_horizon)(plant, seconds, proven)
 
 
-def _of_a_year(plant: Plant, seconds: float) -> Iterator[str]:
+def _of_a_year(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:
     """Make all else free, and sell as much of each demand as can be made."""
     demands = {name: data.demand for name, data in plant.materials.items() if data.demand}
     materials = {}
@@ -30,16 +32,24 @@ def _of_a_year(plant: Plant, seconds: float) -> Iterator[str]:
         yield "Even with nothing to deliver, the steady flows cannot be kept up."
     if not solution.has_schedule:
         return
-    campaigns = solution.current_schedule().campaigns
+    campaigns, short = solution.current_schedule().campaigns, {}
     for name, demand in demands.items():
         sold = sum(c.repeats * row.amount for c in campaigns for row in c.pattern.deliveries if row.material == name)
         if demand - sold > 1e-5 * demand:
-            wanted, short = (f"{number:.6g} {plant.measures.amount}" for number in (demand, demand - sold))
-            yield f"The demand of {wanted} of {name} falls short by {short} {_basis(solution.status == 'optimal')}."
+            short[f"The demand of {demand:.6g} {plant.measures.amount} of {name}"] = demand - sold
+    yield from _sentences(plant, short, solution.status == "optimal", proven)
 
 
-def _basis(is_proven: bool) -> str:
-    return "in a schedule that comes closest" if is_proven else "in the closest schedule found"
+def _sentences(plant: Plant, short: dict[str, float], is_closest: bool, proven: bool) -> Iterator[str]:
+    amounts = {label: f"{amount:.6g} {plant.measures.amount}" for label, amount in short.items()}
+    if proven or is_closest:
+        basis = "a schedule that comes closest" if is_closest else "the closest schedule found"
+        texts = (f"{label} falls short by {amount} in {basis}." for label, amount in amounts.items())
+        yield from fold_alike(("requirements that fall short", text) for text in texts)
+    elif amounts:
+        (label, amount), *others = amounts.items()
+        rest = f", and {len(others)} more of the requirements are cut too" * bool(others)
+        yield f"A schedule was found if {label[0].lower()}{label[1:]} is cut by {amount}{rest}."
 
 
 def at_no_cost(plant: Plant) -> Plant:
@@ -54,7 +64,7 @@ def at_no_cost(plant: Plant) -> Plant:
     return free
 
 
-def _of_a_horizon(plant: Plant, seconds: float) -> Iterator[str]:
+def _of_a_horizon(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:
     """Turn every firm requirement into an order that may go short, make all else free, and solve.
 
     The plant's orders keep their numbers, by which kept deliveries name them.
@@ -96,10 +106,9 @@ def _of_a_horizon(plant: Plant, seconds: float) -> Iterator[str]:
     # Final stock need not have rested, as the order in its place must. So a closer schedule may have been missed.
     for k in resting:
         got[k] += Replay(elastic, schedule).final_stock(orders[k].material)
-    basis = _basis(solution.status == "optimal" and not resting)
-    for k, label in labels.items():
-        if (short := orders[k].amount - got[k]) > 1e-5 * orders[k].amount:
-            yield f"{label} falls short by {short:.6g} {measures.amount} {basis}."
+    missing = {k: orders[k].amount - got[k] for k in labels}
+    short = {labels[k]: amount for k, amount in missing.items() if amount > 1e-5 * orders[k].amount}
+    yield from _sentences(plant, short, solution.status == "optimal" and not resting, proven)
 
 
 def _label(plant: Plant, k: int) -> str:

@@ -21,7 +21,7 @@ from idaes_batch.scenarios.designs import Purchase
 from idaes_batch.scenarios.ledger import Ledger, Trial
 from idaes_batch.scenarios.rounds import Rounds
 from idaes_batch.search import tuning
-from idaes_batch.search.conclusion import verified_design, verified_solution
+from idaes_batch.search.conclusion import failure, verified_design, verified_solution
 from idaes_batch.search.state import Settings
 
 
@@ -104,6 +104,7 @@ def _alternative(outcome: Outcome, purchase: Purchase, sign: float) -> Alternati
 
 def _without_design(ledger: Ledger, budget: Budget) -> Solution:
     hopeless, messages = ledger.hopeless(), list[str]()
+    reason = failure("design for all scenarios", budget.time_left(), budget.settings)
     unsolved = hopeless or [name for name, outcome in ledger.alone.items() if outcome.schedule is None]
     verdict = "has no schedule under any design." if hopeless else "got no schedule, even with a design of its own."
     messages += fold_alike(("scenarios without a schedule", f"Scenario {name} {verdict}") for name in unsolved)
@@ -113,7 +114,7 @@ def _without_design(ledger: Ledger, budget: Budget) -> Solution:
         call = Call(
             reasons_for,
             (ledger.plants[first], seconds, bool(hopeless)),
-            lambda reasons: messages.extend(f"Scenario {first}: {reason}" for reason in reasons),
+            lambda reasons: messages.extend(f"Scenario {first}: {text}" for text in reasons),
         )
         budget.caller.run([call], lambda: budget.time_left() > 0 and not stop_requested())
     if ledger.bound == math.inf:
@@ -123,7 +124,4 @@ def _without_design(ledger: Ledger, budget: Budget) -> Solution:
         )
         return Solution("infeasible", messages=messages if hopeless else [conflict, *messages], plant=ledger.plant)
     bound = sign_of(ledger.plant) * ledger.bound if math.isfinite(ledger.bound) else None
-    messages.append(
-        "No design for all scenarios was found in the time given, though none was ruled out. Try a longer time limit."
-    )
-    return Solution("no_solution", bound=bound, messages=messages, plant=ledger.plant)
+    return Solution("no_solution", bound=bound, messages=[reason, *messages], plant=ledger.plant)

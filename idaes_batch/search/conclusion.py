@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+from idaes_batch.backends import clock
+from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.clamping.spans import listed, wide_costs
@@ -10,7 +12,7 @@ from idaes_batch.problem.operations import unit_operations
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution, Status
 from idaes_batch.results.swaps import swap_warnings
-from idaes_batch.search.state import BOUND_NOISE, NOISE, Found, Instance, SearchState, within_gap
+from idaes_batch.search.state import BOUND_NOISE, NOISE, Found, Instance, SearchState, Settings, within_gap
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import verify
 
@@ -69,8 +71,15 @@ def _without_schedule(state: SearchState) -> Solution:
     elif events is not None and state.bound_for(events) == math.inf:
         reason = f"No schedule fits in {events} event points. Give more, or leave their number to the search."
     else:
-        reason = "No schedule was found in the time given, though none was ruled out. Try a longer time limit."
-    return Solution("no_solution", None, None if doubts else _bound(state), events, [*remarks, reason, *doubts], plant)
+        reason = failure("schedule", math.inf if state.is_exhausted else state.time_left(), state.settings)
+    return Solution("no_solution", None, None if doubts else _bound(state), events, [reason, *remarks, *doubts], plant)
+
+
+def failure(sought: str, time_left: float, settings: Settings) -> str:
+    """More time is advised only to a search that has used most of what it had."""
+    verdict = f"The search failed: it found no {sought}, and did not prove that there is none."
+    is_short_of_time = time_left < settings.time_limit / 2 and not stop_requested()
+    return verdict + f" Try {'more effort' if clock.is_counting() else 'a longer time limit'}." * is_short_of_time
 
 
 def _bound(state: SearchState) -> float | None:

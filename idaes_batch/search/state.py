@@ -134,6 +134,10 @@ class Awaited(NamedTuple):
     is_awaited: bool
 
 
+class Exhausted(NamedTuple):
+    """The local search has long tried all its moves in vain. More time for the same is unlikely to help."""
+
+
 class Tallied(NamedTuple):
     """What the methods of one process have done so far."""
 
@@ -141,7 +145,7 @@ class Tallied(NamedTuple):
     tallies: tuple[Tally, ...]
 
 
-Message = Found | Bounded | Remark | Refused | Warmed | Awaited | Tallied
+Message = Found | Bounded | Remark | Refused | Warmed | Awaited | Exhausted | Tallied
 
 
 class SearchState:
@@ -166,6 +170,7 @@ class SearchState:
         self.remarks: list[str] = []
         self.refusal: str | None = None
         self.warmed_at: float | None = None
+        self.is_exhausted = False
         self._awaited: dict[str, bool] = {}
         self._bounds: list[Bounded] = []
         self._tallies: dict[str, Tally] = {}
@@ -341,6 +346,8 @@ class SearchState:
                 self.refusal = news.reason
             elif isinstance(news, Awaited):
                 self._awaited = {**self._awaited, news.method: news.is_awaited}
+            elif isinstance(news, Exhausted):
+                self.is_exhausted = True
             elif isinstance(news, Tallied):
                 self._tallies_by_lane[news.lane] = news.tallies
             elif isinstance(news, Warmed):

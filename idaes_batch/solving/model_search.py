@@ -18,7 +18,7 @@ from idaes_batch.problem.clamping.spans import wide_spans
 from idaes_batch.processes.supervisor import Progress, search
 from idaes_batch.results.solution import Solution, Status, relative_gap
 from idaes_batch.search import tuning
-from idaes_batch.search.conclusion import verified_solution
+from idaes_batch.search.conclusion import failure, verified_solution
 from idaes_batch.search.models.event_model import Solver, Values, polish, restore_values, save_values, solve_event_model
 from idaes_batch.search.portfolio import quick_search
 from idaes_batch.search.state import Instance, Settings, within_gap
@@ -259,7 +259,7 @@ class ModelSearch:
         seconds = max(min(self.time_left(), tuning.DIAGNOSIS_SECONDS), tuning.SHORTEST_SOLVE_SECONDS)
         if self.is_infeasible:
             return Solution("infeasible", None, None, events, list(explain(plant, seconds, proven=True)), plant)
-        reason = "No schedule that meets the model's constraints was found in the time given. Try a longer time limit."
+        reason = failure("schedule that meets the model's constraints", self.time_left(), self.settings)
         if self.event_bound == math.inf:
             culprits = conflict(self.flowsheet, self.inspection, self.settings.solver, seconds)
             reason = f"No schedule that meets the model's constraints fits in {events} event points. Try more."

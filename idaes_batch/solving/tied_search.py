@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
+from idaes_batch.backends.clock import now
 from idaes_batch.diagnosis.explanation import explain
 from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
@@ -18,12 +19,13 @@ from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.event_assignment import assign_events
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
+from idaes_batch.scenarios.api import solve_scenarios
 from idaes_batch.search import tuning
-from idaes_batch.search.conclusion import verified_design, verified_solution
+from idaes_batch.search.conclusion import failure, verified_design, verified_solution
 from idaes_batch.search.models.event_model import held, polish, run_model
 from idaes_batch.search.models.year.on_events import settled_repeats
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.solving.api import solve
+from idaes_batch.search.state import Settings
 from idaes_batch.solving.block_state import binary_values, cannot_run_alone, reported_result
 from idaes_batch.solving.conflicts import conflict
 from idaes_batch.solving.inspection import own_objective
@@ -102,7 +104,8 @@ class TiedSearch(ModelSearch):
         plant = plant_with_scenarios(self._plants, self.design.probabilities)
         if isinstance(plant, TiedPlant):
             return
-        start = solve(plant, seconds, gap=self.settings.gap, workers=self.settings.workers)
+        settings = Settings(seconds, self.settings.gap, workers=self.settings.workers, seed=self.settings.seed)
+        start = solve_scenarios(plant, settings, None, {}, None, now())
         if not start.has_schedule or self._is_too_large:
             return
         values = [
@@ -161,7 +164,7 @@ class TiedSearch(ModelSearch):
         seconds = max(min(self.time_left(), tuning.DIAGNOSIS_SECONDS), tuning.SHORTEST_SOLVE_SECONDS)
         if self.event_bound < math.inf:
             solution.messages.append(
-                "No design that meets the model's constraints was found in the time given. Try a longer time limit."
+                failure("design that meets the model's constraints", self.time_left(), self.settings)
             )
             return solution
         share = seconds / (2 * len(self.flowsheets))

@@ -3,9 +3,10 @@
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.search.bounds.rounded_grid import rounded_grid, rounded_model
 from idaes_batch.search.bounds.workloads import workload_model, workloads
-from idaes_batch.search.methods import take_turns
+from idaes_batch.search.local.search import local_search
 from idaes_batch.search.models.relaxation import Relaxation, choose_cuts
-from idaes_batch.search.state import Instance, SearchState, Settings
+from idaes_batch.search.state import Bounded, Found, Instance
+from tests.support import run_alone
 
 
 def minimised(plant, value):
@@ -17,11 +18,15 @@ def slack(plant, value):
     return 2e-4 * abs(value) + (0.02 if any(unit.changeovers for unit in plant.units.values()) else 1e-5)
 
 
-def news_of(method, plant):
+def news_of(method, plant, effort=10):
     """All that a method says by itself, with its values in the plant's units, as minima."""
     instance, news = Instance.of(plant), []
-    take_turns(SearchState(instance, Settings(10, gap=0), news.append), {method: 1})
-    return [item._replace(value=minimised(plant, instance.objective(item.value))) for item in news]
+    run_alone(method, instance, effort, news.append)
+    return [
+        item._replace(value=minimised(plant, instance.objective(item.value)))
+        for item in news
+        if isinstance(item, Found | Bounded)
+    ]
 
 
 def event_free_bounds(plant):
@@ -35,3 +40,11 @@ def event_free_bounds(plant):
         # These steps divide no time of the plant's, or all of them.
         for steps in (int(plant.horizon) + 3, 2 * int(plant.horizon)):
             yield rounded_model(problem, plant.horizon, steps).prove(0.5).bound
+
+
+def check_local_search(plant, best, is_exact):
+    """It never beats the reference, unless that misses the times between whole ones."""
+    instance = Instance.of(plant)
+    state = run_alone(local_search, instance, 0.3)
+    if state.best and is_exact:
+        assert minimised(plant, instance.objective(state.value)) >= minimised(plant, best) - slack(plant, best)

@@ -5,17 +5,17 @@ import random
 
 import pyomo.environ as pyo
 import pytest
-from idaes_batch.search.portfolio import quick_search
 
 import idaes_batch as ib
 from idaes_batch.backends.solvers import run_solver
 from idaes_batch.problem.scaling import Scale
 from idaes_batch.search.bounds.forced_batches import forced_batches
 from idaes_batch.search.models.event_model import polish
+from idaes_batch.search.portfolio import quick_search
 from idaes_batch.search.state import Bounded, Found
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
-from tests.differential.checks import event_free_bounds, minimised, news_of, slack
+from tests.differential.checks import check_local_search, event_free_bounds, minimised, news_of, slack
 from tests.differential.plants import curved_plants, order_books, paper_plants, whole_time_plants
 from tests.differential.plenty import plants_with_plenty
 from tests.differential.reference import optimum
@@ -44,7 +44,7 @@ def test_the_search_matches_the_reference(for_each, plants):
         # Two plants in three are given in other units, whose numbers have no exact binary form.
         scale = [Scale(1, 1, 1), Scale(1 / 60, 1e-3, 1e-2), Scale(24, 1e3, 1e4)][len(str(keys)) % 3]
         given_plant, factor = scale.shrink(plant), scale.objective(plant)
-        solution = ib.solve(given_plant, time_limit=60 if best is not None else 6)
+        solution = ib.solve(given_plant, effort=60 if best is not None else 3, workers=1)
         if best is None:
             assert solution.status == "infeasible"
             return
@@ -53,6 +53,7 @@ def test_the_search_matches_the_reference(for_each, plants):
         assert ib.verify(given_plant, solution) == []
         for bound in (abs(factor) * solution.bound, *event_free_bounds(plant)):
             assert bound <= minimised(plant, best) + slack(plant, best)
+        check_local_search(plant, best, is_exact=True)
 
     for_each(plants(), check)
 
@@ -62,7 +63,7 @@ def test_rows_of_nines_change_nothing(for_each):
         plant, best = plant_of(pair.large), optimum(pair.plain)
         if best is None and pair.needs_schedule:
             return
-        solution = quick_search(plant, 30)
+        solution = quick_search(plant, effort=30)
         assert solution.status == ("infeasible" if best is None else "optimal"), solution.messages
         if best is not None:
             value, bound = (minimised(plant, x) - pair.offset for x in (solution.objective, solution.bound))
@@ -76,7 +77,7 @@ def test_units_of_measure_change_nothing(for_each):
     def check(keys):
         plant, best = plant_of(keys), optimum(keys)
         scale = Scale(*random.Random(str(keys)).choices([1e-6, 1e-3, 1e3, 1e6], [3, 1, 1, 3], k=3))
-        solution = quick_search(scale.shrink(plant), 30)
+        solution = quick_search(scale.shrink(plant), effort=30)
         assert solution.status == ("infeasible" if best is None else "optimal"), solution.messages
         if best is not None:
             assert scale.objective(plant) * solution.objective == pytest.approx(best, abs=slack(plant, best))
@@ -106,7 +107,7 @@ def test_the_event_model_holds_the_optimum_and_nothing_better(for_each):
             assert value == math.inf
             return
         assert value >= minimised(plant, best) - slack(plant, best)
-        solution = quick_search(plant, 30)
+        solution = quick_search(plant, effort=30)
         m = ib.build_model(plant, solution.events)
         m.fs.plant.load_solution(solution)
         assert pyo.value(m.objective) == pytest.approx(best, abs=slack(plant, best))
@@ -119,7 +120,7 @@ def test_no_bound_cuts_off_a_schedule_with_curved_laws(for_each):
     def check(keys):
         plant = plant_of(keys)
         value, _ = event_model_value(plant, 4)
-        solution = quick_search(plant, 0.4)
+        solution = quick_search(plant, effort=0.4)
         if solution.has_schedule:
             value = min(value, minimised(plant, solution.objective))
         bounds = [*event_free_bounds(plant), math.inf if solution.status == "infeasible" else -math.inf]

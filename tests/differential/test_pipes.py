@@ -3,13 +3,12 @@
 import math
 
 import pytest
-from idaes_batch.search.builders.demand.listing import from_demand
-from idaes_batch.search.portfolio import quick_search
 
 from idaes_batch.search.bounds.forced_batches import forced_batches
 from idaes_batch.search.bounds.year_workloads import year_workloads
-from idaes_batch.search.state import Bounded, Found
-from tests.differential.checks import event_free_bounds, minimised, news_of, slack
+from idaes_batch.search.portfolio import quick_search
+from idaes_batch.search.state import Bounded
+from tests.differential.checks import check_local_search, event_free_bounds, minimised, news_of, slack
 from tests.differential.plants import curved_plants, piped, piped_plants, years
 from tests.differential.reference_pipes import piped_optimum, piped_year_optimum
 from tests.support import plant_of
@@ -24,7 +23,7 @@ def test_the_search_matches_the_reference(for_each):
     def check(keys):
         plant, best = plant_of(keys), piped_optimum(keys)
         is_exact = not has_a_shared_conduit(plant)
-        solution = quick_search(plant, 30 if is_exact else 2)
+        solution = quick_search(plant, effort=30 if is_exact else 2)
         if best is None:
             assert solution.status == "infeasible" or not is_exact
             return
@@ -34,8 +33,7 @@ def test_the_search_matches_the_reference(for_each):
             assert (solution.status, solution.objective) == ("optimal", pytest.approx(best, abs=slack(plant, best)))
         bounds = [news.value for news in news_of(forced_batches, plant) if isinstance(news, Bounded)]
         assert max(minimised(plant, solution.bound), *bounds, *event_free_bounds(plant)) <= worst
-        built = [news.value for news in news_of(from_demand, plant) if isinstance(news, Found)]
-        assert not is_exact or min(built, default=math.inf) >= minimised(plant, best) - slack(plant, best)
+        check_local_search(plant, best, is_exact)
 
     for_each(piped_plants(), check)
 
@@ -43,7 +41,7 @@ def test_the_search_matches_the_reference(for_each):
 def test_no_bound_cuts_off_a_schedule_with_curved_laws_or_steady_flows(for_each):
     def check(keys):
         plant = plant_of(keys)
-        solution = quick_search(plant, 0.4)
+        solution = quick_search(plant, effort=0.4)
         assert not any("verification" in message for message in solution.messages)
         if solution.has_schedule:
             value = minimised(plant, solution.objective)
@@ -58,7 +56,7 @@ def test_a_pattern_matches_the_reference(for_each):
         keys |= {"cycle": cycle, "campaigns": 1, "between_campaigns": {}}
         plant, best = plant_of(keys), piped_year_optimum(keys, [(cycle, keys["horizon"] / cycle)])
         is_exact = not has_a_shared_conduit(plant)
-        solution = quick_search(plant, 1.5, gap=0.01)
+        solution = quick_search(plant, effort=1.5, gap=0.01)
         margin = slack(plant, best or 0) * (keys["horizon"] if any(u.changeovers for u in plant.units.values()) else 1)
         if best is not None:
             bounds = [news.value for news in news_of(year_workloads, plant) if isinstance(news, Bounded)]

@@ -4,11 +4,11 @@ import math
 
 import pyomo.environ as pyo
 import pytest
-from idaes_batch.search.portfolio import quick_search
 
 import idaes_batch as ib
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.event_assignment import assign_events
+from idaes_batch.search.portfolio import quick_search
 from tests.differential.checks import minimised, slack
 from tests.differential.planned_plants import planned_plants, planned_years
 from tests.differential.reference_planning import planned_optimum, planned_year_optimum
@@ -38,7 +38,7 @@ def test_the_event_model_holds_the_optimum_and_nothing_better(for_each):
             assert value == math.inf or not is_exact
             return
         assert value >= minimised(plant, best) - slack(plant, best) or not is_exact
-        solution = quick_search(plant, 30 if is_exact else 1)
+        solution = quick_search(plant, effort=30 if is_exact else 1)
         if is_exact or solution.has_schedule:
             held = pytest.approx(best if is_exact else solution.objective, abs=slack(plant, best))
             m = ib.build_model(plant, assign_events(compile_plant(plant), solution.current_schedule()).count)

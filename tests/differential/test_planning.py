@@ -5,18 +5,14 @@ import math
 import random
 
 import pytest
-from idaes_batch.search.portfolio import QUICK_STRATEGIES, quick_search
-from idaes_batch.search.running.repair import repair
 
 import idaes_batch as ib
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.search.bounds.forced_batches import forced_batches
 from idaes_batch.search.bounds.year_workloads import year_workloads
-from idaes_batch.search.conclusion import conclude
-from idaes_batch.search.methods import take_turns
-from idaes_batch.search.state import Bounded, Instance, SearchState, Settings
-from idaes_batch.solving.replanning import replan
-from tests.differential.checks import event_free_bounds, minimised, news_of, slack
+from idaes_batch.search.portfolio import quick_search
+from idaes_batch.search.state import Bounded
+from tests.differential.checks import check_local_search, event_free_bounds, minimised, news_of, slack
 from tests.differential.planned_plants import late_books, planned_curves, planned_plants, planned_years
 from tests.differential.reference_planning import planned_optimum, planned_year_optimum
 from tests.differential.test_pipes import has_a_shared_conduit
@@ -45,10 +41,11 @@ def assert_matches(plant, solution, best):
 def test_the_search_matches_the_reference(for_each):
     def check(keys):
         plant, best = plant_of(keys), planned_optimum(keys)
-        assert_matches(plant, quick_search(plant, 30 if whole_times_suffice(plant) else 1), best)
+        assert_matches(plant, quick_search(plant, effort=30 if whole_times_suffice(plant) else 1), best)
         if best is not None:
             bounds = [news.value for news in news_of(forced_batches, plant) if isinstance(news, Bounded)]
             assert max([*bounds, *event_free_bounds(plant)]) <= minimised(plant, best) + slack(plant, best)
+            check_local_search(plant, best, whole_times_suffice(plant))
 
     for_each(planned_plants(), check)
 
@@ -64,15 +61,13 @@ def test_forced_batches_bound_the_cost_of_lateness(for_each):
 
 
 def test_replanning_keeps_the_past_and_matches_the_reference(for_each):
-    def search(plant, former):
-        state = SearchState(Instance.of(plant, former), Settings(20))
-        repair(state)
-        take_turns(state, QUICK_STRATEGIES)
-        return conclude(state)
-
     def check(keys):
         chance, plant = random.Random(str(keys)), plant_of(keys)
-        first = quick_search(plant, 1, any_schedule=True) if whole_times_suffice(plant) and not keys["pipes"] else None
+        first = (
+            quick_search(plant, effort=1, any_schedule=True)
+            if whole_times_suffice(plant) and not keys["pipes"]
+            else None
+        )
         former = first.current_schedule() if first and first.has_schedule else None
         if former is None or former != former.with_times(round):
             return
@@ -91,7 +86,7 @@ def test_replanning_keeps_the_past_and_matches_the_reference(for_each):
             "sizes": former.sizes(),
         }
         plant = plant_of(keys)
-        solution = replan(plant, first, until, 1e-4, search)
+        solution = ib.solve(plant, start_from=first, keep_until=until, effort=20, workers=1)
         assert_matches(plant, solution, planned_optimum(keys, past))
         if solution.has_schedule:
             schedule = solution.current_schedule()
@@ -105,7 +100,7 @@ def test_replanning_keeps_the_past_and_matches_the_reference(for_each):
 def test_no_bound_cuts_off_a_schedule_with_curved_laws(for_each):
     def check(keys):
         plant = plant_of(keys)
-        solution = quick_search(plant, 0.4)
+        solution = quick_search(plant, effort=0.4)
         assert not any("verification" in message for message in solution.messages)
         if solution.has_schedule:
             value = minimised(plant, solution.objective)
@@ -119,7 +114,7 @@ def test_a_pattern_matches_the_reference(for_each):
         cycle = keys["cycle"][0] if isinstance(keys["cycle"], list) else keys["cycle"]
         keys |= {"cycle": cycle, "campaigns": 1, "between_campaigns": {}}
         plant, best = plant_of(keys), planned_year_optimum(keys, cycle, keys["horizon"] / cycle)
-        solution = quick_search(plant, 1.5, gap=0.01)
+        solution = quick_search(plant, effort=1.5, gap=0.01)
         margin = slack(plant, best or 0) * (keys["horizon"] if any(u.changeovers for u in plant.units.values()) else 1)
         if best is not None:
             bounds = [news.value for news in news_of(year_workloads, plant) if isinstance(news, Bounded)]

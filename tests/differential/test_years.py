@@ -4,9 +4,9 @@ import math
 import random
 
 import pytest
-from idaes_batch.search.portfolio import quick_search
 
 from idaes_batch.search.bounds.year_workloads import year_workloads
+from idaes_batch.search.portfolio import quick_search
 from idaes_batch.search.state import Bounded
 from tests.differential.checks import minimised, news_of, slack
 from tests.differential.plants import curved_years, years
@@ -33,7 +33,7 @@ def test_the_search_matches_the_reference(for_each):
     def check(keys):
         plant = plant_of(keys)
         is_provable = not isinstance(keys["cycle"], list)
-        solution = quick_search(plant, 30 if is_provable else 1)
+        solution = quick_search(plant, effort=30 if is_provable else 1)
         values = [value for year in some_years(keys) if (value := year_optimum(keys, year)) is not None]
         best = min((minimised(plant, value) for value in values), default=math.inf)
         margin = (
@@ -58,7 +58,7 @@ def test_the_search_matches_the_reference(for_each):
 def test_no_bound_cuts_off_a_year_with_curved_laws_or_steady_flows(for_each):
     def check(keys):
         plant = plant_of(keys)
-        solution = quick_search(plant, 0.6)
+        solution = quick_search(plant, effort=0.6)
         assert not any("verification" in message for message in solution.messages)
         if solution.has_schedule:
             value = minimised(plant, solution.objective)

@@ -5,12 +5,12 @@ import random
 
 import pyomo.environ as pyo
 import pytest
-from idaes_batch.search.portfolio import quick_search
 from pyomo.util.check_units import assert_units_consistent
 
 import idaes_batch as ib
 from idaes_batch.backends.solvers import run_solver
 from idaes_batch.search.models.year.on_events import settled_repeats
+from idaes_batch.search.portfolio import quick_search
 from idaes_batch.solving.block_state import take_pattern
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
@@ -83,7 +83,7 @@ def random_plant(seed):
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 6, 7, 8, 9, 12, 14, 31])
 def test_a_random_pattern_is_valid_is_worth_its_objective_and_beats_no_bound(seed):
     plant, events = random_plant(seed)
-    m, searched = solved(plant, events), quick_search(plant, 0.3)
+    m, searched = solved(plant, events), quick_search(plant, effort=0.3)
     if m is None:
         assert not searched.has_schedule or not take_pattern(
             ib.build_model(plant, events).fs.plant, searched.current_schedule(), 5
@@ -101,7 +101,7 @@ def test_a_random_pattern_is_valid_is_worth_its_objective_and_beats_no_bound(see
 @pytest.mark.parametrize("seed", [48, 66, 71])
 def test_a_pattern_of_the_search_fits_with_an_event_for_each_hour(seed):
     plant = random_plant(seed)[0]
-    searched, flowsheet = quick_search(plant, 0.3), ib.build_model(plant, 7).fs.plant
+    searched, flowsheet = quick_search(plant, 0.3), ib.build_model(plant, effort=7).fs.plant
     flowsheet.load_solution(searched)
     assert pyo.value(flowsheet.profit) == pytest.approx(searched.objective, rel=1e-5)
 

@@ -4,10 +4,10 @@ import math
 import re
 
 import pytest
-from idaes_batch.search.portfolio import quick_search
 
 import idaes_batch as ib
 from idaes_batch.search.models.event_model import solve_event_model
+from idaes_batch.search.portfolio import quick_search
 from idaes_batch.search.state import Instance, SearchState, Settings
 from tests.support import example, expected, line
 
@@ -111,7 +111,7 @@ def test_a_given_event_count_claims_no_more_than_it_proves():
 
 def test_a_seed_that_needs_more_events_is_not_taken():
     instance = Instance.of(line({"materials.Mid.min_age": 1}))
-    schedule = instance.scale.shrink_schedule(quick_search(instance.plant, 10).current_schedule())
+    schedule = instance.scale.shrink_schedule(quick_search(instance.plant, effort=10).current_schedule())
     state = SearchState(instance, Settings(most_events=3))
     assert state.offer(schedule, "test").events > 3
     assert state.best is None

@@ -2,8 +2,8 @@ from functools import cache
 
 import matplotlib
 import pytest
-from idaes_batch.search.portfolio import quick_search
 
+from idaes_batch.search.portfolio import quick_search
 from tests.results.schedules import many_orders
 from tests.support import AWKWARD, example, plant_of
 
@@ -14,7 +14,7 @@ matplotlib.use("Agg")
 def _solved(name):
     return quick_search(
         plant_of(AWKWARD) if name == "awkward" else example(name),
-        60,
+        effort=60,
         any_schedule=name not in ("awkward", "shared-silo"),
     )
 

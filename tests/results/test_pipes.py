@@ -8,7 +8,6 @@ import matplotlib.pyplot as plt
 import openpyxl
 import pytest
 from click.testing import CliRunner
-from idaes_batch.search.portfolio import quick_search
 
 import idaes_batch as ib
 from idaes_batch.cli import main
@@ -17,6 +16,7 @@ from idaes_batch.problem.schedule import Batch, Delivery, Schedule
 from idaes_batch.results.timeline import bars, stock_line, vessel_levels
 from idaes_batch.results.tracing import trace
 from idaes_batch.results.year import runs
+from idaes_batch.search.portfolio import quick_search
 from tests.support import example, line
 from tests.verification import piped
 from tests.verification.piped import DIRECT, SHARED, STORED, YEAR, Case, mid
@@ -164,7 +164,7 @@ def test_pipes_are_a_shared_cost_of_the_products():
 
 
 def test_a_sweep_shows_which_pipes_are_bought(monkeypatch, capsys):
-    monkeypatch.setattr("idaes_batch.studies.case.solve", lambda plant, **_: quick_search(plant, 5))
+    monkeypatch.setattr("idaes_batch.studies.case.solve", lambda plant, **_: quick_search(plant, effort=5))
     with ThreadPoolExecutor(1) as pool:
         table = ib.sweep(example("one-pipe-short"), {"pipes[3].cost": [90, 900]}, executor=pool)
     columns = ["capital", "pipes bought", "pipe: Large reactor to Large dryer"]

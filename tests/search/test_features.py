@@ -17,10 +17,10 @@ from idaes_batch.plant.pipes import Pipe
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.features import Feature
 from idaes_batch.search.bounds.forced_batches import forced_batches
-from idaes_batch.search.methods import Method, take_turns
+from idaes_batch.search.methods import Method
 from idaes_batch.search.plan import capacity_plan
 from idaes_batch.search.state import Instance, SearchState, Settings
-from tests.support import line
+from tests.support import line, run_alone
 
 MODULES = [
     importlib.import_module(module.name)
@@ -134,6 +134,5 @@ def test_the_capacity_plan_gives_no_bound_for_an_undeclared_feature():
 
 @pytest.mark.parametrize(("order", "bound"), [(ORDER, math.inf), (ORDER | {"penalty": 1}, -math.inf)])
 def test_an_order_that_may_go_short_forces_no_batch(order, bound):
-    state = SearchState(Instance.of(line(BARE | {"orders": [order | {"due": 3}]})), Settings())
-    take_turns(state, {forced_batches: 1})
-    assert state.bound == bound
+    plant = line(BARE | {"orders": [order | {"due": 3}]})
+    assert run_alone(forced_batches, Instance.of(plant), 10).bound == bound

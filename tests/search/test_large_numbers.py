@@ -4,18 +4,14 @@ import math
 import tomllib
 
 import pytest
-from idaes_batch.search.builders.sequencing import sequencing
-from idaes_batch.search.portfolio import quick_search
 
 import idaes_batch as ib
 from idaes_batch.backends import cp_sat
 from idaes_batch.problem.clamping import clamp
 from idaes_batch.problem.compiling import compile_plant
-from idaes_batch.problem.scaling import Scale
 from idaes_batch.problem.schedule import Batch, Item, Schedule
-from idaes_batch.search.methods import take_turns
 from idaes_batch.search.models.sequence_model import Network, SequenceModel, Stay
-from idaes_batch.search.state import Instance, SearchState, Settings
+from idaes_batch.search.portfolio import quick_search
 from idaes_batch.verification.verifier import violations
 from tests.support import EXPECTED, ROOT, example, line, plant_of
 
@@ -27,7 +23,7 @@ each_size = pytest.mark.parametrize("n", [1e9, 99999999999, 1e15])
 
 
 def solved(plant):
-    solution = quick_search(plant, 30)
+    solution = quick_search(plant, effort=30)
     assert solution.status == "optimal", solution.messages
     assert ib.verify(plant, solution) == []
     assert solution.bound == pytest.approx(solution.objective, rel=2e-4, abs=1e-6)
@@ -148,32 +144,34 @@ def test_the_sizes_are_the_users(n):
 @pytest.mark.parametrize("n", [1e9, 1e15])
 @pytest.mark.parametrize("key", ["storage", "max_final"])
 def test_a_large_stock_that_does_not_fit_is_infeasible(key, n):
-    assert quick_search(line({"materials.Feed": {"initial": n, key: n - 50}}), 10).status == "infeasible"
+    assert quick_search(line({"materials.Feed": {"initial": n, key: n - 50}}), effort=10).status == "infeasible"
 
 
 def test_a_span_that_is_too_wide_proves_nothing():
     plant = line({"units.First.size": 1e12, "units.Second.size": 1e12, "materials.Mid.demand": 1})
-    solution = quick_search(plant, 0.5)
+    solution = quick_search(plant, effort=0.5)
     assert solution.status in ("feasible", "no_solution")
     assert solution.bound is None
     assert all(key in solution.messages[-1] for key in ("units.First.size", "materials.Mid.demand"))
 
 
 def test_a_cost_that_drowns_the_others_proves_nothing():
-    solution = quick_search(line({"units.Third": {"size": 10, "cost": 1e15, "tasks": {"Make": {"duration": 1}}}}), 1)
+    solution = quick_search(
+        line({"units.Third": {"size": 10, "cost": 1e15, "tasks": {"Make": {"duration": 1}}}}), effort=1
+    )
     assert (solution.status, solution.bound) == ("feasible", None)
     assert "units.Third.cost" in solution.messages[-1]
 
 
 def test_a_lowered_penalty_that_is_paid_proves_only_a_bound():
-    solution = quick_search(line({"orders": [order(40, penalty=1e12)]}), 5)
+    solution = quick_search(line({"orders": [order(40, penalty=1e12)]}), effort=5)
     assert (solution.status, solution.objective) == ("feasible", pytest.approx(30 - 1e13))
     assert solution.objective < solution.bound < 0.999 * solution.objective
     assert "orders[0].penalty" in solution.messages[-1]
 
 
 def test_a_shortened_horizon_proves_no_infeasibility():
-    solution = quick_search(line(MAKESPAN | {"horizon": 1e12, "materials.Feed.initial": 5}), 5)
+    solution = quick_search(line(MAKESPAN | {"horizon": 1e12, "materials.Feed.initial": 5}), effort=5)
     assert (solution.status, solution.bound) == ("no_solution", None)
     assert solution.messages[-1].startswith("horizon:")
 
@@ -211,7 +209,6 @@ def test_no_number_overflows_cp_sat():
     }
     plant = line(huge)
     problem = compile_plant(plant)
-    take_turns(SearchState(Instance(plant, Scale(1, 1, 1), plant, problem), Settings(2)), {sequencing: 1})
     network = Network([Stay([problem.units["Second"].operations["Finish"]], 1.0)])
     for tick in (1, 1e-20):
         assert cp_sat.solve(SequenceModel(problem, network, tick, 8, whole_costs=True).cp, 2).finished

@@ -3,12 +3,12 @@
 from datetime import date, datetime
 
 import pytest
-from idaes_batch.search.portfolio import quick_search
 
 from idaes_batch.diagnosis.explanation import explain
 from idaes_batch.diagnosis.pipes import missing_pipes
 from idaes_batch.diagnosis.shortfalls import shortfalls
 from idaes_batch.plant.past import KeptBatch, KeptDelivery, Past
+from idaes_batch.search.portfolio import quick_search
 from tests.support import line
 
 MAKE = "units.First.tasks.Make"
@@ -121,14 +121,14 @@ CASES = {
 def test_the_key_and_its_cure_are_named(case):
     changes, *fragments = CASES[case]
     plant = line(changes)
-    assert quick_search(plant, 3).status == "infeasible"
+    assert quick_search(plant, effort=3).status == "infeasible"
     text = "\n".join(explain(plant, 20, proven=True))
     assert all(fragment in text for fragment in fragments), text
 
 
 def test_the_saturday_shift_that_is_advised_does_cure():
     plant = line(friday(30, date(2027, 3, 7), open=["Mon-Sat 08:00-12:00"]))
-    assert quick_search(plant, 3, any_schedule=True).has_schedule
+    assert quick_search(plant, effort=3, any_schedule=True).has_schedule
 
 
 def kept_until_five(changes, order_number):

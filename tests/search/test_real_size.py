@@ -4,7 +4,6 @@ import math
 import os
 
 import pytest
-from idaes_batch.search.builders.demand.listing import from_demand
 
 import idaes_batch as ib
 from idaes_batch.backends import cp_sat
@@ -13,17 +12,16 @@ from idaes_batch.diagnosis.explanation import explain
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule
 from idaes_batch.processes import operating_system
-from idaes_batch.processes.supervisor import lanes_for
 from idaes_batch.search.bounds.forced_batches import forced_batches, provable_batches
 from idaes_batch.search.bounds.rounded_grid import rounded_model
 from idaes_batch.search.bounds.workloads import workload_model
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.critical_swaps import critical_swaps
 from idaes_batch.search.improvers.sequence_windows import whole_sequence
-from idaes_batch.search.methods import take_turns
+from idaes_batch.search.local.search import local_search
 from idaes_batch.search.state import Bounded, Instance, SearchState, Settings
 from tests.benchmarks import families
-from tests.support import example, expected, line, plant_of
+from tests.support import example, expected, line, plant_of, run_alone
 
 # The 6 x 6 job shop of Fisher and Thompson (1963): (machine, time) for each step of each job.
 FT06 = [
@@ -46,19 +44,15 @@ def test_a_job_shop_is_proven(storage, workers, makespan):
 @pytest.mark.parametrize("improver", [critical_swaps, whole_sequence], ids=["swaps", "whole sequence"])
 def test_one_improver_alone_reaches_the_least_lateness_of_a_job_shop(improver):
     plant = plant_of(families.late_job_shop(5, 4))
-    proven, improved = SearchState(Instance.of(plant), Settings()), SearchState(Instance.of(plant), Settings())
-    take_turns(proven, {forced_batches: 1})
-    take_turns(improved, {from_demand: 1})
-    first = improved.value
-    improved.take(Bounded(proven.bound))
-    take_turns(improved, {improver: 1})
-    assert first > improved.value == proven.value == proven.bound
+    proven = run_alone(forced_batches, Instance.of(plant), 60)
+    first = run_alone(local_search, Instance.of(plant), 60, any_schedule=True)
+    improved = run_alone(improver, Instance.of(plant), 60, known=[first.best, Bounded(proven.bound)])
+    assert first.value > improved.value == proven.value == proven.bound
 
 
 def test_a_rising_bound_on_lateness_ends_at_the_optimum(monkeypatch):
     plant = plant_of(families.late_job_shop(5, 4))
-    proven, raised = SearchState(Instance.of(plant), Settings()), SearchState(Instance.of(plant), Settings())
-    take_turns(proven, {forced_batches: 1})
+    proven = run_alone(forced_batches, Instance.of(plant), 60)
     solve, styles = cp_sat.solve, []
 
     def only_rising(model, seconds, *, style, **options):
@@ -66,7 +60,7 @@ def test_a_rising_bound_on_lateness_ends_at_the_optimum(monkeypatch):
         return solve(model, seconds if style is cp_sat.Style.RISING_BOUND else 0, style=style, **options)
 
     monkeypatch.setattr(cp_sat, "solve", only_rising)
-    take_turns(raised, {forced_batches: 1})
+    raised = run_alone(forced_batches, Instance.of(plant), 60)
     assert (styles[-1], raised.bound) == (cp_sat.Style.RISING_BOUND, proven.value)
 
 
@@ -83,11 +77,6 @@ def test_lanes_that_start_late_join_the_search():
 
     solution = ib.solve(example("line-8h"), workers=4, progress=stop_at_goal)
     assert solution.objective == pytest.approx(expected("line-8h"))
-
-
-@pytest.mark.parametrize("workers", range(1, 9))
-def test_each_worker_has_a_lane(workers):
-    assert len(lanes_for(Settings(workers=workers))) == workers
 
 
 @pytest.mark.parametrize("workers", [0, 1.5, True, "all"])

@@ -3,7 +3,6 @@
 import math
 
 import pytest
-from idaes_batch.search.portfolio import quick_search
 
 import idaes_batch as ib
 from idaes_batch.diagnosis.explanation import explain
@@ -11,6 +10,7 @@ from idaes_batch.search.builders.annual.folding import folding
 from idaes_batch.search.builders.annual.single_product import single_product
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.models.year.relaxation import YearRelaxation
+from idaes_batch.search.portfolio import quick_search
 from idaes_batch.search.state import Instance, SearchState, Settings
 from tests.benchmarks.annual import longer_year, random_chain, textbook_optimum
 from tests.support import example_keys, expected, line, plant_of
@@ -74,14 +74,14 @@ def test_a_longer_year_gives_the_same_model():
     short, long = (YearRelaxation(Instance.of(plant_of(longer_year(keys, k))).problem).lp.matrix() for k in (1, 10_000))
     assert (short.rows != long.rows).nnz == 0
     assert short.row_lower.tolist() == pytest.approx(long.row_lower.tolist())
-    solution = quick_search(plant_of(longer_year(keys, 10_000)), 60)
+    solution = quick_search(plant_of(longer_year(keys, 10_000)), effort=60)
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(expected("bm-year")))
 
 
 def test_the_best_of_one_cycle_is_not_called_optimal_where_the_cycle_is_free():
     """Under zero wait the two units' work does not fit together as the workloads would have it."""
     changes = {"materials.Mid.storage": 0, "units.Second.size": 20, "units.Second.tasks.Finish.duration": 4}
-    fixed, free = (quick_search(line(YEAR | changes | {"cycle": cycle}), 1.5) for cycle in (6, [4, 6]))
+    fixed, free = (quick_search(line(YEAR | changes | {"cycle": cycle}), effort=1.5) for cycle in (6, [4, 6]))
     assert (fixed.status, fixed.objective) == ("optimal", pytest.approx(1000))
     assert (free.status, free.objective, free.bound) == ("feasible", pytest.approx(1500), pytest.approx(3000))
 
@@ -93,20 +93,20 @@ def test_fewer_and_fuller_turns_are_traded_against_size():
         "materials.Product": {"demand": 156.25},
         "units.First": {"size": [1, 10], "cost": {"coefficient": 4}, "tasks": {"Make": {"duration": 2, "cost": 1}}},
     }
-    solution = quick_search(line(YEAR | changes), 60, gap=0.03)
+    solution = quick_search(line(YEAR | changes), effort=60, gap=0.03)
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(50, rel=0.03))
     assert solution.bound <= 50 + 1e-6
 
 
 def test_a_steady_feed_is_worked_off_all_year():
     changes = {"materials.Feed": {"initial": 0, "inflow": 2, "storage": 5}, "cycle": [3, 9]}
-    solution = quick_search(line(YEAR | changes), 20)
+    solution = quick_search(line(YEAR | changes), effort=20)
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(1200))
 
 
 def test_a_year_that_falls_short_is_explained():
     plant = line(YEAR | {"cycle": 5, "materials.Product.demand": 2700})
-    assert quick_search(plant, 10).status == "infeasible"
+    assert quick_search(plant, effort=10).status == "infeasible"
     reasons = "\n".join(explain(plant, 20, proven=True))
     assert "The demand of 2700 kg of Product falls short by 300 kg" in reasons
     assert "another cycle" in reasons
@@ -117,7 +117,9 @@ def test_sizes_in_other_units_give_the_same_design():
     def capital(factor):
         run = {"duration": 2, "size_factor": factor}
         unit = {"size": [factor, 50 * factor], "cost": {"coefficient": 1 / factor}, "tasks": {"Make": run}}
-        return quick_search(line({"units.First": unit, "objective": "cost", "materials.Product": {"demand": 18}}), 20)
+        return quick_search(
+            line({"units.First": unit, "objective": "cost", "materials.Product": {"demand": 18}}), effort=20
+        )
 
     for factor in (1e-3, 1, 1e4):
         solution = capital(factor)

@@ -3,12 +3,12 @@
 from datetime import datetime
 
 import pytest
-from idaes_batch.search.portfolio import quick_search
 
 import idaes_batch as ib
 from idaes_batch.problem.former import count_changes
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule
 from idaes_batch.search.conclusion import verified_solution
+from idaes_batch.search.portfolio import quick_search
 from tests.benchmarks import families
 from tests.support import line, plant_of
 
@@ -95,7 +95,7 @@ def test_bad_options_are_refused(former, options, words):
 
 def test_a_book_on_shifts_is_replanned_after_a_breakdown():
     keys = families.month(24)
-    first = quick_search(plant_of(keys), 20, any_schedule=True)
+    first = quick_search(plant_of(keys), effort=20, any_schedule=True)
     keys, time = families.broken_down(keys, first)
     solution = ib.solve(plant_of(keys), 20, start_from=first, keep_until=time, workers=1, gap=0.999)
     assert ib.verify(plant_of(keys), solution) == []

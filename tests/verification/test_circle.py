@@ -4,11 +4,11 @@ import math
 from dataclasses import replace
 
 import pytest
-from idaes_batch.search.portfolio import quick_search
 
 import idaes_batch as ib
 from idaes_batch.problem.circle import shifted
 from idaes_batch.problem.schedule import Batch, Campaign, Delivery, Item, Schedule, Storage
+from idaes_batch.search.portfolio import quick_search
 from idaes_batch.verification.costs import cost_breakdown
 from idaes_batch.verification.verifier import violations
 from tests.support import changed, example_keys, line, plant_of
@@ -135,7 +135,9 @@ def unrolled(keys, schedule, campaign, turns):
     "keys", [example_keys("bm-year"), example_keys("kondili-shift"), example_keys("two-products")], ids=range(3)
 )
 def test_a_pattern_unrolled_over_several_turns_passes_the_ordinary_replay(keys):
-    schedule = quick_search(plant_of(keys), 20, any_schedule="two" in keys["name"].lower(), gap=0.15).current_schedule()
+    schedule = quick_search(
+        plant_of(keys), effort=20, any_schedule="two" in keys["name"].lower(), gap=0.15
+    ).current_schedule()
     assert schedule.all_batches()
     for campaign in schedule.campaigns:
         assert violations(*unrolled(keys, schedule, campaign, 4)) == []

@@ -91,7 +91,10 @@ def _pictures(solution: Solution) -> dict[str, Any]:
 
 
 def _settings(plant: Plant) -> tuple[list[str], list[list[str]]]:
-    rows = [[name, probability_text(own.probability), settings_text(own) or "nothing"] for name, own in plant.scenarios.items()]
+    rows = [
+        [name, probability_text(own.probability), settings_text(own) or "nothing"]
+        for name, own in plant.scenarios.items()
+    ]
     return ["Scenario", "Probability", "Sets"], rows
 
 

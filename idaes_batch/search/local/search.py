@@ -23,7 +23,7 @@ from idaes_batch.search.local.quotas import Quotas, find_quotas
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.plan import capacity_plan
-from idaes_batch.search.state import NOISE, Found, SearchState
+from idaes_batch.search.state import NOISE, Exhausted, Found, SearchState
 
 RULES = [
     Rules(haste, reach, is_large, not is_large)
@@ -122,6 +122,8 @@ class _Search:
                 or steps == walk.annealer.steps
             )
             in_vain = in_vain + 1 if is_thorough and walk.value >= value - NOISE else 0
+            if in_vain == _ROUNDS_IN_VAIN:
+                state.post(Exhausted())
 
     def _designs(self) -> Iterator[Design]:
         """Everything at its largest, and then what the capacity plan would buy."""

@@ -1,18 +1,16 @@
-"""The demand builder and its improvers, each by itself."""
+"""The local search by itself."""
 
 import math
 
 import pytest
-from idaes_batch.search.builders.demand.listing import equipment_choices, first_listing, from_demand
-from idaes_batch.search.improvers.annealing import annealing
 
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.sequence_windows import sequence_windows
-from idaes_batch.search.state import Instance, SearchState, Settings
-from idaes_batch.verification.verifier import violations
+from idaes_batch.search.local.search import local_search
+from idaes_batch.search.state import Bounded, Instance
 from tests.benchmarks import families
 from tests.differential.reference import optimum
-from tests.support import LINE, changed, example, plant_of
+from tests.support import LINE, changed, example, plant_of, run_alone
 
 
 def order(amount, due=40, material="Product", **more):
@@ -30,21 +28,12 @@ TREATMENT = {
 STEAM = {"utilities.Steam.limit": 1, "units.First.tasks.Make.uses.Steam": 1, "units.Second.tasks.Finish.uses.Steam": 1}
 
 
-def built(plant):
-    """The builder's own schedule, which no re-timing has mended."""
-    state = SearchState(Instance.of(plant), Settings())
-    floor = first_listing(state, next(equipment_choices(state))).last
-    schedule = state.instance.scale.restore(floor.schedule())
-    assert (floor.lateness, violations(plant, schedule)) == (0, [])
-    return schedule
-
-
-def improved(plant, goal, *methods):
-    state = SearchState(Instance.of(plant), Settings(120))
-    for steps in (from_demand, *methods):
-        for _ in steps(state):
-            if state.is_over or state.value * abs(state.instance.scale.objective(plant)) <= goal + 1e-6:
-                break
+def improved(plant, goal, effort=30, method=local_search, known=()):
+    """It stops at the goal. The verifier turns down none of its drafts."""
+    instance = Instance.of(plant)
+    reached = Bounded(goal / abs(instance.scale.objective(plant)))
+    state = run_alone(method, instance, effort, known=[*known, reached], gap=1e-6)
+    assert sum(tally.invalid for tally in state.tallies()) == 0
     return conclude(state)
 
 
@@ -78,7 +67,7 @@ def improved(plant, goal, *methods):
     ],
 )
 def test_an_order_is_exploded_and_placed(changes, batches, makespan):
-    schedule = built(plant_of(BOOK, changes))
+    schedule = improved(plant_of(BOOK, changes), 0, 0.5).current_schedule()
     assert (len(schedule.batches), max(batch.discharge for batch in schedule.batches)) == pytest.approx(
         (batches, makespan)
     )
@@ -92,20 +81,20 @@ def test_a_shared_tank_passes_from_one_product_to_the_next():
         "vessels.Silo": {"size": 20, "materials": ["Product", "Other"]},
         "orders": [order(20, 8, earliest=8), order(20, 16, "Other", earliest=16)],
     }
-    storage = built(plant_of(BOOK, changes)).storage
+    storage = improved(plant_of(BOOK, changes), 0, 0.5).current_schedule().storage
     assert [(period.material, period.start) for period in storage] == [("Product", 0), ("Other", 8)]
 
 
 @pytest.mark.parametrize("storage", families.STORAGE)
 def test_a_book_of_two_hundred_orders_is_met(storage):
-    solution = improved(plant_of(families.order_book(200, storage, seed=1, products=20)), 0, annealing)
+    solution = improved(plant_of(families.order_book(200, storage, seed=1, products=20)), 0)
     assert solution.objective == 0
     assert solution.deliveries["order"].nunique() == 200
 
 
 @pytest.mark.parametrize("keys", [families.brewery(60, seed=1), families.network(10, seed=1)], ids=["beer", "tanks"])
 def test_every_order_is_met(keys):
-    solution = improved(plant_of(keys), 0, annealing)
+    solution = improved(plant_of(keys), 0)
     assert solution.deliveries["amount"].sum() == pytest.approx(sum(row["amount"] for row in keys["orders"]))
 
 
@@ -117,7 +106,7 @@ def test_like_units_run_the_fewest_batches():
         for name, share in task["inputs"].items():
             needs[name] += share * needs[made]
     fewest = sum(math.ceil(needs[name] / 100) for task in keys["tasks"].values() for name in task["outputs"])
-    assert fewest <= improved(plant_of(keys), 1.02 * fewest, annealing).objective <= 1.02 * fewest
+    assert fewest <= improved(plant_of(keys), 1.02 * fewest).objective <= 1.02 * fewest
 
 
 def test_of_two_orders_that_cannot_both_be_met_the_cheaper_goes_short():
@@ -128,16 +117,17 @@ def test_of_two_orders_that_cannot_both_be_met_the_cheaper_goes_short():
         "units.Second.tasks.Finish other": {"duration": 2},
         "orders": [order(10, 4, penalty=1), order(10, 5, "Other", penalty=3)],
     }
-    assert improved(plant_of(BOOK, changes), 10, annealing).objective == pytest.approx(10)
+    assert improved(plant_of(BOOK, changes), 10).objective == pytest.approx(10)
 
 
-def test_annealing_finds_a_schedule_for_the_cheapest_design():
-    assert improved(example("kps-24h"), 570.695, annealing).objective == pytest.approx(570.695)
+def test_it_finds_a_schedule_for_the_cheapest_design():
+    assert improved(example("kps-24h"), 570.695).objective == pytest.approx(570.695)
 
 
 @pytest.mark.parametrize("storage", families.STORAGE)
 def test_sequence_windows_reach_the_optimum_of_a_job_shop(storage):
     keys = families.job_shop(4, 3, storage, seed=4, longest=4)
-    first = improved(plant_of(keys), math.inf).objective
-    best = optimum({"orders": [], "arrivals": [], "vessels": {}, "utilities": {}} | keys | {"horizon": int(first) - 1})
-    assert improved(plant_of(keys), best, sequence_windows).objective == best
+    first = run_alone(local_search, Instance.of(plant_of(keys)), 30, any_schedule=True)
+    horizon = int(conclude(first).objective)
+    best = optimum({"orders": [], "arrivals": [], "vessels": {}, "utilities": {}} | keys | {"horizon": horizon})
+    assert improved(plant_of(keys), best, method=sequence_windows, known=[first.best]).objective == best
