@@ -5,7 +5,7 @@ import threading
 from contextlib import suppress
 
 from idaes_batch.processes.helper import pipes_to_parent
-from idaes_batch.search.local.compiling import compiled_decode
+from idaes_batch.search.local.compiling import ENTRY_POINTS, compiled
 
 
 def main() -> None:
@@ -18,5 +18,6 @@ def main() -> None:
         os._exit(0)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
-    compiled_decode()
+    for entry in sorted(ENTRY_POINTS, key=lambda entry: entry.__name__):
+        compiled(entry)
     os._exit(0)

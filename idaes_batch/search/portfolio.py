@@ -23,9 +23,9 @@ from idaes_batch.search.builders.annual.folding import folding
 from idaes_batch.search.builders.annual.single_product import single_product
 from idaes_batch.search.builders.grid_drafts import grid_drafts
 from idaes_batch.search.conclusion import conclude
-from idaes_batch.search.improvers.critical_swaps import critical_swaps
 from idaes_batch.search.improvers.event_windows import event_windows
 from idaes_batch.search.improvers.sequence_windows import sequence_windows, whole_sequence
+from idaes_batch.search.local.critical_paths import critical_paths
 from idaes_batch.search.local.search import batches_needed, buys_equipment, local_search
 from idaes_batch.search.methods import Method, Steps, Turn, name_of, take_turns
 from idaes_batch.search.plan import capacity_plan
@@ -183,7 +183,7 @@ _ENTRIES = (
     Entry(forced_batches, _PROOFS, 4),
     Entry(exact_grid, _PROOFS, 4),
     Entry(local_search, Role.IMPROVING, 6, True, _has_no_windows),
-    Entry(critical_swaps, _DRAFTS | Role.IMPROVING, 12, True, _keeps_amounts),
+    Entry(critical_paths, _DRAFTS | Role.IMPROVING, 12, True, _keeps_amounts),
     Entry(sequence_windows, _DRAFTS, 1, True, _keeps_amounts),
     Entry(sequence_windows, Role.IMPROVING, 2, True, _has_no_windows),
     Entry(whole_sequence, Role.IMPROVING, 12, True, _is_order_book),

@@ -77,21 +77,6 @@ MOST_BATCHES_AS_A_WHOLE = 400
 WHOLE_SECONDS_FOR_A_BATCH = 0.07
 WHOLE_SEQUENCES_IN_VAIN = 4
 
-# Critical swaps
-
-# Swaps for each batch in the first sweep, their growth from sweep to sweep, and for how many sweeps they grow.
-FIRST_SWAPS = 60
-SWAPS_GROWTH = 3
-GROWING_SWAP_SWEEPS = 4
-SWAP_SWEEPS_IN_VAIN = 5
-# A sweep over more batches than this cools too fast to gain.
-MOST_BATCHES_TO_SWAP = 500
-SWAPS_AT_ONE_TEMPERATURE = 100
-# The first and the last temperature, as shares of what an order costs that is late by a batch's time.
-SWAP_TEMPERATURES = (10.0, 0.6)
-# Missing a firm date weighs so many times as much as the dearest lateness.
-OVERDUE_WEIGHT = 10.0
-
 # Time grids
 
 # The largest grid model that is built, with a slot counted as so many columns.

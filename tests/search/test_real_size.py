@@ -16,8 +16,8 @@ from idaes_batch.search.bounds.forced_batches import forced_batches, provable_ba
 from idaes_batch.search.bounds.rounded_grid import rounded_model
 from idaes_batch.search.bounds.workloads import workload_model
 from idaes_batch.search.conclusion import conclude
-from idaes_batch.search.improvers.critical_swaps import critical_swaps
 from idaes_batch.search.improvers.sequence_windows import whole_sequence
+from idaes_batch.search.local.critical_paths import critical_paths
 from idaes_batch.search.local.search import local_search
 from idaes_batch.search.state import Bounded, Instance, SearchState, Settings
 from tests.benchmarks import families
@@ -41,7 +41,7 @@ def test_a_job_shop_is_proven(storage, workers, makespan):
     assert (solution.status, solution.objective, solution.bound) == ("optimal", makespan, makespan)
 
 
-@pytest.mark.parametrize("improver", [critical_swaps, whole_sequence], ids=["swaps", "whole sequence"])
+@pytest.mark.parametrize("improver", [critical_paths, whole_sequence], ids=["swaps", "whole sequence"])
 def test_one_improver_alone_reaches_the_least_lateness_of_a_job_shop(improver):
     plant = plant_of(families.late_job_shop(5, 4))
     proven = run_alone(forced_batches, Instance.of(plant), 60)

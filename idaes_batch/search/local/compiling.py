@@ -2,29 +2,53 @@
 
 import hashlib
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import astuple, is_dataclass
 from functools import cache
 from pathlib import Path
 from types import FunctionType
-from typing import Any, get_args, get_type_hints
+from typing import Any, TypeVar, get_args, get_type_hints
 
 import numpy as np
 
-from idaes_batch.search.local.kernel import calendars, decoding, journal, profiles, rows, stocks, units
-from idaes_batch.search.local.kernel.rows import Tables
+from idaes_batch.backends import clock
+from idaes_batch.search.local.kernel import calendars, decoding, journal, profiles, rows, sequences, stocks, units
+from idaes_batch.search.state import SearchState
 
-_MODULES = (calendars, journal, profiles, stocks, units, decoding)
-ROW_TYPES: dict[str, Any] = {name: get_args(hint)[0] for name, hint in get_type_hints(Tables).items()}
+Tables = TypeVar("Tables", rows.Tables, sequences.Graph)
+# It takes its tables, a whole number and a real one.
+EntryPoint = Callable[[Any, int, float], float]
+# Each with its tables, and the modules that it is made from.
+ENTRY_POINTS: dict[EntryPoint, Any] = {
+    decoding.decode: (rows.Tables, (rows, calendars, journal, profiles, stocks, units, decoding)),
+    sequences.anneal: (sequences.Graph, (sequences,)),
+}
+# A search works in plain Python for so many seconds, since loading the compiled kernel takes about as long.
+_PLAIN_SECONDS = 0.6
 # A process that may start another to compile the kernel says how here.
 when_missing: list[Callable[[], object]] = []
+_loaded: dict[EntryPoint, EntryPoint] = {}
 
 
-def as_array(row_type: Any, table: list[Any], length: int = 0) -> Any:
-    """With rows of zeros up to the length."""
-    array = np.zeros(max(len(table), length), _dtype(row_type))
-    array[: len(table)] = [astuple(row) for row in table] if is_dataclass(row_type) else table
-    return array
+@cache
+def row_types(kind: type) -> dict[str, Any]:
+    return {name: get_args(hint)[0] for name, hint in get_type_hints(kind).items()}
+
+
+def as_arrays(tables: Tables, lengths: Mapping[str, int] = {}) -> Tables:
+    """With rows of zeros up to these lengths."""
+    arrays: list[Any] = []
+    for (name, row_type), table in zip(row_types(type(tables)).items(), tables, strict=True):
+        own: list[Any] = table  # type: ignore[assignment]
+        arrays.append(np.zeros(max(len(own), lengths.get(name, 0)), _dtype(row_type)))
+        arrays[-1][: len(own)] = [astuple(row) for row in own] if is_dataclass(row_type) else own
+    return type(tables)(*arrays)
+
+
+def as_rows(row_type: Any, table: Any) -> list[Any]:
+    if isinstance(table, list):
+        return table
+    return list(table.tolist()) if row_type is int else [row_type(*row) for row in table.tolist()]
 
 
 @cache
@@ -34,13 +58,30 @@ def _dtype(row_type: Any) -> "np.dtype[Any]":
     return np.dtype(list(get_type_hints(row_type).items()), align=True)
 
 
-def is_loaded() -> bool:
-    return compiled_decode.cache_info().currsize > 0
+def is_due(entry: EntryPoint, plain_seconds: float, state: SearchState) -> bool:
+    """Whether to go on compiled. Counted work must not depend on what is on the disk, and so may wait for the compiler."""
+    has_waited = plain_seconds > _PLAIN_SECONDS * (1 if state.best else 3)
+    if clock.is_counting():
+        return has_waited
+    is_worth_loading = (has_waited or bool(_loaded)) and state.time_left() > 2
+    return entry in _loaded or (is_worth_loading and _is_on_disk(entry))
 
 
-def is_on_disk() -> bool:
-    decode = _dispatcher()
-    if decode.signatures or any(Path(decode.stats.cache_path).glob(f"*{decode.py_func.__qualname__}*.nbc")):
+def compiled(entry: EntryPoint) -> EntryPoint:
+    """It takes half a second from the disk, and some twenty to compile."""
+    if entry not in _loaded:
+        import numba
+
+        kind = ENTRY_POINTS[entry][0]
+        tables = as_arrays(kind(*([] for _ in kind._fields)))
+        # Called in this way, it does not work out the types of its arguments each time.
+        _loaded[entry] = _dispatcher(entry).compile((numba.typeof(tables), numba.int64, numba.float64))
+    return _loaded[entry]
+
+
+def _is_on_disk(entry: EntryPoint) -> bool:
+    dispatcher = _dispatcher(entry)
+    if any(Path(dispatcher.stats.cache_path).glob(f"*{dispatcher.py_func.__qualname__}*.nbc")):
         return True
     while when_missing:
         when_missing.pop()()
@@ -48,35 +89,26 @@ def is_on_disk() -> bool:
 
 
 @cache
-def compiled_decode() -> Callable[[Tables, int, float], float]:
-    """It takes half a second from the disk, and some twenty to compile."""
-    import numba
-
-    tables = Tables(**{name: as_array(row_type, []) for name, row_type in ROW_TYPES.items()})
-    # The entry point does not work out the types of its arguments on each call.
-    return _dispatcher().compile((numba.typeof(tables), numba.int64, numba.float64))  # type: ignore[no-any-return]
-
-
-@cache
-def _dispatcher() -> Any:
+def _dispatcher(entry: EntryPoint) -> Any:
     """Numba gets copies of the functions, which call each other, so that the originals stay plain Python."""
     import numba
 
     # Numba notices a change to a function's own file alone, so the names say which files they were made from.
-    files = [Path(module.__file__ or "") for module in (rows, *_MODULES)]
+    modules = ENTRY_POINTS[entry][1]
+    files = [Path(module.__file__ or "") for module in modules]
     origin = [numba.__version__, sys.version, *((file.stat().st_mtime, file.stat().st_size) for file in files)]
     stamp = hashlib.sha256(repr(origin).encode()).hexdigest()[:8]
     copies: dict[Any, Any] = {}
-    for module in _MODULES:
+    for module in modules:
         names = dict(vars(module))
         for name, function in vars(module).items():
-            if isinstance(function, FunctionType):
+            if isinstance(function, FunctionType) and function.__module__.startswith(__package__ or ""):
                 if function not in copies:
                     copy = FunctionType(function.__code__, names, name)
                     copy.__qualname__ = f"{name}_{stamp}"
                     # Nothing is allocated, and counting references to the tables would take most of the time.
-                    is_inner = function is not decoding.decode
+                    is_inner = function is not entry
                     options = {"no_cpython_wrapper": is_inner, "no_cfunc_wrapper": True, "error_model": "numpy"}
                     copies[function] = numba.njit(cache=True, _nrt=False, **options)(copy)
                 names[name] = copies[function]
-    return copies[decoding.decode]
+    return copies[entry]

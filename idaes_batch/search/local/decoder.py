@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from idaes_batch.backends import clock
 from idaes_batch.problem.operations import HANDOVER_MARGIN
 from idaes_batch.problem.schedule import Batch, Cleaning, Delivery, Item, Schedule, Storage
-from idaes_batch.search.local.compiling import ROW_TYPES, as_array, compiled_decode
+from idaes_batch.search.local.compiling import as_arrays, as_rows, compiled, row_types
 from idaes_batch.search.local.demands import Part, Purpose
 from idaes_batch.search.local.kernel import decoding
 from idaes_batch.search.local.kernel.rows import (
@@ -60,7 +60,7 @@ class Decoder:
 
     def compile(self) -> None:
         self.count_work()
-        self._decode, self.is_compiled = compiled_decode(), True
+        self._decode, self.is_compiled = compiled(decoding.decode), True
         self._allocate(self.kept)
         self.accepts(self.kept)
 
@@ -179,10 +179,8 @@ class Decoder:
             setattr(head, name, value)
 
     def _rows(self, table: str, first: int, beyond: int) -> list[Any]:
-        rows, row_type = getattr(self._tables, table)[first:beyond], ROW_TYPES[table]
-        if not self.is_compiled:
-            return [copy(row) for row in rows] if table == "kept" else list(rows)
-        return rows.tolist() if row_type is int else [row_type(*row) for row in rows.tolist()]
+        rows = as_rows(row_types(Tables)[table], getattr(self._tables, table)[first:beyond])
+        return [copy(row) for row in rows] if table == "kept" and not self.is_compiled else rows
 
     def _add(self, lot: Lot) -> int:
         tables, (nodes, flows) = self._tables, self._used
@@ -224,8 +222,8 @@ class Decoder:
         lengths |= {"journal": entries, "steps": entries // 2, "parcels": entries // 2}
         if self.is_compiled:
             lengths |= {"nodes": self._room, "placed": self._room, "blocks": self._room, "flows": 4 * self._room}
-            tables = {name: as_array(ROW_TYPES[name], table, lengths.get(name, 0)) for name, table in tables.items()}
+            self._tables = as_arrays(Tables(**tables), lengths)
         else:
             for name, length in lengths.items():
-                tables[name] += [ROW_TYPES[name]() for _ in range(length - len(tables[name]))]
-        self._tables = Tables(**tables)
+                tables[name] += [row_types(Tables)[name]() for _ in range(length - len(tables[name]))]
+            self._tables = Tables(**tables)

@@ -15,6 +15,7 @@ from idaes_batch.search.local import compiling
 from idaes_batch.search.local.annealing import COLD, HOT, Annealer
 from idaes_batch.search.local.construction import Construction, Rules
 from idaes_batch.search.local.demands import demands_of
+from idaes_batch.search.local.kernel.decoding import decode
 from idaes_batch.search.local.listing import Listing
 from idaes_batch.search.local.loading import load
 from idaes_batch.search.local.lots import unanchored
@@ -32,8 +33,6 @@ RULES = [
 _SOURCE = "local search"
 # The first round, in seconds. Each later one is twice as long as all before it, and the last takes what is left.
 _FIRST_ROUND = 0.3
-# It works in plain Python for so many seconds, since loading the compiled kernel takes about as long.
-_PLAIN_SECONDS = 0.6
 # It rests after so many rounds that gained nothing, if they tried so many moves for each lot.
 _ROUNDS_IN_VAIN, _THOROUGH = 3, 300
 # So many times as long as verifying a schedule takes passes before the next is handed in.
@@ -210,15 +209,7 @@ class _Search:
         decoder.count_work()
         if not decoder.is_compiled:
             self._plain_seconds += clock.now() - since
-            is_due = self._plain_seconds > _PLAIN_SECONDS and (
-                self.state.best or self._plain_seconds > 3 * _PLAIN_SECONDS
-            )
-            # Counted work must not depend on what is on the disk.
-            if clock.is_counting():
-                is_ready = is_due
-            else:
-                is_ready = compiling.is_loaded() or (is_due and self.state.time_left() > 2 and compiling.is_on_disk())
-            if is_ready:
+            if compiling.is_due(decode, self._plain_seconds, self.state):
                 decoder.compile()
 
     def _offer(self, walk: _Walk, retimes: bool = False) -> None:
