@@ -25,6 +25,7 @@ HOT, COLD = P("HOT", 0.3), P("COLD", 0.01)
 _FOCUS = P("FOCUS", 0.3)
 # What it costs to change a batch of a former schedule, in typical costs.
 _CHANGE = 0.02
+_FIRST_SHED = 0.25
 # Counted work for a move, in seconds.
 _MOVE_WORK = 6e-5
 # A violation this small is noise.
@@ -145,6 +146,20 @@ class Annealer:
             self.steps += 1
             if self.adopt(edit.listing, allowance) and abs(self.merit - before) > 1e-9 * self.scale:
                 self._taken[kind] += 1
+
+    def shed(self) -> None:
+        """Until there is a valid list, give up more and more optional demand, from the lots that break a rule on."""
+        share = _FIRST_SHED
+        while self.best is None and share < 2:
+            edit, first = Edit(self.network, self.current, 0, self.rng), min(self._trouble(), default=0)
+            lots = [lot for lot in edit.lots if any(part.demand.most is not None for part in lot.parts)]
+            later = [lot for lot in lots if lot in edit.lots[first:]] or lots
+            for lot in self.rng.sample(later, math.ceil(share * len(later))) if share < 1 else lots:
+                edit.replace([lot], [[part for part in lot.parts if part.demand.most is None]])
+            if not (lots and edit.balance()):
+                return
+            self.adopt(edit.listing)
+            share *= 2
 
     def _trouble(self) -> list[int]:
         """The positions of the lots that are late or break a rule, and with a makespan, of the one that ends last."""

@@ -1,7 +1,6 @@
 """The local search on single batches, where stock can wait: the amounts are kept, and so is who feeds whom."""
 
 import math
-import os
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -20,9 +19,8 @@ from idaes_batch.search.methods import method
 from idaes_batch.search.models.pegging import pegged
 from idaes_batch.search.state import NOISE, SearchState
 
-P = lambda name, default: float(os.environ.get(name, default))
 # The first and the last temperature, in what a batch's time costs: to the makespan, and to a late order.
-_TEMPERATURES = {True: (P("GH", 0.15), P("GC", 0.02)), False: (P("GH", 10.0), P("GC", 0.6))}
+_TEMPERATURES = {True: (0.25, 0.02), False: (10.0, 0.6)}
 # Missing a firm date weighs so many times as much as the dearest lateness.
 _OVERDUE = 10.0
 # The moves for each batch in the first sweep. Each next is so many times as long, until so many have brought nothing.
@@ -75,7 +73,7 @@ class _Walk:
             ends = [([Arc(k, 1.0, 0.0) for k in range(len(batches)) if k not in feeding], 0.0, 1.0)]
         weights = [weight for *_, weight in ends] or [1.0]
         self.scale = fmean(weights) * fmean(batch.end - batch.start for batch in batches)
-        g.totals[0].work_weight = P("GW", 1.0) * fmean(weights) / len(problem.units)
+        g.totals[0].work_weight = fmean(weights) / len(problem.units)
         self.operations = [op for stay in network.stays for op in stay.operations]
         places = self._add_lines()
         for k, stay in enumerate(network.stays):

@@ -12,8 +12,8 @@ from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.piping import Pair
 from idaes_batch.search.local.kernel.rows import AMOUNT_TOL
 
-# Room for so many of the largest batches is as good as unlimited.
-_AMPLE_BATCHES = 5
+# For so many of its largest batches a material must have room, to be shared: as good as unlimited, never, and a little.
+SHARINGS = AMPLE, NEVER, SCANT = 5.0, math.inf, 0.3
 
 
 class Design(NamedTuple):
@@ -34,10 +34,10 @@ class Sized(NamedTuple):
 class Network:
     """A ``shared`` material goes into stock, from which any lot draws. Every other is pegged within its lot.
 
-    Without ``shares_stock``, only those are shared that must be: by-products that can stand, and one in each recycle.
+    Whatever the ``sharing``, those are shared that must be: by-products that can stand, and one in each recycle.
     """
 
-    def __init__(self, problem: Problem, design: Design, quotas: Mapping[str, float], shares_stock: bool) -> None:
+    def __init__(self, problem: Problem, design: Design, quotas: Mapping[str, float], sharing: float) -> None:
         self.problem, self.design, self.quotas = problem, design, quotas
         self.index = {name: k for k, name in enumerate(problem.stocks)}
         self.modes = sorted(self._modes(), key=lambda mode: (mode.operation.task, mode.most))
@@ -56,8 +56,8 @@ class Network:
                 self.own_room[material] += 0.0 if vessel.is_shared else room
         self.makers, self.users = self._makers_and_users()
         self._ordered = {order.material for order in problem.orders}
-        self.pooled = {name for name in self.makers if self._is_by_product(name) and self._can_stand(name)}
-        self.shared = self.pooled | {name for name in self.makers if shares_stock and self._can_stand(name)}
+        self.pooled = {name for name in self.makers if self._is_by_product(name) and self._can_stand(name, min(sharing, AMPLE))}
+        self.shared = self.pooled | {name for name in self.makers if sharing < NEVER and self._can_stand(name, sharing)}
         self.rank = self._ranks()
         self.chain, self.kin, self.lead_time = cache(self._chain), cache(self._kin), cache(self._lead_time)
         self.full_lot, self.least_lot = cache(self._full_lot), cache(self._least_lot)
@@ -164,11 +164,11 @@ class Network:
 
         return any(name != material and is_wanted(name) for own in outputs for name in own)
 
-    def _can_stand(self, material: str) -> bool:
+    def _can_stand(self, material: str, batches: float) -> bool:
         recipes, stock = self.problem.recipes, self.problem.stocks[material]
         largest = max(self.most(task) * recipes[task].outputs[material] for task in self.makers[material])
         is_free = not stock.spoils and stock.max_final == math.inf and material not in self.problem.piping.restricted
-        return is_free and self.own_room[material] >= _AMPLE_BATCHES * largest
+        return is_free and self.own_room[material] >= batches * largest
 
     def _ranks(self) -> dict[str, int]:
         """Each task after those that it is pegged to. A recycle is cut at the material that can best wait."""

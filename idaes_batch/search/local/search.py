@@ -19,7 +19,7 @@ from idaes_batch.search.local.kernel.decoding import decode
 from idaes_batch.search.local.listing import Listing
 from idaes_batch.search.local.loading import load
 from idaes_batch.search.local.lots import unanchored
-from idaes_batch.search.local.network import Design, Network
+from idaes_batch.search.local.network import AMPLE, NEVER, SCANT, SHARINGS, Design, Network
 from idaes_batch.search.local.quotas import Quotas, find_quotas
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
@@ -28,7 +28,7 @@ from idaes_batch.search.state import NOISE, Exhausted, Found, SearchState
 
 RULES = [
     Rules(haste, reach, is_large, not is_large)
-    for is_large, haste, reach in product((False, True), (2, 0), (0.5, 0.15))
+    for haste, reach, is_large in product((2, 0), (0.5, 0.15), (False, True))
 ]
 _SOURCE = "local search"
 # The first round, in seconds. Each later one is twice as long as all before it, and the last takes what is left.
@@ -59,7 +59,7 @@ def batches_needed(state: SearchState) -> float:
     """With all equipment at its largest, and every batch full."""
     design = largest_design(state.problem)
     quotas = _quotas(state, design)
-    return _batches(Network(state.problem, design, quotas.tasks, True)) if quotas else 0.0
+    return _batches(Network(state.problem, design, quotas.tasks, AMPLE)) if quotas else 0.0
 
 
 def _quotas(state: SearchState, design: Design) -> Quotas | None:
@@ -100,8 +100,8 @@ class _Search:
         if problem.former and (walk := self._load(problem.former, mends=True)):
             yield from self._anneal(walk, tuning.MENDING_SHARE * state.time_left(), until_stale=True)
         for design in self._designs():
-            for shares_stock in (True, False) if state.lane % 2 == 0 else (False, True):
-                yield from self._construct(design, shares_stock)
+            for sharing in SHARINGS if state.lane % 2 == 0 else (NEVER, SCANT, AMPLE):
+                yield from self._construct(design, sharing)
         in_vain, began = 0, state.elapsed()
         while True:
             yield
@@ -133,30 +133,34 @@ class _Search:
             if plan.equipment and planned != largest:
                 yield planned
 
-    def _walk_on(self, design: Design, shares_stock: bool, mends: bool = False) -> _Walk | None:
+    def _walk_on(self, design: Design, sharing: float, mends: bool = False) -> _Walk | None:
         """None if the design cannot meet the firm demand, even with no time lost."""
         quotas = _quotas(self.state, design)
-        network = quotas and Network(self.problem, design, quotas.tasks, shares_stock)
+        network = quotas and Network(self.problem, design, quotas.tasks, sharing)
         if not quotas or not network or _batches(network) > tuning.MOST_BATCHES:
             return None
         return _Walk(Annealer(network, list(demands_of(self.problem, quotas)), self.rng, mends))
 
-    def _construct(self, design: Design, shares_stock: bool) -> Iterator[None]:
-        walk = self._walk_on(design, shares_stock)
+    def _construct(self, design: Design, sharing: float) -> Iterator[None]:
+        walk = self._walk_on(design, sharing)
         known = [other.annealer.network for other in self.walks]
         if walk is None or any((own.design, own.shared) == (design, walk.annealer.network.shared) for own in known):
             return
         self.walks.append(walk)
-        listings = []
+        annealer, listings, spent = walk.annealer, list[tuple[float, Listing]](), 0.0
         for rules in RULES:
             began = clock.now()
-            listings.append(walk.construction.build(rules))
-            walk.annealer.adopt(listings[-1])
+            annealer.adopt(walk.construction.build(rules))
+            listings.append((annealer.merit, annealer.current))
+            annealer.shed()
             self._spent(walk, began)
+            spent += clock.now() - began
             if self.state.best is None:
                 self._offer(walk)
             yield
-        walk.start_from_best_of(listings)
+            if spent > _FIRST_ROUND:
+                break
+        annealer.adopt(min(listings, key=lambda entry: entry[0])[1])
         self._offer(walk, retimes=True)
 
     def _load(self, schedule: Schedule, mends: bool = False) -> _Walk | None:
@@ -165,7 +169,7 @@ class _Search:
             sizes = {name: size for name, size in schedule.equipment if name in problem.items}
             sizes |= {name: item.max_size for name, item in problem.items.items() if not item.is_candidate}
             design = Design(sizes, frozenset(problem.piping.dear.keys() - set(schedule.pipes)))
-        walk = self._walk_on(design, True, mends) or self._walk_on(largest_design(problem), True, mends)
+        walk = self._walk_on(design, AMPLE, mends) or self._walk_on(largest_design(problem), AMPLE, mends)
         if walk:
             listing = load(walk.construction, schedule)
             released = listing.copy()
