@@ -95,7 +95,9 @@ class Works:
             made = name if k == len(stages) - 1 else f"{name} after {k + 1}"
             side = "Solvent" if has_solvent and k == 0 else "Base" if has_base and k == 1 else None
             lost = "Solvent" if has_solvent and k == 1 else "Waste" if self.has("waste") and made == name else None
-            inputs, outputs = ({main: 1 - SIDE, other: SIDE} if other else {main: 1} for main, other in ((before, side), (made, lost)))
+            inputs, outputs = (
+                {main: 1 - SIDE, other: SIDE} if other else {main: 1} for main, other in ((before, side), (made, lost))
+            )
             if has_solvent and has_base and k == 1:
                 outputs = {made: 1 - SIDE * (1 - SIDE), "Solvent": SIDE * (1 - SIDE)}
             self._task(f"{name}{k + 1}", stage, family, inputs, outputs, made != name and self._link(made, k + 1))
@@ -152,7 +154,9 @@ class Works:
             for name, unit in self.units.items():
                 if task not in unit["tasks"] or not unit.get("min_fill", 0) * unit["size"] <= amount <= unit["size"]:
                     continue
-                rows = (row for row in unit.get("changeovers", ()) if (row["from"], row["to"]) == (last.get(name), family))
+                rows = (
+                    row for row in unit.get("changeovers", ()) if (row["from"], row["to"]) == (last.get(name), family)
+                )
                 wash = next(rows, {"time": 0})
                 since = start - wash["time"]
                 is_free = since >= free[name] - 1e-9 or (start < 0 and not places and not self.batches)
@@ -227,7 +231,11 @@ class Works:
         self.materials["Feed B"] = {}
         share = self.tasks["B1"]["inputs"]["Feed B"]
         return [
-            {"material": "Feed B", "amount": share * row.amount, "time": max(row.start // 1 - self.rng.randint(0, 48), 0)}
+            {
+                "material": "Feed B",
+                "amount": share * row.amount,
+                "time": max(row.start // 1 - self.rng.randint(0, 48), 0),
+            }
             for row in self.batches
             if row.task == "B1"
         ]

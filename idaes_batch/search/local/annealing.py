@@ -12,7 +12,7 @@ from idaes_batch.problem.core import Pin, Problem
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search.local import moves
 from idaes_batch.search.local.decoder import Decoder, Weights
-from idaes_batch.search.local.demands import Part, for_stock
+from idaes_batch.search.local.demands import Part
 from idaes_batch.search.local.editing import Edit
 from idaes_batch.search.local.listing import Listing
 from idaes_batch.search.local.lots import NOISE
@@ -116,7 +116,7 @@ class Annealer:
         ]
         self._was_valid, totals = self.violation <= _VALID, list(accumulate(shares))
         if not self._was_valid:
-            self._repair()
+            self.repair()
         while clock.now() < ends:
             for kind in rng.choices(kinds, cum_weights=totals, k=32 if self.decoder.is_compiled else 1):
                 self._try(
@@ -167,14 +167,15 @@ class Annealer:
         broken = [k for k, (before, after) in stages if after.violation > before.violation + _VALID]
         return broken or [k for k, (before, after) in stages if after.tardiness > before.tardiness]
 
-    def _repair(self) -> None:
+    def repair(self) -> None:
         """What no move along the list can mend: a recycle that lacks its first filling, or a running batch that must wait."""
         network, listing, rng = self.network, self.current, self.rng
-        if (short := self.decoder.shortage()) and short[0] in network.makers:
-            edit = Edit(network, listing, listing.fixed, rng)
-            edit.replace([], [[Part(for_stock(short[0], 0.0), short[1])]])
-            if edit.balance():
-                self.adopt(edit.listing, 0.0)
+        for _ in network.recycled:
+            if (short := self.decoder.shortage()) and short[0] in network.makers:
+                edit = Edit(network, self.current, listing.fixed, rng)
+                edit.reserve(*short)
+                if edit.balance():
+                    self.adopt(edit.listing, math.inf if self.steps == 0 else 0.0)
         loose = [at for at, lot in enumerate(listing.lots[: listing.fixed]) if lot.pin and _may_wait(network, lot.pin)]
         if loose:
             starts = [(lot, [own.start for own in placements]) for lot, placements in self.decoder.placements()]

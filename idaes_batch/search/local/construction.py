@@ -1,12 +1,13 @@
 """A first list: stock on hand serves the earliest demands, and the rest is packed into lots by date."""
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from idaes_batch.search.local.decoder import Decoder
-from idaes_batch.search.local.demands import Part, Purpose, Supply, for_stock, supplies_of
+from idaes_batch.search.local.demands import Demand, Part, Purpose, Supply, for_stock, supplies_of
 from idaes_batch.search.local.listing import Listing, cut, joined
 from idaes_batch.search.local.lots import NOISE, Choices, Lot, load_of, make_lot, pinned_lot, supply_lot
 
@@ -15,8 +16,8 @@ _SMALLER_LOTS = (0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.03)
 # So many demands at most are packed together.
 _MOST_PACKED = 40
 # In packing, each lot counts 1. So much is added for: a further product in a lot, a demand that is split, a batch that
-# is not full enough, and a lot's dates that lie as far apart as they may.
-_PRODUCT, _SPLIT, _UNDERFULL, _SPREAD = 0.2, 0.3, 20.0, 0.5
+# is not full enough, a lot's dates that lie as far apart as they may, and a lot that would wait too long for its feed.
+_PRODUCT, _SPLIT, _UNDERFULL, _SPREAD, _UNFED = 0.2, 0.3, 20.0, 0.5, 5.0
 
 
 class Rules(NamedTuple):
@@ -41,6 +42,13 @@ class Construction:
         )
         self._sizes: dict[tuple[str, bool], tuple[float, Choices]] = {}
         self._quotas = dict(self.network.quotas)
+        # By raw material that comes over time: the total after each delivery, and its date.
+        self._feeds: dict[str, tuple[list[float], list[float]]] = {}
+        for name, amount, time, rest in sorted(supplies_of(self.problem), key=lambda supply: supply.time):
+            if name not in self.network.makers:
+                totals, dates = self._feeds.setdefault(name, ([], []))
+                totals.append(amount + (totals[-1] if totals else 0.0))
+                dates.append(time + rest)
 
     def opening(self) -> Listing:
         """With the fixed batches and the supplies alone. Those that need room have a place in the list like any lot."""
@@ -55,14 +63,16 @@ class Construction:
             listing.book(lot, 1)
         return listing
 
-    def build(self, rules: Rules) -> Listing:
+    def build(self, rules: Rules, sold: float = 1.0) -> Listing:
+        """``sold`` is the share of their quotas that free sales get."""
         network, listing = self.network, self.opening()
         self._rules, self._quotas = rules, dict(network.quotas)
         supplies: dict[str, list[Supply]] = defaultdict(list)
         for lot in listing.lots:
             for name, amount in lot.net.items():
                 supplies[name].append(Supply(name, amount, max(lot.date, lot.nodes[0].leave), 0.0))
-        parts = sorted((part for part in self.demands if part.amount > NOISE), key=lambda part: part.demand.wanted_by)
+        parts = [Part(d, x * sold if d.most is not None and d.order is None else x) for d, x in self.demands]
+        parts = sorted((part for part in parts if part.amount > NOISE), key=lambda part: part.demand.wanted_by)
         parts = self._serve_from(supplies, parts, listing)
         settled = [lot for lot in listing.lots[listing.fixed :] if self._is_settled(lot)]
         listing.lots[listing.fixed :] = [
@@ -78,13 +88,26 @@ class Construction:
         """Add lots at the end for these parts, and then for all that lots draw and is not there."""
         network, self._rules = self.network, rules
         for _ in range(len(network.makers) + 20):
-            kins = defaultdict(list)
+            kins, self._fed_at = defaultdict(list), self._feed_times(parts)
             for part in parts:
                 kins[network.kin(part.demand.material)[0]].append(part)
             for kin, own in kins.items():
                 self._add_lots(listing, kin, own)
             if not (parts := list(self._owed(listing))):
                 break
+
+    def _feed_times(self, parts: list[Part]) -> dict[Demand, float]:
+        """When the last of its raw materials has come, if the most urgent parts get theirs first."""
+        network, used, times = self.network, defaultdict[str, float](float), dict[Demand, float]()
+        for demand, amount in sorted(parts, key=lambda part: part.demand.wanted_by) if self._feeds else ():
+            for task, ratio in network.chain(demand.material).items() if demand.material in network.makers else ():
+                for name, share in self.problem.recipes[task].inputs.items():
+                    if name in self._feeds:
+                        totals, dates = self._feeds[name]
+                        used[name] += amount * ratio * share
+                        last = min(bisect_left(totals, used[name] - NOISE), len(dates) - 1)
+                        times[demand] = max(times.get(demand, 0.0), dates[last])
+        return times
 
     def _serve_from(self, supplies: dict[str, list[Supply]], parts: list[Part], listing: Listing) -> list[Part]:
         """Returns what is left of the parts, and leaves what is left of the supplies."""
@@ -209,6 +232,11 @@ class Construction:
                     break
                 cost = count + _PRODUCT * len(totals) + _SPLIT * (count - 1) * (not is_for_stock)
                 cost += _SPREAD * (max(spread, 0.0) / self._rules.reach) ** 2
+                fed_at = self._fed_at.get(parts[end - 1].demand, 0.0)
+                if fed_at > max(
+                    self._fed_at.get(demand, 0.0), demand.wanted_by - 2 * network.lead_time(demand.material)
+                ):
+                    cost += _UNFED
                 for name, total in totals.items() if not network.may_stay(demand.material) else ():
                     maker = network.makers[name][0]
                     cost += _UNDERFULL * (

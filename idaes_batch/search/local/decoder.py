@@ -188,7 +188,9 @@ class Decoder:
         if max(ends[0], ends[1] // 4, len(self._lots) + 1) >= self._room:
             raise OverflowError
         tables.nodes[nodes : ends[0]], tables.flows[flows : ends[1]] = lot.nodes, lot.flows
-        block: Any = nodes, ends[0], flows, ends[1], self.weights.haste * 4.0**lot.haste, lot.worth, False, False
+        haste = self.weights.haste * 4.0**lot.haste
+        product = self.network.index[lot.parts[0].demand.material] if lot.parts else -1
+        block: Any = nodes, ends[0], flows, ends[1], haste, lot.worth, product, False, False
         if self.is_compiled:
             tables.blocks[len(self._lots)] = block
         else:

@@ -91,6 +91,11 @@ class Edit:
                 self._trim(name)
         return False
 
+    def reserve(self, material: str, amount: float) -> None:
+        """So much more is made than is drawn, from now on."""
+        self.listing.stock[material] = min(self.listing.stock.get(material, 0.0), 0.0) - amount
+        self._touched[material] = None
+
     def stock_up(self, material: str, amount: float) -> None:
         kin, ratio = self.network.kin(material)
         size = self.size_for(kin)

@@ -56,9 +56,12 @@ class Network:
                 self.own_room[material] += 0.0 if vessel.is_shared else room
         self.makers, self.users = self._makers_and_users()
         self._ordered = {order.material for order in problem.orders}
-        self.pooled = {name for name in self.makers if self._is_by_product(name) and self._can_stand(name, min(sharing, AMPLE))}
+        self.pooled = {
+            name for name in self.makers if self._is_by_product(name) and self._can_stand(name, min(sharing, AMPLE))
+        }
         self.shared = self.pooled | {name for name in self.makers if sharing < NEVER and self._can_stand(name, sharing)}
         self.rank = self._ranks()
+        self.recycled = set(self._recycled())
         self.chain, self.kin, self.lead_time = cache(self._chain), cache(self._kin), cache(self._lead_time)
         self.full_lot, self.least_lot = cache(self._full_lot), cache(self._least_lot)
         self.family, self.lot_sizes = cache(self._family), cache(self._lot_sizes)
@@ -185,6 +188,16 @@ class Network:
                 self.shared.add(max(loop, key=self._fitness_to_wait))
             else:
                 return {name: k for k, (kind, name) in enumerate(order) if kind == "task"}
+
+    def _recycled(self) -> Iterator[str]:
+        """The materials that are made anew, and that also come back from what they go into."""
+        for name in (name for name, tasks in self.makers.items() if len(tasks) > 1):
+            reached, pending = set[str](), [name]
+            while pending:
+                outputs = (self.problem.recipes[task].outputs for task in self.users.get(pending.pop(), ()))
+                new = {made for own in outputs for made in own} - reached
+                reached, pending = reached | new, [*pending, *new]
+            yield from {name} & reached
 
     def _fitness_to_wait(self, material: str) -> tuple[bool, bool, bool, float]:
         stock, room = self.problem.stocks[material], self.own_room[material]

@@ -31,6 +31,7 @@ RULES = [
     for haste, reach, is_large in product((2, 0), (0.5, 0.15), (False, True))
 ]
 _SOURCE = "local search"
+_LEAST_SOLD = 0.2
 # The first round, in seconds. Each later one is twice as long as all before it, and the last takes what is left.
 _FIRST_ROUND = 0.3
 # It rests after so many rounds that gained nothing, if they tried so many moves for each lot.
@@ -82,6 +83,11 @@ class _Walk:
         self.annealer, self.construction = annealer, Construction(annealer.decoder, annealer.demands)
         self.value, self.rounds = math.inf, 0
         self.offered: Listing | None = None
+
+    def build(self, rules: Rules, sold: float) -> None:
+        self.annealer.adopt(self.construction.build(rules, sold))
+        if self.annealer.best is None:
+            self.annealer.repair()
 
     def start_from_best_of(self, listings: list[Listing]) -> None:
         merits = [self.annealer.merit for listing in listings if self.annealer.adopt(listing)]
@@ -148,9 +154,15 @@ class _Search:
             return
         self.walks.append(walk)
         annealer, listings, spent = walk.annealer, list[tuple[float, Listing]](), 0.0
+        sold = float(any(demand.most is not None and demand.order is None and x for demand, x in annealer.demands))
         for rules in RULES:
             began = clock.now()
-            annealer.adopt(walk.construction.build(rules))
+            walk.build(rules, sold)
+            while annealer.best is None and sold:
+                # The quotas of free sales leave no time to spare.
+                sold *= min(max(self.problem.horizon / max(annealer.decoder.outcome().makespan, NOISE), 0.5), 0.8)
+                sold *= sold > _LEAST_SOLD
+                walk.build(rules, sold)
             listings.append((annealer.merit, annealer.current))
             annealer.shed()
             self._spent(walk, began)
@@ -191,7 +203,7 @@ class _Search:
 
     def _anneal(self, walk: _Walk, seconds: float, until_stale: bool = False) -> Iterator[None]:
         state, annealer, began = self.state, walk.annealer, self.state.elapsed()
-        if annealer.best:
+        if annealer.best and walk.rounds:
             annealer.adopt(annealer.best)
         merit, gained_at = math.inf, 0
         while (progress := (state.elapsed() - began) / seconds) < 1:

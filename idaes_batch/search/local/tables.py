@@ -62,7 +62,7 @@ class PlantTables:
             max_final = 0.0 if (name, Purpose.FINAL) in optional and max_final < math.inf else max_final
             life = stock.shelf_life if stock.shelf_life < problem.horizon else FOREVER
             prices = self._counts_money * stock.price, self._counts_money * stock.final_value
-            limits = min(for_sale, FOREVER), min(max_final, FOREVER)
+            limits = min(for_sale, FOREVER), min(max_final, FOREVER), name in network.recycled
             self.rows["materials"].append(Material(*self._rooms(name), self._pipes(name), life, *prices, *limits))
         self.rows["last_parts"] = [0.0] * len(problem.orders)
 

@@ -172,12 +172,16 @@ def add_up(t: Tables, block: Block, stage: Stage) -> None:
 
 
 def first_feeder(t: Tables, position: int, count: int, material: int) -> int:
+    """A lot that makes it only by the way comes second: in a recycle, that one waits for the lot that asks."""
+    feeder = -1
     for k in range(position, count):
         block = t.blocks[t.listed[k]]
         for f in range(block.flows0, block.flows0 if block.is_listed else block.flows1):
             if t.flows[f].kind == YIELD and t.flows[f].material == material:
-                return t.listed[k]
-    return -1
+                if block.product == material or not t.materials[material].is_recycled:
+                    return t.listed[k]
+                feeder = t.listed[k] if feeder < 0 else feeder
+    return feeder
 
 
 def arrange(t: Tables, count: int) -> None:

@@ -112,6 +112,7 @@ class Block:
     flows1: int = 0
     haste: float = 0.0
     worth: float = 0.0
+    product: int = -1
     is_listed: bool = False
     is_placed: bool = False
 
@@ -183,6 +184,7 @@ class Material:
     final_value: float = 0.0
     for_sale: float = 0.0
     max_final: float = FOREVER
+    is_recycled: bool = False
     first: int = -1
     last: int = -1
     balance: float = 0.0

@@ -34,11 +34,13 @@ def lies_between(t: Tables, material: Material, room: int, source: int, target: 
     return material.pipes < 0 or (is_piped(t, material, source, item) and is_piped(t, material, item, target))
 
 
-def has_route(t: Tables, material: Material, source: int, target: int) -> bool:
+def has_route(t: Tables, flow: Flow, source: int, target: int) -> bool:
+    """What must rest cannot pass straight on."""
+    material = t.materials[flow.material]
     for room in range(material.rooms0, material.rooms1):
         if lies_between(t, material, room, source, target):
             return True
-    return is_piped(t, material, source, target)
+    return flow.rest <= 0 and is_piped(t, material, source, target)
 
 
 def first_room(t: Tables, flow: Flow, source: int, target: int, amount: float, since: float, until: float) -> float:

@@ -90,12 +90,12 @@ def is_reachable(t: Tables, n: int, unit: int) -> bool:
         material = t.materials[flow.material]
         if material.pipes < 0:
             continue
-        if flow.kind == PEG and not has_route(t, material, t.modes[t.placed[n - flow.back].mode].unit, unit):
+        if flow.kind == PEG and not has_route(t, flow, t.modes[t.placed[n - flow.back].mode].unit, unit):
             return False
         if flow.kind == DRAW and material.first >= 0:
             source = t.parcels[material.first].source
             if not (
-                is_piped(t, material, source, unit) or (source < len(t.units) and has_route(t, material, source, unit))
+                is_piped(t, material, source, unit) or (source < len(t.units) and has_route(t, flow, source, unit))
             ):
                 return False
     return True
