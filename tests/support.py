@@ -70,6 +70,11 @@ def line(changes=None):
     return plant_of(LINE, changes)
 
 
+def counted_solve(problem, effort=60, **options):
+    """The same result on any load."""
+    return ib.solve(problem, effort=effort, workers=1, **options)
+
+
 def run_alone(method, instance, effort, publish=None, known=(), **settings):
     """The state that one method leaves, if it begins with the ``known`` schedules and bounds."""
     with clock.counting(True):

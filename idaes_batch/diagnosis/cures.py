@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
+from idaes_batch.diagnosis import pacing
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
-from idaes_batch.search import tuning
 
 Part = TypeVar("Part")
 # A verified schedule of a plant, which may be the one at hand. None if none is found, or the time is up.
@@ -29,7 +29,7 @@ def by_degrees(relaxed: Callable[[float], Plant], advice: Callable[[Plant, Sched
 
     def cure(schedule: Schedule, attempt: Attempt) -> str:
         plant = loosest
-        for milder in map(relaxed, tuning.RELAXING_DEGREES):
+        for milder in map(relaxed, pacing.RELAXING_DEGREES):
             if (found := attempt(milder, schedule)) is None:
                 break
             plant, schedule = milder, found

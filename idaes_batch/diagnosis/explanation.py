@@ -9,6 +9,7 @@ from statistics import median_high
 
 from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import stop_requested
+from idaes_batch.diagnosis import pacing
 from idaes_batch.diagnosis.cures import Limit
 from idaes_batch.diagnosis.limits import design_limits, planning_limits
 from idaes_batch.diagnosis.pipes import missing_pipes
@@ -35,9 +36,9 @@ def give_reason(state: SearchState) -> None:
 
 def explain(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:
     deadline = clock.now() + seconds
-    yield from shortfalls(plant, min(tuning.SHORTFALLS_SHARE * seconds, tuning.SHORTFALLS_SECONDS), proven)
+    yield from shortfalls(plant, min(pacing.SHORTFALLS_SHARE * seconds, pacing.SHORTFALLS_SECONDS), proven)
     lead = "It can be cured by" if proven else "A schedule was found if the plant is changed by"
-    pipes = list(missing_pipes(plant, min(tuning.SHORTFALLS_SHARE * seconds, tuning.SHORTFALLS_SECONDS)))
+    pipes = list(missing_pipes(plant, min(pacing.SHORTFALLS_SHARE * seconds, pacing.SHORTFALLS_SECONDS)))
     yield from (f"{lead} {advice}." for advice in pipes)
     trials = _Trials(deadline)
     cures, is_cured = _curing_limits(plant, trials), bool(pipes)
@@ -64,7 +65,7 @@ class _Trials:
 
     def schedule(self, plant: Plant, seconds: float, until: float) -> Schedule | None:
         began = clock.now()
-        seconds = min(max(seconds, tuning.CURE_OVERRUNS * self.overrun), until - began - self.overrun)
+        seconds = min(max(seconds, pacing.CURE_OVERRUNS * self.overrun), until - began - self.overrun)
         if seconds <= max(tuning.SHORTEST_SOLVE_SECONDS, self.overrun) or stop_requested():
             return None
         solution = quick_search(plant, seconds, any_schedule=True)
@@ -77,7 +78,7 @@ class _Trials:
             return None
         if not violations(plant, at_hand):
             return at_hand
-        return self.schedule(plant, min(share, tuning.MILDER_CURE_SECONDS), until)
+        return self.schedule(plant, min(share, pacing.MILDER_CURE_SECONDS), until)
 
 
 def _curing_limits(plant: Plant, trials: _Trials) -> list[tuple[Limit, Schedule]]:
@@ -85,12 +86,12 @@ def _curing_limits(plant: Plant, trials: _Trials) -> list[tuple[Limit, Schedule]
 
     The planning limits are few and the likelier cause, so the many others have only the time that they leave.
     """
-    kept = tuning.MILDER_CURES_SHARE * (trials.deadline - clock.now())
+    kept = pacing.MILDER_CURES_SHARE * (trials.deadline - clock.now())
     cures: list[tuple[Limit, Schedule]] = []
     for limits in (list(planning_limits(plant)), list(design_limits(plant))):
         for position, limit in enumerate(limits):
             until = trials.deadline - kept * bool(cures)
             share = max((until - clock.now()) / (len(limits) - position + 2), 2 * tuning.SHORTEST_SOLVE_SECONDS)
-            if schedule := trials.schedule(limit.loosest, min(share, tuning.CURE_SECONDS), until):
+            if schedule := trials.schedule(limit.loosest, min(share, pacing.CURE_SECONDS), until):
                 cures.append((limit, schedule))
     return cures

@@ -11,7 +11,7 @@ from idaes_batch.search.state import Found, Message, SearchState, Settings
 
 
 def run_lane(state: SearchState) -> None:
-    """The first lane drafts, and says why if there is no schedule. Each beyond the third improves, from its own seed."""
+    """The first lane drafts, and says why if there is no schedule. The others improve, each from its own seed."""
     lane, workers = state.lane, state.settings.workers
     if state.settings.event_model_only:
         _one_model(state)

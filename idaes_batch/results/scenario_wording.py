@@ -208,7 +208,8 @@ def _are_most(names: list[str], every: list[str]) -> bool:
 
 
 def _with_chance(cases: list[Case]) -> str:
-    return f"{_names([case.name for case in cases])} (probability {probability_text(sum(case.probability for case in cases))})"
+    probability = probability_text(sum(case.probability for case in cases))
+    return f"{_names([case.name for case in cases])} (probability {probability})"
 
 
 def _names(names: list[str], most: int = _MOST_NAMES) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.processes.executors import Call, Caller
+from idaes_batch.scenarios import pacing
 from idaes_batch.scenarios.cases import Effort
 from idaes_batch.scenarios.ledger import Ledger
 from idaes_batch.search import tuning
@@ -51,7 +52,7 @@ class Budget:
         settings = replace(self.settings, time_limit=self.allowed(seconds), gap=self.settings.gap / 2, workers=1)
         # Where no design serves all, it only remains to find the scenarios that are to blame.
         settings = replace(settings, any_schedule=self.ledger.bound == math.inf)
-        return Effort(settings, self.allowed(tuning.UNSOLVED_EFFORT * seconds))
+        return Effort(settings, self.allowed(pacing.UNSOLVED_EFFORT * seconds))
 
     def share(self, share: float) -> float:
         """So much of the time limit in the first round, and more in later ones."""

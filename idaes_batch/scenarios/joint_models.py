@@ -12,6 +12,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.piping import Piping
 from idaes_batch.problem.schedule import Item, Schedule
+from idaes_batch.scenarios import pacing
 from idaes_batch.scenarios.designs import Offer, Purchase
 from idaes_batch.scenarios.drafts import adapted
 from idaes_batch.scenarios.together import Future, Tie, Together
@@ -59,7 +60,7 @@ def relaxed_together(plant: Plant, cuts: tuple[int, int], aim: Aim) -> Proposal:
     if not all((year_workloads if problem.year else tighter_bounds).suits(problem) for problem in problems):
         return Proposal()
     size = sum(len(problem.operations) for problem in problems) * max(sum(cuts) + cuts[0], 1) ** 2
-    if any(cuts) and (size > tuning.LARGEST_JOINT_PERIODS or all(problem.year for problem in problems)):
+    if any(cuts) and (size > pacing.LARGEST_JOINT_PERIODS or all(problem.year for problem in problems)):
         return Proposal()
 
     def model(future: Future) -> tuple[Matrix, Design]:
@@ -80,7 +81,7 @@ def solved_whole(plant: Plant, aim: Aim) -> Proposal:
     if together is None or not all(exact_grid.suits(future.instance.problem) for future in together.futures):
         return Proposal()
     grids = [grid for f in together.futures if (grid := whole_grid(f.problem, f.problem.horizon))]
-    if len(grids) < len(together.futures) or sum(grid.size() for grid in grids) > tuning.JOINT_GRID_BINARIES:
+    if len(grids) < len(together.futures) or sum(grid.size() for grid in grids) > pacing.JOINT_GRID_BINARIES:
         return Proposal()
     models = [GridModel(future.problem, grid) for future, grid in zip(together.futures, grids, strict=True)]
 

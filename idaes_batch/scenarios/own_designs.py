@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 from idaes_batch.processes.executors import Call
+from idaes_batch.scenarios import pacing
 from idaes_batch.scenarios.budget import Budget
 from idaes_batch.scenarios.cases import Outcome, solve_alone
 from idaes_batch.scenarios.ledger import Ledger
-from idaes_batch.search import tuning
 
 
 class OwnDesigns:
@@ -18,8 +18,8 @@ class OwnDesigns:
 
     def calls(self, is_decided: Callable[[], bool]) -> Iterator[Call]:
         """Each scenario, and then for longer those with the dearest designs, which the others are likely to share."""
-        ledger, ends_with = self.ledger, (1 - tuning.ALONE_PHASE_SHARE) * self.budget.time_left()
-        seconds = self.budget.seconds(tuning.ALONE_SHARE, tuning.ALONE_SECONDS)
+        ledger, ends_with = self.ledger, (1 - pacing.ALONE_PHASE_SHARE) * self.budget.time_left()
+        seconds = self.budget.seconds(pacing.ALONE_SHARE, pacing.ALONE_SECONDS)
         latest: list[str] = []
 
         def call(name: str, others: Iterable[str], seconds: float) -> Call:
@@ -39,22 +39,22 @@ class OwnDesigns:
                 # Scenarios are often alike, so the design that was found last is a good start.
                 self._tries[name] += 1
                 yield call(name, latest[-1:], seconds)
-        longer = max(seconds, self.budget.share(tuning.DEAREST_SHARE))
+        longer = max(seconds, self.budget.share(pacing.DEAREST_SHARE))
         deepened: set[str] = set()
-        for _ in range(tuning.DEAREST_DESIGNS * self.budget.caller.at_once):
+        for _ in range(pacing.DEAREST_DESIGNS * self.budget.caller.at_once):
             ranked = sorted(self.solved(), key=lambda name: -ledger.offer.capital(ledger.alone[name].needs))
             waiting = [name for name in ranked if name not in deepened]
             if not waiting or is_decided():
                 return
             deepened.add(name := waiting[0])
             if is_open(name):
-                yield call(name, [other for other in ranked if other != name][: tuning.MOST_OWN_FITS], longer)
+                yield call(name, [other for other in ranked if other != name][: pacing.MOST_OWN_FITS], longer)
 
     def _sample(self, seconds: float) -> list[str]:
         """As many scenarios as there is time for: the likeliest, those that fail most, and a spread of the others."""
         ledger = self.ledger
-        most = round(self.budget.share(tuning.ALONE_SHARE) * self.budget.caller.at_once / seconds)
-        most = max(most, tuning.SMALLEST_SAMPLE)
+        most = round(self.budget.share(pacing.ALONE_SHARE) * self.budget.caller.at_once / seconds)
+        most = max(most, pacing.SMALLEST_SAMPLE)
         outcomes = max((trial.outcomes for trial in ledger.trials.values()), key=len, default={})
         if most >= len(outcomes):
             return sorted(ledger.plants, key=lambda name: (self._tries[name], -ledger.probability[name]))

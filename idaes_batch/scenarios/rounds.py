@@ -6,6 +6,7 @@ from functools import partial
 from itertools import chain, count
 
 from idaes_batch.processes.executors import Call
+from idaes_batch.scenarios import pacing
 from idaes_batch.scenarios.budget import Budget
 from idaes_batch.scenarios.designs import Purchase
 from idaes_batch.scenarios.joint_models import Aim, Proposal, relaxed_together, solved_whole
@@ -30,9 +31,9 @@ class Rounds:
         self._search()
         budget, turns = self.budget, len(self.ledger.plants) / self.budget.caller.at_once
         budget.growth = 1.0
-        for effort in tuning.COMPARISON_EFFORTS if self.ledger.best else ():
-            seconds = effort * budget.seconds(tuning.TRIAL_SHARE, tuning.TRIAL_SECONDS)
-            if seconds * turns < budget.share(tuning.COMPARISON_SHARE):
+        for effort in pacing.COMPARISON_EFFORTS if self.ledger.best else ():
+            seconds = effort * budget.seconds(pacing.TRIAL_SHARE, pacing.TRIAL_SECONDS)
+            if seconds * turns < budget.share(pacing.COMPARISON_SHARE):
                 budget.make(self._trials.comparison_calls(effort))
 
     def _is_decided(self) -> bool:
@@ -41,7 +42,7 @@ class Rounds:
     def _search(self) -> None:
         ledger, budget, in_vain = self.ledger, self.budget, 0
         for number in count():
-            budget.growth, value, bound = float(tuning.ROUND_GROWTH**number), ledger.value, ledger.bound
+            budget.growth, value, bound = float(pacing.ROUND_GROWTH**number), ledger.value, ledger.bound
             budget.make(chain(self._joint_calls(), self._first_calls(), self._own.calls(self._is_decided)))
             if ledger.bound == math.inf:
                 return
@@ -55,7 +56,7 @@ class Rounds:
             )
             in_vain = 0 if has_gained else in_vain + 1
             # Without a design and with nothing left to try, more rounds would only spin.
-            if in_vain >= tuning.ROUNDS_IN_VAIN or budget.growth * tuning.TRIAL_SECONDS[0] > budget.settings.time_limit:
+            if in_vain >= pacing.ROUNDS_IN_VAIN or budget.growth * pacing.TRIAL_SECONDS[0] > budget.settings.time_limit:
                 self.has_stalled = True
                 return
 
@@ -70,7 +71,7 @@ class Rounds:
                 self._proposed.append(ledger.trial(proposal.purchase, "all scenarios together", proposal.drafts))
             self._has_exact_design |= proposal.is_final and bool(proposal.drafts)
 
-        seconds = budget.share(tuning.JOINT_SHARE)
+        seconds = budget.share(pacing.JOINT_SHARE)
         for model in self._joint_models[:] if ledger.offer.everything() != ((), ()) else ():
             known = [trial.purchase for trial in (*self._proposed, *filter(None, [ledger.best]))]
             aim = Aim(budget.allowed(min(seconds, budget.time_left() / 3)), budget.settings.gap, ledger.value, known)
@@ -92,7 +93,7 @@ class Rounds:
         budget.make(self._trials.calls(firsts))
         budget.make(self._trials.comparison_calls())
         dearest = sorted(own, key=lambda trial: -trial.capital)
-        self._trials.fit([*dearest[: tuning.MOST_OWN_FITS], *firsts])
+        self._trials.fit([*dearest[: pacing.MOST_OWN_FITS], *firsts])
         promising = sorted([*own, *self._proposed], key=lambda trial: (ledger.outlook(trial, False), -trial.capital))
         budget.make(self._trials.calls(promising))
         self._climb(wished)
@@ -101,14 +102,14 @@ class Rounds:
 
     def _climb(self, wished: Purchase) -> None:
         """From the best design to a better neighbour, for as long as there is one."""
-        ledger, budget, step = self.ledger, self.budget, tuning.FIRST_SIZE_STEP
+        ledger, budget, step = self.ledger, self.budget, pacing.FIRST_SIZE_STEP
         # Without a cycle, fitting finds the best sizes far sooner than small steps do.
-        last_step = tuning.LAST_SIZE_STEP if ledger.plant.cycle else tuning.FIRST_SIZE_STEP / budget.growth
+        last_step = pacing.LAST_SIZE_STEP if ledger.plant.cycle else pacing.FIRST_SIZE_STEP / budget.growth
         while (best := ledger.best) and not ledger.is_proven and budget.goes_on() and step >= last_step:
-            budget.make(self._trials.calls_for(best, tuning.FAVOURITE_EFFORT))
-            value, near = ledger.value, ledger.value + tuning.NEAR_SHARE * abs(ledger.value)
+            budget.make(self._trials.calls_for(best, pacing.FAVOURITE_EFFORT))
+            value, near = ledger.value, ledger.value + pacing.NEAR_SHARE * abs(ledger.value)
             leaders = sorted((t for t in ledger.trials.values() if t.value <= near), key=lambda trial: trial.value)
-            self._trials.fit(leaders[: tuning.MOST_OWN_FITS])
+            self._trials.fit(leaders[: pacing.MOST_OWN_FITS])
             for_best = (
                 ledger.trial(purchase, "neighbour")
                 for purchase in ledger.offer.neighbours(best.purchase, wished, step)

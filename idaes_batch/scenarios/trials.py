@@ -5,12 +5,12 @@ from functools import partial
 
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.processes.executors import Call
+from idaes_batch.scenarios import pacing
 from idaes_batch.scenarios.budget import Budget
 from idaes_batch.scenarios.cases import Outcome, solve_with
 from idaes_batch.scenarios.designs import Purchase
 from idaes_batch.scenarios.joint_models import Proposal, fitted
 from idaes_batch.scenarios.ledger import Ledger, Trial
-from idaes_batch.search import tuning
 
 
 class Trials:
@@ -47,7 +47,7 @@ class Trials:
 
     def calls_for(self, trial: Trial, effort: float = 1.0) -> Iterator[Call]:
         """The scenarios that are likeliest to fail come first."""
-        ledger, seconds = self.ledger, effort * self.budget.seconds(tuning.TRIAL_SHARE, tuning.TRIAL_SECONDS)
+        ledger, seconds = self.ledger, effort * self.budget.seconds(pacing.TRIAL_SHARE, pacing.TRIAL_SECONDS)
 
         def difficulty(name: str) -> tuple[bool, int, float]:
             has_failed = name in trial.outcomes and trial.outcomes[name].schedule is None
@@ -84,7 +84,7 @@ class Trials:
             if proposal.purchase and ledger.can_gain(proposal.value):
                 promises[ledger.trial(proposal.purchase, "fitted sizes", proposal.drafts)] = proposal.value
 
-        seconds = self.budget.share(tuning.JOINT_SHARE)
+        seconds = self.budget.share(pacing.JOINT_SHARE)
         calls = (Call(fitted, (ledger.plant, *start, self.budget.allowed(seconds)), take) for start in starts)
         self.budget.make(call for call in calls if not ledger.is_proven)
         for trial in sorted(promises, key=promises.__getitem__):

@@ -36,7 +36,7 @@ Test = Callable[[SearchState], bool]
 
 
 class Role(Flag):
-    """``BRIEF`` is a search of seconds in the caller's process, which does without IDAES: it would take longer to load."""
+    """``BRIEF`` is a search of seconds in the caller's process. IDAES would take longer than that to load."""
 
     DRAFTING = auto()
     PROVING = auto()

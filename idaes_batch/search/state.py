@@ -364,4 +364,5 @@ class SearchState:
 
 
 def _bulk(found: Found) -> tuple[int, ...]:
-    return found.changes, len(found.schedule.campaigns), found.events, len(found.schedule.all_batches())
+    schedule = found.schedule
+    return found.changes, len(schedule.campaigns), found.events, len(schedule.all_batches()), len(schedule.cleanings)

@@ -27,6 +27,8 @@ PATIENCE_BY_BATCHES = 0.03
 # It waits so much longer until one more event is proven useless, and at least so many times as long as the best took.
 PATIENCE_UNPROVEN = 5.0
 PATIENCE_BY_EFFORT = 1.5
+# A search for a user's model ends if no schedule fits its events after this share of the time.
+FITTING_SHARE = 0.3
 
 # Re-timing
 
@@ -59,11 +61,9 @@ RISING_BOUND_SHARE = 0.25
 
 # Windows of known batches
 
-# Batches set free at first and at least, and the factors after a window that was, or was not, searched through.
+# Batches set free at first and at least.
 FIRST_FREE_BATCHES = 30
 FEWEST_FREE_BATCHES = 8
-MORE_FREE = 1.06
-FEWER_FREE = 0.88
 # The time for a window, and what each batch or delivery of the whole schedule adds to it.
 SEQUENCE_SECONDS = 0.35
 SECONDS_FOR_A_STAY = 0.001
@@ -113,10 +113,8 @@ ROLLING_SHARE = 0.3
 ROLLING_SECONDS = (0.05, 1.0)
 ROLLING_PATIENCE = (1, 5)
 ROLLING_GAP = 2e-3
-# Improving a draft: the time for a window, its growth if finished or not, and the sweeps that may bring nothing.
+# Improving a draft: the time for a window, and the sweeps that may bring nothing.
 GRID_WINDOW_SECONDS = 0.7
-GRID_WIDER = 1.1
-GRID_NARROWER = 0.8
 GRID_WINDOWS_IN_VAIN = 2
 # With more than a few units, a window frees one of these shares of them, for longer.
 FEW_UNITS = 3
@@ -136,11 +134,9 @@ MORE_EVENTS_SHARE = 0.25
 # How large a model is worth building for its windows: for each second of the time limit, and at all.
 EVENT_SIZE_PER_SECOND = 170
 LARGEST_EVENT_WINDOWS = 12_000
-# The first window's size, the narrowest in events, and the factors after one that was, or was not, searched through.
+# The first window's size, and the narrowest in events.
 FIRST_EVENT_WINDOW = 40.0
 FEWEST_FREE_EVENTS = 1.5
-EVENTS_WIDER = 1.07
-EVENTS_NARROWER = 0.9
 # The empty events that a window gets: in a user's model, which has few to spare, and in the search's own.
 EVENTS_PUT_IN = (0, 1, 1, 2)
 NEW_EVENTS = (1, 1, 2)
@@ -274,86 +270,5 @@ PREPARING_SHARE = 0.9
 GRACE_SECONDS = 0.5
 INTERRUPT_SECONDS = 2.0
 QUICK_INTERRUPT_SECONDS = 0.2
-
-# A user's own model
-
-# The first look at its bare plant, and where the events are searched, what each batch of the horizon adds to a second.
-FIRST_LOOK_SECONDS = 0.2
-LOOK_SECONDS_FOR_A_BATCH = 0.01
-# A small model's first attempt: this share of the time limit, up to so long.
-FIRST_ATTEMPT_SHARE = 0.15
-FIRST_ATTEMPT_SECONDS = 5.0
-# The bare plant's share of the time if the model is nothing more, and if it only gives a start. Less is not worth it.
-BARE_SHARE = 1.0
-START_SHARE = 0.25
-SHORTEST_SEARCH_SECONDS = 1.0
-# That search ends if no schedule fits the model's events after this share of its time.
-FITTING_SHARE = 0.3
-START_SECONDS = 5.0
-# Shares of the time that is left: for any first point, for windows before a small model is solved whole, for polishing.
-FIRST_POINT_SHARE = 0.5
-IMPROVING_SHARE = 0.5
-POLISH_SHARE = 0.05
-# Windows go on for so many sweeps that bring nothing. With this chance one first gathers the spare events.
-MODEL_SWEEPS_IN_VAIN = 3
-RESPREAD_CHANCE = 0.7
-# Closing takes as long as so many inspections of the model, and so many times that if Pyomo must hand it over.
-CLOSING_INSPECTIONS = 6
-HANDING_OVER_FACTOR = 5
-# Event counts below a start's are skipped if that has more than a few. Each count has a share of the time, until so
-# many have brought nothing, for so many times as long as the best took to find.
-FEW_EVENTS = 8
-EVENT_COUNT_SHARE = 0.2
-COUNTS_IN_VAIN = 2
-EVENTS_PATIENCE_BY_EFFORT = 2
-
-# Diagnosis
-
-# Finding what falls short has a share of the time, up to so long. Each limit is then tried, and each cure made milder.
-SHORTFALLS_SHARE = 0.3
-SHORTFALLS_SECONDS = 4.0
-CURE_SECONDS = 1.5
-MILDER_CURE_SECONDS = 0.7
-# A try is given at least so many times what tries overrun their time by.
-CURE_OVERRUNS = 4
-# Once there is a cure, this share of the time is kept for making cures milder.
-MILDER_CURES_SHARE = 0.4
-# A limit is relaxed from not at all (0) to as far as is worth trying (1).
-RELAXING_DEGREES = (0.5, 0.2, 0.08, 0.03)
-
-# Scenarios
-
 # A call whose worker is lost is made again so many times.
 RETRIES = 2
-# At first the scenarios' own designs share this part of the workers' time, and each trial of a design that part.
-ALONE_SHARE = 0.15
-TRIAL_SHARE = 0.012
-# The least and most that one scenario gets of these, in seconds.
-ALONE_SECONDS = (0.8, 2.0)
-TRIAL_SECONDS = (0.02, 0.3)
-# Where that is too long for all, at least so many scenarios are solved alone.
-SMALLEST_SAMPLE = 4
-# The best design so far gets so many times as long, and so does a solve that has found no schedule yet.
-FAVOURITE_EFFORT = 4
-UNSOLVED_EFFORT = 5
-# For each worker, so many of the dearest own designs get a second search of this share of the time limit.
-DEAREST_DESIGNS = 2
-DEAREST_SHARE = 0.05
-# With time to spare, the likeliest scenario's design gets so many times as long too, each within a share of the limit.
-COMPARISON_EFFORTS = (4, 12)
-COMPARISON_SHARE = 0.15
-# Own designs that have not begun when this share of the time left is used wait for the next round.
-ALONE_PHASE_SHARE = 0.4
-# Each round is so many times as long as the last, and the search ends after so many that gain nothing.
-ROUND_GROWTH = 3
-ROUNDS_IN_VAIN = 2
-# A joint model first gets this share of the time limit. It is built only up to these sizes.
-JOINT_SHARE = 0.08
-JOINT_GRID_BINARIES = 20_000
-LARGEST_JOINT_PERIODS = 50_000
-# The sizes are fitted to the schedules of so many own designs, and of each design within this share of the best.
-MOST_OWN_FITS = 6
-NEAR_SHARE = 0.05
-# A size in a range is first tried this share smaller and larger, and then half of that.
-FIRST_SIZE_STEP = 0.16
-LAST_SIZE_STEP = 0.002

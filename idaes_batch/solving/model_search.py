@@ -5,9 +5,10 @@ The bare plant's bound, or its having no schedule, counts only where the inspect
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-from idaes_batch.backends import clock
+from idaes_batch.backends.clock import now
 from idaes_batch.backends.compiled_model import CompiledModel, NotLinearError
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.backends.solvers import active_objective, minimised_value, run_solver
@@ -20,8 +21,11 @@ from idaes_batch.results.solution import Solution, Status, relative_gap
 from idaes_batch.search import tuning
 from idaes_batch.search.conclusion import failure, verified_solution
 from idaes_batch.search.models.event_model import Solver, Values, polish, restore_values, save_values, solve_event_model
+from idaes_batch.search.models.event_neighbourhood import first_width
+from idaes_batch.search.neighbourhood import Neighbourhood, Window
 from idaes_batch.search.portfolio import quick_search
 from idaes_batch.search.state import Instance, Settings, within_gap
+from idaes_batch.solving import pacing
 from idaes_batch.solving.block_state import reported_result
 from idaes_batch.solving.conflicts import conflict
 from idaes_batch.solving.inspection import inspect, starting_plant
@@ -30,26 +34,28 @@ from idaes_batch.solving.neighbourhoods import Neighbourhoods
 
 class Clock:
     def __init__(self, settings: Settings, progress: Callable[[Progress], Any] | None) -> None:
-        self.settings, self.progress, self.began = settings, progress, clock.now()
+        self.settings, self.progress, self.began = settings, progress, now()
 
     def elapsed(self) -> float:
-        return clock.now() - self.began
+        return now() - self.began
 
     def time_left(self) -> float:
         return 0.0 if stop_requested() else self.settings.time_limit - self.elapsed()
 
 
-class ModelSearch:
+class ModelSearch(Neighbourhood):
     """Values and bounds are of the model's objective, as minima. ``event_bound`` holds at its number of events."""
+
+    narrowest = tuning.FEWEST_FREE_EVENTS
 
     def __init__(self, flowsheet: Any, clock: Clock) -> None:
         # A block refers to its model only weakly.
         self.flowsheet, self.model = flowsheet, flowsheet.model()
         self.clock, self.settings = clock, clock.settings
-        began = clock.now()
+        began = now()
         self.inspection = inspect(flowsheet)
         # Verifying and reporting walk over the model a few times, as inspecting it does.
-        self.closing_seconds = tuning.CLOSING_INSPECTIONS * (clock.now() - began)
+        self.closing_seconds = pacing.CLOSING_INSPECTIONS * (now() - began)
         self.sense = int(active_objective(self.model).sense)
         self.value, self.event_bound, self.plant_bound = math.inf, -math.inf, -math.inf
         self.is_infeasible = False
@@ -85,26 +91,26 @@ class ModelSearch:
 
     @property
     def neighbourhoods(self) -> Neighbourhoods:
-        self._neighbourhoods = self._neighbourhoods or Neighbourhoods(self.flowsheet, self.solver)
+        self._neighbourhoods = self._neighbourhoods or Neighbourhoods(self.flowsheet, self.solver, self.settings.seed)
         return self._neighbourhoods
 
     def run(self) -> None:
         limit = self.settings.time_limit
-        self.learn(self.quick_look(self.inspection.plant, tuning.FIRST_LOOK_SECONDS))
+        self.learn(self.quick_look(self.inspection.plant, pacing.FIRST_LOOK_SECONDS))
         self.prepare()
         if self._is_wanted and self._is_warm:
             self._keep_if_better(polish(self.model, self.solver, self.time_left(), keep_unpolished=False))
         if self.is_small:
             # A short first attempt settles most. Where no start can be had, a second would only begin again.
             self.try_start()
-            first = min(tuning.FIRST_ATTEMPT_SHARE * limit, tuning.FIRST_ATTEMPT_SECONDS)
+            first = min(pacing.FIRST_ATTEMPT_SHARE * limit, pacing.FIRST_ATTEMPT_SECONDS)
             self.solve_whole(math.inf if self.flowsheet.has_free_rates else first)
         has_searched = self._is_wanted and not self.flowsheet.has_free_rates and self._search_bare_plant()
         self.try_start()
         if self._is_wanted and self.value == math.inf:
-            self.solve_whole(tuning.FIRST_POINT_SHARE * self.time_left(), gap=1.0)
+            self.solve_whole(pacing.FIRST_POINT_SHARE * self.time_left(), gap=1.0)
         if self.is_small or not self.inspection.is_bare or not has_searched:
-            self.improve(tuning.IMPROVING_SHARE * self.time_left() if self.is_small else math.inf)
+            self.improve(pacing.IMPROVING_SHARE * self.time_left() if self.is_small else math.inf)
             self.solve_whole(math.inf)
 
     def quick_look(self, plant: Plant, seconds: float) -> Solution | None:
@@ -128,29 +134,27 @@ class ModelSearch:
         if self.is_small or self.solver is not None or self.is_complete:
             return
         try:
-            self.solver = CompiledModel(self.model, clock.now() + self.time_left())
+            self.solver = CompiledModel(self.model, now() + self.time_left())
         except NotLinearError:
-            self.closing_seconds *= tuning.HANDING_OVER_FACTOR
+            self.closing_seconds *= pacing.HANDING_OVER_FACTOR
         except TimeoutError:
             self._is_too_large = True
 
     def _search_bare_plant(self) -> bool:
         """With all the workers, for schedules that fit the model's events. Returns whether it found one."""
         plant, is_bare = starting_plant(self.flowsheet, self.inspection), self.inspection.is_bare
-        share = tuning.BARE_SHARE if is_bare and not self.is_small else tuning.START_SHARE
+        share = pacing.BARE_SHARE if is_bare and not self.is_small else pacing.START_SHARE
         seconds = share * self.time_left() - self.closing_seconds - tuning.GRACE_SECONDS
-        if seconds < tuning.SHORTEST_SEARCH_SECONDS or not self.neighbourhoods.takes_schedules:
+        if seconds < pacing.SHORTEST_SEARCH_SECONDS or not self.neighbourhoods.takes_schedules:
             return False
-        settings = Settings(
-            seconds, self.settings.gap, workers=self.settings.workers, most_events=len(self.flowsheet.events)
-        )
+        settings = replace(self.settings, time_limit=seconds, events=None, solver=None, most_events=int(self.extent))
         progress, elapsed = self.clock.progress, self.clock.elapsed()
 
         def report(state: Progress) -> None:
             if progress and is_bare:
                 progress(state._replace(seconds=elapsed + state.seconds))
 
-        solution = search(Instance.of(plant), settings, False, report, clock.now())
+        solution = search(Instance.of(plant), settings, False, report, now())
         if plant == self.inspection.plant:
             self.learn(solution)
         elif solution.has_schedule:
@@ -163,32 +167,42 @@ class ModelSearch:
         if start is None or self.is_complete or self._is_too_large:
             return
         for may_drop in (False, True):
-            seconds = max(min(self.time_left(), tuning.START_SECONDS), self.closing_seconds, 1.0)
+            seconds = max(min(self.time_left(), pacing.START_SECONDS), self.closing_seconds, 1.0)
             found = self.neighbourhoods.follow(start.current_schedule(), seconds, may_drop)
             self._polish_if_better(found)
             if (found and self.inspection.is_bare) or not self._is_wanted:
                 break
 
     def improve(self, seconds: float) -> None:
-        """Window by window, until they cover the whole model or have long brought nothing."""
-        deadline, idle, events = clock.now() + seconds, 0, len(self.flowsheet.events)
-        while self._is_wanted and self.value < math.inf and clock.now() < deadline:
-            if self.neighbourhoods.width >= events or idle > tuning.MODEL_SWEEPS_IN_VAIN * events:
-                return
-            known = self.value
-            outcome = self.neighbourhoods.step(min(tuning.EVENT_WINDOW_SECONDS, self.time_left()))
-            reached = minimised_value(self.model) if outcome.found else math.inf
-            self.neighbourhoods.adapt(outcome.bound == math.inf or within_gap(reached, outcome.bound, 1e-5))
-            self._polish_if_better(outcome.found)
-            idle = 0 if not within_gap(known, self.value, 1e-6) else idle + 1
+        if self._is_wanted and self.value < math.inf:
+            self.width, self._improves_until = first_width(len(self.neighbourhoods.problem.operations)), now() + seconds
+            for _ in self.descend():
+                pass
+
+    @property
+    def extent(self) -> float:
+        return len(self.flowsheet.events)
+
+    def is_worth_trying(self, idle: int) -> bool:
+        """Until the windows cover the whole model, or have long brought nothing."""
+        has_time = self._is_wanted and now() < self._improves_until
+        return has_time and self.width < self.extent and idle <= pacing.MODEL_SWEEPS_IN_VAIN * self.extent
+
+    def search(self, idle: int) -> Window:
+        known = self.value
+        outcome = self.neighbourhoods.step(self.width, min(tuning.EVENT_WINDOW_SECONDS, self.time_left()))
+        reached = minimised_value(self.model) if outcome.found else math.inf
+        self._polish_if_better(outcome.found)
+        is_finished = outcome.bound == math.inf or within_gap(reached, outcome.bound, 1e-5)
+        return Window(not within_gap(known, self.value, 1e-6), is_finished)
 
     def solve_whole(self, seconds: float, gap: float | None = None) -> None:
         if not self._is_wanted:
             return
-        seconds, began = min(seconds, self.time_left()), clock.now()
+        seconds, began = min(seconds, self.time_left()), now()
         warm, gap = self._is_warm or self.value < math.inf, gap or self.settings.gap
-        outcome = solve_event_model(self.model, self.solver, (1 - tuning.POLISH_SHARE) * seconds, gap, warm=warm)
-        is_unclear = not outcome.found and outcome.bound == -math.inf and clock.now() - began < seconds / 2
+        outcome = solve_event_model(self.model, self.solver, (1 - pacing.POLISH_SHARE) * seconds, gap, warm=warm)
+        is_unclear = not outcome.found and outcome.bound == -math.inf and now() - began < seconds / 2
         if is_unclear and isinstance(self.solver, CompiledModel) and not stop_requested():
             # This route tells an unbounded model from an infeasible one.
             outcome = outcome._replace(bound=run_solver(self.model, None, seconds / 4, gap).bound)

@@ -13,19 +13,19 @@ from idaes_batch.problem.event_assignment import Assignment, assign_events
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
 from idaes_batch.search.models.event_model import Solver, held, run_model
-from idaes_batch.search.models.event_neighbourhood import WINDOW_OPTIONS, Binaries, first_width, next_width
+from idaes_batch.search.models.event_neighbourhood import WINDOW_OPTIONS, Binaries
 from idaes_batch.search.models.event_values import binaries_at_one, formulation_binaries
+from idaes_batch.solving import pacing
 
 
 class Neighbourhoods:
     """Each method leaves what it finds in the variables, unpolished. A subclass's binaries are always free."""
 
-    def __init__(self, flowsheet: Any, solver: Solver) -> None:
+    def __init__(self, flowsheet: Any, solver: Solver, seed: int) -> None:
         self.flowsheet, self.solver = flowsheet, solver
         self.problem = compile_plant(flowsheet.declared_plant())
         self.variables = [variable for variable in formulation_binaries(flowsheet) if not variable.fixed]
-        self.binaries, self.rng = Binaries(self.variables), random.Random(0)
-        self.width = first_width(len(self.problem.operations))
+        self.binaries, self.rng = Binaries(self.variables), random.Random(seed)
         self.takes_schedules = (flowsheet.config.formulation or "default") == "default"
 
     def follow(self, start: Schedule, seconds: float, may_drop: bool) -> bool:
@@ -37,13 +37,13 @@ class Neighbourhoods:
         free = self.binaries.loose | is_on if may_drop else np.zeros_like(is_on)
         return self._solve(is_on, free, seconds).found
 
-    def step(self, seconds: float) -> Outcome:
+    def step(self, width: float, seconds: float) -> Outcome:
         """Search one window around the values in the variables."""
         if not self.variables:
             return Outcome(False, -np.inf)
         rng, events = self.rng, len(self.flowsheet.events)
         is_on, centre = np.array([(x.value or 0) > 0.5 for x in self.variables]), rng.randrange(events)
-        if self.takes_schedules and rng.random() < tuning.RESPREAD_CHANCE:
+        if self.takes_schedules and rng.random() < pacing.RESPREAD_CHANCE:
             # The events that the schedule can spare are gathered in the window.
             schedule = self.flowsheet.current_schedule()
             assignment = assign_events(self.problem, schedule)
@@ -53,10 +53,7 @@ class Neighbourhoods:
                     centre, min(rng.choice(tuning.EVENTS_PUT_IN), events - assignment.count)
                 )
                 is_on, events = self._pattern(schedule, assignment), assignment.count
-        return self._solve(is_on, self.binaries.window(centre, self.width, events, is_on, rng), seconds)
-
-    def adapt(self, was_finished: bool) -> None:
-        self.width = next_width(self.width, was_finished, len(self.flowsheet.events))
+        return self._solve(is_on, self.binaries.window(centre, width, events, is_on, rng), seconds)
 
     def _pattern(self, schedule: Schedule, assignment: Assignment) -> Mask:
         ones = {id(variable) for variable in binaries_at_one(self.flowsheet, schedule, assignment)}

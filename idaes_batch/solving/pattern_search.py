@@ -6,9 +6,9 @@ from typing import Any, NoReturn
 
 from idaes_batch.backends import clock
 from idaes_batch.results.solution import Solution
-from idaes_batch.search import tuning
 from idaes_batch.search.models.event_model import polish
 from idaes_batch.search.models.year.on_events import settled_repeats
+from idaes_batch.solving import pacing
 from idaes_batch.solving.block_state import take_pattern
 from idaes_batch.solving.inspection import starting_plant
 from idaes_batch.solving.model_search import Clock, ModelSearch
@@ -33,7 +33,7 @@ class PatternSearch(ModelSearch):
 
     def run(self) -> None:
         limit = self.settings.time_limit
-        self.learn(self.quick_look(self.inspection.plant, tuning.FIRST_LOOK_SECONDS))
+        self.learn(self.quick_look(self.inspection.plant, pacing.FIRST_LOOK_SECONDS))
         if self._is_wanted and self._is_warm:
             with self._settled():
                 self._keep_if_better(polish(self.model, self.solver, self.time_left(), keep_unpolished=False))
@@ -41,10 +41,10 @@ class PatternSearch(ModelSearch):
         if self.flowsheet.has_free_rates:
             self.solve_whole(math.inf)
             return
-        self.solve_whole(min(tuning.FIRST_ATTEMPT_SHARE * limit, tuning.FIRST_ATTEMPT_SECONDS))
+        self.solve_whole(min(pacing.FIRST_ATTEMPT_SHARE * limit, pacing.FIRST_ATTEMPT_SECONDS))
         if self._is_wanted:
             plant = starting_plant(self.flowsheet, self.inspection)
-            found = self.quick_look(plant, tuning.START_SHARE * self.time_left())
+            found = self.quick_look(plant, pacing.START_SHARE * self.time_left())
             if plant == self.inspection.plant:
                 self.learn(found)
             elif found and found.has_schedule:
@@ -62,7 +62,7 @@ class PatternSearch(ModelSearch):
         start, self._tried, tried = self.start, self.start, self._tried
         if start is None or start is tried or self.is_complete:
             return
-        seconds, began = max(min(self.time_left() / 4, tuning.START_SECONDS), 1.0), clock.now()
+        seconds, began = max(min(self.time_left() / 4, pacing.START_SECONDS), 1.0), clock.now()
         found = take_pattern(self.flowsheet, start.current_schedule(), seconds)
         with self._settled():
             left = max(seconds - (clock.now() - began), 0.0)

@@ -26,6 +26,7 @@ from idaes_batch.search.models.event_model import held, polish, run_model
 from idaes_batch.search.models.year.on_events import settled_repeats
 from idaes_batch.search.portfolio import quick_search
 from idaes_batch.search.state import Settings
+from idaes_batch.solving import pacing
 from idaes_batch.solving.block_state import binary_values, cannot_run_alone, reported_result
 from idaes_batch.solving.conflicts import conflict
 from idaes_batch.solving.inspection import own_objective
@@ -67,7 +68,7 @@ class TiedSearch(ModelSearch):
         if self._is_wanted and self._is_warm:
             with self._settled():
                 self._keep_if_better(polish(self.model, self.solver, self.time_left(), keep_unpolished=False))
-        first = min(tuning.FIRST_ATTEMPT_SHARE * self.settings.time_limit, tuning.FIRST_ATTEMPT_SECONDS)
+        first = min(pacing.FIRST_ATTEMPT_SHARE * self.settings.time_limit, pacing.FIRST_ATTEMPT_SECONDS)
         if not any(member.has_free_rates for member in self.flowsheets.values()):
             self.solve_whole(first)
             self._start_from_bare_plants()
@@ -98,8 +99,8 @@ class TiedSearch(ModelSearch):
 
     def _start_from_bare_plants(self) -> None:
         """The search for a plant with scenarios gives a design and sequences. Its bound is not used."""
-        seconds = tuning.START_SHARE * self.time_left() - tuning.GRACE_SECONDS
-        if not self._is_wanted or seconds < tuning.SHORTEST_SEARCH_SECONDS:
+        seconds = pacing.START_SHARE * self.time_left() - tuning.GRACE_SECONDS
+        if not self._is_wanted or seconds < pacing.SHORTEST_SEARCH_SECONDS:
             return
         plant = plant_with_scenarios(self._plants, self.design.probabilities)
         if isinstance(plant, TiedPlant):
@@ -114,7 +115,7 @@ class TiedSearch(ModelSearch):
             for entry in _decisions(member, start.scenarios[name].current_schedule())
         ]
         # It is tried even after Ctrl-C, or it would be lost.
-        seconds = max(min(self.time_left() / 2, tuning.START_SECONDS), self.closing_seconds, 1.0)
+        seconds = max(min(self.time_left() / 2, pacing.START_SECONDS), self.closing_seconds, 1.0)
         with self._settled():
             with held(values):
                 found = run_model(self.model, self.solver, seconds, self.settings.gap).found

@@ -10,6 +10,7 @@ from idaes_batch.results.solution import Solution
 from idaes_batch.search import tuning
 from idaes_batch.search.models.event_model import plants_in
 from idaes_batch.search.state import Settings, within_gap
+from idaes_batch.solving import pacing
 from idaes_batch.solving.inspection import checked_plant
 from idaes_batch.solving.logic import algebraic
 from idaes_batch.solving.model_search import Clock, ModelSearch
@@ -70,16 +71,16 @@ def search_event_count(
             if best or events >= _MOST_EVENTS_TO_SKIP:
                 raise
             continue
-        patience = max(tuning.PATIENCE * limit / Settings.time_limit, tuning.EVENTS_PATIENCE_BY_EFFORT * found_at)
+        patience = max(tuning.PATIENCE * limit / Settings.time_limit, pacing.EVENTS_PATIENCE_BY_EFFORT * found_at)
         with algebraic(checked_plant(model)) as flowsheet:
             search = search_for(flowsheet, clock)
             if known is None or known.plant != search.inspection.plant:
                 known = search.quick_look(search.inspection.plant, _look_seconds(flowsheet, limit))
                 # Far below the count that a good schedule needs, the models are slow and of no use.
                 needed = (known.events or 0) if known and not best else 0
-                floor = needed if needed > tuning.FEW_EVENTS else floor
+                floor = needed if needed > pacing.FEW_EVENTS else floor
             search.learn(known)
-            _attempt(search, max(patience, tuning.EVENT_COUNT_SHARE * limit * (idle < tuning.COUNTS_IN_VAIN)))
+            _attempt(search, max(patience, pacing.EVENT_COUNT_SHARE * limit * (idle < pacing.COUNTS_IN_VAIN)))
         idle += 1
         # Without any schedule, the largest model that is proven to have none can best say why.
         is_better = search.value < math.inf and not (best and within_gap(best[0].value, search.value, 1e-6))
@@ -87,7 +88,7 @@ def search_event_count(
             best = search, model
             found_at, idle = clock.elapsed() if is_better else 0.0, 0
         has_stalled = (
-            best[0].value < math.inf and idle >= tuning.COUNTS_IN_VAIN and clock.elapsed() - found_at > patience
+            best[0].value < math.inf and idle >= pacing.COUNTS_IN_VAIN and clock.elapsed() - found_at > patience
         )
         is_hopeless = best[0].value == math.inf and clock.elapsed() > tuning.GIVE_UP_SHARE * limit
         if has_stalled or is_hopeless or search.is_infeasible or best[0].is_optimal or clock.time_left() <= 0:
@@ -100,12 +101,12 @@ def _attempt(search: ModelSearch, seconds: float) -> None:
     search.prepare()
     search.try_start()
     if not search.is_small:
-        search.improve(tuning.IMPROVING_SHARE * seconds)
-        seconds *= 1 - tuning.IMPROVING_SHARE
+        search.improve(pacing.IMPROVING_SHARE * seconds)
+        seconds *= 1 - pacing.IMPROVING_SHARE
     search.solve_whole(seconds)
 
 
 def _look_seconds(flowsheet: Any, limit: float) -> float:
     longest = (op.longest for unit in flowsheet.batch_units() for op in unit.operations.values())
     batches = flowsheet.site.span / (min(longest) or 1.0)
-    return float(min(tuning.FIRST_ATTEMPT_SHARE * limit, 1 + tuning.LOOK_SECONDS_FOR_A_BATCH * batches))
+    return float(min(pacing.FIRST_ATTEMPT_SHARE * limit, 1 + pacing.LOOK_SECONDS_FOR_A_BATCH * batches))

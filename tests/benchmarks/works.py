@@ -17,6 +17,9 @@ LINKS = ("store", "small store", "zero wait", "hold", "short hold", "tank", "res
 # The share of a batch that is solvent or base.
 SIDE = 0.2
 WASH = 1.5
+ODDS = {"shifts": 0.5, "washes": 0.7, "crew": 0.4, "steam": 0.4, "recycle": 0.4, "base": 0.4, "returns": 0.3}
+ODDS |= {"waste": 0.3, "arrivals": 0.4, "stock": 0.5, "running": 0.4, "sales": 0.25, "pipes": 0.25}
+ODDS |= {"fills": 0.6, "downtime": 0.4, "late costs": 0.5, "perishable": 0.25, "sloped": 0.5}
 
 
 class Visit(NamedTuple):
@@ -32,10 +35,7 @@ class Visit(NamedTuple):
 class Works:
     def __init__(self, seed, lots=None):
         self.rng = rng = random.Random(seed)
-        odds = {"shifts": 0.5, "washes": 0.7, "crew": 0.4, "steam": 0.4, "recycle": 0.4, "base": 0.4, "returns": 0.3}
-        odds |= {"waste": 0.3, "arrivals": 0.4, "stock": 0.5, "running": 0.4, "sales": 0.25, "pipes": 0.25}
-        odds |= {"fills": 0.6, "downtime": 0.4, "late costs": 0.5, "perishable": 0.25, "sloped": 0.5}
-        self.features = {name for name, chance in odds.items() if rng.random() < chance}
+        self.features = {name for name, chance in ODDS.items() if rng.random() < chance}
         self.lots = lots or rng.randint(15, 60)
         self.materials, self.tasks, self.units, self.vessels, self.links = {}, {}, {}, {}, {}
         self.stages = [self._stage(f"Stage {k + 1}") for k in range(rng.randint(2, 4))]

@@ -19,7 +19,7 @@ from tests.differential.checks import check_local_search, event_free_bounds, min
 from tests.differential.plants import curved_plants, order_books, paper_plants, whole_time_plants
 from tests.differential.plenty import plants_with_plenty
 from tests.differential.reference import optimum
-from tests.support import plant_of
+from tests.support import counted_solve, plant_of
 
 
 def event_model_value(plant, events, formulation=None):
@@ -44,7 +44,7 @@ def test_the_search_matches_the_reference(for_each, plants):
         # Two plants in three are given in other units, whose numbers have no exact binary form.
         scale = [Scale(1, 1, 1), Scale(1 / 60, 1e-3, 1e-2), Scale(24, 1e3, 1e4)][len(str(keys)) % 3]
         given_plant, factor = scale.shrink(plant), scale.objective(plant)
-        solution = ib.solve(given_plant, effort=60 if best is not None else 3, workers=1)
+        solution = counted_solve(given_plant, effort=60 if best is not None else 3)
         if best is None:
             assert solution.status == "infeasible"
             return

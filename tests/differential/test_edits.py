@@ -10,7 +10,7 @@ from idaes.core.solvers import get_solver
 
 import idaes_batch as ib
 from tests.differential.plants import Dice, _plant
-from tests.support import plant_of
+from tests.support import counted_solve, plant_of
 
 LIMITS = ("demand", "max_demand", "order_filled", "least_final", "most_final", "storage_limit", "utility_limit")
 LIMITS += ("batch_lower", "least_fill", "size_lower", "before_downtime", "after_downtime", "hold_limit")
@@ -116,7 +116,7 @@ def check(seed):
     m, is_unnatural = edited(seed, 4)
     best, sense = plain_optimum(edited(seed, 4)[0]), m.objective.sense
     try:
-        solution = ib.solve(m, time_limit=20)
+        solution = counted_solve(m, effort=20)
     except ib.InputError as error:
         assert is_unnatural or (best == -math.inf and "unbounded" in str(error)), (seed, error)
         return

@@ -16,7 +16,7 @@ from tests.differential.checks import check_local_search, event_free_bounds, min
 from tests.differential.planned_plants import late_books, planned_curves, planned_plants, planned_years
 from tests.differential.reference_planning import planned_optimum, planned_year_optimum
 from tests.differential.test_pipes import has_a_shared_conduit
-from tests.support import plant_of
+from tests.support import counted_solve, plant_of
 
 
 def whole_times_suffice(plant):
@@ -86,7 +86,7 @@ def test_replanning_keeps_the_past_and_matches_the_reference(for_each):
             "sizes": former.sizes(),
         }
         plant = plant_of(keys)
-        solution = ib.solve(plant, start_from=first, keep_until=until, effort=20, workers=1)
+        solution = counted_solve(plant, start_from=first, keep_until=until, effort=20)
         assert_matches(plant, solution, planned_optimum(keys, past))
         if solution.has_schedule:
             schedule = solution.current_schedule()

@@ -7,7 +7,7 @@ import pytest
 
 import idaes_batch as ib
 from idaes_batch.search.models.event_model import polish
-from tests.support import ROOT, example, expected, line, plant_of
+from tests.support import ROOT, counted_solve, example, expected, line, plant_of
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,7 @@ from tests.support import ROOT, example, expected, line, plant_of
     ],
 )
 def test_known_values(name, events):
-    assert ib.solve(example(name), events=events).objective == pytest.approx(expected(name), rel=1e-4)
+    assert counted_solve(example(name), events=events).objective == pytest.approx(expected(name), rel=1e-4)
 
 
 def test_a_batch_that_spans_events_beats_the_paper():
@@ -65,7 +65,7 @@ def test_two_units_sell_at_one_event_but_at_different_times(formulation):
         "units.First.size": 20,
         "units.Slow": {"size": 10, "tasks": {"Finish": {"duration": 3}, "Rework": {"duration": 3}}},
     }
-    assert ib.solve(line(changes), events=3, formulation=formulation).objective == pytest.approx(20)
+    assert counted_solve(line(changes), events=3, formulation=formulation).objective == pytest.approx(20)
 
 
 def test_a_plant_pays_only_for_the_features_it_uses():

@@ -5,7 +5,7 @@ import pytest
 
 import idaes_batch as ib
 from flowsheets import bm_plant, kps_plant
-from tests.support import example, example_keys, expected, line, plant_of
+from tests.support import counted_solve, example, example_keys, expected, line, plant_of
 
 BM = {"Unit 1a", "Unit 1b", "Unit 2"}
 CASES = {
@@ -28,7 +28,7 @@ def assert_published(name, solution):
 @pytest.mark.parametrize("formulation", ["lin-floudas", "default"])
 @pytest.mark.parametrize("name", CASES)
 def test_from_the_file(name, formulation):
-    solution = ib.solve(example(name), events=CASES[name][0], formulation=formulation)
+    solution = counted_solve(example(name), events=CASES[name][0], formulation=formulation)
     assert_published(name, solution)
     assert solution.status in ("optimal", "optimal_for_events")
 
@@ -38,22 +38,24 @@ def test_from_the_file(name, formulation):
     [*((name, "default") for name in CASES), ("bmfix", "lin-floudas"), ("kpsnon", "lin-floudas")],
 )
 def test_without_an_event_count(name, formulation):
-    assert_published(name, ib.solve(example(name), formulation=formulation))
+    assert_published(name, counted_solve(example(name), formulation=formulation))
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_from_the_script_with_the_papers_binaries(name):
     m = CASES[name][3]()
     assert sum(variable.is_binary() for variable in m.component_data_objects(pyo.Var)) == CASES[name][1]
-    assert_published(name, ib.solve(m))
+    assert_published(name, counted_solve(m))
 
 
 def test_the_requirement_as_a_minimum():
-    assert ib.solve(example("bmfix-surplus"), events=5, formulation="lin-floudas").objective == pytest.approx(193.68)
+    assert counted_solve(example("bmfix-surplus"), events=5, formulation="lin-floudas").objective == pytest.approx(
+        193.68
+    )
 
 
 def test_too_few_events_prove_no_infeasibility():
-    solution = ib.solve(example("kpslin"), events=4, formulation="lin-floudas")
+    solution = counted_solve(example("kpslin"), events=4, formulation="lin-floudas")
     assert (solution.status, solution.objective) == ("no_solution", None)
     assert "4 event points" in solution.messages[0]
 
@@ -83,7 +85,7 @@ def test_a_slack_relaxation_falls_back_to_the_exact_model():
             "D": {"size": 10, "tasks": {"Join": {"duration": 1}}},
         },
     }
-    solution = ib.solve(plant_of(keys, {"materials.W.storage": 0}), events=4, formulation="lin-floudas")
+    solution = counted_solve(plant_of(keys, {"materials.W.storage": 0}), events=4, formulation="lin-floudas")
     assert solution.objective == pytest.approx(8, abs=1e-4)
     assert solution.status == "optimal_for_events"
 
@@ -124,4 +126,4 @@ def test_a_vessel_for_two_materials(formulation):
 )
 def test_what_the_paper_cannot_express_is_refused_by_name(name, feature):
     with pytest.raises(ib.InputError, match=feature):
-        ib.solve(example(name), formulation="lin-floudas")
+        counted_solve(example(name), formulation="lin-floudas")

@@ -4,7 +4,7 @@ import pytest
 
 import idaes_batch as ib
 from idaes_batch.search.models.event_model import solve_event_model
-from tests.support import line, plant_of
+from tests.support import counted_solve, line, plant_of
 
 SHORT = {"horizon": 4, "materials.Mid.storage": 0}
 
@@ -62,7 +62,7 @@ def test_a_steady_inflow_is_shared_among_vessels(year, best):
     m = ib.build_model(plant, 4)
     m.fs.plant.load_solution(solution)
     assert m.fs.plant.solution().objective == pytest.approx(best)
-    assert ib.solve(m, 20, workers=1).objective == pytest.approx(best)
+    assert counted_solve(m, 20).objective == pytest.approx(best)
 
 
 def test_an_arrival_and_the_initial_stock_need_no_pipe():
@@ -73,7 +73,7 @@ def test_an_arrival_and_the_initial_stock_need_no_pipe():
 
 def test_twins_that_pipes_tell_apart_are_not_built_in_order():
     keys = {"units.Second.count": 2, "units.Second.cost": 1}
-    solution = ib.solve(line(SHORT | keys | pipes(("First", "Second 2"))), 20, events=3, workers=1)
+    solution = counted_solve(line(SHORT | keys | pipes(("First", "Second 2"))), 20, events=3)
     assert solution.objective == pytest.approx(9)
 
 
@@ -81,4 +81,4 @@ def test_an_outflow_may_drain_one_vessel_while_the_inflow_fills_another():
     keys = {"horizon": 6, "materials.Mid": {"inflow": 1, "outflow": 1, "max_final": 0}}
     keys |= {f"vessels.{name}": {"materials": ["Mid"], "size": 5} for name in ("Near", "Far")}
     plant = line(keys | pipes(("First", "Near"), ("Far", "Second")))
-    assert ib.solve(plant, 20, events=4, workers=1).objective == pytest.approx(2)
+    assert counted_solve(plant, 20, events=4).objective == pytest.approx(2)

@@ -9,7 +9,7 @@ import idaes_batch as ib
 from idaes_batch.search.models.event_model import solve_event_model
 from idaes_batch.search.portfolio import quick_search
 from idaes_batch.search.state import Instance, SearchState, Settings
-from tests.support import example, expected, line
+from tests.support import counted_solve, example, expected, line
 
 MAKE, FINISH = "units.First.tasks.Make.", "units.Second.tasks.Finish."
 BREAK = {"calendars.Days.closed": [[1, 2]]}
@@ -82,7 +82,7 @@ def test_a_key_is_held(changes, profit):
     ],
 )
 def test_what_is_not_held_is_refused_by_name(changes, place):
-    for route in (lambda plant: ib.solve(plant, events=4), lambda plant: ib.build_model(plant, 4)):
+    for route in (lambda plant: counted_solve(plant, events=4), lambda plant: ib.build_model(plant, 4)):
         with pytest.raises(ib.InputError, match=re.escape(place) + r": .*solve\(plant\) serves it"):
             route(line(changes))
 
@@ -101,11 +101,11 @@ def test_what_is_not_held_is_refused_by_name(changes, place):
 )
 def test_the_paper_refuses_by_name(changes, place):
     with pytest.raises(ib.InputError, match=re.escape(place) + ": the lin-floudas"):
-        ib.solve(line(changes), formulation="lin-floudas")
+        counted_solve(line(changes), formulation="lin-floudas")
 
 
 def test_a_given_event_count_claims_no_more_than_it_proves():
-    solution = ib.solve(line({"materials.Mid.min_age": 1}), events=4)
+    solution = counted_solve(line({"materials.Mid.min_age": 1}), events=4)
     assert (solution.status, solution.objective) == ("optimal_for_events", pytest.approx(10))
 
 

@@ -9,7 +9,7 @@ import idaes_batch as ib
 from idaes_batch.results.timeline import bars
 from idaes_batch.verification.replay import Replay
 from tests.results.schedules import fork
-from tests.support import example
+from tests.support import counted_solve, example
 
 PLOTS = ["plot_gantt", "plot_stock", "plot_utilities", "plot_network", "plot_superstructure"]
 
@@ -72,10 +72,10 @@ def test_names_stay_text(solved, monkeypatch):
 
 
 def test_the_chart_shows_holding_downtime_and_changeovers():
-    beer = ib.solve(example("beer-keeps-its-tank"))
+    beer = counted_solve(example("beer-keeps-its-tank"))
     shown = {(bar.item, bar.kind, bar.end) for bar in bars(Replay(*beer.design()))}
     assert {("Line", "downtime", 17), ("Line", "batch", 33)} <= shown
-    setups = ib.solve(example("chu-changeovers"))
+    setups = counted_solve(example("chu-changeovers"))
     assert {bar.end - bar.start for bar in bars(Replay(*setups.design())) if bar.kind == "changeover"} <= {6, 12, 30}
     assert "changeover" in [text.get_text() for text in setups.plot_gantt().get_legend().get_texts()]
 

@@ -12,7 +12,7 @@ from idaes_batch.problem.schedule import Schedule
 from tests.results.futures import many_prices, pipe_for_a_rush
 from tests.results.plans import week
 from tests.results.schedules import fork, many_orders
-from tests.support import AWKWARD, example
+from tests.support import AWKWARD, counted_solve, example
 
 FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
 FLAGS += ["--disable-component-update", "--disable-sync", "--window-size=1300,1000"]
@@ -131,14 +131,14 @@ def test_like_violations_fold(browser, tmp_path):
 
 
 def test_a_page_without_a_schedule_says_why(tmp_path):
-    ib.solve(example("order-too-early")).write_report(tmp_path / "report.html")
+    counted_solve(example("order-too-early")).write_report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Proven to have no schedule" in page
     assert "falls short by 50" in page
 
 
 def test_an_edited_schedule_is_not_passed_off_as_valid(tmp_path):
-    solution = ib.solve(example("bmfix"))
+    solution = counted_solve(example("bmfix"))
     solution.batches.loc[0, "amount"] = 500
     solution.write_report(tmp_path / "report.html")
     assert "This schedule is not valid" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -1,7 +1,6 @@
 import pytest
 
-import idaes_batch as ib
-from tests.support import example, line
+from tests.support import counted_solve, example, line
 
 DEMAND = {"objective": "cost", "materials.Product": {"demand": 40}}
 STEAM = {
@@ -27,7 +26,7 @@ STEAM = {
     ],
 )
 def test_the_reason_is_given_in_plant_terms(plant, fragments):
-    solution = ib.solve(plant)
+    solution = counted_solve(plant)
     assert (solution.status, solution.objective, solution.bound) == ("infeasible", None, None)
     text = " ".join(solution.messages)
     assert all(fragment in text for fragment in fragments), text

@@ -13,7 +13,7 @@ from idaes_batch.problem.schedule import Batch, Item, Schedule
 from idaes_batch.search.models.sequence_model import Network, SequenceModel, Stay
 from idaes_batch.search.portfolio import quick_search
 from idaes_batch.verification.verifier import violations
-from tests.support import EXPECTED, ROOT, example, line, plant_of
+from tests.support import EXPECTED, ROOT, counted_solve, example, line, plant_of
 
 PATH = ROOT / "tests" / "plants" / "large-stock.toml"
 STOCK = tomllib.loads(PATH.read_text())
@@ -39,7 +39,7 @@ def changeover(**keys):
 
 
 def test_the_large_stock_is_solved_by_the_whole_search():
-    solution = ib.solve(ib.read_plant(PATH), 60, workers=1)
+    solution = counted_solve(ib.read_plant(PATH), 60)
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(OPTIMUM))
 
 

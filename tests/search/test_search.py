@@ -8,7 +8,7 @@ import idaes_batch as ib
 from flowsheets import bm_plant
 from idaes_batch.backends.interrupts import request_stop
 from tests.differential.reference import optimum
-from tests.support import EXPECTED, changed, example, example_keys, expected, line, plant_of
+from tests.support import EXPECTED, changed, counted_solve, example, example_keys, expected, line, plant_of
 
 PROVEN = [
     name
@@ -21,7 +21,7 @@ PROVEN = [
     "name", [*(name for name in PROVEN if name != "bm-48h"), "chu-1", "chu-changeovers", "bmfix-surplus"]
 )
 def test_proven_optima(name):
-    solution = ib.solve(example(name))
+    solution = counted_solve(example(name))
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(expected(name), rel=1e-4))
     assert solution.gap <= 1e-4
 
@@ -34,12 +34,12 @@ def test_known_values(name):
         if state.objective == pytest.approx(expected(name), rel=1e-5):
             request_stop()
 
-    solution = ib.solve(example(name), time_limit=120, progress=stop_at_goal)
+    solution = counted_solve(example(name), effort=120, progress=stop_at_goal)
     assert solution.objective == pytest.approx(expected(name), rel=1e-4)
 
 
 def test_a_week_gets_a_schedule_and_a_tight_bound():
-    solution = ib.solve(example("kondili-168h"), progress=lambda state: (state.gap or 1) < 0.05 and request_stop())
+    solution = counted_solve(example("kondili-168h"), progress=lambda state: (state.gap or 1) < 0.05 and request_stop())
     assert solution.status == "feasible"
     assert expected("kondili-168h") <= solution.bound <= 47248
     assert solution.gap < 0.05
@@ -73,7 +73,7 @@ def in_other_units(keys, time, amount, money):
 
 @pytest.mark.parametrize("scales", [(60, 1000, 1000), (1 / 24, 1e-3, 1e-6), (3600, 1e6, 1)])
 def test_the_design_does_not_depend_on_the_units(scales):
-    solution = ib.solve(in_other_units(example_keys("kpslin"), *scales), events=6)
+    solution = counted_solve(in_other_units(example_keys("kpslin"), *scales), events=6)
     assert solution.objective / scales[2] == pytest.approx(expected("kpslin"), abs=1e-3)
     assert list(solution.equipment["size"] / scales[1]) == pytest.approx([20, 50, 70, 50, 40 / 3])
 
@@ -92,25 +92,25 @@ def test_a_huge_size_range_lets_no_tolerance_leak(options):
 def test_the_makespan_buys_no_more_than_it_uses():
     spare = {"size": [1, 500], "cost": 1, "materials": ["Mid"]}
     plant = line({"objective": "makespan", "materials.Product": {"demand": 10}, "vessels.Tank": spare})
-    solution = ib.solve(plant)
+    solution = counted_solve(plant)
     assert (solution.objective, list(solution.equipment["name"])) == (4, ["First", "Second"])
 
 
 def test_a_horizon_far_longer_than_the_work():
-    solution = ib.solve(line({"objective": "makespan", "materials.Product": {"demand": 30}, "horizon": 1e6}))
+    solution = counted_solve(line({"objective": "makespan", "materials.Product": {"demand": 30}, "horizon": 1e6}))
     assert (solution.status, solution.objective) == ("optimal", 8)
 
 
 def test_a_plant_past_the_size_limit_is_refused():
     with pytest.raises(ib.InputError, match="limit is 5000"):
-        ib.solve(line({"horizon": 1e6}))
+        counted_solve(line({"horizon": 1e6}))
     with pytest.raises(ib.InputError, match="events: the limit"):
         ib.solve(line(), events=10**6)
 
 
 def test_solving_in_a_thread():
     results = []
-    thread = threading.Thread(target=lambda: results.append(ib.solve(line())))
+    thread = threading.Thread(target=lambda: results.append(counted_solve(line())))
     thread.start()
     thread.join()
     assert results[0].objective == 30
@@ -148,19 +148,19 @@ def test_the_event_count_is_searched_for_a_users_model():
 
     same_limit = changed(example_keys("bmfix"), {"units.Unit 2.size": [90, 200], "orders": [], "arrivals": []})
     assert optimum(same_limit) == pytest.approx(196.68)
-    solution = ib.solve(build, time_limit=30)
+    solution = counted_solve(build, effort=30)
     assert (solution.status, solution.objective) == ("optimal_for_events", pytest.approx(196.68))
     assert solution.model.fs.plant.unit_2.size.value == pytest.approx(112)
     assert solution.bound <= solution.objective
 
 
 def test_the_search_for_a_users_model_crosses_a_plateau():
-    assert ib.solve(lambda events: ib.build_model(example("event-plateau"), events)).objective == pytest.approx(60)
+    assert counted_solve(lambda events: ib.build_model(example("event-plateau"), events)).objective == pytest.approx(60)
 
 
 def test_a_schedule_loads_into_the_blocks():
     plant = example("shared-silo")
-    solution = ib.solve(plant)
+    solution = counted_solve(plant)
     m = ib.build_model(plant, solution.events)
     m.fs.plant.load_solution(solution)
     loaded = m.fs.plant.solution()

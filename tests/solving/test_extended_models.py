@@ -12,11 +12,11 @@ from pyomo.gdp import Disjunct, Disjunction
 import idaes_batch as ib
 from idaes_batch.backends.interrupts import request_stop
 from tests.solving.reactors import DISCOUNTED, HEATED, reactors
-from tests.support import example
+from tests.support import counted_solve, example
 
 
 def solved(m, value, status="optimal_for_events"):
-    solution = ib.solve(m)
+    solution = counted_solve(m)
     assert (solution.status, solution.objective) == (status, pytest.approx(value, rel=2e-4))
     assert (solution.model_objective, solution.model_bound) == pytest.approx((value, value), rel=2e-4)
     assert (solution.bound is None) == (status != "optimal") or solution.bound <= value
@@ -72,7 +72,7 @@ def test_utilities_are_paid_for_the_times_that_the_model_has():
     for key, time in m.fs.plant.A.processing_time.items():
         time.set_value(1.5 * units.h * m.fs.plant.A.starts[key])
     with pytest.raises(ib.InputError, match="still paid for by the old times"):
-        ib.solve(m)
+        counted_solve(m)
     m.fs.plant.connect()
     solved(m, 10 + 600 / 7 + 7 * 1.5)
 
@@ -83,12 +83,12 @@ def test_a_replaced_expression_is_followed_and_a_deleted_variable_refused():
     unit.del_component("processing_time")
     unit.processing_time = pyo.Expression(unit.tasks, unit.events, rule=lambda _, *key: 2 * units.h * unit.starts[key])
     with pytest.raises(ib.InputError, match=r"processing_time.*was replaced"):
-        ib.solve(m)
+        counted_solve(m)
     m.fs.plant.connect()
     solved(m, 110)
     unit.del_component("size")
     with pytest.raises(ib.InputError, match=r"A\.size was deleted"):
-        ib.solve(m)
+        counted_solve(m)
 
 
 def test_a_subclass_takes_count():
@@ -99,7 +99,7 @@ def test_a_subclass_takes_count():
 
 def test_a_demand_that_is_changed_or_deactivated():
     m = reactors(product={"demand": 6000})
-    assert ib.solve(m).status == "infeasible"
+    assert counted_solve(m).status == "infeasible"
     node = m.fs.plant.material["Product"]
     node.demand.set_value(sum(node.delivered.values()) >= 300 * units.kg)
     solved(m, 110)
@@ -108,8 +108,8 @@ def test_a_demand_that_is_changed_or_deactivated():
 
 
 def test_huge_numbers_in_a_model_weaken_its_status():
-    assert ib.solve(reactors(feed={"initial": 99999999999})).objective == pytest.approx(210)
-    solution = ib.solve(reactors(feed={"initial": 99999999999}, b_kind=DISCOUNTED))
+    assert counted_solve(reactors(feed={"initial": 99999999999})).objective == pytest.approx(210)
+    solution = counted_solve(reactors(feed={"initial": 99999999999}, b_kind=DISCOUNTED))
     assert (solution.status, solution.model_bound) == ("feasible", None)
     assert "materials.Feed.initial" in solution.messages[-1]
 
@@ -126,14 +126,14 @@ def test_a_standing_unit_that_is_fixed_smaller():
     solved(m, 180)
     m.fs.plant.A.size.fix(800, skip_validation=True)
     with pytest.raises(ib.InputError, match="fixed at 800, but its equations allow only 500"):
-        ib.solve(m)
+        counted_solve(m)
 
 
 def test_a_broken_law_of_nature_is_refused_by_name():
     m = reactors()
     m.fs.plant.A.sequence.deactivate()
     with pytest.raises(ib.InputError, match=r"A\.sequence\[1\].*overlap"):
-        ib.solve(m)
+        counted_solve(m)
 
 
 def test_connect_warns_of_the_edits_that_it_undoes():
@@ -155,7 +155,7 @@ EDITS = {
 def test_an_edited_option_is_refused(name):
     m = reactors(a_kind=HEATED)
     EDITS[name](m.fs.plant)
-    for attempt in (lambda: ib.solve(m), m.fs.plant.solution, m.fs.plant.connect):
+    for attempt in (lambda: counted_solve(m), m.fs.plant.solution, m.fs.plant.connect):
         with pytest.raises(ib.InputError, match=f"{name} was changed"):
             attempt()
 
@@ -172,7 +172,7 @@ def test_a_stale_result_raises():
     m.fs.plant.A.size.setub(150)
     narrow = to_json(m, return_dict=True)
     m.fs.plant.A.size.setub(500)
-    ib.solve(m)
+    counted_solve(m)
     m.fs.plant.A.size.setub(150)
     with pytest.raises(ib.InputError, match=r"bounds of fs\.plant\.A\.size"):
         m.fs.plant.solution()
@@ -184,7 +184,7 @@ def test_a_stale_result_raises():
 
 def test_a_result_survives_json():
     m, other = reactors(), reactors()
-    ib.solve(m)
+    counted_solve(m)
     from_json(other, sd=to_json(m, return_dict=True))
     assert other.fs.plant.solution().objective == pytest.approx(210)
 
@@ -215,7 +215,7 @@ def test_an_unbounded_model_is_called_so():
     m.bonus = pyo.Var(domain=pyo.NonNegativeReals)
     m.objective.set_value(m.fs.plant.total_cost - m.bonus)
     with pytest.raises(ib.InputError, match="unbounded"):
-        ib.solve(m)
+        counted_solve(m)
 
 
 def test_the_constraints_that_leave_no_schedule_are_named():
@@ -223,7 +223,7 @@ def test_the_constraints_that_leave_no_schedule_are_named():
     m.harmless = pyo.Constraint(expr=m.fs.plant.total_cost <= 1000)
     m.floor_space = pyo.Constraint(expr=m.fs.plant.A.size <= 100 * units.kg)
     m.fs.plant.B.exists.fix(0)
-    solution = ib.solve(m)
+    solution = counted_solve(m)
     assert solution.status == "no_solution"
     assert "none with fs.plant.B.exists fixed at 0 and floor_space." in solution.messages[0]
     assert (m.floor_space.active, m.fs.plant.B.exists.fixed, m.objective.expr) == (True, True, m.fs.plant.total_cost)
@@ -251,7 +251,7 @@ def test_a_refusal_names_its_cause(change, fragment):
     m = reactors()
     change(m)
     with pytest.raises(ib.InputError, match=fragment):
-        ib.solve(m)
+        counted_solve(m)
 
 
 def stop_at(goal):
@@ -260,7 +260,7 @@ def stop_at(goal):
 
 def test_a_large_unchanged_model_gets_the_plants_own_search():
     m = ib.build_model(example("kondili-48h"), 60)
-    solution = ib.solve(m, time_limit=240, progress=stop_at(12400))
+    solution = counted_solve(m, effort=240, progress=stop_at(12400))
     assert 12400 <= solution.objective <= solution.bound
     assert m.fs.plant.solution().objective == pytest.approx(solution.objective)
 
@@ -269,6 +269,6 @@ def test_a_large_model_with_a_constraint_is_improved_inside_it():
     m = ib.build_model(example("kondili-48h"), 40)
     heater = m.fs.plant.unit["Heater"]
     m.small_loads = pyo.Constraint(heater.steps, rule=lambda _, n: heater.amount["Heating", n] <= 30 * units.kg)
-    solution = ib.solve(m, time_limit=40, progress=stop_at(9000))
+    solution = counted_solve(m, effort=40, progress=stop_at(9000))
     assert solution.objective >= 9000
     assert solution.batches.query("unit == 'Heater'")["amount"].max() <= 30 + 1e-6

@@ -10,7 +10,7 @@ from idaes.core.solvers import get_solver
 from idaes.models.properties.examples.saponification_thermo import SaponificationParameterBlock
 
 import idaes_batch as ib
-from tests.support import line
+from tests.support import counted_solve, line
 
 YEAR = {"horizon": 600, "cycle": 6}
 DESIGN = {
@@ -25,7 +25,7 @@ DESIGN = {
 
 
 def test_a_bare_model_meets_the_bound_of_the_search():
-    solution = ib.solve(ib.build_model(line(YEAR), 4), 10)
+    solution = counted_solve(ib.build_model(line(YEAR), 4), 10)
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(3000))
 
 
@@ -41,13 +41,13 @@ def test_a_linear_solver_suffices(changes):
 
 
 def test_too_few_events_prove_nothing_of_more():
-    solution = ib.solve(ib.build_model(line(YEAR), 3), 10)
+    solution = counted_solve(ib.build_model(line(YEAR), 3), 10)
     assert (solution.status, solution.objective) == ("optimal_for_events", pytest.approx(2000))
     assert solution.bound >= 3000 - 1e-3
 
 
 def test_a_plant_at_a_given_number_of_events():
-    solution = ib.solve(line(YEAR), 10, events=3)
+    solution = counted_solve(line(YEAR), 10, events=3)
     assert (solution.status, solution.objective, solution.events) == ("optimal_for_events", pytest.approx(2000), 3)
 
 
@@ -57,25 +57,25 @@ def test_a_plant_at_a_given_number_of_events():
 def test_the_users_limits_on_the_year_hold(limit, size):
     m = ib.build_model(line(DESIGN), 2)
     m.limit = pyo.Constraint(expr=limit(m.fs.plant))
-    solution = ib.solve(m, 10)
+    solution = counted_solve(m, 10)
     assert (solution.status, solution.objective) == ("optimal_for_events", pytest.approx(size))
 
 
 def test_the_users_least_batch_shortens_the_year():
     m = ib.build_model(line(YEAR | {"materials.Product.max_demand": 100}), 2)
     m.full = pyo.Constraint(expr=m.fs.plant.unit["First"].amount["Make", 0] >= 10)
-    assert ib.solve(m, 10).objective == pytest.approx(100)
+    assert counted_solve(m, 10).objective == pytest.approx(100)
     assert m.fs.plant.repeats.value == pytest.approx(10)
 
 
 def test_the_event_count_is_searched():
-    solution = ib.solve(lambda events: ib.build_model(line(YEAR), events), 20)
+    solution = counted_solve(lambda events: ib.build_model(line(YEAR), events), 20)
     assert (solution.status, solution.objective, solution.events) == ("optimal", pytest.approx(3000), 4)
 
 
 def test_a_pattern_of_the_search_is_loaded_and_reported():
     plant = line(YEAR | {"materials.Mid.storage": 0})
-    solution, m, text = ib.solve(ib.build_model(plant, 4), 10), ib.build_model(plant, 5), io.StringIO()
+    solution, m, text = counted_solve(ib.build_model(plant, 4), 10), ib.build_model(plant, 5), io.StringIO()
     m.fs.plant.load_solution(solution)
     for block in (m.fs.plant, m.fs.plant.unit["Second"], m.fs.plant.material["Mid"]):
         block.report(ostream=text)
@@ -91,7 +91,7 @@ def test_the_users_own_batch_times_are_verified():
     first = m.fs.plant.unit["First"]
     for n, hours in enumerate((1, 4)):
         first.processing_time["Make", n].set_value(hours * first.starts["Make", n])
-    batches = ib.solve(m, 10).current_schedule().all_batches()
+    batches = counted_solve(m, 10).current_schedule().all_batches()
     assert sorted(b.end - b.start for b in batches if b.task == "Make") == pytest.approx([1, 4])
 
 
@@ -131,7 +131,7 @@ def test_a_steady_feed_fills_the_year(is_free):
         plant.feed.rate.fix(2)
     m.objective = pyo.Objective(expr=plant.profit, sense=pyo.maximize)
     rate = 3 if is_free else 2
-    assert ib.solve(m, 10).objective == pytest.approx(600 * rate - 4 * rate, rel=1e-4)
+    assert counted_solve(m, 10).objective == pytest.approx(600 * rate - 4 * rate, rel=1e-4)
     assert plant.repeats.value == pytest.approx(150)
 
 
@@ -140,7 +140,7 @@ def test_a_makespan_is_refused():
     m.objective.set_value(m.fs.plant.makespan)
     m.objective.sense = pyo.minimize
     with pytest.raises(ib.InputError, match="makespan has no meaning with 'cycle'"):
-        ib.solve(m)
+        counted_solve(m)
 
 
 def test_initialize_gives_a_pattern():

@@ -14,7 +14,7 @@ from pyomo.util.check_units import assert_units_consistent
 
 import idaes_batch as ib
 from tests.solving.reactors import reactors
-from tests.support import LINE, line
+from tests.support import LINE, counted_solve, line
 
 register_idaes_currency_units()
 DOLLARS = units.USD_2018
@@ -35,7 +35,7 @@ def test_quantities_are_converted():
         utilities={"Power": {"limit": 5 * units.kW, "price": 100 * DOLLARS / units.MWh}},
     )
     assert_units_consistent(m)
-    solution = ib.solve(m)
+    solution = counted_solve(m)
     plant, task = solution.plant, solution.plant.units["A"].tasks["React"]
     assert (plant.horizon, plant.materials["Product"].demand, plant.units["A"].downtime) == (12, 600, ((12, 13),))
     assert (task.duration, task.min_batch, task.uses["Power"]) == (ib.PowerLaw(2, 0.01), 0.5, ib.PowerLaw(2))
@@ -100,7 +100,7 @@ def test_a_param_is_followed_by_every_route(name):
     reactors(m, **options(m.p))
     for value, optimum in optima.items():
         m.p = value
-        solution = ib.solve(m)
+        solution = counted_solve(m)
         if optimum is None:
             assert solution.status == "infeasible"
             continue
@@ -113,24 +113,24 @@ def test_a_changed_param_makes_the_result_stale_and_a_bad_one_is_named():
     m = pyo.ConcreteModel()
     m.demand = pyo.Param(initialize=0.6, mutable=True, units=units.t)
     copy = reactors(m, product={"demand": m.demand}).clone()
-    ib.solve(m)
+    counted_solve(m)
     m.demand = 0.9
     with pytest.raises(ib.InputError, match=r"demand\. Solve the model again"):
         m.fs.plant.solution()
     m.demand = -1
     with pytest.raises(ib.InputError, match=r"materials\.Product\.demand: is negative"):
-        ib.solve(m)
+        counted_solve(m)
     copy.demand = 0.3
-    assert ib.solve(copy).objective == pytest.approx(110)
+    assert counted_solve(copy).objective == pytest.approx(110)
 
 
 def test_a_param_that_shapes_the_equations_may_not_change():
     m = pyo.ConcreteModel()
     m.horizon = pyo.Param(initialize=12, units=units.h)
-    assert ib.solve(reactors(m, horizon=m.horizon)).objective == pytest.approx(210)
+    assert counted_solve(reactors(m, horizon=m.horizon)).objective == pytest.approx(210)
     m.horizon = 24
     with pytest.raises(ib.InputError, match="horizon: its Param has changed from 12 to 24"):
-        ib.solve(m)
+        counted_solve(m)
     assert not pyo.check_optimal_termination(get_solver("highs").solve(m, load_solutions=False))
 
 

@@ -10,7 +10,7 @@ from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule
 from idaes_batch.search.conclusion import verified_solution
 from idaes_batch.search.portfolio import quick_search
 from tests.benchmarks import families
-from tests.support import line, plant_of
+from tests.support import counted_solve, line, plant_of
 
 ORDERS = {
     "horizon": 24,
@@ -41,7 +41,7 @@ def changes(solution, former):
 
 
 def test_an_unchanged_plant_keeps_its_schedule(former):
-    solution = ib.solve(line(ORDERS), start_from=former)
+    solution = counted_solve(line(ORDERS), start_from=former)
     assert (solution.status, solution.current_schedule().batches) == ("optimal", FORMER.batches)
 
 
@@ -54,7 +54,7 @@ def test_an_unchanged_plant_keeps_its_schedule(former):
     ],
 )
 def test_a_small_change_moves_few_batches(former, change, moved):
-    solution = ib.solve(line(ORDERS | change), start_from=former)
+    solution = counted_solve(line(ORDERS | change), start_from=former)
     assert (solution.status, changes(solution, former)) == ("optimal", moved)
 
 
@@ -69,7 +69,7 @@ def test_nothing_new_begins_in_the_past(former):
 
 
 def test_a_past_that_cannot_be_kept_is_named(former):
-    solution = ib.solve(line(ORDERS | {"units.First.downtime": [[2, 5]]}), start_from=former, keep_until=6)
+    solution = counted_solve(line(ORDERS | {"units.First.downtime": [[2, 5]]}), start_from=former, keep_until=6)
     assert solution.status == "infeasible"
     assert solution.messages[0].startswith(
         "A kept batch no longer fits (downtime: Make in First at Mon 2027-03-01 01:00 (1 h) is in the unit "
@@ -97,7 +97,7 @@ def test_a_book_on_shifts_is_replanned_after_a_breakdown():
     keys = families.month(24)
     first = quick_search(plant_of(keys), effort=20, any_schedule=True)
     keys, time = families.broken_down(keys, first)
-    solution = ib.solve(plant_of(keys), 20, start_from=first, keep_until=time, workers=1, gap=0.999)
+    solution = counted_solve(plant_of(keys), 20, start_from=first, keep_until=time, gap=0.999)
     assert ib.verify(plant_of(keys), solution) == []
     past = [
         frame[frame["start"] < time - 1e-6][["unit", "task", "start"]] for frame in (first.batches, solution.batches)

@@ -17,6 +17,7 @@ from pyomo.util.check_units import assert_units_consistent
 
 import idaes_batch as ib
 from flowsheets import cstr_surge_tank, flash_sequential
+from tests.support import counted_solve
 
 U = pyo.units
 RECIPE = ib.Recipe(
@@ -46,7 +47,7 @@ def fix_water(state):
 @pytest.fixture(scope="module")
 def joint():
     m = cstr_surge_tank.build()
-    return m, ib.solve(m)
+    return m, counted_solve(m)
 
 
 def test_the_surge_tank_agrees_with_arithmetic(joint):
@@ -240,6 +241,6 @@ def test_a_wrongly_connected_port(fault):
     m.fs.plant.connect()
     for k, (source, destination) in enumerate(WRONG_ARCS[fault](m.fs)):
         m.fs.add_component(f"pipe_{k}", Arc(source=source, destination=destination))
-    for attempt in (lambda: ib.solve(m), m.fs.plant.connect):
+    for attempt in (lambda: counted_solve(m), m.fs.plant.connect):
         with pytest.raises(ConfigurationError, match=fault):
             attempt()

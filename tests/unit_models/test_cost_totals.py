@@ -12,6 +12,7 @@ from pyomo.util.check_units import assert_units_consistent
 
 import idaes_batch as ib
 from idaes_batch.unit_models.costed import follow_costing
+from tests.support import counted_solve
 
 U = pyo.units
 RECIPE = ib.Recipe(
@@ -63,7 +64,7 @@ def test_a_unit_added_later_is_charged(package, dollars, best):
     quote(m, m.fs.plant.b, dollars)
     m.fs.plant.connect()
     assert optimum(m) == pytest.approx(best)
-    assert ib.solve(m).objective == pytest.approx(best + 50)
+    assert counted_solve(m).objective == pytest.approx(best + 50)
 
 
 @BOTH
@@ -73,7 +74,7 @@ def test_a_unit_without_a_costing_block_is_refused(package):
     with pytest.raises(ConfigurationError, match=r"Add fs.plant.b.costing = UnitModelCostingBlock\(.*=fs.costing"):
         m.fs.plant.connect()
     with pytest.raises(ConfigurationError, match="connect"):
-        ib.solve(m)
+        counted_solve(m)
 
 
 @BOTH
@@ -105,7 +106,7 @@ def test_a_costing_block_is_replaced(dollars, best):
     m = costed()
     del m.fs.plant.a.costing
     with pytest.raises(ConfigurationError, match="connect"):
-        ib.solve(m)
+        counted_solve(m)
     gc.collect()
     quote(m, m.fs.plant.a, dollars)
     m.fs.plant.connect()

@@ -8,6 +8,7 @@ from pyomo.util.check_units import assert_units_consistent
 
 import idaes_batch as ib
 from flowsheets import bm_plant, retrofit
+from tests.support import counted_solve
 
 RECOVERY = 0.149029  # 8% over 10 years
 
@@ -32,14 +33,14 @@ def costed_bm(**arguments):
 def test_the_papers_law_in_flowsheet_totals():
     m = costed_bm()
     assert_units_consistent(m)
-    assert ib.solve(m).objective == pytest.approx(195.6)
+    assert counted_solve(m).objective == pytest.approx(195.6)
     assert m.fs.plant.vessel_4.costing.capital_cost.value == pytest.approx(0)
     assert pyo.value(m.fs.costing.total_capital_cost) == pytest.approx(200)
     assert pyo.value(m.fs.costing.total_annualized_cost) == pytest.approx(200 * RECOVERY - 4.4 * 8000 / 12, rel=1e-6)
 
 
 def test_another_law_replaces_the_items_own():
-    solution = ib.solve(costed_bm(law=ib.PowerLaw(10)))
+    solution = counted_solve(costed_bm(law=ib.PowerLaw(10)))
     assert solution.objective == pytest.approx(10 * len(solution.equipment) - 4.4)
     assert solution.bound is None
 
@@ -49,7 +50,7 @@ def test_a_costing_block_is_a_change():
     m.fs.costing = ib.BatchCosting()
     m.fs.plant.unit_2.costing = UnitModelCostingBlock(flowsheet_costing_block=m.fs.costing)
     with pytest.raises(ConfigurationError, match=r"connect\(\)"):
-        ib.solve(m)
+        counted_solve(m)
     with pytest.raises(ConfigurationError, match="unit_1a has no costing block"):
         m.fs.costing.cost_process()
 
@@ -61,7 +62,7 @@ def test_sslw_charges_only_what_is_built(floor_load, built, left_out, size):
     """The old reactor makes 12 t. The other 24 t take six batches upstairs, or three outdoors."""
     m = retrofit.build(floor_load=floor_load)
     assert_units_consistent(m)
-    solution = ib.solve(m)
+    solution = counted_solve(m)
     assert dict(solution.equipment.values) == pytest.approx({"old": 3, built: size}, rel=1e-4)
     assert m.fs.plant.component(left_out).costing.capital_cost.value == pytest.approx(0, abs=1e-6)
     assert pyo.value(m.fs.costing.total_capital_cost) == pytest.approx(sslw_price(size), rel=1e-4)

@@ -9,7 +9,7 @@ from pyomo.network import Arc, Port
 from pyomo.util.check_units import assert_units_consistent
 
 import idaes_batch as ib
-from tests.support import EXPECTED, LINE, example, line
+from tests.support import EXPECTED, LINE, counted_solve, example, line
 
 RECIPE = ib.Recipe(materials=LINE["materials"], tasks=LINE["tasks"])
 
@@ -48,10 +48,10 @@ def test_material_flows_through_the_arcs(m):
 
 def test_a_users_constraint_and_objective_are_honoured(m):
     m.limit = pyo.Constraint(expr=m.fs.plant.second.size <= 4 * pyo.units.kg)
-    solution = ib.solve(m)
+    solution = counted_solve(m)
     assert (solution.status, solution.objective) == ("optimal_for_events", pytest.approx(-9))
     m.objective.set_value(-m.fs.plant.second.size)
-    solution = ib.solve(m)
+    solution = counted_solve(m)
     assert solution.equipment.set_index("name").loc["second", "size"] == pytest.approx(4)
     assert solution.bound is None
     assert "model's objective" in solution.messages[0]
@@ -59,7 +59,7 @@ def test_a_users_constraint_and_objective_are_honoured(m):
 
 def test_a_model_without_a_schedule_is_a_status(m):
     m.impossible = pyo.Constraint(expr=m.fs.plant.total_cost <= -100)
-    assert ib.solve(m).status == "no_solution"
+    assert counted_solve(m).status == "no_solution"
     with pytest.raises(ConfigurationError, match="no result"):
         m.fs.plant.solution()
 
@@ -120,7 +120,7 @@ def test_an_unexpanded_arc_is_refused(m):
     m.fs.end = Port([0, 1], rule=lambda fs, k: {"flow": fs.flow[k]})
     m.fs.pipe = Arc(source=m.fs.end[0], destination=m.fs.end[1])
     with pytest.raises(ConfigurationError, match="expand_arcs"):
-        ib.solve(m)
+        counted_solve(m)
 
 
 def test_two_plants_share_a_flowsheet(m):
@@ -128,7 +128,7 @@ def test_two_plants_share_a_flowsheet(m):
     other.connect()
     m.budget = pyo.Constraint(expr=m.fs.plant.second.size + other.second.size <= 14 * pyo.units.kg)
     m.objective.set_value(2 * m.fs.plant.total_cost + other.total_cost)
-    assert ib.solve(other).objective == pytest.approx(-9)
+    assert counted_solve(other).objective == pytest.approx(-9)
     assert m.fs.plant.solution().objective == pytest.approx(-24)
 
 
@@ -138,7 +138,7 @@ def test_count_makes_an_indexed_block(m):
     plant.packer = ib.BatchUnit(size=4, cost=1, count=4, tasks={"Finish": {"duration": 2}})
     plant.connect()
     m.no_first = pyo.Constraint(expr=plant.packer[1].exists == 0)
-    solution = ib.solve(m)
+    solution = counted_solve(m)
     assert list(solution.equipment["name"]) == ["first", "packer 2", "packer 3", "packer 4"]
     assert solution.objective == pytest.approx(-27)
 

@@ -13,6 +13,7 @@ from pyomo.util.check_units import assert_units_consistent
 
 import idaes_batch as ib
 from idaes_batch.search.models.event_model import solve_event_model
+from tests.support import counted_solve
 
 RECIPE = ib.Recipe(
     materials={"Feed": {"initial": math.inf}, "Wet": {"storage": 0}, "Dry": {"price": 1}},
@@ -77,7 +78,7 @@ def test_arcs_may_come_and_go_and_constraints_on_their_flows_stay():
     assert profit(m) == 3
     p.second = arc_to(p, p.large)
     with pytest.raises(ConfigurationError, match="connect"):
-        ib.solve(m)
+        counted_solve(m)
     expand(m)
     p.first.activate()
     p.connect()
@@ -127,7 +128,7 @@ def test_solve_lists_and_pays_for_what_is_built(cost, forced, best):
     m, p = with_candidate(cost, objective="profit")
     if forced is not None:
         p.new.exists.fix(forced)
-    solution = ib.solve(m, 20, workers=1)
+    solution = counted_solve(m, 20)
     assert solution.objective == pytest.approx(best)
     assert solution.status == ("optimal" if forced is None else "optimal_for_events")
     assert (("reactor", "large") in solution.current_schedule().pipes) == (best != 4)
@@ -135,9 +136,9 @@ def test_solve_lists_and_pays_for_what_is_built(cost, forced, best):
 
 
 def test_a_function_and_a_plant_at_given_events():
-    assert ib.solve(lambda events: with_candidate(events=events)[0], 20, workers=1).objective == pytest.approx(8)
+    assert counted_solve(lambda events: with_candidate(events=events)[0], 20).objective == pytest.approx(8)
     plant = with_candidate(objective="profit")[1].declared_plant()
-    solution = ib.solve(plant, 20, events=3, workers=1)
+    solution = counted_solve(plant, 20, events=3)
     assert (solution.status in ("optimal", "optimal_for_events"), solution.objective) == (True, pytest.approx(8))
 
 

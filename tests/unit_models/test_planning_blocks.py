@@ -9,6 +9,7 @@ from pyomo.environ import units
 from pyomo.util.check_units import assert_units_consistent
 
 import idaes_batch as ib
+from tests.support import counted_solve
 
 
 def bakery(duration=2, downtime=None, **changes):
@@ -63,7 +64,7 @@ def bakery(duration=2, downtime=None, **changes):
 def test_every_key_reaches_the_model_and_the_verifier():
     m = bakery()
     assert_units_consistent(m)
-    solution = ib.solve(m)
+    solution = counted_solve(m)
     # The crew cleans from 09:00, so the oven works from 11:00 to 14:00: 2 h late, after 3 h of wages.
     assert solution.status in ("optimal", "optimal_for_events")
     assert solution.objective == pytest.approx(32)
@@ -72,7 +73,7 @@ def test_every_key_reaches_the_model_and_the_verifier():
     assert ib.verify(m.fs.plant.declared_plant(), solution) == []
     m.late_cost, m.wage = 20, 1
     m.fs.plant.connect()
-    solution = ib.solve(m)
+    solution = counted_solve(m)
     assert (solution.objective, solution.model_objective) == pytest.approx((43, 43))
 
 

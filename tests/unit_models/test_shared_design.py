@@ -10,7 +10,7 @@ from flowsheets import spare_reactor
 from idaes_batch.search.state import Settings
 from idaes_batch.solving import tied_search
 from idaes_batch.solving.model_search import Clock
-from tests.support import example, example_keys, plant_of
+from tests.support import counted_solve, example, example_keys, plant_of
 
 KETTLE = {
     "horizon": 4,
@@ -66,7 +66,7 @@ def test_a_plain_solver_gives_each_scenario_the_same_design():
 
 def test_the_solution_of_a_built_model_is_one_of_the_plant_and_can_be_saved(tmp_path):
     plant = example("spare-reactor")
-    solution = ib.solve(ib.build_model(plant, 5))
+    solution = counted_solve(ib.build_model(plant, 5))
     assert (solution.status, solution.bound, solution.messages) == ("optimal_for_events", None, [])
     assert (solution.objective, solution.model_bound) == pytest.approx((129.2, 129.2), rel=1e-4)
     assert ib.verify(plant, solution) == []
@@ -80,7 +80,7 @@ def test_the_solution_of_a_built_model_is_one_of_the_plant_and_can_be_saved(tmp_
 def test_a_scenario_keeps_a_size_that_it_does_not_need_and_its_own_bound_proves_nothing():
     m = kettles()
     m.objective.set_value(m.fs.scenario["Low"].plant.total_cost)
-    solution = ib.solve(m.fs.scenario["Low"].plant)
+    solution = counted_solve(m.fs.scenario["Low"].plant)
     assert (solution.status, solution.bound, solution.model_objective) == (
         "optimal_for_events",
         None,
@@ -92,19 +92,19 @@ def test_a_scenario_keeps_a_size_that_it_does_not_need_and_its_own_bound_proves_
 
 
 def test_too_few_events_give_no_claim_beyond_them():
-    assert ib.solve(kettles(40, events=2)).objective == pytest.approx(41)
-    assert ib.solve(lambda events: kettles(40, events=events), 1.5).objective == pytest.approx(21.25)
+    assert counted_solve(kettles(40, events=2)).objective == pytest.approx(41)
+    assert counted_solve(lambda events: kettles(40, events=events), 1.5).objective == pytest.approx(21.25)
 
 
 def test_the_makespan_is_the_expected_one():
-    solution = ib.solve(kettles(changes={"objective": "makespan"}))
+    solution = counted_solve(kettles(changes={"objective": "makespan"}))
     assert (solution.objective, solution.plant.objective) == (pytest.approx(2.5), "makespan")
 
 
 def test_a_pipe_is_bought_for_all():
     plant = with_futures(example_keys("one-pipe-short"), {"materials.Dry.price": 3}, {"materials.Dry.price": 0.1})
     m = ib.build_model(plant, 5)
-    solution = ib.solve(m)
+    solution = counted_solve(m)
     assert solution.objective == pytest.approx(330 * (0.75 * 0.1 + 0.25 * 3) - 90)
     assert ib.verify(plant, solution) == []
     low = m.fs.scenario["Low"].plant.solution()
@@ -114,14 +114,14 @@ def test_a_pipe_is_bought_for_all():
 
 def test_patterns_share_a_design():
     changes = {"horizon": 40, "cycle": [2, 4], "units.Kettle.tasks.Cook.cost": None, "materials.Product.demand": 200}
-    solution = ib.solve(kettles(600, changes))
+    solution = counted_solve(kettles(600, changes))
     assert (solution.status, solution.objective) == ("optimal_for_events", pytest.approx(30))
     assert all(own.campaigns for own in solution.scenarios.values())
 
 
 def test_a_start_from_the_bare_plants_is_taken_and_its_bound_is_not(monkeypatch):
     m = kettles()
-    start = ib.solve(m.clone())
+    start = counted_solve(m.clone())
     start.status, start.bound = "optimal", start.objective
     monkeypatch.setattr(tied_search, "solve", lambda *_, **__: start)
     search = tied_search.TiedSearch(m.fs.design, Clock(Settings(60, 1e-4), None))
@@ -136,7 +136,7 @@ def test_changes_to_one_scenario_are_followed(tmp_path):
     high.operating_cost.set_value(high.running_cost + 8)
     size = high.unit["Kettle"].size
     m.small_or_large = Disjunction(expr=[[size <= 5], [size >= 40]])
-    solution = ib.solve(m)
+    solution = counted_solve(m)
     assert solution.objective == pytest.approx(40 + 1.25 + 2)
     assert solution.scenarios["Low"].model is m
     with pytest.raises(ib.InputError, match="no file can hold"):
@@ -152,7 +152,7 @@ def test_changes_to_one_scenario_are_followed(tmp_path):
     ],
 )
 def test_a_model_without_a_design_says_why(demand, changes, events, status, words):
-    solution = ib.solve(kettles(demand, changes, events))
+    solution = counted_solve(kettles(demand, changes, events))
     assert solution.status == status
     assert words in solution.messages[0]
 
@@ -223,7 +223,7 @@ def test_a_change_that_parts_the_scenarios_is_refused_by_both_routes(change, wor
     m = tied_pair()
     change(m)
     get_solver("highs").solve(m)
-    for attempt in (m.fs.Low.solution, lambda: ib.solve(m)):
+    for attempt in (m.fs.Low.solution, lambda: counted_solve(m)):
         with pytest.raises(ib.InputError, match=words):
             attempt()
 
@@ -231,7 +231,7 @@ def test_a_change_that_parts_the_scenarios_is_refused_by_both_routes(change, wor
 def test_without_the_tie_the_plants_are_separate():
     m = kettles()
     m.fs.design.deactivate()
-    solution = ib.solve(m)
+    solution = counted_solve(m)
     assert (solution.scenarios, solution.objective) == ({}, pytest.approx(12))
 
 
@@ -243,4 +243,4 @@ def test_scenarios_are_never_dropped():
         ib.build_model(plant, 3, "lin-floudas")
     m = tied_pair()
     with pytest.raises(ib.InputError, match=r"solution\.scenarios\['Low'\]"):
-        m.fs.Low.load_solution(ib.solve(m))
+        m.fs.Low.load_solution(counted_solve(m))

@@ -34,7 +34,8 @@ def scenario_parts(solution: Solution, comparison: Comparison, template: jinja2.
     plant, held, choices = comparison.plant, _held(comparison), []
     for row, case in enumerate(comparison.worst_first()):
         if case.name in held:
-            label = f"{case.name} ({probability_text(case.probability)}): {plant.objective} {objective_text(plant, case.objective)}"
+            result = f"{plant.objective} {objective_text(plant, case.objective)}"
+            label = f"{case.name} ({probability_text(case.probability)}): {result}"
             parts = _schedule(solution.scenarios[case.name], case)
             html = template.render(parts, settings=settings_text(plant.scenarios[case.name]))
             packed = base64.b64encode(gzip.compress(html.encode(), 6, mtime=0)).decode()

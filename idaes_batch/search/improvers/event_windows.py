@@ -17,8 +17,9 @@ from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.event_matrix import EventMatrix
-from idaes_batch.search.models.event_neighbourhood import WINDOW_OPTIONS, first_width, next_width
+from idaes_batch.search.models.event_neighbourhood import WINDOW_OPTIONS, first_width
 from idaes_batch.search.models.retime import refine, retime
+from idaes_batch.search.neighbourhood import Neighbourhood, Window
 from idaes_batch.search.state import Found, SearchState
 
 _SOURCE = "event windows"
@@ -44,7 +45,7 @@ def event_windows(state: SearchState) -> Iterator[None]:
         else:
             current = rng.choice((current, state.best))
             if _is_within_reach(state, current):
-                current = walker.step(current, tuning.EVENT_WINDOW_SECONDS, shake=True) or current
+                current = walker.step(current, tuning.EVENT_WINDOW_SECONDS, shake=True)[0] or current
         yield
 
 
@@ -68,8 +69,10 @@ def _tilted(problem: Problem, rng: random.Random) -> Problem | None:
     return replace(problem, stocks={**problem.stocks, name: cheaper})
 
 
-class _Walker:
-    """Picks windows, and sizes them so that most can be searched in their time. Its prices may be tilted."""
+class _Walker(Neighbourhood):
+    """Its prices may be tilted."""
+
+    narrowest = tuning.FEWEST_FREE_EVENTS
 
     def __init__(self, state: SearchState, problem: Problem, rng: random.Random) -> None:
         self.state, self.problem, self.rng = state, problem, rng
@@ -83,22 +86,30 @@ class _Walker:
         return self.state.value < self.lowest - 1e-6
 
     def climb(self, current: Found, patience: int) -> Generator[None, None, Found]:
-        """Until so many windows in a row, and half a sweep, bring nothing. A long climb gives way to a better one."""
-        idle = 0
-        while idle < patience + current.events / 2:
-            self.lowest = min(self.lowest, current.value)
-            if not _is_within_reach(self.state, current) or (self.has_news and not _is_short(current)):
-                break
-            growth = min(tuning.EVENT_WINDOW_GROWTH * idle / current.events, tuning.EVENT_WINDOW_MOST_GROWTH)
-            found = self.step(current, tuning.EVENT_WINDOW_SECONDS * (1 + growth))
-            idle += 1
-            if found and (gain := self._value(current) - self._value(found)) >= -1e-6:
-                current, idle = found, 0 if gain > 1e-5 else idle
-            yield
-        return current
+        self.current, self.patience = current, patience
+        yield from self.descend()
+        return self.current
 
-    def step(self, current: Found, seconds: float, shake: bool = False) -> Found | None:
-        """A schedule from one window. A shake forbids some of its batches."""
+    @property
+    def extent(self) -> float:
+        return self.current.events + 1
+
+    def is_worth_trying(self, idle: int) -> bool:
+        """For the patience and half a sweep. A long climb gives way to a better one."""
+        current, self.lowest = self.current, min(self.lowest, self.current.value)
+        is_outdone = self.has_news and not _is_short(current)
+        return idle < self.patience + current.events / 2 and _is_within_reach(self.state, current) and not is_outdone
+
+    def search(self, idle: int) -> Window:
+        growth = min(tuning.EVENT_WINDOW_GROWTH * idle / self.current.events, tuning.EVENT_WINDOW_MOST_GROWTH)
+        found, is_finished = self.step(self.current, tuning.EVENT_WINDOW_SECONDS * (1 + growth))
+        gain = self._value(self.current) - self._value(found) if found else -math.inf
+        if found and gain >= -1e-6:
+            self.current = found
+        return Window(gain > 1e-5, is_finished)
+
+    def step(self, current: Found, seconds: float, shake: bool = False) -> tuple[Found | None, bool]:
+        """A schedule from one window, and whether all of that was searched. A shake forbids some of its batches."""
         state, rng = self.state, self.rng
         assignment = assign_events(state.problem, current.schedule)
         centre = rng.randrange(assignment.count)
@@ -134,13 +145,15 @@ class _Walker:
             keep_going=lambda _: clock.busy() < ends and not state.is_over,
             **WINDOW_OPTIONS,
         )
-        if not shake:
-            self.width = next_width(self.width, answer.finished, assignment.count)
         if answer.x is None or np.array_equal(answer.x[columns] > 0.5, is_on):
-            return None
+            return None, answer.finished
+        return self._timed(model.draft(answer.x)), answer.finished
+
+    def _timed(self, draft: Schedule) -> Found | None:
+        state = self.state
         if self.problem is state.problem:
-            return refine(state, model.draft(answer.x), _SOURCE, rounds=2)
-        timed = retime(self.problem, model.draft(answer.x), state.allow(tuning.RETIMING_SECONDS), loosen=True)
+            return refine(state, draft, _SOURCE, rounds=2)
+        timed = retime(self.problem, draft, state.allow(tuning.RETIMING_SECONDS), loosen=True)
         # The same order of batches is also tried at the true prices.
         return state.appraise(timed, _SOURCE) if timed and refine(state, timed, _SOURCE, rounds=1) else None
 

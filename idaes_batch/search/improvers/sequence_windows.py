@@ -1,6 +1,7 @@
 """Improvement with CP-SAT: keep the amounts and who feeds whom, and free the units and order of some batches."""
 
 import itertools
+import math
 import random
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -17,37 +18,57 @@ from idaes_batch.search.methods import method
 from idaes_batch.search.models.pegging import pegged
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.sequence_model import Frame, Network, Point, SequenceModel
+from idaes_batch.search.neighbourhood import Neighbourhood, Window
 from idaes_batch.search.state import NOISE, Found, SearchState
 
 
 @method(handles=(BATCH_NETWORK - {Feature.SHARED_VESSELS}) | PIPING | {Feature.LATE_ORDERS, Feature.LAST_TASKS})
 def sequence_windows(state: SearchState) -> Iterator[None]:
-    """Walk on from the best schedule, in windows that are sized so that most can be searched in their time."""
-    if not _order_matters(state.problem):
-        return
-    rng, step = random.Random(state.seed), exact_step(state.problem)
-    sizes = dict.fromkeys(_NEIGHBOURHOODS, float(tuning.FIRST_FREE_BATCHES))
-    current: Found | None = None
-    idle = 0
-    while True:
-        if state.best and (current is None or state.value < current.value - NOISE):
-            current, idle = state.best, 0
-        count = len(current.schedule.batches) if current else 0
-        if current and 1 < count <= tuning.MOST_BATCHES_TO_SEQUENCE:
-            kind = rng.choice(_NEIGHBOURHOODS)
-            if idle > tuning.WINDOWS_IN_VAIN * count / min(sizes[kind], count) and state.value >= current.value:
-                # Only a better schedule from elsewhere gives it more to do.
-                yield
-                continue
-            network = pegged(state.problem, current.schedule)
-            free = kind(rng, current.schedule, network, round(sizes[kind]))
-            found, finished = _search(state, current, _restricted(network, current.schedule, free), step, rng)
-            growth = tuning.MORE_FREE if finished else tuning.FEWER_FREE
-            sizes[kind] = max(min(sizes[kind] * growth, count), tuning.FEWEST_FREE_BATCHES)
-            idle += tuning.WINDOWS_IN_VAIN if finished and len(free) == count else 1
-            if found and found.value <= current.value + NOISE:
-                current, idle = found, 0 if found.value < current.value - NOISE else idle
-        yield
+    """Once it is stuck, only a better schedule from elsewhere gives it more to do."""
+    if _order_matters(state.problem):
+        windows = _Windows(state)
+        while True:
+            if windows.takes_up_best():
+                yield from windows.descend()
+            yield
+
+
+class _Windows(Neighbourhood):
+    """The width is a number of batches."""
+
+    narrowest = tuning.FEWEST_FREE_BATCHES
+    current: Found
+
+    def __init__(self, state: SearchState) -> None:
+        self.state, self.rng, self.step = state, random.Random(state.seed), exact_step(state.problem)
+        self.width, self._lowest, self._is_whole = tuning.FIRST_FREE_BATCHES, math.inf, False
+
+    @property
+    def extent(self) -> float:
+        return len(self.current.schedule.batches)
+
+    def takes_up_best(self) -> bool:
+        best = self.state.best
+        if best is None or best.value >= self._lowest - NOISE:
+            return False
+        self.current, self._lowest, self._is_whole = best, best.value, False
+        return True
+
+    def is_worth_trying(self, idle: int) -> bool:
+        sweeps = 0.0 if self._is_whole else tuning.WINDOWS_IN_VAIN * max(self.extent / self.width, 1)
+        is_outdone = self.state.value < self._lowest - NOISE
+        return 1 < self.extent <= tuning.MOST_BATCHES_TO_SEQUENCE and idle < sweeps and not is_outdone
+
+    def search(self, idle: int) -> Window:
+        current, rng = self.current, self.rng
+        network = pegged(self.state.problem, current.schedule)
+        free = rng.choice(_NEIGHBOURHOODS)(rng, current.schedule, network, round(self.width))
+        found, is_finished = _search(self.state, current, _restricted(network, current.schedule, free), self.step, rng)
+        has_gained = found is not None and found.value < current.value - NOISE
+        self._is_whole = is_finished and len(free) == self.extent and not has_gained
+        if found and found.value <= current.value + NOISE:
+            self.current, self._lowest = found, min(self._lowest, found.value)
+        return Window(has_gained, is_finished)
 
 
 @method(handles=sequence_windows.handles)

@@ -1,7 +1,6 @@
 """Simulated annealing on one design: the current list, the best valid one, and the walk between them."""
 
 import math
-import os
 import random
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
@@ -18,16 +17,18 @@ from idaes_batch.search.local.listing import Listing
 from idaes_batch.search.local.lots import NOISE
 from idaes_batch.search.local.network import Network
 
-P = lambda name, default: float(os.environ.get(name, default))
 # Temperatures, in typical costs.
-HOT, COLD = P("HOT", 0.3), P("COLD", 0.01)
+HOT, COLD = 0.3, 0.01
 # The share of the moves that go to lots that are late or break a rule, while there are any.
-_FOCUS = P("FOCUS", 0.3)
+_FOCUS = 0.3
 # What it costs to change a batch of a former schedule, in typical costs.
 _CHANGE = 0.02
+# The share of the optional lots that is given up first.
 _FIRST_SHED = 0.25
 # Counted work for a move, in seconds.
 _MOVE_WORK = 6e-5
+# What a move that is never taken keeps of its chance, and how many times its first weight a violation may get.
+_LEAST_CHANCE, _MOST_WEIGHT = 0.05, 100
 # A violation this small is noise.
 _VALID = 1e-7
 
@@ -36,7 +37,7 @@ def typical_cost(problem: Problem) -> float:
     """What one decision about a batch is apt to cost."""
     duration = typical_duration(problem)
     if problem.minimises_makespan:
-        return duration * P("MK", 0.3)
+        return duration * 0.3
     batches = _mean(op.cost(op.most) - op.price * op.most for op in problem.operations)
     cleanings = _mean(cost for unit in problem.units.values() for _, cost in unit.changeovers.values())
     lateness = duration * _mean(order.late_cost for order in problem.orders)
@@ -54,14 +55,14 @@ def typical_duration(problem: Problem) -> float:
 def weights_for(problem: Problem) -> Weights:
     cost, duration, is_makespan = typical_cost(problem), typical_duration(problem), problem.minimises_makespan
     return Weights(
-        haste=P("HASTE", 0.1) * cost / duration,
+        haste=0.1 * cost / duration,
         violation=3 * cost / duration,
         makespan=float(is_makespan),
         batch=1e-3 * cost,
-        pace=P("PACE", 0.02) * cost / problem.horizon * (not is_makespan),
-        finish=is_makespan * P("FIN", 0.5) / len(problem.units),
+        pace=0.02 * cost / problem.horizon * (not is_makespan),
+        finish=is_makespan * 0.5 / len(problem.units),
         change=0.0,
-        leeway=P("LEE", 2) * cost,
+        leeway=2 * cost,
     )
 
 
@@ -107,12 +108,12 @@ class Annealer:
         return schedule
 
     def walk(self, seconds: float, temperature: float) -> None:
-        """Moves that have lately been taken are tried more often. Breaking a rule costs more for as long as it goes on."""
+        """Moves that were lately taken are tried more often. Breaking a rule costs more for as long as it goes on."""
         rng, ends, trouble = self.rng, clock.now() + seconds, self._trouble()
         self.adopt(self.current)
         kinds = list(self._moves)
         shares = [
-            self._moves[kind] * (P("FLOOR", 0.05) + math.sqrt(self._taken[kind] / self._tried[kind])) for kind in kinds
+            self._moves[kind] * (_LEAST_CHANCE + math.sqrt(self._taken[kind] / self._tried[kind])) for kind in kinds
         ]
         self._was_valid, totals = self.violation <= _VALID, list(accumulate(shares))
         if not self._was_valid:
@@ -126,7 +127,7 @@ class Annealer:
                 )
             self.decoder.count_work()
         weight = self.decoder.weights.violation * (0.8 if self._was_valid else 1.5)
-        self.decoder.weigh_violation(min(max(weight, self._least_weight), P("WMAX", 1e2) * self._least_weight))
+        self.decoder.weigh_violation(min(max(weight, self._least_weight), _MOST_WEIGHT * self._least_weight))
         for kind in kinds:
             self._tried[kind], self._taken[kind] = 0.9 * self._tried[kind] + 2, 0.9 * self._taken[kind] + 0.01
 
@@ -168,7 +169,7 @@ class Annealer:
         return broken or [k for k, (before, after) in stages if after.tardiness > before.tardiness]
 
     def repair(self) -> None:
-        """What no move along the list can mend: a recycle that lacks its first filling, or a running batch that must wait."""
+        """What no move can mend: a recycle that lacks its first filling, or a running batch that must wait."""
         network, listing, rng = self.network, self.current, self.rng
         for _ in network.recycled:
             if (short := self.decoder.shortage()) and short[0] in network.makers:

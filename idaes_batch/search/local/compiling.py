@@ -1,4 +1,4 @@
-"""The kernel as machine code. Numba keeps it on disk, so that only the first search after an installation compiles it."""
+"""The kernel as machine code. Numba keeps it on disk, so it is compiled once for each installation."""
 
 import hashlib
 import sys
@@ -31,14 +31,15 @@ _loaded: dict[EntryPoint, EntryPoint] = {}
 
 
 @cache
-def row_types(kind: type) -> dict[str, Any]:
+def row_types(kind: Any) -> dict[str, Any]:
     return {name: get_args(hint)[0] for name, hint in get_type_hints(kind).items()}
 
 
 def as_arrays(tables: Tables, lengths: Mapping[str, int] = {}) -> Tables:
     """With rows of zeros up to these lengths."""
+    kind: Any = type(tables)
     arrays: list[Any] = []
-    for (name, row_type), table in zip(row_types(type(tables)).items(), tables, strict=True):
+    for (name, row_type), table in zip(row_types(kind).items(), tables, strict=True):
         own: list[Any] = table  # type: ignore[assignment]
         arrays.append(np.zeros(max(len(own), lengths.get(name, 0)), _dtype(row_type)))
         arrays[-1][: len(own)] = [astuple(row) for row in own] if is_dataclass(row_type) else own
@@ -59,7 +60,7 @@ def _dtype(row_type: Any) -> "np.dtype[Any]":
 
 
 def is_due(entry: EntryPoint, plain_seconds: float, state: SearchState) -> bool:
-    """Whether to go on compiled. Counted work must not depend on what is on the disk, and so may wait for the compiler."""
+    """Whether to go on compiled. Counted work must not depend on what is on the disk."""
     has_waited = plain_seconds > _PLAIN_SECONDS * (1 if state.best else 3)
     if clock.is_counting():
         return has_waited
@@ -108,7 +109,7 @@ def _dispatcher(entry: EntryPoint) -> Any:
                     copy.__qualname__ = f"{name}_{stamp}"
                     # Nothing is allocated, and counting references to the tables would take most of the time.
                     is_inner = function is not entry
-                    options = {"no_cpython_wrapper": is_inner, "no_cfunc_wrapper": True, "error_model": "numpy"}
-                    copies[function] = numba.njit(cache=True, _nrt=False, **options)(copy)
+                    options: dict[str, Any] = {"no_cpython_wrapper": is_inner, "no_cfunc_wrapper": True, "_nrt": False}
+                    copies[function] = numba.njit(cache=True, error_model="numpy", **options)(copy)
                 names[name] = copies[function]
     return copies[entry]

@@ -140,7 +140,7 @@ class Construction:
 
     def _use_up(self, supplies: dict[str, list[Supply]], listing: Listing) -> dict[str, list[Supply]]:
         """Intermediates that cannot stay are made into products. Returns those."""
-        network, made = self.network, defaultdict(list)
+        network, made = self.network, defaultdict[str, list[Supply]](list)
         for name, amount, time, _ in (supply for own in supplies.values() for supply in own):
             if network.is_pegged(name) and name in network.users and network.may_stay(name) < math.inf:
                 task = max(network.users[name], key=lambda task: self._quotas.get(task, 0.0))
@@ -194,14 +194,14 @@ class Construction:
         return lot
 
     def _lot_size(self, kin: str, parts: list[Part]) -> tuple[float, Choices]:
-        """A size that fits an empty plant: that of one batch at each stage, or else with the fewest batches for its size."""
+        """A size that fits an empty plant: one batch at each stage, or else the fewest batches for its size."""
         network, key = self.network, (kin, self._rules.has_large_lots)
         if key not in self._sizes:
             total, single = load_of(network, parts), network.full_lot(kin)
             sizes = [size for size in network.lot_sizes(kin) if size <= single or key[1]]
             sizes = sorted({min(size, total) for size in (*sizes, single)}, reverse=True)
             demand, ratio = for_stock(parts[0].demand.material, 0.0), network.kin(parts[0].demand.material)[1]
-            fitting = []
+            fitting: list[tuple[float, float, Choices]] = []
             for size in [*sizes, *(sizes[-1] * share for share in _SMALLER_LOTS)]:
                 if fitting and size < single * (1 - 1e-9):
                     break
@@ -220,7 +220,8 @@ class Construction:
         least = network.least_lot(kin)
         best: list[tuple[float, int, int]] = [(0.0, 0, 0)]
         for end in range(1, len(parts) + 1):
-            options, load, totals, life = [], 0.0, defaultdict[str, float](float), self.problem.horizon
+            options: list[tuple[float, int, int]] = []
+            load, totals, life = 0.0, defaultdict[str, float](float), self.problem.horizon
             for first in range(end - 1, max(end - _MOST_PACKED, 0) - 1, -1):
                 demand, amount = parts[first]
                 stock, is_for_stock = self.problem.stocks[demand.material], demand.purpose is Purpose.STOCK

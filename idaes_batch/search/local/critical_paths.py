@@ -58,7 +58,7 @@ def critical_paths(state: SearchState) -> Iterator[None]:
 
 
 class _Walk:
-    """The vertices are the batches, deliveries and arrivals, and then one for each order that may be late or the end."""
+    """The vertices are the batches, deliveries and arrivals, and then the orders that may be late, or the end."""
 
     def __init__(self, problem: Problem, schedule: Schedule, seed: int, is_compiled: bool) -> None:
         self.problem, self.schedule, self.is_compiled = problem, schedule, is_compiled
@@ -105,7 +105,7 @@ class _Walk:
 
     def _add_lines(self) -> dict[tuple[str, str], tuple[int, int]]:
         """Returns the line and the slot of each operation."""
-        g, places, tasks = self.graph, {}, defaultdict[str, dict[str, None]](dict)
+        g, places, tasks = self.graph, dict[tuple[str, str], tuple[int, int]](), defaultdict[str, dict[str, None]](dict)
         for op in self.operations:
             tasks[op.unit][op.task] = None
         for name, own in tasks.items():

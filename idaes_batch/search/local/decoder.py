@@ -49,6 +49,12 @@ class Weights(NamedTuple):
 class Decoder:
     """``kept`` is the list that was last accepted, in the order in which it was decoded."""
 
+    _tables: Tables
+    # The nodes and flows that are in the tables, the room for nodes, and the work that has been counted.
+    _used: tuple[int, int]
+    _room: int
+    _counted: int
+
     def __init__(self, network: Network, demands: Sequence[Part], weights: Weights) -> None:
         self.network, self.weights, self.is_compiled = network, weights, False
         self.kept: list[Lot] = []
@@ -95,7 +101,7 @@ class Decoder:
 
     def outcome(self) -> Stage:
         """The totals of the kept list."""
-        return self._rows("kept", len(self.kept) + 1, len(self.kept) + 2)[0]  # type: ignore[no-any-return]
+        return self._rows("kept", len(self.kept) + 1, len(self.kept) + 2)[0]
 
     def violation(self) -> float:
         end = self._tables.kept[len(self.kept) + 1]

@@ -34,6 +34,9 @@ class Choices(NamedTuple):
     is_pooled: bool = False
 
 
+PLAIN = Choices()
+
+
 @dataclass(slots=True, eq=False)
 class Lot:
     """``net`` is its change to each stock, and ``sinks`` the demand of each node that serves one.
@@ -46,7 +49,7 @@ class Lot:
     net: Mapping[str, float]
     date: float
     parts: Sequence[Part] = ()
-    choices: Choices = Choices()
+    choices: Choices = PLAIN
     sinks: Mapping[int, Demand] = field(default_factory=dict)
     worth: float = 0.0
     kin: str = ""
@@ -110,7 +113,7 @@ def pinned_lot(network: Network, pin: Pin) -> Lot:
 def make_lot(
     network: Network,
     parts: Sequence[Part],
-    choices: Choices = Choices(),
+    choices: Choices = PLAIN,
     stock: Mapping[str, float] = {},
     haste: int = 0,
 ) -> Lot:
@@ -308,6 +311,6 @@ class _Explosion:
             return
         batch.yields.append((material, amount))
         is_in_the_way = material in self.needs or amount > network.may_stay(material)
-        if is_in_the_way and network.may_stay(material) < math.inf and network.is_pegged(material):
-            if material in network.users:
-                self.stranded[material] += amount
+        can_go_on = network.is_pegged(material) and material in network.users
+        if is_in_the_way and can_go_on and network.may_stay(material) < math.inf:
+            self.stranded[material] += amount

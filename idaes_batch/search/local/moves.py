@@ -101,7 +101,7 @@ def merge(edit: Edit, lot: Lot) -> bool:
 
 
 def trade(edit: Edit, lot: Lot) -> bool:
-    """A demand, or all of one product, goes to another lot as far as there is room, or in exchange for some of its own."""
+    """A demand, or all of one product, goes to another lot as far as there is room, or in exchange."""
     other, rng = _relative(edit, lot), edit.rng
     if other is None or not other.parts:
         return False

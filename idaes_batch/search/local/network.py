@@ -133,7 +133,7 @@ class Network:
         return ranges
 
     def _makers_and_users(self) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
-        """Of the tasks that can get their inputs, those first that the quotas favour. A recycle's way back comes last."""
+        """The tasks that can get their inputs, first those that the quotas favour. A recycle's return comes last."""
         problem, recipes = self.problem, self.problem.recipes
         at_hand = {name for name, stock in problem.stocks.items() if stock.initial or stock.inflow}
         at_hand |= {arrival.material for arrival in problem.arrivals}

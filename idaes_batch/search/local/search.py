@@ -229,7 +229,7 @@ class _Search:
                 decoder.compile()
 
     def _offer(self, walk: _Walk, retimes: bool = False) -> None:
-        """Re-timing can shrink equipment, fill batches and mend what is a little late. On a long book it only takes time."""
+        """Re-timing can shrink equipment, fill batches and mend a little lateness. On a long book it is too slow."""
         state, annealer, began = self.state, walk.annealer, clock.now()
         listing = annealer.best or annealer.current
         gains_by_amounts = buys_equipment(self.problem) or self.problem.sells_freely or self.problem.former

@@ -62,8 +62,9 @@ class PlantTables:
             max_final = 0.0 if (name, Purpose.FINAL) in optional and max_final < math.inf else max_final
             life = stock.shelf_life if stock.shelf_life < problem.horizon else FOREVER
             prices = self._counts_money * stock.price, self._counts_money * stock.final_value
-            limits = min(for_sale, FOREVER), min(max_final, FOREVER), name in network.recycled
-            self.rows["materials"].append(Material(*self._rooms(name), self._pipes(name), life, *prices, *limits))
+            limits = min(for_sale, FOREVER), min(max_final, FOREVER)
+            places, is_recycled = (*self._rooms(name), self._pipes(name)), name in network.recycled
+            self.rows["materials"].append(Material(*places, life, *prices, *limits, is_recycled))
         self.rows["last_parts"] = [0.0] * len(problem.orders)
 
     def _range(self, table: str, rows: Iterable[Any]) -> tuple[int, int]:

@@ -51,7 +51,7 @@ class Binaries:
     ) -> Mask:
         """``events`` are in use. With fewer units, drawn by their ``weights``, the window is wider.
 
-        ``may_stay`` is the rng that batches may span more events than they do.
+        ``may_stay`` is the chance that batches may span more events than they do.
         """
         names = sorted(self.units, key=lambda name: rng.expovariate(weights.get(name, 1.0)))
         share = rng.choice(tuning.UNIT_SHARES if len(names) < tuning.MANY_UNITS else tuning.MANY_UNIT_SHARES)
@@ -73,11 +73,6 @@ class Binaries:
 
 def first_width(operations: int) -> float:
     return max(tuning.FIRST_EVENT_WINDOW / max(operations, 1), tuning.FEWEST_FREE_EVENTS)
-
-
-def next_width(width: float, was_finished: bool, events: int) -> float:
-    factor = tuning.EVENTS_WIDER if was_finished else tuning.EVENTS_NARROWER
-    return min(max(width * factor, tuning.FEWEST_FREE_EVENTS), events)
 
 
 def _describe(variable: Any) -> Fact:

@@ -17,7 +17,7 @@ from idaes_batch.search.builders.annual.shares import Share, shares_of_the_year
 from idaes_batch.search.local.annealing import Annealer
 from idaes_batch.search.local.construction import Construction, Rules
 from idaes_batch.search.local.demands import demands_of
-from idaes_batch.search.local.network import Design, Network
+from idaes_batch.search.local.network import NEVER, Design, Network
 from idaes_batch.search.local.quotas import find_quotas
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
@@ -81,7 +81,7 @@ def _campaign(
     quotas = find_quotas(line, sizes, state.allow(tuning.QUOTA_SECONDS))
     if quotas is None:
         return None
-    network = Network(line, Design(sizes), quotas.tasks, shares_stock=False)
+    network = Network(line, Design(sizes), quotas.tasks, NEVER)
     annealer = Annealer(network, list(demands_of(line, quotas)), random.Random(state.seed))
     annealer.adopt(Construction(annealer.decoder, annealer.demands).build(Rules(2, 1.0, False, is_mixed)))
     pattern = annealer.schedule(annealer.current)

@@ -91,7 +91,7 @@ class Node(NamedTuple):
 
 
 class Flow(NamedTuple):
-    """A peg's giver is so many nodes ``back``, and gives ``bulk`` in all. It leaves at the discharge or on ``release``."""
+    """A peg's giver is so many nodes ``back``, and gives ``bulk`` in all. It leaves at discharge or ``release``."""
 
     kind: int
     material: int
@@ -256,7 +256,7 @@ class Head:
 
 
 class Tables(NamedTuple):
-    """``listed`` is the list as it is given, and ``order`` as it is decoded. ``kept`` has the stages of the current one."""
+    """``listed`` is the list as it is given, and ``order`` as it is decoded. ``kept`` has the current stages."""
 
     head: list[Head]
     laws: list[Law]

@@ -1,4 +1,4 @@
-"""Moves on a disjunctive graph: a batch, most often on a critical path, takes another place in its unit or in another."""
+"""Moves on a disjunctive graph: a batch, most often on a critical path, takes another place or another unit."""
 
 import math
 from dataclasses import dataclass
@@ -132,7 +132,7 @@ def put(g: Graph, v: int, option: int, before: int, sign: float) -> None:
 
 
 def defer(g: Graph, opens: int, closes: int) -> bool:
-    """The vertex at one position, with all that wait for it, goes behind that at a later one. False if that waits too."""
+    """The vertex at one position, and all that wait for it, go behind a later one. False if that waits too."""
     vertices, order, free = g.vertices, g.order, opens
     for position in range(opens, closes + 1):
         v = g.old_order[position] = order[position]

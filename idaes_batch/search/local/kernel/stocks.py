@@ -62,7 +62,7 @@ def first_room(t: Tables, flow: Flow, source: int, target: int, amount: float, s
 
 
 def store(t: Tables, flow: Flow, source: int, target: int, amount: float, since: float, until: float) -> None:
-    """Into room that is the material's already, or else the least that holds all of the batch. Until for ever, as stock."""
+    """Into room that is the material's already, or else the least that holds the batch. Until for ever, as stock."""
     material = t.materials[flow.material]
     while amount > AMOUNT_TOL:
         best, best_rank, part = -1, FOREVER, amount

@@ -123,9 +123,9 @@ def fit_in_gap(
         if clear == start:
             break
         start, end, discharge = first_fit(t.windows, mode, clear, work, placed[n].leave, limit)
-    if start < FOREVER and second.uses0 < second.uses1:
-        if cleaning_start(t, second, discharge + mode.drain) > limit + mode.drain:
-            start = FOREVER
+    needs_crew = start < FOREVER and second.uses0 < second.uses1
+    if needs_crew and cleaning_start(t, second, discharge + mode.drain) > limit + mode.drain:
+        start = FOREVER
     if old.uses0 < old.uses1:
         book_crew(t, old, placed[after].cleaning, 1.0)
     return start, end, discharge

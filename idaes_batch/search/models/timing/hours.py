@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from idaes_batch.plant.calendars import Windows
-from idaes_batch.problem.hours import RESUMING_MARGIN, Hours, closed_time, free_span
+from idaes_batch.problem.hours import RESUMING_MARGIN, WORTH_RESUMING, Hours, closed_time, free_span
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Batch
 
@@ -12,8 +12,7 @@ Span = tuple[float, float]
 
 # A drafted time may miss the closing by this share of the horizon.
 _NOISE = 1e-7
-# Shares of a batch's work: what is worth resuming after a pause, and what is so little that the pause is only storage.
-_WORTH_RESUMING = 0.1
+# With only this share of a batch's work left, a pause is storage in disguise.
 _SLIVER = 0.01
 
 
@@ -45,7 +44,7 @@ def leeway_of(batch: Batch, op: Operation, downtime: Windows, horizon: float) ->
         if span == opened:
             return span, 0.0
         # Never more than the draft has left, so that a proven optimum stays within reach.
-        left = max(min(time - span[0], _WORTH_RESUMING * duration), RESUMING_MARGIN * horizon)
+        left = max(min(time - span[0], WORTH_RESUMING * duration), RESUMING_MARGIN * horizon)
         return (span[0] + left, span[1]), closed_time(hours.shut, opened[1], span[0])
 
     starts, releases = [stay, work, opened], {}
@@ -59,7 +58,7 @@ def leeway_of(batch: Batch, op: Operation, downtime: Windows, horizon: float) ->
         end = hours.advance(batch.start, (1 - _SLIVER) * duration)
     ends, paused = after(end)
     reopens = free_span(hours.shut, end, noise)[0]
-    better_end = reopens + _WORTH_RESUMING * duration if paused and end < reopens + _SLIVER * duration else None
+    better_end = reopens + WORTH_RESUMING * duration if paused and end < reopens + _SLIVER * duration else None
     leaves = free_span(hours.shut, batch.discharge, noise)
     return Leeway(common(*starts), common(stay, work, ends), common(stay, leaves), paused, releases, better_end)
 

@@ -1,0 +1,86 @@
+"""Every ordinary plant gets a schedule, and one that an operator would accept. ``--plants 500`` is the long mode."""
+
+from collections import Counter
+
+import pytest
+
+import idaes_batch as ib
+from idaes_batch.problem.compiling import compile_plant
+from idaes_batch.search.local.search import local_search
+from idaes_batch.search.portfolio import quick_search
+from idaes_batch.search.state import Instance
+from idaes_batch.verification.costs import objective_value
+from idaes_batch.verification.verifier import violations
+from tests.benchmarks.works import ODDS, Works
+from tests.differential.checks import minimised
+from tests.support import ROOT, counted_solve, line, plant_of, run_alone
+
+REAL = ROOT / "tests" / "plants" / "real"
+# What a planner's rule costs, with no search.
+BY_RULE = {
+    "paint-works": 26430,
+    "paint-six-orders": 1610,
+    "one-tank": 4590,
+    "yoghurt": 38168.49,
+    "yoghurt-40": 2485,
+    "keeps-four-days": 0,
+}
+
+
+def pytest_generate_tests(metafunc):
+    if "seed" in metafunc.fixturenames:
+        first = 1000 * metafunc.config.getoption("--plant-seed")
+        metafunc.parametrize("seed", range(first, first + max(metafunc.config.getoption("--plants"), 60)))
+
+
+def test_a_plant_that_was_built_around_a_schedule_gets_one(seed):
+    keys, known = Works(seed).make()
+    plant = plant_of(keys)
+    assert violations(plant, known) == []
+    solution = quick_search(plant, effort=20, any_schedule=True)
+    assert solution.has_schedule, solution.messages
+    assert ib.verify(plant, solution) == []
+
+
+def test_those_plants_use_every_feature():
+    uses = Counter(feature for seed in range(1000, 1060) for feature in Works(seed).features)
+    assert min(uses[feature] for feature in ODDS) >= 5
+
+
+@pytest.mark.parametrize("number", range(6))
+def test_a_little_search_beats_the_schedule_that_a_plant_was_built_around(number):
+    keys, known = Works(number, lots=20).make()
+    plant = plant_of(keys)
+    instance = Instance.of(plant)
+    value = instance.objective(run_alone(local_search, instance, 1.5).value)
+    assert minimised(plant, value) <= minimised(plant, objective_value(plant, known))
+
+
+@pytest.mark.parametrize("name", BY_RULE)
+def test_a_real_plant_beats_a_planners_rule_with_no_crumbs_and_no_slivers(name):
+    plant = ib.read_plant(REAL / f"{name}.toml")
+    instance = Instance.of(plant)
+    state = run_alone(local_search, instance, 2.5)
+    assert instance.objective(state.value) <= BY_RULE[name]
+    units = compile_plant(plant).units
+    for batch in instance.restore(state.best.schedule).batches:
+        op = units[batch.unit].operations[batch.task]
+        assert batch.amount >= 0.01 * op.most
+        reopened = [until for _, until in op.hours.shut if batch.start < until < batch.end] if op.hours else []
+        assert not (reopened and op.hours.pauses) or batch.end - max(reopened) > 1 / 60
+
+
+def test_of_equal_schedules_the_one_with_fewer_batches_and_cleanings_is_returned():
+    washes = [{"from": a, "to": b, "time": 1} for a, b in (("Finish", "Tint"), ("Tint", "Finish"))]
+    changes = {
+        "horizon": 100,
+        "objective": "cost",
+        "materials.Product": {},
+        "materials.Tinted": {},
+        "tasks.Tint": {"inputs": {"Mid": 1}, "outputs": {"Tinted": 1}},
+        "units.Second.tasks.Tint": {"duration": 2, "cost": 1},
+        "units.Second.changeovers": washes,
+        "orders": [{"material": name, "amount": 5, "due": 60 + k} for k in range(4) for name in ("Product", "Tinted")],
+    }
+    solution = counted_solve(line(changes), 5)
+    assert (len(solution.batches), len(solution.cleanings)) == (8, 1)
