@@ -12,7 +12,7 @@ from idaes_batch.backends.interrupts import cancelled_by_stop
 # How often a running solve asks whether it is still wanted.
 _POLL_SECONDS = 0.05
 # What a unit of CP-SAT's deterministic time takes on scheduling models.
-_SECONDS_OF_WORK = 10.0
+_SECONDS_OF_WORK = 8.0
 
 
 class Style(Enum):
@@ -87,7 +87,7 @@ def solve(
             status = solver.solve(model, Listener() if on_solution else None)
     finally:
         has_ended.set()
-    clock.spend(_SECONDS_OF_WORK * solver.deterministic_time + 2e-5 * len(model.proto.constraints))
+    clock.spend(_SECONDS_OF_WORK * solver.deterministic_time + 4e-5 * len(model.proto.constraints))
     if status == cp_model.INFEASIBLE:
         return Outcome(None, math.inf, True)
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):

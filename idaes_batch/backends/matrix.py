@@ -176,7 +176,7 @@ class Matrix:
         cancelled: list[bool] = []
 
         def check(event: Any) -> None:
-            is_spent = meter is not None and meter.is_spent(event.data_out.mip_total_lp_iterations)
+            is_spent = meter is not None and meter.is_spent(event.data_out.mip_node_count)
             is_wanted = keep_going is None or keep_going(event.data_out.mip_dual_bound)
             event.interrupt(bool(cancelled) or is_spent or not is_wanted)
 
@@ -185,7 +185,7 @@ class Matrix:
             highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         if meter:
-            meter.is_spent(info.simplex_iteration_count)
+            meter.close(info.simplex_iteration_count, is_mip)
         if status == _Status.kInfeasible:
             return Answer(None, math.inf, math.inf, True)
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
@@ -245,22 +245,24 @@ class Matrix:
 
 
 class _Meter:
-    """Counts the work of one run of HiGHS by its simplex iterations, and how often it asks whether to go on."""
+    """Counts the work of one run of HiGHS. The numbers are a fit to its times on the benchmark's models."""
 
     def __init__(self, nonzeros: int, seconds: float) -> None:
-        self._iteration = 1e-5 + 4e-9 * nonzeros
-        self._ends, self._iterations = clock.now() + max(seconds, 0.01), 0
-        self._check = 1e-4 + 1e-7 * nonzeros
-        clock.spend(1e-3 + 2e-6 * nonzeros)
+        self._began, self._seconds, self._nodes = clock.now(), max(seconds, 0.01), 0
+        self._iteration, self._check = 2e-5 + 2e-9 * nonzeros, 2.5e-3 + 7e-5 * math.sqrt(nonzeros)
+        clock.spend(5e-4 + 1e-6 * nonzeros)
 
     def limits(self, is_mip: bool) -> dict[str, Any]:
-        most = min(max(self._ends - clock.now(), 0.01) / self._iteration, 2e9)
-        return {} if is_mip else {"simplex_iteration_limit": int(most)}
+        return {} if is_mip else {"simplex_iteration_limit": int(min(self._seconds / self._iteration, 2e9))}
 
-    def is_spent(self, iterations: int) -> bool:
-        clock.spend(self._check + max(iterations - self._iterations, 0) * self._iteration)
-        self._iterations = max(iterations, self._iterations)
-        return clock.now() >= self._ends
+    def is_spent(self, nodes: int) -> bool:
+        """A branch and bound asks this now and then. It tells its iterations only at the end."""
+        clock.spend(self._check + 6e-4 * max(nodes - self._nodes, 0))
+        self._nodes = max(nodes, self._nodes)
+        return clock.now() >= self._began + self._seconds
+
+    def close(self, iterations: int, is_mip: bool) -> None:
+        clock.spend(max(self._began + iterations * self._iteration * (4 if is_mip else 1) - clock.now(), 0.0))
 
 
 def use_one_thread() -> None:

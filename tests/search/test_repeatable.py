@@ -19,7 +19,8 @@ def test_the_same_seed_and_effort_give_the_same_solution_on_any_load(name, monke
     plant = plant_of(Works(3, lots=15).make()[0]) if name == "works" else example(name)
     first = counted_solve(plant, 2, seed=5)
     for reading in ("monotonic", "perf_counter", "process_time"):
-        monkeypatch.setattr(time, reading, lambda read=getattr(time, reading): 50 * read())
+        read = getattr(time, reading)
+        monkeypatch.setattr(time, reading, lambda read=read: 50 * read())
     second = counted_solve(plant, 2, seed=5)
     assert first.has_schedule
     assert (first.objective, first.bound) == (second.objective, second.bound)

@@ -26,7 +26,7 @@ _CHANGE = 0.02
 # The share of the optional lots that is given up first.
 _FIRST_SHED = 0.25
 # Counted work for a move, in seconds.
-_MOVE_WORK = 6e-5
+_MOVE_WORK = 9e-5
 # What a move that is never taken keeps of its chance, and how many times its first weight a violation may get.
 _LEAST_CHANCE, _MOST_WEIGHT = 0.05, 100
 # A violation this small is noise.
