@@ -103,6 +103,7 @@ class Builder:
         self.charge(terms)
 
     def matrix(self) -> "Matrix":
+        clock.spend(2e-6 * len(self._terms) + 5e-6 * len(self.cost))
         entries = np.array(self._terms, dtype=float).reshape(-1, 2)
         row_of_entry = np.repeat(np.arange(len(self._lengths)), self._lengths)
         shape = len(self._lengths), len(self.cost)

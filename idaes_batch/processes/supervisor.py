@@ -110,15 +110,19 @@ def _supervise(state: SearchState, lanes: int, report: Callable[[], None]) -> li
 
     try:
         start_lanes(lanes if is_counting else 2)
-        # A proof of infeasibility is followed by its explanation, so it does not end the search.
-        while running and state.elapsed() < deadline and (state.is_infeasible or not state.is_settled):
+        while running and state.elapsed() < deadline:
+            # The first lane has the last word: it explains a proof of infeasibility, or tidies the schedule.
+            if state.is_settled and not state.is_infeasible:
+                if workers[0] not in running or not state.may_be_untidy:
+                    break
+                deadline = min(deadline, state.elapsed() + state.tidying_seconds + tuning.GRACE_SECONDS)
             if stop_requested() and not interrupted:
                 interrupted = True
                 wait = tuning.INTERRUPT_SECONDS if state.settings.event_model_only else tuning.QUICK_INTERRUPT_SECONDS
                 deadline = 0.0 if is_counting else min(deadline, state.elapsed() + wait)
                 for worker in running:
                     worker.interrupt()
-            if state.elapsed() > tuning.MORE_LANES_AFTER_SECONDS and not (interrupted or state.is_infeasible):
+            if state.elapsed() > tuning.MORE_LANES_AFTER_SECONDS and not (interrupted or state.is_settled):
                 start_lanes(lanes)
             with suppress(queue.Empty):
                 sender, message = inbox.get(timeout=0.1)

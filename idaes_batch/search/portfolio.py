@@ -1,12 +1,15 @@
 """The one list of methods: in which role each runs, for what share of the time, and when it is worth running at all."""
 
+import math
 from collections.abc import Callable, Iterator
 from enum import Flag, auto
 from functools import lru_cache
 from importlib import import_module
+from itertools import takewhile
 from typing import NamedTuple
 
 from idaes_batch.backends import clock
+from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.features import EVENT_NETWORK
 from idaes_batch.results.solution import Solution
@@ -26,7 +29,7 @@ from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.event_windows import event_windows
 from idaes_batch.search.improvers.sequence_windows import sequence_windows, whole_sequence
 from idaes_batch.search.local.critical_paths import critical_paths
-from idaes_batch.search.local.search import batches_needed, buys_equipment, local_search
+from idaes_batch.search.local.search import batches_needed, buys_equipment, local_search, tidying
 from idaes_batch.search.methods import Method, Steps, Turn, name_of, take_turns
 from idaes_batch.search.plan import capacity_plan
 from idaes_batch.search.state import Instance, SearchState, Settings, Warmed
@@ -64,6 +67,10 @@ def search_as(state: SearchState, roles: Role, *others: Steps) -> None:
     if not (roles & Role.BOUNDING and _loads_idaes(state)) and roles & (Role.BOUNDING | Role.BRIEF):
         state.post(Warmed())
     take_turns(state, [*turns, *(Turn(steps, 1) for steps in others)])
+    if roles & Role.DRAFTING and state.is_settled and state.time_left() > 0:
+        with state.step(tidying.name):
+            for _ in takewhile(lambda _: not stop_requested(), tidying(state)):
+                pass
 
 
 def quick_search(
@@ -159,6 +166,12 @@ def _needs_grids(state: SearchState) -> bool:
     return not _is_order_book(state) or (state.elapsed() > tuning.LOCAL_ALONE_SECONDS and (is_short or not state.best))
 
 
+def _may_bound(state: SearchState) -> bool:
+    """A step of a bound can be long, and must not keep a book from its first schedule."""
+    has_waited = state.is_exhausted or state.elapsed() > tuning.FIRST_SCHEDULE_SHARE * state.settings.time_limit
+    return state.best is not None or has_waited or not _is_order_book(state)
+
+
 def _keeps_amounts(state: SearchState) -> bool:
     """Where all that is made can be sold, the amounts are most of the question."""
     return not state.problem.sells_freely
@@ -192,7 +205,8 @@ _ENTRIES = (
     Entry(local_search, _DRAFTS, 1, True, lambda state: not _keeps_amounts(state)),
     Entry(event_windows, _DRAFTS, 4, False, _fits_events, lambda state: state.elapsed() > tuning.DRAFTS_ALONE_SECONDS),
     Entry(event_windows, Role.IMPROVING, 4, False, lambda state: not _is_order_book(state), _is_open),
-    Entry(tighter_bounds, _BOUNDS, 1),
+    Entry(tidying, Role.DRAFTING, 100, is_due=lambda state: state.allow(math.inf) < state.tidying_seconds),
+    Entry(tighter_bounds, _BOUNDS, 1, is_due=_may_bound),
     Entry(workloads, _BOUNDS, 2),
     Entry(rounded_grid, Role.BOUNDING, 1),
     Entry(_on_events(loading_idaes), Role.BOUNDING, 1, False, _loads_idaes),

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -276,6 +277,23 @@ class SearchState:
         )
 
     @property
+    def may_be_untidy(self) -> bool:
+        """Whether a schedule for an operator has cleanings or part-filled batches that another order might spare."""
+        settings, problem = self.settings, self.problem
+        is_means = settings.any_schedule or settings.most_events or settings.event_model_only
+        if self.best is None or is_means or problem.former or problem.year:
+            return False
+        room: dict[str, float] = defaultdict(float)
+        for batch in self.best.schedule.batches:
+            room[batch.task] += 1 - batch.amount / max(problem.units[batch.unit].operations[batch.task].most, NOISE)
+        counts = Counter(batch.task for batch in self.best.schedule.batches)
+        return len(self.best.schedule.cleanings) > 1 or any(room[task] >= 1 < counts[task] for task in counts)
+
+    @property
+    def tidying_seconds(self) -> float:
+        return min(tuning.TIDYING_SECONDS, tuning.TIDYING_SHARE * self.settings.time_limit)
+
+    @property
     def is_over(self) -> bool:
         return self.is_settled or self.time_left() <= 0 or stop_requested()
 
@@ -354,15 +372,17 @@ class SearchState:
                 self.warmed_at = self.warmed_at or self.elapsed()
 
     def _beats_best(self, found: Found) -> bool:
-        """Among equals, the one that changes least wins, and then the plainer one, which is the easier to prove."""
+        """Among equals, the one that changes least wins. Then fewer events do, until there is nothing left to prove."""
         if self.best is None:
             return True
         margin = NOISE + 1e-9 * abs(self.value)
         if abs(found.value - self.value) > margin:
             return found.value < self.value
-        return _bulk(found) < _bulk(self.best)
+        is_proven = self.meets(self.bound)
+        return _bulk(found, is_proven) < _bulk(self.best, is_proven)
 
 
-def _bulk(found: Found) -> tuple[int, ...]:
+def _bulk(found: Found, is_proven: bool) -> tuple[int, ...]:
     schedule = found.schedule
-    return found.changes, len(schedule.campaigns), found.events, len(schedule.all_batches()), len(schedule.cleanings)
+    work = len(schedule.all_batches()) + len(schedule.cleanings)
+    return found.changes, len(schedule.campaigns), 0 if is_proven else found.events, work, found.events

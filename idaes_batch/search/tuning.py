@@ -40,6 +40,9 @@ ROUTING_SECONDS = 2.0
 # The local search
 
 QUOTA_SECONDS = 5.0
+# Tidying the last schedule takes at most so long, and this share of the time.
+TIDYING_SECONDS = 1.0
+TIDYING_SHARE = 0.04
 # Mending a former schedule has at most this share of the time.
 MENDING_SHARE = 0.4
 # Longer schedules are re-timed only where amounts or sizes are at stake. One that is so little off may come out valid.
@@ -247,6 +250,7 @@ SMALL_EVENT_MODEL = 200
 LONG_SIZE = 1000
 # How long the quicker methods have a lane to themselves, before slower ones join them.
 LOCAL_ALONE_SECONDS = 3.0
+FIRST_SCHEDULE_SHARE = 0.2
 DRAFTS_ALONE_SECONDS = 0.5
 GRID_ALONE_SECONDS = 1.5
 # Beyond this size the event model is slow, so IDAES is loaded only after so long, or this share of the time.

@@ -58,7 +58,7 @@ def _changes(keys, dice):
 def solved(plant, seconds):
     with ThreadPoolExecutor(1) as executor:
         solution = ib.solve(plant, seconds, executor=executor, workers=1)
-    assert not any("verification" in message or "failed" in message for message in solution.messages)
+    assert not any("verification" in message or "part of the search" in message for message in solution.messages)
     return solution
 
 

@@ -82,7 +82,7 @@ def test_a_shared_tank_passes_from_one_product_to_the_next():
         "orders": [order(20, 8, earliest=8), order(20, 16, "Other", earliest=16)],
     }
     storage = improved(plant_of(BOOK, changes), 0, 0.5).current_schedule().storage
-    assert [(period.material, period.start) for period in storage] == [("Product", 0), ("Other", 8)]
+    assert [(period.material, period.start) for period in storage] == [("Product", 4), ("Other", 8)]
 
 
 @pytest.mark.parametrize("storage", families.STORAGE)

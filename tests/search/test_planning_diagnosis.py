@@ -145,12 +145,12 @@ def test_kept_deliveries_stay_with_their_orders():
 
 
 def test_kept_deliveries_count_towards_the_demand():
-    (text,) = shortfalls(kept_until_five({"materials.Product": {"demand": 14, "max_demand": 14}}, None), 3)
+    (text,) = shortfalls(kept_until_five({"materials.Product": {"demand": 14, "max_demand": 14}}, None), 3, proven=True)
     assert text.startswith("The demand of 14 kg of Product falls short by 4 kg")
 
 
 def test_a_late_cost_is_no_reason_to_go_short():
-    (text,) = shortfalls(line({"orders": [order(40, 1, late_cost=1e3)]}), 3)
+    (text,) = shortfalls(line({"orders": [order(40, 1, late_cost=1e3)]}), 3, proven=True)
     assert "falls short by 10 kg" in text
 
 

@@ -62,10 +62,10 @@ class Scene:
         """Every lane runs this in place of its work."""
         self.at_start_up(
             "import ctypes, os, subprocess, sys, time\n"
-            "if 'running.worker' in ' '.join(sys.orig_argv):\n"
+            "if 'processes.worker' in ' '.join(sys.orig_argv):\n"
             "    from idaes_batch.processes import lanes\n"
             f"    def lane(state):\n{textwrap.indent(textwrap.dedent(code), ' ' * 8)}\n"
-            "    lanes.everything = lanes.drafting = lanes.proving = lane\n"
+            "    lanes.run_lane = lane\n"
         )
 
     def start(self, code):

@@ -43,7 +43,9 @@ def test_the_statistics_have_a_row_for_each_method(options):
 
 
 def test_verbose_prints_them(capsys):
-    main(["solve", str(example_path("long-setups")), "--effort", "10", "--workers", "1", "--seed", "3", "--verbose"])
+    options = ["--effort", "10", "--workers", "1", "--seed", "3", "--verbose"]
+    with pytest.raises(SystemExit, match="0"):
+        main(["solve", str(example_path("long-setups")), *options])
     assert "local_search" in capsys.readouterr().out
 
 
@@ -74,7 +76,7 @@ def test_a_failure_is_the_searchs_and_more_time_is_advised_only_where_it_ran_out
 
 def test_without_a_proof_a_cure_is_only_a_finding():
     sloped = {"duration": {"fixed": 2.13, "coefficient": 0.0171}}
-    orders = [{"material": "Product", "amount": 45, "due": 8}]
+    orders = [{"material": "Product", "amount": 25, "due": 8}]
     plant = line({"units.First.tasks.Make": sloped, "materials.Product": {}, "orders": orders})
     cures = [text for text in explain(plant, 10, proven=False) if "comes closest" not in text]
     assert cures

@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Iterable, Sequence
+from enum import Enum
 from itertools import accumulate, pairwise
 from statistics import fmean
 
@@ -23,6 +24,8 @@ HOT, COLD = 0.3, 0.01
 _FOCUS = 0.3
 # What it costs to change a batch of a former schedule, in typical costs.
 _CHANGE = 0.02
+# What each batch and each cleaning counts, in typical costs.
+_BATCH = 1e-3
 # The share of the optional lots that is given up first.
 _FIRST_SHED = 0.25
 # Counted work for a move, in seconds.
@@ -31,6 +34,16 @@ _MOVE_WORK = 9e-5
 _LEAST_CHANCE, _MOST_WEIGHT = 0.05, 100
 # A violation this small is noise.
 _VALID = 1e-7
+
+
+class Aim(Enum):
+    """Each with its temperatures, as a share of the usual ones."""
+
+    IMPROVE = 1.0
+    # A batch of a former schedule is changed only for a gain.
+    MEND = _CHANGE
+    # Being early counts for nothing, so that batches and cleanings decide between equal costs.
+    TIDY = _BATCH
 
 
 def typical_cost(problem: Problem) -> float:
@@ -58,7 +71,7 @@ def weights_for(problem: Problem) -> Weights:
         haste=0.1 * cost / duration,
         violation=3 * cost / duration,
         makespan=float(is_makespan),
-        batch=1e-3 * cost,
+        batch=_BATCH * cost,
         pace=0.02 * cost / problem.horizon * (not is_makespan),
         finish=is_makespan * 0.5 / len(problem.units),
         change=0.0,
@@ -67,14 +80,13 @@ def weights_for(problem: Problem) -> Weights:
 
 
 class Annealer:
-    def __init__(self, network: Network, demands: Sequence[Part], rng: random.Random, mends: bool = False) -> None:
-        """If it ``mends`` a former schedule, it changes a batch of that only for a gain."""
+    def __init__(self, network: Network, demands: Sequence[Part], rng: random.Random, aim: Aim = Aim.IMPROVE) -> None:
         problem = network.problem
         self.network, self.demands, self.rng, self.scale = network, demands, rng, typical_cost(problem)
         weights = weights_for(problem)
-        if mends:
-            weights = weights._replace(change=_CHANGE * self.scale, pace=0.0, finish=0.0)
-        self.decoder, self.mends = Decoder(network, demands, weights), mends
+        if aim is not Aim.IMPROVE:
+            weights = weights._replace(change=_CHANGE * self.scale * (aim is Aim.MEND), pace=0.0, finish=0.0)
+        self.decoder, self.aim = Decoder(network, demands, weights), aim
         self._least_weight = self.decoder.weights.violation
         self.current, self.merit, self.violation = Listing([], 0, {}, {}), math.inf, math.inf
         self.best: Listing | None = None
@@ -123,7 +135,7 @@ class Annealer:
                 self._try(
                     kind,
                     trouble,
-                    -temperature * (_CHANGE if self.mends else 1) * self.scale * math.log(1 - rng.random()),
+                    -temperature * self.aim.value * self.scale * math.log(1 - rng.random()),
                 )
             self.decoder.count_work()
         weight = self.decoder.weights.violation * (0.8 if self._was_valid else 1.5)

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 from idaes_batch.search.local.decoder import Decoder
@@ -21,15 +22,17 @@ _PRODUCT, _SPLIT, _UNDERFULL, _SPREAD, _UNFED = 0.2, 0.3, 20.0, 0.5, 5.0
 
 
 class Rules(NamedTuple):
-    """``reach`` is the share of a shelf life or the horizon that a lot's dates may span.
+    """``reach`` is the share of a shelf life or the horizon that a lot's dates may span. With inf, all lots are full.
 
     With ``is_mixed``, the lots of a demand without a date are spread among the others and not run as a campaign.
+    With ``spares_stock``, lots leave alone the intermediates on hand that can stay.
     """
 
     haste: int
     reach: float
     has_large_lots: bool
     is_mixed: bool
+    spares_stock: bool = False
 
 
 class Construction:
@@ -174,7 +177,11 @@ class Construction:
             size, choices = self._lot_size(kin, parts)
             runs = list(self._pack(kin, parts, size))
         for k, run in enumerate(runs):
-            stock = {name: listing.stock.get(name, 0.0) for name in network.makers if name in network.users}
+            stock = {
+                name: listing.stock.get(name, 0.0)
+                for name in network.makers
+                if name in network.users and not (rules.spares_stock and network.may_stay(name) == math.inf)
+            }
             makers = {
                 name: max(tasks, key=lambda task: self._quotas.get(task, 0.0))
                 for name, tasks in network.makers.items()
@@ -217,6 +224,9 @@ class Construction:
     def _pack(self, kin: str, parts: list[Part], size: float) -> Iterator[list[Part]]:
         """Runs of demands in order of date, by dynamic programming. A run that is too large is cut into equal lots."""
         network, ratios = self.network, [self.network.kin(part.demand.material)[1] for part in parts]
+        if self._rules.reach == math.inf:
+            yield from cut(parts, ratios, repeat(size))
+            return
         least = network.least_lot(kin)
         best: list[tuple[float, int, int]] = [(0.0, 0, 0)]
         for end in range(1, len(parts) + 1):

@@ -199,9 +199,9 @@ class Network:
                 reached, pending = reached | new, [*pending, *new]
             yield from {name} & reached
 
-    def _fitness_to_wait(self, material: str) -> tuple[bool, bool, bool, float]:
+    def _fitness_to_wait(self, material: str) -> tuple[bool, bool, bool, bool, float]:
         stock, room = self.problem.stocks[material], self.own_room[material]
-        return stock.initial > 0, room > 0, not stock.spoils, room
+        return room > 0, self._is_by_product(material), stock.initial > 0, not stock.spoils, room
 
     def _chain(self, material: str) -> dict[str, float]:
         """How much of each task one unit of a material takes, within its lot."""

@@ -12,7 +12,7 @@ from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, PLANNING, Feat
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
 from idaes_batch.search.local import compiling
-from idaes_batch.search.local.annealing import COLD, HOT, Annealer
+from idaes_batch.search.local.annealing import COLD, HOT, Aim, Annealer
 from idaes_batch.search.local.construction import Construction, Rules
 from idaes_batch.search.local.demands import demands_of
 from idaes_batch.search.local.kernel.decoding import decode
@@ -30,6 +30,7 @@ RULES = [
     Rules(haste, reach, is_large, not is_large)
     for haste, reach, is_large in product((2, 0), (0.5, 0.15), (False, True))
 ]
+RULES.insert(1, Rules(2, math.inf, False, True))
 _SOURCE = "local search"
 _LEAST_SOLD = 0.2
 # The first round, in seconds. Each later one is twice as long as all before it, and the last takes what is left.
@@ -43,6 +44,13 @@ _WORK_BETWEEN_OFFERS = 10
 @method(handles=FLOWING_NETWORK | PIPING | PLANNING)
 def local_search(state: SearchState) -> Iterator[None]:
     return _Search(state).run()
+
+
+@method(handles=local_search.handles)
+def tidying(state: SearchState) -> Iterator[None]:
+    """At no cost: fewer batches, and fewer cleanings."""
+    if state.best and state.may_be_untidy:
+        yield from _Search(state).tidy(state.best.schedule)
 
 
 def buys_equipment(problem: Problem) -> bool:
@@ -103,7 +111,7 @@ class _Search:
 
     def run(self) -> Iterator[None]:
         state, problem = self.state, self.problem
-        if problem.former and (walk := self._load(problem.former, mends=True)):
+        if problem.former and (walk := self._load(problem.former, Aim.MEND)):
             yield from self._anneal(walk, tuning.MENDING_SHARE * state.time_left(), until_stale=True)
         for design in self._designs():
             for sharing in SHARINGS if state.lane % 2 == 0 else (NEVER, SCANT, AMPLE):
@@ -130,6 +138,11 @@ class _Search:
             if in_vain == _ROUNDS_IN_VAIN:
                 state.post(Exhausted())
 
+    def tidy(self, schedule: Schedule) -> Iterator[None]:
+        ends = self.state.elapsed() + self.state.allow(self.state.tidying_seconds)
+        if walk := self._load(schedule, Aim.TIDY):
+            yield from self._anneal(walk, max(ends - self.state.elapsed(), NOISE), until_stale=True)
+
     def _designs(self) -> Iterator[Design]:
         """Everything at its largest, and then what the capacity plan would buy."""
         yield (largest := largest_design(self.problem))
@@ -139,13 +152,13 @@ class _Search:
             if plan.equipment and planned != largest:
                 yield planned
 
-    def _walk_on(self, design: Design, sharing: float, mends: bool = False) -> _Walk | None:
+    def _walk_on(self, design: Design, sharing: float, aim: Aim = Aim.IMPROVE) -> _Walk | None:
         """None if the design cannot meet the firm demand, even with no time lost."""
         quotas = _quotas(self.state, design)
         network = quotas and Network(self.problem, design, quotas.tasks, sharing)
         if not quotas or not network or _batches(network) > tuning.MOST_BATCHES:
             return None
-        return _Walk(Annealer(network, list(demands_of(self.problem, quotas)), self.rng, mends))
+        return _Walk(Annealer(network, list(demands_of(self.problem, quotas)), self.rng, aim))
 
     def _construct(self, design: Design, sharing: float) -> Iterator[None]:
         walk = self._walk_on(design, sharing)
@@ -155,8 +168,8 @@ class _Search:
         self.walks.append(walk)
         annealer, listings, spent = walk.annealer, list[tuple[float, Listing]](), 0.0
         sold = float(any(demand.most is not None and demand.order is None and x for demand, x in annealer.demands))
-        for rules in RULES:
-            began = clock.now()
+        for own in RULES:
+            began, rules = clock.now(), own._replace(spares_stock=annealer.best is None and len(listings) % 2 == 1)
             walk.build(rules, sold)
             while annealer.best is None and sold:
                 # The quotas of free sales leave no time to spare.
@@ -170,23 +183,23 @@ class _Search:
             if self.state.best is None:
                 self._offer(walk)
             yield
-            if spent > _FIRST_ROUND:
+            if spent > _FIRST_ROUND and len(listings) > 1:
                 break
         annealer.adopt(min(listings, key=lambda entry: entry[0])[1])
         self._offer(walk, retimes=True)
 
-    def _load(self, schedule: Schedule, mends: bool = False) -> _Walk | None:
+    def _load(self, schedule: Schedule, aim: Aim = Aim.IMPROVE) -> _Walk | None:
         problem, design = self.problem, largest_design(self.problem)
         if buys_equipment(problem):
             sizes = {name: size for name, size in schedule.equipment if name in problem.items}
             sizes |= {name: item.max_size for name, item in problem.items.items() if not item.is_candidate}
             design = Design(sizes, frozenset(problem.piping.dear.keys() - set(schedule.pipes)))
-        walk = self._walk_on(design, AMPLE, mends) or self._walk_on(largest_design(problem), AMPLE, mends)
+        walk = self._walk_on(design, AMPLE, aim) or self._walk_on(largest_design(problem), AMPLE, aim)
         if walk:
             listing = load(walk.construction, schedule)
             released = listing.copy()
             released.lots[:] = [unanchored(walk.annealer.network, lot) for lot in listing.lots]
-            walk.start_from_best_of([listing] if mends else [listing, released])
+            walk.start_from_best_of([listing] if aim is Aim.MEND else [listing, released])
         return walk
 
     def _take_up_best(self) -> bool:
@@ -218,7 +231,7 @@ class _Search:
             elif until_stale and annealer.best and annealer.tries - gained_at > 30 * len(annealer.current.lots):
                 break
         walk.rounds += 1
-        self._offer(walk, retimes=True)
+        self._offer(walk, retimes=annealer.aim is not Aim.TIDY)
 
     def _spent(self, walk: _Walk, since: float) -> None:
         decoder = walk.annealer.decoder
@@ -241,6 +254,9 @@ class _Search:
             return
         walk.offered, draft = listing, annealer.schedule(listing)
         found = state.offer(draft, _SOURCE) if annealer.best else None
+        if state.best is None:
+            # The verifier has the last word, so any other list that seems valid is worth a try.
+            annealer.best_merit = math.inf
         self._offering, self._offered_at = clock.now() - began, state.elapsed()
         if retimes and not state.is_over:
             found = refine(state, draft, _SOURCE, rounds=2)

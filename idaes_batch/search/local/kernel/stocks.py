@@ -125,6 +125,8 @@ def take(t: Tables, name: int, k: int, amount: float, time: float) -> None:
         link(t.parcels, t.materials[name], k, False)
     if parcel.room >= 0:
         claim(t, t.rooms[parcel.room].resource, time, FOREVER, -amount * t.rooms[parcel.room].factor, name)
+        if parcel.room > t.materials[name].rooms0 and t.materials[name].pipes >= 0 and time < parcel.ready + TIME_TOL:
+            claim(t, t.rooms[parcel.room].resource, time, time + t.head[0].margin, PASSING, name)
 
 
 def draw(t: Tables, flow: Flow, time: float) -> float:
