@@ -263,7 +263,9 @@ class _Meter:
         return clock.now() >= self._began + self._seconds
 
     def close(self, iterations: int, is_mip: bool) -> None:
-        clock.spend(max(self._began + iterations * self._iteration * (4 if is_mip else 1) - clock.now(), 0.0))
+        """No more than its limit counts, as on the wall clock."""
+        seconds = min(iterations * self._iteration * (4 if is_mip else 1), self._seconds)
+        clock.spend(max(self._began + seconds - clock.now(), 0.0))
 
 
 def use_one_thread() -> None:

@@ -55,6 +55,7 @@ def solve_scenarios(
     finally:
         if executor is None:
             pool.shutdown(cancel_futures=True)
+    solution._tallies = ledger.tallies
     for loss in dict.fromkeys(caller.losses):
         warnings.warn(f"A part of the search failed: {loss}", SearchWarning, stacklevel=3)
         solution.messages.append(f"A part of the search failed, also when it was tried again ({loss}).")

@@ -10,6 +10,7 @@ from idaes_batch.plant.as_built import as_built
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
+from idaes_batch.results.statistics import Tally
 from idaes_batch.results.tidy import trim_equipment
 from idaes_batch.scenarios.designs import Offer, Purchase
 from idaes_batch.scenarios.drafts import adapted
@@ -31,6 +32,7 @@ class Outcome(NamedTuple):
     schedule: Schedule | None = None
     needs: Purchase = Purchase((), ())
     is_settled: bool = False
+    tallies: tuple[Tally, ...] = ()
 
     def joined(self, other: "Outcome") -> "Outcome":
         """The better schedule, with the better bound that it does not refute."""
@@ -100,11 +102,12 @@ def _search(name: str, plant: Plant, drafts: list[Schedule], effort: Effort) -> 
 
 
 def _outcome(solution: Solution, capital: float) -> Outcome:
+    searched = Outcome(is_settled=solution.status in ("infeasible", "optimal"), tallies=solution._tallies)
     if solution.status == "infeasible":
-        return Outcome(bound=math.inf, is_settled=True)
+        return searched._replace(bound=math.inf)
     sign = sign_of(solution.known_plant())
     bound = -math.inf if solution.bound is None else sign * solution.bound + capital
     if solution.objective is None:
-        return Outcome(bound=bound)
+        return searched._replace(bound=bound)
     value = sign * solution.objective + capital
-    return Outcome(value, bound, solution.current_schedule(), is_settled=solution.status == "optimal")
+    return searched._replace(value=value, bound=bound, schedule=solution.current_schedule())

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.results.statistics import Tally, by_method
 from idaes_batch.scenarios.cases import Outcome, sign_of
 from idaes_batch.scenarios.designs import Offer, Purchase
 from idaes_batch.search.state import BOUND_NOISE
@@ -46,6 +47,7 @@ class Ledger:
         self.probability = {name: scenario.probability for name, scenario in plant.scenarios.items()}
         self.likeliest = max(self.probability, key=self.probability.__getitem__)
         self.alone: dict[str, Outcome] = {}
+        self.tallies: tuple[Tally, ...] = ()
         self.trials: dict[Purchase, Trial] = {}
         self.best: Trial | None = None
         self.joint_bounds: list[float] = []
@@ -114,7 +116,7 @@ class Ledger:
 
     def note_alone(self, name: str, outcome: Outcome) -> None:
         """A design that gains no more than noise does not replace the known one, which has been tried on others."""
-        known = self.alone.get(name, Outcome())
+        known, self.tallies = self.alone.get(name, Outcome()), by_method((*self.tallies, *outcome.tallies))
         if known.schedule and outcome.value > known.value - _NOISE * abs(known.value):
             outcome = outcome._replace(value=known.value, schedule=known.schedule, needs=known.needs)
         self.alone[name] = outcome.joined(known)
@@ -124,6 +126,7 @@ class Ledger:
 
     def note(self, trial: Trial, name: str, outcome: Outcome) -> None:
         trial.outcomes[name] = trial.outcomes.get(name, Outcome()).joined(outcome)
+        self.tallies = by_method((*self.tallies, *outcome.tallies))
         self.failures[name] += trial.outcomes[name].schedule is None
         if outcome.schedule:
             value = outcome.value - trial.capital + self.offer.capital(outcome.needs)

@@ -97,9 +97,8 @@ def _solve_rest(plant: Plant, former: Schedule, until: float, gap: float, search
     kept = standing.with_past(past)
     found = search(kept, former)
     if not found.has_schedule:
-        return Solution(
-            found.status, messages=[*found.messages, f"All before {plant.when(until)} was kept."], plant=plant
-        )
+        messages = [*found.messages, f"All before {plant.when(until)} was kept."]
+        return Solution(found.status, messages=messages, plant=plant, _tallies=found._tallies)
     schedule = _with_former_cleanings(kept, found.current_schedule(), former)
     equipment = (Item(*row) for row in schedule.equipment if row.name in sizes or not plant.each_item()[row.name].cost)
     pipes = (Connection(*ends) for ends, pipe in plant.each_pipe().items() if ends in former.pipes or pipe.cost is None)
@@ -111,6 +110,7 @@ def _solve_rest(plant: Plant, former: Schedule, until: float, gap: float, search
     is_close = objective == found.objective or (relative_gap(objective, bound) or 0.0) <= max(gap, 1e-9)
     solution = verified_solution(plant, schedule, found.status if is_close else "feasible", bound, None)
     solution.messages += [message for message in found.messages if message not in solution.messages]
+    solution._tallies = found._tallies
     return solution
 
 

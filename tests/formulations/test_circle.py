@@ -101,7 +101,7 @@ def test_a_random_pattern_is_valid_is_worth_its_objective_and_beats_no_bound(see
 @pytest.mark.parametrize("seed", [48, 66, 71])
 def test_a_pattern_of_the_search_fits_with_an_event_for_each_hour(seed):
     plant = random_plant(seed)[0]
-    searched, flowsheet = quick_search(plant, 0.3), ib.build_model(plant, effort=7).fs.plant
+    searched, flowsheet = quick_search(plant, effort=0.3), ib.build_model(plant, 7).fs.plant
     flowsheet.load_solution(searched)
     assert pyo.value(flowsheet.profit) == pytest.approx(searched.objective, rel=1e-5)
 

@@ -123,7 +123,7 @@ def test_a_start_from_the_bare_plants_is_taken_and_its_bound_is_not(monkeypatch)
     m = kettles()
     start = counted_solve(m.clone())
     start.status, start.bound = "optimal", start.objective
-    monkeypatch.setattr(tied_search, "solve", lambda *_, **__: start)
+    monkeypatch.setattr(tied_search, "solve_scenarios", lambda *_, **__: start)
     search = tied_search.TiedSearch(m.fs.design, Clock(Settings(60, 1e-4), None))
     search._start_from_bare_plants()
     solution = search.conclude()

@@ -15,7 +15,7 @@ from idaes_batch.search.local.decoder import Decoder, Weights
 from idaes_batch.search.local.demands import Part
 from idaes_batch.search.local.editing import Edit
 from idaes_batch.search.local.listing import Listing
-from idaes_batch.search.local.lots import NOISE
+from idaes_batch.search.local.lots import NOISE, latest_leave
 from idaes_batch.search.local.network import Network
 
 # Temperatures, in typical costs.
@@ -195,14 +195,10 @@ class Annealer:
         for at in loose:
             lot, edit = listing.lots[at], Edit(network, self.current, at, rng)
             assert lot.pin
-            op, end = lot.pin.operation, lot.pin.end
-            takers = (other for other in starts if any(other[0].net.get(name, 0.0) < -NOISE for name in lot.net))
-            times = [
-                time
-                for _, own in takers
-                for time in own
-                if max(end, network.problem.opens) <= time <= end + op.max_hold
-            ]
+            op, earliest = lot.pin.operation, max(lot.pin.end, network.problem.opens)
+            takers = (own for other, own in starts if any(other.net.get(name, 0.0) < -NOISE for name in lot.net))
+            latest = latest_leave(network, lot.pin)
+            times = [time for own in takers for time in own if earliest <= time <= latest]
             for time in sorted(set(times))[:4]:
                 edit.lots[at] = lot.with_node(0, leave=op.hours.next_open(time) if op.hours else time)
                 if self.adopt(edit.listing.copy(), -1e-6 * self.scale):

@@ -9,7 +9,7 @@ from idaes_batch.problem.schedule import Batch, Schedule
 from idaes_batch.search.local.construction import Construction, Rules
 from idaes_batch.search.local.demands import Demand, Part, Purpose, for_stock, sale
 from idaes_batch.search.local.listing import Listing, joined
-from idaes_batch.search.local.lots import NOISE, Choices, Lot, Step, lot_of
+from idaes_batch.search.local.lots import NOISE, Choices, Lot, Step, latest_leave, lot_of
 from idaes_batch.search.local.network import Network
 
 _RULES = Rules(haste=3, reach=0.15, has_large_lots=False, is_mixed=True)
@@ -27,6 +27,11 @@ class _Transfer:
 def load(construction: Construction, schedule: Schedule) -> Listing:
     """Material is pegged first in, first out. Each batch is anchored to its unit and its times."""
     network, listing = construction.network, construction.opening()
+    leaves = {id(network.problem.pin_of(batch)): batch.discharge for batch in schedule.batches}
+    for k, lot in enumerate(listing.lots):
+        is_free = lot.pin and lot.pin.discharge is None
+        if lot.pin and is_free and lot.nodes[0].leave < leaves.get(id(lot.pin), 0.0) <= latest_leave(network, lot.pin):
+            listing.lots[k] = lot.with_node(0, leave=leaves[id(lot.pin)])
     steps = {Step(batch.task, batch.amount, batch.start): batch for batch in _runnable(network, schedule)}
     fills, draws = defaultdict[str, list[_Transfer]](list), defaultdict[str, list[_Transfer]](list)
     for lot in listing.lots:

@@ -110,6 +110,16 @@ def pinned_lot(network: Network, pin: Pin) -> Lot:
     )
 
 
+def latest_leave(network: Network, pin: Pin) -> float:
+    """Until when a fixed batch may wait: for its hold, and until its unit is down or is needed for the next."""
+    op, problem = pin.operation, network.problem
+    unit = problem.units[op.unit]
+    limits = [since for since, _ in (op.hours.away if op.hours else unit.downtime)]
+    following = (other for other in problem.pins if other.operation.unit == op.unit)
+    limits += [other.start - unit.changeover(op.task, other.operation.task)[0] for other in following]
+    return min([pin.end + op.max_hold, *(limit for limit in limits if limit > pin.end - TIME_TOL)])
+
+
 def make_lot(
     network: Network,
     parts: Sequence[Part],
