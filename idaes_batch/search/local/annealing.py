@@ -15,13 +15,15 @@ from idaes_batch.search.local.decoder import Decoder, Weights
 from idaes_batch.search.local.demands import Part
 from idaes_batch.search.local.editing import Edit
 from idaes_batch.search.local.listing import Listing
-from idaes_batch.search.local.lots import NOISE, latest_leave
+from idaes_batch.search.local.lots import NOISE, Lot, latest_leave
 from idaes_batch.search.local.network import Network
 
 # Temperatures, in typical costs.
 HOT, COLD = 0.3, 0.01
-# The share of the moves that go to lots that are late or break a rule, while there are any.
-_FOCUS = 0.3
+# The share of the moves that go to lots that are late or break a rule, and that share until a list is valid.
+_FOCUS, _FIRST_FOCUS = 0.3, 0.7
+# A lot of a first list that finds no place is halved so many times.
+_HALVINGS = 3
 # What it costs to change a batch of a former schedule, in typical costs.
 _CHANGE = 0.02
 # What each batch and each cleaning counts, in typical costs.
@@ -121,8 +123,8 @@ class Annealer:
 
     def walk(self, seconds: float, temperature: float) -> None:
         """Moves that were lately taken are tried more often. Breaking a rule costs more for as long as it goes on."""
-        rng, ends, trouble = self.rng, clock.now() + seconds, self._trouble()
         self.adopt(self.current)
+        rng, ends, trouble = self.rng, clock.now() + seconds, self._trouble()
         kinds = list(self._moves)
         shares = [
             self._moves[kind] * (_LEAST_CHANCE + math.sqrt(self._taken[kind] / self._tried[kind])) for kind in kinds
@@ -147,7 +149,7 @@ class Annealer:
         listing, rng = self.current, self.rng
         clock.spend(_MOVE_WORK)
         self._tried[kind], self.tries = self._tried[kind] + 1, self.tries + 1
-        if trouble and rng.random() < _FOCUS:
+        if trouble and rng.random() < (_FOCUS if self.best else _FIRST_FOCUS):
             at = rng.choice(trouble) - (0 if rng.random() < 0.6 else rng.randrange(8))
         else:
             # The lots ahead of a change stay in place, so it pays to work along the list.
@@ -175,20 +177,37 @@ class Annealer:
             share *= 2
 
     def _trouble(self) -> list[int]:
-        """The positions of the lots that are late or break a rule, and with a makespan, of the one that ends last."""
+        """The positions of the lots that break a rule, or else of those that are late."""
         stages = list(enumerate(pairwise(self.decoder.stages()[:-1])))[self.current.fixed :]
         broken = [k for k, (before, after) in stages if after.violation > before.violation + _VALID]
+        if self.violation > _VALID and not broken:
+            # What is left over shows only at the end.
+            broken = [k for k, _ in stages if _strands(self.network, self.current.lots[k])]
         return broken or [k for k, (before, after) in stages if after.tardiness > before.tardiness]
 
     def repair(self) -> None:
-        """What no move can mend: a recycle that lacks its first filling, or a running batch that must wait."""
+        """What moves at random would mend late, or never."""
+        for _ in self.network.recycled:
+            self._fill_recycle()
+        for _ in range(_HALVINGS if self.steps == 0 else 0):
+            self._halve_unplaced()
+        self._let_fixed_batches_wait()
+
+    def _fill_recycle(self) -> None:
+        if (short := self.decoder.shortage()) and short[0] in self.network.makers:
+            edit = Edit(self.network, self.current, self.current.fixed, self.rng)
+            edit.reserve(*short)
+            if edit.balance():
+                self.adopt(edit.listing, math.inf if self.steps == 0 else 0.0)
+
+    def _halve_unplaced(self) -> None:
+        edit = Edit(self.network, self.current, self.current.fixed, self.rng)
+        unplaced = [lot for lot in edit.lots if lot.parts and not self.decoder.is_placed(lot)]
+        if unplaced and all(moves.halve(edit, lot) for lot in unplaced) and edit.balance():
+            self.adopt(edit.listing)
+
+    def _let_fixed_batches_wait(self) -> None:
         network, listing, rng = self.network, self.current, self.rng
-        for _ in network.recycled:
-            if (short := self.decoder.shortage()) and short[0] in network.makers:
-                edit = Edit(network, self.current, listing.fixed, rng)
-                edit.reserve(*short)
-                if edit.balance():
-                    self.adopt(edit.listing, math.inf if self.steps == 0 else 0.0)
         loose = [at for at, lot in enumerate(listing.lots[: listing.fixed]) if lot.pin and _may_wait(network, lot.pin)]
         if loose:
             starts = [(lot, [own.start for own in placements]) for lot, placements in self.decoder.placements()]
@@ -203,6 +222,10 @@ class Annealer:
                 edit.lots[at] = lot.with_node(0, leave=op.hours.next_open(time) if op.hours else time)
                 if self.adopt(edit.listing.copy(), -1e-6 * self.scale):
                     break
+
+
+def _strands(network: Network, lot: Lot) -> bool:
+    return any(x > network.may_stay(name) + NOISE and network.is_pegged(name) for name, x in lot.net.items())
 
 
 def _may_wait(network: Network, pin: Pin) -> bool:

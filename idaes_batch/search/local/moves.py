@@ -171,6 +171,15 @@ def split(edit: Edit, lot: Lot) -> bool:
     return edit.replace([lot], _cut(edit, list(lot.parts), [size if size < lot.load - NOISE else lot.load / 2]))
 
 
+def halve(edit: Edit, lot: Lot) -> bool:
+    """By product, as far as that goes."""
+    materials = list(dict.fromkeys(part.demand.material for part in lot.parts))
+    first = [part for part in lot.parts if part.demand.material in materials[: len(materials) // 2]]
+    if first:
+        return edit.replace([lot], [first, [part for part in lot.parts if part not in first]])
+    return lot.has_batches and edit.replace([lot], _cut(edit, list(lot.parts), [lot.load / 2]))
+
+
 def remake(edit: Edit, lot: Lot) -> bool:
     """The same demands in another order, by another recipe, or in other batches."""
     network, rng, choices, parts = edit.network, edit.rng, lot.choices, list(lot.parts)
