@@ -18,6 +18,6 @@ def main() -> None:
         os._exit(0)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
-    for entry in sorted(ENTRY_POINTS, key=lambda entry: entry.__name__):
+    for entry in ENTRY_POINTS:
         compiled(entry)
     os._exit(0)

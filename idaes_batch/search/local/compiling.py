@@ -25,6 +25,8 @@ ENTRY_POINTS: dict[EntryPoint, Any] = {
 }
 # A search works in plain Python for so many seconds, since loading the compiled kernel takes about as long.
 _PLAIN_SECONDS = 0.6
+# Compiling takes about so long. A search that can wait for it leaves it a core, by a pause after each step.
+_COMPILING_SECONDS, _GIVING_WAY_SECONDS = 20, 0.1
 # A process that may start another to compile the kernel says how here.
 when_missing: list[Callable[[], object]] = []
 _loaded: dict[EntryPoint, EntryPoint] = {}
@@ -64,8 +66,13 @@ def is_due(entry: EntryPoint, plain_seconds: float, state: SearchState) -> bool:
     has_waited = plain_seconds > _PLAIN_SECONDS * (1 if state.best else 3)
     if clock.is_counting():
         return has_waited
-    is_worth_loading = (has_waited or bool(_loaded)) and state.time_left() > 2
-    return entry in _loaded or (is_worth_loading and _is_on_disk(entry))
+    if entry in _loaded or not (has_waited or _loaded) or state.time_left() < 2:
+        return entry in _loaded
+    is_on_disk = _is_on_disk(entry)
+    is_awaited = state.best and state.elapsed() < 2 * _COMPILING_SECONDS <= state.settings.time_limit
+    if not is_on_disk and is_awaited and state.settings.workers == 2:
+        clock.pause(_GIVING_WAY_SECONDS)
+    return is_on_disk
 
 
 def compiled(entry: EntryPoint) -> EntryPoint:
