@@ -18,6 +18,18 @@ ROOT = Path(__file__).parent.parent
 with open(ROOT / "tests" / "plants" / "expected.csv") as file:
     EXPECTED = {row["plant"]: row for row in csv.DictReader(file)}
 
+REAL = ROOT / "tests" / "plants" / "real"
+# What a planner's rule costs, with no search. For the last two, the best that is known.
+BY_RULE = {
+    "paint-works": 26430,
+    "paint-six-orders": 1610,
+    "one-tank": 4590,
+    "yoghurt": 38168.49,
+    "yoghurt-40": 2485,
+    "keeps-four-days": 0,
+    "lots-in-two-stages": 3037,
+}
+
 # Feed -> Make -> Mid -> Finish -> Product, on two standing units.
 LINE = {
     "horizon": 8,

@@ -8,14 +8,20 @@ from functools import partial
 from itertools import count
 
 import idaes_batch as ib
+from idaes_batch.backends.interrupts import request_stop
 from idaes_batch.processes.operating_system import usable_cores
 from tests.benchmarks.families import FAMILIES, GROWTH, broken_down
 from tests.benchmarks.generator import GENERATED, generated_plant
 from tests.benchmarks.peer import job_shop_model
-from tests.support import example
+from tests.benchmarks.works import Works
+from tests.support import BY_RULE, REAL, example, plant_of
 
 
 def load(name):
+    if name in BY_RULE:
+        return ib.read_plant(REAL / f"{name}.toml")
+    if name.startswith("works-"):
+        return plant_of(Works(*map(int, name.split("-")[1:])).make()[0])
     if name in FAMILIES | GROWTH:
         family, *arguments = (FAMILIES | GROWTH)[name]
         return ib.Plant(name=name, **family(*arguments))
@@ -25,6 +31,10 @@ def load(name):
 def ours(plant, seconds, note, workers=None):
     solution = ib.solve(plant, time_limit=seconds, workers=workers, progress=lambda state: note(state.objective))
     note(solution.objective, status=solution.status, gap=solution.gap)
+
+
+def first_schedule(plant, seconds, note):
+    ib.solve(plant, seconds, progress=lambda state: state.objective is None or note(state.objective) or request_stop())
 
 
 def replanned(plant, seconds, note):
@@ -116,6 +126,7 @@ def py_job_shop(plant, seconds, note):
 METHODS = {
     "ours": ours,
     "one worker": partial(ours, workers=1),
+    "first schedule": first_schedule,
     "replanned": replanned,
     "PyJobShop": py_job_shop,
     "lin-floudas": lin_floudas,

@@ -13,18 +13,7 @@ from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
 from tests.benchmarks.works import ODDS, Works
 from tests.differential.checks import minimised
-from tests.support import ROOT, counted_solve, line, plant_of, run_alone
-
-REAL = ROOT / "tests" / "plants" / "real"
-# What a planner's rule costs, with no search.
-BY_RULE = {
-    "paint-works": 26430,
-    "paint-six-orders": 1610,
-    "one-tank": 4590,
-    "yoghurt": 38168.49,
-    "yoghurt-40": 2485,
-    "keeps-four-days": 0,
-}
+from tests.support import BY_RULE, REAL, counted_solve, line, plant_of, run_alone
 
 
 def pytest_generate_tests(metafunc):
@@ -56,7 +45,7 @@ def test_a_little_search_beats_the_schedule_that_a_plant_was_built_around(number
     assert minimised(plant, value) <= minimised(plant, objective_value(plant, known))
 
 
-@pytest.mark.parametrize("name", BY_RULE)
+@pytest.mark.parametrize("name", [name for name in BY_RULE if name != "lots-in-two-stages"])
 def test_a_real_plant_beats_a_planners_rule_with_no_crumbs_and_no_slivers(name):
     plant = ib.read_plant(REAL / f"{name}.toml")
     instance = Instance.of(plant)
