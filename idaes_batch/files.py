@@ -4,6 +4,8 @@ import codecs
 import os
 import secrets
 import shutil
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 from idaes_batch.errors import InputError
@@ -51,6 +53,19 @@ def read_text(path: FilePath) -> str:
 
 def check_writable(path: FilePath) -> None:
     """Refuse an output path now, so that no long solve is wasted on it."""
+    try:
+        with suppress(FileNotFoundError, NotADirectoryError):
+            os.stat(path)
+        _check_target(path)
+    # A name that is too long or holds a null, or links that lead in a circle.
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be written ({cause}). Choose another name.") from None
+
+
+def _check_target(path: FilePath) -> None:
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{path}: is a folder. Give a file name.")
@@ -66,6 +81,19 @@ def check_writable(path: FilePath) -> None:
         probe.unlink()
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another folder.") from None
+    try:
+        # On Windows, a file that is open in Excel cannot be replaced.
+        with suppress(FileNotFoundError):
+            target.open("r+b").close()
+    except PermissionError:
+        raise InputError(f"{path}: is open in another program. Close it there, or choose another name.") from None
+
+
+def name_beside(path: FilePath) -> Path:
+    """A name that is free, such as ``plan (2).xlsx``."""
+    target = Path(path)
+    names = (target.with_stem(f"{target.stem} ({number})") for number in count(2))
+    return next(name for name in names if not os.path.lexists(name))
 
 
 def write_file(path: FilePath, content: str | bytes) -> None:

@@ -18,6 +18,7 @@ ROOT = Path(__file__).parent.parent
 with open(ROOT / "tests" / "plants" / "expected.csv") as file:
     EXPECTED = {row["plant"]: row for row in csv.DictReader(file)}
 
+FAULTS = ROOT / "tests" / "plants" / "faults"
 REAL = ROOT / "tests" / "plants" / "real"
 # What a planner's rule costs, with no search. For the last two, the best that is known.
 BY_RULE = {
@@ -50,8 +51,16 @@ def example(name):
     return ib.read_plant(example_path(name))
 
 
+def fault(name):
+    return ib.read_plant(FAULTS / f"{name}.toml")
+
+
+def toml_keys(path):
+    return tomllib.loads(path.read_text(encoding="utf-8"))
+
+
 def example_keys(name):
-    return tomllib.loads(example_path(name).read_text())
+    return toml_keys(example_path(name))
 
 
 def expected(name):

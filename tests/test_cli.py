@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -96,15 +97,42 @@ def test_light_commands_load_no_modelling_library(args):
     assert not any(f" {name}" in imports for name in ("pyomo", "idaes.", "pandas"))
 
 
-def test_ctrl_c_keeps_the_best_schedule(tmp_path):
+@pytest.mark.skipif(sys.platform == "win32", reason="The test uses POSIX signals.")
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_an_ending_from_outside_keeps_the_best_schedule(tmp_path, ending):
     plant, out = example_path("kondili-48h"), tmp_path / "out.json"
     command = [sys.executable, "-m", "idaes_batch", "solve", plant, "--time-limit", "600", "--json", out]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         assert "profit" in process.stderr.readline()
-        process.send_signal(signal.SIGINT)
+        process.send_signal(getattr(signal, ending))
         stdout, _ = process.communicate(timeout=60)
     assert (process.returncode, "interrupted" in stdout) == (0, True)
     assert run("check", plant, out).exit_code == 0
+
+
+def test_a_file_that_is_opened_during_the_solve_costs_no_result(plant, tmp_path, monkeypatch):
+    results, page, replace = tmp_path / "results.xlsx", tmp_path / "report.html", Path.replace
+
+    def locked(draft, target):
+        if target == results:
+            raise PermissionError(13, "Access is denied")
+        return replace(draft, target)
+
+    monkeypatch.setattr(Path, "replace", locked)
+    solved = run("solve", plant, "--excel", results, "--report", page, "--quiet")
+    assert (solved.exit_code, "Cost: 195.6" in solved.stdout, page.exists()) == (2, True, True)
+    assert f"The result is in {tmp_path / 'results (2).xlsx'}" in solved.stderr
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="Only Windows locks a file that is open.")
+def test_an_output_that_is_open_in_excel_is_refused_before_the_solve(plant, tmp_path):
+    import _winapi
+
+    (results := tmp_path / "results.xlsx").write_bytes(b"")
+    handle = _winapi.CreateFile(str(results), _winapi.GENERIC_READ, 1, 0, _winapi.OPEN_EXISTING, 0, 0)
+    solved = run("solve", plant, "--excel", results)
+    _winapi.CloseHandle(handle)
+    assert (solved.exit_code, solved.stdout, "is open in another program" in solved.stderr) == (2, "", True)
 
 
 def test_convert_then_solve_with_every_output(plant, tmp_path):

@@ -9,9 +9,12 @@ _work: ContextVar[list[float] | None] = ContextVar("work", default=None)
 
 
 def now() -> float:
-    """Seconds from an arbitrary start. While counting, only `spend` moves them."""
+    """Seconds from an arbitrary start. While counting, only `spend` moves them.
+
+    On Windows ``time.monotonic`` moves in steps of 16 ms, which is longer than many a method's turn.
+    """
     work = _work.get()
-    return time.monotonic() if work is None else work[0]
+    return time.perf_counter() if work is None else work[0]
 
 
 def busy() -> float:
@@ -22,7 +25,7 @@ def busy() -> float:
 def reader() -> Callable[[], float]:
     """`now` as it runs in this thread, for any thread to call."""
     work = _work.get()
-    return time.monotonic if work is None else lambda: work[0]
+    return time.perf_counter if work is None else lambda: work[0]
 
 
 def pause(seconds: float) -> None:

@@ -57,6 +57,21 @@ def catching_interrupts() -> Iterator[None]:
 
 
 @contextmanager
+def on_termination(handler: Callable[..., Any]) -> Iterator[None]:
+    """For the command line: a job scheduler's SIGTERM, or a closed terminal's SIGHUP unless nohup has turned it off."""
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if is_main and hasattr(signal, name)]
+    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, handler)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+
+
+@contextmanager
 def cancelled_by_stop(cancel: Callable[[], Any]) -> Iterator[None]:
     _thread.requests.cancels.append(cancel)
     try:

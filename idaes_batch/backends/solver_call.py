@@ -2,6 +2,7 @@
 
 import logging
 import subprocess
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ NONLINEAR_SOLVER = "scip_direct"
 # In a run that counts work, a limit on the nodes stands for each second, and a solve that finishes counts so much.
 _WORK_LIMITS = {LINEAR_SOLVER: {"mip_max_nodes": 300}, NONLINEAR_SOLVER: {"limits/totalnodes": 200}}
 _SOLVE_WORK = 0.5
+_PYOMO = threading.RLock()
 
 
 class Reply(NamedTuple):
@@ -140,11 +142,15 @@ def _own_files() -> Iterator[None]:
 
 @contextmanager
 def quiet_pyomo() -> Iterator[None]:
-    """Pyomo warns of statuses, such as a time limit, that are ordinary outcomes here."""
+    """Pyomo warns of statuses, such as a time limit, that are ordinary outcomes here.
+
+    One thread goes at a time: Pyomo's solvers swap the streams of the whole process, and two at once deadlock.
+    """
     logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
+    with _PYOMO:
+        level = logger.level
+        logger.setLevel(logging.ERROR)
+        try:
+            yield
+        finally:
+            logger.setLevel(level)

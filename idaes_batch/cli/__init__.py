@@ -1,9 +1,11 @@
 """The command line. Each command imports what it needs when it runs, so that ``--help`` is quick."""
 
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
 from typing import Any
 
@@ -46,6 +48,21 @@ def _check_outputs(inputs: list[str], *outputs: str | None) -> None:
             if os.path.realpath(output) in taken:
                 raise InputError(f"{output}: would overwrite another file of this command. Choose another name.")
             taken.add(os.path.realpath(output))
+
+
+def _write(write: Callable[[Any], None], path: str | None) -> str:
+    """Returns what went wrong. A file that was opened during the solve costs neither the result nor the other files."""
+    from idaes_batch.files import name_beside
+
+    try:
+        if path:
+            write(path)
+    except InputError as error:
+        with suppress(InputError):
+            write(other := name_beside(path or ""))
+            return f"{error} The result is in {other}."
+        return str(error)
+    return ""
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -98,6 +115,7 @@ def solve(
 ) -> None:
     """Find the equipment and the schedule. Ctrl-C stops the search and keeps the best schedule."""
     import idaes_batch as ib
+    from idaes_batch.backends.interrupts import on_termination, request_stop
     from idaes_batch.cli.display import live_progress, print_statistics, print_summary
     from idaes_batch.cli.sweeping import dask_executor
 
@@ -119,26 +137,21 @@ def solve(
     _check_outputs([plant_file, *filter(None, [former_file])], json_file, report_file, excel_file)
     if excel_file and not excel_file.lower().endswith(".xlsx"):
         raise InputError(f"{excel_file}: Excel opens a workbook only if its name ends in .xlsx. Add that.")
-    with dask_executor(scheduler) as (executor, threads), live_progress(plant, enabled=not quiet) as progress:
+    with (
+        dask_executor(scheduler, may_grow=options["workers"] is not None) as (executor, threads),
+        live_progress(plant, enabled=not quiet) as progress,
+        on_termination(request_stop),
+    ):
         if executor is not None and options["workers"] is None:
-            if not threads:
-                raise InputError(
-                    f"--scheduler {scheduler}: the cluster has no workers. Start some, or give --workers if it "
-                    "starts them on demand."
-                )
             options["workers"] = threads
         solution = ib.solve(plant, progress=progress, start_from=former, executor=executor, **options)
-    try:
-        if json_file:
-            solution.write_json(json_file)
-        if excel_file:
-            solution.write_excel(excel_file)
-        if report_file:
-            solution.write_report(report_file)
-    finally:
-        print_summary(plant, solution, verdict_only=quiet)
-        if verbose:
-            print_statistics(solution)
+        writers = solution.write_json, solution.write_excel, solution.write_report
+        faults = [_write(*pair) for pair in zip(writers, (json_file, excel_file, report_file), strict=True)]
+    print_summary(plant, solution, verdict_only=quiet)
+    if verbose:
+        print_statistics(solution)
+    if any(faults):
+        raise InputError(" ".join(filter(None, faults)))
     if not solution.has_schedule:
         sys.exit(EXIT_NO_SCHEDULE)
 
@@ -150,7 +163,7 @@ def solve(
 def check(plant_file: str, solution_file: str | None) -> None:
     """Validate a plant, and replay a solution file or a results workbook against it."""
     import idaes_batch as ib
-    from idaes_batch.cli.checking import accept_edits, order_lines, swap_lines
+    from idaes_batch.cli.checking import accept_edits, caution_lines, order_lines
     from idaes_batch.plant.sheets import is_workbook
     from idaes_batch.results.wording import number, violation_lines
 
@@ -184,7 +197,7 @@ def check(plant_file: str, solution_file: str | None) -> None:
         click.echo(f"The schedule is valid for {plant.name}. Its {figure}")
     for line in order_lines(solution):
         click.echo(line)
-    for warning in swap_lines(solution):
+    for warning in caution_lines(solution):
         click.echo(f"Warning: {warning}", err=True)
 
 
@@ -235,6 +248,7 @@ def convert(source: str, target: str) -> None:
 def sweep(plant_file: str, vary: tuple[str, ...], scheduler: str | None, plot_file: str | None, **options: Any) -> None:
     """Solve a plant for every combination of the given values. Ctrl-C keeps the cases that are done."""
     import idaes_batch as ib
+    from idaes_batch.backends.interrupts import on_termination
     from idaes_batch.cli.display import print_sweep
     from idaes_batch.cli.sweeping import dask_executor, parse_vary
     from idaes_batch.files import write_file
@@ -251,7 +265,7 @@ def sweep(plant_file: str, vary: tuple[str, ...], scheduler: str | None, plot_fi
     def progress(table: Any) -> None:
         click.echo(f"{(table['status'] != 'not run').sum()} of {len(table)} cases done", err=True)
 
-    with dask_executor(scheduler) as (executor, _):
+    with dask_executor(scheduler) as (executor, _), on_termination(signal.default_int_handler):
         table = ib.sweep(plant, values, executor=executor, progress=progress, **options)
     print_sweep(table)
     if plot_file:

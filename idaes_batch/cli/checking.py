@@ -4,9 +4,9 @@ import math
 
 from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
+from idaes_batch.results.cautions import cautions
 from idaes_batch.results.shortfalls import delays, shortfalls
 from idaes_batch.results.solution import Solution
-from idaes_batch.results.swaps import swap_warnings
 from idaes_batch.results.wording import number, orders_sentence
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import unreadable_rows
@@ -46,11 +46,11 @@ def order_lines(solution: Solution) -> list[str]:
     return [orders_sentence(*solution.design())] if may_be_late else []
 
 
-def swap_lines(solution: Solution) -> list[str]:
+def caution_lines(solution: Solution) -> list[str]:
     if solution.scenarios:
         return fold_alike(
-            ("scenarios have swaps", f"Scenario {name}: {line}")
+            ("scenarios have warnings", f"Scenario {name}: {line}")
             for name, own in solution.scenarios.items()
-            for line in swap_lines(own)
+            for line in caution_lines(own)
         )
-    return swap_warnings(*solution.design())
+    return cautions(*solution.design())

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from rich import box
@@ -69,13 +69,20 @@ def live_progress(plant: Plant, enabled: bool) -> Iterator[Callable[[Progress], 
     def log(state: Progress) -> None:
         if state.objective is not None and (logged[-1] is None or number(state.objective) != number(logged[-1])):
             logged.append(state.objective)
-            print(describe(state), file=sys.stderr, flush=True)
+            # The terminal may have closed. The search still has its files to write.
+            with suppress(OSError):
+                print(describe(state), file=sys.stderr, flush=True)
 
     if not enabled:
         yield None
     elif sys.stderr.isatty():
-        with Live(console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False) as live:
+        live = Live(console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
+        live.start()
+        try:
             yield lambda state: live.update(Text(f"{describe(state)}\nCtrl-C stops, and keeps the best schedule."))
+        finally:
+            with suppress(OSError):
+                live.stop()
     else:
         yield log
 

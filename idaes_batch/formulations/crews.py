@@ -11,8 +11,8 @@ from idaes_batch.formulations.algebra import expressions, rows
 from idaes_batch.formulations.order import longest_time
 from idaes_batch.formulations.working_hours import Period, keep_open
 from idaes_batch.plant.calendars import Windows
+from idaes_batch.problem.changeovers import OPENING
 from idaes_batch.problem.compiling_plans import Calendars
-from idaes_batch.problem.operations import OPENING
 from idaes_batch.problem.schedule import Cleaning
 
 

@@ -21,7 +21,7 @@ from idaes_batch.formulations.order import (
     seen_from,
 )
 from idaes_batch.plant.laws import is_zero
-from idaes_batch.problem.operations import OPENING, changeover_table
+from idaes_batch.problem.changeovers import OPENING, changeover_table
 
 
 def build_unit(unit: Any) -> None:
@@ -124,9 +124,9 @@ def _define_times(unit: Any) -> None:
 def _define_sequence(unit: Any) -> Any:
     """discharge[n−1] + changeover ≤ start[n], with no pause while a batch stays. Returns the cost of changeovers."""
     hour, later = unit.measures.time, following_steps(unit)
-    table = changeover_table(unit.plant.site_terms, unit.terms)
+    every = changeover_table(unit.plant.site_terms, unit.terms)
     # A unit's last task is the one that is still running in it.
-    table = {(a, b): entry for (a, b), entry in table.items() if a != OPENING or not began_before(unit, 0)}
+    table = {(a, b): entry for (a, b), entry in every.items() if a != OPENING or not began_before(unit, 0)}
     if table:
         _define_succession(unit, later)
     due = {(a, b, n): unit.follows[a, b, n] for a, b in table if a != OPENING for n in later}

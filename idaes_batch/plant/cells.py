@@ -15,11 +15,15 @@ class Fault:
 
 
 class Cell(NamedTuple):
-    """Each cell of a merged range holds its value. ``merge`` names the range, such as ``B2:C2``."""
+    """Each cell of a merged range holds its value. ``merge`` names the range, such as ``B2:C2``.
+
+    ``heading`` is as it was typed, for the unit that it may state.
+    """
 
     value: Any
     where: str
     merge: str | None = None
+    heading: str = ""
 
 
 Grid = list[list[Cell]]

@@ -1,6 +1,6 @@
 """Which of a unit's changeovers applies between two tasks."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from itertools import product
 
 from idaes_batch.errors import suggest
@@ -27,13 +27,6 @@ class ChangeoverRules:
             if pair in self._rows:
                 return self._rows[pair]
         return None
-
-    def pairs(self) -> Iterator[tuple[str, str, Changeover]]:
-        """For each two of the unit's tasks that have a changeover."""
-        tasks = self.unit.tasks
-        if all(self.families[task] == task for task in tasks) and all(a in tasks and b in tasks for a, b in self._rows):
-            return ((*pair, row) for pair, row in self._rows.items())
-        return ((a, b, row) for a, b in product(tasks, tasks) if (row := self.between(a, b)))
 
     def check(self, name: str) -> None:
         """A family need not run in this unit, so that units can share one table."""

@@ -66,6 +66,14 @@ class Change(Record):
     time: Amount = 0.0
     cost: Amount = 0.0
 
+    @property
+    def is_given(self) -> bool:
+        return not isinstance(self, ByChangeovers)
+
+
+class ByChangeovers(Change):
+    """Where nothing is given, a change takes the longest changeover that any unit then needs, and costs them all."""
+
 
 def _as_cycle(value: Any) -> Any:
     if not isinstance(value, list | tuple):
@@ -120,7 +128,7 @@ class Site(Recipe):
     arrivals: tuple[Arrival, ...] = ()
     cycle: Annotated[tuple[Positive, Positive], BeforeValidator(_as_cycle)] | None = None
     campaigns: Whole = 1
-    between_campaigns: Change = Change()
+    between_campaigns: Change = ByChangeovers()
     start: Annotated[datetime, BeforeValidator(as_start)] | None = None
     calendars: dict[Name, Calendar] = Field(default_factory=dict)
     _dates: GivenDates = PrivateAttr(default=GivenDates())

@@ -20,7 +20,7 @@ def row_keys(row: Sequence[Cell]) -> set[str]:
 
 
 def split_headings(title: str, grid: Grid, columns: Sequence[str]) -> tuple[list[str | None], Grid]:
-    """The key of each column, or None where it has no heading, and the rows below the headings."""
+    """The key of each column, or None where it has no heading, and the rows below, whose cells know their heading."""
     filled = [row for row in grid if any(cell.value is not None for cell in row)]
     matches = [len(row_keys(row) & set(columns)) for row in filled[:TITLE_ROWS]]
     if not any(matches):
@@ -43,7 +43,12 @@ def split_headings(title: str, grid: Grid, columns: Sequence[str]) -> tuple[list
     for position, (key, stack) in enumerate(zip(keys, stacks, strict=True)):
         if key in columns and key in keys[:position] and not _widens(stacks[position - 1], stack):
             raise InputError(f"{stack[-1].where}: the column {key!r} is there twice. Keep one.")
-    return keys, filled[last + 1 :]
+    typed = [[cell.value for cell in stack if isinstance(cell.value, str)] for stack in stacks]
+    headings = [next((text for text in reversed(own) if text.endswith((")", "]"))), "") for own in typed]
+    return keys, [
+        [cell._replace(heading=heading) if heading else cell for cell, heading in zip(row, headings, strict=True)]
+        for row in filled[last + 1 :]
+    ]
 
 
 def joined_heading(parts: Sequence[object], columns: Sequence[str]) -> str:

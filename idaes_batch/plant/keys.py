@@ -24,6 +24,8 @@ def plant_keys(plant: Plant) -> dict[str, Any]:
         "objective": plant.objective,
         **_plain(plant),
     }
+    if keys.get("between_campaigns") == {}:
+        keys["between_campaigns"] = {"time": 0}
     keys = plant.with_given_dates(keys)
     for calendar in keys.get("calendars", {}).values():
         if "closed" in calendar:

@@ -1,5 +1,6 @@
 """Plant files: TOML, or an Excel workbook."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ from idaes_batch.plant.sheets import LONGEST_TEXT, is_workbook, read_workbook_wi
 from idaes_batch.plant.spelling import plain_spaces
 from idaes_batch.plant.table_reader import plant_from_tables, tables_in
 from idaes_batch.plant.tables import plant_tables
+
+_DEEP_KEY = re.compile(r"""\.(?:[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.){100}""")
 
 
 def read_plant(path: FilePath) -> Plant:
@@ -66,6 +69,10 @@ def _exact(value: Any) -> Any:
 
 def _read_toml(path: FilePath) -> dict[str, Any]:
     text = read_text(path)
+    # The reader takes memory by the square of a key's depth.
+    if deep := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{path}, line {line}: has a key of over 100 parts. Is it the right file?")
     try:
         # Text pasted from a page or a document has spaces that TOML forbids. Names lose them in any case.
         return plain_keys(tomllib.loads(plain_spaces(text)))

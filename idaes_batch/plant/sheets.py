@@ -16,7 +16,7 @@ from idaes_batch.plant.dates import as_point, is_day
 from idaes_batch.plant.headings import TITLE_ROWS, is_note, row_keys, split_headings
 from idaes_batch.plant.merges import cells_by_column
 from idaes_batch.plant.records import as_number
-from idaes_batch.plant.spelling import decimal_mark, heading_key, parse_number, plain_name
+from idaes_batch.plant.spelling import decimal_mark, heading_key, is_number_text, parse_number, plain_name
 
 # A date cell before this year is a number that was typed into the wrong format.
 _FIRST_YEAR = 1950
@@ -60,6 +60,10 @@ class Row:
             )
         return value if isinstance(value, str) else f"{value:.15g}"
 
+    def holds_number(self, column: str) -> bool:
+        value = self.cells[column].value
+        return is_number_text(value) if isinstance(value, str) else isinstance(value, int | float)
+
     def number(self, column: str) -> float:
         value = self._value(column)
         if hasattr(value, "isoformat") or hasattr(value, "total_seconds"):
@@ -67,7 +71,7 @@ class Row:
                 f"{self.place(column)}: holds a date or a time of day. Type a plain number, in a General cell."
             )
         try:
-            return as_number(parse_number(value, self.mark) if isinstance(value, str) else value)
+            return as_number(parse_number(value, self.mark, is_local=True) if isinstance(value, str) else value)
         except ValueError as error:
             raise InputError(f"{self.place(column)}: {error}.") from None
 

@@ -36,8 +36,11 @@ def decimal_mark(text: str) -> str | None:
     return valid[0] if len(valid) == 1 else None
 
 
-def parse_number(text: str, mark: str | None = None) -> float:
-    """``mark`` is the decimal mark of the rest of the file, where that is known. It settles "1,500"."""
+def parse_number(text: str, mark: str | None = None, is_local: bool = False) -> float:
+    """``mark`` is the decimal mark of the rest of the file, where that is known. It settles "1,500".
+
+    In text that ``is_local``, as in a spreadsheet, a point may part thousands too.
+    """
     if text.strip().casefold() in _UNLIMITED:
         return math.inf
     body = _bare(text)
@@ -46,6 +49,10 @@ def parse_number(text: str, mark: str | None = None) -> float:
     if point is not None and comma is not None and point != comma:
         if mark is None and "," in body:
             raise ValueError(f"{text!r} could be {comma:g} or {point:g}. Write the one that you mean, with no comma")
+        if mark is None and is_local:
+            raise ValueError(
+                f"{text!r} is text, and could be {point:g} or {comma:g}. Type the one that you mean as a number"
+            )
         return (comma if mark == "," else point) / share
     value = comma if point is None else point
     if value is None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from idaes_batch.errors import InputError, PlantWarning, fold_alike, suggest
 from idaes_batch.plant.cells import Grid
-from idaes_batch.plant.data import Plant
+from idaes_batch.plant.data import Measures, Plant
 from idaes_batch.plant.dates import is_day
 from idaes_batch.plant.headings import TITLE_ROWS, row_keys
 from idaes_batch.plant.matrices import MatrixReader, may_be_matrix
@@ -18,6 +18,7 @@ from idaes_batch.plant.records import MisplacedError, key_path
 from idaes_batch.plant.scenario_sheet import key_of, scenario_rows, takes_a_date, value_of
 from idaes_batch.plant.sheets import Row, Tables, share_decimal_mark, tables_of, warn_unread
 from idaes_batch.plant.spelling import heading_key, is_number_text, plain_name
+from idaes_batch.plant.stated_units import Converter
 from idaes_batch.plant.tables import COLUMNS, CYCLE_RANGE, LAW_PARTS, SETTINGS
 
 _ADDED_SHEETS = ("calendars", "closed", "fixed", "pipes", "scenarios")
@@ -46,10 +47,35 @@ def tables_in(grids: Mapping[str, Grid]) -> Tables:
     tables["scenarios"] = [row for title in futures for row in scenario_rows(title, grids[title])]
     if matrices:
         reader = MatrixReader(tables)
-        tables["changeovers"] += [row for title, grid in matrices.items() for row in reader.rows(title, grid)]
+        tables["changeovers"] += [row for title, grid in matrices.items() for row in _of_matrix(reader, title, grid)]
     if matrices or futures:
         share_decimal_mark(tables)
     return tables
+
+
+def _of_matrix(reader: MatrixReader, title: str, grid: Grid) -> Iterator[Row]:
+    """Its unit may stand in the sheet's name, or in a line above it."""
+    texts = [title, *(cell.value for row in grid[:TITLE_ROWS] for cell in row if isinstance(cell.value, str))]
+    stated = {text for text in texts if text.endswith((")", "]")) and text not in {*reader.names, *reader.runs}}
+    for row in reader.rows(title, grid):
+        for kind in row.cells.keys() & {"time", "cost"} if len(stated) == 1 else ():
+            row.cells[kind] = row.cells[kind]._replace(heading=min(stated))
+        yield row
+
+
+def _converter_for(tables: Tables, overrides: Mapping[str, Any]) -> Converter:
+    """It has converted all tables but that of the scenarios."""
+    settings = {heading_key(row.text("key")): row for row in tables["plant"] if "value" in row.cells}
+    stated = {key.removesuffix("_unit"): row.text("value") for key, row in settings.items() if key.endswith("_unit")}
+    given = overrides.get("measures")
+    converter = Converter(dict(given) if isinstance(given, Mapping | Measures) else stated)
+    for key, row in settings.items():
+        converter.convert("plant", row, "value", key, row.text("key"))
+    for table, rows in tables.items():
+        for row in rows if table not in ("plant", "scenarios") else ():
+            for column, cell in row.cells.items():
+                converter.convert(table, row, column, column, cell.heading)
+    return converter
 
 
 def _is_the_users_own(title: str, grid: Grid) -> bool:
@@ -64,6 +90,7 @@ def _is_the_users_own(title: str, grid: Grid) -> bool:
 
 def plant_from_tables(tables: Tables, defaults: dict[str, Any], overrides: dict[str, Any] | None = None) -> Plant:
     """Errors name the cell that the faulty key came from."""
+    converter = _converter_for(tables, overrides or {})
     reader = _Reader(tables)
 
     def built() -> Plant:
@@ -73,7 +100,7 @@ def plant_from_tables(tables: Tables, defaults: dict[str, Any], overrides: dict[
         if tables["scenarios"][1:]:
             # Their headings are keys of the rest of the plant.
             with warnings.catch_warnings(action="ignore", category=PlantWarning):
-                reader.read_scenarios(built(), *tables["scenarios"])
+                reader.read_scenarios(built(), converter, *tables["scenarios"])
         plant = built()
     except MisplacedError as error:
         place = next(
@@ -136,7 +163,7 @@ class _Reader:
         for row in tables["pipes"]:
             self._read_pipe(self._append(["pipes"], {}, row), row)
 
-    def read_scenarios(self, plant: Plant, headings: Row, *rows: Row) -> None:
+    def read_scenarios(self, plant: Plant, converter: Converter, headings: Row, *rows: Row) -> None:
         keys = {column: key_of(plant, headings, column) for column in headings.cells}
         for row in rows:
             own = self._new(["scenarios", row.text("scenario")], row)
@@ -144,6 +171,9 @@ class _Reader:
             self.places[*own, "set"] = row.where
             for column in (column for column in row.cells if column in keys):
                 key, path = keys[column]
+                meant = path[-2] if path[-1] == "fixed" else path[-1]
+                table = "utilities" if "uses" in path else str(path[0])
+                converter.convert(table, row, column, str(meant), headings.text(column))
                 value = value_of(row, column, path)
                 self._put([*own, "set", key], value, row.place(column))
                 if isinstance(value, float) and takes_a_date(path):

@@ -67,8 +67,10 @@ def steps_of(plant: Plant, key: str, is_loose: bool = False) -> Path:
         if isinstance(table, dict):
             steps = {form: name for name in table for form in _forms(name)}
         elif isinstance(table, list):
-            steps = _named_orders(plant) if path == ["orders"] else {}
-            steps |= {form: k for k in range(len(table)) for form in (*_forms(str(k)), f"[{k}]")}
+            # A name wins over a position, which can always be had in brackets.
+            steps = {form: k for k in range(len(table)) for form in _forms(str(k))}
+            steps |= _named_orders(plant) if path == ["orders"] else {}
+            steps |= {f"[{k}]": k for k in range(len(table))}
         beginnings = [rest[: end.start()] for end in re.finditer(r"[.\[]|$", rest) if end.start()]
         if is_loose and not any(form in steps for form in beginnings):
             steps |= _loose_forms(beginnings, steps)
@@ -77,6 +79,8 @@ def steps_of(plant: Plant, key: str, is_loose: bool = False) -> Path:
             name = rest.split(".")[0].strip("\"'")
             known = [form for form in steps if form in steps.values() or form[0] not in "\"'["]
             raise ValueError(f"the plant has no {name!r} there. {suggest(name, known)}")
+        if path == ["orders"] and sum(form in _forms(order.name) for order in plant.orders if order.name) > 1:
+            raise ValueError(f"several orders are named {form}. Give the position of one, as in orders[0].")
         path.append(steps[form])
         table, rest = table[steps[form]], rest[len(form) :].removeprefix(".")
     if not path:

@@ -7,18 +7,11 @@ from typing import Any
 from idaes_batch.plant import equipment
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.problem.changeovers import changeover_table, has_shortcut
 from idaes_batch.problem.compiling_plans import Calendars, compile_order, compile_pin
 from idaes_batch.problem.core import Arrival, Problem, Stock, Unit, Vessel, Year
 from idaes_batch.problem.hours import Hours
-from idaes_batch.problem.operations import (
-    OPENING,
-    Operation,
-    changeover_table,
-    has_shortcut,
-    recipe_of,
-    typical_amount,
-    unit_operations,
-)
+from idaes_batch.problem.operations import Operation, recipe_of, typical_amount, unit_operations
 from idaes_batch.problem.piping import Piping, compile_piping
 from idaes_batch.problem.schedule import Delivery
 
@@ -66,7 +59,7 @@ def _year(plant: Plant) -> Year | None:
         return None
     shortest, change = plant.cycle[0], plant.between_campaigns
     fitting = int((plant.horizon + change.time) / (shortest + change.time) * (1 + 1e-9))
-    return Year(shortest, plant.span, min(plant.campaigns, fitting), change.time, change.cost)
+    return Year(shortest, plant.span, min(plant.campaigns, fitting), change.time, change.cost, not change.is_given)
 
 
 def _stock(plant: Plant, name: str) -> Stock:
@@ -125,11 +118,7 @@ def _gains_by_waiting(op: Operation, hours: Hours | None, stocks: dict[str, Stoc
 
 def _without_opening(unit: Unit) -> Unit:
     """A unit's last task is the one that is still running in it."""
-    return replace(
-        unit,
-        changeovers={pair: entry for pair, entry in unit.changeovers.items() if pair[0] != OPENING},
-        crews={pair: crew for pair, crew in unit.crews.items() if pair[0] != OPENING},
-    )
+    return replace(unit, changeovers=unit.changeovers.without_opening(), crews=unit.crews.without_opening())
 
 
 def _twins(plant: Plant, piping: Piping) -> tuple[tuple[str, ...], ...]:

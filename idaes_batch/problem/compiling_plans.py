@@ -7,9 +7,9 @@ from idaes_batch.plant import equipment, materials
 from idaes_batch.plant.calendars import Windows, merged
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.past import KeptBatch
+from idaes_batch.problem.changeovers import PairTable, TaskGroups
 from idaes_batch.problem.core import Crew, Order, Pin, Unit
 from idaes_batch.problem.hours import TIME_TOL, Hours, without
-from idaes_batch.problem.operations import changeovers_due
 
 
 class Calendars:
@@ -30,15 +30,17 @@ class Calendars:
             return None
         return Hours(self._away(unit, run.when_closed == "empty"), shut, without(dry, shut) if pauses else dry, pauses)
 
-    def crews(self, unit: equipment.Unit) -> dict[tuple[str, str], Crew]:
+    def crews(self, unit: equipment.Unit) -> PairTable[Crew]:
         utilities, by_row = self.plant.utilities, {}
         for row in (row for row in unit.changeovers if row.draws):
             drawn = {name: rate for name, rate in row.uses.items() if rate}
             rates = tuple((name, rate) for name, rate in drawn.items() if utilities[name].limit < math.inf)
             if (dry := self._dry(drawn)) or rates:
                 by_row[row.before, row.after] = Crew(row.time, rates, dry)
-        due = changeovers_due(self.plant, unit) if by_row else ()
-        return {(a, b): by_row[row.before, row.after] for a, b, row in due if (row.before, row.after) in by_row}
+        groups = TaskGroups(self.plant, unit)
+        return PairTable.of(
+            groups, lambda a, b: by_row.get((row.before, row.after)) if (row := groups.rule(a, b)) else None
+        )
 
     def _stays_empty(self, unit: equipment.Unit) -> bool:
         """A running batch could not even be discharged at 0 while the unit is closed, which downtime cannot say."""

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from idaes_batch.plant.calendars import Windows
 from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.problem.changeovers import OPENING, Changeovers, PairTable
 from idaes_batch.problem.features import Feature
 from idaes_batch.problem.hours import TIME_TOL, closed_time
-from idaes_batch.problem.operations import OPENING, Changeovers, Operation, Recipe
+from idaes_batch.problem.operations import Operation, Recipe
 from idaes_batch.problem.piping import Piping
 from idaes_batch.problem.schedule import Batch, Delivery, Schedule
 
@@ -95,7 +96,7 @@ class Unit(Equipment):
     downtime: tuple[tuple[float, float], ...]
     changeovers: Changeovers
     has_shortcut: bool
-    crews: Mapping[tuple[str, str], Crew] = field(default_factory=dict)
+    crews: PairTable[Crew]
     cleans_from: float = 0.0
 
     def drain(self, task: str) -> float:
@@ -157,13 +158,17 @@ class Arrival(NamedTuple):
 
 
 class Year(NamedTuple):
-    """Up to so many ``campaigns`` share the horizon, each with a period from ``shortest`` to ``longest``."""
+    """Up to so many ``campaigns`` share the horizon, each with a period from ``shortest`` to ``longest``.
+
+    If it ``cleans_between`` them, a change takes the units' own changeovers on top, which a bound may ignore.
+    """
 
     shortest: float
     longest: float
     campaigns: int
     change_time: float
     change_cost: float
+    cleans_between: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from itertools import groupby, pairwise
 from typing import NamedTuple, TypeVar
 
+from idaes_batch.problem.changeovers import OPENING
 from idaes_batch.problem.circle import turn_of
 from idaes_batch.problem.core import Crew, Problem
-from idaes_batch.problem.operations import OPENING
 from idaes_batch.problem.schedule import Schedule, Storage
 
 # (kind, index) or (kind, index, name). The index is that of the batch, arrival, delivery or storage period.

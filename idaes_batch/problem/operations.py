@@ -1,31 +1,26 @@
 """A task in a unit, with its limits and its costs. The compiled problem and the blocks are both made of these."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from statistics import geometric_mean
 from typing import NamedTuple
 
-import numpy as np
-
 from idaes_batch.plant.data import Plant, Site
-from idaes_batch.plant.equipment import Changeover, Unit, UnitTask
+from idaes_batch.plant.equipment import Unit, UnitTask, copy_names
 from idaes_batch.plant.laws import PowerLaw, is_zero
 from idaes_batch.plant.materials import Task
+from idaes_batch.problem.changeovers import has_shortcut
 from idaes_batch.problem.hours import Hours
 
 # Where an empty batch would shorten the cleaning, a batch holds at least this share of a typical one.
 TOKEN_BATCH_SHARE = 1e-4
+# An input with a smaller share than this is made in batches far below the typical one.
+_TRACE = 0.01
 # A shared vessel changes material at least this share of the horizon before the horizon, which belongs to one material.
 HANDOVER_MARGIN = 2e-5
-
-
-# In a table of changeovers, what a unit did before time 0. No task has this name.
-OPENING = ""
-# Time and cost by pair of tasks, for the pairs that have either.
-Changeovers = Mapping[tuple[str, str], tuple[float, float]]
 
 
 class Recipe(NamedTuple):
@@ -105,10 +100,8 @@ def recipe_of(task: Task) -> Recipe:
 
 def unit_operations(site: Site, name: str, unit: Unit, may_change: bool = False) -> dict[str, Operation]:
     """The operations of one unit, by task. If its times or costs ``may_change``, a shortcut may come about."""
-    is_needed = (
-        bool(unit.changeovers) if may_change else has_shortcut(site, unit) or any(row.draws for row in unit.changeovers)
-    )
-    token = min(stated_amounts(site), default=math.inf) if is_needed else 0.0
+    is_needed = bool(unit.changeovers) if may_change else has_shortcut(site, unit)
+    token = _smallest_batch(site) if is_needed else 0.0
     operations = {}
     for task, data in unit.tasks.items():
         most = unit.largest_batch(data)
@@ -127,6 +120,24 @@ def unit_operations(site: Site, name: str, unit: Unit, may_change: bool = False)
             drain=data.drain,
         )
     return operations
+
+
+def _smallest_batch(site: Site) -> float:
+    """A batch that the plant might have a use for: the least that is asked for or fills a unit, at the least share."""
+    units = site.units.values() if isinstance(site, Plant) else ()
+    amounts = [*stated_amounts(site), *(unit.largest_batch(run) for unit in units for run in unit.tasks.values())]
+    shares = [share for task in site.tasks.values() for share in task.inputs.values() if share < _TRACE]
+    return min(filter(None, amounts), default=math.inf) * min(shares, default=1.0)
+
+
+def token_floors(plant: Plant) -> dict[tuple[str, str], float]:
+    """By unit and task: the least batches that the search has set, and the user has not."""
+    floors: dict[tuple[str, str], float] = {}
+    for name, unit in plant.units.items():
+        own = {op.task: op.least for op in unit_operations(plant, name, unit).values()} if unit.changeovers else {}
+        raised = {task: least for task, least in own.items() if least > unit.least_batch(unit.tasks[task])}
+        floors |= {(copy, task): least for copy in copy_names(name, unit.count) for task, least in raised.items()}
+    return floors
 
 
 def plant_operations(plant: Plant) -> list[Operation]:
@@ -148,55 +159,6 @@ def stated_amounts(site: Site) -> list[float]:
     for material in site.materials.values():
         amounts += [material.demand or 0, material.max_demand or 0, material.min_final]
     return [amount * (site.span / site.horizon) for amount in amounts if 0 < amount < math.inf]
-
-
-def changeovers_due(site: Site, unit: Unit) -> Iterator[tuple[str, str, Changeover]]:
-    """For each pair of tasks that has one. Before the unit's first batch comes ``OPENING``."""
-    if unit.changeovers:
-        rules = site.changeover_rules(unit)
-        yield from rules.pairs()
-        if unit.last_task is not None:
-            yield from ((OPENING, task, row) for task in unit.tasks if (row := rules.between(unit.last_task, task)))
-
-
-def changeover_table(site: Site, unit: Unit) -> Changeovers:
-    """The time includes the drain of the first batch, and the cost what the cleaning draws."""
-    table = {(a, b): (run.drain, 0.0) for a, run in unit.tasks.items() if run.drain for b in unit.tasks}
-    for before, after, row in changeovers_due(site, unit):
-        prices = [row.time * rate * site.utilities[name].price for name, rate in row.uses.items()]
-        cost = sum((price for price in prices if not is_zero(price)), row.cost)
-        if row.time or not is_zero(cost):
-            table[before, after] = table.get((before, after), (0.0, 0.0))[0] + row.time, cost
-    return table
-
-
-def has_shortcut(site: Site, unit: Unit) -> bool:
-    """Whether a batch between two others can make the changeover quicker or cheaper."""
-    if not unit.changeovers:
-        return False
-    position = {task: k for k, task in enumerate([*unit.tasks, OPENING])}
-    times, costs = np.zeros((2, len(position), len(position)))
-    for (before, after), (time, cost) in changeover_table(site, unit).items():
-        times[position[before], position[after]], costs[position[before], position[after]] = time, cost
-    runs = unit.tasks.values()
-    return _has_detour(times, [*(run.duration.fixed for run in runs), math.inf]) or _has_detour(
-        costs, [*(run.cost.fixed for run in runs), math.inf]
-    )
-
-
-def _has_detour(table: np.ndarray, stays: list[float]) -> bool:
-    """Whether table[a, m] + stays[m] + table[m, b] < table[a, b] for any a, m and b.
-
-    Tasks of one family have like rows and columns, so only one of each is tried, with its shortest stay.
-    """
-    families: dict[bytes, int] = {}
-    for task in np.argsort(stays).tolist():
-        families.setdefault(table[task].tobytes() + table[:, task].tobytes(), task)
-    kept = list(families.values())
-    table, longest = table[np.ix_(kept, kept)], table.max()
-    return any(
-        (table[:, [k]] + stays[task] + table[[k]] < table).any() for k, task in enumerate(kept) if stays[task] < longest
-    )
 
 
 def _purchase_price(site: Site, task: Task) -> float:

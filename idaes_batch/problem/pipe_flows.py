@@ -18,16 +18,22 @@ Flows = dict[tuple[Node, Node], int]
 _AMPLE = 1.001
 
 
-def _one_instant(op: Operation) -> float:
-    """An output that leaves at once can meet the discharge of the batch before."""
-    return op.most * (2 if op.recipe.release else 1)
+def _most_moved(
+    operations: list[Operation], material: str, side: str, throughput: Callable[[Operation], float] | None
+) -> float:
+    """At one instant a unit takes one batch. It can give two: one that ends, and what the next releases at once."""
+    moved = [(op, getattr(op.recipe, side)[material]) for op in operations]
+    if throughput:
+        return sum(share * throughput(op) for op, share in moved)
+    early = [share * op.most for op, share in moved if side == "outputs" and material in op.recipe.release]
+    return max(share * op.most for op, share in moved) + max(early, default=0.0)
 
 
 class PipeFlows:
     """Call ``transfer`` and ``flow`` in order of time. In a problem with a cycle, ``close`` then joins the ends.
 
     ``built`` has the column of each pipe that the model may buy, and ``barred`` the pipes that it may not use.
-    ``most`` is the most that an operation processes in one call of ``transfer``.
+    With ``throughput``, which is the most that an operation processes, one call of ``transfer`` stands for all time.
     """
 
     def __init__(
@@ -37,7 +43,7 @@ class PipeFlows:
         material: str,
         built: Mapping[Pair, int],
         barred: Container[Pair] = (),
-        most: Callable[[Operation], float] = _one_instant,
+        throughput: Callable[[Operation], float] | None = None,
     ) -> None:
         self.lp, self._built = lp, built
         self._routes = {pair for pair in problem.piping.routes[material] if pair not in barred}
@@ -45,10 +51,10 @@ class PipeFlows:
         self._opening = {name: lp.column(0, math.inf if problem.year else 0) for name in vessels}
         self.stock = dict(self._opening)
         self._gives, self._takes = defaultdict[Node, float](float), defaultdict[Node, float](float)
-        for op in problem.operations if vessels or built else ():
-            for limits, shares in ((self._gives, op.recipe.outputs), (self._takes, op.recipe.inputs)):
-                if material in shares:
-                    limits[op.unit] = max(limits[op.unit], shares[material] * most(op))
+        for name, unit in problem.units.items() if vessels or built else ():
+            for limits, side in ((self._gives, "outputs"), (self._takes, "inputs")):
+                if own := [op for op in unit.operations.values() if material in getattr(op.recipe, side)]:
+                    limits[name] = _most_moved(own, material, side, throughput)
         data = problem.stocks[material]
         self._everything = sum(self._gives.values()) + data.initial + data.inflow * problem.span
         self._everything += sum(pin.amount * pin.operation.recipe.outputs.get(material, 0.0) for pin in problem.pins)

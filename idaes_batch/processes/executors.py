@@ -7,13 +7,15 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any, NamedTuple
+from uuid import uuid4
 
 from idaes_batch.backends import clock
 from idaes_batch.errors import InputError
 from idaes_batch.processes.helper import Helper, pipes_to_parent
 from idaes_batch.search import tuning
 
-_POLL_SECONDS = 0.1
+# A wait with no limit is deaf to Ctrl-C on Windows.
+POLL_SECONDS = 0.1
 
 
 class SeparateProcesses(ThreadPoolExecutor):
@@ -64,6 +66,11 @@ class SeparateProcesses(ThreadPoolExecutor):
         self._processes.discard(process)
 
 
+def afresh(_: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Dask answers a call that it has seen before from its cache, even with an error. So each gets a name."""
+    return function(*arguments)
+
+
 class Call(NamedTuple):
     """``then`` gets the result, in the caller's thread."""
 
@@ -91,7 +98,8 @@ class Caller:
                         return
                 if not running:
                     return
-                for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+                wait(running, POLL_SECONDS, FIRST_COMPLETED)
+                for future in [future for future in running if future.done()]:
                     self._collect(future, running)
         finally:
             for future in running:
@@ -103,7 +111,7 @@ class Caller:
             call.then(call.function(*call.arguments))
             return
         try:
-            future = self.executor.submit(call.function, *call.arguments)
+            future = self.executor.submit(afresh, uuid4().hex, call.function, *call.arguments)
         # An executor may fail in any way.
         except Exception as error:
             future = Future()
@@ -128,6 +136,10 @@ class Caller:
 def main() -> None:
     incoming, outgoing = pipes_to_parent()
     warnings.simplefilter("ignore")
+    # The caller's process is spared loading HiGHS.
+    from idaes_batch.backends.matrix import use_one_thread
+
+    use_one_thread()
     while True:
         try:
             function, args, options = incoming.recv()

@@ -42,7 +42,7 @@ class SearchWarning(RuntimeWarning):
 def search(
     instance: Instance, settings: Settings, in_process: bool, progress: Callable[[Progress], Any] | None, began: float
 ) -> Solution:
-    """The time limit counts from ``began``, on the monotonic clock."""
+    """The time limit counts from ``began``, on ``time.perf_counter``."""
     lanes = 1 if settings.event_model_only else settings.workers
 
     def report(*_: Any) -> None:
@@ -53,7 +53,7 @@ def search(
 
     state = SearchState(instance, settings, report)
     if not clock.is_counting():
-        state.started -= min(time.monotonic() - began, tuning.PREPARING_SHARE * settings.time_limit)
+        state.started -= min(time.perf_counter() - began, tuning.PREPARING_SHARE * settings.time_limit)
     if instance.problem.former:
         _offer_former(state, instance.problem.former)
     notes: list[str] = []

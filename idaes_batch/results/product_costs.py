@@ -13,7 +13,7 @@ from idaes_batch.verification.replay import RELATIVE_TOLERANCE, Replay
 DIVISION = (
     "A batch's own cost, utilities and purchases go to the products that it serves (running). "
     "A unit's capital charge is divided by the time that it spends on each product (capital). "
-    "All else, such as vessels, changeovers and changes of campaign, is divided by amount (shared). "
+    "All else, such as vessels, changeovers, disposal and changes of campaign, is divided by amount (shared). "
     "Sales of products are left out."
 )
 
@@ -47,7 +47,7 @@ def divided_costs(plant: Plant, schedule: Schedule) -> list[ProductCost]:
             for name, time in hours[unit].items():
                 capital[name] += plant.capital_factor * law(size) * time / total
     parts = cost_breakdown(plant, schedule).values()
-    sales = sum((plant.materials[name].price or 0.0) * amount for name, amount in amounts.items())
+    sales = sum(max(plant.materials[name].price or 0.0, 0.0) * amount for name, amount in amounts.items())
     rest = sum(parts) + sales - sum(capital[name] + running[name] for name in amounts)
     if abs(rest) <= 1e-3 * RELATIVE_TOLERANCE * sum(map(abs, parts)):
         rest = 0.0

@@ -20,13 +20,14 @@ class Served(NamedTuple):
 
 
 def products(plant: Plant) -> list[str]:
-    """What the plant runs for: whatever is ordered, sold, drawn off or wanted at the end, but not paid to be rid of."""
+    """What the plant runs for: whatever is ordered, sold, drawn off or wanted at the end, and is no waste."""
     ordered = {order.material for order in plant.orders}
     return [
         name
         for name, data in plant.materials.items()
         if name in ordered
-        or ((data.price or 0) >= 0 and (data.outflow or plant.has_market(name)))
+        or ((data.price or 0) >= 0 and (data.outflow or data.demand))
+        or ((data.price or 0) > 0 and plant.has_market(name))
         or data.min_final
         or data.final_value > 0
     ]

@@ -7,6 +7,7 @@ from idaes_batch.errors import InputError
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.tracing import products
+from idaes_batch.verification.campaign_changes import campaign_changes
 from idaes_batch.verification.costs import replays
 from idaes_batch.verification.replay import RELATIVE_TOLERANCE, Replay
 
@@ -42,9 +43,9 @@ def runs(plant: Plant, schedule: Schedule, campaign: int | None = None) -> list[
 
 def periods(plant: Plant, schedule: Schedule) -> list[Period]:
     """The campaigns in their order from time 0, with the changes between them and the idle rest."""
-    found, now = [], 0.0
+    found, now, changes = [], 0.0, campaign_changes(plant, schedule)
     for k, campaign in enumerate(schedule.campaigns, 1):
-        if k > 1 and (lost := plant.between_campaigns.time):
+        if k > 1 and (lost := changes[k - 2][0]):
             found.append(Period("change", k, now, now := now + lost))
         found.append(Period("campaign", k, now, now := now + campaign.cycle * campaign.repeats))
     if plant.horizon - now > RELATIVE_TOLERANCE * plant.horizon:

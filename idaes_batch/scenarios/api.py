@@ -23,6 +23,8 @@ from idaes_batch.scenarios.rounds import Rounds
 from idaes_batch.search import tuning
 from idaes_batch.search.conclusion import failure, verified_design, verified_solution
 from idaes_batch.search.state import Settings
+from idaes_batch.verification.costs import objective_value
+from idaes_batch.verification.verifier import violations
 
 
 def solve_scenarios(
@@ -37,6 +39,7 @@ def solve_scenarios(
     ledger, sign = Ledger(plant, settings.gap), sign_of(plant)
     if former:
         ledger.trial(ledger.offer.purchase_in(next(iter(former.values()))), "former design", former)
+    _try_doing_nothing(ledger)
 
     def report() -> None:
         if progress:
@@ -103,9 +106,24 @@ def _alternative(outcome: Outcome, purchase: Purchase, sign: float) -> Alternati
     return Alternative("optimal" if outcome.is_settled else "feasible", sign * outcome.value + 0.0, *purchase)
 
 
+def _try_doing_nothing(ledger: Ledger) -> None:
+    """It takes no search, so however many scenarios there are, a plant that need make nothing has a design."""
+    nothing, outcomes = ledger.offer.purchase({}, ()), {}
+    idle = ledger.offer.equipped(Schedule(), nothing)
+    for name, plant in ledger.plants.items():
+        if violations(plant, idle):
+            return
+        outcomes[name] = Outcome(sign_of(plant) * objective_value(plant, idle), schedule=idle, needs=nothing)
+    trial = ledger.trial(nothing, "doing nothing")
+    trial.outcomes |= outcomes
+    ledger.appraise(trial)
+
+
 def _without_design(ledger: Ledger, budget: Budget) -> Solution:
     hopeless, messages = ledger.hopeless(), list[str]()
-    reason = failure("design for all scenarios", budget.time_left(), budget.settings)
+    reason = failure(
+        "design for all scenarios", math.inf if budget.caller.losses else budget.time_left(), budget.settings
+    )
     unsolved = hopeless or [name for name, outcome in ledger.alone.items() if outcome.schedule is None]
     verdict = "has no schedule under any design." if hopeless else "got no schedule, even with a design of its own."
     messages += fold_alike(("scenarios without a schedule", f"Scenario {name} {verdict}") for name in unsolved)

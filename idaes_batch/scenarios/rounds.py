@@ -80,7 +80,10 @@ class Rounds:
     def _first_calls(self) -> Iterator[Call]:
         """Some design soon, in case the search is stopped."""
         ledger = self.ledger
-        if ledger.best is None and not self._has_exact_design:
+        if (
+            not any(trial.efforts and trial.value < math.inf for trial in ledger.trials.values())
+            and not self._has_exact_design
+        ):
             formers = [trial for trial in self._proposed if trial.drafts]
             yield from self._trials.calls([*formers, ledger.trial(ledger.offer.everything(), "everything on offer")])
 

@@ -1,17 +1,17 @@
 """From the state of a search to its ``Solution``: the last verification, and no stronger a status than was proven."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.clamping.spans import listed, wide_costs
-from idaes_batch.problem.operations import unit_operations
+from idaes_batch.problem.operations import token_floors
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.results.cautions import cautions
 from idaes_batch.results.solution import Solution, Status
-from idaes_batch.results.swaps import swap_warnings
 from idaes_batch.search.state import BOUND_NOISE, NOISE, Found, Instance, SearchState, Settings, within_gap
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import verify
@@ -65,7 +65,8 @@ def _without_schedule(state: SearchState) -> Solution:
             "Give a realistic horizon."
         )
     if state.is_infeasible and clamps.ceiling == math.inf:
-        return Solution("infeasible", None, None, events, remarks or ["The plant has no schedule."], plant)
+        reasons = [*(remarks or ["The plant has no schedule."]), *_proviso(plant, token_floors(plant))]
+        return Solution("infeasible", None, None, events, reasons, plant)
     if state.is_infeasible:
         reason = f"No schedule ends within {clamps.ceiling:g} {plant.measures.time}; a longer one was not ruled out."
     elif events is not None and state.bound_for(events) == math.inf:
@@ -121,13 +122,15 @@ def verified_solution(
         # Within the solvers' noise a bound can cross the objective.
         crossed = bound < objective if plant.objective == "profit" else bound > objective
         bound = objective if crossed or math.isclose(bound, objective, rel_tol=1e-8) else bound
-    notes = fold_alike(("batches that only avoid a changeover", text) for text in _token_batches(plant, schedule))
+    floors = token_floors(plant)
+    notes = fold_alike(("batches that only avoid a changeover", text) for text in _token_batches(floors, schedule))
+    notes += [] if status == "feasible" else _proviso(plant, floors)
     solution = Solution(status, objective, bound, events, notes, plant, schedule)
     faults = verify(plant, solution)
     if faults:
         reason = f"The schedule found failed verification, and is withheld ({faults[0]}). Please report this."
         return Solution("no_solution", None, None, events, [reason], plant)
-    solution.messages += swap_warnings(plant, schedule)
+    solution.messages += cautions(plant, schedule)
     return solution
 
 
@@ -140,13 +143,18 @@ def verified_design(plant: Plant, solution: Solution) -> Solution:
     return solution
 
 
-def _token_batches(plant: Plant, schedule: Schedule) -> Iterator[str]:
-    floors = {
-        op.key: op.least
-        for name, unit in plant.each_unit().items()
-        for op in unit_operations(plant, name, unit).values()
-        if op.least > unit.least_batch(unit.tasks[op.task])
-    }
+def _proviso(plant: Plant, floors: Mapping[tuple[str, str], float]) -> list[str]:
+    """For a proof that rests on a least batch which the user did not write."""
+    if not floors:
+        return []
+    names = listed(list(dict.fromkeys(unit for unit, _ in floors)))
+    return [
+        f"This is proven for batches of at least {max(floors.values()):.3g} {plant.measures.amount} in {names}, where "
+        "an empty batch could spare a changeover. To choose that limit yourself, set min_batch or min_fill."
+    ]
+
+
+def _token_batches(floors: Mapping[tuple[str, str], float], schedule: Schedule) -> Iterator[str]:
     for batch in schedule.all_batches():
         if batch.amount <= 1.01 * floors.get((batch.unit, batch.task), 0.0):
             yield (

@@ -64,7 +64,7 @@ def search_as(state: SearchState, roles: Role, *others: Steps) -> None:
     entries = _YEAR_ENTRIES if state.problem.year else _ENTRIES
     own = [entry for entry in entries if entry.roles & roles and entry.method.suits(state.problem)]
     turns = [Turn(_waiting(entry), entry.share, entry.adapts) for entry in own]
-    if not (roles & Role.BOUNDING and _loads_idaes(state)) and roles & (Role.BOUNDING | Role.BRIEF):
+    if state.problem.year or roles == Role.BRIEF:
         state.post(Warmed())
     take_turns(state, [*turns, *(Turn(steps, 1) for steps in others)])
     if roles & Role.DRAFTING and state.is_settled and state.time_left() > 0:
@@ -120,6 +120,9 @@ def capacity(state: SearchState) -> Iterator[None]:
 
 def loading_idaes(state: SearchState) -> Iterator[None]:
     """If the event model is of use, and not at that model's expense. Where it is slow, windows go first."""
+    if not _fits_events(state):
+        state.post(Warmed())
+        return
     settings = state.settings
     gives_way = _size(state) > tuning.QUICKLY_PROVEN_SIZE and settings.workers < 3 and settings.solver is None
     wait = min(tuning.WINDOWS_ALONE_SECONDS, tuning.WINDOWS_ALONE_SHARE * settings.time_limit) if gives_way else 0.0
@@ -144,10 +147,6 @@ def _size(state: SearchState) -> int:
 
 def _fits_events(state: SearchState) -> bool:
     return state.problem.features <= EVENT_NETWORK and not _is_order_book(state) and _size(state) <= tuning.LONG_SIZE
-
-
-def _loads_idaes(state: SearchState) -> bool:
-    return state.problem.year is None and _fits_events(state)
 
 
 def _needs_event_model(state: SearchState) -> bool:
@@ -185,14 +184,15 @@ def _may_prove_events(state: SearchState) -> bool:
     return state.warmed_at is not None and _needs_event_model(state)
 
 
-def _on_events(steps: Steps) -> Method:
-    return Method(steps, EVENT_NETWORK, frozenset())
+def _on_any(steps: Steps) -> Method:
+    """It looks at the features itself."""
+    return Method(steps, local_search.handles, frozenset())
 
 
 _DRAFTS, _PROOFS, _BOUNDS = (role | Role.BRIEF for role in (Role.DRAFTING, Role.PROVING, Role.BOUNDING))
 _ENTRIES = (
     Entry(local_search, _DRAFTS, 6, True, _keeps_amounts),
-    Entry(Method(capacity, local_search.handles, frozenset()), _BOUNDS, 1),
+    Entry(_on_any(capacity), _BOUNDS, 1),
     Entry(forced_batches, _PROOFS, 4),
     Entry(exact_grid, _PROOFS, 4),
     Entry(local_search, Role.IMPROVING, 6, True, _has_no_windows),
@@ -209,8 +209,8 @@ _ENTRIES = (
     Entry(tighter_bounds, _BOUNDS, 1, is_due=_may_bound),
     Entry(workloads, _BOUNDS, 2),
     Entry(rounded_grid, Role.BOUNDING, 1),
-    Entry(_on_events(loading_idaes), Role.BOUNDING, 1, False, _loads_idaes),
-    Entry(_on_events(with_idaes("rising_events")), Role.BOUNDING, 3, False, _loads_idaes, _may_prove_events),
+    Entry(_on_any(loading_idaes), Role.BOUNDING, 1),
+    Entry(_on_any(with_idaes("rising_events")), Role.BOUNDING, 3, False, _fits_events, _may_prove_events),
 )
 _YEAR_ENTRIES = (
     Entry(year_workloads, _PROOFS, 1),

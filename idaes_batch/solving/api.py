@@ -2,6 +2,7 @@
 
 import math
 import sys
+import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -59,7 +60,7 @@ def solve(
     """
     check_options(time_limit, events, formulation, gap, workers)
     _check_repeatable(seed, effort, solver, executor)
-    began, in_process = time.monotonic(), False
+    began, in_process = time.perf_counter(), False
     has_scenarios = isinstance(problem, Plant) and bool(problem.scenarios)
     if has_scenarios:
         _check_for_scenarios(events=events, formulation=formulation, solver=solver, keep_until=keep_until)
@@ -101,7 +102,7 @@ def solve(
         if isinstance(problem, Plant):
             return _solve_plant(problem, settings, in_process, progress, began)
         # The checks may have had to load Pyomo and IDAES.
-        spent = min(time.monotonic() - began, tuning.PREPARING_SHARE * settings.time_limit)
+        spent = min(time.perf_counter() - began, tuning.PREPARING_SHARE * settings.time_limit)
         return _solve_blocks(problem, replace(settings, time_limit=limit - spent * (effort is None)), progress)
 
 
@@ -142,7 +143,9 @@ def _solve_plant(
                 f"events: the limit for this plant is {most}. Give fewer, or leave the number to the search."
             )
         # Loading IDAES takes seconds, and cannot be cut short in this process.
-        in_process |= size <= tuning.SMALL_EVENT_MODEL and "idaes.core" in sys.modules
+        # Threads would have to take turns with Pyomo.
+        is_loaded = "idaes.core" in sys.modules and threading.current_thread() is threading.main_thread()
+        in_process |= size <= tuning.SMALL_EVENT_MODEL and is_loaded
     return search(instance, settings, in_process, progress, began)
 
 

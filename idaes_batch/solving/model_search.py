@@ -20,7 +20,16 @@ from idaes_batch.processes.supervisor import Progress, search
 from idaes_batch.results.solution import Solution, Status, relative_gap
 from idaes_batch.search import tuning
 from idaes_batch.search.conclusion import failure, verified_solution
-from idaes_batch.search.models.event_model import Solver, Values, polish, restore_values, save_values, solve_event_model
+from idaes_batch.search.models.event_model import (
+    Solver,
+    Values,
+    first_violated,
+    polish,
+    restore_values,
+    save_values,
+    solve_event_model,
+    users_rows,
+)
 from idaes_batch.search.models.event_neighbourhood import first_width
 from idaes_batch.search.neighbourhood import Neighbourhood, Window
 from idaes_batch.search.portfolio import quick_search
@@ -60,6 +69,7 @@ class ModelSearch(Neighbourhood):
         self.value, self.event_bound, self.plant_bound = math.inf, -math.inf, -math.inf
         self.is_infeasible = False
         self.start: Solution | None = None
+        self._users_rows = users_rows(self.model)
         self._values: Values = save_values(self.model)
         self._is_warm, self._is_too_large = flowsheet.has_values, False
         self.is_small = (
@@ -216,7 +226,8 @@ class ModelSearch(Neighbourhood):
         return self._keep_if_better(is_better and polish(self.model, self.solver, self.time_left()))
 
     def _keep_if_better(self, is_valid: bool) -> bool:
-        """Afterwards the variables hold the best point."""
+        """Afterwards the variables hold the best point. The solver is not trusted to have kept the user's rows."""
+        is_valid = is_valid and first_violated(self._users_rows) is None
         if not is_valid or (value := minimised_value(self.model)) > self.value + 1e-9 * abs(self.value):
             restore_values(self._values)
             return False

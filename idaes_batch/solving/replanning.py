@@ -22,7 +22,7 @@ from idaes_batch.verification.batch_rules import check_batches
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.replay import Replay, time_tolerance
 from idaes_batch.verification.verifier import unreadable_rows, violations
-from idaes_batch.verification.working_time import time_after
+from idaes_batch.verification.working_time import batch_transfers, time_after
 
 Search = Callable[[Plant, Schedule], Solution]
 
@@ -90,7 +90,9 @@ def _solve_rest(plant: Plant, former: Schedule, until: float, gap: float, search
     sizes = {name: size for name, size in former.equipment if name in plant.each_item()}
     standing = as_built(plant, sizes, set(former.pipes))
     past, misfits = _past(standing, former, until)
-    faults = [*_unoffered(plant, sizes), *misfits] or list(_conflicts(standing.with_past(past)))
+    faults = [*_unoffered(plant, sizes), *misfits]
+    moved = [] if faults else list(_moved_ends(standing.with_past(past), former))
+    faults = faults or list(_conflicts(standing.with_past(past)))
     if faults:
         reasons = fold_alike(("parts of the past that cannot be kept", f"{fault}. {_WAY_OUT}") for fault in faults)
         return Solution("infeasible", messages=reasons, plant=plant)
@@ -110,6 +112,7 @@ def _solve_rest(plant: Plant, former: Schedule, until: float, gap: float, search
     is_close = objective == found.objective or (relative_gap(objective, bound) or 0.0) <= max(gap, 1e-9)
     solution = verified_solution(plant, schedule, found.status if is_close else "feasible", bound, None)
     solution.messages += [message for message in found.messages if message not in solution.messages]
+    solution.messages += fold_alike(("kept batches whose end has moved", text) for text in moved)
     solution._tallies = found._tallies
     return solution
 
@@ -167,12 +170,57 @@ def _order_for(plant: Plant, row: Delivery, left: list[float]) -> int | None:
     return order
 
 
+def _end_of(replay: Replay, batch: Batch) -> float:
+    """By the plant's duration."""
+    work = replay.units[batch.unit].tasks[batch.task].duration(batch.amount)
+    return time_after(replay.pauses(batch), batch.start, work, replay.instant)
+
+
+def _moved_ends(plant: Plant, former: Schedule) -> Iterator[str]:
+    """A schedule cannot say that a batch runs late. To plan as if it did not would promise what cannot be kept."""
+    replay, until = Replay(plant, Schedule()), plant.past.until
+    # A workbook shows times to the second.
+    slack = max(replay.instant, 1 / plant.clock.seconds if plant.clock else 0.0)
+    for batch in (batch for batch in former.batches if batch.start < until - replay.instant):
+        end = _end_of(replay, batch)
+        name = f"{batch.task} in {batch.unit} at {plant.when(batch.start)}"
+        ends = (
+            f"ends at {plant.when(batch.end)} in the earlier solution, and at {plant.when(end)} by the plant's duration"
+        )
+        if batch.end > max(end, until) + slack:
+            raise InputError(
+                f"keep until: {name} is kept and still running. It {ends}. If it runs late, move its start by as much "
+                f"too, to {plant.when(batch.start + batch.end - end)}, and keep until after that."
+            )
+        if abs(batch.end - end) > slack:
+            yield f"{name} {ends}. The plant's duration is used."
+
+
+def _dead_ends(replay: Replay) -> Iterator[str]:
+    """Stock that is short or has no room before anything new may begin."""
+    plant, batches = replay.plant, replay.schedule.batches
+    for name, data in plant.materials.items():
+        tanks = sum(vessel.max_size for vessel in plant.each_vessel().values() if name in vessel.materials)
+        room, slack = plant.free_room(name) + tanks / data.size_factor, 10 * replay.amount_tolerance(name)
+        levels = () if data.is_endless else replay.levels(name)
+        early = (level for level in levels if level.time < plant.past.until - replay.instant)
+        if level := next((level for level in early if not -slack <= level.after <= room + slack), None):
+            is_over, amount = level.after > 0, f"{max(level.after - room, -level.after):g} {plant.measures.amount}"
+            for batch in batches:
+                moves = [(time, change) for own, time, change in batch_transfers(plant, batch) if own == name]
+                if any(abs(time - level.time) <= replay.instant and (x > 0) == is_over for time, x in moves):
+                    fault = f"of its {name} has nowhere to go" if is_over else f"of the {name} for it is not there"
+                    kept = f"{batch.task} in {batch.unit} at {plant.when(batch.start)} is kept"
+                    yield f"{kept}, but at {plant.when(level.time)} {amount} {fault}"
+                    break
+
+
 def _conflicts(plant: Plant) -> Iterator[str]:
     """Each kept batch that is still in its unit is taken to leave as soon as it can."""
     replay, batches = Replay(plant, Schedule()), []
     for unit, task, amount, start, discharge in plant.each_fixed():
         batch = Batch(unit, task, amount, start, start, start)
-        end = time_after(replay.pauses(batch), start, replay.units[unit].tasks[task].duration(amount), replay.instant)
+        end = _end_of(replay, batch)
         batches.append(
             batch._replace(end=end, discharge=max(end, plant.past.until) if discharge is None else discharge)
         )
@@ -182,7 +230,9 @@ def _conflicts(plant: Plant) -> Iterator[str]:
         ):
             yield f"{task} in {unit} at {plant.when(start)} is fixed, but the earlier solution does not have it"
     equipment = tuple(Item(name, item.max_size) for name, item in plant.each_item().items())
-    for fault in check_batches(Replay(plant, Schedule(equipment, tuple(batches)))):
+    replay = Replay(plant, Schedule(equipment, tuple(batches), tuple(Delivery(*row) for row in plant.past.deliveries)))
+    yield from _dead_ends(replay)
+    for fault in check_batches(replay):
         # A batch that is yet to come may bridge the changeover to a fixed one.
         if fault.kind in _FINAL_FAULTS and not (fault.kind == "changeover" and len(batches) > len(plant.past.batches)):
             yield f"A kept batch no longer fits ({fault})"

@@ -15,6 +15,7 @@ from idaes_batch.solving.inspection import checked_plant
 from idaes_batch.solving.logic import algebraic
 from idaes_batch.solving.model_search import Clock, ModelSearch
 from idaes_batch.solving.pattern_search import PatternSearch
+from idaes_batch.solving.row_scaling import scaled_rows
 from idaes_batch.solving.tied_search import TiedSearch
 from idaes_batch.unit_models.shared_design import shared_design_of
 
@@ -33,7 +34,7 @@ def search_for(flowsheet: Any, clock: Clock) -> ModelSearch:
 
 
 def _solve(block: Any, clock: Clock) -> Solution:
-    with algebraic(checked_plant(block)) as flowsheet:
+    with algebraic(checked_plant(block)) as flowsheet, scaled_rows(flowsheet.model()):
         search = search_for(flowsheet, clock)
         search.run()
         solution = search.conclude()
@@ -72,7 +73,7 @@ def search_event_count(
                 raise
             continue
         patience = max(tuning.PATIENCE * limit / Settings.time_limit, pacing.EVENTS_PATIENCE_BY_EFFORT * found_at)
-        with algebraic(checked_plant(model)) as flowsheet:
+        with algebraic(checked_plant(model)) as flowsheet, scaled_rows(flowsheet.model()):
             search = search_for(flowsheet, clock)
             if known is None or known.plant != search.inspection.plant:
                 known = search.quick_look(search.inspection.plant, _look_seconds(flowsheet, limit))

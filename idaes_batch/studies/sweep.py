@@ -3,10 +3,11 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import CancelledError, Executor, as_completed
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
 from itertools import product
 from typing import Any
+from uuid import uuid4
 
 import pandas as pd
 
@@ -15,7 +16,7 @@ from idaes_batch.files import FilePath, check_writable, write_file
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.records import as_number
 from idaes_batch.plant.variations import Path, overlap, resolve, varied
-from idaes_batch.processes.executors import SeparateProcesses
+from idaes_batch.processes.executors import POLL_SECONDS, SeparateProcesses, afresh
 from idaes_batch.processes.operating_system import usable_cores
 from idaes_batch.solving.api import check_options
 from idaes_batch.studies.case import run_case
@@ -77,8 +78,8 @@ def sweep(
             for row, case in zip(rows, cases, strict=True):
                 with _failure_noted_in(row), warnings.catch_warnings(action="ignore", category=PlantWarning):
                     changed = varied(plant, _with_other_probabilities(plant, list(zip(paths, case, strict=True))))
-                    futures[pool.submit(run_case, changed, options)] = row
-            for future in as_completed(futures):
+                    futures[pool.submit(afresh, uuid4().hex, run_case, changed, options)] = row
+            for future in _as_done(futures):
                 with _failure_noted_in(futures[future]):
                     futures[future].update(future.result())
                 table = _saved(_table(rows, headings), csv)
@@ -92,6 +93,16 @@ def sweep(
             for future in futures:
                 future.cancel()
     return _saved(_table(rows, headings), csv)
+
+
+def _as_done(futures: Iterable[Future[Any]]) -> Iterator[Future[Any]]:
+    waiting = set(futures)
+    while waiting:
+        wait(waiting, POLL_SECONDS, FIRST_COMPLETED)
+        # A future that an executor has cancelled by itself may never wake a wait.
+        done = {future for future in waiting if future.done()}
+        waiting -= done
+        yield from done
 
 
 def _with_other_probabilities(plant: Plant, changes: list[tuple[Path, Any]]) -> list[tuple[Path, Any]]:
@@ -118,7 +129,8 @@ def _saved(table: pd.DataFrame, csv: FilePath | None) -> pd.DataFrame:
     """The file may be open in a spreadsheet. That must not cost the rows, which are written again with the next."""
     try:
         if csv is not None:
-            write_file(csv, _spreadsheet_safe(table).to_csv(index=False, lineterminator="\n"))
+            # Without a byte-order mark, Excel takes the names for the local code page.
+            write_file(csv, _spreadsheet_safe(table).to_csv(index=False, lineterminator="\n").encode("utf-8-sig"))
     except InputError as error:
         warnings.warn(str(error), stacklevel=3)
     return table

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.verification.campaign_changes import campaign_changes
 from idaes_batch.verification.replay import Replay
 from idaes_batch.verification.turn_replay import TurnReplay
 from idaes_batch.verification.working_time import batch_transfers
@@ -51,7 +52,7 @@ def cost_breakdown(plant: Plant, schedule: Schedule) -> dict[str, float]:
         for part, cost in _running_costs(replay):
             parts[part] = parts.get(part, 0.0) + repeats * cost
     if plant.campaigns > 1:
-        parts["changes of campaign"] = plant.between_campaigns.cost * max(len(schedule.campaigns) - 1, 0)
+        parts["changes of campaign"] = sum((cost for _, cost in campaign_changes(plant, schedule)), 0.0)
     if plant.added_cost:
         parts["added by the model"] = plant.added_cost
     return parts
@@ -71,11 +72,15 @@ def _running_costs(replay: Replay) -> Iterator[tuple[str, float]]:
     for order, got in zip(plant.orders, collected(plant, schedule), strict=True):
         yield "penalties", (order.penalty or 0.0) * max(order.amount - got, 0.0)
     for delivery in schedule.deliveries:
-        yield "sales", -(materials[delivery.material].price or 0) * delivery.amount
+        yield _sale(materials[delivery.material].price or 0, delivery.amount)
     for name, data in materials.items():
-        yield "sales", -(data.price or 0) * data.outflow * replay.span
+        yield _sale(data.price or 0, data.outflow * replay.span)
         if data.final_value:
             yield "final stock", -data.final_value * replay.final_stock(name)
+
+
+def _sale(price: float, amount: float) -> tuple[str, float]:
+    return "disposal" if price < 0 else "sales", -price * amount
 
 
 def objective_value(plant: Plant, schedule: Schedule) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.verification.campaign_changes import campaign_changes
 from idaes_batch.verification.violation import Violation, exceeds
 
 
@@ -26,7 +27,7 @@ def check_year(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
             yield Violation.of(
                 "too few repeats", f"campaign {number} runs {campaign.repeats:.8g} times; the least is 1"
             )
-    used = sum(c.cycle * c.repeats for c in campaigns) + plant.between_campaigns.time * max(len(campaigns) - 1, 0)
+    used = sum(c.cycle * c.repeats for c in campaigns) + sum(time for time, _ in campaign_changes(plant, schedule))
     detail = f"the campaigns and the changes between them take {used:.8g}; the horizon is {plant.horizon:g}"
     if exceeds(used, plant.horizon):
         yield Violation.of("year too long", detail)

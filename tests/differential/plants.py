@@ -64,6 +64,24 @@ def piped(plants):
     return st.builds(lambda keys, random: _with_pipes(keys, Dice(random)), plants, st.randoms(use_true_random=True))
 
 
+def instant_releases():
+    """A unit has a second way to make a piped material, which releases it at once: two flows can then meet in a pipe."""
+
+    def with_twin(keys, dice):
+        unit = dice.pick([unit for unit in keys["units"].values() if "T1" in unit["tasks"]])
+        keys["tasks"]["Twin"] = keys["tasks"]["T1"] | {"release": dict.fromkeys(keys["tasks"]["T1"]["outputs"], 0)}
+        keys["tasks"]["T1"].pop("release", None)
+        unit["tasks"]["Twin"] = {"duration": dice.pick([1, 2]), "max_batch": dice.pick([2, 5])}
+        keys["materials"]["A"]["storage"] = 0
+        for other in (other for other in keys["units"].values() if other is not unit and "size" in other):
+            other["size"] = 40
+        return keys | {"pipes": [pipe | {"cost": 1} for pipe in keys["pipes"]]}
+
+    return st.builds(
+        lambda keys, random: with_twin(keys, Dice(random)), piped(whole_time_plants()), st.randoms(use_true_random=True)
+    )
+
+
 def _with_pipes(keys, dice):
     for name, data in keys["materials"].items():
         if name in "AB" and dice.chance(0.7):

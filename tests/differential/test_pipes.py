@@ -9,7 +9,7 @@ from idaes_batch.search.bounds.year_workloads import year_workloads
 from idaes_batch.search.portfolio import quick_search
 from idaes_batch.search.state import Bounded
 from tests.differential.checks import check_local_search, event_free_bounds, minimised, news_of, slack
-from tests.differential.plants import curved_plants, piped, piped_plants, years
+from tests.differential.plants import curved_plants, instant_releases, piped, piped_plants, years
 from tests.differential.reference_pipes import piped_optimum, piped_year_optimum
 from tests.support import plant_of
 
@@ -19,7 +19,8 @@ def has_a_shared_conduit(plant):
     return any(v.is_shared and any(map(plant.is_piped, v.materials)) for v in plant.vessels.values())
 
 
-def test_the_search_matches_the_reference(for_each):
+@pytest.mark.parametrize(("plants", "share"), [(piped_plants, 1), (instant_releases, 0.5)])
+def test_the_search_matches_the_reference(for_each, plants, share):
     def check(keys):
         plant, best = plant_of(keys), piped_optimum(keys)
         is_exact = not has_a_shared_conduit(plant)
@@ -35,7 +36,7 @@ def test_the_search_matches_the_reference(for_each):
         assert max(minimised(plant, solution.bound), *bounds, *event_free_bounds(plant)) <= worst
         check_local_search(plant, best, is_exact)
 
-    for_each(piped_plants(), check)
+    for_each(plants(), check, share)
 
 
 def test_no_bound_cuts_off_a_schedule_with_curved_laws_or_steady_flows(for_each):

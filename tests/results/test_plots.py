@@ -132,3 +132,9 @@ def test_the_route_to_a_chosen_product(large, monkeypatch):
     assert texts == {"plant (2 of 264 tasks)", "P50.0", "T50.0", "P50.1", "T50.1", "P50.2"}
     with pytest.raises(ib.InputError, match="'p50' is no material"):
         large.plot_network(products=["p50"])
+
+
+def test_a_report_opens_no_window(solved, tmp_path, monkeypatch):
+    monkeypatch.setattr(plt, "new_figure_manager", lambda *_, **__: pytest.fail("A figure went through pyplot."))
+    solved("shared-silo").write_report(tmp_path / "report.html")
+    assert "data:image/svg+xml" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -168,3 +168,20 @@ def test_a_schedule_loads_into_the_blocks():
     assert list(loaded.batches["start"]) == pytest.approx(list(solution.batches["start"]))
     with pytest.raises(ib.InputError, match=f"events={solution.events}"):
         ib.build_model(plant, 3).fs.plant.load_solution(solution)
+
+
+def test_models_are_solved_in_two_threads_at_once():
+    problems, found = [ib.build_model(line(), 4), ib.build_model(line(), 4), line()], []
+
+    def solve(problem, options):
+        found.append(ib.solve(problem, **options).objective)
+
+    threads = [
+        threading.Thread(target=solve, args=pair, daemon=True)
+        for pair in zip(problems, ({}, {}, {"events": 4}), strict=True)
+    ]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join(120)
+    assert found == pytest.approx([20] * 3)

@@ -146,3 +146,22 @@ def test_an_executor_that_is_gone_is_reported():
     with pytest.warns(SearchWarning, match="cannot schedule new futures"):
         solution = ib.solve(futures(Only={}), executor=executor)
     assert solution.status == "no_solution"
+
+
+def test_doing_nothing_needs_no_search_however_many_scenarios_there_are():
+    plant = futures({"materials.Product": {"price": 1}}, **{f"S{k}": {"horizon": 8 + k} for k in range(200)})
+    solution = ib.solve(plant, effort=0.01, workers=1)
+    assert (solution.has_schedule, len(solution.scenarios)) == (True, 200)
+
+
+def test_a_call_that_is_made_again_is_not_the_same_call_to_a_cache():
+    class Failing(ThreadPoolExecutor):
+        def submit(self, _, *arguments):
+            seen.append(repr(arguments))
+            raise OSError("the scheduler is gone")
+
+    seen = []
+    with pytest.warns(SearchWarning, match="the scheduler is gone"):
+        solution = ib.solve(futures(Low={}, High={"materials.Product.demand": 21}), 5, executor=Failing(), workers=1)
+    assert len(set(seen)) == len(seen) > 2
+    assert not any("time limit" in message for message in solution.messages)

@@ -130,3 +130,16 @@ def test_bad_usage(tmp_path, options, fragment):
 def test_only_a_plant_can_be_swept(given):
     with pytest.raises(ib.InputError, match=r"Give a Plant.*mutable Params.*SequentialSweepRunner"):
         ib.sweep(given, {"horizon": [8]})
+
+
+def test_the_csv_file_tells_excel_its_encoding(tmp_path):
+    ib.sweep(PLANT, {"horizon": [-1]}, csv=tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_bytes().startswith(b"\xef\xbb\xbfhorizon,")
+
+
+def test_a_cluster_with_no_workers_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr("idaes_batch.cli.sweeping._FIRST_WORKER_SECONDS", 0.5)
+    ib.write_plant(PLANT, tmp_path / "plant.toml")
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+        result = run("sweep", tmp_path / "plant.toml", "--vary", "horizon=8", "--scheduler", cluster.scheduler_address)
+    assert (result.exit_code, "the cluster has no workers" in result.stderr) == (2, True)

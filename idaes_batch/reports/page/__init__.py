@@ -11,11 +11,12 @@ from idaes_batch.problem.schedule import Schedule
 from idaes_batch.reports.page.parts import figure
 from idaes_batch.reports.page.scenarios import scenario_parts
 from idaes_batch.reports.page.schedule import schedule_parts
+from idaes_batch.reports.plots.style import off_screen
+from idaes_batch.results.cautions import cautions
 from idaes_batch.results.pipe_use import pipe_uses
 from idaes_batch.results.scenario_wording import objective_text, probability_text, settings_text
 from idaes_batch.results.scenarios import Comparison
 from idaes_batch.results.solution import Solution
-from idaes_batch.results.swaps import swap_warnings
 from idaes_batch.results.timeline import stocked_materials
 from idaes_batch.results.wording import (
     cell_text,
@@ -32,6 +33,7 @@ from idaes_batch.results.year import runs
 from idaes_batch.verification.verifier import verify
 
 
+@off_screen()
 def report_html(solution: Solution) -> str:
     plant = solution.known_plant()
     environment = jinja2.Environment(
@@ -56,7 +58,7 @@ def report_html(solution: Solution) -> str:
     else:
         schedule = solution.design()[1]
         page |= _design_parts(solution, schedule) | schedule_parts(solution) | _pictures(solution)
-        page["warnings"] = [] if page["faults"] else swap_warnings(plant, schedule)
+        page["warnings"] = [] if page["faults"] else cautions(plant, schedule)
         page["changes_sentence"] = changes_sentence(solution)
     return environment.get_template("page.html").render(page)
 

@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
@@ -22,6 +21,7 @@ from idaes_batch.reports.plots.style import (
     FittingText,
     Swatch,
     legend_beside,
+    new_figure,
     plain,
     time_axis,
     title,
@@ -116,7 +116,7 @@ class _Chart:
 def _panels(charts: list[_Chart]) -> list[Axes]:
     heights = [chart.height for chart in charts]
     size = max(chart.width for chart in charts), sum(heights)
-    _, grid = plt.subplots(len(charts), figsize=size, height_ratios=heights, squeeze=False, layout="constrained")
+    grid = new_figure(size).subplots(len(charts), height_ratios=heights, squeeze=False)
     return list(grid.flat)
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from itertools import product
 from typing import Any, NamedTuple
 
-import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
@@ -19,6 +18,7 @@ from idaes_batch.reports.plots.style import (
     OTHER_BARS,
     VERMILION,
     legend_beside,
+    new_figure,
     plain,
     shortened,
     time_axis,
@@ -142,9 +142,8 @@ def _plot(
     count = max(len(profiles), 1)
     columns = 1 if count <= 4 else 2 if count <= 12 else 3
     rows = math.ceil(count / columns)
-    figure, grid = plt.subplots(
-        rows, columns, figsize=(7 + 2.5 * columns, 1.2 + 1.4 * rows), squeeze=False, layout="constrained"
-    )
+    figure = new_figure((7 + 2.5 * columns, 1.2 + 1.4 * rows))
+    grid = figure.subplots(rows, columns, squeeze=False)
     panels: list[Axes] = list(grid.flat)
     for position, panel in enumerate(panels[:count]):
         time_axis(panel, plant, profiles[position].end if profiles else end)

@@ -1,14 +1,18 @@
 """What the plots share: colours that colour-blind eyes tell apart, and text that stays text."""
 
 import textwrap
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import cycle
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex, to_rgb
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from idaes_batch.plant.data import Plant
@@ -55,6 +59,9 @@ class Swatch(NamedTuple):
         return "white" if 0.3 * red + 0.59 * green + 0.11 * blue < 0.5 else "black"
 
 
+_IS_OFF_SCREEN = ContextVar("is_off_screen", default=False)
+
+
 def swatches(names: Collection[str]) -> dict[str, Swatch]:
     """Too many names for a legend get shades, since their bars are too thin for a hatch."""
     if len(names) <= MOST_KEYS:
@@ -81,8 +88,24 @@ def wrapped(name: str, width: int) -> str:
     return "\n".join(textwrap.wrap(shortened(name, 2 * width), width)).replace("$", r"\$")
 
 
+@contextmanager
+def off_screen() -> Iterator[None]:
+    """Figures for a file. Pyplot would open a window for each, or fail in a thread."""
+    token = _IS_OFF_SCREEN.set(True)
+    try:
+        yield
+    finally:
+        _IS_OFF_SCREEN.reset(token)
+
+
+def new_figure(size: tuple[float, float]) -> Figure:
+    if not _IS_OFF_SCREEN.get():
+        return plt.figure(figsize=size, layout="constrained")
+    return FigureCanvasAgg(Figure(figsize=size, layout="constrained")).figure
+
+
 def axes(ax: Axes | None, width: float, height: float) -> Axes:
-    return plt.subplots(figsize=(width, height), layout="constrained")[1] if ax is None else ax
+    return new_figure((width, height)).subplots() if ax is None else ax
 
 
 def time_axis(ax: Axes, plant: Plant, end: float | None = None) -> None:

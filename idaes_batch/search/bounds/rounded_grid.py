@@ -122,7 +122,7 @@ def _rounded_down(problem: Problem, finish: float, steps: int) -> tuple[Problem,
             unit,
             operations={task: shortened(op) for task, op in unit.operations.items()},
             downtime=tuple((down(since), down(to)) for since, to in unit.downtime),
-            changeovers={pair: (down(time), cost) for pair, (time, cost) in unit.changeovers.items()},
+            changeovers=unit.changeovers.mapped(lambda entry: (down(entry[0]), entry[1])),
         )
 
     result = replace(

@@ -8,9 +8,10 @@ from graphlib import CycleError, TopologicalSorter
 from statistics import fmean
 
 from idaes_batch.backends import clock
+from idaes_batch.problem.changeovers import OPENING
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import Feature
-from idaes_batch.problem.operations import OPENING, Operation
+from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Batch, Schedule
 from idaes_batch.search.local import compiling
 from idaes_batch.search.local.kernel import sequences
@@ -25,6 +26,8 @@ _TEMPERATURES = {True: (0.25, 0.02), False: (10.0, 0.6)}
 _OVERDUE = 10.0
 # The moves for each batch in the first sweep. Each next is so many times as long, until so many have brought nothing.
 _FIRST_MOVES, _GROWTH, _SWEEPS_IN_VAIN = 100, 3, 6
+# Its table of setups is by pair of tasks.
+_MOST_TASKS = 300
 # Counted work, in seconds, to time one vertex: in plain Python, and compiled.
 _PLAIN_WORK, _COMPILED_WORK = 1.5e-6, 1.2e-8
 
@@ -40,6 +43,8 @@ _PLAIN_WORK, _COMPILED_WORK = 1.5e-6, 1.2e-8
 def critical_paths(state: SearchState) -> Iterator[None]:
     """Ever longer sweeps of annealing, each from the best schedule."""
     if state.problem.features.isdisjoint({Feature.LATE_ORDERS, Feature.MAKESPAN}):
+        return
+    if any(unit.changeovers and len(unit.operations) > _MOST_TASKS for unit in state.problem.units.values()):
         return
     moves, in_vain, plain_seconds = _FIRST_MOVES, 0, 0.0
     while in_vain < _SWEEPS_IN_VAIN:

@@ -110,7 +110,9 @@ class Network:
         """The first task that needs no cleaning after this one."""
         op = self.modes[mode].operation
         unit = self.problem.units[op.unit]
-        return next((task for task in unit.operations if unit.changeover(op.task, task) == (op.drain, 0.0)), op.task)
+        near = set(unit.changeovers.groups.predecessors(op.task))
+        tasks = (task for task in unit.operations if task == op.task or task in near)
+        return next((task for task in tasks if unit.changeover(op.task, task) == (op.drain, 0.0)), op.task)
 
     def _raised(self, task: str, amount: float) -> float:
         return next((max(amount, low) for low, high in self.ranges[task] if amount <= high * (1 + 1e-9)), amount)

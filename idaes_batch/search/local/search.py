@@ -154,7 +154,8 @@ class _Search:
 
     def _walk_on(self, design: Design, sharing: float, aim: Aim = Aim.IMPROVE) -> _Walk | None:
         """None if the design cannot meet the firm demand, even with no time lost."""
-        quotas = _quotas(self.state, design)
+        has_fixed = all(pin.operation.unit in design.sizes for pin in self.problem.pins)
+        quotas = _quotas(self.state, design) if has_fixed else None
         network = quotas and Network(self.problem, design, quotas.tasks, sharing)
         if not quotas or not network or _batches(network) > tuning.MOST_BATCHES:
             return None

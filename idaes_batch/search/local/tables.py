@@ -3,13 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import Any
 
 from idaes_batch.plant.calendars import Windows
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem import core
+from idaes_batch.problem.changeovers import OPENING
 from idaes_batch.problem.hours import Hours
-from idaes_batch.problem.operations import OPENING
 from idaes_batch.search.local.demands import STEADY_PARTS, Part, Purpose
 from idaes_batch.search.local.kernel.rows import FOREVER, Changeover, Law, Material, Mode, Resource, Room, Unit, Window
 from idaes_batch.search.local.network import Network
@@ -34,13 +35,15 @@ class PlantTables:
         self._range("changeovers", [Changeover(0.0, 0.0, 0, 0, 0, 0)])
         for unit in problem.units.values():
             self._add_unit(unit)
-        slots = {op.key: k for unit in problem.units.values() for k, op in enumerate(unit.operations.values())}
+        families: dict[str, int] = {}
         for op, least, most in network.modes:
+            groups = problem.units[op.unit].changeovers.groups
+            slots = groups.group[op.task], families.setdefault(groups.family[op.task], len(families))
             hours = op.hours or Hours(problem.units[op.unit].downtime)
             costs = [Law(0.0, op.price, 1.0, -1), *map(self._law, op.costs)] if self._counts_money else []
             self.rows["modes"].append(
                 Mode(
-                    *(self.items[op.unit], slots[op.key], least, most, min(op.max_hold, FOREVER), op.drain),
+                    *(self.items[op.unit], *slots, least, most, min(op.max_hold, FOREVER), op.drain),
                     self._range("laws", [self._law(op.duration)])[0],
                     *self._range("laws", costs),
                     *self._range("laws", [self._law(law, self._utilities[name]) for name, law in op.uses.items()]),
@@ -87,19 +90,16 @@ class PlantTables:
         return len(resources) - 1
 
     def _add_unit(self, unit: core.Unit) -> None:
-        table, tasks = self.rows["changeover_of"], list(unit.operations) if unit.changeovers else []
-        self.rows["units"].append(Unit(len(table), len(tasks), unit.cleans_from))
-        known: dict[Any, int] = {}
-        for before in [*tasks, OPENING]:
-            drain = unit.drain(before)
-            for after in tasks:
-                (time, cost), crew = unit.changeover(before, after), unit.crews.get((before, after))
-                if (key := (time, drain, cost, crew and id(crew))) not in known:
-                    rates = [Law(rate, 0.0, 1.0, self._utilities[name]) for name, rate in crew.rates] if crew else []
-                    uses, dry = self._range("laws", rates), self._windows(crew.dry if crew else ())
-                    row = Changeover(max(time - drain, 0.0), self._counts_money * cost, *uses, *dry)
-                    known[key] = self._range("changeovers", [row])[0]
-                table.append(known[key])
+        table, groups = self.rows["changeover_of"], unit.changeovers.groups
+        width = groups.count if unit.changeovers else 0
+        self.rows["units"].append(Unit(len(table), width, unit.cleans_from))
+        for kind in product(range(width), range(width), (False, True)):
+            pair = groups.examples.get(kind, (OPENING, OPENING))
+            (time, cost), crew = unit.changeover(*pair), unit.crews.get(pair)
+            rates = [Law(rate, 0.0, 1.0, self._utilities[name]) for name, rate in crew.rates] if crew else []
+            uses, dry = self._range("laws", rates), self._windows(crew.dry if crew else ())
+            row = Changeover(max(time - groups.drain[pair[0]], 0.0), self._counts_money * cost, *uses, *dry)
+            table.append(self._range("changeovers", [row])[0])
 
     def _rooms(self, name: str) -> tuple[int, int]:
         problem, rooms, first = self.network.problem, self.rows["rooms"], len(self.rows["rooms"])

@@ -8,6 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError
 from pyomo.core.expr import identify_variables
+from pyomo.repn import generate_standard_repn
 
 from idaes_batch.backends import clock
 from idaes_batch.backends.compiled_model import CompiledModel
@@ -16,7 +17,7 @@ from idaes_batch.backends.solvers import Outcome, minimised_value, run_solver
 from idaes_batch.formulations import design
 from idaes_batch.search.state import within_gap
 from idaes_batch.unit_models.base import BlockError
-from idaes_batch.unit_models.edits import find_edits, names_of
+from idaes_batch.unit_models.edits import find_edits, names_of, records
 from idaes_batch.unit_models.flowsheet import BatchFlowsheetData
 from idaes_batch.verification.verifier import violations
 
@@ -30,6 +31,12 @@ Values = list[tuple[Any, float | None]]
 
 def plants_in(model: Any) -> list[Any]:
     return [block for block in model.block_data_objects(active=True) if isinstance(block, BatchFlowsheetData)]
+
+
+def users_rows(model: Any) -> list[Any]:
+    """The active constraints that the blocks did not build."""
+    ours = {id(part.component) for plant in plants_in(model) for record in records(plant) for part in record.rows}
+    return [row for row in model.component_data_objects(pyo.Constraint, active=True) if id(row) not in ours]
 
 
 def save_values(model: Any) -> Values:
@@ -149,13 +156,17 @@ def unmet_rows(constraints: Iterable[Any]) -> Iterator[Any]:
             continue
         lower, upper = constraint.lb, constraint.ub
         excess = max(-math.inf if lower is None else lower - body, -math.inf if upper is None else body - upper)
-        if excess > 1e-6 and excess > 1e-5 * _magnitude(constraint):
+        if excess > 1e-14 and excess > 1e-5 * _largest_term(constraint):
             yield constraint
 
 
-def _magnitude(constraint: Any) -> float:
-    variables = identify_variables(constraint.body)
-    return max([1.0, *(max(abs(variable.value or 0), abs(variable.ub or 0)) for variable in variables)])
+def _largest_term(constraint: Any) -> float:
+    """A variable counts as at least 1, since that is the scale of a solver's tolerance on it."""
+    form = generate_standard_repn(constraint.body, quadratic=False)
+    terms = [abs(a) * max(abs(x.value or 0), 1) for a, x in zip(form.linear_coefs, form.linear_vars, strict=True)]
+    if not form.is_linear():
+        terms += [1.0, *(abs(x.value or 0) for x in identify_variables(form.nonlinear_expr))]
+    return float(max([*terms, abs(form.constant), *(abs(end or 0) for end in (constraint.lb, constraint.ub))]))
 
 
 @contextmanager

@@ -24,12 +24,12 @@ def add_pipe_totals(
                 side[name][op.unit].append((amount, shares[name]))
 
     def throughput(op: Operation) -> float:
-        if op.duration.is_constant or op.duration.exponent <= 1:
-            return problem.span * op.most / op.longest
-        return problem.span * op.most / op.shortest if op.shortest else math.inf
+        """With one batch more, which may be running at the start."""
+        time = op.longest if op.duration.is_constant or op.duration.exponent <= 1 else op.shortest
+        return op.most * (problem.span / time + 1) if time else math.inf
 
     for name in sorted(restricted):
-        stock, flows = problem.stocks[name], PipeFlows(lp, problem, name, design.pipes, most=throughput)
+        stock, flows = problem.stocks[name], PipeFlows(lp, problem, name, design.pipes, throughput=throughput)
         supply = stock.initial + sum(row.amount for row in problem.arrivals if row.material == name)
         supply += sum(amount for material, _, amount in running_outputs(problem) if material == name)
         gives[name][None] += [(one, supply), (running, stock.inflow)]

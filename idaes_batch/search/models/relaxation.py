@@ -124,7 +124,8 @@ class Relaxation:
         lp, exists, edges = self.lp, self.design.exists[name], self.edges
         table = unit.changeovers
         pause = {
-            task: min(table.get((other, task), (0, 0))[0] for other in unit.operations) for task in unit.operations
+            task: min(unit.changeover(other, task)[0] for other in (task, *table.groups.predecessors(task)))
+            for task in unit.operations
         }
         for a, b in combinations(range(len(edges)), 2):
             inside = [group for group in groups if a <= group.first and group.last < b]
@@ -153,8 +154,11 @@ class Relaxation:
             return
         busy = [term for group in groups for term in group.work]
         openers = []
-        for operation in {group.operation.task: group.operation for group in groups}.values():
-            task, own = operation.task, [group for group in groups if group.operation is operation]
+        by_task = defaultdict(list)
+        for group in groups:
+            by_task[group.operation.task].append(group)
+        for task, own in by_task.items():
+            operation = own[0].operation
             used, opens = lp.binary(), lp.column(0, 1)
             lp.at_least([(opens, -1), (used, 1)])
             lp.at_least([(used, -1), *((group.batches, 1) for group in own)])
@@ -163,9 +167,7 @@ class Relaxation:
             busy.append((opens, self.earliest[operation.key]))
             for part in (0, 1):
                 # A task's first batch follows another task, unless it opens the unit. Its others follow any task.
-                switch = min(
-                    (table.get((other, task), (0, 0))[part] for other in unit.operations if other != task), default=0
-                )
+                switch = min((unit.changeover(a, task)[part] for a in table.groups.predecessors(task)), default=0)
                 repeat = min(switch if len(unit.operations) > 1 else math.inf, table.get((task, task), (0, 0))[part])
                 terms = [(used, switch - repeat), (opens, -switch), *((group.batches, repeat) for group in own)]
                 if part == 0:

@@ -12,8 +12,9 @@ from itertools import combinations, pairwise, permutations, product
 from typing import Any, NamedTuple
 
 from idaes_batch.backends import cp_sat
+from idaes_batch.problem.changeovers import OPENING
 from idaes_batch.problem.core import Problem, Unit
-from idaes_batch.problem.operations import OPENING, Operation
+from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Batch
 from idaes_batch.problem.steps import common_step
 

@@ -16,7 +16,7 @@ from idaes_batch.search.methods import method
 from idaes_batch.search.models.grid_model import Grid
 from idaes_batch.search.models.time_grid import ROUNDING_GRACE, good_steps, slot_lengths
 from idaes_batch.search.models.year.on_grid import Outline, YearOnGrid
-from idaes_batch.search.models.year.totals import can_fill_the_year, running_time
+from idaes_batch.search.models.year.totals import can_fill_the_year, planned_time
 from idaes_batch.search.plan import year_plan
 from idaes_batch.search.state import SearchState
 
@@ -31,7 +31,7 @@ def circle_drafts(state: SearchState) -> Iterator[None]:
         )
         campaigns = rng.randint(1, problem.year.campaigns) if attempt % 2 else 1
         shares = shares_of_the_year(problem, plan, campaigns, rng)
-        time = running_time(problem, len(shares))
+        time = max(planned_time(problem, len(shares)), problem.span)
         outlines = []
         for share in shares:
             grid = _grid(problem, share, binaries / len(shares), rng)

@@ -21,7 +21,7 @@ from idaes_batch.search.local.network import NEVER, Design, Network
 from idaes_batch.search.local.quotas import find_quotas
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
-from idaes_batch.search.models.year.totals import running_time
+from idaes_batch.search.models.year.totals import planned_time
 from idaes_batch.search.plan import YearPlan, year_plan
 from idaes_batch.search.state import SearchState
 
@@ -38,7 +38,7 @@ def folding(state: SearchState) -> Iterator[None]:
     counts = sorted({1, min(problem.year.campaigns, len(plan.sales)) or 1})
     for is_mixed, sizes, campaigns in product((False, True), _designs(problem, plan), counts):
         shares = shares_of_the_year(problem, plan, campaigns, rng)
-        time = running_time(problem, len(shares))
+        time = planned_time(problem, len(shares))
         patterns = [_campaign(state, sizes, share, time * share.time, is_mixed) for share in shares]
         if all(patterns):
             equipment = tuple(Item(*entry) for entry in sizes.items())

@@ -18,7 +18,7 @@ from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Item
 from idaes_batch.search import tuning
 from idaes_batch.search.builders.annual.trees import Crew, Node, Run
-from idaes_batch.search.models.year.totals import running_time
+from idaes_batch.search.models.year.totals import planned_time
 
 # Sizes and lots are at least this share of the largest, so that their logarithms have a range.
 _SMALLEST_SHARE = 1e-4
@@ -169,7 +169,10 @@ class LogModel:
             taken = [(w.on, float(w.groups * w.in_phase)) for ways in self._ways[name] for w in ways if w.pool == pool]
             lp.at_most([*taken, *((column, -k) for k, column in enumerate(counts))])
         campaigns = min(len(self.trees), problem.year.campaigns if problem.year else 1)
-        share, rate = lp.column(), self.sales[name] / (self.busy_share * running_time(problem, campaigns))
+        share, rate = (
+            lp.column(),
+            self.sales[name] / (self.busy_share * max(planned_time(problem, campaigns), problem.span)),
+        )
         ends = math.log(1e-3 / rate), math.log(1 / rate)
         self._convex.append(_Convex([(share, 1.0)], [(beat, 1.0), (lot, -1.0)], _exponential(rate), ends))
         return share

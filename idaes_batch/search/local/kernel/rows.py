@@ -28,10 +28,11 @@ class Window(NamedTuple):
 
 
 class Mode(NamedTuple):
-    """A task in a unit. ``slot`` is its row and column among the unit's changeovers. For the windows, see ``Hours``."""
+    """A task in a unit. ``slot`` is its group among the unit's changeovers. For the windows, see ``Hours``."""
 
     unit: int
     slot: int
+    family: int
     least: float
     most: float
     hold: float
@@ -141,7 +142,7 @@ class Placement:
 
 @dataclass(slots=True)
 class Unit:
-    """Its changeovers are a square of ``width``, whose last row is for the first batch."""
+    """Its changeovers are a square of ``width``, with two entries each: across families, and within one."""
 
     table: int = 0
     width: int = 0

@@ -43,8 +43,9 @@ def changeover(t: Tables, before: int, after: int) -> Changeover:
     unit = t.units[t.modes[after].unit]
     if unit.width == 0:
         return t.changeovers[0]
-    row = t.modes[before].slot if before >= 0 else unit.width
-    return t.changeovers[t.changeover_of[unit.table + row * unit.width + t.modes[after].slot]]
+    row = t.modes[before].slot if before >= 0 else 0
+    is_kindred = before >= 0 and t.modes[before].family == t.modes[after].family
+    return t.changeovers[t.changeover_of[unit.table + 2 * (row * unit.width + t.modes[after].slot) + is_kindred]]
 
 
 def cleaning_start(t: Tables, change: Changeover, start: float) -> float:

@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from idaes_batch.backends.matrix import Terms, Vector, scaled
+from idaes_batch.problem.changeovers import OPENING
 from idaes_batch.problem.core import Crew
 from idaes_batch.problem.hours import blocked_until
-from idaes_batch.problem.operations import OPENING
 from idaes_batch.problem.schedule import Cleaning
 from idaes_batch.search.models.grid.units import UnitOnGrid
 

@@ -12,10 +12,11 @@ import numpy as np
 from idaes_batch.backends.clock import now
 from idaes_batch.backends.matrix import Matrix, Vector, scaled
 from idaes_batch.problem import ledger
+from idaes_batch.problem.changeovers import OPENING
 from idaes_batch.problem.core import Pin, Problem
 from idaes_batch.problem.former import SAME_START, counterparts
 from idaes_batch.problem.hours import TIME_TOL, free_span
-from idaes_batch.problem.operations import HANDOVER_MARGIN, OPENING
+from idaes_batch.problem.operations import HANDOVER_MARGIN
 from idaes_batch.problem.schedule import Batch, Cleaning, Delivery, Item, Schedule, Storage
 from idaes_batch.search.models.envelopes import tangent
 from idaes_batch.search.models.timing.clocks import Clocks

@@ -82,7 +82,7 @@ class _Programme:
                 if problem.items[name].is_ranged:
                     plane = [(self.size[name], share), (totals.share, size), (totals.column(turn.size[name]), -1.0)]
                     lp.equal(plane, share * size)
-        self.year.close(len(self.turns), len(self.turns))
+        self.year.close(len(self.turns), len(self.turns), draft)
         lp.charge(self.year.time, _YEAR_PRICE / problem.year.longest)
 
     def solve(self, seconds: float) -> Schedule | None:

@@ -13,6 +13,7 @@ import numpy as np
 from idaes_batch.backends.matrix import Builder, Terms, Vector, scaled
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import Feature
+from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search.models.linear_parts import Design, Market
 
 
@@ -121,11 +122,14 @@ class YearRows:
             self._sold[name] += scaled(totals.of(sold), weight)
         return totals
 
-    def close(self, fewest: int, most: int) -> None:
-        """Call once, with the number of campaigns that the model stands for."""
+    def close(self, fewest: int, most: int, draft: Schedule | None = None) -> None:
+        """Call once, with the number of campaigns that the model stands for. A draft says what is cleaned between."""
         lp, problem = self.lp, self.problem
-        lp.offset += self.year.change_cost * max(fewest - 1, 0)
-        longest, shortest = (running_time(problem, count) / self.turns for count in (fewest, most))
+        time, cost = _cleanings_between(problem, draft) if draft and self.year.cleans_between else (0.0, 0.0)
+        lp.offset += self.year.change_cost * max(fewest - 1, 0) + cost
+        longest, shortest = ((running_time(problem, count) - time) / self.turns for count in (fewest, most))
+        if self.year.cleans_between and draft is None:
+            shortest = planned_time(problem, most) / self.turns
         flows = any(stock.flows_steadily for stock in problem.stocks.values())
         lp.row(self.time, shortest if flows else -math.inf, longest)
         for name, stock in problem.stocks.items():
@@ -140,6 +144,29 @@ def running_time(problem: Problem, campaigns: int) -> float:
     """What the changes between so many campaigns leave of the year."""
     assert problem.year
     return problem.horizon - problem.year.change_time * max(campaigns - 1, 0)
+
+
+def planned_time(problem: Problem, campaigns: int) -> float:
+    """What a builder can count on, whichever changeovers the changes turn out to need."""
+    assert problem.year
+    times = [time for unit in problem.units.values() for time, _ in unit.changeovers.values()]
+    longest = max(times, default=0.0) if problem.year.cleans_between else 0.0
+    return running_time(problem, campaigns) - longest * max(campaigns - 1, 0)
+
+
+def _cleanings_between(problem: Problem, draft: Schedule) -> tuple[float, float]:
+    """Their time and cost in all. A unit that was idle for a campaign has had the time."""
+    last: dict[str, str] = {}
+    busy, time, cost = set[str](), 0.0, 0.0
+    for campaign in draft.campaigns:
+        by_unit, longest = campaign.pattern.by_unit(), 0.0
+        for name in by_unit.keys() & last.keys():
+            unit = problem.units[name]
+            own, price = unit.changeover(last[name], by_unit[name][0].task)
+            longest, cost = max(longest, (own - unit.drain(last[name])) * (name in busy)), cost + price
+        last |= {name: batches[-1].task for name, batches in by_unit.items()}
+        busy, time = set(by_unit), time + longest
+    return time, cost
 
 
 def can_fill_the_year(problem: Problem) -> bool:
