@@ -14,6 +14,8 @@ from idaes_batch.search.local.kernel.rows import AMOUNT_TOL
 
 # For so many of its largest batches a material must have room, to be shared: as good as unlimited, never, and a little.
 SHARINGS = AMPLE, NEVER, SCANT = 5.0, math.inf, 0.3
+# A unit that so many full lots would not fill stands for "plenty", and is no size to aim for.
+_MOST_FULL_LOTS = 20
 
 
 class Design(NamedTuple):
@@ -95,7 +97,7 @@ class Network:
         """The amounts of this material that fill a unit on the way to it."""
         ratios = self.chain(kin).items()
         sizes = {self.modes[k].most / ratio for task, ratio in ratios for k in self.modes_of[task]}
-        return sorted(size for size in sizes if size > 0)
+        return sorted(size for size in sizes if 0 < size <= _MOST_FULL_LOTS * self.full_lot(kin))
 
     def _full_lot(self, kin: str) -> float:
         """The most of this material that takes one batch of each task, or the least that leaves no surplus."""
