@@ -162,6 +162,8 @@ class Matrix:
 
         is_mip = bool(self.integer[free].any())
         meter = _Meter(int(highs.getNumNz()), seconds) if clock.is_counting() else None
+        if meter and is_mip and not meter.affords_root():
+            return Answer(None, math.inf, -math.inf, False)
         for option, setting in {
             **(meter.limits(is_mip) if meter else {"time_limit": max(seconds, 0.01)}),
             "mip_rel_gap": gap,
@@ -251,7 +253,13 @@ class _Meter:
     def __init__(self, nonzeros: int, seconds: float) -> None:
         self._began, self._seconds, self._nodes = clock.now(), max(seconds, 0.01), 0
         self._iteration, self._check = 2e-5 + 2e-9 * nonzeros, 2.5e-3 + 7e-5 * math.sqrt(nonzeros)
+        self._root = 3e-9 * nonzeros**2
         clock.spend(5e-4 + 1e-6 * nonzeros)
+
+    def affords_root(self) -> bool:
+        """Only the wall clock can stop HiGHS at the root of a branch and bound, so too large a one is not begun."""
+        clock.spend(self._seconds * (self._root > self._seconds))
+        return self._root <= self._seconds
 
     def limits(self, is_mip: bool) -> dict[str, Any]:
         return {} if is_mip else {"simplex_iteration_limit": int(min(self._seconds / self._iteration, 2e9))}
@@ -263,8 +271,8 @@ class _Meter:
         return clock.now() >= self._began + self._seconds
 
     def close(self, iterations: int, is_mip: bool) -> None:
-        """No more than its limit counts, as on the wall clock."""
-        seconds = min(iterations * self._iteration * (4 if is_mip else 1), self._seconds)
+        """An overrun counts only so far, or it would leave the other methods nothing."""
+        seconds = min(iterations * self._iteration * (4 if is_mip else 1), 2 * self._seconds)
         clock.spend(max(self._began + seconds - clock.now(), 0.0))
 
 

@@ -115,8 +115,8 @@ def _try_doing_nothing(ledger: Ledger) -> None:
             return
         outcomes[name] = Outcome(sign_of(plant) * objective_value(plant, idle), schedule=idle, needs=nothing)
     trial = ledger.trial(nothing, "doing nothing")
-    trial.outcomes |= outcomes
-    ledger.appraise(trial)
+    for name, outcome in outcomes.items():
+        ledger.note(trial, name, outcome)
 
 
 def _without_design(ledger: Ledger, budget: Budget) -> Solution:

@@ -132,9 +132,6 @@ class Ledger:
             value = outcome.value - trial.capital + self.offer.capital(outcome.needs)
             lean = self.offer.equipped(outcome.schedule, outcome.needs)
             self.note_alone(name, Outcome(value, schedule=lean, needs=outcome.needs))
-        self.appraise(trial)
-
-    def appraise(self, trial: Trial) -> None:
         trial.value = self._expected({name: own.value for name, own in trial.outcomes.items()}, math.inf)
         if trial.value < math.inf:
             self.best = trial if trial.value < self.value else self.best

@@ -38,7 +38,7 @@ def test_from_the_file(name, formulation):
     [*((name, "default") for name in CASES), ("bmfix", "lin-floudas"), ("kpsnon", "lin-floudas")],
 )
 def test_without_an_event_count(name, formulation):
-    assert_published(name, counted_solve(example(name), formulation=formulation))
+    assert_published(name, counted_solve(example(name), 20, formulation=formulation))
 
 
 @pytest.mark.parametrize("name", CASES)

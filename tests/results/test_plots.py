@@ -71,11 +71,11 @@ def test_names_stay_text(solved, monkeypatch):
     assert {"<b>", r"_\$x\$", "=A1\n(10 kg)"} <= set(texts)
 
 
-def test_the_chart_shows_holding_downtime_and_changeovers():
+def test_the_chart_shows_holding_downtime_and_changeovers(solved):
     beer = counted_solve(example("beer-keeps-its-tank"))
     shown = {(bar.item, bar.kind, bar.end) for bar in bars(Replay(*beer.design()))}
     assert {("Line", "downtime", 17), ("Line", "batch", 33)} <= shown
-    setups = counted_solve(example("chu-changeovers"))
+    setups = solved("chu-changeovers")
     assert {bar.end - bar.start for bar in bars(Replay(*setups.design())) if bar.kind == "changeover"} <= {6, 12, 30}
     assert "changeover" in [text.get_text() for text in setups.plot_gantt().get_legend().get_texts()]
 

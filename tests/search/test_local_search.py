@@ -106,7 +106,7 @@ def test_like_units_run_the_fewest_batches():
         for name, share in task["inputs"].items():
             needs[name] += share * needs[made]
     fewest = sum(math.ceil(needs[name] / 100) for task in keys["tasks"].values() for name in task["outputs"])
-    assert fewest <= improved(plant_of(keys), 1.02 * fewest).objective <= 1.02 * fewest
+    assert fewest <= improved(plant_of(keys), fewest, 1.5).objective <= 1.02 * fewest
 
 
 def test_of_two_orders_that_cannot_both_be_met_the_cheaper_goes_short():

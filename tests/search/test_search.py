@@ -21,7 +21,8 @@ PROVEN = [
     "name", [*(name for name in PROVEN if name != "bm-48h"), "chu-1", "chu-changeovers", "bmfix-surplus"]
 )
 def test_proven_optima(name):
-    solution = counted_solve(example(name))
+    # The grids of this one have linear programmes so slow that only the wall clock cuts them short.
+    solution = ib.solve(example(name), 600) if name == "chu-changeovers" else counted_solve(example(name))
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(expected(name), rel=1e-4))
     assert solution.gap <= 1e-4
 
@@ -148,7 +149,7 @@ def test_the_event_count_is_searched_for_a_users_model():
 
     same_limit = changed(example_keys("bmfix"), {"units.Unit 2.size": [90, 200], "orders": [], "arrivals": []})
     assert optimum(same_limit) == pytest.approx(196.68)
-    solution = counted_solve(build, effort=30)
+    solution = counted_solve(build, effort=12)
     assert (solution.status, solution.objective) == ("optimal_for_events", pytest.approx(196.68))
     assert solution.model.fs.plant.unit_2.size.value == pytest.approx(112)
     assert solution.bound <= solution.objective

@@ -125,7 +125,7 @@ class _Search:
             walk = min(self.walks, key=lambda walk: (walk.rounds > 0, walk.value, walk.annealer.violation))
             seconds, left = max(_FIRST_ROUND, 2 * (state.elapsed() - began)), state.allow(math.inf) - 2 * self._offering
             if not all(other.rounds for other in self.walks):
-                seconds = min(_FIRST_ROUND + state.elapsed() / 2, left)
+                seconds = min(_FIRST_ROUND + state.elapsed() / 10, left)
             elif 3 * seconds > left:
                 seconds = left
             value, steps = walk.value, walk.annealer.steps
