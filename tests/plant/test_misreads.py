@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from contextlib import suppress
 from datetime import datetime, time, timedelta
 
 import openpyxl
@@ -139,9 +140,9 @@ def test_a_key_of_many_parts_is_refused(tmp_path):
 )
 def test_an_impossible_output_name_is_bad_input(tmp_path, name):
     if name.startswith("loop"):
-        try:
+        with suppress(OSError):
             (tmp_path / "loop.toml").symlink_to("loop.toml")
-        except OSError:
+        if not (tmp_path / "loop.toml").is_symlink():
             pytest.skip("This system allows no links.")
     with pytest.raises(ib.InputError, match=r"cannot be written|does not exist"):
         ib.write_plant(line(), tmp_path / name)

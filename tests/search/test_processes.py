@@ -20,7 +20,7 @@ from idaes_batch.processes.supervisor import SearchWarning
 from idaes_batch.search import tuning
 from tests.support import ROOT, line
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="The tests use POSIX signals and shell scripts.")
+POSIX = pytest.mark.skipif(sys.platform == "win32", reason="The test uses POSIX signals and shell scripts.")
 
 # Whatever should end would otherwise last ten minutes, so a long wait proves as much as a short one.
 PATIENCE = 90
@@ -114,6 +114,7 @@ def test_a_script_with_no_guard_noise_at_start_up_and_a_path_object(scene):
     assert ((scene.folder / "out").read_text(), output.count("Welcome")) == ("30 20", 1)
 
 
+@POSIX
 def test_from_a_thread_with_no_script_and_no_standard_streams(scene):
     """As in a notebook, the main module has no file, and the package is found through the working folder."""
     code = START + textwrap.dedent("""
@@ -134,6 +135,7 @@ def test_a_worker_that_dies_at_start_up_gives_a_warning(scene):
     assert "ended without a result" in ib.sweep(line(), {"horizon": [6]}).reason[0]
 
 
+@POSIX
 def test_a_worker_that_dies_takes_its_programs_along(scene):
     scene.in_workers(f"""
         if os.fork():
@@ -149,6 +151,7 @@ def test_a_worker_that_dies_takes_its_programs_along(scene):
         wait_until(lambda: not is_alive(solver))
 
 
+@POSIX
 def test_lanes_start_together_and_leave_nothing_open(scene):
     """Each waits in its start-up for the other."""
     scene.at_start_up(f"""
@@ -167,9 +170,9 @@ def test_lanes_start_together_and_leave_nothing_open(scene):
 def test_the_request_to_stop_needs_no_signal(scene):
     scene.in_workers(f"""
         from idaes_batch.backends.interrupts import cancelled_by_stop
-        with cancelled_by_stop(lambda: open("{scene.folder}/heard", "w").close()):
-            open("{scene.ready}", "w").close()
-            while not (state.is_over and os.path.exists("{scene.folder}/heard")):
+        with cancelled_by_stop(lambda: open("{scene.folder.as_posix()}/heard", "w").close()):
+            open("{scene.ready.as_posix()}", "w").close()
+            while not (state.is_over and os.path.exists("{scene.folder.as_posix()}/heard")):
                 time.sleep(0.02)
     """)
     scene.monkeypatch.setattr(Helper, "interrupt", lambda _: None)
@@ -177,6 +180,18 @@ def test_the_request_to_stop_needs_no_signal(scene):
     with ThreadPoolExecutor(1) as pool:
         pool.submit(ib.solve, line(), 600, workers=1, progress=lambda _: scene.ready.exists() and request_stop())
     assert (scene.folder / "heard").exists()
+
+
+def test_no_worker_outlives_a_parent_that_is_killed(scene):
+    scene.in_workers(f"""
+        open("{scene.ready.as_posix()}", "a").write(f"{{os.getpid()}} ")
+        time.sleep(600)
+    """)
+    parent = scene.start("ib.solve(line(), 600, workers=2)")
+    wait_until(lambda: len(scene.solvers()) == 2)
+    scene.seen += (workers := [psutil.Process(pid) for pid in scene.solvers()])
+    parent.kill()
+    wait_until(lambda: not any(map(is_alive, workers)))
 
 
 # PyDLL keeps the GIL, as SCIP does.
@@ -192,6 +207,7 @@ SWEEP = "ib.sweep(line(), {'horizon': [6, 8]}, workers=1, time_limit=600)"
 
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "SIGKILL"])
 @pytest.mark.parametrize(("code", "solvers"), [(SEARCH, 1), (SWEEP, 2)], ids=["search", "sweep"])
+@POSIX
 def test_nothing_outlives_its_parent(scene, code, solvers, ending):
     scene.in_workers(DEAF)
     parent = scene.start(f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler); {code}")
@@ -201,6 +217,7 @@ def test_nothing_outlives_its_parent(scene, code, solvers, ending):
     wait_until(lambda: not any(map(is_alive, family)))
 
 
+@POSIX
 def test_nothing_outlives_a_normal_exit_even_if_a_fork_does(scene):
     scene.in_workers(DEAF)
     parent = scene.start(f"""
@@ -220,6 +237,7 @@ def test_nothing_outlives_a_normal_exit_even_if_a_fork_does(scene):
 
 
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
+@POSIX
 def test_a_solver_program_of_the_users_own_process_ends_too(scene, ending):
     parent = scene.start("""
         import idaes.core
@@ -232,6 +250,7 @@ def test_a_solver_program_of_the_users_own_process_ends_too(scene, ending):
     wait_until(lambda: not any(map(is_alive, family)))
 
 
+@POSIX
 def test_the_users_other_programs_are_left_alone():
     plain = subprocess.Popen.__init__
     with catching_interrupts(), owning_solver_programs(), owning_solver_programs():
