@@ -7,10 +7,12 @@ import pytest
 import idaes_batch as ib
 from idaes_batch.problem.former import count_changes
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule
-from idaes_batch.search.conclusion import verified_solution
+from idaes_batch.search.conclusion import conclude, verified_solution
+from idaes_batch.search.local.search import local_search
 from idaes_batch.search.portfolio import quick_search
+from idaes_batch.search.state import Instance
 from tests.benchmarks import families
-from tests.support import counted_solve, line, plant_of
+from tests.support import counted_solve, line, plant_of, run_alone
 
 ORDERS = {
     "horizon": 24,
@@ -103,3 +105,11 @@ def test_a_book_on_shifts_is_replanned_after_a_breakdown():
         frame[frame["start"] < time - 1e-6][["unit", "task", "start"]] for frame in (first.batches, solution.batches)
     ]
     assert len(past[0]) > 10 and past[0].round(6).values.tolist() == past[1].round(6).values.tolist()
+
+
+@pytest.mark.parametrize("share", [0.2, 0.4, 0.6])
+def test_batches_that_wait_and_a_busy_crew_are_carried_through_a_breakdown(share):
+    keys = families.month(60)
+    first = conclude(run_alone(local_search, Instance.of(plant_of(keys)), 0.5))
+    keys, time = families.broken_down(keys, first, share)
+    assert counted_solve(plant_of(keys), 1, start_from=first, keep_until=time).has_schedule

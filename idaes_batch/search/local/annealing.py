@@ -2,9 +2,10 @@
 
 import math
 import random
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from enum import Enum
-from itertools import accumulate, pairwise
+from itertools import accumulate, islice, pairwise
 from statistics import fmean
 
 from idaes_batch.backends import clock
@@ -14,6 +15,7 @@ from idaes_batch.search.local import moves
 from idaes_batch.search.local.decoder import Decoder, Weights
 from idaes_batch.search.local.demands import Part
 from idaes_batch.search.local.editing import Edit
+from idaes_batch.search.local.kernel.rows import DRAW
 from idaes_batch.search.local.listing import Listing
 from idaes_batch.search.local.lots import NOISE, Lot, latest_leave
 from idaes_batch.search.local.network import Network
@@ -24,6 +26,8 @@ HOT, COLD = 0.3, 0.01
 _FOCUS, _FIRST_FOCUS = 0.3, 0.7
 # A lot of a first list that finds no place is halved so many times.
 _HALVINGS = 3
+# A fixed batch that waits longer may hold up the taker of another, so many times over.
+_WAITS = 6
 # What it costs to change a batch of a former schedule, in typical costs.
 _CHANGE = 0.02
 # What each batch and each cleaning counts, in typical costs.
@@ -33,7 +37,7 @@ _FIRST_SHED = 0.25
 # Counted work for a move, in seconds.
 _MOVE_WORK = 9e-5
 # What a move that is never taken keeps of its chance, and how many times its first weight a violation may get.
-_LEAST_CHANCE, _MOST_WEIGHT = 0.05, 100
+_LEAST_CHANCE, _MOST_WEIGHT = 0.05, 10
 # A violation this small is noise.
 _VALID = 1e-7
 
@@ -191,7 +195,8 @@ class Annealer:
             self._fill_recycle()
         for _ in range(_HALVINGS if self.steps == 0 else 0):
             self._halve_unplaced()
-        self._let_fixed_batches_wait()
+        for _ in range(_WAITS):
+            self._let_fixed_batches_wait()
 
     def _fill_recycle(self) -> None:
         if (short := self.decoder.shortage()) and short[0] in self.network.makers:
@@ -207,21 +212,27 @@ class Annealer:
             self.adopt(edit.listing)
 
     def _let_fixed_batches_wait(self) -> None:
-        network, listing, rng = self.network, self.current, self.rng
+        """Each until the batch starts that takes its output, first in, first out."""
+        network, listing = self.network, self.current.copy()
         loose = [at for at, lot in enumerate(listing.lots[: listing.fixed]) if lot.pin and _may_wait(network, lot.pin)]
-        if loose:
-            starts = [(lot, [own.start for own in placements]) for lot, placements in self.decoder.placements()]
-        for at in loose:
-            lot, edit = listing.lots[at], Edit(network, self.current, at, rng)
+        if not loose or self.violation <= _VALID:
+            return
+        draws: dict[int, list[float]] = defaultdict(list)
+        for lot, placements in self.decoder.placements():
+            flows = iter(lot.flows)
+            for node, own in zip(lot.nodes, placements, strict=True):
+                for flow in islice(flows, node.flows):
+                    draws[flow.material] += [own.start] * (flow.kind == DRAW and own.start >= network.problem.opens)
+        for at in sorted(loose, key=lambda at: listing.lots[at].nodes[0].leave):
+            lot = listing.lots[at]
             assert lot.pin
-            op, earliest = lot.pin.operation, max(lot.pin.end, network.problem.opens)
-            takers = (own for other, own in starts if any(other.net.get(name, 0.0) < -NOISE for name in lot.net))
-            latest = latest_leave(network, lot.pin)
-            times = [time for own in takers for time in own if earliest <= time <= latest]
-            for time in sorted(set(times))[:4]:
-                edit.lots[at] = lot.with_node(0, leave=op.hours.next_open(time) if op.hours else time)
-                if self.adopt(edit.listing.copy(), -1e-6 * self.scale):
-                    break
+            times = [own.pop(own.index(min(own))) for flow in lot.flows if (own := draws[flow.material])]
+            time, hours = max(times, default=0.0), lot.pin.operation.hours
+            time = hours.next_open(time) if hours else time
+            if lot.nodes[0].leave + _VALID < time <= latest_leave(network, lot.pin):
+                listing.lots[at] = lot.with_node(0, leave=time)
+        if listing.lots != self.current.lots:
+            self.adopt(listing)
 
 
 def _strands(network: Network, lot: Lot) -> bool:

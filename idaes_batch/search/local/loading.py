@@ -4,6 +4,7 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from idaes_batch.problem.schedule import Batch, Schedule
 from idaes_batch.search.local.construction import Construction, Rules
@@ -48,7 +49,7 @@ def load(construction: Construction, schedule: Schedule) -> Listing:
         _peg(network, name, fills[name], draws[name], deliveries, unserved)
     for group in _connected([*steps, *deliveries]):
         listing.insert(len(listing.lots), _anchored(network, group, steps))
-    listing.lots[listing.fixed :] = sorted(listing.lots[listing.fixed :], key=_first_start)
+    listing.lots[listing.fixed :] = sorted(listing.lots[listing.fixed :], key=partial(_urgency, network))
     construction.complete(listing, unserved, _RULES)
     return listing
 
@@ -162,8 +163,9 @@ def _anchored(network: Network, steps: list[Step], batches: dict[Step, Batch]) -
     return replace(lot, nodes=nodes)
 
 
-def _first_start(lot: Lot) -> float:
-    return lot.nodes[0].opens
+def _urgency(network: Network, lot: Lot) -> tuple[bool, float]:
+    """What a fixed batch gives, with nowhere to stand, is taken first."""
+    return not any(x < -NOISE and not network.room[name] for name, x in lot.net.items()), lot.nodes[0].opens
 
 
 def _totals(amounts: list[tuple[str, float]]) -> dict[str, float]:

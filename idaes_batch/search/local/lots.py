@@ -105,6 +105,9 @@ def pinned_lot(network: Network, pin: Pin) -> Lot:
         leave = op.hours.next_open(leave) if op.hours else leave
     mode = network.mode_index[op.key]
     node = Node(len(flows), pin.amount, pin.start, pin.end, leave, mode, mode + 1, mode, is_fixed=True)
+    rows = problem.former.cleanings if problem.former else ()
+    if cleaned := [row.start for row in rows if row.unit == op.unit and row.start < pin.start]:
+        node = node._replace(former=max(cleaned))
     return Lot(
         [node], flows, {name: x for name, x in outputs if not problem.stocks[name].is_endless}, pin.start, pin=pin
     )

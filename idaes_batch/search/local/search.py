@@ -201,6 +201,7 @@ class _Search:
             released = listing.copy()
             released.lots[:] = [unanchored(walk.annealer.network, lot) for lot in listing.lots]
             walk.start_from_best_of([listing] if aim is Aim.MEND else [listing, released])
+            walk.annealer.repair()
         return walk
 
     def _take_up_best(self) -> bool:

@@ -73,7 +73,8 @@ class Room(NamedTuple):
 class Node(NamedTuple):
     """A batch, or without modes a delivery or a supply. A fixed batch runs from ``opens`` to ``due``.
 
-    ``wish`` is the mode to take, and ``leave`` the earliest discharge. ``former`` is its start in a former schedule.
+    ``wish`` is the mode to take, and ``leave`` the earliest discharge. ``former`` is its start in a former schedule,
+    or for a kept batch that of its cleaning: at other times, the crew might not get round.
     """
 
     flows: int

@@ -190,7 +190,7 @@ def insert(t: Tables, n: int) -> None:
     if first.uses0 < first.uses1:
         drained = placed[before].discharge + t.modes[mode_before].drain if before >= 0 else 0.0
         is_kept = own.start < t.head[0].opens - TIME_TOL
-        own.cleaning = cleaning_start(t, first, drained if is_kept else max(drained, unit.cleans_from))
+        own.cleaning = cleaning_start(t, first, max(drained, t.nodes[n].former if is_kept else unit.cleans_from))
         book_crew(t, first, own.cleaning, 1.0)
     if mode.uses0 < mode.uses1:
         use_utilities(t, mode, amount, own.start, own.end, True)
