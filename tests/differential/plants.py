@@ -65,7 +65,7 @@ def piped(plants):
 
 
 def instant_releases():
-    """A unit has a second way to make a piped material, which releases it at once: two flows can then meet in a pipe."""
+    """A unit has a second way to make a piped material, which releases it at once: two flows then meet in a pipe."""
 
     def with_twin(keys, dice):
         unit = dice.pick([unit for unit in keys["units"].values() if "T1" in unit["tasks"]])

@@ -117,7 +117,8 @@ def test_strict_open_xml_is_read(tmp_path):
 def test_no_object_is_made_for_a_cell_that_is_only_formatted_merged_or_linked(tmp_path, monkeypatch):
     def stretched(name, text):
         rows = "".join(f'<row r="{k}"><c r="A{k}" s="1"/></row>' for k in range(50, 20_000))
-        more = '<mergeCells><mergeCell ref="Y1:Z1048576"/></mergeCells><hyperlinks><hyperlink ref="W1:W99999" location="A1"/></hyperlinks>'
+        more = '<mergeCells><mergeCell ref="Y1:Z1048576"/></mergeCells>'
+        more += '<hyperlinks><hyperlink ref="W1:W99999" location="A1"/></hyperlinks>'
         return text.replace("</sheetData>", f"{rows}</sheetData>{more}") if name.endswith("sheet2.xml") else text
 
     made, plain = [], openpyxl.styles.styleable.StyleableObject.__init__

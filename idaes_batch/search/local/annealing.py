@@ -226,7 +226,7 @@ class Annealer:
         for at in sorted(loose, key=lambda at: listing.lots[at].nodes[0].leave):
             lot = listing.lots[at]
             assert lot.pin
-            times = [own.pop(own.index(min(own))) for flow in lot.flows if (own := draws[flow.material])]
+            times = [left.pop(left.index(min(left))) for flow in lot.flows if (left := draws[flow.material])]
             time, hours = max(times, default=0.0), lot.pin.operation.hours
             time = hours.next_open(time) if hours else time
             if lot.nodes[0].leave + _VALID < time <= latest_leave(network, lot.pin):
