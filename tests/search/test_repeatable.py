@@ -76,7 +76,7 @@ def test_a_failure_is_the_searchs_and_more_time_is_advised_only_where_it_ran_out
 
 def test_without_a_proof_a_cure_is_only_a_finding():
     sloped = {"duration": {"fixed": 2.13, "coefficient": 0.0171}}
-    orders = [{"material": "Product", "amount": 25, "due": 8}]
+    orders = [{"material": "Product", "amount": 20, "due": 6}]
     plant = line({"units.First.tasks.Make": sloped, "materials.Product": {}, "orders": orders})
     cures = [text for text in explain(plant, 10, proven=False) if "comes closest" not in text]
     assert cures

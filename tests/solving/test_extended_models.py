@@ -269,6 +269,7 @@ def test_a_large_model_with_a_constraint_is_improved_inside_it():
     m = ib.build_model(example("kondili-48h"), 40)
     heater = m.fs.plant.unit["Heater"]
     m.small_loads = pyo.Constraint(heater.steps, rule=lambda _, n: heater.amount["Heating", n] <= 30 * units.kg)
-    solution = counted_solve(m, effort=40, progress=stop_at(9000))
+    # Counted work does not begin models as large as these windows. The search is stopped at the goal.
+    solution = ib.solve(m, time_limit=120, progress=stop_at(9000))
     assert solution.objective >= 9000
     assert solution.batches.query("unit == 'Heater'")["amount"].max() <= 30 + 1e-6
