@@ -46,8 +46,7 @@ def test_the_search_matches_the_reference(for_each):
         bounds += [] if solution.bound is None else [minimised(plant, solution.bound)]
         assert max(bounds) <= best + margin
         if is_provable:
-            # Where repeats multiply a size from a range, the last digits of a proof can take minutes.
-            assert solution.status in ("optimal", "infeasible") or solution.gap < 2e-3
+            assert solution.status in ("optimal", "infeasible")
         campaigns = solution.current_schedule().campaigns
         if is_provable and campaigns:
             own = year_optimum(keys, [(keys["cycle"], campaign.repeats) for campaign in campaigns])
