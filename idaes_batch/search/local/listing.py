@@ -24,11 +24,6 @@ class Listing:
         self.lots.insert(max(position, self.fixed), lot)
         self.book(lot, 1)
 
-    def remove(self, lot: Lot) -> int:
-        position = self.lots.index(lot)
-        self.book(self.lots.pop(position), -1)
-        return position
-
     def book(self, lot: Lot, sign: int) -> None:
         for name, amount in lot.net.items():
             self.stock[name] = self.stock.get(name, 0.0) + sign * amount
