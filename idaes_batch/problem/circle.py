@@ -30,7 +30,7 @@ def on_circle(campaign: Campaign) -> Campaign:
         if end > start:
             yield period._replace(start=start, end=min(end, cycle))
         if end > cycle * (1 + _NOISE):
-            yield period._replace(start=0.0, end=end - cycle)
+            yield period._replace(start=0.0, end=min(end - cycle, cycle))
 
     return campaign._replace(
         pattern=replace(

@@ -87,7 +87,8 @@ def _sizing(plant: Plant, item: equipment.Equipment) -> dict[str, Any]:
     capital = law and PowerLaw.model_construct(
         fixed=factor * law.fixed, coefficient=factor * law.coefficient, exponent=law.exponent
     )
-    return {"min_size": item.min_size, "max_size": item.max_size, "sizes": item.sizes or (), "capital": capital}
+    sizes = {"min_size": item.min_size, "max_size": item.max_size, "sizes": item.sizes or ()}
+    return sizes | {"capital": capital, "price": law}
 
 
 def _unit(

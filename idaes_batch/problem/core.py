@@ -35,6 +35,7 @@ class Stock:
     size_factor: float
     min_age: float = 0.0
     shelf_life: float = math.inf
+    carries_over: bool = False
 
     @property
     def spoils(self) -> bool:
@@ -56,12 +57,16 @@ class Stock:
 
 @dataclass(frozen=True)
 class Equipment:
-    """``capital`` is what one horizon is charged, or None if the item stands. ``sizes`` is empty for a range."""
+    """``capital`` is the part of its ``price`` that one horizon is charged. An item that stands has neither.
+
+    ``sizes`` is empty for a range. Only standard sizes may have prices that follow no law.
+    """
 
     min_size: float
     max_size: float
     sizes: tuple[float, ...]
     capital: PowerLaw | None
+    price: PowerLaw | None
 
     @property
     def is_candidate(self) -> bool:
@@ -169,6 +174,7 @@ class Year(NamedTuple):
     change_time: float
     change_cost: float
     cleans_between: bool = False
+    starts_up: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,10 +202,14 @@ class Problem:
     opens: float = 0.0
     shipped: tuple[Delivery, ...] = ()
     former: Schedule | None = None
+    # The utilities whose limit is bought. ``utility_limits`` has the largest on offer.
+    sized_utilities: Mapping[str, Equipment] = field(default_factory=dict)
+    # The most that the prices of all that is bought may come to.
+    budget: float = math.inf
 
     @cached_property
     def items(self) -> dict[str, Equipment]:
-        return {**self.units, **self.vessels}
+        return {**self.units, **self.vessels, **self.sized_utilities}
 
     @cached_property
     def operations(self) -> list[Operation]:

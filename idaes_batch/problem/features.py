@@ -43,6 +43,10 @@ class Feature(Enum):
     FIXED_BATCHES = "batches that are in every schedule"
     RUNNING_BATCHES = "batches that began before time 0"
     KEPT_PAST = "a time before which nothing may change"
+    SIZED_UTILITIES = "utilities whose limit is bought"
+    BUDGET = "a limit on the capital"
+    CARRY_OVER = "stock that one campaign leaves for another"
+    START_UP = "time to fill and empty the line in each campaign"
 
 
 # Named sets for declarations. They list their members, so that a feature added above is in none of them.
@@ -87,6 +91,8 @@ ANNUAL_NETWORK = (
     | BATCH_LAWS
     | {Feature.OPEN_MARKET, Feature.STEADY_FLOWS, Feature.CYCLE, Feature.CAMPAIGNS}
 )
+PURCHASE_TERMS = frozenset({Feature.SIZED_UTILITIES, Feature.BUDGET})
+DECISIONS = PURCHASE_TERMS | {Feature.CARRY_OVER, Feature.START_UP}
 # For these the search counts event points and tries event-point models of its own accord, on a line.
 EVENT_NETWORK = FLOWING_NETWORK | PIPING
 # What the event-point model of the blocks holds on a line, but for the mixtures that it refuses by name.

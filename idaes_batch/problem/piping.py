@@ -25,12 +25,14 @@ class Piping:
     restricted: frozenset[str] = frozenset()
     costs: Mapping[Pair, float] = field(default_factory=dict)
     standing: tuple[Pair, ...] = ()
+    # What each counts against a budget, if there is one.
+    prices: Mapping[Pair, float] = field(default_factory=dict)
 
     @cached_property
     def dear(self) -> dict[Pair, float]:
         """The candidates that cost something, and may be worth it."""
         useful = {pair for name in self.restricted for pair in self.routes[name]}
-        return {pair: cost for pair, cost in self.costs.items() if cost and pair in useful}
+        return {pair: cost for pair, cost in self.costs.items() if (cost or self.prices.get(pair)) and pair in useful}
 
     def tells_apart(self, first: str, second: str) -> bool:
         """Whether two items could not trade names without changing the pipes."""

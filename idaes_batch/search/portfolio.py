@@ -16,20 +16,21 @@ from idaes_batch.results.solution import Solution
 from idaes_batch.search import tuning
 from idaes_batch.search.bounds.circle_grid import circle_grid
 from idaes_batch.search.bounds.exact_grid import exact_grid, provable_grid
+from idaes_batch.search.bounds.fleets import fleets
 from idaes_batch.search.bounds.forced_batches import forced_batches
 from idaes_batch.search.bounds.periods import tighter_bounds
 from idaes_batch.search.bounds.rounded_grid import rounded_grid
 from idaes_batch.search.bounds.workloads import workloads
 from idaes_batch.search.bounds.year_workloads import year_workloads
 from idaes_batch.search.builders.annual.circle_drafts import circle_drafts
-from idaes_batch.search.builders.annual.folding import folding
 from idaes_batch.search.builders.annual.single_product import single_product
 from idaes_batch.search.builders.grid_drafts import grid_drafts
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.event_windows import event_windows
 from idaes_batch.search.improvers.sequence_windows import sequence_windows, whole_sequence
 from idaes_batch.search.local.critical_paths import critical_paths
-from idaes_batch.search.local.search import batches_needed, buys_equipment, local_search, tidying
+from idaes_batch.search.local.designs import buys_equipment
+from idaes_batch.search.local.search import batches_needed, local_search, tidying
 from idaes_batch.search.methods import Method, Steps, Turn, name_of, take_turns
 from idaes_batch.search.plan import capacity_plan
 from idaes_batch.search.state import Instance, SearchState, Settings, Warmed
@@ -135,9 +136,11 @@ def loading_idaes(state: SearchState) -> Iterator[None]:
 
 @lru_cache(maxsize=2)
 def _is_order_book(state: SearchState) -> bool:
-    """Whether there is much to make, on known equipment, and the demand says how much."""
-    problem = state.problem
-    return not (buys_equipment(problem) or problem.sells_freely) and batches_needed(state) >= tuning.ORDER_BOOK_BATCHES
+    """Whether there is much to make, and the demand says how much. The models are good at a design for few products."""
+    problem, many = state.problem, tuning.ORDER_BOOK_BATCHES
+    if buys_equipment(problem) and not problem.sells_freely:
+        return 2 * len(problem.orders) >= many or batches_needed(state) >= 2 * many
+    return not problem.sells_freely and batches_needed(state) >= many
 
 
 def _size(state: SearchState) -> int:
@@ -161,7 +164,7 @@ def _is_open(state: SearchState) -> bool:
 
 def _needs_grids(state: SearchState) -> bool:
     """An order book is the local search's, unless that has found nothing or the book is short."""
-    is_short = batches_needed(state) < 2 * tuning.ORDER_BOOK_BATCHES
+    is_short = batches_needed(state) < 2 * tuning.ORDER_BOOK_BATCHES and not buys_equipment(state.problem)
     return not _is_order_book(state) or (state.elapsed() > tuning.LOCAL_ALONE_SECONDS and (is_short or not state.best))
 
 
@@ -206,6 +209,7 @@ _ENTRIES = (
     Entry(event_windows, _DRAFTS, 4, False, _fits_events, lambda state: state.elapsed() > tuning.DRAFTS_ALONE_SECONDS),
     Entry(event_windows, Role.IMPROVING, 4, False, lambda state: not _is_order_book(state), _is_open),
     Entry(tidying, Role.DRAFTING, 100, is_due=lambda state: state.allow(math.inf) < state.tidying_seconds),
+    Entry(fleets, _BOUNDS, 2, False, _is_order_book),
     Entry(tighter_bounds, _BOUNDS, 1, is_due=_may_bound),
     Entry(workloads, _BOUNDS, 2),
     Entry(rounded_grid, Role.BOUNDING, 1),
@@ -213,9 +217,10 @@ _ENTRIES = (
     Entry(_on_any(with_idaes("rising_events")), Role.BOUNDING, 3, False, _fits_events, _may_prove_events),
 )
 _YEAR_ENTRIES = (
+    Entry(local_search, _DRAFTS | Role.IMPROVING, 8, True),
     Entry(year_workloads, _PROOFS, 1),
-    Entry(single_product, _DRAFTS, 4),
-    Entry(folding, _DRAFTS, 1),
+    Entry(fleets, _BOUNDS, 1),
+    Entry(single_product, _DRAFTS, 4, True),
     Entry(circle_grid, _PROOFS, 4),
-    Entry(circle_drafts, _DRAFTS | Role.IMPROVING, 2),
+    Entry(circle_drafts, _DRAFTS | Role.IMPROVING, 1, True),
 )

@@ -185,6 +185,8 @@ LARGEST_PERIODS = 100_000
 KNOT_ROUNDS = 4
 BISECTIONS = 6
 BISECTION_SHARE = 0.25
+# The gap to which the fleet's bound is sought.
+FLEET_GAP = 1e-3
 # The shares of the time limit for the workload bound's attempts.
 WORKLOAD_SHARES = (0.02, 0.1)
 # The ends of stages: their share of the time limit, and the share by which each trial makespan exceeds the bound.
@@ -227,9 +229,6 @@ TANGENT_ROUNDS = 30
 # Where products must share a pattern, their lots take these shares of the longest turn. The rest is for filling and
 # emptying the line.
 SHARED_TURN_SHARES = (0.75, 0.9, 0.6)
-# Folded schedules: how much larger than the plan's the units are built, and the most batches in a turn.
-FOLDING_SIZES = (1.0, 1.3, 2.0, 1e6)
-MOST_FOLDED_BATCHES = 600
 # The binaries of the first drafts on a circle, their growth with each draft, and the most.
 FIRST_CIRCLE_BINARIES = 150
 CIRCLE_GROWTH = 1.25

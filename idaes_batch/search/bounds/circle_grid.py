@@ -19,7 +19,7 @@ from idaes_batch.search.models.grid_model import Grid
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.year.on_grid import Outline, YearOnGrid
 from idaes_batch.search.models.year.totals import can_fill_the_year, running_time
-from idaes_batch.search.state import Bounded, SearchState
+from idaes_batch.search.state import Awaited, Bounded, SearchState
 
 Ranges = tuple[tuple[float, float], ...]
 
@@ -43,6 +43,7 @@ def circle_grid(state: SearchState) -> Iterator[None]:
     settled = math.inf
     while boxes:
         box = heapq.heappop(boxes)
+        state.post(Awaited("circle grid", box.seconds <= tuning.EXACT_GRID_AWAITED_SHARE * state.settings.time_limit))
         if not state.meets(box.bound):
             box, rest = _attempt(state, grid, box, knots)
             for part in rest:
@@ -52,6 +53,7 @@ def circle_grid(state: SearchState) -> Iterator[None]:
         settled = settled if rest else min(settled, box.bound)
         state.post(Bounded(min([settled, *(box.bound for box in boxes[:1])])))
         yield
+    state.post(Awaited("circle grid", False))
 
 
 def provable_circle(problem: Problem) -> Grid | None:

@@ -15,7 +15,7 @@ from idaes_batch.search.local import moves
 from idaes_batch.search.local.decoder import Decoder, Weights
 from idaes_batch.search.local.demands import Part
 from idaes_batch.search.local.editing import Edit
-from idaes_batch.search.local.kernel.rows import DRAW
+from idaes_batch.search.local.kernel.rows import DRAW, Stage
 from idaes_batch.search.local.listing import Listing
 from idaes_batch.search.local.lots import NOISE, Lot, latest_leave
 from idaes_batch.search.local.network import Network
@@ -34,8 +34,8 @@ _CHANGE = 0.02
 _BATCH = 1e-3
 # The share of the optional lots that is given up first.
 _FIRST_SHED = 0.25
-# Counted work for a move, in seconds.
-_MOVE_WORK = 9e-5
+# Counted work for a move, and for reading a batch out of the decoder, in seconds.
+_MOVE_WORK, _READING_WORK = 9e-5, 2e-5
 # What a move that is never taken keeps of its chance, and how many times its first weight a violation may get.
 _LEAST_CHANCE, _MOST_WEIGHT = 0.05, 10
 # A violation this small is noise.
@@ -71,9 +71,11 @@ def typical_duration(problem: Problem) -> float:
     return _mean(op.longest for op in problem.operations) or 1.0
 
 
-def weights_for(problem: Problem) -> Weights:
-    cost, duration, is_makespan = typical_cost(problem), typical_duration(problem), problem.minimises_makespan
+def weights_for(problem: Problem, least_cost: float = 0.0) -> Weights:
+    cost, duration = max(typical_cost(problem), least_cost), typical_duration(problem)
+    is_makespan = problem.minimises_makespan
     return Weights(
+        typical=cost,
         haste=0.1 * cost / duration,
         violation=3 * cost / duration,
         makespan=float(is_makespan),
@@ -86,44 +88,67 @@ def weights_for(problem: Problem) -> Weights:
 
 
 class Annealer:
-    def __init__(self, network: Network, demands: Sequence[Part], rng: random.Random, aim: Aim = Aim.IMPROVE) -> None:
-        problem = network.problem
-        self.network, self.demands, self.rng, self.scale = network, demands, rng, typical_cost(problem)
-        weights = weights_for(problem)
+    def __init__(
+        self, decoder: Decoder, network: Network, demands: Sequence[Part], rng: random.Random, aim: Aim = Aim.IMPROVE
+    ) -> None:
+        self._decoder, self.network, self.demands, self.rng, self.aim = decoder, network, demands, rng, aim
+        self.weights, self.scale = decoder.usual_weights, decoder.usual_weights.typical
         if aim is not Aim.IMPROVE:
-            weights = weights._replace(change=_CHANGE * self.scale * (aim is Aim.MEND), pace=0.0, finish=0.0)
-        self.decoder, self.aim = Decoder(network, demands, weights), aim
-        self._least_weight = self.decoder.weights.violation
+            self.weights = self.weights._replace(change=_CHANGE * self.scale * (aim is Aim.MEND), pace=0.0, finish=0.0)
+        self._least_weight = self.weights.violation
         self.current, self.merit, self.violation = Listing([], 0, {}, {}), math.inf, math.inf
         self.best: Listing | None = None
         self.best_merit = math.inf
         self._moves = moves.ORDERING | moves.PLACING | moves.SIZING
         if any(demand.most is not None for demand, _ in demands):
             self._moves |= moves.SERVING
+        if network.problem.year:
+            self._moves |= moves.CIRCLING
         self._tried = dict.fromkeys(self._moves, 20.0)
         self._taken = dict.fromkeys(self._moves, 1.0)
         self._cursor, self._was_valid = 0, False
         # Moves that were tried, and those that applied.
         self.tries = self.steps = 0
 
+    @property
+    def decoder(self) -> Decoder:
+        """With this annealer's design and current list in it."""
+        if self._decoder.user is not self:
+            self._decoder.serve(self, self.network, self.demands, self.weights)
+            self._decoder.accepts(self.current.lots)
+        return self._decoder
+
+    def reweigh(self, **changes: float) -> None:
+        """It goes on from its best list, which is valued anew."""
+        self.weights, self._decoder.user = self.weights._replace(**changes), None
+        listing, self.best, self.best_merit = self.best or self.current, None, math.inf
+        self.adopt(listing)
+
+    def can_place(self, lot: Lot) -> bool:
+        """In an empty plant. The current list is to be adopted anew after this."""
+        return self.decoder.accepts([lot]) is not None and self.decoder.is_placed(lot)
+
     def adopt(self, listing: Listing, allowance: float = math.inf) -> bool:
         """Go on from this listing, unless it is worse than the current one by more than the allowance."""
-        merit = self.decoder.accepts(listing.lots, allowance)
+        decoder = self.decoder
+        merit = decoder.accepts(listing.lots, allowance)
         if merit is None:
             return False
-        listing.lots[:] = self.decoder.kept
-        self.current, self.merit, self.violation = listing, merit, self.decoder.violation()
+        listing.lots[:] = decoder.kept
+        self.current, self.merit, self.violation = listing, merit, decoder.violation()
         if self.violation <= _VALID:
             self._was_valid = True
             if merit < self.best_merit - 1e-9 * self.scale:
                 self.best, self.best_merit = listing, merit
         return True
 
-    def schedule(self, listing: Listing) -> Schedule:
+    def read(self, listing: Listing) -> tuple[Schedule, Stage]:
+        """Its schedule and its totals."""
         self.decoder.accepts(listing.lots)
-        schedule = self.decoder.schedule()
-        self.adopt(self.current)
-        return schedule
+        read = self.decoder.schedule(), self.decoder.outcome()
+        self.decoder.accepts(self.current.lots)
+        clock.spend(_READING_WORK * len(read[0].batches))
+        return read
 
     def walk(self, seconds: float, temperature: float) -> None:
         """Moves that were lately taken are tried more often. Breaking a rule costs more for as long as it goes on."""
@@ -144,8 +169,11 @@ class Annealer:
                     -temperature * self.aim.value * self.scale * math.log(1 - rng.random()),
                 )
             self.decoder.count_work()
-        weight = self.decoder.weights.violation * (0.8 if self._was_valid else 1.5)
-        self.decoder.weigh_violation(min(max(weight, self._least_weight), _MOST_WEIGHT * self._least_weight))
+        weight = self.weights.violation * (0.8 if self._was_valid else 1.5)
+        weight = min(max(weight, self._least_weight), _MOST_WEIGHT * self._least_weight)
+        self.merit += (weight - self.weights.violation) * self.violation
+        self.weights = self.weights._replace(violation=weight)
+        self.decoder.weigh_violation(weight)
         for kind in kinds:
             self._tried[kind], self._taken[kind] = 0.9 * self._tried[kind] + 2, 0.9 * self._taken[kind] + 0.01
 

@@ -3,8 +3,9 @@
 import hashlib
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import astuple, is_dataclass
+from dataclasses import is_dataclass
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, get_args, get_type_hints
@@ -12,7 +13,17 @@ from typing import Any, TypeVar, get_args, get_type_hints
 import numpy as np
 
 from idaes_batch.backends import clock
-from idaes_batch.search.local.kernel import calendars, decoding, journal, profiles, rows, sequences, stocks, units
+from idaes_batch.search.local.kernel import (
+    calendars,
+    circle,
+    decoding,
+    journal,
+    profiles,
+    rows,
+    sequences,
+    stocks,
+    units,
+)
 from idaes_batch.search.state import SearchState
 
 Tables = TypeVar("Tables", rows.Tables, sequences.Graph)
@@ -20,7 +31,7 @@ Tables = TypeVar("Tables", rows.Tables, sequences.Graph)
 EntryPoint = Callable[[Any, int, float], float]
 # Each with its tables, and the modules that it is made from.
 ENTRY_POINTS: dict[EntryPoint, Any] = {
-    decoding.decode: (rows.Tables, (rows, calendars, journal, profiles, stocks, units, decoding)),
+    decoding.decode: (rows.Tables, (rows, calendars, journal, profiles, stocks, units, circle, decoding)),
     sequences.anneal: (sequences.Graph, (sequences,)),
 }
 # A search works in plain Python for so many seconds, since loading the compiled kernel takes about as long.
@@ -44,8 +55,12 @@ def as_arrays(tables: Tables, lengths: Mapping[str, int] = {}) -> Tables:
     for (name, row_type), table in zip(row_types(kind).items(), tables, strict=True):
         own: list[Any] = table  # type: ignore[assignment]
         arrays.append(np.zeros(max(len(own), lengths.get(name, 0)), _dtype(row_type)))
-        arrays[-1][: len(own)] = [astuple(row) for row in own] if is_dataclass(row_type) else own
+        arrays[-1][: len(own)] = as_tuples(row_type, own)
     return type(tables)(*arrays)
+
+
+def as_tuples(row_type: Any, table: list[Any]) -> list[Any]:
+    return list(map(attrgetter(*_dtype(row_type).names or ()), table)) if is_dataclass(row_type) else table
 
 
 def as_rows(row_type: Any, table: Any) -> list[Any]:

@@ -3,17 +3,22 @@
 import math
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from itertools import repeat
+from collections.abc import Iterator, Mapping
+from itertools import product, repeat
 from typing import NamedTuple
 
-from idaes_batch.search.local.decoder import Decoder
+from idaes_batch.backends import clock
+from idaes_batch.search.local.annealing import Annealer
 from idaes_batch.search.local.demands import Demand, Part, Purpose, Supply, for_stock, supplies_of
 from idaes_batch.search.local.listing import Listing, cut, joined
 from idaes_batch.search.local.lots import NOISE, Choices, Lot, load_of, make_lot, pinned_lot, supply_lot
 
 # Shares of the smallest full lot to try, if no full one fits an empty plant.
 _SMALLER_LOTS = (0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.03)
+# Below this share of their quotas, a first list has no free sales at all.
+_LEAST_SOLD = 0.2
+# Counted work for each node of a first list, in seconds.
+_NODE_WORK = 5e-5
 # So many demands at most are packed together.
 _MOST_PACKED = 40
 # In packing, each lot counts 1. So much is added for: a further product in a lot, a demand that is split, a batch that
@@ -25,7 +30,8 @@ class Rules(NamedTuple):
     """``reach`` is the share of a shelf life or the horizon that a lot's dates may span. With inf, all lots are full.
 
     With ``is_mixed``, the lots of a demand without a date are spread among the others and not run as a campaign.
-    With ``spares_stock``, lots leave alone the intermediates on hand that can stay.
+    With ``spares_stock``, lots leave alone the intermediates on hand that can stay. ``sizes`` sets the load of the
+    lots of some kins.
     """
 
     haste: int
@@ -33,18 +39,23 @@ class Rules(NamedTuple):
     has_large_lots: bool
     is_mixed: bool
     spares_stock: bool = False
+    is_prompt: bool = False
+    sizes: Mapping[str, float] = {}
+
+
+RULES = [
+    Rules(haste, reach, is_large, not is_large)
+    for haste, reach, is_large in product((2, 0), (0.5, 0.15), (False, True))
+]
+RULES.insert(1, Rules(2, math.inf, False, True))
 
 
 class Construction:
-    def __init__(self, decoder: Decoder, demands: Sequence[Part]) -> None:
-        self.decoder, self.network, self.problem, self.demands = (
-            decoder,
-            decoder.network,
-            decoder.network.problem,
-            demands,
-        )
-        self._sizes: dict[tuple[str, bool], tuple[float, Choices]] = {}
+    def __init__(self, annealer: Annealer) -> None:
+        self.annealer, self.network, self.demands = annealer, annealer.network, annealer.demands
+        self.problem, self._sizes = self.network.problem, self.network.first_lots
         self._quotas = dict(self.network.quotas)
+        self._sold = float(any(demand.most is not None and demand.order is None and x for demand, x in self.demands))
         # By raw material that comes over time: the total after each delivery, and its date.
         self._feeds: dict[str, tuple[list[float], list[float]]] = {}
         for name, amount, time, rest in sorted(supplies_of(self.problem), key=lambda supply: supply.time):
@@ -66,6 +77,19 @@ class Construction:
             listing.book(lot, 1)
         return listing
 
+    def start(self, rules: Rules) -> None:
+        """The annealer adopts a first list. The quotas of free sales leave no time to spare, so they may be cut."""
+        annealer, year = self.annealer, self.problem.year
+        while True:
+            annealer.adopt(self.build(rules, self._sold))
+            if annealer.best is None:
+                annealer.repair()
+            if annealer.best or not self._sold:
+                return
+            share = (year.longest if year else self.problem.horizon) / max(annealer.decoder.outcome().makespan, NOISE)
+            self._sold *= min(max(share, 0.5), 0.95 if year else 0.8)
+            self._sold *= self._sold > _LEAST_SOLD
+
     def build(self, rules: Rules, sold: float = 1.0) -> Listing:
         """``sold`` is the share of their quotas that free sales get."""
         network, listing = self.network, self.opening()
@@ -74,7 +98,9 @@ class Construction:
         for lot in listing.lots:
             for name, amount in lot.net.items():
                 supplies[name].append(Supply(name, amount, max(lot.date, lot.nodes[0].leave), 0.0))
-        parts = [Part(d, x * sold if d.most is not None and d.order is None else x) for d, x in self.demands]
+        parts = [
+            Part(d, self._sale(d, x, sold) if d.most is not None and d.order is None else x) for d, x in self.demands
+        ]
         parts = sorted((part for part in parts if part.amount > NOISE), key=lambda part: part.demand.wanted_by)
         parts = self._serve_from(supplies, parts, listing)
         settled = [lot for lot in listing.lots[listing.fixed :] if self._is_settled(lot)]
@@ -87,6 +113,15 @@ class Construction:
         listing.lots[listing.fixed :] = sorted(listing.lots[listing.fixed :], key=lambda lot: lot.date)
         return listing
 
+    def _sale(self, demand: Demand, quota: float, sold: float) -> float:
+        """A turn that sells less than its quotas runs whole lots only: a part of one might leave a surplus."""
+        kin, ratio = self.network.kin(demand.material)
+        if sold == 1 or not self.problem.year or kin not in self.network.makers:
+            return quota * sold
+        firm = sum(x for d, x in self.demands if d.material == demand.material and d.most is None)
+        lot = self.network.full_lot(kin) / ratio
+        return max((firm + quota * sold + NOISE) // lot * lot - firm, 0.0) if quota * sold > lot else quota * sold
+
     def complete(self, listing: Listing, parts: list[Part], rules: Rules) -> None:
         """Add lots at the end for these parts, and then for all that lots draw and is not there."""
         network, self._rules = self.network, rules
@@ -95,7 +130,7 @@ class Construction:
             for part in parts:
                 kins[network.kin(part.demand.material)[0]].append(part)
             for kin, own in kins.items():
-                self._add_lots(listing, kin, own)
+                self._add_lots(listing, kin, self._recover(listing, kin, own))
             if not (parts := list(self._owed(listing))):
                 break
 
@@ -151,16 +186,15 @@ class Construction:
                 lot = self._booked(make_lot(network, [], Choices(floors=floors), {name: amount}, self._rules.haste))
                 lot.date = time - self.problem.horizon
                 listing.insert(len(listing.lots), lot)
-                for product, gain in lot.net.items():
-                    made[product] += [Supply(product, gain, time + network.lead_time(product), 0.0)] * (gain > NOISE)
+                for output, gain in lot.net.items():
+                    made[output] += [Supply(output, gain, time + network.lead_time(output), 0.0)] * (gain > NOISE)
         return made
 
     def _owed(self, listing: Listing) -> Iterator[Part]:
         """What lots draw that is not there, dated by those that are last to draw it. A material waits for its users."""
         network = self.network
         owed = {name: -amount for name, amount in listing.stock.items() if amount < -NOISE and name in network.makers}
-        recipes = self.problem.recipes
-        feeding = {name for made in owed for task in network.chain(made) for name in recipes[task].inputs}
+        feeding = {name for made in owed for name in network.upstream(made) - {made}}
         owed = {name: amount for name, amount in owed.items() if name not in feeding} or owed
         for lot in sorted(listing.lots, key=lambda lot: -lot.date) if owed else ():
             for name, change in lot.net.items():
@@ -168,14 +202,32 @@ class Construction:
                     owed[name] -= amount
                     yield Part(for_stock(name, lot.date), amount)
 
+    def _recover(self, listing: Listing, kin: str, parts: list[Part]) -> list[Part]:
+        """The last parts are won back from by-products, as far as those go and the quotas wish. Returns the others."""
+        network = self.network
+        for task in (task for task in network.makers.get(kin, ()) if task in network.recoveries):
+            inputs, outputs, _ = self.problem.recipes[task]
+            spare = (listing.stock.get(name, 0.0) / share for name, share in inputs.items() if name in network.pooled)
+            total = sum(part.amount for part in parts)
+            amount = min(outputs[kin] * min(self._quotas.get(task, 0.0), *spare), total)
+            if amount > max(outputs[kin] * network.least(task), NOISE) and all(d.material == kin for d, _ in parts):
+                parts.sort(key=lambda part: part.demand.wanted_by)
+                *fresh, recovered = cut(parts, [1.0] * len(parts), [total - amount])
+                count = math.ceil(amount / (outputs[kin] * network.most(task)) - 1e-7)
+                for run in cut(recovered, [1.0] * len(recovered), [amount / count] * (count - 1)):
+                    lot = make_lot(network, joined(run), Choices({kin: task}), {}, self._rules.haste)
+                    listing.insert(len(listing.lots), self._booked(lot))
+                parts = [part for run in fresh for part in run]
+        return parts
+
     def _add_lots(self, listing: Listing, kin: str, parts: list[Part]) -> None:
         network, rules = self.network, self._rules
         parts.sort(key=lambda part: part.demand.wanted_by)
-        if kin not in network.makers:
+        if kin not in network.makers or not parts:
             runs, choices = [[part] for part in parts], Choices()
         else:
             size, choices = self._lot_size(kin, parts)
-            runs = list(self._pack(kin, parts, size))
+            runs = list(self._pack(kin, parts, rules.sizes.get(kin, size)))
         for k, run in enumerate(runs):
             stock = {
                 name: listing.stock.get(name, 0.0)
@@ -186,8 +238,10 @@ class Construction:
                 name: max(tasks, key=lambda task: self._quotas.get(task, 0.0))
                 for name, tasks in network.makers.items()
                 if len(tasks) > 1 and len(self.problem.recipes[tasks[1]].outputs) == 1
+                if network.recoveries.isdisjoint(tasks)
             }
-            lot = self._booked(make_lot(network, joined(run), choices._replace(makers=makers), stock, rules.haste))
+            own = choices._replace(makers=makers, is_prompt=rules.is_prompt)
+            lot = self._booked(make_lot(network, joined(run), own, stock, rules.haste))
             if rules.is_mixed and all(
                 part.demand.wanted_by >= self.problem.horizon > part.demand.opens for part in run
             ):
@@ -195,6 +249,7 @@ class Construction:
             listing.insert(len(listing.lots), lot)
 
     def _booked(self, lot: Lot) -> Lot:
+        clock.spend(_NODE_WORK * len(lot.nodes))
         for node in (node for node in lot.nodes if node.modes1):
             task = self.network.modes[node.modes0].operation.task
             self._quotas[task] = self._quotas.get(task, 0.0) - node.amount
@@ -214,12 +269,13 @@ class Construction:
                     break
                 for choices in (Choices(), Choices(is_pooled=True)):
                     lot = make_lot(network, [Part(demand, size / ratio)], choices)
-                    if self.decoder.accepts([lot]) is not None and self.decoder.is_placed(lot):
+                    if self.annealer.can_place(lot):
                         fitting.append((round(len(lot.nodes) / size, 9), size, choices))
                         break
             _, size, choices = min(fitting, key=lambda entry: entry[:2], default=(0, single, Choices()))
             self._sizes[key] = max(size, single) if size >= total else size, choices
-        return self._sizes[key]
+        size, choices = self._sizes[key]
+        return size, choices
 
     def _pack(self, kin: str, parts: list[Part], size: float) -> Iterator[list[Part]]:
         """Runs of demands in order of date, by dynamic programming. A run that is too large is cut into equal lots."""

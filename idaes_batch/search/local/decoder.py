@@ -4,12 +4,15 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
+from itertools import starmap
 from typing import Any, NamedTuple
 
 from idaes_batch.backends import clock
+from idaes_batch.problem.changeovers import OPENING
+from idaes_batch.problem.core import Problem
 from idaes_batch.problem.operations import HANDOVER_MARGIN
 from idaes_batch.problem.schedule import Batch, Cleaning, Delivery, Item, Schedule, Storage
-from idaes_batch.search.local.compiling import as_arrays, as_rows, compiled, row_types
+from idaes_batch.search.local.compiling import as_arrays, as_rows, as_tuples, compiled, row_types
 from idaes_batch.search.local.demands import Part, Purpose
 from idaes_batch.search.local.kernel import decoding
 from idaes_batch.search.local.kernel.rows import (
@@ -29,13 +32,19 @@ from idaes_batch.search.local.tables import PlantTables
 
 # Counted work, in seconds: to try one place in plain Python, and compiled.
 _PLAIN_WORK, _COMPILED_WORK = 1.2e-5, 2.5e-7
+# And to set the tables for a design, for each material.
+_SERVING_WORK = 1e-5
 # So many nodes of lots that are no longer in use may pile up.
 _SPARE_NODES = 20_000
 
 
 class Weights(NamedTuple):
-    """What the search pays, beside money, for a unit of each. ``haste`` is that of a lot whose own is 0."""
+    """What the search pays, beside money, for a unit of each. ``haste`` is that of a lot whose own is 0.
 
+    ``typical`` is what one decision is apt to cost. Overtime is that part of a cycle which is beyond the ``allotted``.
+    """
+
+    typical: float
     haste: float
     violation: float
     makespan: float
@@ -44,25 +53,44 @@ class Weights(NamedTuple):
     finish: float
     change: float
     leeway: float
+    overtime: float = 0.0
+    allotted: float = FOREVER
 
 
 class Decoder:
-    """``kept`` is the list that was last accepted, in the order in which it was decoded."""
+    """It serves all designs of one problem, one at a time.
 
+    ``kept`` is the list that was last accepted, in the order in which it was decoded.
+    """
+
+    network: Network
+    user: object = None
     _tables: Tables
     # The nodes and flows that are in the tables, the room for nodes, and the work that has been counted.
     _used: tuple[int, int]
     _room: int
     _counted: int
 
-    def __init__(self, network: Network, demands: Sequence[Part], weights: Weights) -> None:
-        self.network, self.weights, self.is_compiled = network, weights, False
+    def __init__(self, problem: Problem, weights: Weights) -> None:
+        self.usual_weights, self.weights, self.is_compiled = weights, weights, False
         self.kept: list[Lot] = []
-        self._plant = PlantTables(network, demands)
+        self._plant = PlantTables(problem)
         self._lots: list[Lot] = []
         self._entries = 64
         self._decode: Callable[[Tables, int, float], float] = decoding.decode
+        self._year = problem.year
         self._allocate(())
+
+    def serve(self, user: object, network: Network, demands: Sequence[Part], weights: Weights) -> None:
+        """With an empty plant of this design."""
+        self.count_work()
+        self.user, self.network, self.weights, self._year, self.kept = user, network, weights, network.problem.year, []
+        self._plant.equip(network, demands)
+        for name, rows in self._opening_rows().items():
+            getattr(self._tables, name)[: len(rows)] = (
+                as_tuples(row_types(Tables)[name], rows) if self.is_compiled else rows
+            )
+        clock.spend(_SERVING_WORK * len(network.index))
 
     def compile(self) -> None:
         self.count_work()
@@ -150,6 +178,9 @@ class Decoder:
             if entry.kind == TAKE:
                 parcel = parcels[entry.first]
                 yield Delivery(names[entry.second], parcel.sold, max(parcel.ready, self.network.problem.opens))
+        for name, row in zip(names, self._rows("materials", 0, len(names)), strict=True) if self._year else ():
+            if row.circulates and (sold := min(row.balance, row.for_sale)) > 100 * AMOUNT_TOL:
+                yield Delivery(name, sold, 0.0)
 
     def _storage(self) -> Iterator[Storage]:
         problem, names, steps = (
@@ -159,7 +190,7 @@ class Decoder:
         )
         for name, vessel in problem.vessels.items():
             if name in self.network.design.sizes and not vessel.is_shared:
-                yield Storage(name, vessel.materials[0], 0.0, problem.horizon)
+                yield Storage(name, vessel.materials[0], 0.0, self.outcome().cycle or problem.horizon)
                 continue
             k = self._plant.vessels.get(name, -1)
             while k >= 0:
@@ -169,7 +200,8 @@ class Decoder:
 
     def _cleanings(self, schedule: Schedule, crews: dict[Batch, float]) -> Iterator[Cleaning]:
         for name, batches in schedule.by_unit().items():
-            for before, batch in zip(["", *(batch.task for batch in batches)], batches, strict=False):
+            opening = batches[-1].task if self._year else OPENING
+            for before, batch in zip([opening, *(batch.task for batch in batches)], batches, strict=False):
                 if batch.start >= 0 and (crew := self.network.problem.units[name].crews.get((before, batch.task))):
                     yield Cleaning(name, crews[batch], crews[batch] + crew.time)
 
@@ -196,7 +228,7 @@ class Decoder:
         tables.nodes[nodes : ends[0]], tables.flows[flows : ends[1]] = lot.nodes, lot.flows
         haste = self.weights.haste * 4.0**lot.haste
         product = self.network.index[lot.parts[0].demand.material] if lot.parts else -1
-        block: Any = nodes, ends[0], flows, ends[1], haste, lot.worth, product, False, False
+        block: Any = nodes, ends[0], flows, ends[1], haste, lot.worth, product, lot.choices.is_prompt, False, False
         if self.is_compiled:
             tables.blocks[len(self._lots)] = block
         else:
@@ -214,18 +246,31 @@ class Decoder:
         self._allocate([*self.kept, *lots])
         self.accepts(self.kept)
 
+    def _opening_rows(self) -> dict[str, list[Any]]:
+        """Of the tables that a design sets or a decoding changes."""
+        problem, rows, year = self._plant.problem, self._plant.rows, self._year
+        tables = {name: rows[name] for name in ("units", "resources", "materials")}
+        if not self.is_compiled:
+            tables = {
+                n: list(starmap(row_types(Tables)[n], as_tuples(row_types(Tables)[n], own)))
+                for n, own in tables.items()
+            }
+        tables |= {name: list(rows[name]) for name in ("pipes", "last_parts")}
+        constants = problem.horizon, problem.opens, HANDOVER_MARGIN * problem.horizon, problem.typical_amount
+        cycles, self._counted = (year.shortest, year.longest) if year else (0.0, 0.0), 0
+        tables["head"] = [
+            Head(*constants, len(problem.items), *cycles, *self.weights[2:], steps=len(rows["resources"]))
+        ]
+        return tables | {"steps": [Step(-math.inf, math.inf) for _ in rows["resources"]]}
+
     def _allocate(self, lots: Sequence[Lot]) -> None:
-        problem, rows, weights = self.network.problem, self._plant.rows, self.weights
+        rows = self._plant.rows
         for lot in self._lots:
             lot.index = -1
         size, resources = sum(len(lot.nodes) + len(lot.flows) // 4 + 1 for lot in lots), len(rows["resources"])
-        self._lots, self._used, self._counted, self._room = [], (0, 0), 0, 2 * size + _SPARE_NODES
+        self._lots, self._used, self._room = [], (0, 0), 2 * size + _SPARE_NODES
         self._entries = entries = max(self._entries, 2 * size + 4 * resources)
-        constants = problem.horizon, problem.opens, HANDOVER_MARGIN * problem.horizon, problem.typical_amount
-        tables: dict[str, list[Any]] = {name: list(rows[name]) for name in Tables._fields}
-        tables |= {name: [copy(row) for row in rows[name]] for name in ("units", "resources", "materials")}
-        tables["head"] = [Head(*constants, len(problem.items), *weights[1:], steps=resources)]
-        tables["steps"] = [Step(-math.inf, math.inf) for _ in range(resources)]
+        tables = {name: list(rows[name]) for name in Tables._fields} | self._opening_rows()
         lengths = dict.fromkeys(("stages", "kept", "listed", "order", "stack"), len(lots) + 64)
         lengths |= {"journal": entries, "steps": entries // 2, "parcels": entries // 2}
         if self.is_compiled:

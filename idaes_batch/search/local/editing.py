@@ -42,7 +42,13 @@ class Edit:
         """The load of a full lot, or at times of one that fills some other unit."""
         return self.network.full_lot(kin) if self.rng.random() < 0.6 else self.rng.choice(self.network.lot_sizes(kin))
 
-    def replace(self, old: Sequence[Lot], runs: Sequence[Sequence[Part]], choices: Choices | None = None) -> bool:
+    def replace(
+        self,
+        old: Sequence[Lot],
+        runs: Sequence[Sequence[Part]],
+        choices: Choices | None = None,
+        is_in_place: bool = False,
+    ) -> bool:
         """New lots take the places of the old, one by one. Any more go by their dates, or follow the last."""
         listing, rng = self.listing, self.rng
         for lot in old:
@@ -66,7 +72,9 @@ class Edit:
                 self.lots[position] = lot
                 listing.book(lot, 1)
             else:
-                listing.insert(listing.position_by_date(lot.date) if rng.random() < 0.5 else position + bool(old), lot)
+                is_by_date = rng.random() < 0.5 and not is_in_place
+                listing.insert(listing.position_by_date(lot.date) if is_by_date else position + bool(old), lot)
+                position += is_in_place
         if gone := [lot for lot in old if lot in self.lots]:
             self.lots[:] = [lot for lot in self.lots if lot not in gone]
         return True
@@ -97,15 +105,30 @@ class Edit:
         self._touched[material] = None
 
     def stock_up(self, material: str, amount: float) -> None:
+        if self._recover_less(material, amount):
+            return
         kin, ratio = self.network.kin(material)
         size = self.size_for(kin)
         lots = [lot for lot in self.kindred(kin) if lot.load < size - NOISE] if self.rng.random() < 0.9 else []
+        lots = [lot for lot in lots if not self._recovers(lot)]
         lot = next(iter(self.nearest_first(lots)), None)
         made = max(lot.net.get(material, 0.0), 0.0) if lot else 0.0
         others = [part for part in lot.parts if not _is_for_stock(part, material)] if lot else []
         date = self.lot.date if self.lot else 0.0
         part = Part(for_stock(material, date), made + min(amount, (size - (lot.load if lot else 0.0)) / ratio))
         self.replace([lot] if lot else [], [[*others, part]])
+
+    def _recovers(self, lot: Lot) -> bool:
+        return lot.choices.makers.get(lot.kin) in self.network.recoveries
+
+    def _recover_less(self, by_product: str, amount: float) -> bool:
+        """More of a by-product would mean more of all else, so it is better to win back less from it."""
+        lots = self.lots if self.network.recoveries else ()
+        lot = next((lot for lot in lots if lot.net.get(by_product, 0.0) < -NOISE and self._recovers(lot)), None)
+        if lot and by_product in self.network.pooled:
+            share = 1 + amount / lot.net[by_product]
+            return self.replace([lot], [[p._replace(amount=share * p.amount) for p in lot.parts if share > NOISE]])
+        return False
 
     def _trim(self, material: str) -> None:
         lots = self.kindred(self.network.kin(material)[0])

@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from idaes_batch.problem.schedule import Batch, Schedule
+from idaes_batch.search.local.annealing import Annealer
 from idaes_batch.search.local.construction import Construction, Rules
 from idaes_batch.search.local.demands import Demand, Part, Purpose, for_stock, sale
-from idaes_batch.search.local.listing import Listing, joined
-from idaes_batch.search.local.lots import NOISE, Choices, Lot, Step, latest_leave, lot_of
+from idaes_batch.search.local.editing import Edit
+from idaes_batch.search.local.listing import Listing, cut, joined
+from idaes_batch.search.local.lots import NOISE, Choices, Lot, Step, latest_leave, lot_of, unanchored
 from idaes_batch.search.local.network import Network
 
 _RULES = Rules(haste=3, reach=0.15, has_large_lots=False, is_mixed=True)
@@ -52,6 +54,53 @@ def load(construction: Construction, schedule: Schedule) -> Listing:
     listing.lots[listing.fixed :] = sorted(listing.lots[listing.fixed :], key=partial(_urgency, network))
     construction.complete(listing, unserved, _RULES)
     return listing
+
+
+def refitted(annealer: Annealer, listing: Listing) -> Listing | None:
+    """A list of another design. The lots that no longer fit are made anew, in equal parts if they are too large."""
+    network = annealer.network
+    edit = Edit(network, listing, listing.fixed, annealer.rng)
+    edit.lots[:] = [unanchored(network, lot) for lot in edit.lots]
+    for lot in edit.lots[listing.fixed :]:
+        batches = (node for node in lot.nodes if node.modes1)
+        if all(any(network.holds(k, node.amount) for k in range(node.modes0, node.modes1)) for node in batches):
+            continue
+        count = max(math.ceil(lot.load / network.full_lot(lot.kin) - 1e-7), 1) if lot.kin in network.makers else 1
+        loads, edit.at = [network.kin(demand.material)[1] for demand, _ in lot.parts], edit.lots.index(lot)
+        runs = cut(lot.parts, loads, [lot.load / count] * (count - 1)) or [[]]
+        edit.replace([lot], runs, lot.choices._replace(caps={}), is_in_place=True)
+    return edit.listing if edit.balance() else None
+
+
+def rescaled(annealer: Annealer, listing: Listing, factor: float) -> Listing:
+    """The list of a turn with every amount so many times as large, for this annealer's demands."""
+    demands = {(demand.material, demand.most is None): demand for demand, _ in annealer.demands}
+
+    def own(demand: Demand) -> Demand:
+        return (
+            demands.get((demand.material, demand.most is None), demand)
+            if demand.purpose is Purpose.DELIVERY
+            else demand
+        )
+
+    def scaled(lot: Lot) -> Lot:
+        floors, caps = ({task: factor * x for task, x in limits.items()} for limits in lot.choices[1:3])
+        return replace(
+            lot,
+            nodes=[node._replace(amount=factor * node.amount) for node in lot.nodes],
+            flows=[flow._replace(amount=factor * flow.amount, bulk=factor * flow.bulk) for flow in lot.flows],
+            net={name: factor * amount for name, amount in lot.net.items()},
+            parts=[Part(own(demand), factor * amount) for demand, amount in lot.parts],
+            choices=lot.choices._replace(floors=floors, caps=caps),
+            worth=factor * lot.worth,
+            load=factor * lot.load,
+            index=-1,
+        )
+
+    new = Construction(annealer).opening()
+    for lot in listing.lots:
+        new.insert(len(new.lots), scaled(lot))
+    return new
 
 
 def _runnable(network: Network, schedule: Schedule) -> Iterator[Batch]:

@@ -24,7 +24,8 @@ NOISE = 50 * AMOUNT_TOL
 class Choices(NamedTuple):
     """How a lot departs from the plain way: other makers by material, least totals and largest batches by task.
 
-    With ``is_pooled``, one batch may feed several at once where there is no room to wait.
+    With ``is_pooled``, one batch may feed several at once where there is no room to wait. If it ``is_prompt``, each
+    batch ends just when its output is first wanted.
     """
 
     makers: Mapping[str, str] = {}
@@ -32,6 +33,7 @@ class Choices(NamedTuple):
     caps: Mapping[str, float] = {}
     fills_first: bool = False
     is_pooled: bool = False
+    is_prompt: bool = False
 
 
 PLAIN = Choices()

@@ -65,10 +65,8 @@ def join_campaign(edit: Edit, lot: Lot) -> bool:
 def change_unit(edit: Edit, lot: Lot) -> bool:
     """For one batch: another unit, or a free choice."""
     position = edit.rng.randrange(len(lot.nodes))
-    node, modes = lot.nodes[position], edit.network.modes
-    fitting = [
-        k for k in range(node.modes0, node.modes1) if modes[k].least - 1e-9 <= node.amount <= modes[k].most + 1e-9
-    ]
+    node = lot.nodes[position]
+    fitting = [k for k in range(node.modes0, node.modes1) if edit.network.holds(k, node.amount)]
     if len(fitting) < 2:
         return False
     wish = -1 if node.wish >= 0 and edit.rng.random() < 0.5 else edit.rng.choice([k for k in fitting if k != node.wish])
@@ -85,6 +83,11 @@ def change_haste(edit: Edit, lot: Lot) -> bool:
     nodes = [node._replace(wish=-1) for node in lot.nodes] if edit.rng.random() < 0.5 else lot.nodes
     edit.lots[edit.at] = replace(lot, nodes=nodes, haste=haste, index=-1)
     return lot.has_batches
+
+
+def change_promptness(edit: Edit, lot: Lot) -> bool:
+    edit.lots[edit.at] = replace(lot, choices=lot.choices._replace(is_prompt=not lot.choices.is_prompt), index=-1)
+    return len(lot.nodes) - len(lot.sinks) > 1
 
 
 def release(edit: Edit, lot: Lot) -> bool:
@@ -198,9 +201,9 @@ def remake(edit: Edit, lot: Lot) -> bool:
     elif style == 3:
         choices = choices._replace(is_pooled=not choices.is_pooled)
     elif style == 4:
-        choices = Choices(choices.makers)
+        choices = Choices(choices.makers, is_prompt=choices.is_prompt)
     else:
-        cap = max(network.modes[rng.choice(network.modes_of[task])].most * rng.choice((1, 1, 0.5)), network.least(task))
+        cap = max(network.modes[rng.choice(network.built(task))].most * rng.choice((1, 1, 0.5)), network.least(task))
         choices = choices._replace(caps={task: cap or math.inf}, fills_first=rng.random() < 0.5)
     return (choices != lot.choices or parts != list(lot.parts) or not tasks) and edit.replace([lot], [parts], choices)
 
@@ -293,4 +296,5 @@ def _whole_demands(edit: Edit, parts: list[Part], size: float) -> list[list[Part
 ORDERING: dict[Move, float] = {shift: 4, swap: 2, shift_run: 1, shift_with_users: 1, join_campaign: 1.5}
 PLACING: dict[Move, float] = {change_unit: 2, change_unit_and_shift: 0.5, change_haste: 1.5, release: 1}
 SIZING: dict[Move, float] = {merge: 1, trade: 3, recut: 2, dissolve: 1, split: 0.7, remake: 1.2, use_up: 0.3}
+CIRCLING: dict[Move, float] = {change_promptness: 1.5}
 SERVING: dict[Move, float] = {serve_more: 2, serve_less: 1, serve_other: 2}

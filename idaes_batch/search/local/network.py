@@ -3,34 +3,36 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from copy import copy
 from functools import cache
 from graphlib import CycleError, TopologicalSorter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from idaes_batch.backends import clock
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.operations import Operation
-from idaes_batch.problem.piping import Pair
+from idaes_batch.search.local.designs import Design
 from idaes_batch.search.local.kernel.rows import AMOUNT_TOL
 
 # For so many of its largest batches a material must have room, to be shared: as good as unlimited, never, and a little.
 SHARINGS = AMPLE, NEVER, SCANT = 5.0, math.inf, 0.3
 # A unit that so many full lots would not fill stands for "plenty", and is no size to aim for.
 _MOST_FULL_LOTS = 20
-
-
-class Design(NamedTuple):
-    """The equipment to build with, and the pipes to do without."""
-
-    sizes: Mapping[str, float]
-    barred: frozenset[Pair] = frozenset()
+# Counted work for each mode of a network, in seconds.
+_MODE_WORK = 1.5e-5
 
 
 class Sized(NamedTuple):
-    """An operation with the limits on its batch in this design."""
+    """An operation with the limits on its batch in this design. They are inf and 0 if its unit is not built."""
 
     operation: Operation
     least: float
     most: float
+
+
+def in_order(problem: Problem) -> list[Operation]:
+    """The order of the modes. It is the same in every design, so that a lot can be tried in any."""
+    return sorted(problem.operations, key=lambda op: (op.task, op.most))
 
 
 class Network:
@@ -42,7 +44,7 @@ class Network:
     def __init__(self, problem: Problem, design: Design, quotas: Mapping[str, float], sharing: float) -> None:
         self.problem, self.design, self.quotas = problem, design, quotas
         self.index = {name: k for k, name in enumerate(problem.stocks)}
-        self.modes = sorted(self._modes(), key=lambda mode: (mode.operation.task, mode.most))
+        self.sharing, self.modes = sharing, [self._sized(op) for op in in_order(problem)]
         self.mode_index = {mode.operation.key: k for k, mode in enumerate(self.modes)}
         self.modes_of: dict[str, range] = {}
         for k, mode in enumerate(self.modes):
@@ -61,12 +63,34 @@ class Network:
         self.pooled = {
             name for name in self.makers if self._is_by_product(name) and self._can_stand(name, min(sharing, AMPLE))
         }
+        self.recoveries = set(self._recoveries())
+        for tasks in self.makers.values():
+            tasks.sort(key=self.recoveries.__contains__)
         self.shared = self.pooled | {name for name in self.makers if sharing < NEVER and self._can_stand(name, sharing)}
+        planned = set(self.shared)
         self.rank = self._ranks()
-        self.recycled = set(self._recycled())
+        self.recycled = {name for name, tasks in self.makers.items() if len(tasks) > 1 and self._comes_back(name)}
+        self.circulating = set(self._circulating(self.shared - planned)) if problem.year else set()
+        # By kin and by whether its lots are large: the load of a first lot, and how it is made.
+        self.first_lots: dict[tuple[str, bool], Any] = {}
         self.chain, self.kin, self.lead_time = cache(self._chain), cache(self._kin), cache(self._lead_time)
         self.full_lot, self.least_lot = cache(self._full_lot), cache(self._least_lot)
-        self.family, self.lot_sizes = cache(self._family), cache(self._lot_sizes)
+        self.family, self.lot_sizes, self.upstream = cache(self._family), cache(self._lot_sizes), cache(self._upstream)
+        clock.spend(_MODE_WORK * len(self.modes))
+
+    def with_demand(self, problem: Problem, quotas: Mapping[str, float]) -> "Network":
+        """For the same plant, with other amounts to sell and other limits on its cycle."""
+        network = copy(self)
+        network.problem, network.quotas = problem, quotas
+        return network
+
+    def has_lots_like(self, other: "Network") -> bool:
+        """Whether the other's lots are of the same shape, whatever their sizes."""
+        has_room = all(bool(self.room[name]) == bool(other.room[name]) for name in self.makers)
+        return has_room and self.shared == other.shared and self.ranges.keys() == other.ranges.keys()
+
+    def holds(self, mode: int, amount: float) -> bool:
+        return self.modes[mode].least - 1e-9 <= amount <= self.modes[mode].most + 1e-9
 
     def is_pegged(self, material: str) -> bool:
         return material in self.makers and material not in self.shared
@@ -74,13 +98,19 @@ class Network:
     def may_stay(self, material: str) -> float:
         """How much can be left at the horizon without being in anything's way."""
         stock = self.problem.stocks[material]
-        return 0.0 if stock.spoils else min(self.own_room[material], stock.max_final - stock.min_final)
+        if stock.spoils or self.problem.year:
+            return 0.0
+        return min(self.own_room[material], stock.max_final - stock.min_final)
 
     def least(self, task: str) -> float:
         return self.ranges[task][0][0]
 
     def most(self, task: str) -> float:
         return self.ranges[task][-1][1]
+
+    def built(self, task: str) -> list[int]:
+        """The modes that can run."""
+        return [k for k in self.modes_of[task] if self.modes[k].most > 0]
 
     def split(self, task: str, total: float, cap: float = math.inf, fills_first: bool = False) -> list[float]:
         """The fewest batches that make at least this much: equal ones, or else full ones and the rest."""
@@ -119,20 +149,16 @@ class Network:
     def _raised(self, task: str, amount: float) -> float:
         return next((max(amount, low) for low, high in self.ranges[task] if amount <= high * (1 + 1e-9)), amount)
 
-    def _modes(self) -> Iterator[Sized]:
-        pinned = {pin.operation.key for pin in self.problem.pins}
-        for op in self.problem.operations:
-            if op.unit in self.design.sizes:
-                least, most = op.limits_in(self.design.sizes[op.unit], self.problem.units[op.unit].min_fill)
-                if least <= most * (1 + 1e-9) or op.key in pinned:
-                    yield Sized(op, least, most)
+    def _sized(self, op: Operation) -> Sized:
+        least, most = op.limits_in(self.design.sizes.get(op.unit, 0.0), self.problem.units[op.unit].min_fill)
+        return Sized(op, least, most) if most > 0 and least <= most * (1 + 1e-9) else Sized(op, math.inf, 0.0)
 
     def _ranges(self, task: str) -> list[tuple[float, float]]:
         ranges: list[tuple[float, float]] = []
         for low, high in sorted(self.modes[k][1:] for k in self.modes_of[task]):
             if ranges and low <= ranges[-1][1]:
                 ranges[-1] = ranges[-1][0], max(high, ranges[-1][1])
-            elif low <= high * (1 + 1e-9) and high > 0:
+            elif high > 0:
                 ranges.append((low, high))
         return ranges
 
@@ -142,6 +168,9 @@ class Network:
         at_hand = {name for name, stock in problem.stocks.items() if stock.initial or stock.inflow}
         at_hand |= {arrival.material for arrival in problem.arrivals}
         at_hand |= {name for pin in problem.pins for name in pin.operation.recipe.outputs}
+        if problem.year:
+            # A turn opens with whatever stock it needs.
+            at_hand |= self._primed(at_hand)
         waiting, makers, users = list(self.ranges), defaultdict(list), defaultdict(list)
         while ready := dict.fromkeys(task for task in waiting if at_hand.issuperset(recipes[task].inputs)):
             waiting = [task for task in waiting if task not in ready]
@@ -159,6 +188,18 @@ class Network:
             tasks.sort(key=lambda task: -self.quotas.get(task, 0.0))
         return dict(makers), dict(users)
 
+    def _primed(self, at_hand: set[str]) -> set[str]:
+        """The materials that only a recycle gives, such as a catalyst."""
+        recipes, reached = [self.problem.recipes[task] for task in self.ranges], set(at_hand)
+        while new := {name for own in recipes if reached.issuperset(own.inputs) for name in own.outputs} - reached:
+            reached |= new
+        made = {name for own in recipes for name in own.outputs}
+        while lost := {
+            name for name in made if not any(name in o and made | at_hand >= i.keys() for i, o, _ in recipes)
+        }:
+            made -= lost
+        return made - reached
+
     def _is_by_product(self, material: str) -> bool:
         """Whether it is made, like it or not, with something else that is wanted."""
         outputs = [self.problem.recipes[task].outputs for task in self.makers[material]]
@@ -170,6 +211,23 @@ class Network:
             )
 
         return any(name != material and is_wanted(name) for own in outputs for name in own)
+
+    def _recoveries(self) -> Iterator[str]:
+        """The tasks that win a material back from a by-product of its use, where it can also be had fresh."""
+        recipes = self.problem.recipes
+        for name, tasks in self.makers.items():
+            fed = [task for task in tasks if not self.pooled.isdisjoint(recipes[task].inputs)]
+            if 0 < len(fed) < len(tasks) and name not in self.pooled and self._comes_back(name):
+                yield from fed
+
+    def _upstream(self, material: str) -> set[str]:
+        """All that goes into it, made in the plain way."""
+        reached, pending = set[str](), [material]
+        while pending:
+            makers = self.makers.get(pending.pop())
+            new = self.problem.recipes[makers[0]].inputs.keys() - reached if makers else set()
+            reached, pending = reached | new, [*pending, *new]
+        return reached
 
     def _can_stand(self, material: str, batches: float) -> bool:
         recipes, stock = self.problem.recipes, self.problem.stocks[material]
@@ -193,15 +251,21 @@ class Network:
             else:
                 return {name: k for k, (kind, name) in enumerate(order) if kind == "task"}
 
-    def _recycled(self) -> Iterator[str]:
-        """The materials that are made anew, and that also come back from what they go into."""
-        for name in (name for name, tasks in self.makers.items() if len(tasks) > 1):
-            reached, pending = set[str](), [name]
-            while pending:
-                outputs = (self.problem.recipes[task].outputs for task in self.users.get(pending.pop(), ()))
-                new = {made for own in outputs for made in own} - reached
-                reached, pending = reached | new, [*pending, *new]
-            yield from {name} & reached
+    def _comes_back(self, material: str) -> bool:
+        reached, pending = set[str](), [material]
+        while pending:
+            outputs = (self.problem.recipes[task].outputs for task in self.users.get(pending.pop(), ()))
+            new = {made for own in outputs for made in own} - reached
+            reached, pending = reached | new, [*pending, *new]
+        return material in reached
+
+    def _circulating(self, cuts: set[str]) -> Iterator[str]:
+        """What a turn may draw before it makes it. Where the line is to be filled, only what a recycle needs."""
+        problem, returns = self.problem, cuts | self.recycled | self.pooled
+        for name in self.shared - problem.piping.restricted:
+            is_free = self.room[name] == math.inf and not (problem.year and problem.year.starts_up)
+            if not problem.stocks[name].spoils and (is_free or (name in returns and self._comes_back(name))):
+                yield name
 
     def _fitness_to_wait(self, material: str) -> tuple[bool, bool, bool, bool, float]:
         stock, room = self.problem.stocks[material], self.own_room[material]
@@ -235,5 +299,5 @@ class Network:
             return 0.0
         task = self.makers[material][0]
         inputs = filter(self.is_pegged, self.problem.recipes[task].inputs)
-        own = min(self.modes[k].operation.duration(self.modes[k].most) for k in self.modes_of[task])
+        own = min(self.modes[k].operation.duration(self.modes[k].most) for k in self.built(task))
         return own + self.problem.stocks[material].min_age + max(map(self.lead_time, inputs), default=0.0)

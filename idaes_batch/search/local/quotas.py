@@ -90,6 +90,7 @@ def _add_final_stocks(
     finals = {}
     for name in problem.stocks:
         if supply[name] < math.inf:
+            room[name] = 0.0 if problem.year else room[name]
             final = finals[name] = lp.column(
                 -_NOISE if problem.pins else 0, room[name] + (_NOISE if problem.pins else 0)
             )

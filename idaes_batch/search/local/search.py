@@ -1,231 +1,148 @@
-"""The local search as a method: first lists on each design, and then ever longer rounds of annealing."""
+"""The local search as a method: first plans, ever longer rounds of annealing, and a race among designs."""
 
 import math
 import random
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import lru_cache
-from itertools import product
 
 from idaes_batch.backends import clock
-from idaes_batch.problem.core import Problem
-from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, PLANNING, Feature
+from idaes_batch.problem.features import ANNUAL_NETWORK, DECISIONS, FLOWING_NETWORK, PIPING, PLANNING, Feature
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
-from idaes_batch.search.local import compiling
-from idaes_batch.search.local.annealing import COLD, HOT, Aim, Annealer
-from idaes_batch.search.local.construction import Construction, Rules
-from idaes_batch.search.local.demands import demands_of
-from idaes_batch.search.local.kernel.decoding import decode
-from idaes_batch.search.local.listing import Listing
-from idaes_batch.search.local.loading import load
-from idaes_batch.search.local.lots import unanchored
-from idaes_batch.search.local.network import AMPLE, NEVER, SCANT, SHARINGS, Design, Network
-from idaes_batch.search.local.quotas import Quotas, find_quotas
+from idaes_batch.search.local.annealing import COLD, HOT, Aim
+from idaes_batch.search.local.books import Book
+from idaes_batch.search.local.designs import Catalogue, largest_design
+from idaes_batch.search.local.lots import NOISE as AMOUNT_NOISE
+from idaes_batch.search.local.network import AMPLE, NEVER, SCANT, SHARINGS
+from idaes_batch.search.local.racing import Race, Trial
+from idaes_batch.search.local.starts import first_walks, planned_designs, walk_of, workshop
+from idaes_batch.search.local.walks import Walk, Workshop, batches_of, quotas_on
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
-from idaes_batch.search.plan import capacity_plan
 from idaes_batch.search.state import NOISE, Exhausted, Found, SearchState
 
-RULES = [
-    Rules(haste, reach, is_large, not is_large)
-    for haste, reach, is_large in product((2, 0), (0.5, 0.15), (False, True))
-]
-RULES.insert(1, Rules(2, math.inf, False, True))
 _SOURCE = "local search"
-_LEAST_SOLD = 0.2
 # The first round, in seconds. Each later one is twice as long as all before it, and the last takes what is left.
 _FIRST_ROUND = 0.3
 # It rests after so many rounds that gained nothing, if they tried so many moves for each lot.
 _ROUNDS_IN_VAIN, _THOROUGH = 3, 300
-# So many times as long as verifying a schedule takes passes before the next is handed in.
+# So many times as long as verifying or re-timing a schedule takes passes before the next is handed in.
 _WORK_BETWEEN_OFFERS = 10
 
 
-@method(handles=FLOWING_NETWORK | PIPING | PLANNING)
+@method(handles=FLOWING_NETWORK | ANNUAL_NETWORK | PIPING | PLANNING | DECISIONS)
 def local_search(state: SearchState) -> Iterator[None]:
-    return _Search(state).run()
+    """Steady flows on a circle are left to the grids: their amounts change with the cycle."""
+    problem = state.problem
+    if problem.year and Feature.STEADY_FLOWS in problem.features:
+        return
+    shop = workshop(state, random.Random(state.seed))
+    rounds, catalogue = _Rounds(shop), Catalogue(problem)
+    if problem.former and not problem.year and (walk := rounds.load(problem.former, Aim.MEND)):
+        yield from rounds.anneal(walk, tuning.MENDING_SHARE * state.time_left(), until_stale=True)
+    yield from _Designing(shop, catalogue).run() if problem.year or catalogue.is_open else rounds.run()
 
 
 @method(handles=local_search.handles)
 def tidying(state: SearchState) -> Iterator[None]:
     """At no cost: fewer batches, and fewer cleanings."""
     if state.best and state.may_be_untidy:
-        yield from _Search(state).tidy(state.best.schedule)
-
-
-def buys_equipment(problem: Problem) -> bool:
-    """Whether the objective pays for a choice of equipment or pipes."""
-    has_choices = not problem.features.isdisjoint({Feature.CANDIDATES, Feature.CANDIDATE_PIPES})
-    return has_choices and not problem.minimises_makespan
-
-
-def largest_design(problem: Problem) -> Design:
-    return Design({name: item.max_size for name, item in problem.items.items()})
+        ends, rounds = (
+            state.elapsed() + state.allow(state.tidying_seconds),
+            _Rounds(workshop(state, random.Random(state.seed))),
+        )
+        if walk := rounds.load(state.best.schedule, Aim.TIDY):
+            yield from rounds.anneal(walk, max(ends - state.elapsed(), NOISE), until_stale=True)
 
 
 @lru_cache(maxsize=2)
 def batches_needed(state: SearchState) -> float:
     """With all equipment at its largest, and every batch full."""
     design = largest_design(state.problem)
-    quotas = _quotas(state, design)
-    return _batches(Network(state.problem, design, quotas.tasks, AMPLE)) if quotas else 0.0
+    quotas = quotas_on(state, design)
+    return batches_of(state.problem, design, quotas) if quotas else 0.0
 
 
-def _quotas(state: SearchState, design: Design) -> Quotas | None:
-    return _cached_quotas(state, tuple(design.sizes.items()))
+class _Paced:
+    """Work that is done again only when many times as long as it took has passed."""
 
-
-@lru_cache(maxsize=2)
-def _cached_quotas(state: SearchState, sizes: tuple[tuple[str, float], ...]) -> Quotas | None:
-    return find_quotas(state.problem, dict(sizes), max(state.allow(tuning.QUOTA_SECONDS), 1.0))
-
-
-def _batches(network: Network) -> float:
-    return sum(network.quotas.get(task, 0.0) / network.most(task) for task in network.ranges)
-
-
-class _Walk:
-    """An annealer, and the value of the best schedule that it has handed in."""
-
-    def __init__(self, annealer: Annealer) -> None:
-        self.annealer, self.construction = annealer, Construction(annealer.decoder, annealer.demands)
-        self.value, self.rounds = math.inf, 0
-        self.offered: Listing | None = None
-
-    def build(self, rules: Rules, sold: float) -> None:
-        self.annealer.adopt(self.construction.build(rules, sold))
-        if self.annealer.best is None:
-            self.annealer.repair()
-
-    def start_from_best_of(self, listings: list[Listing]) -> None:
-        merits = [self.annealer.merit for listing in listings if self.annealer.adopt(listing)]
-        self.annealer.adopt(listings[merits.index(min(merits))])
-
-
-class _Search:
     def __init__(self, state: SearchState) -> None:
-        self.state, self.problem, self.rng = state, state.problem, random.Random(state.seed)
-        self.walks: list[_Walk] = []
+        self.state, self.seconds, self._done_at = state, 0.0, 0.0
+
+    @property
+    def is_due(self) -> bool:
+        waited = self.state.elapsed() - self._done_at
+        is_last_call = self.state.allow(math.inf) < 3 * self.seconds + 2 * tuning.STEP_SECONDS
+        return waited > (1 if is_last_call else _WORK_BETWEEN_OFFERS) * self.seconds
+
+    def __enter__(self) -> None:
+        self._began = clock.now()
+
+    def __exit__(self, *_: object) -> None:
+        self.seconds, self._done_at = clock.now() - self._began, self.state.elapsed()
+
+
+@dataclass(eq=False)
+class _Entrant:
+    """A walk, and the value of the best schedule that it has handed in."""
+
+    book: Book
+    value: float = math.inf
+    rounds: int = 0
+    offered: Schedule | None = None
+
+
+class _Rounds:
+    """On one design."""
+
+    def __init__(self, shop: Workshop) -> None:
+        self.shop, self.state, self.problem = shop, shop.state, shop.problem
+        self.walks: list[_Entrant] = []
         self._loaded: Found | None = None
-        self._plain_seconds, self._offering, self._offered_at = 0.0, 0.0, 0.0
+        self._offering = _Paced(shop.state)
 
     def run(self) -> Iterator[None]:
-        state, problem = self.state, self.problem
-        if problem.former and (walk := self._load(problem.former, Aim.MEND)):
-            yield from self._anneal(walk, tuning.MENDING_SHARE * state.time_left(), until_stale=True)
-        for design in self._designs():
-            for sharing in SHARINGS if state.lane % 2 == 0 else (NEVER, SCANT, AMPLE):
-                yield from self._construct(design, sharing)
+        state = self.state
+        for sharing in SHARINGS if state.lane % 2 == 0 else (NEVER, SCANT, AMPLE):
+            yield from self._construct(sharing)
         in_vain, began = 0, state.elapsed()
         while True:
             yield
             is_new = self._take_up_best()
             if not self.walks or (in_vain >= _ROUNDS_IN_VAIN and not is_new):
                 continue
-            walk = min(self.walks, key=lambda walk: (walk.rounds > 0, walk.value, walk.annealer.violation))
-            seconds, left = max(_FIRST_ROUND, 2 * (state.elapsed() - began)), state.allow(math.inf) - 2 * self._offering
+            walk = min(self.walks, key=lambda walk: (walk.rounds > 0, walk.value, walk.book.annealer.violation))
+            seconds = max(_FIRST_ROUND, 2 * (state.elapsed() - began))
+            annealer, left = walk.book.annealer, state.allow(math.inf) - 2 * self._offering.seconds
             if not all(other.rounds for other in self.walks):
                 seconds = min(_FIRST_ROUND + state.elapsed() / 10, left)
             elif 3 * seconds > left:
                 seconds = left
-            value, steps = walk.value, walk.annealer.steps
-            yield from self._anneal(walk, max(seconds, tuning.STEP_SECONDS))
-            is_thorough = (
-                walk.annealer.steps - steps >= _THOROUGH * len(walk.annealer.current.lots)
-                or steps == walk.annealer.steps
-            )
+            value, steps = walk.value, annealer.steps
+            yield from self.anneal(walk, max(seconds, tuning.STEP_SECONDS))
+            is_thorough = annealer.steps - steps >= _THOROUGH * len(annealer.current.lots) or steps == annealer.steps
             in_vain = in_vain + 1 if is_thorough and walk.value >= value - NOISE else 0
             if in_vain == _ROUNDS_IN_VAIN:
                 state.post(Exhausted())
 
-    def tidy(self, schedule: Schedule) -> Iterator[None]:
-        ends = self.state.elapsed() + self.state.allow(self.state.tidying_seconds)
-        if walk := self._load(schedule, Aim.TIDY):
-            yield from self._anneal(walk, max(ends - self.state.elapsed(), NOISE), until_stale=True)
+    def load(self, schedule: Schedule, aim: Aim = Aim.IMPROVE) -> _Entrant | None:
+        catalogue = Catalogue(self.problem)
+        for design in filter(
+            catalogue.holds_fixed_batches, (catalogue.design_of(schedule), largest_design(self.problem))
+        ):
+            if book := Book.of(self.shop, design, schedule, aim):
+                return _Entrant(book)
+        return None
 
-    def _designs(self) -> Iterator[Design]:
-        """Everything at its largest, and then what the capacity plan would buy."""
-        yield (largest := largest_design(self.problem))
-        if buys_equipment(self.problem):
-            plan = capacity_plan(self.state)
-            planned = Design(dict(plan.equipment), frozenset(self.problem.piping.dear.keys() - set(plan.pipes)))
-            if plan.equipment and planned != largest:
-                yield planned
-
-    def _walk_on(self, design: Design, sharing: float, aim: Aim = Aim.IMPROVE) -> _Walk | None:
-        """None if the design cannot meet the firm demand, even with no time lost."""
-        has_fixed = all(pin.operation.unit in design.sizes for pin in self.problem.pins)
-        quotas = _quotas(self.state, design) if has_fixed else None
-        network = quotas and Network(self.problem, design, quotas.tasks, sharing)
-        if not quotas or not network or _batches(network) > tuning.MOST_BATCHES:
-            return None
-        return _Walk(Annealer(network, list(demands_of(self.problem, quotas)), self.rng, aim))
-
-    def _construct(self, design: Design, sharing: float) -> Iterator[None]:
-        walk = self._walk_on(design, sharing)
-        known = [other.annealer.network for other in self.walks]
-        if walk is None or any((own.design, own.shared) == (design, walk.annealer.network.shared) for own in known):
-            return
-        self.walks.append(walk)
-        annealer, listings, spent = walk.annealer, list[tuple[float, Listing]](), 0.0
-        sold = float(any(demand.most is not None and demand.order is None and x for demand, x in annealer.demands))
-        for own in RULES:
-            began, rules = clock.now(), own._replace(spares_stock=annealer.best is None and len(listings) % 2 == 1)
-            walk.build(rules, sold)
-            while annealer.best is None and sold:
-                # The quotas of free sales leave no time to spare.
-                sold *= min(max(self.problem.horizon / max(annealer.decoder.outcome().makespan, NOISE), 0.5), 0.8)
-                sold *= sold > _LEAST_SOLD
-                walk.build(rules, sold)
-            listings.append((annealer.merit, annealer.current))
-            annealer.shed()
-            self._spent(walk, began)
-            spent += clock.now() - began
-            if self.state.best is None:
-                self._offer(walk)
-            yield
-            if spent > _FIRST_ROUND and len(listings) > 1:
-                break
-        annealer.adopt(min(listings, key=lambda entry: entry[0])[1])
-        self._offer(walk, retimes=True)
-
-    def _load(self, schedule: Schedule, aim: Aim = Aim.IMPROVE) -> _Walk | None:
-        problem, design = self.problem, largest_design(self.problem)
-        if buys_equipment(problem):
-            sizes = {name: size for name, size in schedule.equipment if name in problem.items}
-            sizes |= {name: item.max_size for name, item in problem.items.items() if not item.is_candidate}
-            design = Design(sizes, frozenset(problem.piping.dear.keys() - set(schedule.pipes)))
-        walk = self._walk_on(design, AMPLE, aim) or self._walk_on(largest_design(problem), AMPLE, aim)
-        if walk:
-            listing = load(walk.construction, schedule)
-            released = listing.copy()
-            released.lots[:] = [unanchored(walk.annealer.network, lot) for lot in listing.lots]
-            walk.start_from_best_of([listing] if aim is Aim.MEND else [listing, released])
-            walk.annealer.repair()
-        return walk
-
-    def _take_up_best(self) -> bool:
-        """Go on from another method's schedule, if it is better than all of this one's."""
-        best = self.state.best
-        if best is None or best is self._loaded or any(walk.value <= best.value + NOISE for walk in self.walks):
-            return False
-        self._loaded = best
-        if walk := self._load(best.schedule):
-            self._offer(walk)
-            walk.rounds = 1
-            self.walks = [*sorted(self.walks, key=lambda walk: walk.value)[:2], walk]
-        return walk is not None
-
-    def _anneal(self, walk: _Walk, seconds: float, until_stale: bool = False) -> Iterator[None]:
-        state, annealer, began = self.state, walk.annealer, self.state.elapsed()
-        if annealer.best and walk.rounds:
-            annealer.adopt(annealer.best)
+    def anneal(self, walk: _Entrant, seconds: float, until_stale: bool = False) -> Iterator[None]:
+        state, annealer, began = self.state, walk.book.annealer, self.state.elapsed()
+        if walk.rounds:
+            walk.book.resume()
         merit, gained_at = math.inf, 0
         while (progress := (state.elapsed() - began) / seconds) < 1:
-            started = clock.now()
-            annealer.walk(tuning.STEP_SECONDS / 2, HOT * (COLD / HOT) ** progress)
-            self._spent(walk, started)
-            if state.elapsed() - self._offered_at > _WORK_BETWEEN_OFFERS * self._offering or state.best is None:
+            walk.book.step(tuning.STEP_SECONDS / 2, HOT * (COLD / HOT) ** progress)
+            if self._offering.is_due or state.best is None:
                 self._offer(walk)
             yield
             if annealer.best_merit < merit:
@@ -235,31 +152,111 @@ class _Search:
         walk.rounds += 1
         self._offer(walk, retimes=annealer.aim is not Aim.TIDY)
 
-    def _spent(self, walk: _Walk, since: float) -> None:
-        decoder = walk.annealer.decoder
-        decoder.count_work()
-        if not decoder.is_compiled:
-            self._plain_seconds += clock.now() - since
-            if compiling.is_due(decode, self._plain_seconds, self.state):
-                decoder.compile()
+    def _construct(self, sharing: float) -> Iterator[None]:
+        book = Book.on(self.shop, largest_design(self.problem), sharing)
+        if book and all(other.book.annealer.network.shared != book.annealer.network.shared for other in self.walks):
+            self.walks.append(walk := _Entrant(book))
+            for _ in book.construct(_FIRST_ROUND):
+                if self.state.best is None:
+                    self._offer(walk)
+                yield
+            self._offer(walk, retimes=True)
 
-    def _offer(self, walk: _Walk, retimes: bool = False) -> None:
-        """Re-timing can shrink equipment, fill batches and mend a little lateness. On a long book it is too slow."""
-        state, annealer, began = self.state, walk.annealer, clock.now()
-        listing = annealer.best or annealer.current
-        gains_by_amounts = buys_equipment(self.problem) or self.problem.sells_freely or self.problem.former
+    def _take_up_best(self) -> bool:
+        """Go on from another method's schedule, if it is better than all of this one's."""
+        best = self.state.best
+        if best is None or best is self._loaded or any(walk.value <= best.value + NOISE for walk in self.walks):
+            return False
+        self._loaded = best
+        if walk := self.load(best.schedule):
+            self._offer(walk)
+            walk.rounds = 1
+            self.walks = [*sorted(self.walks, key=lambda walk: walk.value)[:2], walk]
+        return walk is not None
+
+    def _offer(self, walk: _Entrant, retimes: bool = False) -> None:
+        """Re-timing can fill batches and mend a little lateness. On a long book it is too slow."""
+        state, annealer = self.state, walk.book.annealer
         if retimes and annealer.best:
-            retimes = bool(gains_by_amounts) or sum(len(lot.nodes) for lot in listing.lots) < tuning.MOST_RETIMED_NODES
+            nodes = sum(len(lot.nodes) for lot in annealer.best.lots)
+            retimes = bool(self.problem.sells_freely or self.problem.former) or nodes < tuning.MOST_RETIMED_NODES
         elif retimes:
             retimes = state.best is None and annealer.violation < tuning.VIOLATION_WORTH_RETIMING
-        if not retimes and (annealer.best is None or listing is walk.offered):
+        if not retimes and (annealer.best is None or walk.book.schedule() is walk.offered):
             return
-        walk.offered, draft = listing, annealer.schedule(listing)
-        found = state.offer(draft, _SOURCE) if annealer.best else None
+        with self._offering:
+            draft = walk.offered = walk.book.schedule()
+            found = state.offer(draft, _SOURCE) if annealer.best else None
         if state.best is None:
             # The verifier has the last word, so any other list that seems valid is worth a try.
             annealer.best_merit = math.inf
-        self._offering, self._offered_at = clock.now() - began, state.elapsed()
         if retimes and not state.is_over:
             found = refine(state, draft, _SOURCE, rounds=2)
         walk.value = min(walk.value, found.value if found else math.inf)
+
+
+class _Designing:
+    """Among designs, or for a year. ``_value`` is that of the best schedule that the race has been seen to hold."""
+
+    def __init__(self, shop: Workshop, catalogue: Catalogue) -> None:
+        self.shop, self.state, self.catalogue = shop, shop.state, catalogue
+        self.race = Race(catalogue, [1.0], shop.rng)
+        self._offering, self._retiming, self._loading = (_Paced(shop.state) for _ in range(3))
+        self._value, self._offered, self._retimed = math.inf, list[Schedule](), list[Schedule]()
+
+    def run(self) -> Iterator[None]:
+        state, race = self.state, self.race
+        for design in filter(self.catalogue.holds_fixed_batches, planned_designs(state, self.catalogue)):
+            for walk in first_walks(self.shop, design):
+                self._enter(walk)
+                yield
+        while True:
+            self._take_up_best()
+            yield
+            for _ in race.turn(state.allow(math.inf)) if race.trials else ():
+                self._hand_in(race.leader)
+                yield
+
+    def _enter(self, walk: Walk) -> None:
+        self.race.enter(walk.design, [walk])
+        self._hand_in(self.race.leader)
+
+    def _hand_in(self, leader: Trial) -> None:
+        """Re-timing can shrink equipment and fill batches, and may mend a plan that is nearly valid."""
+        state, problem, drafts = self.state, self.state.problem, leader.schedules()
+        if not leader.violation and not _are_same(drafts, self._offered) and (self._offering.is_due or not state.best):
+            with self._offering:
+                self._offered, found = drafts, state.offer(drafts[0], _SOURCE)
+            if found:
+                self._note(leader, found)
+            else:
+                leader.walks[0].forget()
+                self.race.assess(leader)
+        is_ranged = any(problem.items[name].is_ranged for name in leader.needs.sizes)
+        pays = is_ranged or problem.sells_freely or problem.year or len(drafts[0].batches) < tuning.MOST_RETIMED_NODES
+        if leader.violation:
+            pays = state.best is None and leader.rounds > 0 and leader.violation < tuning.VIOLATION_WORTH_RETIMING
+        if pays and self._retiming.is_due and not _are_same(drafts, self._retimed) and not state.is_over:
+            with self._retiming:
+                self._retimed, found = drafts, refine(state, drafts[0], _SOURCE, rounds=2)
+            if found:
+                self._note(leader, found)
+
+    def _note(self, leader: Trial, found: Found) -> None:
+        """Verifying may show that less will do, above all of vessels and pipes."""
+        catalogue, design = self.catalogue, self.catalogue.design_of(found.schedule)
+        self._value = min(self._value, found.value)
+        if catalogue.capital(design) < catalogue.capital(leader.needs) * (1 - 1e-3) - AMOUNT_NOISE:
+            self.race.attempt(leader, design)
+
+    def _take_up_best(self) -> None:
+        best = self.state.best
+        if best and best.value < self._value - NOISE and self._loading.is_due:
+            with self._loading:
+                self._value, design = best.value, self.catalogue.design_of(best.schedule)
+                if walk := walk_of(self.shop, design, best.schedule):
+                    self.race.enter(design, [walk])
+
+
+def _are_same(drafts: list[Schedule], others: list[Schedule]) -> bool:
+    return list(map(id, drafts)) == list(map(id, others))

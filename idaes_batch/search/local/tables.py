@@ -1,4 +1,4 @@
-"""The part of the decoder's tables that a problem and its design settle."""
+"""The part of the decoder's tables that a problem settles, and the entries that each design sets."""
 
 import math
 from collections import defaultdict
@@ -13,37 +13,37 @@ from idaes_batch.problem.changeovers import OPENING
 from idaes_batch.problem.hours import Hours
 from idaes_batch.search.local.demands import STEADY_PARTS, Part, Purpose
 from idaes_batch.search.local.kernel.rows import FOREVER, Changeover, Law, Material, Mode, Resource, Room, Unit, Window
-from idaes_batch.search.local.network import Network
+from idaes_batch.search.local.network import Network, in_order
 from idaes_batch.search.local.quotas import shipped_totals
 
 
 class PlantTables:
     """``rows`` has the tables by name. ``vessels`` has the resource of each vessel that is not just a larger store."""
 
-    def __init__(self, network: Network, demands: Sequence[Part]) -> None:
-        problem, sizes = network.problem, network.design.sizes
-        self.network, self._counts_money = network, not problem.minimises_makespan
+    def __init__(self, problem: core.Problem) -> None:
+        self.problem, self._counts_money = problem, not problem.minimises_makespan
         self.rows: dict[str, list[Any]] = defaultdict(list)
         self.items = {name: k for k, name in enumerate(problem.items)}
         self._ranges: dict[tuple[str, tuple[Any, ...]], tuple[int, int]] = {}
         self._utilities = {name: self._resource(limit) for name, limit in problem.utility_limits.items()}
         self.vessels = {
-            name: self._resource(sizes[name], vessel.is_shared)
+            name: self._resource(0.0, vessel.is_shared)
             for name, vessel in problem.vessels.items()
-            if name in sizes and (vessel.is_shared or vessel.materials[0] in problem.piping.restricted)
+            if vessel.is_shared or vessel.materials[0] in problem.piping.restricted
         }
         self._range("changeovers", [Changeover(0.0, 0.0, 0, 0, 0, 0)])
         for unit in problem.units.values():
             self._add_unit(unit)
         families: dict[str, int] = {}
-        for op, least, most in network.modes:
+        for op in in_order(problem):
             groups = problem.units[op.unit].changeovers.groups
             slots = groups.group[op.task], families.setdefault(groups.family[op.task], len(families))
             hours = op.hours or Hours(problem.units[op.unit].downtime)
             costs = [Law(0.0, op.price, 1.0, -1), *map(self._law, op.costs)] if self._counts_money else []
             self.rows["modes"].append(
                 Mode(
-                    *(self.items[op.unit], *slots, least, most, min(op.max_hold, FOREVER), op.drain),
+                    *(self.items[op.unit], *slots, op.least, op.most, op.size_factor),
+                    *(min(op.max_hold, FOREVER), op.drain),
                     self._range("laws", [self._law(op.duration)])[0],
                     *self._range("laws", costs),
                     *self._range("laws", [self._law(law, self._utilities[name]) for name, law in op.uses.items()]),
@@ -53,22 +53,40 @@ class PlantTables:
                     hours.pauses,
                 )
             )
-        optional = {(d.material, d.purpose) for d, _ in demands if d.most is not None and d.order is None}
-        shipped = shipped_totals(problem)
         for name, stock in problem.stocks.items():
-            unsold = (
-                stock.most_sold - max(stock.least_sold, shipped.get((name, None), 0.0)) if stock.has_market else 0.0
-            )
-            # What is limited is left to the lots, if they can choose it.
-            for_sale = 0.0 if (name, Purpose.DELIVERY) in optional and unsold < math.inf else unsold
-            max_final = stock.max_final - stock.min_final
-            max_final = 0.0 if (name, Purpose.FINAL) in optional and max_final < math.inf else max_final
             life = stock.shelf_life if stock.shelf_life < problem.horizon else FOREVER
             prices = self._counts_money * stock.price, self._counts_money * stock.final_value
-            limits = min(for_sale, FOREVER), min(max_final, FOREVER)
-            places, is_recycled = (*self._rooms(name), self._pipes(name)), name in network.recycled
-            self.rows["materials"].append(Material(*places, life, *prices, *limits, is_recycled))
+            self.rows["materials"].append(Material(*self._rooms(name), self._pipes(name), life, *prices))
         self.rows["last_parts"] = [0.0] * len(problem.orders)
+
+    def equip(self, network: Network, demands: Sequence[Part]) -> None:
+        """Set the sizes and pipes of a design, and what may be left over once these demands are served."""
+        problem, rows, sizes = network.problem, self.rows, network.design.sizes
+        for name, unit in zip(problem.units, rows["units"], strict=True):
+            unit.size = sizes.get(name, 0.0)
+        for name, resource in (*self.vessels.items(), *((u, self._utilities[u]) for u in problem.sized_utilities)):
+            rows["resources"][resource].capacity = sizes.get(name, 0.0)
+        optional = {(d.material, d.purpose) for d, _ in demands if d.most is not None and d.order is None}
+        shipped = shipped_totals(problem)
+        for (name, stock), row in zip(problem.stocks.items(), rows["materials"], strict=True):
+            row.is_recycled, row.circulates = name in network.recycled, name in network.circulating
+            unsold = stock.has_market and stock.most_sold - max(stock.least_sold, shipped.get((name, None), 0.0))
+            # What is limited is left to the lots, if they can choose it.
+            row.for_sale = 0.0 if (name, Purpose.DELIVERY) in optional and unsold < math.inf else min(unsold, FOREVER)
+            max_final = 0.0 if problem.year else stock.max_final - stock.min_final
+            row.max_final = min(
+                0.0 if (name, Purpose.FINAL) in optional and max_final < math.inf else max_final, FOREVER
+            )
+            if row.rooms0 < row.rooms1:
+                store = rows["resources"][rows["rooms"][row.rooms0].resource]
+                room = stock.room if name in problem.piping.restricted else network.own_room[name]
+                # The true stock differs from that of the parts by up to one of them.
+                margin = abs(stock.inflow - stock.outflow) * problem.horizon / STEADY_PARTS
+                store.capacity, store.circulates = max(room - margin, 0.0), row.circulates
+                row.for_sale *= not row.circulates
+            for pair in problem.piping.dear.keys() & problem.piping.routes[name] if row.pipes >= 0 else ():
+                place = row.pipes + self.items[pair[0]] * len(self.items) + self.items[pair[1]]
+                rows["pipes"][place] = int(pair not in network.design.barred)
 
     def _range(self, table: str, rows: Iterable[Any]) -> tuple[int, int]:
         """Rows that are there already are not added again."""
@@ -92,7 +110,7 @@ class PlantTables:
     def _add_unit(self, unit: core.Unit) -> None:
         table, groups = self.rows["changeover_of"], unit.changeovers.groups
         width = groups.count if unit.changeovers else 0
-        self.rows["units"].append(Unit(len(table), width, unit.cleans_from))
+        self.rows["units"].append(Unit(len(table), width, unit.cleans_from, unit.min_fill))
         for kind in product(range(width), range(width), (False, True)):
             pair = groups.examples.get(kind, (OPENING, OPENING))
             (time, cost), crew = unit.changeover(*pair), unit.crews.get(pair)
@@ -102,22 +120,16 @@ class PlantTables:
             table.append(self._range("changeovers", [row])[0])
 
     def _rooms(self, name: str) -> tuple[int, int]:
-        problem, rooms, first = self.network.problem, self.rows["rooms"], len(self.rows["rooms"])
+        problem, rooms, first = self.problem, self.rows["rooms"], len(self.rows["rooms"])
         stock = problem.stocks[name]
         if stock.room < math.inf and not stock.is_endless:
             own = [vessel for vessel in self.vessels if name in problem.vessels[vessel].materials]
-            store = stock.room if name in problem.piping.restricted else self.network.own_room[name]
-            # The true stock differs from that of the parts by up to one of them.
-            margin = abs(stock.inflow - stock.outflow) * problem.horizon / STEADY_PARTS
-            rooms.append(Room(self._resource(max(store - margin, 0.0)), 1.0, -1))
+            rooms.append(Room(self._resource(0.0), 1.0, -1))
             rooms += [Room(self.vessels[vessel], stock.size_factor, self.items[vessel]) for vessel in own]
         return first, len(rooms)
 
     def _pipes(self, name: str) -> int:
-        piping = self.network.problem.piping
+        piping = self.problem.piping
         if name not in piping.restricted:
             return -1
-        routes = piping.routes[name] - self.network.design.barred
-        return self._range(
-            "pipes", (int((source, target) in routes) for source in self.items for target in self.items)
-        )[0]
+        return self._range("pipes", (int(pair in piping.routes[name]) for pair in product(self.items, repeat=2)))[0]

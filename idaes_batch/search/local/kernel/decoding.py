@@ -2,6 +2,7 @@
 
 from idaes_batch.problem.hours import TIME_TOL
 from idaes_batch.search.local.kernel.calendars import advance
+from idaes_batch.search.local.kernel.circle import circulate, close_circle
 from idaes_batch.search.local.kernel.journal import note, undo
 from idaes_batch.search.local.kernel.rows import (
     AMOUNT_TOL,
@@ -21,6 +22,8 @@ from idaes_batch.search.local.kernel.units import BANNABLE, choose_place, insert
 
 # How often the batches of a lot may be put off, beyond three times each. After that they only hurry, twice as often.
 POSTPONEMENTS = 40
+# How often a side feed of a prompt lot follows its taker. Two that hinder each other would never be done.
+SIDE_DELAYS = 2
 # The violation of a lot that found no place, in horizons.
 UNPLACED = 2.0
 
@@ -40,6 +43,25 @@ def put_off(t: Tables, giver: int, flow: Flow, time: float) -> None:
         own.leave = time
     else:
         own.earliest = own.start + time - given_at(t, giver, flow)
+
+
+def catch_up(t: Tables, n: int, flow: Flow) -> bool:
+    """Put off a giver so that it ends just when its first taker starts. Returns whether that was done."""
+    giver, is_side_feed = n - flow.back, False
+    own, unit = t.placed[giver], unit_of(t, giver)
+    own.taker = n if own.taker < 0 else own.taker
+    wait = t.placed[n].start - flow.rest - (own.end if flow.release < 0 else given_at(t, giver, flow))
+    if own.taker != n or wait <= 2 * TIME_TOL or unit == unit_of(t, n) or t.placed[n].mode < 0:
+        return False
+    for k in range(t.placed[n].flows0, t.placed[n].flows1):
+        other = t.flows[k]
+        if other.kind == PEG and unit_of(t, n - other.back) == unit and t.placed[n - other.back].start > own.start:
+            return False
+        is_side_feed = is_side_feed or (other.kind == PEG and other.back > flow.back)
+    if is_side_feed and own.delays >= SIDE_DELAYS:
+        return False
+    own.earliest, own.delays = own.start + wait, own.delays + 1
+    return True
 
 
 def settle_peg(t: Tables, n: int, flow: Flow) -> bool:
@@ -75,7 +97,7 @@ def ban_a_giver(t: Tables, n: int) -> int:
     return giver
 
 
-def place_node(t: Tables, n: int, haste: float) -> int:
+def place_node(t: Tables, n: int, haste: float, is_prompt: bool) -> int:
     """Returns the node to go on with: the next, or one that must be placed again, or -1 if there is no way."""
     node, own = t.nodes[n], t.placed[n]
     ready, own.mode, own.cost, own.cleanings, own.violation = own.earliest, -1, 0.0, 0, 0.0
@@ -84,7 +106,7 @@ def place_node(t: Tables, n: int, haste: float) -> int:
         flow = t.flows[k]
         if flow.kind == PEG:
             ready = max(ready, given_at(t, n - flow.back, flow) + flow.rest)
-        elif flow.kind == DRAW:
+        elif flow.kind == DRAW and not t.materials[flow.material].circulates:
             ready = available(t.parcels, t.materials[flow.material], flow.amount, ready)
     if node.modes0 == node.modes1:
         own.start = own.end = own.discharge = ready
@@ -101,8 +123,10 @@ def place_node(t: Tables, n: int, haste: float) -> int:
         flow = t.flows[k]
         material = t.materials[flow.material]
         if flow.kind == PEG:
-            if not settle_peg(t, n, flow):
+            if (is_prompt and catch_up(t, n, flow)) or not settle_peg(t, n, flow):
                 return n - flow.back
+        elif material.circulates:
+            circulate(t, flow, own.start if flow.kind == DRAW else given_at(t, n, flow))
         elif flow.kind == DRAW:
             fresh = available(t.parcels, material, flow.amount, own.start) if material.life < FOREVER else own.start
             if fresh > own.start + TIME_TOL:
@@ -125,18 +149,13 @@ def place_lot(t: Tables, block: Block) -> bool:
     head, flows, mark = t.head[0], block.flows0, t.head[0].journal
     for n in range(block.nodes0, block.nodes1):
         own, node = t.placed[n], t.nodes[n]
-        own.flows0, own.flows1, own.earliest, own.leave, own.banned = (
-            flows,
-            flows + node.flows,
-            node.opens,
-            node.leave,
-            0,
-        )
+        own.flows0, own.flows1, own.earliest, own.leave = flows, flows + node.flows, node.opens, node.leave
+        own.banned, own.taker, own.delays = 0, -1, 0
         flows += node.flows
     n, tries, patience = block.nodes0, 0, POSTPONEMENTS + 3 * (block.nodes1 - block.nodes0)
     while n < block.nodes1:
         t.placed[n].mark = head.journal
-        following = place_node(t, n, block.haste if tries < patience else 0.0)
+        following = place_node(t, n, block.haste if tries < patience else 0.0, block.is_prompt and tries < patience)
         if following <= n:
             tries += 1
             if following < 0 or tries > 3 * patience:
@@ -150,6 +169,7 @@ def place_lot(t: Tables, block: Block) -> bool:
 def copy_stage(source: Stage, target: Stage) -> None:
     target.lot, target.mark, target.cost, target.tardiness = source.lot, source.mark, source.cost, source.tardiness
     target.violation, target.makespan, target.guide = source.violation, source.makespan, source.guide
+    target.cycle = source.cycle
 
 
 def add_up(t: Tables, block: Block, stage: Stage) -> None:
@@ -161,7 +181,7 @@ def add_up(t: Tables, block: Block, stage: Stage) -> None:
         if own.discharge > node.due + 100 * TIME_TOL and not node.is_fixed:
             stage.violation += own.discharge - node.due
         if own.mode >= 0:
-            stage.makespan = max(stage.makespan, own.discharge)
+            stage.makespan = max(stage.makespan, own.discharge if head.longest == 0 else 0.0)
             stage.guide += head.batch_weight * (1 + own.cleanings) + head.pace_weight * own.discharge
             if own.mode != node.wish or abs(own.start - node.former) > 0.01 * head.margin:
                 stage.guide += head.change_weight
@@ -204,7 +224,8 @@ def arrange(t: Tables, count: int) -> None:
                 if flow.kind != PEG:
                     material = t.materials[flow.material]
                     material.balance += flow.amount if flow.kind == YIELD else -flow.amount
-                    if feeder < 0 and flow.kind == DRAW and material.balance < -100 * AMOUNT_TOL:
+                    is_short = material.balance < -100 * AMOUNT_TOL and not material.circulates
+                    if feeder < 0 and flow.kind == DRAW and is_short:
                         feeder = first_feeder(t, position + 1, count, flow.material)
             if feeder < 0:
                 t.order[done] = t.stack[depth - 1]
@@ -261,7 +282,9 @@ def decode(t: Tables, count: int, allowance: float) -> float:
     head.decoded, stage = count, stages[count + 1]
     copy_stage(stages[count], stage)
     close_stocks(t, stage)
-    for k in range(len(t.units)):
+    if head.longest > 0:
+        close_circle(t, stage)
+    for k in range(len(t.units) if head.longest == 0 else 0):
         if t.units[k].last >= 0:
             stage.guide += head.finish_weight * t.placed[t.units[k].last].discharge
     if head.kept >= 0 and merit_of(head, stage) > merit_of(head, kept[head.kept + 1]) + allowance:

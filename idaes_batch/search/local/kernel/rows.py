@@ -35,6 +35,7 @@ class Mode(NamedTuple):
     family: int
     least: float
     most: float
+    size_factor: float
     hold: float
     drain: float
     duration: int
@@ -115,19 +116,25 @@ class Block:
     haste: float = 0.0
     worth: float = 0.0
     product: int = -1
+    is_prompt: bool = False
     is_listed: bool = False
     is_placed: bool = False
 
 
 @dataclass(slots=True)
 class Placement:
-    """Where a node is. ``earliest``, ``leave`` and the bits of ``banned`` modes only grow while its lot is placed."""
+    """Where a node is. ``earliest``, ``leave`` and the bits of ``banned`` modes only grow while its lot is placed.
+
+    In a prompt lot it has been put off so many times, in ``delays``, for its first ``taker``.
+    """
 
     flows0: int = 0
     flows1: int = 0
     earliest: float = 0.0
     leave: float = 0.0
     banned: int = 0
+    taker: int = -1
+    delays: int = 0
     mark: int = 0
     mode: int = -1
     start: float = 0.0
@@ -148,6 +155,8 @@ class Unit:
     table: int = 0
     width: int = 0
     cleans_from: float = 0.0
+    min_fill: float = 0.0
+    size: float = 0.0
     last: int = -1
 
 
@@ -159,6 +168,7 @@ class Resource:
     is_shared: bool = False
     cursor: int = 0
     forced: int = 0
+    circulates: bool = False
 
 
 @dataclass(slots=True)
@@ -175,7 +185,8 @@ class Step:
 class Material:
     """With no rooms it has all the room it needs. Its first room is its store.
 
-    Of what is left over, ``for_sale`` may be sold and ``max_final`` may stay.
+    Of what is left over, ``for_sale`` may be sold and ``max_final`` may stay. What ``circulates`` on a circle may be
+    drawn before it is made, since the turn opens with a stock of it.
     """
 
     rooms0: int = 0
@@ -187,6 +198,7 @@ class Material:
     for_sale: float = 0.0
     max_final: float = FOREVER
     is_recycled: bool = False
+    circulates: bool = False
     first: int = -1
     last: int = -1
     balance: float = 0.0
@@ -226,17 +238,23 @@ class Stage:
     violation: float = 0.0
     makespan: float = 0.0
     guide: float = 0.0
+    cycle: float = 0.0
 
 
 @dataclass(slots=True)
 class Head:
-    """Constants, weights, how much of each table is in use, and what the last decoding found."""
+    """Constants, weights, how much of each table is in use, and what the last decoding found.
+
+    A pattern has a cycle from ``shortest`` to ``longest``. Beyond the ``allotted`` one, the year runs into overtime.
+    """
 
     horizon: float = 0.0
     opens: float = 0.0
     margin: float = 0.0
     typical_amount: float = 1.0
     items: int = 0
+    shortest: float = 0.0
+    longest: float = 0.0
     violation_weight: float = 1.0
     makespan_weight: float = 0.0
     batch_weight: float = 0.0
@@ -244,6 +262,8 @@ class Head:
     finish_weight: float = 0.0
     change_weight: float = 0.0
     leeway: float = 0.0
+    overtime_weight: float = 0.0
+    allotted: float = FOREVER
     journal: int = 0
     steps: int = 0
     parcels: int = 0

@@ -155,6 +155,8 @@ def close_stocks(t: Tables, stage: Stage) -> None:
     head = t.head[0]
     for name in range(len(t.materials)):
         material, left = t.materials[name], 0.0
+        if material.circulates:
+            continue
         has_store = material.rooms0 < material.rooms1
         is_forced = has_store and t.resources[t.rooms[material.rooms0].resource].forced > 0
         sells = material.price > material.final_value or material.max_final < FOREVER or is_forced

@@ -14,6 +14,7 @@ from idaes_batch.search.local.kernel.rows import (
     Law,
     Mode,
     Tables,
+    Unit,
 )
 from idaes_batch.search.local.kernel.stocks import has_route, is_piped
 
@@ -34,6 +35,12 @@ def batch_cost(laws: list[Law], mode: Mode, amount: float) -> float:
     for k in range(mode.costs0, mode.costs1):
         cost += value(laws[k], amount)
     return cost
+
+
+def holds(unit: Unit, mode: Mode, amount: float) -> bool:
+    """A unit that is not built has size 0."""
+    room = unit.size / mode.size_factor
+    return room > 0 and max(mode.least, unit.min_fill * room) - 1e-9 <= amount <= min(mode.most, room) + 1e-9
 
 
 def changeover(t: Tables, before: int, after: int) -> Changeover:
@@ -139,7 +146,7 @@ def choose_place(t: Tables, n: int, ready: float, haste: float, wish: int) -> bo
     for m in range(node.modes0 if wish < 0 else wish, node.modes1 if wish < 0 else wish + 1):
         mode = t.modes[m]
         is_banned = m - node.modes0 < BANNABLE and (own.banned >> (m - node.modes0)) & 1 == 1
-        if is_banned or not mode.least - 1e-9 <= node.amount <= mode.most + 1e-9:
+        if is_banned or not holds(t.units[mode.unit], mode, node.amount):
             continue
         if len(t.pipes) > 0 and not is_reachable(t, n, mode.unit):
             continue

@@ -154,6 +154,14 @@ def planned_time(problem: Problem, campaigns: int) -> float:
     return running_time(problem, campaigns) - longest * max(campaigns - 1, 0)
 
 
+def lost_between(problem: Problem, draft: Schedule) -> tuple[float, float]:
+    """The time and the money that a year loses outside its patterns."""
+    assert problem.year
+    time, cost = _cleanings_between(problem, draft) if problem.year.cleans_between else (0.0, 0.0)
+    changes = max(len(draft.campaigns) - 1, 0)
+    return time + changes * problem.year.change_time, cost + changes * problem.year.change_cost
+
+
 def _cleanings_between(problem: Problem, draft: Schedule) -> tuple[float, float]:
     """Their time and cost in all. A unit that was idle for a campaign has had the time."""
     last: dict[str, str] = {}

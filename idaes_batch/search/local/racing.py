@@ -1,0 +1,190 @@
+"""The search among designs. Each is tried with the leader's plan, and those that show promise race it for longer."""
+
+import math
+import random
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+
+from idaes_batch.backends import clock
+from idaes_batch.problem.schedule import Schedule
+from idaes_batch.search import tuning
+from idaes_batch.search.local.annealing import COLD, HOT
+from idaes_batch.search.local.designs import Catalogue, Change, Design
+from idaes_batch.search.local.walks import Walk
+
+# The shares of the time for trying new designs, for those that break a rule or are dearer so far, and for the leader.
+_SHARES = {"screening": 0.35, "broken": 0.25, "dearer": 0.15, "leader": 0.25}
+# So many of each kind stay in the race, and so many with the same equipment.
+_MOST_RIVALS, _MOST_ALIKE = 30, 2
+# A round of so many seconds or more begins at the full temperature.
+_FULL_HEAT_SECONDS = 2.0
+# Sizes are scaled to fill a year, at most so many times in a row, unless it is this nearly full.
+_SCALINGS, _FULL = 3, 2e-3
+
+
+@dataclass(eq=False)
+class Trial:
+    """A design with a walk for each scenario. ``cost`` includes the capital of what they use, which is ``needs``."""
+
+    design: Design
+    walks: list[Walk]
+    needs: Design
+    cost: float = math.inf
+    violation: float = math.inf
+    load: float = 1.0
+    effort: float = 0.0
+    rounds: int = 0
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.violation, self.cost
+
+    def schedules(self) -> list[Schedule]:
+        return [walk.schedule() for walk in self.walks]
+
+
+class Race:
+    """``weights`` has the probability of each scenario."""
+
+    def __init__(self, catalogue: Catalogue, weights: Sequence[float], rng: random.Random) -> None:
+        self.catalogue, self.weights, self.rng = catalogue, weights, rng
+        self.trials: list[Trial] = []
+        self._tried: set[Hashable] = set()
+        self._failures = Counter[tuple[str, ...]]()
+        self._spent = dict.fromkeys(_SHARES, 0.0)
+        # The changes that are still to be tried, last first, and the trial that they are changes to.
+        self._waiting: list[Change] = []
+        self._parent: Trial | None = None
+        self._led: tuple[Trial, Hashable] | None = None
+
+    @property
+    def leader(self) -> Trial:
+        return min(self.trials, key=lambda trial: trial.rank)
+
+    def enter(self, design: Design, walks: list[Walk]) -> Trial:
+        self.trials.append(trial := Trial(design, walks, design))
+        self._tried.add(self.catalogue.key(design))
+        self.assess(trial)
+        return trial
+
+    def assess(self, trial: Trial) -> None:
+        catalogue, scores = self.catalogue, [walk.score() for walk in trial.walks]
+        trial.violation, trial.needs = sum(score.violation for score in scores), trial.design
+        if not trial.violation:
+            trial.needs = catalogue.joined(catalogue.trimmed(trial.design, own) for own in trial.schedules())
+        running = sum(weight * score.cost for weight, score in zip(self.weights, scores, strict=True))
+        trial.cost, trial.load = catalogue.capital(trial.needs) + running, max(score.load for score in scores)
+        trial.violation += catalogue.overspent(trial.needs)
+
+    def attempt(self, parent: Trial, design: Design, scalings: int = _SCALINGS) -> None:
+        """The parent's plan on another design. If it leaves the year too short or too long, sizes are scaled to fit."""
+        catalogue, walks = self.catalogue, list[Walk]()
+        self._tried.add(catalogue.key(design))
+        for walk in parent.walks:
+            if not (moved := catalogue.holds_fixed_batches(design) and walk.moved_to(design)):
+                return
+            walks.append(moved)
+        trial = self.enter(design, walks)
+        if trial is not self.leader and scalings == _SCALINGS and any(walk.is_stale for walk in walks):
+            self._renew(trial)
+        scaled = catalogue.scaled(trial.needs, trial.load * (1 + _FULL / 4))
+        outlook = trial.cost + catalogue.capital(scaled) - catalogue.capital(trial.needs)
+        is_new = scalings and abs(trial.load - 1) > _FULL * (trial.load < 1) and scaled != trial.needs
+        if is_new and (self.leader.violation or outlook < self.leader.cost + 0.03 * catalogue.capital(scaled)):
+            self.attempt(trial, scaled, scalings - 1)
+
+    def turn(self, seconds_left: float) -> Iterator[None]:
+        """One piece of work, of the kind that is furthest behind its share of the time."""
+        leader = self.leader
+        rivals = [trial for trial in self.trials if trial is not leader]
+        broken = [t for t in rivals if t.violation and (leader.violation or t.cost < leader.cost)]
+        broken = [trial for trial in broken if not self.catalogue.overspent(trial.needs)]
+        dearer, alike = [], Counter([self.catalogue.key(leader.needs)])
+        for trial in sorted((trial for trial in rivals if not trial.violation), key=lambda trial: trial.cost):
+            alike[key := self.catalogue.key(trial.needs)] += 1
+            dearer += [trial] * (alike[key] <= _MOST_ALIKE)
+        queues = {
+            "leader": [leader],
+            "broken": sorted(broken, key=lambda trial: trial.rank)[:_MOST_RIVALS],
+            "dearer": dearer[:_MOST_RIVALS],
+        }
+        self.trials = [trial for queue in queues.values() for trial in queue]
+        kinds = [kind for kind in _SHARES if queues.get(kind, self.catalogue.is_open)]
+        kind = min(kinds, key=lambda kind: self._spent[kind] / _SHARES[kind])
+        if kind == "screening":
+            work = self._screen(leader, [leader, *queues["dearer"], *queues["broken"][:3]])
+        else:
+            # The k-th of a queue gets a k-th of the time that the first gets.
+            _, trial = min(enumerate(queues[kind], 1), key=lambda e: e[0] * (e[1].effort + tuning.STEP_SECONDS / 4))
+            longest = max(sum(self._spent.values()) / 8, tuning.STEP_SECONDS)
+            work = self._round(trial, min(max(trial.effort, tuning.STEP_SECONDS / 2), longest, seconds_left))
+        began = clock.now()
+        for _ in work:
+            self._spent[kind] += clock.now() - began
+            yield
+            began = clock.now()
+        # What had nothing to do saves up no time.
+        for idle in _SHARES.keys() - kinds:
+            self._spent[idle] = max(self._spent[idle], self._spent[kind] * _SHARES[idle] / _SHARES[kind] - 0.1)
+
+    def _screen(self, leader: Trial, parents: list[Trial]) -> Iterator[None]:
+        """Changes to the leader, and once they have all been tried, to others."""
+        catalogue = self.catalogue
+        if self._led != (led := (leader, catalogue.key(leader.needs))):
+            self._led = led
+            self._queue_changes(leader)
+        elif not self._waiting:
+            self._queue_changes(self.rng.choices(parents, [1 / k for k in range(1, len(parents) + 1)])[0])
+        if self._waiting and self._parent:
+            change = self._waiting.pop()
+            self.attempt(self._parent, change.design)
+            self._failures[change.name] += self.leader is leader
+        else:
+            # With better plans, what has dropped out of the race deserves another look.
+            self._tried = {catalogue.key(trial.design) for trial in self.trials}
+            self._spent["screening"] += tuning.STEP_SECONDS
+        yield
+
+    def _queue_changes(self, parent: Trial) -> None:
+        """First those that have failed least, and of them those that save most."""
+        catalogue, changes = self.catalogue, dict[Hashable, Change]()
+        spent = catalogue.overspent(parent.needs)
+        filled = Change(("fill",), catalogue.scaled(parent.needs, parent.load * (1 + _FULL / 4)))
+        for change in (filled, *catalogue.changes(parent.needs, self.rng)):
+            if (key := catalogue.key(change.design)) not in self._tried and catalogue.overspent(change.design) <= spent:
+                changes.setdefault(key, change)
+        capital, self._parent = catalogue.capital(parent.needs), parent
+
+        def order(change: Change) -> tuple[float, float]:
+            saving = capital - catalogue.capital(change.design)
+            saving += (1 + capital) * (spent - catalogue.overspent(change.design))
+            is_hopeful = saving > 0 or (parent.violation and not spent)
+            return -self._failures[change.name] - (0 if is_hopeful else 1.5), saving * self.rng.uniform(0.5, 1)
+
+        self._waiting = sorted(changes.values(), key=order)
+
+    def _renew(self, trial: Trial) -> None:
+        for walk in trial.walks:
+            walk.renew()
+        self.assess(trial)
+
+    def _round(self, trial: Trial, seconds: float) -> Iterator[None]:
+        """A short round stays cool: it could not undo what the heat had done."""
+        was_leader, spent = trial is self.leader, 0.0
+        heat = (HOT / COLD) ** (0.4 + 0.6 * min(seconds / len(trial.walks) / _FULL_HEAT_SECONDS, 1))
+        began, trial.rounds = clock.now(), trial.rounds + 1
+        if trial.rounds <= 2 and not was_leader:
+            self._renew(trial)
+        for walk in trial.walks:
+            walk.resume()
+        while spent < seconds:
+            broken = [walk for walk in trial.walks if walk.score().violation]
+            for walk in broken or trial.walks:
+                walk.step(tuning.STEP_SECONDS / 2 / len(broken or trial.walks), COLD * heat ** (1 - spent / seconds))
+            self.assess(trial)
+            spent, trial.effort = spent + clock.now() - began, trial.effort + clock.now() - began
+            yield
+            began = clock.now()
+            if not was_leader and trial is self.leader:
+                return

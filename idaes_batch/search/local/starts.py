@@ -1,0 +1,62 @@
+"""Where a search among designs begins: the designs to try first, and the first walks on each."""
+
+import random
+from collections.abc import Iterator
+
+from idaes_batch.backends.matrix import QUICK
+from idaes_batch.problem.schedule import Schedule
+from idaes_batch.search import tuning
+from idaes_batch.search.local.annealing import weights_for
+from idaes_batch.search.local.books import Book
+from idaes_batch.search.local.designs import Catalogue, Design, largest_design
+from idaes_batch.search.local.network import AMPLE, NEVER, SHARINGS
+from idaes_batch.search.local.turns import line_of, turn_weights
+from idaes_batch.search.local.walks import Walk, Workshop
+from idaes_batch.search.local.years import Year
+from idaes_batch.search.models.fleet import Fleet
+from idaes_batch.search.state import SearchState
+
+_BUSY = (0.7, 0.85, 1.0, 0.55)
+_FLEET_SECONDS, _FLEET_GAP = 0.5, 0.02
+
+
+def workshop(state: SearchState, rng: random.Random) -> Workshop:
+    problem = state.problem
+    line = line_of(problem) if problem.year else problem
+    return Workshop(state, rng, line, turn_weights(problem, line) if problem.year else weights_for(problem))
+
+
+def planned_designs(state: SearchState, catalogue: Catalogue) -> Iterator[Design]:
+    """Everything at its largest. Then the units that would do if they could be kept so busy, with all vessels."""
+    problem, known = state.problem, [largest_design(state.problem)]
+    yield known[0]
+    if not catalogue.is_open or problem.minimises_makespan:
+        return
+    for busy in _BUSY[state.lane % 2 :: 2] if state.settings.workers > 1 else _BUSY:
+        fleet = Fleet(problem, busy=busy)
+        if (x := fleet.lp.matrix().solve(state.allow(_FLEET_SECONDS), _FLEET_GAP, **QUICK).x) is not None:
+            others = {name: size for name, size in known[0].sizes.items() if name not in problem.units}
+            lean = catalogue.design_of(Schedule(fleet.built(x)))
+            if (design := Design({**lean.sizes, **others})) not in known:
+                known.append(design)
+                yield design
+
+
+def first_walks(shop: Workshop, design: Design) -> Iterator[Walk]:
+    """One for each way to share materials among lots. Two lanes of a search begin at opposite ends."""
+    sharings = SHARINGS if shop.state.lane % 2 == 0 else SHARINGS[::-1]
+    if shop.problem.year:
+        yield from (year for own in sharings if own in (AMPLE, NEVER) for year in Year.first_ones(shop, design, own))
+        return
+    known = []
+    for book in filter(None, (Book.on(shop, design, sharing) for sharing in sharings)):
+        if book.annealer.network.shared not in known:
+            known.append(book.annealer.network.shared)
+            for _ in book.construct(tuning.STEP_SECONDS, fewest=1):
+                pass
+            yield book
+
+
+def walk_of(shop: Workshop, design: Design, schedule: Schedule) -> Walk | None:
+    """From any schedule. Of a year it keeps the design, and which products share a campaign."""
+    return Year.like(shop, design, schedule) if shop.problem.year else Book.of(shop, design, schedule)
