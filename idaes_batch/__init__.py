@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from idaes_batch.solving.api import solve
     from idaes_batch.solving.batch_times import fit_duration
     from idaes_batch.solving.sequential import solve_sequentially
+    from idaes_batch.studies.explain import explain
     from idaes_batch.studies.sweep import sweep
     from idaes_batch.unit_models.batch_unit import BatchUnit, BatchUnitData
     from idaes_batch.unit_models.bridges import BatchFeed, BatchProduct
@@ -45,6 +46,7 @@ __all__ = [
     "build_model",
     "capital_factor",
     "cost_sslw_vessel",
+    "explain",
     "fit_duration",
     "nlp_solver",
     "plot_sweep",
@@ -60,6 +62,7 @@ __all__ = [
 # Names are imported when first used: IDAES takes seconds to load, and most commands do not need it.
 _HOMES = {
     "plant.plant_file": ("read_plant", "write_plant"),
+    "studies.explain": ("explain",),
     "studies.sweep": ("sweep",),
     "reports.plots.trade_off": ("plot_sweep",),
     "solving.batch_times": ("fit_duration",),

@@ -50,6 +50,11 @@ def _check_outputs(inputs: list[str], *outputs: str | None) -> None:
             taken.add(os.path.realpath(output))
 
 
+def _check_workbook_name(path: str | None) -> None:
+    if path and not path.lower().endswith(".xlsx"):
+        raise InputError(f"{path}: Excel opens a workbook only if its name ends in .xlsx. Add that.")
+
+
 def _write(write: Callable[[Any], None], path: str | None) -> str:
     """Returns what went wrong. A file that was opened during the solve costs neither the result nor the other files."""
     from idaes_batch.files import name_beside
@@ -135,8 +140,7 @@ def solve(
         )
     # A replanning that finds nothing must not cost the user the plan that they had.
     _check_outputs([plant_file, *filter(None, [former_file])], json_file, report_file, excel_file)
-    if excel_file and not excel_file.lower().endswith(".xlsx"):
-        raise InputError(f"{excel_file}: Excel opens a workbook only if its name ends in .xlsx. Add that.")
+    _check_workbook_name(excel_file)
     with (
         dask_executor(scheduler, may_grow=options["workers"] is not None) as (executor, threads),
         live_progress(plant, enabled=not quiet) as progress,
@@ -199,6 +203,53 @@ def check(plant_file: str, solution_file: str | None) -> None:
         click.echo(line)
     for warning in caution_lines(solution):
         click.echo(f"Warning: {warning}", err=True)
+
+
+@main.command()
+@click.argument("plant_file", metavar="PLANT")
+@click.argument("solution_file", metavar="SOLUTION")
+@click.option("--time-limit", type=float, default=60, show_default=True, metavar="S", help="Wall time in seconds.")
+@click.option("--workers", type=int, metavar="N", help="Cores to search on. Default: all that it may use.")
+@click.option("--seed", type=int, default=0, show_default=True, metavar="N", help="Send the searches another way.")
+@click.option(
+    "--effort", type=float, metavar="N", help="In place of the time limit: counted work, which is repeatable."
+)
+@click.option("--json", "json_file", metavar="OUT", help="Write the best solution: a better one if there is, or this.")
+@click.option("--report", "report_file", metavar="OUT.html", help="Write the solution's page with the explanation.")
+@click.option("--excel", "excel_file", metavar="OUT.xlsx", help="Write the explanation as a workbook.")
+@_command
+def explain(
+    plant_file: str,
+    solution_file: str,
+    json_file: str | None,
+    report_file: str | None,
+    excel_file: str | None,
+    **options: Any,
+) -> None:
+    """Say what each change of equipment would do, which designs come next, and what holds the plant back."""
+    import idaes_batch as ib
+    from idaes_batch.backends.interrupts import on_termination, request_stop
+    from idaes_batch.cli.checking import accept_edits
+    from idaes_batch.cli.display import print_explanation
+    from idaes_batch.plant.sheets import is_workbook
+
+    plant = ib.read_plant(plant_file)
+    solution = ib.read_solution(solution_file, plant)
+    if is_workbook(solution_file) and solution.has_schedule and ib.verify(plant, solution):
+        accept_edits(plant, solution)
+    _check_outputs([plant_file, solution_file], json_file, report_file, excel_file)
+    _check_workbook_name(excel_file)
+    with on_termination(request_stop):
+        explanation = ib.explain(solution, **options)
+        writers = (explanation.better or solution).write_json, explanation.write_excel, explanation.write_report
+        faults = [_write(*pair) for pair in zip(writers, (json_file, excel_file, report_file), strict=True)]
+    print_explanation(explanation)
+    if explanation.better:
+        click.echo(
+            f"\nThe better solution is in {json_file}." if json_file else "\nWith --json, the better solution is kept."
+        )
+    if any(faults):
+        raise InputError(" ".join(filter(None, faults)))
 
 
 @main.command()

@@ -14,6 +14,9 @@ from rich.text import Text
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.processes.supervisor import Progress
+from idaes_batch.results.explanation import Explanation
+from idaes_batch.results.explanation_tables import shown_tables
+from idaes_batch.results.investment import appraised, investment_sentence
 from idaes_batch.results.moments import moment, report_clock
 from idaes_batch.results.product_costs import DIVISION, divided_costs
 from idaes_batch.results.scenario_wording import (
@@ -31,7 +34,8 @@ from idaes_batch.results.wording import (
     campaign_title,
     cell_text,
     changes_sentence,
-    equipment_rows,
+    equipment_table,
+    grouped_cell,
     number,
     orders_sentence,
     percent,
@@ -101,7 +105,14 @@ def print_summary(plant: Plant, solution: Solution, verdict_only: bool) -> None:
     year = year_sentence(plant, schedule) if solution.has_schedule else ""
     pipes = pipes_sentence(plant, schedule) if solution.has_schedule else ""
     _print_lines(
-        console, status_sentence(solution), orders, changes_sentence(solution), year, pipes, *solution.messages
+        console,
+        status_sentence(solution),
+        orders,
+        changes_sentence(solution),
+        year,
+        pipes,
+        _returns(solution),
+        *solution.messages,
     )
     if verdict_only or not solution.has_schedule:
         return
@@ -114,7 +125,9 @@ def _print_scenarios(console: Console, solution: Solution, verdict_only: bool) -
     comparison = Comparison.of(solution)
     plant, cases = comparison.plant, comparison.worst_first()
     pipes = pipes_sentence(plant, comparison.design)
-    _print_lines(console, status_sentence(solution), pipes, *verdict_lines(comparison), *solution.messages)
+    _print_lines(
+        console, status_sentence(solution), pipes, _returns(solution), *verdict_lines(comparison), *solution.messages
+    )
     if verdict_only:
         return
     _print_design(console, plant, comparison.expected_flows())
@@ -138,16 +151,36 @@ def _print_scenarios(console: Console, solution: Solution, verdict_only: bool) -
         _print_rest(console, rest, "schedules")
 
 
+def print_explanation(explanation: Explanation) -> None:
+    console, plant = _console(), explanation.solution.known_plant()
+    console.print(
+        f"{plant.name}: {plant.objective} {objective_text(plant, explanation.solution.objective or 0.0)}", style="bold"
+    )
+    _print_lines(console, *explanation.findings())
+    for name, (headings, rows) in shown_tables(explanation).items():
+        if rows:
+            _print_table(
+                console, headings, [map(grouped_cell, row) for row in rows], 3 if name == "alternatives" else 4
+            )
+
+
+def _returns(solution: Solution) -> str:
+    plant = solution.plant
+    if not (plant and plant.economics and solution.objective is not None):
+        return ""
+    return investment_sentence(plant, appraised(plant, solution.current_schedule(), solution.objective))
+
+
 def _print_lines(console: Console, *lines: str) -> None:
     for line in filter(None, lines):
         console.print(line, soft_wrap=True)
 
 
 def _print_design(console: Console, plant: Plant, schedule: Schedule) -> None:
-    measures, equipment = plant.measures, equipment_rows(plant, schedule)
+    headings, equipment = equipment_table(plant, schedule)
     if len(equipment) > _MOST_ROWS:
-        equipment.sort(key=lambda row: ("buy", "stands", "not built").index(row[1]))
-    _print_shortened(console, ("Equipment", "Decision", f"Size ({measures.of_size})", "Capital"), equipment, "items")
+        equipment.sort(key=lambda row: ("buy", "stands", "not built").index(str(row[1])))
+    _print_shortened(console, headings, equipment, "items")
     if plant.pipes:
         _print_shortened(console, *pipe_table(plant, schedule), "pipes")
 

@@ -3,6 +3,7 @@
 Both are answered by solving changed copies of the plant, so every figure given comes from a verified schedule.
 """
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from statistics import median_high
@@ -38,7 +39,9 @@ def explain(plant: Plant, seconds: float, proven: bool) -> Iterator[str]:
     deadline = clock.now() + seconds
     yield from shortfalls(plant, min(pacing.SHORTFALLS_SHARE * seconds, pacing.SHORTFALLS_SECONDS), proven)
     lead = "It can be cured by" if proven else "A schedule was found if the plant is changed by"
-    pipes = list(missing_pipes(plant, min(pacing.SHORTFALLS_SHARE * seconds, pacing.SHORTFALLS_SECONDS)))
+    share = min(pacing.SHORTFALLS_SHARE * seconds, pacing.SHORTFALLS_SECONDS)
+    # What a pipe that is not on offer would cost is not known, so a budget cannot be kept.
+    pipes = list(missing_pipes(plant, share)) if plant.max_capital == math.inf else []
     yield from (f"{lead} {advice}." for advice in pipes)
     trials = _Trials(deadline)
     cures, is_cured = _curing_limits(plant, trials), bool(pipes)

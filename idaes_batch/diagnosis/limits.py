@@ -16,7 +16,7 @@ from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.operations import plant_operations
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.verification.age_rules import ripe_stock
-from idaes_batch.verification.costs import replays
+from idaes_batch.verification.costs import capital_of, replays
 from idaes_batch.verification.replay import Replay
 
 _WEEK_SECONDS = 604_800
@@ -26,13 +26,17 @@ def planning_limits(plant: Plant) -> Iterator[Limit]:
     """What a planner can change without touching the equipment."""
     yield from calendar_limits(plant)
     yield from order_limits(plant)
-    yield from (_utility(plant, name) for name, utility in plant.utilities.items() if utility.limit < math.inf)
+    yield from (_utility(plant, name) for name, utility in plant.utilities.items() if utility.highest_limit < math.inf)
     yield from commitment_limits(plant)
     yield from age_limits(plant)
 
 
 def design_limits(plant: Plant) -> Iterator[Limit]:
+    if plant.max_capital < math.inf:
+        yield _budget(plant)
     yield _horizon(plant)
+    if plant.start_up:
+        yield removal(changed(plant, start_up=False), "start_up")
     if plant.cycle:
         yield from _year_limits(plant, plant.cycle)
     for name, data in plant.materials.items():
@@ -68,6 +72,17 @@ def _year_limits(plant: Plant, cycle: tuple[float, float]) -> Iterator[Limit]:
     products = sum(bool(data.demand) for data in plant.materials.values())
     if products > plant.campaigns:
         yield Limit(changed(plant, campaigns=products), more_campaigns)
+
+
+def _budget(plant: Plant) -> Limit:
+    dearest = sum(max(map(i.capital, i.sizes or [i.max_size])) for i in plant.each_sized().values() if i.capital)
+    dearest += sum(pipe.cost or 0.0 for pipe in plant.each_pipe().values())
+
+    def advice(relaxed: Plant, schedule: Schedule) -> str:
+        capital = sum(capital_of(relaxed, schedule))
+        return f"a higher max_capital: {capital:.7g} is enough, in place of {plant.max_capital:g}"
+
+    return by_degrees(lambda degree: changed(plant, max_capital=plant.max_capital + degree * dearest), advice)
 
 
 def _horizon(plant: Plant) -> Limit:
@@ -134,17 +149,22 @@ def _unit_size(plant: Plant, name: str) -> Limit:
 
     def relaxed(degree: float) -> Plant:
         size = unit.min_size, unit.max_size + degree * max(_ample(plant) * bulk, 4 * unit.max_size)
-        return with_entry(plant, "units", name, size=size, sizes=None, cost=PowerLaw(0, 1 / unit.max_size))
+        free = changed(plant, max_capital=math.inf)
+        return with_entry(free, "units", name, size=size, sizes=None, cost=PowerLaw(0, 1 / unit.max_size))
 
     def advice(_: Plant, schedule: Schedule) -> str:
         size = max(schedule.sizes().get(copy, 0.0) for copy in copy_names(name, unit.count))
-        return f"another size of {name}: {size:.6g} {plant.measures.of_size} is enough, in place of {unit.max_size:g}"
+        measure, budget = (
+            unit.size_measure or plant.measures.of_size,
+            ", with no max_capital" * (plant.max_capital < math.inf),
+        )
+        return f"another size of {name}{budget}: {size:.6g} {measure} is enough, in place of {unit.max_size:g}"
 
     return by_degrees(relaxed, advice)
 
 
 def _utility(plant: Plant, name: str) -> Limit:
-    limit = plant.utilities[name].limit
+    limit = plant.utilities[name].highest_limit
     everything = sum(
         plant.units[op.unit].count * op.uses[name](op.most) for op in plant_operations(plant) if name in op.uses
     )
@@ -159,4 +179,9 @@ def _utility(plant: Plant, name: str) -> Limit:
         peak = max((rate for _, replay in replays(relaxed, schedule) for _, rate in replay.rates(name)), default=0.0)
         return f"a higher limit of {title}: {peak:.6g} is enough, in place of {limit:g}"
 
-    return by_degrees(lambda degree: with_entry(plant, "utilities", name, limit=limit + degree * everything), advice)
+    def relaxed(degree: float) -> Plant:
+        return with_entry(
+            plant, "utilities", name, **dict(plant.utilities[name].with_limit(limit + degree * everything))
+        )
+
+    return by_degrees(relaxed, advice)

@@ -32,7 +32,8 @@ def define_size(item: Any) -> None:
         item.has_size = pyo.Var(sizes, domain=pyo.Binary, doc="Which standard size is built")
         item.one_size = pyo.Constraint(expr=sum(item.has_size.values()) == item.exists)
         item.standard_size = pyo.Constraint(expr=item.size == sum(size * item.has_size[size] for size in sizes) * litre)
-        cost = sum(item.terms.cost(size) * item.has_size[size] for size in sizes)
+        prices = item.terms.cost if isinstance(data.cost, tuple) else map(item.terms.cost, data.sizes)
+        cost = sum(price * item.has_size[size] for size, price in dict(zip(data.sizes, prices, strict=True)).items())
     else:
         item.size_lower = pyo.Constraint(expr=item.size >= data.min_size * litre * item.exists)
         item.size_upper = pyo.Constraint(expr=item.size <= data.max_size * litre * item.exists)

@@ -1,4 +1,4 @@
-"""The planning keys that a model on event points cannot hold. Each is a place in the plant, and what stands there."""
+"""The keys that a model on event points cannot hold. Each is a place in the plant, and what stands there."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -18,7 +18,15 @@ def refuse(refusals: Iterable[Refusal]) -> None:
         )
 
 
+def design_decisions(site: Site) -> Iterator[Refusal]:
+    for name in (name for name, utility in site.utilities.items() if utility.is_candidate):
+        yield ["utilities", name, "cost"], "a utility whose limit is bought"
+    if site.start_up:
+        yield ["start_up"], "the time to fill and empty the line"
+
+
 def on_a_line(plant: Plant) -> Iterator[Refusal]:
+    yield from design_decisions(plant)
     if plant.past.until:
         yield ["keep_until"], "the past that a replanning keeps"
     for name, unit in plant.units.items():
@@ -48,6 +56,7 @@ def _is_wanted_meanwhile(plant: Plant, name: str, paused: Unit) -> bool:
 
 
 def on_a_circle(plant: Plant) -> Iterator[Refusal]:
+    yield from design_decisions(plant)
     yield from ((place, f"{what} in a pattern that repeats") for place, what in ageing(plant))
     for name, unit in plant.units.items():
         for k, row in enumerate(unit.changeovers):
@@ -66,6 +75,7 @@ def ageing(site: Site) -> Iterator[Refusal]:
 
 def planning_rules(plant: Plant) -> Iterator[Refusal]:
     """All that planning adds to a plant with neither orders nor changeovers."""
+    yield from design_decisions(plant)
     yield from ageing(plant)
     if plant.fixed:
         yield ["fixed"], "fixed batches"

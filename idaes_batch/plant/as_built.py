@@ -11,7 +11,7 @@ from idaes_batch.plant.pipes import Pair, Pipe
 
 def as_built(plant: Plant, sizes: Mapping[str, float], pipes: Container[Pair]) -> Plant:
     """With these candidates standing, and no others. It has nothing left to buy, and so no capital cost."""
-    if not any(part.is_candidate for parts in (plant.each_item().values(), plant.pipes) for part in parts):
+    if not any(part.is_candidate for parts in (plant.each_sized().values(), plant.pipes) for part in parts):
         return plant
 
     def standing(name: str, item: Any) -> Any:
@@ -38,8 +38,11 @@ def as_built(plant: Plant, sizes: Mapping[str, float], pipes: Container[Pair]) -
     materials = {
         name: data.model_copy(update={"storage": plant.free_room(name)}) for name, data in plant.materials.items()
     }
+    utilities = {
+        n: own.with_limit(sizes.get(n, 0.0)) if own.is_candidate else own for n, own in plant.utilities.items()
+    }
     changes = {"units": units, "vessels": vessels, "pipes": tuple(built or nowhere), "materials": materials}
-    return plant.model_copy(update=changes)
+    return plant.model_copy(update=changes | {"utilities": utilities, "max_capital": math.inf})
 
 
 def _idle(unit: Unit) -> Unit:

@@ -143,6 +143,8 @@ def _check_distinct_names(plant: Plant) -> None:
                 if copy in seen:
                     raise MisplacedError([table, name], f"two items of equipment are named {copy!r}. Rename one")
                 seen.add(copy)
+    for name in (name for name, utility in plant.utilities.items() if utility.is_candidate and name in seen):
+        raise MisplacedError(["utilities", name], "is bought, and has the name of a unit or vessel. Rename one")
 
 
 def _materials_with_a_source(plant: Plant) -> set[str]:

@@ -22,7 +22,17 @@ def check_site(site: Site) -> None:
         for key, is_set in (("campaigns", site.campaigns > 1), ("between_campaigns", change.time or change.cost)):
             if is_set:
                 raise MisplacedError([key], "has no meaning without 'cycle'. Give the patterns' period, or remove it")
+        yearly = [["start_up"]] * site.start_up + [["economics"]] * bool(site.economics)
+        for place in (
+            *yearly,
+            *(["materials", n, "carry_over"] for n, data in site.materials.items() if data.carry_over),
+        ):
+            raise MisplacedError(place, "is for a year of campaigns, and has no meaning without 'cycle'. Remove it")
         return
+    if site.start_up and any(data.inflow or data.outflow for data in site.materials.values()):
+        raise MisplacedError(
+            ["start_up"], "cannot be used with steady flows, which never let the line empty. Remove it"
+        )
     shortest, longest = site.cycle
     if shortest > longest:
         raise MisplacedError(["cycle"], f"min {shortest:g} is above max {longest:g}. Write [min, max]")
@@ -60,6 +70,10 @@ def check_unit(site: Site, name: str, unit: Unit) -> None:
 def check_plant(plant: Plant) -> None:
     if plant.cycle and plant.fixed:
         _refuse(["fixed"], "cannot be used", "a pattern has no dates. Remove it")
+    for name in (name for name, data in plant.materials.items() if data.carry_over and plant.is_piped(name)):
+        raise MisplacedError(
+            ["materials", name, "carry_over"], "cannot be used for a piped material. Give it 'storage', or remove it"
+        )
 
 
 def _refuse(place: list[str], verdict: str, reason_and_fix: str) -> NoReturn:

@@ -14,7 +14,8 @@ from idaes_batch.plant.calendars import Calendar, Windows
 from idaes_batch.plant.changeovers import ChangeoverRules
 from idaes_batch.plant.dates import Clock, as_start, seconds_in
 from idaes_batch.plant.dating import without_dates
-from idaes_batch.plant.equipment import FixedBatch, Unit, Vessel, expand_copies
+from idaes_batch.plant.economics import Annuity, Economics
+from idaes_batch.plant.equipment import FixedBatch, Sized, Unit, Vessel, expand_copies
 from idaes_batch.plant.given_dates import GivenDates
 from idaes_batch.plant.laws import holds_pyomo
 from idaes_batch.plant.materials import Arrival, Material, Order, Task, Utility
@@ -22,6 +23,7 @@ from idaes_batch.plant.past import KeptBatch, Past
 from idaes_batch.plant.pipes import Pair, Pipe, check_pipes, each_pipe, idle_pipes
 from idaes_batch.plant.records import (
     Amount,
+    Limit,
     Name,
     Positive,
     Record,
@@ -122,6 +124,8 @@ class Site(Recipe):
     horizon: Positive
     objective: Objective = "cost"
     capital_factor: Amount = 1.0
+    max_capital: Limit = math.inf
+    economics: Economics | None = None
     measures: Measures = Measures()
     utilities: dict[Name, Utility] = Field(default_factory=dict)
     orders: tuple[Order, ...] = ()
@@ -129,6 +133,7 @@ class Site(Recipe):
     cycle: Annotated[tuple[Positive, Positive], BeforeValidator(_as_cycle)] | None = None
     campaigns: Whole = 1
     between_campaigns: Change = ByChangeovers()
+    start_up: bool = False
     start: Annotated[datetime, BeforeValidator(as_start)] | None = None
     calendars: dict[Name, Calendar] = Field(default_factory=dict)
     _dates: GivenDates = PrivateAttr(default=GivenDates())
@@ -140,12 +145,16 @@ class Site(Recipe):
     def _read_dates(cls, keys: Any, validate: Callable[[Any], Self]) -> Self:
         if not isinstance(keys, dict):
             return validate(keys)
+        if isinstance(keys.get("capital_factor"), Annuity):
+            keys = {key: value for key, value in keys.items() if key != "capital_factor"}
         site = validate(without_dates(keys))
         site._dates = GivenDates.of(keys, site)
         return site
 
     @model_validator(mode="after")
     def _check_site(self) -> Self:
+        if self.economics and "capital_factor" not in self.model_fields_set:
+            vars(self)["capital_factor"] = self.economics.annuity()
         checks.check_site(self)
         cycle_checks.check_site(self)
         planning_checks.check_site(self)
@@ -242,6 +251,12 @@ class Plant(Site):
         """The plant as it is in each scenario."""
         return dict(self._futures) if self.scenarios else {}
 
+    def with_futures(self, futures: "dict[str, Plant]") -> Self:
+        """With these plants for its scenarios. No file holds that."""
+        plant = self.model_copy()
+        plant._futures = futures
+        return plant
+
     @classmethod
     def from_frames(cls, /, **tables_and_keys: Any) -> "Plant":
         """A plant from DataFrames named and laid out as the workbook's sheets, and keys such as ``horizon``."""
@@ -288,6 +303,15 @@ class Plant(Site):
 
     def each_item(self) -> dict[str, Unit | Vessel]:
         return {**self.each_unit(), **self.each_vessel()}
+
+    def each_sized(self) -> dict[str, Sized]:
+        """All that a solution's equipment may list: the items, and the utilities whose limit is bought."""
+        return {**self.each_item(), **{name: data for name, data in self.utilities.items() if data.is_candidate}}
+
+    def size_measure(self, name: str) -> str:
+        """A utility's rate has no measure unless it is given one."""
+        sized = self.each_item().get(name) or self.utilities[name]
+        return sized.size_measure or ("" if isinstance(sized, Utility) else self.measures.of_size)
 
     @property
     def past(self) -> Past:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from idaes_batch.plant.laws import Law, PowerLaw
+from idaes_batch.plant.laws import Law, LawOrList, PowerLaw, PriceList
 from idaes_batch.plant.records import Amount, Limit, MisplacedError, Name, Number, Positive, Record, Whole, as_number
 
 MAX_COPIES = 500
@@ -29,13 +29,18 @@ def _as_period(value: Any) -> Any:
     return value
 
 
-class Equipment(Record):
-    """What units and vessels share: a size, and a price if the item is only a candidate."""
+class Sized(Record):
+    """What units, vessels and utilities share: a size, and a cost if it is only a candidate."""
 
     size: Range | None = None
     sizes: tuple[Positive, ...] | None = None
-    cost: Law | None = None
-    count: Whole = 1
+    cost: LawOrList | None = None
+    size_measure: Name | None = None
+
+    @property
+    def capital(self) -> PowerLaw | None:
+        """The cost as a function of the size, whether it is a law or a list."""
+        return PriceList.of(self.sizes or (), self.cost) if isinstance(self.cost, tuple) else self.cost
 
     @property
     def is_candidate(self) -> bool:
@@ -49,8 +54,7 @@ class Equipment(Record):
     def max_size(self) -> float:
         return max(self.sizes or self.size or ())
 
-    @model_validator(mode="after")
-    def _check_size(self) -> Self:
+    def check_sizes(self) -> None:
         if self.size is None and not self.sizes:
             raise MisplacedError(["size"], "is missing. Give a number, a range [min, max], or a list as 'sizes'")
         if self.size is not None and self.sizes is not None:
@@ -64,6 +68,24 @@ class Equipment(Record):
                 ["sizes" if self.sizes else "size"],
                 "offers a choice, but an item without a 'cost' stands already. Give one size, or add a 'cost'",
             )
+        if isinstance(self.cost, tuple):
+            self._check_price_list(self.cost)
+
+    def _check_price_list(self, prices: tuple[float, ...]) -> None:
+        if not self.sizes:
+            raise MisplacedError(["cost"], "is a list, which needs 'sizes'. List the sizes, or give a number or a law")
+        if len(prices) != len(self.sizes):
+            raise MisplacedError(["cost"], f"has {len(prices)} prices for {len(self.sizes)} sizes. Give one for each")
+        if len(set(self.sizes)) < len(self.sizes):
+            raise MisplacedError(["sizes"], "lists a size twice, so its price is unclear. Keep one")
+
+
+class Equipment(Sized):
+    count: Whole = 1
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        self.check_sizes()
         if not 1 <= self.count <= MAX_COPIES:
             raise MisplacedError(["count"], f"must be from 1 to {MAX_COPIES}, not {self.count}")
         return self

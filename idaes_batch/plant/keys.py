@@ -4,6 +4,7 @@ from typing import Any
 
 from idaes_batch.plant.data import FORMAT, Plant
 from idaes_batch.plant.dates import is_day
+from idaes_batch.plant.economics import Annuity
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.plant.records import MisplacedError, Record
 
@@ -26,6 +27,11 @@ def plant_keys(plant: Plant) -> dict[str, Any]:
     }
     if keys.get("between_campaigns") == {}:
         keys["between_campaigns"] = {"time": 0}
+    if plant.economics:
+        # Without the key it follows the economics, so even the usual 1 must be written.
+        keys["capital_factor"] = _plain(plant.capital_factor)
+        if isinstance(plant.capital_factor, Annuity):
+            del keys["capital_factor"]
     keys = plant.with_given_dates(keys)
     for calendar in keys.get("calendars", {}).values():
         if "closed" in calendar:

@@ -1,8 +1,9 @@
 """The power law that gives batch times, costs and utility rates."""
 
-from typing import Annotated, Any
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, field_validator
+from pydantic import BeforeValidator, PlainValidator, TypeAdapter, field_validator
 
 from idaes_batch.plant.records import Amount, Positive, Record, as_number, plain_errors
 
@@ -55,6 +56,9 @@ class PowerLaw(Record):
     def __call__(self, x: float) -> float:
         return self.fixed + self.coefficient * max(x, 0.0) ** self.exponent
 
+    def times(self, factor: float) -> "PowerLaw":
+        return self.model_copy(update={"fixed": factor * self.fixed, "coefficient": factor * self.coefficient})
+
     @property
     def is_constant(self) -> bool:
         return is_zero(self.coefficient)
@@ -64,10 +68,35 @@ class PowerLaw(Record):
         return is_zero(self.coefficient) or self.exponent == 1
 
 
+class PriceList(PowerLaw):
+    """A price for each standard size. Its coefficient is only the mean price of a unit of size."""
+
+    prices: tuple[tuple[float, float], ...]
+
+    @classmethod
+    def of(cls, sizes: Sequence[float], prices: Sequence[float]) -> Self:
+        pairs = tuple(zip(sizes, prices, strict=True))
+        return cls.model_construct(fixed=0.0, coefficient=sum(prices) / sum(sizes), exponent=1.0, prices=pairs)
+
+    def __call__(self, x: float) -> float:
+        return min(self.prices, key=lambda pair: abs(pair[0] - x))[1]
+
+    def times(self, factor: float) -> "PriceList":
+        return self.of([size for size, _ in self.prices], [factor * price for _, price in self.prices])
+
+
 def _as_law(value: Any) -> Any:
     if isinstance(value, dict | PowerLaw) and holds_pyomo(value):
         raise ValueError(ONLY_FOR_BLOCKS)
     return value if isinstance(value, dict | PowerLaw) else {"fixed": as_number(value)}
 
 
+def _as_law_or_list(value: Any) -> Any:
+    is_list = isinstance(value, list | tuple)
+    return (
+        TypeAdapter(tuple[Amount, ...]).validate_python(value) if is_list else PowerLaw.model_validate(_as_law(value))
+    )
+
+
 Law = Annotated[PowerLaw, BeforeValidator(_as_law)]
+LawOrList = Annotated[PowerLaw | tuple[float, ...], PlainValidator(_as_law_or_list)]

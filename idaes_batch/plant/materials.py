@@ -5,6 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from idaes_batch.plant.equipment import Sized
 from idaes_batch.plant.records import Amount, Limit, MisplacedError, Name, Number, Positive, Record
 
 
@@ -25,6 +26,7 @@ class Material(Record):
     size_factor: Positive = 1.0
     min_age: Amount = 0.0
     shelf_life: Limit = math.inf
+    carry_over: bool = False
 
     @property
     def is_endless(self) -> bool:
@@ -47,6 +49,7 @@ class Material(Record):
                 "final_value": self.final_value != 0,
                 "min_age": self.min_age > 0,
                 "shelf_life": self.shelf_life < math.inf,
+                "carry_over": self.carry_over,
             }
             for key, is_set in limited.items():
                 if is_set:
@@ -54,6 +57,10 @@ class Material(Record):
         if self.ages and (self.inflow or self.outflow):
             key = "min_age" if self.min_age else "shelf_life"
             raise MisplacedError([key], "cannot be used with a steady inflow or outflow. Give the flow in lots instead")
+        if self.carry_over and (self.ages or self.inflow or self.outflow):
+            raise MisplacedError(
+                ["carry_over"], "cannot be used with 'min_age', 'shelf_life' or a steady flow. Remove it, or those"
+            )
         return self
 
 
@@ -70,10 +77,32 @@ class Task(Record):
         return self
 
 
-class Utility(Record):
+class Utility(Sized):
+    """With a size and a cost, its limit is chosen and paid for."""
+
     limit: Limit = math.inf
     price: Amount = 0.0
     calendar: Name | None = None
+
+    @property
+    def highest_limit(self) -> float:
+        return self.max_size if self.is_candidate else self.limit
+
+    def with_limit(self, limit: float) -> Self:
+        return self.model_copy(update={"limit": limit, "size": None, "sizes": None, "cost": None})
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        has_size = self.size is not None or self.sizes is not None
+        if has_size and self.limit < math.inf:
+            raise MisplacedError(["limit"], "is given beside a size. Keep 'limit' for what stands, or the size to buy")
+        if has_size and not self.is_candidate:
+            raise MisplacedError(["cost"], "is missing. Say what the size costs, or give a 'limit' in its place")
+        if self.is_candidate and not has_size:
+            raise MisplacedError(["cost"], "is the price of a size. Add 'size' or 'sizes'; what is drawn has a 'price'")
+        if has_size:
+            self.check_sizes()
+        return self
 
 
 class Order(Record):

@@ -162,6 +162,8 @@ _SHAPES = {
     "model_type": "must be a table of keys and values",
     "tuple_type": "must be a list, in square brackets",
     "list_type": "must be a list, in square brackets",
+    "bool_type": "must be true or false",
+    "bool_parsing": "must be true or false",
     "string_type": "must be text, in quotes",
 }
 

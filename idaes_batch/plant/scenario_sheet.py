@@ -114,7 +114,7 @@ def value_of(row: Row, column: str, path: Path) -> Any:
     value = row.cells[column].value
     if isinstance(value, str) and value.startswith(_TOML_SIGNS):
         return _parsed(row, column)
-    if not isinstance(value, str | int | float | date | Fault):
+    if not isinstance(value, str | int | float | date | Fault) or isinstance(value, bool):
         return value
     if _takes_text(path):
         return row.text(column)

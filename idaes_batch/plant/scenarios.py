@@ -22,8 +22,9 @@ if TYPE_CHECKING:
 MAX_SCENARIOS = 2000
 # Probabilities may miss 1 by the rounding of six decimals.
 _ROUNDING = 5e-7
-_OF_THE_OFFER = ("size", "sizes", "cost", "count")
-_OF_THE_WHOLE = ("format", "name", "objective", "measures", "scenarios")
+_OF_THE_OFFER = ("size", "sizes", "cost", "count", "size_measure")
+_SIZED = ("units", "vessels", "utilities")
+_OF_THE_WHOLE = ("format", "name", "objective", "measures", "economics", "scenarios")
 _BOUGHT_ONCE = (
     "says what can be bought or at what price, which is the same in all scenarios. "
     "Take it out, and compare such cases with sweep"
@@ -141,16 +142,16 @@ def _changed(base: Plant, scenario: Scenario, place: Path, steps: Callable[[str]
 
 
 def _is_of_the_offer(path: Path) -> bool:
-    if path[0] in ("units", "vessels"):
+    if path[0] in _SIZED:
         return len(path) > 2 and path[2] in _OF_THE_OFFER
-    return path[0] in ("capital_factor", "pipes")
+    return path[0] in ("capital_factor", "max_capital", "pipes")
 
 
 def _offer(plant: Plant) -> dict[tuple[str, str, str], Any]:
     """A whole unit or vessel may be set, with these keys inside it."""
     return {
-        (table, name, key): getattr(item, key)
-        for table in ("units", "vessels")
+        (table, name, key): getattr(item, key, None)
+        for table in _SIZED
         for name, item in getattr(plant, table).items()
         for key in _OF_THE_OFFER
     }

@@ -20,6 +20,7 @@ from idaes_batch.plant.spelling import decimal_mark, heading_key, is_number_text
 
 # A date cell before this year is a number that was typed into the wrong format.
 _FIRST_YEAR = 1950
+_YES, _NO = ("true", "yes", "1"), ("false", "no", "0")
 # Excel's own limits.
 LONGEST_TEXT = 32_767
 _MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
@@ -74,6 +75,13 @@ class Row:
             return as_number(parse_number(value, self.mark, is_local=True) if isinstance(value, str) else value)
         except ValueError as error:
             raise InputError(f"{self.place(column)}: {error}.") from None
+
+    def flag(self, column: str) -> bool:
+        value = self._value(column)
+        word = value.casefold() if isinstance(value, str) else value
+        if word not in (True, False, *_YES, *_NO):
+            raise InputError(f"{self.place(column)}: must be true or false, not {value!r}.")
+        return word in (True, *_YES)
 
     def point(self, column: str) -> date | float:
         """A point in time: a date, a date and time, or a number."""

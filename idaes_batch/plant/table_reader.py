@@ -25,7 +25,9 @@ _ADDED_SHEETS = ("calendars", "closed", "fixed", "pipes", "scenarios")
 _TEXT_SETTINGS = ("name", "objective", "measures")
 _RUN_KEYS = ("min_batch", "max_batch", "max_hold", "size_factor", "when_closed", "drain")
 _NAMES = ("material", "task", "unit", "vessel", "equipment", "utility")
-_TEXTS = ("name", "calendar", "last_task", "when_closed")
+_TEXTS = ("name", "calendar", "last_task", "when_closed", "size_measure")
+_FLAGS = ("carry_over", "start_up")
+_SIZES = ("size", "min_size", "max_size", "size_factor")
 _POINTS = ("due", "earliest", "latest", "time", "start")
 # Day 0 of a spreadsheet, and the days around the start in which one of its day numbers is suspect.
 _DAY_ZERO = datetime(1899, 12, 30)
@@ -71,10 +73,17 @@ def _converter_for(tables: Tables, overrides: Mapping[str, Any]) -> Converter:
     converter = Converter(dict(given) if isinstance(given, Mapping | Measures) else stated)
     for key, row in settings.items():
         converter.convert("plant", row, "value", key, row.text("key"))
+    # A unit in a heading is not for the sizes that have a measure of their own.
+    named = ((row, kind) for kind in ("unit", "vessel") for row in tables[kind + "s"] if "size_measure" in row.cells)
+    apart = {row.text(kind) for row, kind in (*named, *((row, "utility") for row in tables["utilities"]))}
     for table, rows in tables.items():
         for row in rows if table not in ("plant", "scenarios") else ():
+            is_apart = any(
+                row.cells[name].value in apart for name in ("equipment", "unit", "vessel") if name in row.cells
+            )
             for column, cell in row.cells.items():
-                converter.convert(table, row, column, column, cell.heading)
+                if column not in _SIZES or not (is_apart or table == "utilities"):
+                    converter.convert(table, row, column, column, cell.heading)
     return converter
 
 
@@ -141,12 +150,11 @@ class _Reader:
         self.places["horizon",] = "sheet 'plant'"
         self.numbered_points: list[tuple[float, str]] = []
         self._read_settings(tables["plant"])
-        for table, kind in (("materials", "material"), ("utilities", "utility")):
-            for row in tables[table]:
-                self._values(self._new([table, row.text(kind)], row), row, row.cells)
+        for row in tables["materials"]:
+            self._values(self._new(["materials", row.text("material")], row), row, row.cells)
         for row in tables["tasks"]:
             self._read_share(row)
-        for table, kind in (("units", "unit"), ("vessels", "vessel")):
+        for table, kind in (("units", "unit"), ("vessels", "vessel"), ("utilities", "utility")):
             for row in tables[table]:
                 self._read_item(self._new([table, row.text(kind)], row), row)
         self._read_details(tables)
@@ -207,7 +215,8 @@ class _Reader:
         for column in columns:
             if column in row.cells and column not in _NAMES:
                 read = Row.text if column in _TEXTS else self._point if column in _POINTS else Row.number
-                self._put([*path, column], read(row, column), row.place(column))
+                value = row.flag(column) if column in _FLAGS else read(row, column)
+                self._put([*path, column], value, row.place(column))
 
     def _point(self, row: Row, column: str) -> date | float:
         point = row.point(column)
@@ -252,6 +261,8 @@ class _Reader:
                 raise InputError(f"{where}: 'cycle' takes one number. Give a range as 'min_cycle' and 'max_cycle'.")
             elif key == "start":
                 self._put(path, self._start(row), where)
+            elif key in _FLAGS:
+                self._put(path, row.flag("value"), where)
             elif key == "horizon":
                 self._put(path, self._point(row, "value"), where)
             else:
@@ -291,7 +302,9 @@ class _Reader:
             self._put(["tasks", task, "family"], row.text("family"), row.place("family"))
 
     def _read_item(self, path: list[Any], row: Row) -> None:
-        self._values(path, row, ("size", "count", "min_fill", "calendar", "last_task"))
+        self._values(
+            path, row, ("size", "count", "min_fill", "calendar", "last_task", "size_measure", "limit", "price")
+        )
         if "min_size" in row.cells or "max_size" in row.cells:
             self._put([*path, "size"], [row.number("min_size"), row.number("max_size")], row.place("min_size"))
         self._law([*path, "cost"], row, "cost")
@@ -316,9 +329,19 @@ class _Reader:
         for row in tables["vessel_materials"]:
             material = self._known(row, "material", "materials")[-1]
             self._append([*self._known(row, "vessel", "vessels"), "materials"], material, row)
+        priced = {row.text("equipment") for row in tables["standard_sizes"] if "cost" in row.cells}
         for row in tables["standard_sizes"]:
-            table = "vessels" if row.text("equipment") in self.keys["vessels"] else "units"
-            self._append([*self._known(row, "equipment", table), "sizes"], row.number("size"), row)
+            name = row.text("equipment")
+            table = next((table for table in ("vessels", "units", "utilities") if name in self.keys[table]), "units")
+            path = self._known(row, "equipment", table)
+            self._append([*path, "sizes"], row.number("size"), row)
+            if name in priced and isinstance(self._at(path).get("cost"), dict):
+                where = self.places[*path, "cost"]
+                raise InputError(
+                    f"{row.place('cost')}: {name} has a price for each size, and a cost in {where}. Keep one."
+                )
+            if name in priced:
+                self._append([*path, "cost"], row.number("cost"), row)
         for row in tables["downtime"]:
             self._period([*self._known(row, "unit", "units"), "downtime"], row)
 

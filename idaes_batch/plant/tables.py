@@ -1,9 +1,11 @@
 """A plant as flat tables, one for each kind of thing. Workbooks and DataFrames share this layout."""
 
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import Any
 
 from idaes_batch.plant.data import Change, Measures, Plant
+from idaes_batch.plant.economics import Economics
 from idaes_batch.plant.keys import plant_keys
 from idaes_batch.plant.materials import Material
 from idaes_batch.plant.name_lists import joined_names
@@ -20,6 +22,8 @@ SETTINGS: dict[str, tuple[Any, ...]] = {
     "max_cycle": ("cycle", 1),
     "campaigns": ("campaigns",),
     **{f"between_campaigns_{part}": ("between_campaigns", part) for part in Change.model_fields},
+    **{key: (key,) for key in ("start_up", "max_capital")},
+    **{f"economics_{part}": ("economics", part) for part in Economics.model_fields},
 }
 CYCLE_RANGE = ("min_cycle", "max_cycle")
 
@@ -33,7 +37,7 @@ COLUMNS: dict[str, list[str]] = {
     "plant": ["key", "value"],
     "materials": ["material", *Material.model_fields],
     "tasks": ["task", "material", "input", "output", "release", "family"],
-    "units": ["unit", *_SIZING, "min_fill", "calendar", "last_task"],
+    "units": ["unit", *_SIZING, "min_fill", "calendar", "last_task", "size_measure"],
     "unit_tasks": [
         "unit",
         "task",
@@ -46,12 +50,12 @@ COLUMNS: dict[str, list[str]] = {
         "when_closed",
         "drain",
     ],
-    "vessels": ["vessel", *_SIZING],
+    "vessels": ["vessel", *_SIZING, "size_measure"],
     "vessel_materials": ["vessel", "material"],
-    "standard_sizes": ["equipment", "size"],
+    "standard_sizes": ["equipment", "size", "cost"],
     "changeovers": ["unit", "from", "to", "time", "cost", "utility", "rate"],
     "downtime": ["unit", "from", "to"],
-    "utilities": ["utility", "limit", "price", "calendar"],
+    "utilities": ["utility", "limit", "price", "calendar", *_SIZING[:-1], "size_measure"],
     "utility_use": ["unit", "task", "utility", *_law("rate")],
     "orders": ["material", "amount", "due", "earliest", "penalty", "name", "late_cost", "latest"],
     "arrivals": ["material", "amount", "time"],
@@ -76,7 +80,8 @@ def plant_tables(plant: Plant) -> dict[str, list[list[Any]]]:
 def _records(plant: Plant, keys: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
     settings = {
         **keys,
-        "capital_factor": plant.capital_factor,
+        **({} if plant.economics else {"capital_factor": plant.capital_factor}),
+        **{f"economics_{part}": value for part, value in keys.get("economics", {}).items()},
         **{f"{kind}_unit": label for kind, label in plant.measures},
         **{f"between_campaigns_{part}": lost for part, lost in keys.get("between_campaigns", {}).items()},
     }
@@ -89,12 +94,14 @@ def _records(plant: Plant, keys: dict[str, Any]) -> Iterator[tuple[str, dict[str
             shares = {"input": task.inputs.get(material), "output": task.outputs.get(material)}
             others = {"release": task.release.get(material), "family": None if position else task.family}
             yield "tasks", {"task": name, "material": material, **shares, **others}
-    for table, kind in (("units", "unit"), ("vessels", "vessel")):
+    for table, kind in (("units", "unit"), ("vessels", "vessel"), ("utilities", "utility")):
         for name, item in keys.get(table, {}).items():
             size = item.get("size")
             sizing = {"size": None, "min_size": size[0], "max_size": size[1]} if isinstance(size, list) else {}
+            prices = item.pop("cost") if isinstance(item.get("cost"), list) else ()
             yield table, {kind: name, **item, **sizing, **_law_cells("cost", item.get("cost"))}
-            yield from (("standard_sizes", {"equipment": name, "size": size}) for size in item.get("sizes", ()))
+            for size, price in zip_longest(item.get("sizes", ()), prices):
+                yield "standard_sizes", {"equipment": name, "size": size, "cost": price}
             yield from (("vessel_materials", {"vessel": name, "material": s}) for s in item.get("materials", ()))
             for entry in item.get("changeovers", ()):
                 for utility, rate in entry.get("uses", {None: None}).items():
@@ -105,7 +112,6 @@ def _records(plant: Plant, keys: dict[str, Any]) -> Iterator[tuple[str, dict[str
                 yield "unit_tasks", {"unit": name, "task": task, **run, **laws}
                 for utility, rate in run.get("uses", {}).items():
                     yield "utility_use", {"unit": name, "task": task, "utility": utility, **_law_cells("rate", rate)}
-    yield from (("utilities", {"utility": name, **data}) for name, data in keys.get("utilities", {}).items())
     yield from ((table, entry) for table in ("orders", "arrivals", "fixed") for entry in keys.get(table, ()))
     for name, calendar in keys.get("calendars", {}).items():
         yield from (("calendars", {"calendar": name, "open": hours}) for hours in calendar.get("open", [None]))

@@ -61,6 +61,8 @@ def steps_of(plant: Plant, key: str, is_loose: bool = False) -> Path:
             return [*path, *_steps_in_set(plant, table, rest)]
         if table is None and path[-1] == "cost":
             table = all_keys(PowerLaw())
+        if table is None and path == ["economics"]:
+            raise ValueError("the plant has no 'economics'. Give it that table first.")
         if path[-1:] == ["uses"] and len(path) == 5:
             table = dict.fromkeys(plant.utilities, all_keys(PowerLaw()) if path[2] == "tasks" else None) | table
         steps: dict[str, Any] = {}

@@ -6,10 +6,9 @@ from typing import Any
 
 from idaes_batch.plant import equipment
 from idaes_batch.plant.data import Plant
-from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.changeovers import changeover_table, has_shortcut
 from idaes_batch.problem.compiling_plans import Calendars, compile_order, compile_pin
-from idaes_batch.problem.core import Arrival, Problem, Stock, Unit, Vessel, Year
+from idaes_batch.problem.core import Arrival, Equipment, Problem, Stock, Unit, Vessel, Year
 from idaes_batch.problem.hours import Hours
 from idaes_batch.problem.operations import Operation, recipe_of, typical_amount, unit_operations
 from idaes_batch.problem.piping import Piping, compile_piping
@@ -18,7 +17,7 @@ from idaes_batch.problem.schedule import Delivery
 
 def compile_plant(plant: Plant) -> Problem:
     stocks = {name: _stock(plant, name) for name in plant.materials}
-    limits = {name: utility.limit for name, utility in plant.utilities.items() if utility.limit < math.inf}
+    limits = {name: data.highest_limit for name, data in plant.utilities.items() if data.highest_limit < math.inf}
     units: dict[str, Unit] = {}
     calendars, fixed = Calendars(plant), plant.each_fixed()
     busy = {batch.unit for batch in fixed if batch.start < 0}
@@ -51,6 +50,10 @@ def compile_plant(plant: Plant) -> Problem:
         pins=tuple(sorted(pins, key=lambda pin: pin.start)),
         opens=plant.past.until,
         shipped=tuple(Delivery(*row) for row in plant.past.deliveries),
+        sized_utilities={
+            n: Equipment(**_sizing(plant, data)) for n, data in plant.utilities.items() if data.is_candidate
+        },
+        budget=plant.max_capital,
     )
 
 
@@ -59,7 +62,8 @@ def _year(plant: Plant) -> Year | None:
         return None
     shortest, change = plant.cycle[0], plant.between_campaigns
     fitting = int((plant.horizon + change.time) / (shortest + change.time) * (1 + 1e-9))
-    return Year(shortest, plant.span, min(plant.campaigns, fitting), change.time, change.cost, not change.is_given)
+    most = min(plant.campaigns, fitting)
+    return Year(shortest, plant.span, most, change.time, change.cost, not change.is_given, plant.start_up)
 
 
 def _stock(plant: Plant, name: str) -> Stock:
@@ -79,16 +83,13 @@ def _stock(plant: Plant, name: str) -> Stock:
         min_age=data.min_age,
         # What comes in at 0 may stay to the horizon.
         shelf_life=data.shelf_life if plant.cycle or data.shelf_life < plant.horizon else math.inf,
+        carries_over=data.carry_over,
     )
 
 
-def _sizing(plant: Plant, item: equipment.Equipment) -> dict[str, Any]:
-    law, factor = item.cost, plant.capital_factor
-    capital = law and PowerLaw.model_construct(
-        fixed=factor * law.fixed, coefficient=factor * law.coefficient, exponent=law.exponent
-    )
+def _sizing(plant: Plant, item: equipment.Sized) -> dict[str, Any]:
     sizes = {"min_size": item.min_size, "max_size": item.max_size, "sizes": item.sizes or ()}
-    return sizes | {"capital": capital, "price": law}
+    return sizes | {"capital": item.capital and item.capital.times(plant.capital_factor), "price": item.capital}
 
 
 def _unit(
@@ -133,4 +134,5 @@ def _twins(plant: Plant, piping: Piping) -> tuple[tuple[str, ...], ...]:
             groups.append((None if name in marked else item, [name]))
         else:
             names.append(name)
-    return tuple(tuple(names) for _, names in groups)
+    utilities = ((name,) for name, data in plant.utilities.items() if data.is_candidate)
+    return (*(tuple(names) for _, names in groups), *utilities)

@@ -34,7 +34,7 @@ class Calendars:
         utilities, by_row = self.plant.utilities, {}
         for row in (row for row in unit.changeovers if row.draws):
             drawn = {name: rate for name, rate in row.uses.items() if rate}
-            rates = tuple((name, rate) for name, rate in drawn.items() if utilities[name].limit < math.inf)
+            rates = tuple((name, rate) for name, rate in drawn.items() if utilities[name].highest_limit < math.inf)
             if (dry := self._dry(drawn)) or rates:
                 by_row[row.before, row.after] = Crew(row.time, rates, dry)
         groups = TaskGroups(self.plant, unit)

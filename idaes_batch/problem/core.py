@@ -296,13 +296,17 @@ class Problem:
     def has_curves(self) -> bool:
         return not self.features.isdisjoint({Feature.CURVED_CAPITAL, Feature.CURVED_BATCHES})
 
+    def has_curved_price(self, item: Equipment) -> bool:
+        laws = item.capital, item.price if self.budget < math.inf else None
+        return not all(law.is_linear for law in laws if law)
+
     def _uses(self) -> Iterator[tuple[Feature, bool]]:
         stocks, units, operations = self.stocks.values(), self.units.values(), self.operations
         ranges = [item for item in self.items.values() if item.is_ranged]
         laws = [law for op in operations if op.least < op.most for law in op.laws]
         yield Feature.MAKESPAN, self.minimises_makespan
         yield Feature.CANDIDATES, any(item.is_candidate for item in self.items.values())
-        yield Feature.CURVED_CAPITAL, any(item.capital and not item.capital.is_linear for item in ranges)
+        yield Feature.CURVED_CAPITAL, any(map(self.has_curved_price, ranges))
         yield Feature.LEAST_BATCHES, any(op.least for op in operations) or any(unit.min_fill for unit in units)
         yield Feature.VARIABLE_TIMES, any(op.shortest != op.longest for op in operations)
         yield Feature.CURVED_BATCHES, not all(law.is_linear for law in laws)
@@ -340,3 +344,7 @@ class Problem:
         yield Feature.FIXED_BATCHES, bool(self.pins)
         yield Feature.RUNNING_BATCHES, any(pin.start < 0 for pin in self.pins)
         yield Feature.KEPT_PAST, self.opens > 0
+        yield Feature.SIZED_UTILITIES, bool(self.sized_utilities)
+        yield Feature.BUDGET, self.budget < math.inf
+        yield Feature.CARRY_OVER, bool(self.year and self.year.campaigns > 1 and any(s.carries_over for s in stocks))
+        yield Feature.START_UP, self.year is not None and self.year.starts_up

@@ -115,7 +115,9 @@ def unit_operations(site: Site, name: str, unit: Unit, may_change: bool = False)
             costs=batch_costs(site, data, data.cost),
             price=_purchase_price(site, site.tasks[task]),
             max_hold=data.max_hold,
-            uses={utility: law for utility, law in data.uses.items() if site.utilities[utility].limit < math.inf},
+            uses={
+                utility: law for utility, law in data.uses.items() if site.utilities[utility].highest_limit < math.inf
+            },
             size_factor=data.size_factor,
             drain=data.drain,
         )

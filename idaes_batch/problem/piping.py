@@ -1,5 +1,6 @@
 """The compiled pipes: which item may pass which material to which other."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -49,7 +50,7 @@ class Piping:
         ends = defaultdict(set)
         for name in self.restricted:
             for source, target in self.routes[name]:
-                cost = self.costs.get((source, target), 0.0)
+                cost = self.prices.get((source, target)) or self.costs.get((source, target), 0.0)
                 ends[source].add(_End(target, True, name, cost))
                 ends[target].add(_End(source, False, name, cost))
         return ends
@@ -67,11 +68,12 @@ def compile_piping(plant: Plant) -> Piping:
         return Piping()
     pipes, (given, taken) = plant.each_pipe(), piped_materials(plant)
     costs = {pair: plant.capital_factor * pipe.cost for pair, pipe in pipes.items() if pipe.cost is not None}
+    prices = {pair: pipes[pair].cost or 0.0 for pair in costs if plant.max_capital < math.inf}
     routes, restricted = {}, set()
     for name in filter(plant.is_piped, plant.materials):
         sources, targets = ([item for item, own in side.items() if name in own] for side in (given, taken))
         moves = [pair for pair in product(sources, targets) if pair[0] != pair[1]]
         routes[name] = frozenset(pair for pair in moves if pair in pipes and pipes[pair].carries(name))
-        if len(routes[name]) < len(moves) or any(map(costs.get, moves)):
+        if len(routes[name]) < len(moves) or any(map(costs.get, moves)) or any(map(prices.get, moves)):
             restricted.add(name)
-    return Piping(routes, frozenset(restricted), costs, tuple(pair for pair in pipes if pair not in costs))
+    return Piping(routes, frozenset(restricted), costs, tuple(pair for pair in pipes if pair not in costs), prices)

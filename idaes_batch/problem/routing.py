@@ -26,7 +26,8 @@ _NO_FLOW = 1e-8
 def route(problem: Problem, schedule: Schedule, instant: float, seconds: float) -> Schedule | None:
     """Times that are within ``instant`` of each other are one."""
     lp, piping, sizes = Builder(), problem.piping, schedule.sizes()
-    built = {pair: lp.binary(cost) for pair, cost in piping.costs.items() if cost and sizes.keys() >= set(pair)}
+    costs = piping.prices or piping.costs
+    built = {pair: lp.binary(cost) for pair, cost in costs.items() if cost and sizes.keys() >= set(pair)}
     parts = [(c.pattern, c.cycle) for c in schedule.campaigns] if problem.year else [(schedule, problem.horizon)]
     routers = [_Router(lp, problem, replace(part, equipment=schedule.equipment), span, instant) for part, span in parts]
     for router in routers:

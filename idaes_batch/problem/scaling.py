@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar
 
 from idaes_batch.plant.calendars import Calendar
 from idaes_batch.plant.data import Measures, Plant
-from idaes_batch.plant.equipment import Changeover, Equipment, Unit, UnitTask
+from idaes_batch.plant.equipment import Changeover, Sized, Unit, UnitTask
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.plant.records import Record
 from idaes_batch.problem.operations import plant_operations, typical_amount
@@ -30,10 +30,15 @@ class Scale:
     money: float
     # How many times as large as its amount a size typically is.
     bulk: float = 1.0
+    # The same for the rates of the utilities that are bought by size.
+    rates: tuple[tuple[str, float], ...] = ()
 
     @property
     def size(self) -> float:
         return self.amount * self.bulk
+
+    def size_of(self, name: str) -> float:
+        return dict(self.rates).get(name, self.size)
 
     @classmethod
     def of(cls, plant: Plant) -> Self:
@@ -48,15 +53,20 @@ class Scale:
         for material in plant.materials.values():
             running += [batch * abs(price or 0) for price in (material.cost, material.price, material.final_value)]
         costs = [
-            plant.capital_factor * item.cost(min(max(batch * bulk, item.min_size), item.max_size))
-            for item in plant.each_item().values()
-            if item.cost
+            (plant.capital_factor or plant.max_capital < math.inf)
+            * law(min(max(batch * bulk, item.min_size), item.max_size))
+            for item in plant.each_sized().values()
+            if (law := item.capital)
         ]
         costs += [plant.capital_factor * (pipe.cost or 0.0) for pipe in plant.pipes]
         costs += [cost * (plant.horizon / plant.span) for cost in running]
         money = geometric_mean([cost for cost in costs if cost > 0] or [TYPICAL_COST])
         ratios = duration / TYPICAL_DURATION, batch / TYPICAL_AMOUNT, money / TYPICAL_COST, bulk
-        return cls(*map(_power_of_two, ratios))
+        rates = tuple(
+            (name, cls._rate_scale(plant, name)) for name, data in plant.utilities.items() if data.is_candidate
+        )
+        time, amount, money, bulk = map(_power_of_two, ratios)
+        return cls(time, amount, money, bulk, rates)
 
     def objective(self, plant: Plant) -> float:
         """The plant's objective is this factor times the scaled plant's, which is always minimised."""
@@ -84,6 +94,7 @@ class Scale:
                 name: self._divide(data, size_factor=self.bulk if name in stored else data.size_factor, **stocks)
                 for name, data in plant.materials.items()
             },
+            "max_capital": plant.max_capital / self.money,
             "cycle": self._scaled(plant.cycle, time),
             "between_campaigns": self._divide(plant.between_campaigns, time=time, cost=self.money),
             "tasks": {name: self._divide(data, release=time) for name, data in plant.tasks.items()},
@@ -91,7 +102,9 @@ class Scale:
             "vessels": {name: self._shrink_item(vessel) for name, vessel in plant.vessels.items()},
             "pipes": tuple(self._divide(pipe, cost=self.money) for pipe in plant.pipes),
             "utilities": {
-                name: self._divide(data, limit=rates[name], price=self.money / rates[name] / time)
+                name: self._divide(
+                    self._shrink_item(data, rates[name]), limit=rates[name], price=self.money / rates[name] / time
+                )
                 for name, data in plant.utilities.items()
             },
             "orders": tuple(
@@ -116,7 +129,7 @@ class Scale:
         timed = schedule.with_times(lambda time: time * t)
         return replace(
             timed,
-            equipment=tuple(Item(item.name, item.size * self.size) for item in schedule.equipment),
+            equipment=tuple(Item(item.name, item.size * self.size_of(item.name)) for item in schedule.equipment),
             batches=tuple(row._replace(amount=row.amount * a) for row in timed.batches),
             deliveries=tuple(row._replace(amount=row.amount * a) for row in timed.deliveries),
             transfers=tuple(row._replace(amount=row.amount * a) for row in timed.transfers),
@@ -129,11 +142,13 @@ class Scale:
         )
 
     def shrink_schedule(self, schedule: Schedule) -> Schedule:
-        return Scale(1 / self.time, 1 / self.amount, 1 / self.money, 1 / self.bulk).restore(schedule)
+        rates = tuple((name, 1 / rate) for name, rate in self.rates)
+        return Scale(1 / self.time, 1 / self.amount, 1 / self.money, 1 / self.bulk, rates).restore(schedule)
 
-    def _shrink_item(self, item: Equipment) -> Any:
-        cost = self._scaled(item.cost, self.money, self.size)
-        return self._divide(item, size=self.size, sizes=self.size).model_copy(update={"cost": cost})
+    def _shrink_item(self, item: Sized, size: float | None = None) -> Any:
+        size = size or self.size
+        cost = self._scaled(item.cost, self.money, size)
+        return self._divide(item, size=size, sizes=size).model_copy(update={"cost": cost})
 
     def _shrink_unit(self, unit: Unit, rates: dict[str, float]) -> Unit:
         def shrink_task(task: UnitTask) -> UnitTask:
@@ -155,7 +170,7 @@ class Scale:
 
     @staticmethod
     def _rate_scale(plant: Plant, utility: str) -> float:
-        limit = plant.utilities[utility].limit
+        limit = plant.utilities[utility].highest_limit
         return _power_of_two(limit / TYPICAL_AMOUNT) if 0 < limit < math.inf else 1.0
 
     def _divide(self, record: AnyRecord, **divisors: float) -> AnyRecord:

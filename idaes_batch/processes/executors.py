@@ -138,8 +138,11 @@ def main() -> None:
     warnings.simplefilter("ignore")
     # The caller's process is spared loading HiGHS.
     from idaes_batch.backends.matrix import use_one_thread
+    from idaes_batch.search.local import compiling
 
     use_one_thread()
+    compilers: list[Helper] = []
+    compiling.when_missing.append(lambda: compilers.append(Helper("idaes_batch.processes.compiler")))
     while True:
         try:
             function, args, options = incoming.recv()

@@ -43,7 +43,7 @@ def divided_costs(plant: Plant, schedule: Schedule) -> list[ProductCost]:
     capital: dict[str, float] = defaultdict(float)
     units = plant.each_unit()
     for unit, size in schedule.equipment:
-        if (total := sum(hours[unit].values())) > 0 and (law := units[unit].cost):
+        if (total := sum(hours[unit].values())) > 0 and (law := units[unit].capital):
             for name, time in hours[unit].items():
                 capital[name] += plant.capital_factor * law(size) * time / total
     parts = cost_breakdown(plant, schedule).values()

@@ -1,14 +1,14 @@
 """The comparison of scenarios in plain words and rows, the same in the terminal and on the page."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.scenarios import Scenario, settings_of
 from idaes_batch.results.alternatives import Alternative
 from idaes_batch.results.scenarios import Case, Comparison, Need
 from idaes_batch.results.shortfalls import delays, shortfalls
-from idaes_batch.results.wording import listed, number, objective_measure
+from idaes_batch.results.wording import listed, number, objective_measure, size_text
 
 Rows = tuple[list[str], list[list[float | str]]]
 _MOST_NAMES = 4
@@ -20,8 +20,8 @@ def probability_text(probability: float) -> str:
     return f"{number(100 * probability, 4)}%"
 
 
-def objective_text(plant: Plant, value: float) -> str:
-    return f"{number(value)} {objective_measure(plant)}".rstrip()
+def objective_text(plant: Plant, value: float, spelt: Callable[[float], str] = number) -> str:
+    return f"{spelt(value)} {objective_measure(plant)}".rstrip()
 
 
 def settings_text(scenario: Scenario) -> str:
@@ -124,7 +124,7 @@ def _likeliest_sentence(comparison: Comparison) -> str:
 
 
 def _is_chosen(comparison: Comparison, other: Alternative) -> bool:
-    items, pipes, sizes = comparison.plant.each_item(), comparison.plant.each_pipe(), dict(other.equipment)
+    items, pipes, sizes = comparison.plant.each_sized(), comparison.plant.each_pipe(), dict(other.equipment)
     bought = {name: size for name, size in comparison.design.equipment if items[name].is_candidate}
     laid = {pair for pair in comparison.design.pipes if pair in pipes and pipes[pair].is_candidate}
     has_same_parts = bought.keys() == sizes.keys() and laid == set(other.pipes)
@@ -132,7 +132,7 @@ def _is_chosen(comparison: Comparison, other: Alternative) -> bool:
 
 
 def purchases_text(plant: Plant, design: Alternative) -> str:
-    parts = [f"{name} ({number(size, 4)} {plant.measures.of_size})" for name, size in design.equipment]
+    parts = [f"{name} ({size_text(plant, name, size)})" for name, size in design.equipment]
     return _names(parts + [f"pipe {source} to {target}" for source, target in design.pipes], 6) or "nothing"
 
 
@@ -182,7 +182,7 @@ def needs_table(comparison: Comparison) -> Rows:
     headings[2] += f" (of {len(known)} known)" * (len(known) < len(every))
     rows: list[list[float | str]] = [
         [
-            need.name + ("" if need.size is None else f" ({number(need.size, 4)} {comparison.plant.measures.of_size})"),
+            need.name + ("" if need.size is None else f" ({size_text(comparison.plant, need.name, need.size)})"),
             _some(need.used_by, every),
             _some(need.bought_by, known),
             "" if need.size is None else _some(need.sized_by, known),

@@ -103,7 +103,7 @@ class Comparison(NamedTuple):
         return {case.name: own for case in self.cases if (own := case.own_design) and own.objective is not None}
 
     def needs(self) -> list[Need]:
-        own, items, needs = self.own_designs(), self.plant.each_item(), []
+        own, items, needs = self.own_designs(), self.plant.each_sized(), []
         sizes = {name: dict(design.equipment) for name, design in own.items()}
         used = {case.name: _used(case.plant, case.schedule) for case in self.cases}
 

@@ -181,13 +181,30 @@ class Solution(EditableTables):
         self._need_cycle("product_costs")
         return self._derived("product_costs")
 
+    @property
+    def products(self) -> pd.DataFrame:
+        """Each product's batch size, limiting step and cycle time. With a cycle, that is in each campaign."""
+        return self._derived("products")
+
+    @property
+    def economics(self) -> pd.Series:
+        """The capital, the yearly margin and cash flow, and the net present value, rate of return and payback."""
+        import pandas as pd
+
+        from idaes_batch.results.investment import appraised
+
+        self._need_schedule()
+        if (plant := self.known_plant()).economics is None:
+            raise InputError("economics: needs the plant's table 'economics'. Give it a 'life' and a 'rate'.")
+        return pd.Series(appraised(plant, self.current_schedule(), self.objective or 0.0)._asdict())
+
     def _need_cycle(self, what: str) -> None:
         if self.known_plant().cycle is None:
             raise InputError(f"{what}: is for a year of campaigns, and this plant has no 'cycle'. Give it one.")
 
     @property
     def bottleneck(self) -> str | None:
-        """The unit whose use in time, multiplied by its use in size, is the highest."""
+        """The unit whose use in time, multiplied by its use in size, is the highest. ``explain`` finds the true one."""
         table = self.utilisation
         return next((str(unit) for unit, is_it in zip(table["unit"], table["bottleneck"], strict=True) if is_it), None)
 

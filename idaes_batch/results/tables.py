@@ -10,6 +10,7 @@ from idaes_batch.results.changes import Change, changes_from
 from idaes_batch.results.moments import TIME_COLUMNS, moment, report_clock
 from idaes_batch.results.pipe_use import PipeUse, pipe_uses
 from idaes_batch.results.product_costs import ProductCost, divided_costs
+from idaes_batch.results.product_pace import Pace, paces
 from idaes_batch.results.scenarios import Comparison
 from idaes_batch.results.shortfalls import delays, shortfalls
 from idaes_batch.results.solution_file import columns_of
@@ -90,7 +91,7 @@ def utilisation(plant: Plant, schedule: Schedule) -> pd.DataFrame:
     """A year's count of batches is not whole, since the repeats are not."""
     uses = unit_use(runs(plant, schedule))
     table = pd.DataFrame(uses, columns=list(Use._fields)).astype({"batches": float if plant.cycle else int})
-    return table.assign(bottleneck=table["unit"] == bottleneck(uses))
+    return table.drop(columns="tasks").assign(bottleneck=table["unit"] == bottleneck(uses))
 
 
 def pipe_use(plant: Plant, schedule: Schedule) -> pd.DataFrame:
@@ -110,6 +111,11 @@ def year(plant: Plant, schedule: Schedule) -> pd.DataFrame:
         rows.append(row)
     columns = ["kind", "campaign", "start", "end", "cycle", "repeats", "amount", "products", "bottleneck"]
     return pd.DataFrame(rows, columns=columns).astype({"campaign": "Int64"})
+
+
+def products(plant: Plant, schedule: Schedule) -> pd.DataFrame:
+    table = pd.DataFrame([row for run in runs(plant, schedule) for row in paces(run)], columns=list(Pace._fields))
+    return table if schedule.campaigns else table.drop(columns="campaign")
 
 
 def product_costs(plant: Plant, schedule: Schedule) -> pd.DataFrame:

@@ -5,13 +5,15 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Container
 from dataclasses import replace
-from itertools import product
+from itertools import accumulate, product
 
 from idaes_batch.plant.data import Plant
+from idaes_batch.plant.materials import Utility
 from idaes_batch.problem.circle import on_circle, shifted
 from idaes_batch.problem.schedule import Batch, Campaign, Cleaning, Delivery, Item, Move, Schedule, Storage
 from idaes_batch.verification.age_rules import ripe_stock
 from idaes_batch.verification.batch_rules import EMPTY_SHARE
+from idaes_batch.verification.carried_stock import carried, last_turn
 from idaes_batch.verification.costs import replays
 from idaes_batch.verification.plumbing import Plumbing
 from idaes_batch.verification.replay import Replay, time_tolerance
@@ -30,7 +32,26 @@ def tidy(plant: Plant, schedule: Schedule) -> Schedule:
     flows = any(data.inflow or data.outflow for data in plant.materials.values())
     campaigns = (_tidy_campaign(plant, campaign) for campaign in schedule.campaigns)
     busy = tuple(c for c in campaigns if flows or c.pattern.batches or c.pattern.deliveries)
+    for name in carried(plant):
+        busy = _carrying(plant, busy, name)
     return Schedule(equipment, campaigns=busy, pipes=schedule.pipes)
+
+
+def _carrying(plant: Plant, campaigns: tuple[Campaign, ...], name: str) -> tuple[Campaign, ...]:
+    """Each opens with what those before have left, and the year with the least that keeps every turn supplied."""
+    drifts = [TurnReplay(plant, Schedule(), campaign).net_change(name) for campaign in campaigns]
+    gained = list(accumulate((c.repeats * drift for c, drift in zip(campaigns, drifts, strict=True)), initial=0.0))
+    needs = (
+        c.stock.get(name, 0.0) - min((c.repeats - 1) * drift, 0.0) - before
+        for c, drift, before in zip(campaigns, drifts, gained, strict=False)
+    )
+    opening = max(needs, default=0.0)
+    noise = 1e-12 * max(map(abs, gained))
+    stocks = ({name: rounded(opening + before)} if opening + before > noise else {} for before in gained)
+    return tuple(
+        c._replace(stock={other: amount for other, amount in c.stock.items() if other != name} | stock)
+        for c, stock in zip(campaigns, stocks, strict=False)
+    )
 
 
 def _tidy_campaign(plant: Plant, campaign: Campaign) -> Campaign:
@@ -110,19 +131,22 @@ def trim_equipment(plant: Plant, schedule: Schedule) -> Schedule:
     passed = {end for part in schedule.parts() for move in part.transfers for end in (move.source, move.target)}
     for batch in schedule.all_batches():
         filled[batch.unit] = max(filled[batch.unit], batch.amount * units[batch.unit].tasks[batch.task].size_factor)
-    for name, item in reversed(plant.each_item().items()):
-        if not item.is_candidate or name not in sizes:
+    for name, item in reversed(plant.each_sized().items()):
+        if not item.capital or name not in sizes:
             continue
-        needed = (
-            filled[name] if name in units else _needed_size(plant, replace(schedule, equipment=_items(sizes)), name)
-        )
+        if isinstance(item, Utility):
+            filled[name] = max([0.0, *(rate for _, own in replays(plant, schedule) for _, rate in own.rates(name))])
+        elif name not in units:
+            filled[name] = _needed_size(plant, replace(schedule, equipment=_items(sizes)), name)
+        needed, price = filled[name], item.capital
         if needed == 0 and name not in passed:
             del sizes[name]
         else:
             fitting = [
                 size for size in item.sizes or [max(item.min_size, rounded(needed))] if size >= needed * (1 - 1e-9)
             ]
-            sizes[name] = min([*fitting, sizes[name]])
+            smaller = (size for size in (*fitting, sizes[name]) if size <= sizes[name])
+            sizes[name] = min(smaller, key=lambda size: (price(size), size))
     return using_only(replace(schedule, equipment=_items(sizes)), sizes)
 
 
@@ -147,7 +171,9 @@ def _needed_size(plant: Plant, schedule: Schedule, vessel: str) -> float:
         peak = max((content.stock for content in Plumbing(replay, material).contents().get(vessel, ())), default=0.0)
         if peak > 0.1 * replay.amount_tolerance(material):
             needed = max(needed, peak * plant.materials[material].size_factor)
-    for _, replay in replays(plant, using_only(schedule, schedule.sizes().keys() - {vessel})):
+    without = using_only(schedule, schedule.sizes().keys() - {vessel})
+    last_turns = [last_turn(plant, without, c) for c in without.campaigns if materials.intersection(carried(plant))]
+    for replay in (*(replay for _, replay in replays(plant, without)), *last_turns):
         for material in materials - piped:
             excess = max(
                 max(level.after - level.room, level.before - level.room_before if level.time > 0 else 0)

@@ -5,6 +5,7 @@ from functools import cache, partial
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
+from idaes_batch.problem.schedule import Item
 from idaes_batch.verification.plumbing import Plumbing
 from idaes_batch.verification.replay import Level, Replay
 from idaes_batch.verification.working_time import is_running, open_spells
@@ -153,3 +154,9 @@ def stocked_materials(replay: Replay) -> list[str]:
         for name, data in replay.plant.materials.items()
         if not data.is_endless and max(stock_line(replay.levels(name))[1]) > replay.amount_tolerance(name)
     ]
+
+
+def charted(replay: Replay) -> list[Item]:
+    """The units and vessels. A utility that is bought has no row."""
+    items = replay.plant.each_item()
+    return [item for item in replay.schedule.equipment if item.name in items]

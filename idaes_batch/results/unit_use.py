@@ -1,6 +1,7 @@
 """How much of each unit's time and size a schedule uses."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ class Use(NamedTuple):
     occupied: float
     time_use: float
     size_use: float
+    tasks: frozenset[str]
 
 
 def unit_use(runs: Sequence[Run]) -> list[Use]:
@@ -35,14 +37,22 @@ def unit_use(runs: Sequence[Run]) -> list[Use]:
                 filled += bar.amount * first.units[name].tasks[bar.name].size_factor * time
         available = first.plant.horizon - closed
         time_use = occupied / available if occupied > 0 and available > 0 else 0.0
-        rows.append(Use(name, size, count, occupied, time_use, filled / (size * hours) if size * hours else 0.0))
+        size_use = filled / (size * hours) if size * hours else 0.0
+        rows.append(Use(name, size, count, occupied, time_use, size_use, frozenset(first.units[name].tasks)))
     return rows
 
 
 def bottleneck(uses: Sequence[Use]) -> str | None:
-    """The unit with the highest product of its use in time and its use in size."""
-    loads = {use.unit: load for use in uses if (load := use.time_use * use.size_use) > 0}
-    return max(loads, key=loads.__getitem__, default=None)
+    """By use in time multiplied by use in size. Units that run the same tasks can share their work, so count as one."""
+    loads, stages = {use.unit: use.time_use * use.size_use for use in uses}, defaultdict(list)
+    for use in uses:
+        stages[use.tasks].append(use)
+
+    def rank(use: Use) -> tuple[float, float]:
+        stage = stages[use.tasks]
+        return sum(loads[own.unit] * own.size for own in stage) / sum(own.size for own in stage), loads[use.unit]
+
+    return max((use for use in uses if loads[use.unit] > 0), key=rank, default=(None,))[0]
 
 
 def _covered(periods: list[tuple[float, float]]) -> float:

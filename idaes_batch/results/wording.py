@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING
 
 from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
+from idaes_batch.plant.materials import Utility
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.moments import moment, moment_text, report_clock
 from idaes_batch.results.pipe_use import pipe_uses
@@ -28,6 +29,20 @@ def number(value: float, digits: int = 7) -> str:
     if 10**digits <= abs(value) < 1e15:
         return f"{value:.0f}"
     return f"{value + 0.0:.{digits}g}"
+
+
+def grouped(value: float, digits: int = 7) -> str:
+    """As ``number``, with thousands separators from 10,000 on."""
+    text = number(value, digits)
+    return f"{float(text):,.15g}" if 1e4 <= abs(value) < 1e15 else text
+
+
+def money(plant: Plant, value: float) -> str:
+    return f"{grouped(value, 6)} {plant.measures.money}".rstrip()
+
+
+def grouped_cell(value: str | float | datetime) -> str:
+    return cell_text(value) if isinstance(value, str | datetime) else grouped(value, 6)
 
 
 def cell_text(value: str | float | datetime) -> str:
@@ -59,18 +74,25 @@ def listed(names: Sequence[object], most: int = 12) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
 
 
-def equipment_rows(plant: Plant, schedule: Schedule) -> list[tuple[str, str, float | str, float | str]]:
-    """(name, decision, size, capital) for each item on offer."""
-    sizes = schedule.sizes()
-    rows: list[tuple[str, str, float | str, float | str]] = []
-    for name, item in plant.each_item().items():
+def size_text(plant: Plant, name: str, size: float) -> str:
+    return f"{number(size, 4)} {plant.size_measure(name)}".rstrip()
+
+
+def equipment_table(plant: Plant, schedule: Schedule) -> tuple[list[str], list[list[float | str]]]:
+    """The headings, and a row for each item on offer. Where the sizes differ in measure, each has its own."""
+    sizes, sized, rows = schedule.sizes(), plant.each_sized(), list[list[float | str]]()
+    is_mixed = has_mixed_measures(plant)
+    for name, item in sized.items():
         if name not in sizes:
-            rows.append((name, "not built", "", ""))
-        else:
-            rows.append(
-                (name, "buy", sizes[name], item.cost(sizes[name])) if item.cost else (name, "stands", sizes[name], "")
-            )
-    return rows
+            rows.append([name, "not built", "", ""])
+            continue
+        size = f"{number(sizes[name], 6)} {plant.size_measure(name)}".rstrip() if is_mixed else sizes[name]
+        rows.append([name, "buy", size, item.capital(sizes[name])] if item.capital else [name, "stands", size, ""])
+    return ["Equipment", "Decision", "Size" if is_mixed else f"Size ({plant.measures.of_size})", "Capital"], rows
+
+
+def has_mixed_measures(plant: Plant) -> bool:
+    return any(isinstance(item, Utility) or item.size_measure for item in plant.each_sized().values())
 
 
 def pipe_table(plant: Plant, schedule: Schedule) -> tuple[list[str], list[list[float | str]]]:
@@ -104,7 +126,7 @@ def pipes_sentence(plant: Plant, schedule: Schedule) -> str:
     return f"Pipes to buy: {len(bought)} of {len(offered)} on offer" + (f" ({listed(bought, 4)})." if bought else ".")
 
 
-def status_sentence(solution: Solution) -> str:
+def status_sentence(solution: Solution, spelt: Callable[[float], str] = number) -> str:
     sentence = {
         "optimal": "Proven best.",
         "optimal_for_events": f"Proven best for {solution.events} event points; more might do better.",
@@ -118,7 +140,7 @@ def status_sentence(solution: Solution) -> str:
     elif has_scenarios and solution.status == "no_solution":
         sentence = "No design with a schedule in every scenario was found."
     if (has_scenarios or solution.status != "optimal") and solution.bound is not None and solution.gap is not None:
-        sentence += f" No {'design' if has_scenarios else 'schedule'} can beat {number(solution.bound)}"
+        sentence += f" No {'design' if has_scenarios else 'schedule'} can beat {spelt(solution.bound)}"
         sentence += f", a gap of {percent(solution.gap)}." if math.isfinite(solution.gap) else "."
     return sentence
 
@@ -177,6 +199,8 @@ def year_sentence(plant: Plant, schedule: Schedule) -> str:
     parts[0] += f" for {number(spent['campaign'], 6)} of the year's {number(plant.horizon, 6)} {time}"
     if spent["change"]:
         parts.append(f"{'changes take' if count > 2 else 'the change takes'} {number(spent['change'], 6)} {time}")
+    if spent["start-up"]:
+        parts.append(f"filling and emptying the line takes {number(spent['start-up'], 6)} {time}")
     if spent["idle"]:
         parts.append(f"the plant is idle for {number(spent['idle'], 6)} {time}")
     return "; ".join(parts) + "."

@@ -35,7 +35,7 @@ _COLUMNS = {
     **scenario_sheets.COLUMNS,
 }
 _DERIVED = ("work_list", "costs", "utilisation", "orders", "inventory")
-_DERIVED_FOR_A_YEAR = ("year", "costs", "product_costs", "utilisation", "inventory")
+_DERIVED_FOR_A_YEAR = ("year", "costs", "products", "product_costs", "utilisation", "inventory")
 _DERIVED_FOR_PIPES = ("pipe_use",)
 _FIGURES = ("format", "objective", "bound", "events")
 
@@ -76,6 +76,8 @@ def _sheets(solution: Solution) -> dict[str, list[Any]]:
     schedule, has_cycle = solution.current_schedule(), solution_file.has_cycle(solution)
     if is_shown and has_cycle:
         summary += [("year", year_sentence(*solution.design())), ("product_costs", DIVISION)]
+    if solution.has_schedule and solution.plant and solution.plant.economics:
+        summary += [(key, None if value != value else value) for key, value in solution.economics.items()]
     tables: dict[str, list[Any]] = {
         "summary": [("key", "value"), *summary, *(("message", text) for text in solution.messages)]
     }

@@ -10,6 +10,8 @@ from idaes_batch.results.tracing import products
 from idaes_batch.verification.campaign_changes import campaign_changes
 from idaes_batch.verification.costs import replays
 from idaes_batch.verification.replay import RELATIVE_TOLERANCE, Replay
+from idaes_batch.verification.start_up import start_up_time
+from idaes_batch.verification.turn_replay import TurnReplay
 
 
 class Run(NamedTuple):
@@ -21,9 +23,9 @@ class Run(NamedTuple):
 
 
 class Period(NamedTuple):
-    """A change carries the number of the campaign that it leads to."""
+    """A change or a start-up carries the number of the campaign that it leads to."""
 
-    kind: Literal["campaign", "change", "idle"]
+    kind: Literal["campaign", "change", "start-up", "idle"]
     campaign: int | None
     start: float
     end: float
@@ -47,6 +49,8 @@ def periods(plant: Plant, schedule: Schedule) -> list[Period]:
     for k, campaign in enumerate(schedule.campaigns, 1):
         if k > 1 and (lost := changes[k - 2][0]):
             found.append(Period("change", k, now, now := now + lost))
+        if plant.start_up and (lost := start_up_time(TurnReplay(plant, schedule, campaign))):
+            found.append(Period("start-up", k, now, now := now + lost))
         found.append(Period("campaign", k, now, now := now + campaign.cycle * campaign.repeats))
     if plant.horizon - now > RELATIVE_TOLERANCE * plant.horizon:
         found.append(Period("idle", None, now, plant.horizon))

@@ -11,7 +11,6 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
 from idaes_batch.results.statistics import Tally
-from idaes_batch.results.tidy import trim_equipment
 from idaes_batch.scenarios.designs import Offer, Purchase
 from idaes_batch.scenarios.drafts import adapted
 from idaes_batch.search.conclusion import conclude
@@ -63,17 +62,24 @@ def solve_alone(name: str, plant: Plant, drafts: list[Schedule], effort: Effort)
 
 def solve_with(name: str, plant: Plant, purchase: Purchase, drafts: list[Schedule], effort: Effort) -> Outcome:
     offer = Offer(plant)
-    if any(batch.unit in offer.items.keys() - purchase.sizes for batch in plant.fixed):
+    lacks_unit = any(batch.unit in offer.items.keys() - purchase.sizes for batch in plant.fixed)
+    if lacks_unit or not offer.is_within_budget(purchase):
         return Outcome(bound=math.inf, is_settled=True)
     standing = as_built(plant, purchase.sizes, purchase.pipes)
     outcome = _outcome(_search(name, standing, drafts, effort), offer.capital(purchase))
     if outcome.schedule is None:
         return outcome
     schedule = offer.equipped(outcome.schedule, purchase)
-    used = {(move.source, move.target) for part in schedule.parts() for move in part.transfers}
-    needs = offer.purchase(trim_equipment(plant, schedule).sizes(), (pair for pair in purchase.pipes if pair in used))
+    needs = offer.used_by(schedule)
     is_enough = needs == purchase or not violations(plant, offer.equipped(schedule, needs))
     return outcome._replace(schedule=schedule, needs=needs if is_enough else purchase)
+
+
+def retimed(plant: Plant, draft: Schedule, seconds: float) -> Schedule | None:
+    """The batches of a schedule of a plant much like this one, in the same order."""
+    state = SearchState(Instance.of(plant), Settings(seconds))
+    _take_up(state, state.instance.scale.shrink_schedule(draft))
+    return state.instance.restore(state.best.schedule) if state.best else None
 
 
 def reasons_for(plant: Plant, seconds: float, is_proven: bool) -> list[str]:
@@ -82,16 +88,12 @@ def reasons_for(plant: Plant, seconds: float, is_proven: bool) -> list[str]:
 
 def _search(name: str, plant: Plant, drafts: list[Schedule], effort: Effort) -> Solution:
     state = SearchState(Instance.of(plant), effort.settings, seed=round(effort.settings.time_limit * 1000))
-    items = state.problem.items
     for draft in map(state.instance.scale.shrink_schedule, drafts):
-        if state.best and state.is_over:
-            break
-        sizes = {n: item.max_size for n, item in items.items() if not item.is_candidate}
-        sizes |= {n: size for n, size in draft.equipment if n in items and items[n].is_candidate}
-        if own := adapted(state.problem, draft, sizes):
-            state.offer(own, "another case")
-            refine(state, own, "another case", rounds=2)
+        state.hints = state.hints or [draft]
+        if not (state.best and state.is_over):
+            _take_up(state, draft)
     if not (state.best and state.is_over):
+        state.hints = [] if state.best else state.hints
         search_as(state, Role.BRIEF)
     if state.best is None and not state.is_settled:
         state.settings = replace(state.settings, time_limit=effort.longest, any_schedule=True)
@@ -99,6 +101,15 @@ def _search(name: str, plant: Plant, drafts: list[Schedule], effort: Effort) -> 
     if state.refusal:
         raise InputError(f"scenario {name}: {state.refusal}")
     return conclude(state)
+
+
+def _take_up(state: SearchState, draft: Schedule) -> None:
+    items = state.problem.items
+    sizes = {n: item.max_size for n, item in items.items() if not item.is_candidate}
+    sizes |= {n: size for n, size in draft.equipment if n in items and items[n].is_candidate}
+    if own := adapted(state.problem, draft, sizes):
+        state.offer(own, "another case")
+        refine(state, own, "another case", rounds=2)
 
 
 def _outcome(solution: Solution, capital: float) -> Outcome:

@@ -1,14 +1,14 @@
 """What is bought once for all scenarios, and other designs that are worth a trial."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.pipes import Pair
 from idaes_batch.problem.schedule import Connection, Item, Schedule
-from idaes_batch.results.tidy import rounded, using_only
+from idaes_batch.results.tidy import rounded, trim_equipment, using_only
 
 
 class Purchase(NamedTuple):
@@ -26,7 +26,7 @@ class Offer:
     """All that a plant could buy."""
 
     def __init__(self, plant: Plant) -> None:
-        self.plant, self._items, self._pipes = plant, plant.each_item(), plant.each_pipe()
+        self.plant, self._items, self._pipes = plant, plant.each_sized(), plant.each_pipe()
         self.items = {name: item for name, item in self._items.items() if item.is_candidate}
         self.pipes = {pair: pipe.cost for pair, pipe in self._pipes.items() if pipe.cost is not None}
 
@@ -42,6 +42,11 @@ class Offer:
     def purchase_in(self, schedule: Schedule) -> Purchase:
         return self.purchase(schedule.sizes(), schedule.pipes)
 
+    def used_by(self, schedule: Schedule) -> Purchase:
+        """The part of its equipment that a schedule needs."""
+        used = {(move.source, move.target) for part in schedule.parts() for move in part.transfers}
+        return self.purchase(trim_equipment(self.plant, schedule).sizes(), (pair for pair in schedule.pipes if pair in used))
+
     def everything(self) -> Purchase:
         return self.purchase({name: item.max_size for name, item in self.items.items()}, self.pipes)
 
@@ -53,11 +58,16 @@ class Offer:
             pipes.update(purchase.pipes)
         return self.purchase(sizes, pipes)
 
+    def price(self, purchase: Purchase) -> float:
+        prices = [law(size) for name, size in purchase.equipment if (law := self.items[name].capital)]
+        return sum(prices) + sum(self.pipes[pair] for pair in purchase.pipes)
+
     def capital(self, purchase: Purchase) -> float:
         """What the objective pays for it."""
-        prices = [law(size) for name, size in purchase.equipment if (law := self.items[name].cost)]
-        total = sum(prices) + sum(self.pipes[pair] for pair in purchase.pipes)
-        return 0.0 if self.plant.objective == "makespan" else self.plant.capital_factor * total
+        return 0.0 if self.plant.objective == "makespan" else self.plant.capital_factor * self.price(purchase)
+
+    def is_within_budget(self, purchase: Purchase) -> bool:
+        return self.price(purchase) <= self.plant.max_capital * (1 + 1e-7)
 
     def equipped(self, schedule: Schedule, purchase: Purchase) -> Schedule:
         """The schedule with this purchase and all that stands."""
@@ -67,34 +77,9 @@ class Offer:
         equipment = tuple(Item(*entry) for entry in sizes.items())
         return using_only(replace(schedule, equipment=equipment, pipes=tuple(pipes)), sizes)
 
-    def neighbours(self, purchase: Purchase, wished: Purchase, step: float) -> Iterator[Purchase]:
-        """One thing dropped, resized by a step, or taken from what some scenario has ``wished`` for."""
-        sizes, pipes = purchase.sizes, set(purchase.pipes)
-
-        def without(name: str) -> dict[str, float]:
-            return {other: size for other, size in sizes.items() if other != name}
-
-        yield from (self.purchase(without(name), pipes) for name in reversed(sizes))
-        yield from (self.purchase(sizes, pipes - {pair}) for pair in purchase.pipes)
-        for sign in (-1, 1):
-            for name, size in sizes.items():
-                standard = [other for other in self.items[name].sizes or () if sign * (other - size) > 0]
-                next_size = min(standard, key=lambda other: sign * other, default=size * (1 + sign * step))
-                yield self.purchase(sizes | {name: next_size}, pipes)
-        for name, size in (item for item in wished.equipment if item.name not in sizes):
-            joined = pipes | {pair for pair in wished.pipes if name in pair}
-            yield self.purchase(sizes | {name: size}, joined)
-            for rival in (other for other in sizes if self._jobs(other) & self._jobs(name)):
-                yield self.purchase(without(rival) | {name: max(size, sizes[rival])}, joined)
-        yield from (self.purchase(sizes, pipes | {pair}) for pair in wished.pipes)
-
     def is_ranged(self, name: str) -> bool:
         item = self.items[name]
         return not item.sizes and item.min_size < item.max_size
-
-    def _jobs(self, name: str) -> set[str]:
-        item = self.items[name]
-        return set(getattr(item, "tasks", None) or getattr(item, "materials", ()))
 
     def _nearest(self, name: str, size: float) -> float:
         item = self.items[name]

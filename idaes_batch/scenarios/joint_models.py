@@ -10,7 +10,9 @@ from idaes_batch.backends import clock
 from idaes_batch.backends.matrix import Builder, Matrix, Vector
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.core import Problem
+from idaes_batch.problem.features import Feature
 from idaes_batch.problem.piping import Piping
+from idaes_batch.problem.scaling import Scale
 from idaes_batch.problem.schedule import Item, Schedule
 from idaes_batch.scenarios import pacing
 from idaes_batch.scenarios.designs import Offer, Purchase
@@ -66,7 +68,7 @@ def relaxed_together(plant: Plant, cuts: tuple[int, int], aim: Aim) -> Proposal:
     def model(future: Future) -> tuple[Matrix, Design]:
         problem = future.problem
         relaxation = (
-            YearRelaxation(problem, _knots(aim, future.instance.scale.size))
+            YearRelaxation(problem, _knots(aim, together.scale))
             if problem.year
             else Relaxation(problem, choose_cuts(problem, problem.horizon, *cuts))
         )
@@ -116,7 +118,7 @@ def _prove(
     drafts: Callable[[list[Vector]], Mapping[str, Schedule]],
 ) -> Proposal:
     began, lp = clock.now(), Builder()
-    shared = Design(lp, replace(together.problem, piping=Piping()), _knots(aim, together.scale.size))
+    shared = Design(lp, replace(together.problem, piping=Piping()), _knots(aim, together.scale))
     pipes = {pair: lp.binary(cost) for pair, cost in together.pipe_costs.items()}
     parts = []
     for future, (matrix, own) in zip(together.futures, models, strict=True):
@@ -124,10 +126,10 @@ def _prove(
         for name in (name for name, item in future.problem.items.items() if item.is_candidate):
             ties += [
                 Tie(own.exists[name], shared.exists[name]),
-                Tie(own.size[name], shared.size[name], future.size_ratio),
+                Tie(own.size[name], shared.size[name]),
             ]
             standard = own.choices.get(name, {}).items()
-            ties += [Tie(column, shared.choices[name][size * future.size_ratio]) for size, column in standard]
+            ties += [Tie(column, shared.choices[name][size]) for size, column in standard]
         cost = matrix.cost.copy()
         cost[list(own.pipes.values())] = 0.0
         parts.append((replace(matrix, cost=cost), ties))
@@ -138,19 +140,17 @@ def _prove(
     bound, x = min(together.in_user_units(answer.bound), cutoff), answer.x
     if x is None:
         return Proposal(bound=bound, is_final=answer.finished)
-    sizes = {name: size * together.scale.size for name, size in shared.built(x)}
+    sizes = {name: size * together.scale.size_of(name) for name, size in shared.built(x)}
     purchase = Offer(plant).purchase(sizes, (pair for pair, column in pipes.items() if x[column] > 0.5))
-    is_curved = any(
-        item.is_ranged and not item.capital.is_linear for item in together.problem.items.values() if item.capital
-    )
+    is_curved = Feature.CURVED_CAPITAL in together.problem.features
     is_final = answer.finished and (not is_curved or purchase in aim.known)
     return Proposal(purchase, drafts([x[own] for own in columns]), bound, is_final)
 
 
-def _knots(aim: Aim, unit: float) -> Knots:
+def _knots(aim: Aim, scale: Scale) -> Knots:
     knots = defaultdict(set)
     for name, size in (item for purchase in aim.known for item in purchase.equipment):
-        knots[name].add(size / unit)
+        knots[name].add(size / scale.size_of(name))
     return knots
 
 
@@ -168,19 +168,19 @@ def _fit(plant: Plant, together: Together, start: Purchase, given: Mapping[str, 
         timings = [Timing(f.problem, draft, True, trust) for f, draft in zip(futures, drafts, strict=True)]
         lp = Builder()
         shared = {
-            name: _size_column(lp, together.problem, Item(name, size / together.scale.size), timings[0])
+            name: _size_column(lp, together.problem, Item(name, size / together.scale.size_of(name)), timings[0])
             for name, size in (best.purchase or start).equipment
         }
         parts = [
-            (timing.lp.matrix(), [Tie(timing.size[name], column, future.size_ratio) for name, column in shared.items()])
-            for future, timing in zip(futures, timings, strict=True)
+            (timing.lp.matrix(), [Tie(timing.size[name], column) for name, column in shared.items()])
+            for timing in timings
         ]
         whole, columns = together.matrix(lp.matrix(), parts)
         x = whole.solve(deadline - clock.now(), **EXACT).x
         if x is None:
             break
         purchase = offer.purchase(
-            {name: x[column] * together.scale.size for name, column in shared.items()}, start.pipes
+            {name: x[column] * together.scale.size_of(name) for name, column in shared.items()}, start.pipes
         )
         results = [timing.schedule(x[own]) for timing, own in zip(timings, columns, strict=True)]
         has_moved = purchase != best.purchase
@@ -202,7 +202,7 @@ def _size_column(lp: Builder, problem: Problem, built: Item, timing: Timing) -> 
         return lp.column(built.size, built.size)
     ends = item.min_size, item.max_size
     price = tangent([item.capital], built.size).slope
-    return lp.column(*(ends if item.capital.is_linear else timing.trusted(built.size, *ends)), price)
+    return lp.column(*(timing.trusted(built.size, *ends) if problem.has_curved_price(item) else ends), price)
 
 
 def _with_amounts(draft: Schedule, result: Schedule) -> Schedule:

@@ -16,8 +16,8 @@ class OwnDesigns:
         self.ledger, self.budget = ledger, budget
         self._tries = Counter[str]()
 
-    def calls(self, is_decided: Callable[[], bool]) -> Iterator[Call]:
-        """Each scenario, and then for longer those with the dearest designs, which the others are likely to share."""
+    def calls(self, is_decided: Callable[[], bool], deepens: bool) -> Iterator[Call]:
+        """Each scenario, and if it ``deepens`` those with the dearest designs again, which the others may share."""
         ledger, ends_with = self.ledger, (1 - pacing.ALONE_PHASE_SHARE) * self.budget.time_left()
         seconds = self.budget.seconds(pacing.ALONE_SHARE, pacing.ALONE_SECONDS)
         latest: list[str] = []
@@ -41,7 +41,7 @@ class OwnDesigns:
                 yield call(name, latest[-1:], seconds)
         longer = max(seconds, self.budget.share(pacing.DEAREST_SHARE))
         deepened: set[str] = set()
-        for _ in range(pacing.DEAREST_DESIGNS * self.budget.caller.at_once):
+        for _ in range(pacing.DEAREST_DESIGNS * self.budget.caller.at_once * deepens):
             ranked = sorted(self.solved(), key=lambda name: -ledger.offer.capital(ledger.alone[name].needs))
             waiting = [name for name in ranked if name not in deepened]
             if not waiting or is_decided():

@@ -29,6 +29,13 @@ LARGEST_JOINT_PERIODS = 50_000
 # The sizes are fitted to the schedules of so many own designs, and of each design within this share of the best.
 MOST_OWN_FITS = 6
 NEAR_SHARE = 0.05
-# A size in a range is first tried this share smaller and larger, and then half of that.
-FIRST_SIZE_STEP = 0.16
-LAST_SIZE_STEP = 0.002
+# From so many pairs of task and unit on, a plant is left mainly to the race among designs.
+LARGE_PLANT_PAIRS = 40
+# The shares of the time limit for a large plant's first race, and for a later race of a small plant and a large one.
+FIRST_RACE_SHARE = 0.2
+RACE_SHARES = (0.03, 0.5)
+# A race takes at most this share of the time left, and runs on so many scenarios.
+LONGEST_RACE = 0.7
+MOST_RACED = 4
+# So many ways to merge the best design's equipment are tried.
+MOST_MERGES = 4

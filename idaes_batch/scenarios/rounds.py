@@ -3,15 +3,17 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import chain, count
+from itertools import chain, count, islice
 
 from idaes_batch.processes.executors import Call
+from idaes_batch.results.merging import merged
 from idaes_batch.scenarios import pacing
 from idaes_batch.scenarios.budget import Budget
-from idaes_batch.scenarios.designs import Purchase
+from idaes_batch.scenarios.cases import Outcome
 from idaes_batch.scenarios.joint_models import Aim, Proposal, relaxed_together, solved_whole
 from idaes_batch.scenarios.ledger import Ledger, Trial
 from idaes_batch.scenarios.own_designs import OwnDesigns
+from idaes_batch.scenarios.racing import raced
 from idaes_batch.scenarios.trials import Trials
 from idaes_batch.search import tuning
 
@@ -22,6 +24,9 @@ class Rounds:
         self._own, self._trials = OwnDesigns(ledger, budget), Trials(ledger, budget)
         self.has_stalled = self._has_exact_design = False
         self._proposed: list[Trial] = list(ledger.trials.values())
+        self._raced, self._lanes, plant = list[Trial](), count(), ledger.plants[ledger.likeliest]
+        pairs = sum(len(unit.tasks) for unit in plant.each_unit().values())
+        self._is_large = 2 * len(plant.orders) >= tuning.ORDER_BOOK_BATCHES or pairs >= pacing.LARGE_PLANT_PAIRS
         self._joint_models: list[Callable[..., Proposal]] = [
             partial(solved_whole, ledger.plant),
             *(partial(relaxed_together, ledger.plant, cuts) for cuts in ((0, 0), tuning.PERIOD_CUTS[0])),
@@ -43,9 +48,12 @@ class Rounds:
         ledger, budget, in_vain = self.ledger, self.budget, 0
         for number in count():
             budget.growth, value, bound = float(pacing.ROUND_GROWTH**number), ledger.value, ledger.bound
-            budget.make(chain(self._joint_calls(), self._first_calls(), self._own.calls(self._is_decided)))
+            race = self._race_calls(budget.share(pacing.FIRST_RACE_SHARE), int(self._is_large and not number))
+            calls = self._joint_calls(), self._first_calls(), self._own.calls(self._is_decided, not self._is_large)
+            budget.make(chain(race, *(calls[1::-1] if self._is_large else calls[:2]), calls[2]))
             if ledger.bound == math.inf:
                 return
+            self._try_raced()
             self._try_designs(is_sure=number > 0)
             budget.make(self._trials.comparison_calls())
             if ledger.is_proven or not budget.goes_on():
@@ -89,6 +97,8 @@ class Rounds:
 
     def _try_designs(self, is_sure: bool) -> None:
         ledger, budget, offer = self.ledger, self.budget, self.ledger.offer
+        if self._is_large and ledger.best:
+            self._improve()
         own = list(dict.fromkeys(self._trials.of_own_design(name) for name in self._own.solved()))
         wished = offer.largest(trial.purchase for trial in own)
         # A design with drafts from the exact grid is likely to end the search.
@@ -99,25 +109,49 @@ class Rounds:
         self._trials.fit([*dearest[: pacing.MOST_OWN_FITS], *firsts])
         promising = sorted([*own, *self._proposed], key=lambda trial: (ledger.outlook(trial, False), -trial.capital))
         budget.make(self._trials.calls(promising))
-        self._climb(wished)
+        self._improve()
         if is_sure:
             budget.make(self._trials.calls(promising, is_sure=True))
 
-    def _climb(self, wished: Purchase) -> None:
-        """From the best design to a better neighbour, for as long as there is one."""
-        ledger, budget, step = self.ledger, self.budget, pacing.FIRST_SIZE_STEP
-        # Without a cycle, fitting finds the best sizes far sooner than small steps do.
-        last_step = pacing.LAST_SIZE_STEP if ledger.plant.cycle else pacing.FIRST_SIZE_STEP / budget.growth
-        while (best := ledger.best) and not ledger.is_proven and budget.goes_on() and step >= last_step:
-            budget.make(self._trials.calls_for(best, pacing.FAVOURITE_EFFORT))
-            value, near = ledger.value, ledger.value + pacing.NEAR_SHARE * abs(ledger.value)
-            leaders = sorted((t for t in ledger.trials.values() if t.value <= near), key=lambda trial: trial.value)
-            self._trials.fit(leaders[: pacing.MOST_OWN_FITS])
-            for_best = (
-                ledger.trial(purchase, "neighbour")
-                for purchase in ledger.offer.neighbours(best.purchase, wished, step)
-                if ledger.best is best
-            )
-            budget.make(self._trials.calls(for_best))
-            if value - ledger.value <= budget.settings.gap * abs(value):
-                step /= 2
+    def _race_calls(self, seconds: float, lanes: int) -> Iterator[Call]:
+        """On a few scenarios: the likeliest, and those that are hardest to serve."""
+        ledger, budget = self.ledger, self.budget
+        names = sorted(
+            ledger.plants, key=lambda name: (name != ledger.likeliest, -ledger.failures[name], -self._need(name))
+        )
+        cases = {name: (ledger.probability[name], ledger.plants[name]) for name in names[: pacing.MOST_RACED]}
+
+        def take(proposals: list[Proposal]) -> None:
+            self._raced += [ledger.trial(own.purchase, "local search", own.drafts) for own in proposals if own.purchase]
+
+        for _ in range(lanes if ledger.offer.everything() != ((), ()) else 0):
+            start, settings = ledger.best.schedules() if ledger.best else {}, budget.effort(seconds).settings
+            yield Call(raced, (cases, start, settings, next(self._lanes)), take)
+
+    def _need(self, name: str) -> float:
+        return self.ledger.offer.capital(self.ledger.alone.get(name, Outcome()).needs)
+
+    def _try_raced(self) -> None:
+        """Then the sizes of the best designs are fitted to their schedules."""
+        ledger, trials, self._raced = self.ledger, self._raced, []
+        self.budget.make(self._trials.calls(trials, is_sure=True))
+        near = ledger.value + pacing.NEAR_SHARE * abs(ledger.value)
+        leaders = sorted((t for t in ledger.trials.values() if t.value <= near < math.inf), key=lambda t: t.value)
+        self._trials.fit(leaders[: pacing.MOST_OWN_FITS])
+
+    def _improve(self) -> None:
+        """Race from the best design, merge what its schedules leave half idle, and give its scenarios more time."""
+        ledger, budget = self.ledger, self.budget
+        if ledger.is_proven or not budget.goes_on():
+            return
+        seconds = min(budget.share(pacing.RACE_SHARES[self._is_large]), pacing.LONGEST_RACE * budget.time_left())
+        budget.make(self._race_calls(seconds, budget.caller.at_once))
+        self._try_raced()
+        while (best := ledger.best) and budget.goes_on():
+            for own in islice(merged([(ledger.plants[n], s) for n, s in best.schedules().items()]), pacing.MOST_MERGES):
+                drafts = dict(zip(best.schedules(), own, strict=True))
+                trial = ledger.trial(ledger.offer.purchase_in(own[0]), "merging", drafts)
+                budget.make(self._trials.calls([trial] * (ledger.best is best), is_sure=True))
+            if ledger.best is best:
+                budget.make(self._trials.calls_for(best, pacing.FAVOURITE_EFFORT))
+                return

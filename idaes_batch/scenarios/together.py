@@ -19,21 +19,19 @@ from idaes_batch.search.state import Instance
 
 
 class Future(NamedTuple):
-    """A scenario with a ``problem`` that pays for no equipment. ``weight`` turns its value into the shared one's."""
+    """A scenario with a ``problem`` that pays for no equipment. ``weight`` is its probability."""
 
     name: str
     instance: Instance
     problem: Problem
     weight: float
-    size_ratio: float
 
 
 class Tie(NamedTuple):
-    """A column of a scenario's model, times the factor, equals one of the shared design."""
+    """A column of a scenario's model equals one of the shared design."""
 
     own: int
     shared: int
-    factor: float = 1.0
 
 
 class Together:
@@ -47,8 +45,7 @@ class Together:
                 name,
                 instance,
                 _without_capital(instance.problem),
-                plant.scenarios[name].probability * abs(instance.scale.objective(plant)) / self.unit,
-                instance.scale.size / first.scale.size,
+                plant.scenarios[name].probability,
             )
             for name, instance in instances.items()
         ]
@@ -66,9 +63,8 @@ class Together:
 
     @classmethod
     def of(cls, plant: Plant) -> "Together | None":
-        """None if huge numbers were clamped in a way that holds only for a scenario with a design of its own."""
-        instances = {name: Instance.of(own) for name, own in plant.each_scenario().items()}
-        return cls(plant, instances) if all(map(_keeps_the_offer, instances.values())) else None
+        instances = alike_instances(plant.each_scenario())
+        return cls(plant, instances) if instances else None
 
     def in_user_units(self, value: float) -> float:
         return self.unit * value + self._offset
@@ -87,7 +83,7 @@ class Together:
             for tie in own
         ]
         columns = [column for tie in ties for column in tie[:2]]
-        entries = [entry for tie in ties for entry in (tie.factor, -1.0)]
+        entries = [entry for _ in ties for entry in (1.0, -1.0)]
         tied = csc_array((entries, (np.repeat(np.arange(len(ties)), 2), columns)), shape=(len(ties), firsts[-1]))
 
         def stacked(key: str, *more: Vector) -> Vector:
@@ -106,13 +102,21 @@ class Together:
         return whole, [slice(*ends) for ends in pairwise(firsts[1:])]
 
 
+def alike_instances(plants: Mapping[str, Plant]) -> dict[str, Instance]:
+    """All in the units of the first. Empty if huge numbers were clamped in a way that needs a design for each."""
+    instances: dict[str, Instance] = {}
+    for name, plant in plants.items():
+        instances[name] = Instance.of(plant, scale=next((first.scale for first in instances.values()), None))
+    return instances if all(map(_keeps_the_offer, instances.values())) else {}
+
+
 def _keeps_the_offer(instance: Instance) -> bool:
     clamps = instance.clamps
     if clamps.doubts or clamps.lowered or clamps.ceiling < math.inf or any(wide_costs(clamps, 0.0)):
         return False
     clamped = clamps.plant or instance.plant
     given, kept = (
-        ({name: (item.size, item.sizes, item.cost) for name, item in plant.each_item().items()}, plant.pipes)
+        ({name: (item.size, item.sizes, item.cost) for name, item in plant.each_sized().items()}, plant.pipes)
         for plant in (instance.plant, clamped)
     )
     return given == kept
@@ -122,7 +126,10 @@ def _without_capital(problem: Problem) -> Problem:
     """With its twins in any order: another scenario may tell them apart."""
     units = {n: replace(unit, capital=PowerLaw()) if unit.is_candidate else unit for n, unit in problem.units.items()}
     vessels = {n: replace(own, capital=PowerLaw()) if own.is_candidate else own for n, own in problem.vessels.items()}
-    return replace(problem, units=units, vessels=vessels, twins=tuple((name,) for name in problem.items))
+    utilities = {name: replace(own, capital=PowerLaw()) for name, own in problem.sized_utilities.items()}
+    return replace(
+        problem, units=units, vessels=vessels, sized_utilities=utilities, twins=tuple((name,) for name in problem.items)
+    )
 
 
 def _common_twins(problems: Iterable[Problem]) -> tuple[tuple[str, ...], ...]:

@@ -18,6 +18,7 @@ from idaes_batch.verification.verifier import verify
 
 
 def conclude(state: SearchState) -> Solution:
+    state.merge_equipment()
     solution = _with_schedule(state, state.best) if state.best else _without_schedule(state)
     solution._tallies = state.tallies()
     return solution

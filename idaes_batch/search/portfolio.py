@@ -11,7 +11,7 @@ from typing import NamedTuple
 from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.plant.data import Plant
-from idaes_batch.problem.features import EVENT_NETWORK
+from idaes_batch.problem.features import EVENT_NETWORK, Feature
 from idaes_batch.results.solution import Solution
 from idaes_batch.search import tuning
 from idaes_batch.search.bounds.circle_grid import circle_grid
@@ -168,6 +168,18 @@ def _needs_grids(state: SearchState) -> bool:
     return not _is_order_book(state) or (state.elapsed() > tuning.LOCAL_ALONE_SECONDS and (is_short or not state.best))
 
 
+def _needs_circle_grids(state: SearchState) -> bool:
+    """They are good at short patterns, and slow on any other."""
+    problem = state.problem
+    is_small = len(problem.operations) <= tuning.MOST_CIRCLE_OPERATIONS or Feature.STEADY_FLOWS in problem.features
+    return is_small or (not state.best and state.elapsed() > tuning.FIRST_SCHEDULE_SHARE * state.settings.time_limit)
+
+
+def _suits_periods(state: SearchState) -> bool:
+    """For a large design the fleet's bound is better, and comes sooner."""
+    return not (buys_equipment(state.problem) and _is_order_book(state) and fleets.suits(state.problem))
+
+
 def _may_bound(state: SearchState) -> bool:
     """A step of a bound can be long, and must not keep a book from its first schedule."""
     has_waited = state.is_exhausted or state.elapsed() > tuning.FIRST_SCHEDULE_SHARE * state.settings.time_limit
@@ -210,17 +222,17 @@ _ENTRIES = (
     Entry(event_windows, Role.IMPROVING, 4, False, lambda state: not _is_order_book(state), _is_open),
     Entry(tidying, Role.DRAFTING, 100, is_due=lambda state: state.allow(math.inf) < state.tidying_seconds),
     Entry(fleets, _BOUNDS, 2, False, _is_order_book),
-    Entry(tighter_bounds, _BOUNDS, 1, is_due=_may_bound),
+    Entry(tighter_bounds, _BOUNDS, 1, False, _suits_periods, _may_bound),
     Entry(workloads, _BOUNDS, 2),
     Entry(rounded_grid, Role.BOUNDING, 1),
     Entry(_on_any(loading_idaes), Role.BOUNDING, 1),
     Entry(_on_any(with_idaes("rising_events")), Role.BOUNDING, 3, False, _fits_events, _may_prove_events),
 )
 _YEAR_ENTRIES = (
-    Entry(local_search, _DRAFTS | Role.IMPROVING, 8, True),
     Entry(year_workloads, _PROOFS, 1),
+    Entry(local_search, _DRAFTS | Role.IMPROVING, 12, True),
     Entry(fleets, _BOUNDS, 1),
     Entry(single_product, _DRAFTS, 4, True),
     Entry(circle_grid, _PROOFS, 4),
-    Entry(circle_drafts, _DRAFTS | Role.IMPROVING, 1, True),
+    Entry(circle_drafts, _DRAFTS | Role.IMPROVING, 2, True, is_due=_needs_circle_grids),
 )

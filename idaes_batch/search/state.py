@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, takewhile
 from typing import NamedTuple
 
 from idaes_batch.backends import clock
@@ -22,6 +22,7 @@ from idaes_batch.problem.former import count_changes
 from idaes_batch.problem.scaling import Scale
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.problem.steps import on_exact_steps
+from idaes_batch.results.merging import merged
 from idaes_batch.results.statistics import Tally, by_method
 from idaes_batch.results.tidy import tidy, trim_equipment
 from idaes_batch.search import tuning
@@ -77,9 +78,9 @@ class Instance(NamedTuple):
     clamps: Clamps = Clamps()
 
     @classmethod
-    def of(cls, plant: Plant, former: Schedule | None = None) -> "Instance":
+    def of(cls, plant: Plant, former: Schedule | None = None, scale: Scale | None = None) -> "Instance":
         clamped, clamps = clamp(plant)
-        scale = Scale.of(clamped)
+        scale = scale or Scale.of(clamped)
         scaled = scale.shrink(clamped)
         problem = replace(compile_plant(scaled), former=former and scale.shrink_schedule(former))
         return cls(plant, scale, scaled, problem, clamps)
@@ -168,6 +169,8 @@ class SearchState:
         self.gains = 0
         # Valid schedules other than the best, from which this process may begin anew.
         self.drafts: list[Found] = []
+        # Schedules of a plant much like this one, which need not be valid here.
+        self.hints: list[Schedule] = []
         self.remarks: list[str] = []
         self.refusal: str | None = None
         self.warmed_at: float | None = None
@@ -324,6 +327,17 @@ class SearchState:
         former, span = self.problem.former, self.problem.span
         changes = count_changes(former.all_batches(), schedule.all_batches(), span) if former else 0
         return Found(objective_value(self.plant, schedule), schedule, events, source, changes)
+
+    def merge_equipment(self) -> None:
+        """Do without each item whose batches fit, as they are, into the others."""
+        settings, ends = self.settings, self._now() + tuning.MERGING_SECONDS
+        is_wanted = not (settings.any_schedule or settings.most_events or settings.event_model_only)
+        best = self.best if is_wanted and (self.problem.minimises_makespan or not self.meets(self.bound)) else None
+        while best:
+            drafts = takewhile(lambda _: self._now() < ends, merged([(self.plant, best.schedule)]))
+            valid = filter(None, (self.appraise(own[0], "merging") for own in drafts))
+            best = next((found for found in valid if found.value <= self.value + NOISE), None)
+            self.best = best or self.best
 
     def _finish(self, schedule: Schedule) -> Schedule | None:
         """With its transfers, and no more equipment than it needs. Where pipes restrict, the transfers decide that."""

@@ -43,6 +43,8 @@ QUOTA_SECONDS = 5.0
 # Tidying the last schedule takes at most so long, and this share of the time.
 TIDYING_SECONDS = 1.0
 TIDYING_SHARE = 0.04
+# The most time for merging the equipment of the last schedule.
+MERGING_SECONDS = 1.0
 # Mending a former schedule has at most this share of the time.
 MENDING_SHARE = 0.4
 # Longer schedules are re-timed only where amounts or sizes are at stake. One that is so little off may come out valid.
@@ -229,6 +231,8 @@ TANGENT_ROUNDS = 30
 # Where products must share a pattern, their lots take these shares of the longest turn. The rest is for filling and
 # emptying the line.
 SHARED_TURN_SHARES = (0.75, 0.9, 0.6)
+# A year with more operations is drafted on grids only if the local search finds nothing.
+MOST_CIRCLE_OPERATIONS = 16
 # The binaries of the first drafts on a circle, their growth with each draft, and the most.
 FIRST_CIRCLE_BINARIES = 150
 CIRCLE_GROWTH = 1.25

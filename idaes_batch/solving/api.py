@@ -59,7 +59,7 @@ def solve(
     Ctrl-C ends the search, and the best schedule so far is returned.
     """
     check_options(time_limit, events, formulation, gap, workers)
-    _check_repeatable(seed, effort, solver, executor)
+    check_repeatable(seed, effort, solver, executor)
     began, in_process = time.perf_counter(), False
     has_scenarios = isinstance(problem, Plant) and bool(problem.scenarios)
     if has_scenarios:
@@ -106,7 +106,7 @@ def solve(
         return _solve_blocks(problem, replace(settings, time_limit=limit - spent * (effort is None)), progress)
 
 
-def _check_repeatable(seed: Any, effort: Any, solver: str | None, executor: Executor | None) -> None:
+def check_repeatable(seed: Any, effort: Any, solver: str | None, executor: Executor | None) -> None:
     if not isinstance(seed, Integral) or isinstance(seed, bool) or int(seed) < 0:
         raise InputError(f"seed: must be a whole number of 0 or more, not {seed!r}.")
     if effort is None:

@@ -87,7 +87,7 @@ def _time_of(plant: Plant, keep_until: Any) -> float:
 
 
 def _solve_rest(plant: Plant, former: Schedule, until: float, gap: float, search: Search) -> Solution:
-    sizes = {name: size for name, size in former.equipment if name in plant.each_item()}
+    sizes = {name: size for name, size in former.equipment if name in plant.each_sized()}
     standing = as_built(plant, sizes, set(former.pipes))
     past, misfits = _past(standing, former, until)
     faults = [*_unoffered(plant, sizes), *misfits]
@@ -102,7 +102,8 @@ def _solve_rest(plant: Plant, former: Schedule, until: float, gap: float, search
         messages = [*found.messages, f"All before {plant.when(until)} was kept."]
         return Solution(found.status, messages=messages, plant=plant, _tallies=found._tallies)
     schedule = _with_former_cleanings(kept, found.current_schedule(), former)
-    equipment = (Item(*row) for row in schedule.equipment if row.name in sizes or not plant.each_item()[row.name].cost)
+    equipment = [row for row in schedule.equipment if row.name in sizes or not plant.each_item()[row.name].is_candidate]
+    equipment += [Item(name, size) for name, size in sizes.items() if name not in plant.each_item()]
     pipes = (Connection(*ends) for ends, pipe in plant.each_pipe().items() if ends in former.pipes or pipe.cost is None)
     schedule = replace(schedule, equipment=tuple(equipment), pipes=tuple(pipes))
     objective = objective_value(plant, schedule)
@@ -118,9 +119,9 @@ def _solve_rest(plant: Plant, former: Schedule, until: float, gap: float, search
 
 
 def _unoffered(plant: Plant, sizes: dict[str, float]) -> Iterator[str]:
-    kept = tuple(Item(name, size) for name, size in sizes.items() if plant.each_item()[name].is_candidate)
+    kept = tuple(Item(name, size) for name, size in sizes.items() if plant.each_sized()[name].is_candidate)
     for fault in violations(plant, Schedule(kept)):
-        if fault.kind == "wrong size":
+        if fault.kind in ("wrong size", "over budget"):
             yield f"The equipment is kept, but {fault.partition(': ')[2]}"
 
 

@@ -22,8 +22,8 @@ def run_case(plant: Plant, options: dict[str, Any]) -> dict[str, Any]:
     if not solution.has_schedule:
         return {**cells, "reason": " ".join(solution.messages)}
     schedule = solution.current_schedule()
-    sizes, items = schedule.sizes(), plant.each_item()
-    cells["capital"] = float(sum(law(size) for name, size in sizes.items() if (law := items[name].cost)))
+    sizes, items = schedule.sizes(), plant.each_sized()
+    cells["capital"] = float(sum(law(size) for name, size in sizes.items() if (law := items[name].capital)))
     if offered := [use for use in pipe_uses(plant, schedule) if use.decision != "stands"]:
         prices = [use.capital or 0.0 for use in offered if use.decision == "buy"]
         cells |= {"capital": cells["capital"] + sum(prices), "pipes bought": len(prices)}

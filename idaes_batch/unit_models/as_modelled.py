@@ -72,6 +72,7 @@ def modelled_plant(flowsheet: Any, plant: Plant, schedule: Schedule, edits: Edit
             _pipe(pipe, data, families(pipe), schedule)
             for pipe, data in zip(flowsheet.each_pipe(), plant.pipes, strict=True)
         ),
+        "max_capital": math.inf if "budget" in families(flowsheet) else plant.max_capital,
         "orders": _orders(plant, loose, schedule),
         "utilities": {n: _with(data, limit=math.inf) if n in free else data for n, data in plant.utilities.items()},
     }
@@ -100,7 +101,8 @@ def _item(item: Any, data: Any, families: set[str]) -> Any:
     size, is_built = pyo.value(item.size), is_on(item.exists)
     if families & _SIZING and is_built and (size > 0 or data.is_candidate):
         ends = (min(data.min_size, size), max(data.max_size, size)) if data.is_candidate else (size, size)
-        data = _with(data, size=ends, sizes=None)
+        cost = PowerLaw(data.capital(size)) if isinstance(data.cost, tuple) else data.cost
+        data = _with(data, size=ends, sizes=None, cost=cost)
     elif families & _SIZING and not is_built:
         data = _with(data, cost=data.cost or PowerLaw())
     if families & {"capital_cost", "law_cost"} and is_built and (data.is_candidate or pyo.value(item.capital_cost)):

@@ -93,6 +93,8 @@ def cost_sslw_vessel(
         )
     if not (aspect_ratio > 0 and 0 <= headspace < 1):
         raise BlockError(f"{item.name}: aspect_ratio must be above 0, and headspace a share below 1.")
+    if item.data.size_measure not in (None, item.site.measures.of_size):
+        raise BlockError(f"{item.name}: its 'size_measure' is only a label, and gives no volume. Give it a 'cost'.")
     try:
         cubic_metres = pyo.value(
             pyo.units.convert(1.0 * item.measures.size / (1 if density is None else density), metre**3)

@@ -7,6 +7,7 @@ from typing import Any
 
 from idaes_batch.errors import PlantWarning, suggest
 from idaes_batch.formulations import FORMULATIONS, circle, lin_floudas
+from idaes_batch.formulations.refusals import design_decisions, refuse
 from idaes_batch.plant.data import Measures, Plant, Recipe, Site
 from idaes_batch.plant.equipment import FixedBatch
 from idaes_batch.plant.materials import Material
@@ -18,6 +19,7 @@ from idaes_batch.unit_models.quantities import Reading, rate_units
 SITE_KEYS = (
     *("horizon", "objective", "capital_factor", "measures", "utilities", "orders", "arrivals"),
     *("cycle", "campaigns", "between_campaigns", "start", "calendars", "fixed"),
+    *("max_capital", "economics", "start_up"),
 )
 
 
@@ -54,6 +56,7 @@ def read_site(known: Any, options: dict[str, Any]) -> tuple[Reading[BlockSite], 
         rates = rate_units(keys.get("utilities"), measures)
         keys |= {"materials": recipe.materials, "tasks": recipe.tasks, "name": options.get("label") or "plant"}
         reading = Reading(keys, BlockSite, measures, rates)
+        refuse(design_decisions(reading.data))
         (lin_floudas if formulation == "lin-floudas" else circle).check_site(reading.data)
         return reading, measures, rates
 

@@ -64,7 +64,10 @@ class EquipmentData(CostedData):
     CONFIG = PlantMemberData.CONFIG()
     CONFIG.declare("size", ConfigValue(description="A number, or a range (min, max)"))
     CONFIG.declare("sizes", ConfigValue(description="A list of standard sizes"))
-    CONFIG.declare("cost", ConfigValue(description="Capital cost, a law of size. Without it the item stands already"))
+    CONFIG.declare(
+        "cost", ConfigValue(description="A law of size, or a price for each of sizes. Without it, it stands")
+    )
+    CONFIG.declare("size_measure", ConfigValue(description="A label for the size, in place of the plant's"))
     CONFIG.declare("count", ConfigValue(description="Identical copies; the block is then indexed from 1"))
     CONFIG.declare("label", ConfigValue(description="The name in solutions; by default the block's own"))
 
@@ -123,7 +126,7 @@ class EquipmentData(CostedData):
         if pyo.value(self.exists) < 0.5:
             return [f"{self.label}: not built"]
         measures = self.site.measures
-        size = f"Size: {pyo.value(self.size):.6g} {measures.of_size}"
+        size = f"Size: {pyo.value(self.size):.6g} {self.data.size_measure or measures.of_size}"
         if not self.data.is_candidate:
             return [f"{self.label}: stands already", size]
         return [f"{self.label}: built", size, f"Capital cost: {pyo.value(self.capital_cost):.6g} {measures.money}"]

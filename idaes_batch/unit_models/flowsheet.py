@@ -1,5 +1,6 @@
 """The batch plant as a flowsheet: it joins units, vessels and materials into the superstructure."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, TextIO
 
@@ -91,6 +92,9 @@ class BatchFlowsheetData(FlowsheetBlockData):
     CONFIG.declare("formulation", ConfigValue(description="'default' or 'lin-floudas'"))
     CONFIG.declare("objective", ConfigValue(description="What solutions report: 'cost', 'profit' or 'makespan'"))
     CONFIG.declare("capital_factor", ConfigValue(description="The share of the capital charged to one horizon"))
+    CONFIG.declare("max_capital", ConfigValue(description="The most capital, before the capital factor"))
+    CONFIG.declare("economics", ConfigValue(description="With a cycle: life, rate and tax, as in a plant file"))
+    CONFIG.declare("start_up", ConfigValue(description="As in a plant file; the blocks cannot hold it"))
     CONFIG.declare("measures", ConfigValue(description="What time, amount, size and money are measured in"))
     CONFIG.declare("utilities", ConfigValue(description="By utility: limit, price and calendar"))
     CONFIG.declare("start", ConfigValue(description="The date and time of time 0. Points in time may then be dates"))
@@ -259,6 +263,10 @@ class BatchFlowsheetData(FlowsheetBlockData):
         )
         pyo.TransformationFactory("network.expand_arcs").apply_to(self)
         self.equipment_cost.set_value(sum(item.capital_cost for item in self.purchases()))
+        if plant.max_capital < math.inf:
+            # The receipt is 0. It keeps a row with nothing to buy from being empty, which some solvers refuse.
+            most = (self.site_terms.max_capital + self.receipt) * self.measures.money
+            self.budget = pyo.Constraint(expr=self.equipment_cost <= most)
         if plant.cycle:
             circle.build_links(self)
             self.running_cost.set_value(year.running_cost(self))

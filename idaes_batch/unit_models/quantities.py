@@ -36,6 +36,7 @@ _DIMENSIONS = {
     **{f"materials.*.{key}": _AMOUNT for key in ("demand", "max_demand", "min_final", "max_final")},
     **dict.fromkeys(("materials.*.cost", "materials.*.price", "materials.*.final_value", "orders.*.penalty"), _PRICE),
     **dict.fromkeys(("cost", "tasks.*.cost", "changeovers.*.cost", "between_campaigns.cost"), _MONEY),
+    **dict.fromkeys(("cost.*", "max_capital"), _MONEY),
     **dict.fromkeys(("materials.*.inflow", "materials.*.outflow"), (-1, 1, 0, 0, 0)),
     **dict.fromkeys(("utilities.*.limit", "tasks.*.uses.*", "changeovers.*.uses.*"), (0, 0, 0, 0, 1)),
     **dict.fromkeys(("capital_factor", "min_fill", "tasks.*.inputs.*", "tasks.*.outputs.*"), _SHARE),
@@ -45,6 +46,7 @@ _DIMENSIONS = {
 _LAWS = ("cost", "tasks.*.cost", "tasks.*.duration", "tasks.*.uses.*")
 # These only ever stand as numbers in the equations. The others also decide which equations there are.
 _FOLLOWED = {
+    *("max_capital", "cost.*"),
     *("capital_factor", "cost", "tasks.*.cost", "tasks.*.duration", "changeovers.*.cost", "utilities.*.price"),
     *("orders.*.amount", "orders.*.penalty", "orders.*.late_cost", "arrivals.*.amount"),
     *(f"materials.*.{key}" for key in ("initial", "cost", "price", "final_value", "demand", "max_demand")),

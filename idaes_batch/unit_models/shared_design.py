@@ -188,13 +188,13 @@ def _check_offers(place: str, flowsheets: dict[str, Any]) -> None:
 def _offer(flowsheet: Any) -> Iterator[tuple[str, Any]]:
     """All that may not differ, each with the words for it. An item comes before its keys."""
     plant: Plant = flowsheet.declared_plant()
-    yield from ((f"{key!r}", getattr(plant, key)) for key in ("objective", "capital_factor"))
+    yield from ((f"{key!r}", getattr(plant, key)) for key in ("objective", "capital_factor", "max_capital"))
     yield "'measures'", (plant.measures.time, plant.measures.amount, plant.measures.money, plant.measures.of_size)
     for kind, table in (("unit", plant.units), ("vessel", plant.vessels)):
         for name, item in table.items():
             yield f"{kind} {name}", True
             yield f"the size of {name}", (item.min_size, item.max_size, frozenset(item.sizes or ()))
-            yield f"the cost of {name}", item.cost and (item.cost.fixed, item.cost.coefficient, item.cost.exponent)
+            yield f"the cost of {name}", item.capital and tuple(item.capital)
     for (source, target), pipe in plant.each_pipe().items():
         yield f"the pipe from {source} to {target}", (pipe.cost, frozenset(pipe.materials or ()))
     for item in (item for item in _candidates(flowsheet).values() if item.is_costed_apart):

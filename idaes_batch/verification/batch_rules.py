@@ -137,12 +137,12 @@ def _check_cleanings(replay: Replay) -> Iterator[Violation]:
 
 
 def _check_utilities(replay: Replay) -> Iterator[Violation]:
-    for name, utility in replay.plant.utilities.items():
+    for name in replay.plant.utilities:
         for time, rate in replay.rates(name):
-            if exceeds(rate, utility.limit):
+            if exceeds(rate, limit := replay.limit(name)):
                 yield Violation.of(
                     "utility limit",
-                    f"{name} is drawn at {rate:.8g} at {replay.when(time)}; the limit is {utility.limit:g}",
+                    f"{name} is drawn at {rate:.8g} at {replay.when(time)}; the limit is {limit:g}",
                 )
     for name, start, end, rate in replay.draws() if replay.plant.calendars else ():
         calendar = replay.plant.utilities[name].calendar

@@ -38,16 +38,19 @@ def replays(plant: Plant, schedule: Schedule) -> list[tuple[float, Replay]]:
     return [(campaign.repeats, TurnReplay(plant, schedule, campaign)) for campaign in schedule.campaigns]
 
 
+def capital_of(plant: Plant, schedule: Schedule) -> tuple[float, float]:
+    """The prices of the equipment, and those of the pipes."""
+    sized, pipes = plant.each_sized(), plant.each_pipe()
+    equipment = sum(law(size) for name, size in schedule.equipment if (law := sized[name].capital))
+    return equipment, sum(pipes[pair].cost or 0.0 for pair in schedule.pipes if pair in pipes)
+
+
 def cost_breakdown(plant: Plant, schedule: Schedule) -> dict[str, float]:
     """The parts of the cost, which add up to it. Income is negative."""
-    items = plant.each_item()
-    parts = dict.fromkeys(_PARTS, 0.0)
-    parts["capital"] = plant.capital_factor * sum(
-        law(size) for name, size in schedule.equipment if (law := items[name].cost)
-    )
+    equipment, pipes = capital_of(plant, schedule)
+    parts = dict.fromkeys(_PARTS, 0.0) | {"capital": plant.capital_factor * equipment}
     if plant.pipes:
-        pipes = plant.each_pipe()
-        parts["pipes"] = plant.capital_factor * sum(pipes[pair].cost or 0.0 for pair in schedule.pipes if pair in pipes)
+        parts["pipes"] = plant.capital_factor * pipes
     for repeats, replay in replays(plant, schedule):
         for part, cost in _running_costs(replay):
             parts[part] = parts.get(part, 0.0) + repeats * cost

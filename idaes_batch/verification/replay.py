@@ -178,16 +178,21 @@ class Replay:
         data = self.plant.materials[material]
         return [(data.inflow - data.outflow) * self.span, *(change for _, change in self.transfers[material])]
 
+    def limit(self, utility: str) -> float:
+        data = self.plant.utilities[utility]
+        return self.sizes.get(utility, 0.0) if data.is_candidate else data.limit
+
     def rates(self, utility: str) -> list[tuple[float, float]]:
         """(time, total rate from then on) for each instant at which the rate changes."""
         changes = [(0.0, 0.0), (self.span, 0.0)]
         for name, since, to, rate in self.draws():
             for start, end in self.spells(since, to) if name == utility else ():
                 changes += [(start, rate), (end, -rate)]
-        total, rates = 0.0, []
+        total, rates = (0.0, 0.0), []
         for time, group in self.instants(changes):
-            total += math.fsum(change[1] for change in group)
-            rates.append((time, total))
+            # The sum is kept exact, so that it comes back to 0 where a limit is 0.
+            total = _added(total, [change[1] for change in group])
+            rates.append((time, total[0]))
         return rates
 
     def _vessel_periods(self, material: str) -> Iterator[tuple[float, float, float]]:

@@ -52,7 +52,7 @@ def _check_levels(replay: Replay) -> Iterator[Violation]:
                 elif stock > room + slack:
                     yield Violation.of("overfull tank", f"{state}, with room for {room:.8g}")
         final = replay.final_stock(name)
-        if replay.cycle and abs(drift := replay.net_change(name)) > slack:
+        if replay.cycle and not data.carry_over and abs(drift := replay.net_change(name)) > slack:
             detail = f"{name} opens at {replay.opening(name):.8g} and closes at {final:.8g}, which is {drift:.3g} more"
             yield Violation.of("open turn", detail)
         if (data.min_final and final < data.min_final - slack) or final > data.max_final + slack:

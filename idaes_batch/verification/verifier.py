@@ -12,7 +12,8 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.verification.age_rules import check_ages
 from idaes_batch.verification.batch_rules import check_batches
-from idaes_batch.verification.costs import cost_breakdown, objective_value
+from idaes_batch.verification.carried_stock import carried, check_carried, last_turn
+from idaes_batch.verification.costs import capital_of, cost_breakdown, objective_value
 from idaes_batch.verification.delivery_rules import check_deliveries, check_market, check_orders
 from idaes_batch.verification.fixed_rules import check_fixed
 from idaes_batch.verification.pipe_rules import check_pipes, check_transfers
@@ -67,6 +68,9 @@ def _check_rules(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
         for number, campaign in enumerate(schedule.campaigns, 1):
             for fault in _check_replay(TurnReplay(plant, schedule, campaign)):
                 yield Violation(f"{fault} (campaign {number})")
+            for fault in check_stocks(last_turn(plant, schedule, campaign)) if carried(plant) else ():
+                yield Violation(f"{fault} (last turn of campaign {number})")
+        yield from check_carried(plant, schedule)
     else:
         yield from _check_replay(Replay(plant, schedule))
     yield from check_market(plant, schedule)
@@ -102,8 +106,8 @@ def unreadable_rows(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
 
 def _unreadable_in(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
     units, vessels = plant.each_unit(), plant.each_vessel()
-    items = plant.each_item()
-    named: list[tuple[str, str, dict]] = [("equipment", item.name, items) for item in schedule.equipment]
+    items, sized = plant.each_item(), plant.each_sized()
+    named: list[tuple[str, str, dict]] = [("equipment", item.name, sized) for item in schedule.equipment]
     for batch in schedule.batches:
         named.append(("unit", batch.unit, units))
         if batch.unit in units:
@@ -140,7 +144,9 @@ def _check_equipment(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
             yield Violation.of("wrong equipment", f"{name} is listed {times} times")
     sizes, used = schedule.sizes(), {batch.unit for batch in schedule.all_batches()}
     used |= {period.vessel for part in schedule.parts() for period in part.storage}
-    for name, item in plant.each_item().items():
+    if exceeds(capital := sum(capital_of(plant, schedule)), plant.max_capital):
+        yield Violation.of("over budget", f"the capital is {capital:.10g}, above max_capital {plant.max_capital:.10g}")
+    for name, item in plant.each_sized().items():
         size = sizes.get(name)
         if size is None:
             if not item.is_candidate:

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.verification.campaign_changes import campaign_changes
+from idaes_batch.verification.start_up import start_up_time
+from idaes_batch.verification.turn_replay import TurnReplay
 from idaes_batch.verification.violation import Violation, exceeds
 
 
@@ -28,7 +30,9 @@ def check_year(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
                 "too few repeats", f"campaign {number} runs {campaign.repeats:.8g} times; the least is 1"
             )
     used = sum(c.cycle * c.repeats for c in campaigns) + sum(time for time, _ in campaign_changes(plant, schedule))
-    detail = f"the campaigns and the changes between them take {used:.8g}; the horizon is {plant.horizon:g}"
+    used += sum(start_up_time(TurnReplay(plant, schedule, c)) for c in campaigns if plant.start_up)
+    parts = f"the campaigns{', their start-ups' * plant.start_up} and the changes between them"
+    detail = f"{parts} take {used:.8g}; the horizon is {plant.horizon:g}"
     if exceeds(used, plant.horizon):
         yield Violation.of("year too long", detail)
     elif exceeds(plant.horizon, used) and any(data.inflow or data.outflow for data in plant.materials.values()):

@@ -62,8 +62,8 @@ def _most_spent(reach: Reach, lowered: Container[Place]) -> Iterator[float]:
     # The totals below take no account of batches that are running already.
     yield math.inf if plant.fixed else 0.0
     yield sum((order.late_cost or 0.0) * (plant.horizon - order.due) for order in plant.orders)
-    for item in plant.each_item().values():
-        yield plant.capital_factor * item.cost(item.max_size) if item.cost else 0.0
+    for item in plant.each_sized().values():
+        yield plant.capital_factor * max(map(item.capital, item.sizes or [item.max_size])) if item.capital else 0.0
     yield plant.capital_factor * sum(pipe.cost or 0.0 for pipe in plant.each_pipe().values())
     for k, order in enumerate(plant.orders):
         yield 0.0 if ("orders", k, "penalty") in lowered else (order.penalty or 0.0) * order.amount
@@ -104,11 +104,14 @@ def _plain_costs(reach: Reach) -> Iterator[tuple[float, Place]]:
         yield (order.late_cost or 0.0) * min(quickest, plant.horizon), ("orders", k, "late_cost")
     for k, pipe in enumerate(plant.pipes):
         yield plant.capital_factor * (pipe.cost or 0.0), ("pipes", k, "cost")
+    for name, supply in plant.utilities.items():
+        if supply.capital:
+            yield plant.capital_factor * supply.capital(supply.max_size), ("utilities", name, "cost")
     for table, items in (("units", plant.units), ("vessels", plant.vessels)):
         for name, item in items.items():
-            if item.cost:
+            if item.capital:
                 size = min(max(usual * reach.bulk(item), item.min_size), item.max_size)
-                yield plant.capital_factor * item.cost(size), (table, name, "cost")
+                yield plant.capital_factor * item.capital(size), (table, name, "cost")
     for name, unit in plant.units.items():
         for task, run in unit.tasks.items():
             batch = reach.batch(task, unit, run)

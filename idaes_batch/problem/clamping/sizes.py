@@ -46,7 +46,8 @@ def _unit(reach: Reach, name: str, unit: Unit, clamps: Clamps) -> Unit:
 def _resized(name: str, item: AnyEquipment, need: float, usual: float, min_fill: float, clamps: Clamps) -> AnyEquipment:
     top = MARGIN * (need or usual)
     huge = PLENTY * max(need, usual)
-    if item.max_size <= huge:
+    # On a price list, a smaller size may cost more.
+    if item.max_size <= huge or isinstance(item.cost, tuple):
         return item
 
     def stand_in(size: float, true: float) -> None:
@@ -55,7 +56,9 @@ def _resized(name: str, item: AnyEquipment, need: float, usual: float, min_fill:
     if item.min_size > huge:
         # The smallest on offer is the best. It keeps its price.
         stand_in(top, item.min_size)
-        cost = item.cost and PowerLaw.model_construct(fixed=item.cost(item.min_size), coefficient=0.0, exponent=1.0)
+        cost = item.capital and PowerLaw.model_construct(
+            fixed=item.capital(item.min_size), coefficient=0.0, exponent=1.0
+        )
         return changed(item, size=(top, top), sizes=None, cost=cost)
     if not item.sizes:
         return changed(item, size=(item.min_size, max(item.min_size, top)))
@@ -63,7 +66,7 @@ def _resized(name: str, item: AnyEquipment, need: float, usual: float, min_fill:
     smallest = min(size for size in item.sizes if size > huge)
     if max(ordinary) >= need or min_fill * smallest > top:
         return changed(item, sizes=ordinary)
-    if min_fill == 0 and (item.cost is None or item.cost.is_constant):
+    if min_fill == 0 and (item.capital is None or item.capital.is_constant):
         stand_in(top, smallest)
         return changed(item, sizes=(*ordinary, top))
     return item

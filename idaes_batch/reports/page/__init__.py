@@ -8,20 +8,22 @@ from plotly.offline import get_plotlyjs
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.reports.page.investment import investment_parts
 from idaes_batch.reports.page.parts import figure
 from idaes_batch.reports.page.scenarios import scenario_parts
 from idaes_batch.reports.page.schedule import schedule_parts
 from idaes_batch.reports.plots.style import off_screen
 from idaes_batch.results.cautions import cautions
+from idaes_batch.results.explanation import Explanation
 from idaes_batch.results.pipe_use import pipe_uses
 from idaes_batch.results.scenario_wording import objective_text, probability_text, settings_text
 from idaes_batch.results.scenarios import Comparison
 from idaes_batch.results.solution import Solution
 from idaes_batch.results.timeline import stocked_materials
 from idaes_batch.results.wording import (
-    cell_text,
     changes_sentence,
-    equipment_rows,
+    grouped,
+    grouped_cell,
     listed,
     number,
     pipe_table,
@@ -34,17 +36,17 @@ from idaes_batch.verification.verifier import verify
 
 
 @off_screen()
-def report_html(solution: Solution) -> str:
+def report_html(solution: Solution, explanation: Explanation | None = None) -> str:
     plant = solution.known_plant()
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters["cell"] = cell_text
+    environment.filters["cell"] = grouped_cell
     environment.filters["listed"] = listed
     page: dict[str, Any] = {
         "plant": plant,
         "solution": solution,
-        "status": status_sentence(solution),
+        "status": status_sentence(solution, grouped),
         "network": figure(plant.plot_network()),
         "tasks": _tasks(plant),
         "settings": _settings(plant),
@@ -53,30 +55,28 @@ def report_html(solution: Solution) -> str:
         page |= {"superstructure": figure(plant.plot_superstructure())} if plant.pipes else {}
     elif solution.scenarios:
         comparison = Comparison.of(solution)
-        page |= _design_parts(solution, comparison.expected_flows())
+        page |= _design_parts(solution, comparison.expected_flows(), explanation)
         page |= scenario_parts(solution, comparison, environment.get_template("scenario.html"))
     else:
         schedule = solution.design()[1]
-        page |= _design_parts(solution, schedule) | schedule_parts(solution) | _pictures(solution)
+        page |= _design_parts(solution, schedule, explanation) | schedule_parts(solution) | _pictures(solution)
         page["warnings"] = [] if page["faults"] else cautions(plant, schedule)
         page["changes_sentence"] = changes_sentence(solution)
     return environment.get_template("page.html").render(page)
 
 
-def _design_parts(solution: Solution, schedule: Schedule) -> dict[str, Any]:
+def _design_parts(solution: Solution, schedule: Schedule, explanation: Explanation | None) -> dict[str, Any]:
     plant = solution.known_plant()
-    equipment, faults = equipment_rows(plant, schedule), verify(plant, solution)
+    faults = verify(plant, solution)
     return {
+        **investment_parts(solution, schedule, explanation),
         "plotly": get_plotlyjs(),
-        "objective": objective_text(plant, solution.objective or 0.0),
+        "objective": objective_text(plant, solution.objective or 0.0, grouped),
         "faults": faults,
         "fault_lines": violation_lines(faults),
         "pipes_sentence": pipes_sentence(plant, schedule),
         "pipes": pipe_table(plant, schedule) if plant.pipes else None,
         "buys_pipes": any(use.decision == "buy" for use in pipe_uses(plant, schedule)),
-        "buy": [(name, size, capital) for name, decision, size, capital in equipment if decision == "buy"],
-        "others": {kind: [row[0] for row in equipment if row[1] == kind] for kind in ("stands", "not built")},
-        "equipment": (["Equipment", "Decision", f"Size ({plant.measures.of_size})", "Capital"], equipment),
         "superstructure": figure(solution.plot_superstructure()),
     }
 

@@ -13,9 +13,9 @@ from idaes_batch.reports.plots.style import (
     Swatch,
 )
 from idaes_batch.results.moments import report_clock
-from idaes_batch.results.timeline import Bar, bars, chart_end
+from idaes_batch.results.timeline import Bar, bars, chart_end, charted
 from idaes_batch.results.tracing import Served
-from idaes_batch.results.wording import listed, number, period
+from idaes_batch.results.wording import listed, number, period, size_text
 from idaes_batch.results.year import Run
 from idaes_batch.verification.replay import Replay
 
@@ -23,7 +23,7 @@ from idaes_batch.verification.replay import Replay
 def gantt_html(run: Run, served: list[Served], colourings: dict[str, Colouring], first: str, div_id: str) -> str:
     """A trace's ``meta`` names its colouring; ``customdata`` has its batches."""
     replay, schedule = run.replay, run.replay.schedule
-    rows = {item.name: row for row, item in enumerate(schedule.equipment)}
+    rows = {item.name: row for row, item in enumerate(charted(replay))}
     shown = [bar for bar in bars(replay) if bar.item in rows]
     outline = 0.6 if max(map(len, schedule.by_unit().values()), default=0) <= 60 else 0.25
     traces, clock = list[dict[str, Any]](), report_clock(replay.plant)
@@ -115,10 +115,7 @@ def _by_swatch(shown: list[Bar], colouring: Colouring) -> dict[tuple[str, Swatch
 def _layout(replay: Replay) -> dict[str, Any]:
     plant, schedule = replay.plant, replay.schedule
     row_height, gap = (50, "<br>") if len(schedule.equipment) <= MOST_TALL_ROWS else (22, " ")
-    labels = [
-        f"{label_text(name)}{gap}({number(size, 4)} {label_text(plant.measures.of_size)})"
-        for name, size in schedule.equipment
-    ]
+    labels = [f"{label_text(name)}{gap}({label_text(size_text(plant, name, size))})" for name, size in charted(replay)]
     rows = {"tickvals": list(range(len(labels))), "ticktext": labels, "range": [max(len(labels), 1) - 0.45, -0.55]}
     return {
         "barmode": "overlay",
@@ -154,7 +151,7 @@ def _hover(replay: Replay, bar: Bar, served: list[Served]) -> str:
     lines += [f"{number(bar.amount, 5)} {plant.measures.amount}"] if bar.amount else []
     if bar.batch is not None:
         filled = bar.amount * replay.units[bar.item].tasks[bar.name].size_factor
-        lines += [f"fills {number(filled, 5)} {plant.measures.of_size}"] if filled != bar.amount else []
+        lines += [f"fills {number(filled, 5)} {plant.size_measure(bar.item)}"] if filled != bar.amount else []
         products, orders = served[bar.batch]
         shares = [f"{name} ({share:.0%})" if len(products) > 1 else name for name, share in products.items()]
         lines += [f"for {listed(shares, 4) or 'no product'}"]

@@ -1,5 +1,6 @@
 """What the page shows of one schedule, but for its pictures."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -19,9 +20,11 @@ from idaes_batch.results.timeline import chart_end
 from idaes_batch.results.tracing import trace
 from idaes_batch.results.wording import (
     campaign_title,
+    has_mixed_measures,
     listed,
     number,
     orders_sentence,
+    size_text,
     year_sentence,
 )
 from idaes_batch.results.year import Run, runs
@@ -33,6 +36,8 @@ def schedule_parts(solution: Solution) -> dict[str, Any]:
     use, orders, every = solution.utilisation, solution.orders, runs(plant, schedule)
     shares = {column: [f"{share:.0%}" for share in use[column]] for column in ("time_use", "size_use")}
     inventory, size = solution.inventory, f"Size ({plant.measures.of_size})"
+    if has_mixed_measures(plant):
+        size, shares["size"] = "Size", list(map(partial(size_text, plant), use["unit"], use["size"]))
     groups = inventory.groupby([key for key in ("campaign", "material") if key in inventory], sort=False)
     return {
         "orders_sentence": orders_sentence(plant, schedule),
@@ -42,6 +47,7 @@ def schedule_parts(solution: Solution) -> dict[str, Any]:
         "work": None if plant.cycle else work_sheets(every[0].replay),
         "year": _year(solution) if plant.cycle else None,
         "charts": [_chart(run, solution.campaigns[run.campaign - 1] if run.campaign else solution) for run in every],
+        "products": _products(solution),
         "stocks": table(groups["stock"].agg(peak="max", final="last").reset_index()),
         "bottleneck": next(iter(use["unit"][use["bottleneck"]]), None),
         "use": table(
@@ -50,6 +56,18 @@ def schedule_parts(solution: Solution) -> dict[str, Any]:
         "costs": cost_table(cost_breakdown(plant, schedule)),
         "orders": _orders(plant, orders),
     }
+
+
+def _products(solution: Solution) -> tuple[list[str], list[list[Any]]] | None:
+    """For a design or a year. A planner has the orders."""
+    plant = solution.known_plant()
+    if (
+        not (plant.cycle or any(unit.is_candidate for unit in plant.units.values()))
+        or (rows := solution.products).empty
+    ):
+        return None
+    sizes, times = f"Batch size ({plant.measures.amount})", f"Cycle time ({plant.measures.time})"
+    return table(rows.round({"batches": 1}), batch_size=sizes, cycle_time=times, units="Its units")
 
 
 def _orders(plant: Plant, orders: pd.DataFrame) -> tuple[list[str], list[list[Any]]]:

@@ -26,8 +26,8 @@ from idaes_batch.reports.plots.style import (
     time_axis,
     title,
 )
-from idaes_batch.results.timeline import Bar, bars, chart_end
-from idaes_batch.results.wording import campaign_title, number
+from idaes_batch.results.timeline import Bar, bars, chart_end, charted
+from idaes_batch.results.wording import campaign_title, number, size_text
 from idaes_batch.results.year import Run, runs
 
 MOST_CAMPAIGNS = 8
@@ -56,7 +56,7 @@ class _Chart:
 
     def __init__(self, run: Run, colour_by: str) -> None:
         self.run, schedule = run, run.replay.schedule
-        self.rows = {item.name: row for row, item in enumerate(schedule.equipment)}
+        self.rows = {item.name: row for row, item in enumerate(charted(run.replay))}
         self.colouring = Colouring(run.replay, colour_by)
         self.bars = [bar for bar in bars(run.replay) if bar.item in self.rows]
         self.handles = self._legend()
@@ -89,7 +89,7 @@ class _Chart:
 
     def draw(self, ax: Axes) -> None:
         replay, rows = self.run.replay, self.rows
-        plant, equipment = replay.plant, replay.schedule.equipment
+        plant, equipment = replay.plant, charted(replay)
         for bar in self.bars:
             _draw(ax, bar, rows[bar.item], self.colouring, 0.5 if self.busiest <= 60 else 0.25, plant.measures.amount)
             if bar.note in MARKS:
@@ -97,8 +97,7 @@ class _Chart:
                 ax.plot(*place, marker=MARKS[bar.note][1], zorder=5, in_layout=False, **_MARK)
         for row in {rows[bar.item] for bar in self.bars if bar.whole}:
             ax.plot([0, replay.span], [row, row], clip_on=False, zorder=5, in_layout=False, **_SEAM)
-        measure = plain(plant.measures.of_size)
-        labels = {name: f"{plain(name)}{self.gap}({number(size, 4)} {measure})" for name, size in equipment}
+        labels = {name: f"{plain(name)}{self.gap}({plain(size_text(plant, name, size))})" for name, size in equipment}
         ax.set_yticks(list(rows.values()), list(labels.values()))
         ax.set_ylim(max(len(equipment), 1) - 0.45, -0.55)
         ax.tick_params(axis="y", length=0, labelsize=9, pad=7 if replay.cycle else 3.5)

@@ -60,7 +60,7 @@ def draw_item(ax: Axes, box: Box, plant: Plant, schedule: Schedule | None, name:
     state = decision if item.is_candidate else "stands"
     ends = [sizes[name]] if name in sizes else [item.min_size, item.max_size]
     size = "–".join(dict.fromkeys(number(end, 4) for end in ends))
-    caption = state if state == "not built" else f"{size} {plain(plant.measures.of_size, 10)}"
+    caption = state if state == "not built" else f"{size} {plain(plant.size_measure(name), 10)}"
     ink = "#666666" if state == "not built" else "black"
     draw_node(ax, box, f"{wrapped(name, 13)}\n{caption}", isinstance(item, Vessel), ink, **_LOOKS[state])
     return state

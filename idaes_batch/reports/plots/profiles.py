@@ -95,7 +95,7 @@ def utility_profiles(
         rates = run.replay.rates(name)
         times = [time for time, _ in rates for _ in range(2)][1:]
         values = [max(rate, 0.0) for _, rate in rates for _ in range(2)][:-1]
-        limits = [plant.utilities[name].limit] * len(times)
+        limits = [run.replay.limit(name)] * len(times)
         closed = run.replay.closed[plant.utilities[name].calendar]
         profiles.append(Profile(_name(name, run), times, values, limits, chart_end(run.replay), closed))
     note = ""

@@ -23,11 +23,11 @@ from idaes_batch.reports.plots.style import (
 )
 from idaes_batch.results.tracing import products
 from idaes_batch.results.unit_use import bottleneck, unit_use
-from idaes_batch.results.wording import campaign_title, number
+from idaes_batch.results.wording import campaign_title, number, size_text
 from idaes_batch.results.year import output, periods, runs
 
 _HEIGHT = 0.7
-_LOOKS = {"change": OTHER_BARS["changeover"], "idle": OTHER_BARS["downtime"]}
+_LOOKS = {"change": OTHER_BARS["changeover"], "start-up": OTHER_BARS["holding"], "idle": OTHER_BARS["downtime"]}
 
 
 def plot_year(plant: Plant, schedule: Schedule, ax: Axes | None = None) -> Axes:
@@ -44,7 +44,7 @@ def plot_year(plant: Plant, schedule: Schedule, ax: Axes | None = None) -> Axes:
     for kind, campaign, start, end in shown:
         top, width = rows[campaign] - _HEIGHT / 2, end - start
         box, backing = (start, top, width, _HEIGHT), {"facecolor": "#FFFFFFCC", "linewidth": 0, "pad": 1.5}
-        if kind != "change":
+        if kind in ("campaign", "idle"):
             ax.add_artist(FittingText(box, [(f"{number(width, 5)} {time}", size) for size in (9, 7)], bbox=backing))
         if kind != "campaign" or campaign is None:
             ax.add_artist(Rectangle((start, top), width, _HEIGHT, linewidth=0.8, in_layout=False, **_LOOKS[kind]))
@@ -81,9 +81,9 @@ def plot_utilisation(plant: Plant, schedule: Schedule, ax: Axes | None = None) -
     limiting = bottleneck(uses)
     for row, use in enumerate(uses):
         text = f"{use.time_use:.0%}, {use.size_use:.0%} full" if use.batches else "not used"
-        text, weight = (f"{text}: bottleneck", "bold") if use.unit == limiting else (text, "normal")
+        text, weight = (f"{text}: busiest", "bold") if use.unit == limiting else (text, "normal")
         ax.annotate(text, (use.time_use, row), (4, 0), textcoords="offset points", va="center", size=8, weight=weight)
-    _rows(ax, [f"{plain(use.unit)} ({number(use.size, 4)} {plain(plant.measures.of_size)})" for use in uses])
+    _rows(ax, [f"{plain(use.unit)} ({plain(size_text(plant, use.unit, use.size))})" for use in uses])
     ax.set_xlim(0, 1.35)
     ax.set_xticks([k / 4 for k in range(5)])
     ax.xaxis.set_major_formatter(PercentFormatter(1))

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from idaes_batch.problem.core import Problem
-from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, UNDATED_PLANNING, Feature
+from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, PURCHASE_TERMS, UNDATED_PLANNING, Feature
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
 from idaes_batch.search.methods import method
@@ -33,7 +33,12 @@ class _Box(NamedTuple):
     sizes: tuple[tuple[str, tuple[float, float]], ...] = ()
 
 
-@method(handles=(ANNUAL_NETWORK - {Feature.VARIABLE_TIMES, Feature.STEADY_FLOWS}) | PIPING | UNDATED_PLANNING)
+@method(
+    handles=(ANNUAL_NETWORK - {Feature.VARIABLE_TIMES, Feature.STEADY_FLOWS})
+    | PIPING
+    | UNDATED_PLANNING
+    | PURCHASE_TERMS
+)
 def circle_grid(state: SearchState) -> Iterator[None]:
     problem, grid = state.problem, provable_circle(state.problem)
     if grid is None:

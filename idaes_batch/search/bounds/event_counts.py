@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from idaes_batch.formulations import FORMULATIONS
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.event_assignment import assign_events
-from idaes_batch.problem.features import ANNUAL_NETWORK, BLOCK_NETWORK, PIPING
+from idaes_batch.problem.features import ANNUAL_NETWORK, BLOCK_NETWORK, PIPING, Feature
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.tidy import trim_equipment
 from idaes_batch.search import tuning
@@ -34,7 +34,7 @@ def given_events(state: SearchState) -> Iterator[None]:
     yield
 
 
-@method(handles=ANNUAL_NETWORK | PIPING)
+@method(handles=ANNUAL_NETWORK | PIPING | {Feature.BUDGET})
 def given_events_on_circle(state: SearchState) -> Iterator[None]:
     """Several campaigns are refused by name."""
     settings = state.settings

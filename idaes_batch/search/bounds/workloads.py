@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from idaes_batch.backends.matrix import Builder, Matrix, Terms
 from idaes_batch.problem.core import Problem, Unit
-from idaes_batch.problem.features import BATCH_NETWORK, DESIGN, PIPING, PLANNING_LIMITS, Feature
+from idaes_batch.problem.features import BATCH_NETWORK, DESIGN, PIPING, PLANNING_LIMITS, PURCHASE_TERMS, Feature
 from idaes_batch.problem.lead_times import earliest_starts, tails
 from idaes_batch.search import tuning
 from idaes_batch.search.bounds.stage_ends import stage_ends
@@ -26,6 +26,7 @@ from idaes_batch.search.state import Bounded, SearchState
 _IGNORED = (
     DESIGN
     | PIPING
+    | PURCHASE_TERMS
     | {
         Feature.CHANGEOVER_COSTS,
         Feature.DOWNTIME,

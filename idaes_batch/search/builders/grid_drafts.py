@@ -11,7 +11,7 @@ import numpy as np
 
 from idaes_batch.backends import clock
 from idaes_batch.backends.matrix import QUICK, Vector
-from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, PLANNING
+from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, PLANNING, PURCHASE_TERMS
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
 from idaes_batch.search.builders.grid_windows import GridWindows
@@ -22,7 +22,7 @@ from idaes_batch.search.plan import Plan, capacity_plan
 from idaes_batch.search.state import SearchState
 
 
-@method(handles=FLOWING_NETWORK | PIPING | PLANNING)
+@method(handles=FLOWING_NETWORK | PIPING | PLANNING | PURCHASE_TERMS)
 def grid_drafts(state: SearchState) -> Iterator[None]:
     plan = capacity_plan(state)
     rng = random.Random(state.seed)

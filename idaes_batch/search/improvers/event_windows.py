@@ -12,7 +12,7 @@ from idaes_batch.backends import clock
 from idaes_batch.backends.matrix import Mask, Matrix
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.event_assignment import Assignment, assign_events
-from idaes_batch.problem.features import FLOWING_NETWORK, PIPING
+from idaes_batch.problem.features import EVENT_NETWORK
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
 from idaes_batch.search.methods import method
@@ -25,7 +25,7 @@ from idaes_batch.search.state import Found, SearchState
 _SOURCE = "event windows"
 
 
-@method(handles=FLOWING_NETWORK | PIPING)
+@method(handles=EVENT_NETWORK)
 def event_windows(state: SearchState) -> Iterator[None]:
     """Climb from the best schedule until stuck. Then take a detour and climb again, each time with more patience."""
     while state.best is None or not _is_within_reach(state, state.best):

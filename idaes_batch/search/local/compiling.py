@@ -60,7 +60,8 @@ def as_arrays(tables: Tables, lengths: Mapping[str, int] = {}) -> Tables:
 
 
 def as_tuples(row_type: Any, table: list[Any]) -> list[Any]:
-    return list(map(attrgetter(*_dtype(row_type).names or ()), table)) if is_dataclass(row_type) else table
+    names = _dtype(row_type).names or ()
+    return list(map(attrgetter(*names), table)) if is_dataclass(row_type) else table
 
 
 def as_rows(row_type: Any, table: Any) -> list[Any]:
@@ -88,6 +89,12 @@ def is_due(entry: EntryPoint, plain_seconds: float, state: SearchState) -> bool:
     if not is_on_disk and is_awaited and state.settings.workers == 2:
         clock.pause(_GIVING_WAY_SECONDS)
     return is_on_disk
+
+
+def load_from_disk() -> None:
+    """For a process that will run many short searches, none of which would load the kernel for its own sake."""
+    if not clock.is_counting() and _is_on_disk(decoding.decode):
+        compiled(decoding.decode)
 
 
 def compiled(entry: EntryPoint) -> EntryPoint:

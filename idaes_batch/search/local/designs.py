@@ -53,7 +53,9 @@ class Catalogue:
         self._pipes = problem.piping.dear if self.is_open else {}
 
     def design_of(self, schedule: Schedule) -> Design:
-        sizes = {name: size for name, size in schedule.equipment if name in self.items}
+        sizes = {
+            name: self._holding(name, size * (1 - 1e-10)) for name, size in schedule.equipment if name in self.items
+        }
         standing = {name: item.max_size for name, item in self.problem.items.items() if name not in self.items}
         return Design(standing | sizes, frozenset(self._pipes.keys() - set(schedule.pipes)))
 
@@ -75,6 +77,11 @@ class Catalogue:
         price += sum(self.problem.piping.prices[pair] for pair in self._laid(design))
         return 1 - self.problem.budget / price if price > self.problem.budget * (1 + 1e-9) else 0.0
 
+    def loss(self, design: Design, other: Design) -> float:
+        """The sizes that the other gives up, each as a share of the item's largest."""
+        lost = ((design.sizes[name] - other.sizes.get(name, 0.0), self.items[name]) for name in self._bought(design))
+        return sum(max(size, 0.0) / item.max_size for size, item in lost)
+
     def holds_fixed_batches(self, design: Design) -> bool:
         def fits(unit: str, amount: float, size_factor: float) -> bool:
             room, least = design.sizes.get(unit, 0.0) / size_factor, self.problem.units[unit].min_fill
@@ -91,7 +98,7 @@ class Catalogue:
             needs |= dict.fromkeys(operation.uses, math.inf)
         needs |= {u: math.inf for unit in self.problem.units.values() for c in unit.crews.values() for u, _ in c.rates}
         sizes = {
-            name: min(self._holding(name, needs[name]), size) if name in self.items else size
+            name: self._cheapest(name, needs[name], size) if name in self.items else size
             for name, size in design.sizes.items()
             if name in needs or name not in self.items
         }
@@ -187,6 +194,11 @@ class Catalogue:
         if item.sizes:
             return min((size for size in item.sizes if size >= need * (1 - 1e-9)), default=item.max_size)
         return min(max(need, item.min_size, 1e-4 * item.max_size), item.max_size)
+
+    def _cheapest(self, name: str, need: float, size: float) -> float:
+        """On a price list, a smaller size may cost more."""
+        smaller, price = min(self._holding(name, need), size), self.items[name].price
+        return smaller if price and price(smaller) <= price(size) else size
 
     def _step(self, name: str, size: float, factor: float) -> float:
         item = self.items[name]

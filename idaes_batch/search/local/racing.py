@@ -5,6 +5,7 @@ import random
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 from idaes_batch.backends import clock
 from idaes_batch.problem.schedule import Schedule
@@ -17,6 +18,12 @@ from idaes_batch.search.local.walks import Walk
 _SHARES = {"screening": 0.35, "broken": 0.25, "dearer": 0.15, "leader": 0.25}
 # So many of each kind stay in the race, and so many with the same equipment.
 _MOST_RIVALS, _MOST_ALIKE = 30, 2
+# The chance of a descent from another design, and how many changes it tries at each point.
+_DESCENT_CHANCE, _DESCENT_CHANGES = 0.7, 12
+# A change is taken to give up at least this share of an item.
+_LEAST_LOSS = 0.3
+# Counted work, in seconds: for choosing what to do next, and for thinking of a change.
+_SCREENING_WORK, _CHANGE_WORK = 1e-3, 1e-4
 # A round of so many seconds or more begins at the full temperature.
 _FULL_HEAT_SECONDS = 2.0
 # Sizes are scaled to fill a year, at most so many times in a row, unless it is this nearly full.
@@ -45,10 +52,10 @@ class Trial:
 
 
 class Race:
-    """``weights`` has the probability of each scenario."""
+    """Each scenario has a catalogue, which differ only in their tasks, and its probability in ``weights``."""
 
-    def __init__(self, catalogue: Catalogue, weights: Sequence[float], rng: random.Random) -> None:
-        self.catalogue, self.weights, self.rng = catalogue, weights, rng
+    def __init__(self, catalogues: Sequence[Catalogue], weights: Sequence[float], rng: random.Random) -> None:
+        self.catalogues, self.catalogue, self.weights, self.rng = catalogues, catalogues[0], weights, rng
         self.trials: list[Trial] = []
         self._tried: set[Hashable] = set()
         self._failures = Counter[tuple[str, ...]]()
@@ -62,6 +69,9 @@ class Race:
     def leader(self) -> Trial:
         return min(self.trials, key=lambda trial: trial.rank)
 
+    def holds_fixed_batches(self, design: Design) -> bool:
+        return all(catalogue.holds_fixed_batches(design) for catalogue in self.catalogues)
+
     def enter(self, design: Design, walks: list[Walk]) -> Trial:
         self.trials.append(trial := Trial(design, walks, design))
         self._tried.add(self.catalogue.key(design))
@@ -72,18 +82,20 @@ class Race:
         catalogue, scores = self.catalogue, [walk.score() for walk in trial.walks]
         trial.violation, trial.needs = sum(score.violation for score in scores), trial.design
         if not trial.violation:
-            trial.needs = catalogue.joined(catalogue.trimmed(trial.design, own) for own in trial.schedules())
+            trial.needs = catalogue.joined(
+                map(Catalogue.trimmed, self.catalogues, repeat(trial.design), trial.schedules())
+            )
         running = sum(weight * score.cost for weight, score in zip(self.weights, scores, strict=True))
         trial.cost, trial.load = catalogue.capital(trial.needs) + running, max(score.load for score in scores)
         trial.violation += catalogue.overspent(trial.needs)
 
-    def attempt(self, parent: Trial, design: Design, scalings: int = _SCALINGS) -> None:
+    def attempt(self, parent: Trial, design: Design, scalings: int = _SCALINGS) -> Trial | None:
         """The parent's plan on another design. If it leaves the year too short or too long, sizes are scaled to fit."""
         catalogue, walks = self.catalogue, list[Walk]()
         self._tried.add(catalogue.key(design))
         for walk in parent.walks:
-            if not (moved := catalogue.holds_fixed_batches(design) and walk.moved_to(design)):
-                return
+            if not (moved := self.holds_fixed_batches(design) and walk.moved_to(design)):
+                return None
             walks.append(moved)
         trial = self.enter(design, walks)
         if trial is not self.leader and scalings == _SCALINGS and any(walk.is_stale for walk in walks):
@@ -92,7 +104,8 @@ class Race:
         outlook = trial.cost + catalogue.capital(scaled) - catalogue.capital(trial.needs)
         is_new = scalings and abs(trial.load - 1) > _FULL * (trial.load < 1) and scaled != trial.needs
         if is_new and (self.leader.violation or outlook < self.leader.cost + 0.03 * catalogue.capital(scaled)):
-            self.attempt(trial, scaled, scalings - 1)
+            return self.attempt(trial, scaled, scalings - 1)
+        return trial
 
     def turn(self, seconds_left: float) -> Iterator[None]:
         """One piece of work, of the kind that is furthest behind its share of the time."""
@@ -113,7 +126,7 @@ class Race:
         kinds = [kind for kind in _SHARES if queues.get(kind, self.catalogue.is_open)]
         kind = min(kinds, key=lambda kind: self._spent[kind] / _SHARES[kind])
         if kind == "screening":
-            work = self._screen(leader, [leader, *queues["dearer"], *queues["broken"][:3]])
+            work = self._screen(leader, dearer)
         else:
             # The k-th of a queue gets a k-th of the time that the first gets.
             _, trial = min(enumerate(queues[kind], 1), key=lambda e: e[0] * (e[1].effort + tuning.STEP_SECONDS / 4))
@@ -128,41 +141,51 @@ class Race:
         for idle in _SHARES.keys() - kinds:
             self._spent[idle] = max(self._spent[idle], self._spent[kind] * _SHARES[idle] / _SHARES[kind] - 0.1)
 
-    def _screen(self, leader: Trial, parents: list[Trial]) -> Iterator[None]:
-        """Changes to the leader, and once they have all been tried, to others."""
+    def _screen(self, leader: Trial, others: list[Trial]) -> Iterator[None]:
+        """Changes to the leader. Once they have all been tried, a descent from another design, by savings alone."""
         catalogue = self.catalogue
+        clock.spend(_SCREENING_WORK)
         if self._led != (led := (leader, catalogue.key(leader.needs))):
             self._led = led
-            self._queue_changes(leader)
+            self._queue_changes(leader, leader.needs)
+        elif not self._waiting and others and self.rng.random() < _DESCENT_CHANCE:
+            self._queue_changes(other := self.rng.choice(others), other.design)
         elif not self._waiting:
-            self._queue_changes(self.rng.choices(parents, [1 / k for k in range(1, len(parents) + 1)])[0])
-        if self._waiting and self._parent:
+            self._queue_changes(leader, leader.needs)
+        if self._waiting and (parent := self._parent):
             change = self._waiting.pop()
-            self.attempt(self._parent, change.design)
-            self._failures[change.name] += self.leader is leader
+            trial = self.attempt(parent, change.design)
+            if parent is leader:
+                self._failures[change.name] += self.leader is leader
+            elif trial and not trial.violation and self._untrimmed(trial) < self._untrimmed(parent):
+                self._queue_changes(trial, trial.design)
         else:
             # With better plans, what has dropped out of the race deserves another look.
             self._tried = {catalogue.key(trial.design) for trial in self.trials}
             self._spent["screening"] += tuning.STEP_SECONDS
         yield
 
-    def _queue_changes(self, parent: Trial) -> None:
-        """First those that have failed least, and of them those that save most."""
-        catalogue, changes = self.catalogue, dict[Hashable, Change]()
-        spent = catalogue.overspent(parent.needs)
-        filled = Change(("fill",), catalogue.scaled(parent.needs, parent.load * (1 + _FULL / 4)))
-        for change in (filled, *catalogue.changes(parent.needs, self.rng)):
+    def _untrimmed(self, trial: Trial) -> float:
+        return trial.cost + self.catalogue.capital(trial.design) - self.catalogue.capital(trial.needs)
+
+    def _queue_changes(self, parent: Trial, design: Design) -> None:
+        """First those that have failed least, and of them those that save most for the capacity that they give up."""
+        catalogue, changes, is_leader = self.catalogue, dict[Hashable, Change](), parent is self.leader
+        spent, capital, self._parent = catalogue.overspent(design), catalogue.capital(design), parent
+        filled = Change(("fill",), catalogue.scaled(design, parent.load * (1 + _FULL / 4)))
+        for change in (filled, *catalogue.changes(design, self.rng)):
+            clock.spend(_CHANGE_WORK)
             if (key := catalogue.key(change.design)) not in self._tried and catalogue.overspent(change.design) <= spent:
                 changes.setdefault(key, change)
-        capital, self._parent = catalogue.capital(parent.needs), parent
 
         def order(change: Change) -> tuple[float, float]:
             saving = capital - catalogue.capital(change.design)
             saving += (1 + capital) * (spent - catalogue.overspent(change.design))
             is_hopeful = saving > 0 or (parent.violation and not spent)
-            return -self._failures[change.name] - (0 if is_hopeful else 1.5), saving * self.rng.uniform(0.5, 1)
+            promise = saving / (_LEAST_LOSS + catalogue.loss(design, change.design)) * self.rng.uniform(0.5, 1)
+            return -self._failures[change.name] * is_leader - (0 if is_hopeful else 1.5), promise
 
-        self._waiting = sorted(changes.values(), key=order)
+        self._waiting = sorted(changes.values(), key=order)[0 if is_leader else -_DESCENT_CHANGES :]
 
     def _renew(self, trial: Trial) -> None:
         for walk in trial.walks:

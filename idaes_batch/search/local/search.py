@@ -104,6 +104,10 @@ class _Rounds:
 
     def run(self) -> Iterator[None]:
         state = self.state
+        for walk in filter(None, map(self.load, state.hints)):
+            self.walks.append(walk)
+            self._offer(walk)
+            yield
         for sharing in SHARINGS if state.lane % 2 == 0 else (NEVER, SCANT, AMPLE):
             yield from self._construct(sharing)
         in_vain, began = 0, state.elapsed()
@@ -200,22 +204,30 @@ class _Designing:
 
     def __init__(self, shop: Workshop, catalogue: Catalogue) -> None:
         self.shop, self.state, self.catalogue = shop, shop.state, catalogue
-        self.race = Race(catalogue, [1.0], shop.rng)
+        self.race = Race([catalogue], [1.0], shop.rng)
         self._offering, self._retiming, self._loading = (_Paced(shop.state) for _ in range(3))
         self._value, self._offered, self._retimed = math.inf, list[Schedule](), list[Schedule]()
 
     def run(self) -> Iterator[None]:
         state, race = self.state, self.race
+        for hint in (*state.hints, *filter(None, [state.problem.former])):
+            if hinted := walk_of(self.shop, self.catalogue.design_of(hint), hint):
+                self._enter(hinted)
+                yield
         for design in filter(self.catalogue.holds_fixed_batches, planned_designs(state, self.catalogue)):
             for walk in first_walks(self.shop, design):
                 self._enter(walk)
                 yield
+        gave_way = state.elapsed()
         while True:
             self._take_up_best()
-            yield
-            for _ in race.turn(state.allow(math.inf)) if race.trials else ():
-                self._hand_in(race.leader)
-                yield
+            for _ in race.turn(state.allow(math.inf)) if race.trials else [None]:
+                if race.trials:
+                    self._hand_in(race.leader)
+                # A very short step would be taken for a wait.
+                if not race.trials or state.elapsed() - gave_way > tuning.STEP_SECONDS / 4:
+                    yield
+                    gave_way = state.elapsed()
 
     def _enter(self, walk: Walk) -> None:
         self.race.enter(walk.design, [walk])

@@ -67,6 +67,8 @@ def settle(problem: Problem, patterns: Sequence[Pattern]) -> Account:
 
 
 class Year:
+    _account: Account
+
     def __init__(self, site: Site, turns: list[Turn], is_stale: bool = False) -> None:
         self.is_stale = is_stale
         self.site, self.shop, self.design, self.turns = site, site.shop, site.design, turns
@@ -82,7 +84,8 @@ class Year:
         problem, site = shop.problem, Site(shop, design, quotas)
         assert problem.year
         network = site.network(NEVER, Brief((), 0.0))
-        carried = [n for n, s in problem.stocks.items() if s.carries_over and site.amount(n, frozenset([n])) > 0]
+        carried = [name for name, stock in problem.stocks.items() if stock.carries_over and not stock.has_market]
+        carried = [name for name in carried if name in network.makers and site.amount(name, frozenset([name])) > 0]
         choices = [(problem.year.campaigns, carried), (problem.year.campaigns, []), (1, [])]
         tried = []
         for most, own in choices:
@@ -175,8 +178,15 @@ class Year:
     def _sharing(self) -> float:
         return self.turns[0].annealer.network.sharing
 
+    def _account_of(self, turns: list[Turn]) -> Account:
+        """All that is carried over stands in stock at one time."""
+        account, carried = settle(self.shop.problem, [turn.pattern() for turn in turns]), turns[0].brief.carried
+        room = self.site.network(NEVER, Brief((), 0.0)).own_room if carried else {}
+        excess = sum(max(1 - room[name] * (1 + 1e-9) / self.site.amount(name, carried), 0.0) for name in carried)
+        return account._replace(fault=account.fault + excess)
+
     def _settle(self) -> None:
-        account = self._account = settle(self.shop.problem, [turn.pattern() for turn in self.turns])
+        account = self._account = self._account_of(self.turns)
         if not (account.fault or account.overtime) and (
             self._best is None or self._rank(account) < self._rank(self._best)
         ):
@@ -223,7 +233,7 @@ class Year:
         }
         rivals = list(filter(None, new.values()))
         self._settle()
-        if self._rank(settle(problem, [turn.pattern() for turn in rivals])) < self._rank(self._account):
+        if self._rank(self._account_of(rivals)) < self._rank(self._account):
             self.turns = rivals
             self._settle()
             self.resume()

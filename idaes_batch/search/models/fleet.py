@@ -34,7 +34,7 @@ class Piece(NamedTuple):
     names: tuple[str, ...]
     low: float
     high: float
-    count: int
+    number: int
     size: int
 
 
@@ -57,6 +57,7 @@ class Fleet:
         self.lp.at_most(self._prices, problem.budget)
         self._heads = defaultdict[tuple[str, str], float](float) if problem.year else earliest_starts(problem)
         loads = self._add_work(problem.horizon, defaultdict(float))
+        self._needs = self._needed(dict.fromkeys(load.operation.task for load in loads))
         self._add_costs(loads)
         self._add_balances(loads)
         self._add_utilities(loads)
@@ -65,9 +66,9 @@ class Fleet:
             self._add_due(date)
 
     def built(self, x: Vector) -> tuple[Item, ...]:
-        sizes = defaultdict(list)
+        sizes: dict[tuple[str, ...], list[float]] = defaultdict(list)
         for piece in self.pieces:
-            count = round(x[piece.count])
+            count = round(x[piece.number])
             sizes[piece.names] += [min(max(x[piece.size] / max(count, 1), piece.low), piece.high)] * count
         return tuple(Item(*entry) for names, own in sizes.items() for entry in zip(names, own[::-1], strict=False))
 
@@ -175,14 +176,17 @@ class Fleet:
                 for law in product_laws(op.uses[name], op.duration):
                     use += total_below(lp, law, least, most, batches, amount)
             bought = [(piece.size, -self.busy * problem.horizon) for piece in self.pieces if piece.names == (name,)]
+            for task in self._needs if bought else ():
+                rates = (op.uses[name](least) if name in op.uses else 0.0 for op, least, *_ in loads if op.task == task)
+                lp.at_least([(size, 1.0) for size, _ in bought], min(rates))
             lp.at_most([*use, *bought], 0.0 if bought else self.busy * limit * problem.horizon)
 
     def _add_covers(self, loads: list[Load]) -> None:
-        """A task that must run needs a whole unit, and a whole number of batches. The solver would find that out late."""
+        """A task that must run needs a whole unit and whole batches. The solver would find that out late."""
         by_task, covers = defaultdict(list), set[frozenset[int]]()
         for load in loads:
             by_task[load.operation.task].append(load)
-        for task, total in self._needed(by_task.keys()).items():
+        for task, total in self._needs.items():
             covers.add(frozenset(load.units for load in by_task[task]))
             if not self.problem.year:
                 fewest = math.ceil(total / max(load.most for load in by_task[task]) * (1 - 1e-6))

@@ -42,7 +42,7 @@ class GridModel:
             self._add_bulk(part, outlook)
         for name, rates in frame.rates.items():
             for terms in rates.values():
-                self.lp.at_most(terms, problem.utility_limits[name])
+                frame.design.within_limit(name, terms)
         self._stocks = StocksOnGrid(frame)
         if not frame.is_circle:
             self.market.close()

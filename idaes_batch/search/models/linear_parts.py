@@ -7,10 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from idaes_batch.backends.matrix import Builder, Terms, Vector
+from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.core import Equipment, Problem
 from idaes_batch.problem.piping import Pair
-from idaes_batch.problem.schedule import Connection, Item
-from idaes_batch.search.models.envelopes import secant, tangent
+from idaes_batch.problem.schedule import Connection, Item, Schedule
+from idaes_batch.search.models.envelopes import Line, secant, tangent
 
 # By item: sizes at which a curved capital cost is to be exact.
 Knots = Mapping[str, Iterable[float]]
@@ -26,6 +27,7 @@ class Design:
         self.size: dict[str, int] = {}
         # By item and standard size.
         self.choices: dict[str, dict[float, int]] = {}
+        self._prices: Terms = []
         typical = problem.typical_amount
         for names in problem.twins:
             item = problem.items[names[0]]
@@ -40,6 +42,16 @@ class Design:
         for pair, column in self.pipes.items():
             for end in (end for end in pair if problem.items[end].is_candidate):
                 builder.at_most([(column, 1), (self.exists[end], -1)])
+        if problem.budget < math.inf:
+            pipes = ((column, problem.piping.prices.get(pair, 0.0)) for pair, column in self.pipes.items())
+            builder.at_most([*self._prices, *pipes], problem.budget)
+
+    def within_limit(self, utility: str, use: Terms, time: float = 1.0) -> None:
+        """What is drawn of a utility in so long a time."""
+        if utility in self.problem.sized_utilities:
+            self.builder.at_most([*use, (self.size[utility], -time)])
+        else:
+            self.builder.at_most(use, time * self.problem.utility_limits[utility])
 
     def pipes_built(self, x: Vector) -> tuple[Connection, ...]:
         """Those that stand, and those that are bought."""
@@ -53,8 +65,8 @@ class Design:
         return tuple(Item(name, float(x[self.size[name]])) for name, column in self.exists.items() if x[column] > 0.5)
 
     def _add_item(self, name: str, item: Equipment, exact_at: set[float]) -> None:
-        builder, law = self.builder, item.capital
-        if law is None:
+        builder, law, price = self.builder, item.capital, item.price
+        if law is None or price is None:
             self.exists[name], self.size[name] = builder.column(1, 1), builder.column(item.max_size, item.max_size)
             return
         exists = self.exists[name] = builder.binary()
@@ -62,28 +74,47 @@ class Design:
         low, high = item.min_size, item.max_size
         points = sorted({*np.linspace(low, high, 5).tolist(), *(point for point in exact_at if low < point < high)})
         if item.sizes:
-            choices = self.choices[name] = {standard: builder.binary(law(standard)) for standard in set(item.sizes)}
+            choices = self.choices[name] = {standard: builder.binary() for standard in set(item.sizes)}
             builder.equal([(exists, -1), *((choice, 1) for choice in choices.values())])
             builder.equal([(size, -1), *((choice, standard) for standard, choice in choices.items())])
-            return
-        self._keep_in_range(exists, size, low, high)
-        if law.is_linear or low == high:
-            builder.charge(secant([law], low, high).of(exists, size))
-        elif law.exponent > 1:
-            cost = builder.column(cost=1.0)
-            for point in {*points, *np.linspace(low, high, 17).tolist()}:
-                builder.at_most([*tangent([law], point).of(exists, size), (cost, -1)])
+            pieces = [(choice, size, standard, standard) for standard, choice in choices.items()]
         else:
+            self._keep_in_range(exists, size, low, high)
+            pieces = [(exists, size, low, high)]
+        if item.is_ranged and self.problem.has_curved_price(item) and min(law.exponent, price.exponent) < 1:
             pieces = [(builder.binary(), builder.column(), *ends) for ends in pairwise(points)]
-            for on, part, start, end in pieces:
-                self._keep_in_range(on, part, start, end)
-                builder.charge(secant([law], start, end).of(on, part))
+            for piece in pieces:
+                self._keep_in_range(*piece)
             builder.equal([(exists, -1), *((piece[0], 1) for piece in pieces)])
             builder.equal([(size, -1), *((piece[1], 1) for piece in pieces)])
+
+        def paid(law: PowerLaw) -> Terms:
+            if not item.is_ranged:
+                return [(on, law(standard)) for on, _, standard, _ in pieces]
+            if law.is_linear or law.exponent < 1:
+                return [term for on, part, *ends in pieces for term in secant([law], *ends).of(on, part)]
+            cost = builder.column()
+            for point in {*points, *np.linspace(low, high, 17).tolist()}:
+                builder.at_most([*tangent([law], point).of(exists, size), (cost, -1)])
+            return [(cost, 1.0)]
+
+        builder.charge(paid(law))
+        self._prices += paid(price) if self.problem.budget < math.inf else []
 
     def _keep_in_range(self, on: int, size: int, low: float, high: float) -> None:
         self.builder.at_least([(size, 1), (on, -low)])
         self.builder.at_most([(size, 1), (on, -high)])
+
+
+def keep_to_budget(lp: Builder, problem: Problem, draft: Schedule, sizes: Mapping[str, int]) -> None:
+    """For the columns of a draft's sizes, with each price on its tangent."""
+    spent, terms = sum(problem.piping.prices.get(pair, 0.0) for pair in draft.pipes), Terms()
+    for name, size in draft.equipment if problem.budget < math.inf else ():
+        if price := problem.items[name].price:
+            line = tangent([price], size) if problem.items[name].is_ranged else Line(price(size), 0.0)
+            spent, terms = spent + line.intercept, [*terms, (sizes[name], line.slope)]
+    if terms:
+        lp.at_most(terms, problem.budget * (1 + 1e-9) - spent)
 
 
 class SharedDesign(Design):

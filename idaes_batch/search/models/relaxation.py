@@ -14,7 +14,7 @@ from typing import NamedTuple
 from idaes_batch.backends.matrix import Builder, Terms, scaled
 from idaes_batch.plant.calendars import Windows, merged
 from idaes_batch.problem.core import Problem, Unit
-from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, PLANNING
+from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, PLANNING, PURCHASE_TERMS
 from idaes_batch.problem.hours import Hours, closed_time
 from idaes_batch.problem.lead_times import earliest_starts, running_outputs, time_to_product
 from idaes_batch.problem.operations import Operation
@@ -22,7 +22,7 @@ from idaes_batch.search.models.envelopes import product_laws, total_below
 from idaes_batch.search.models.linear_parts import Design, Knots, Market
 from idaes_batch.search.models.pipe_totals import add_pipe_totals
 
-RELAXED_FEATURES = FLOWING_NETWORK | PIPING | PLANNING
+RELAXED_FEATURES = FLOWING_NETWORK | PIPING | PLANNING | PURCHASE_TERMS
 # Comparisons of times err on the side of keeping a batch.
 _SLACK = 1e-9
 
@@ -288,3 +288,5 @@ class Relaxation:
                 for law in product_laws(op.uses[name], op.duration) if name in op.uses else ():
                     use += total_below(self.lp, law, op.least, op.most, group.batches, group.amount)
             self.lp.at_most([*use, (self.makespan, -limit)])
+            if name in self.problem.sized_utilities:
+                self.design.within_limit(name, use, self.finish)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import count
 
 from idaes_batch.problem.core import Problem
-from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, UNDATED_PLANNING
+from idaes_batch.problem.features import ANNUAL_NETWORK, DECISIONS, PIPING, PURCHASE_TERMS, UNDATED_PLANNING
 from idaes_batch.problem.steps import common_step
 from idaes_batch.search import tuning
 from idaes_batch.search.builders.annual.shares import Share, shares_of_the_year
@@ -21,7 +21,7 @@ from idaes_batch.search.plan import year_plan
 from idaes_batch.search.state import SearchState
 
 
-@method(handles=ANNUAL_NETWORK | PIPING | UNDATED_PLANNING)
+@method(handles=ANNUAL_NETWORK | PIPING | UNDATED_PLANNING | PURCHASE_TERMS, ignores=DECISIONS - PURCHASE_TERMS)
 def circle_drafts(state: SearchState) -> Iterator[None]:
     problem, plan, rng = state.problem, year_plan(state), random.Random(state.seed)
     assert problem.year

@@ -20,7 +20,7 @@ from idaes_batch.search.state import SearchState
     handles=ANNUAL_NETWORK - {Feature.STEADY_FLOWS},
     ignores={Feature.UTILITY_LIMITS, Feature.VESSELS, Feature.SHARED_VESSELS, Feature.CHANGEOVER_COSTS}
     | PIPING
-    | {Feature.CLEANING_CREWS, Feature.SHELF_LIVES},
+    | {Feature.CLEANING_CREWS, Feature.SHELF_LIVES, Feature.CARRY_OVER, Feature.START_UP},
 )
 def single_product(state: SearchState) -> Iterator[None]:
     problem, plan = state.problem, year_plan(state)

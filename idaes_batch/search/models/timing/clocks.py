@@ -23,6 +23,8 @@ class Clocks:
         self.time: dict[tuple, tuple[int, float]] = {}
         self.quantity: dict[tuple[str, int], int] = {}
         self.size: dict[str, int] = {}
+        # By material that is carried over: what a turn adds to its stock.
+        self.drifts: dict[str, Terms] = {}
         self.handovers = ledger.handovers(draft, cycle)
 
     def first_materials(self) -> dict[str, str]:

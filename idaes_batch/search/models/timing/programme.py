@@ -19,6 +19,7 @@ from idaes_batch.problem.hours import TIME_TOL, free_span
 from idaes_batch.problem.operations import HANDOVER_MARGIN
 from idaes_batch.problem.schedule import Batch, Cleaning, Delivery, Item, Schedule, Storage
 from idaes_batch.search.models.envelopes import tangent
+from idaes_batch.search.models.linear_parts import keep_to_budget
 from idaes_batch.search.models.timing.clocks import Clocks
 from idaes_batch.search.models.timing.hours import common, leeway_of
 from idaes_batch.search.models.timing.stocks import add_material, add_utility
@@ -46,6 +47,7 @@ class Timing(Clocks):
             add_utility(self, name, transfers)
         if cycle is None:
             self.market.close()
+            keep_to_budget(self.lp, problem, draft, self.size)
         if problem.minimises_makespan:
             makespan = self.lp.column()
             for b in range(len(draft.batches)):
@@ -133,7 +135,9 @@ class Timing(Clocks):
             return self.lp.column()
         ends = item.min_size, item.max_size
         price = tangent([item.capital], built.size).slope
-        return self.lp.column(*(ends if item.capital.is_linear else self.trusted(built.size, *ends)), price)
+        return self.lp.column(
+            *(self.trusted(built.size, *ends) if self.problem.has_curved_price(item) else ends), price
+        )
 
     def _add_batches(self) -> None:
         for b, batch in enumerate(self.draft.batches):

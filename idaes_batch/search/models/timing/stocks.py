@@ -27,6 +27,9 @@ def add_material(timing: Clocks, name: str, transfers: list[Transfer]) -> None:
         return amounts(timing, phase), 0.0
 
     ages = data.min_age or data.spoils
+    if data.carries_over and abs(sum(own.change for own in transfers)) > 1e-6 * timing.problem.typical_amount:
+        timing.drifts[name] = amounts(timing, transfers)
+        return
     if timing.cycle and data.room == math.inf and not ages:
         # The opening stock can be as large as any order of transfers needs.
         timing.lp.equal([*amounts(timing, transfers), *scaled(timing.turns(1), data.inflow - data.outflow)])
@@ -66,7 +69,11 @@ def add_utility(timing: Clocks, name: str, transfers: list[Transfer]) -> None:
             constant += transfer.share * rate.intercept
         return terms, constant
 
-    _add_supply_before_use(timing, transfers, timing.problem.utility_limits[name], change)
+    limit = timing.problem.utility_limits[name]
+    if name in timing.problem.sized_utilities:
+        _add_supply_before_use(timing, transfers, timing.draft.sizes().get(name, 0.0), change, timing.size.get(name))
+    else:
+        _add_supply_before_use(timing, transfers, limit, change)
 
 
 def amounts(timing: Clocks, transfers: list[Transfer]) -> Terms:
@@ -79,9 +86,11 @@ def _stock_after(timing: Clocks, stock: int, change: Terms, constant: float = 0.
     return after
 
 
-def _add_supply_before_use(timing: Clocks, transfers: list[Transfer], initial: float, change: Change) -> int:
+def _add_supply_before_use(
+    timing: Clocks, transfers: list[Transfer], initial: float, change: Change, stock: int | None = None
+) -> int:
     """On a circle, what a transfer of a later turn gives back is still taken when this one opens."""
-    stock = timing.lp.column(initial, initial)
+    stock = timing.lp.column(initial, initial) if stock is None else stock
     if pending := [transfer._replace(share=-transfer.share) for transfer in transfers if transfer.turn]:
         stock = _stock_after(timing, stock, *change(pending))
         initial -= sum(transfer.change for transfer in pending)

@@ -49,6 +49,7 @@ class YearRelaxation:
             self._add_unit(name, unit, set((knots or {}).get(name, ())))
         for name, terms in self._use.items():
             own.at_most([*terms, (self._running, -problem.utility_limits[name])])
+            self._design.within_limit(name, terms, self.turn)
         self._add_balances()
         if problem.piping.restricted:
             amounts = ((load.operation, load.amount) for load in self.loads)

@@ -9,11 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from idaes_batch.backends.matrix import Builder, Vector
+from idaes_batch.backends.matrix import Builder, Vector, scaled
 from idaes_batch.problem.circle import on_circle, tiled
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.schedule import Campaign, Item, Schedule
 from idaes_batch.search.models.envelopes import tangent
+from idaes_batch.search.models.linear_parts import keep_to_budget
 from idaes_batch.search.models.timing.programme import EXACT, Timing
 from idaes_batch.search.models.year.totals import YearRows
 
@@ -82,6 +83,9 @@ class _Programme:
                 if problem.items[name].is_ranged:
                     plane = [(self.size[name], share), (totals.share, size), (totals.column(turn.size[name]), -1.0)]
                     lp.equal(plane, share * size)
+        keep_to_budget(lp, problem, draft, self.size)
+        for name in {name for turn in self.turns for name in turn.drifts}:
+            self._carry(name)
         self.year.close(len(self.turns), len(self.turns), draft)
         lp.charge(self.year.time, _YEAR_PRICE / problem.year.longest)
 
@@ -95,6 +99,18 @@ class _Programme:
             for turn, totals in zip(self.turns, self.year.campaigns, strict=True)
         )
         return replace(self.draft, equipment=equipment, campaigns=tuple(campaigns))
+
+    def _carry(self, name: str) -> None:
+        """The year's gains and losses cancel, and there is room for the gains."""
+        problem, gains, whole = self.problem, list[tuple[int, float]](), list[tuple[int, float]]()
+        for turn, totals in zip(self.turns, self.year.campaigns, strict=True):
+            drift = scaled(totals.of(turn.drifts.get(name, [])), totals.most)
+            whole, gains = whole + drift, gains + drift * all(share > 0 for _, share in drift)
+        vessels = (vessel for vessel in self.size.keys() & problem.vessels if name in problem.vessels[vessel].materials)
+        self.lp.equal(whole)
+        self.lp.at_most(
+            [*gains, *((self.size[v], -problem.room_in(1.0, name)) for v in vessels)], problem.stocks[name].room
+        )
 
     @staticmethod
     def _campaign(turn: Timing, x: Vector, repeats: float) -> Campaign:

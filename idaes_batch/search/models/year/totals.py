@@ -14,6 +14,7 @@ from idaes_batch.backends.matrix import Builder, Terms, Vector, scaled
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import Feature
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.problem.start_up import time_to_start_up
 from idaes_batch.search.models.linear_parts import Design, Market
 
 
@@ -125,9 +126,13 @@ class YearRows:
     def close(self, fewest: int, most: int, draft: Schedule | None = None) -> None:
         """Call once, with the number of campaigns that the model stands for. A draft says what is cleaned between."""
         lp, problem = self.lp, self.problem
-        time, cost = _cleanings_between(problem, draft) if draft and self.year.cleans_between else (0.0, 0.0)
-        lp.offset += self.year.change_cost * max(fewest - 1, 0) + cost
-        longest, shortest = ((running_time(problem, count) - time) / self.turns for count in (fewest, most))
+        if draft:
+            time, cost = lost_between(problem, draft)
+            longest = shortest = (problem.horizon - time) / self.turns
+        else:
+            cost = self.year.change_cost * max(fewest - 1, 0)
+            longest, shortest = (running_time(problem, count) / self.turns for count in (fewest, most))
+        lp.offset += cost
         if self.year.cleans_between and draft is None:
             shortest = planned_time(problem, most) / self.turns
         flows = any(stock.flows_steadily for stock in problem.stocks.values())
@@ -158,6 +163,7 @@ def lost_between(problem: Problem, draft: Schedule) -> tuple[float, float]:
     """The time and the money that a year loses outside its patterns."""
     assert problem.year
     time, cost = _cleanings_between(problem, draft) if problem.year.cleans_between else (0.0, 0.0)
+    time += sum(time_to_start_up(problem, campaign) for campaign in draft.campaigns if problem.year.starts_up)
     changes = max(len(draft.campaigns) - 1, 0)
     return time + changes * problem.year.change_time, cost + changes * problem.year.change_cost
 
