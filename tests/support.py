@@ -31,6 +31,18 @@ BY_RULE = {
     "lots-in-two-stages": 3037,
 }
 
+DESIGNS = ROOT / "tests" / "plants" / "designs"
+# The best that is known apart from today's search: by a rule, by enumeration, or from an earlier release.
+KNOWN_DESIGNS = {
+    "brewery": 1800,
+    "three-futures": 792,
+    "api-plant": 19_225_772.698,
+    "debottleneck": 3_146_371.429,
+    "antibody-suite": 22_887_275,
+    "paint-wheel": 1000,
+    "ten-products": 656_180,
+}
+
 # Feed -> Make -> Mid -> Finish -> Product, on two standing units.
 LINE = {
     "horizon": 8,
@@ -53,6 +65,10 @@ def example(name):
 
 def fault(name):
     return ib.read_plant(FAULTS / f"{name}.toml")
+
+
+def design(name, changes=None):
+    return plant_of(toml_keys(DESIGNS / f"{name}.toml"), changes)
 
 
 def toml_keys(path):

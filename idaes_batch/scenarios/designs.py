@@ -45,7 +45,9 @@ class Offer:
     def used_by(self, schedule: Schedule) -> Purchase:
         """The part of its equipment that a schedule needs."""
         used = {(move.source, move.target) for part in schedule.parts() for move in part.transfers}
-        return self.purchase(trim_equipment(self.plant, schedule).sizes(), (pair for pair in schedule.pipes if pair in used))
+        return self.purchase(
+            trim_equipment(self.plant, schedule).sizes(), (pair for pair in schedule.pipes if pair in used)
+        )
 
     def everything(self) -> Purchase:
         return self.purchase({name: item.max_size for name, item in self.items.items()}, self.pipes)

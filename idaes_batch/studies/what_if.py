@@ -113,10 +113,7 @@ def for_more_demand(plant: Plant) -> Plant:
             data, cost=0.0, price=float(least > 0), final_value=0.0, demand=least, max_demand=most
         )
     orders = [changed(order, late_cost=order.late_cost and 0.0) for order in plant.orders]
-    orders += [
-        changed(order, amount=_MORE_DEMAND * order.amount, penalty=1.0)
-        for order in orders
-    ]
+    orders += [changed(order, amount=_MORE_DEMAND * order.amount, penalty=1.0) for order in orders]
     return changed(at_no_cost(plant), materials=materials, orders=tuple(orders))
 
 

@@ -8,6 +8,7 @@ import math
 import random
 from collections import defaultdict
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from idaes_batch.problem.schedule import Batch, Cleaning, Connection, Delivery, Item, Move, Schedule, Storage
@@ -33,9 +34,9 @@ class Visit(NamedTuple):
 
 
 class Works:
-    def __init__(self, seed, lots=None):
+    def __init__(self, seed, lots=None, without=frozenset()):
         self.rng = rng = random.Random(seed)
-        self.features = {name for name, chance in ODDS.items() if rng.random() < chance}
+        self.features = {name for name, chance in ODDS.items() if rng.random() < chance} - without
         self.lots = lots or rng.randint(15, 60)
         self.materials, self.tasks, self.units, self.vessels, self.links = {}, {}, {}, {}, {}
         self.stages = [self._stage(f"Stage {k + 1}") for k in range(rng.randint(2, 4))]
@@ -264,3 +265,53 @@ class Works:
             keys["pipes"] = [{"from": source, "to": target} for source, target in pairs]
             schedule = replace(schedule, pipes=tuple(map(Connection._make, pairs)), transfers=tuple(self.moves))
         return keys, replace(schedule, cleanings=tuple(self.cleanings))
+
+
+KINDS = ("design", "year", "scenarios")
+_DATED = {"shifts", "arrivals", "stock", "running", "sales", "downtime", "perishable"}
+
+
+def brief(seed, kind):
+    """The keys of such a plant with its equipment to choose, and what the design that it was built around costs."""
+    works = Works(seed, 8, _DATED) if kind == "year" else Works(seed, without={"sales"})
+    keys, known = works.make()
+    price, used = (
+        60_000 if kind == "year" else 3000,
+        {b.unit for b in known.batches} | {s.vessel for s in known.storage},
+    )
+    capital = 0.0
+    for name, item in (keys["units"] | keys["vessels"]).items():
+        size, share = item.pop("size"), 1 if "tasks" in item else 1 / 3
+        item |= works.rng.choice([{"sizes": [size / 2, size, 1.5 * size]}, {"size": [size / 2, 1.5 * size]}])
+        item["cost"] = {"fixed": share * price, "coefficient": share * price / 20, "exponent": 0.6}
+        capital += (name in used) * share * price * (1 + size**0.6 / 20)
+    repeats = _as_year(keys, known) if kind == "year" else 1
+    if kind == "scenarios":
+        less = {f"orders[{k}].amount": row["amount"] / 2 for k, row in enumerate(keys["orders"]) if k % 3 == 0}
+        keys["scenarios"] = {"Full": {"probability": 0.6}, "Slump": {"probability": 0.4, "set": less}}
+        for name in keys["materials"].keys() & works.routes:
+            keys["materials"][name].pop("shelf_life", None)
+    return keys, capital + repeats * (50 * len(known.batches) + _washing(keys, known))
+
+
+def _washing(keys, known):
+    def cost(unit, before, after):
+        pair = tuple(keys["tasks"][batch.task]["family"] for batch in (before, after))
+        return sum(
+            row["cost"] for row in keys["units"][unit].get("changeovers", ()) if (row["from"], row["to"]) == pair
+        )
+
+    return sum(cost(unit, *pair) for unit, batches in known.by_unit().items() for pair in pairwise(batches))
+
+
+def _as_year(keys, known):
+    """The schedule is one turn, with time at its end for every wash. Returns its repeats."""
+    cycle = math.ceil(max(batch.discharge for batch in known.batches) + WASH * len(keys["units"]))
+    repeats = 7000 // cycle
+    for order in keys.pop("orders"):
+        material = keys["materials"][order["material"]]
+        material["demand"] = material.get("demand", 0) + repeats * order["amount"]
+    keys["materials"].get("Solvent", {}).pop("initial", None)
+    keys |= {"horizon": 7600, "cycle": [6, 2 * cycle], "campaigns": 3, "between_campaigns": {"time": 48, "cost": 2000}}
+    del keys["calendars"]
+    return repeats

@@ -1,9 +1,11 @@
 """What the differential tests share."""
 
 from idaes_batch.problem.compiling import compile_plant
+from idaes_batch.search.bounds.fleets import fleets
 from idaes_batch.search.bounds.rounded_grid import rounded_grid, rounded_model
 from idaes_batch.search.bounds.workloads import workload_model, workloads
 from idaes_batch.search.local.search import local_search
+from idaes_batch.search.models.fleet import Fleet
 from idaes_batch.search.models.relaxation import Relaxation, choose_cuts
 from idaes_batch.search.state import Bounded, Found, Instance
 from tests.support import run_alone
@@ -29,11 +31,17 @@ def news_of(method, plant, effort=10):
     ]
 
 
+def bounds_of(method, plant):
+    return [news.value for news in news_of(method, plant) if isinstance(news, Bounded)]
+
+
 def event_free_bounds(plant):
     problem = compile_plant(plant)
     for cuts in ((0, 0), (5, 0), (6, 4)):
         relaxation = Relaxation(problem, choose_cuts(problem, plant.horizon, *cuts))
         yield relaxation.lp.matrix().prove(2).bound
+    if fleets.suits(problem):
+        yield Fleet(problem).lp.matrix().prove(2).bound
     if problem.minimises_makespan and workloads.suits(problem):
         yield workload_model(problem).prove(2).bound
     if problem.operations and rounded_grid.suits(problem):

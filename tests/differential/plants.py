@@ -64,6 +64,23 @@ def piped(plants):
     return st.builds(lambda keys, random: _with_pipes(keys, Dice(random)), plants, st.randoms(use_true_random=True))
 
 
+def with_decisions(plants):
+    """With price lists, utilities to size and a budget. A year may also carry stock over."""
+
+    def decided(keys, dice):
+        for name, utility in keys["utilities"].items():
+            offer = dice.pick([{"size": [2, 14]}, {"sizes": [4, 8, 14]}]) | {"cost": {"fixed": 1, "coefficient": 0.3}}
+            keys["utilities"][name] = offer | {"price": utility.get("price", 0)} if dice.chance(0.8) else utility
+        for item in (item for table in ("units", "vessels", "utilities") for item in keys[table].values()):
+            if "sizes" in item and dice.chance(0.6):
+                item["cost"] = [dice.pick([0, 2, 5, 9]) for _ in item["sizes"]]
+        if keys.get("campaigns", 1) > 1 and not keys.get("pipes"):
+            keys["materials"]["A"]["carry_over"] = True
+        return keys | dice.some(0.6, max_capital=lambda: dice.pick([0, 5, 9, 15])) | dice.some(0.15, capital_factor=int)
+
+    return st.builds(lambda keys, random: decided(keys, Dice(random)), plants, st.randoms(use_true_random=True))
+
+
 def instant_releases():
     """A unit has a second way to make a piped material, which releases it at once: two flows then meet in a pipe."""
 

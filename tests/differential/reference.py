@@ -44,7 +44,7 @@ class Model:
         for name, material in keys["materials"].items():
             self.add_material(name, material)
         for (name, _), rates in self.rate.items():
-            self.h.addConstr(self.total(rates) <= keys["utilities"][name]["limit"])
+            self.h.addConstr(self.total(rates) <= self.limits[name])
 
     def open(self, keys):
         self.keys, self.horizon = keys, keys["horizon"]
@@ -53,7 +53,9 @@ class Model:
         self.zero = self.h.addVariable(0, 0)
         self.makespan = self.h.addVariable()
         self.costs = [1 * self.zero]
-        self.design = []
+        self.design, self.prices = [], []
+        utilities = keys["utilities"].items()
+        self.limits = {name: self.add_item(own)[1] if "cost" in own else own.get("limit") for name, own in utilities}
 
     def clear(self):
         """The last four are by material, time, and the unit or vessel."""
@@ -82,7 +84,10 @@ class Model:
             smallest, largest = item["size"] if isinstance(item["size"], list) else [item["size"]] * 2
             h.addConstrs(size >= smallest * exists, size <= largest * exists)
         if "cost" in item:
-            self.costs.append(self.keys.get("capital_factor", 1) * law_of(item["cost"], exists, size))
+            is_listed = isinstance(item["cost"], list)
+            listed = (price * on for price, (on, _) in zip(item["cost"], chosen, strict=True)) if is_listed else ()
+            self.prices.append(self.total(listed) if is_listed else law_of(item["cost"], exists, size))
+            self.costs.append(self.keys.get("capital_factor", 1) * self.prices[-1])
         else:
             h.addConstr(exists == 1)
         self.design += [exists, size]
@@ -201,6 +206,8 @@ class Model:
         return self.optimise(self.goal())
 
     def goal(self):
+        if "max_capital" in self.keys:
+            self.h.addConstr(self.total(self.prices) <= self.keys["max_capital"])
         return self.makespan if self.keys["objective"] == "makespan" else self.total(self.costs)
 
     def optimise(self, goal):

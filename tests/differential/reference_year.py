@@ -19,10 +19,13 @@ class Year(Model):
             table: [(name, item, self.add_item(item)) for name, item in copies(keys[table])]
             for table in ("units", "vessels")
         }
-        self.sold = defaultdict(list)
+        self.sold, self.carried = defaultdict(list), defaultdict(list)
         for cycle, repeats in campaigns:
             self.add_campaign(cycle, repeats)
         self.costs.append(self.zero + keys.get("between_campaigns", {}).get("cost", 0) * (len(campaigns) - 1))
+        for own in self.carried.values():
+            for (_, left), (opening, _) in zip(own, [*own[1:], own[0]], strict=True):
+                self.h.addConstr(left - opening == 0)
         for name, sold in self.sold.items():
             material = keys["materials"][name]
             self.h.addConstrs(
@@ -43,9 +46,7 @@ class Year(Model):
             if material.get("initial") != math.inf:
                 self.add_turn_of_material(name, material, repeats)
         for name, t in product(self.keys["utilities"], range(cycle)):
-            self.h.addConstr(
-                self.total(self.rate[name, t] + self.rate[name, t + cycle]) <= self.keys["utilities"][name]["limit"]
-            )
+            self.h.addConstr(self.total(self.rate[name, t] + self.rate[name, t + cycle]) <= self.limits[name])
         self.costs = [*yearly, repeats * self.total(self.costs)]
 
     def add_turn_of_unit(self, unit, exists, size, largest):
@@ -73,8 +74,20 @@ class Year(Model):
         h, cycle = self.h, self.cycle
         if material.keys() & {"demand", "max_demand", "price"}:
             self.sold[name].append(repeats * self.deliveries(name, range(cycle)))
+        if material.get("carry_over"):
+            self.add_drifting_stock(name, repeats)
+            return
         stocks = [h.addVariable() for _ in range(cycle)]
         for t, stock in enumerate(stocks):
             h.addConstr(stock - stocks[t - 1] - self.total(self.change[name, t] + self.change[name, t + cycle]) == 0)
             h.addConstr(stock <= self.storage(name) + self.total(self.room[name, t]))
         self.add_ages(name, material, stocks)
+
+    def add_drifting_stock(self, name, repeats):
+        """It is checked in the first turns, and in the last."""
+        h, cycle, opening = self.h, self.cycle, self.h.addVariable()
+        changes = [self.total(self.change[name, t] + self.change[name, t + cycle]) for t in range(cycle)]
+        for turn, t in product({*range(min(int(repeats), 3)), repeats - 1}, range(cycle)):
+            stock = opening + turn * self.total(changes) + self.total(changes[: t + 1])
+            h.addConstrs(stock >= 0, stock <= self.storage(name) + self.total(self.room[name, t]))
+        self.carried[name].append((opening, opening + repeats * self.total(changes)))

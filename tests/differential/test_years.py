@@ -5,10 +5,10 @@ import random
 
 import pytest
 
+from idaes_batch.search.bounds.fleets import fleets
 from idaes_batch.search.bounds.year_workloads import year_workloads
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.search.state import Bounded
-from tests.differential.checks import minimised, news_of, slack
+from tests.differential.checks import bounds_of, minimised, slack
 from tests.differential.plants import curved_years, years
 from tests.differential.reference_year import year_optimum
 from tests.support import plant_of
@@ -41,7 +41,7 @@ def test_the_search_matches_the_reference(for_each):
             if values
             else 0
         )
-        bounds = [news.value for news in news_of(year_workloads, plant) if isinstance(news, Bounded)]
+        bounds = [*bounds_of(year_workloads, plant), *bounds_of(fleets, plant)]
         bounds += [math.inf] if solution.status == "infeasible" else []
         bounds += [] if solution.bound is None else [minimised(plant, solution.bound)]
         assert max(bounds) <= best + margin
@@ -62,6 +62,8 @@ def test_no_bound_cuts_off_a_year_with_curved_laws_or_steady_flows(for_each):
         assert not any("verification" in message for message in solution.messages)
         if solution.has_schedule:
             value = minimised(plant, solution.objective)
-            assert all(news.value <= value + 1e-5 * (1 + abs(value)) for news in news_of(year_workloads, plant))
+            assert max(*bounds_of(year_workloads, plant), *bounds_of(fleets, plant), -math.inf) <= value + 1e-5 * (
+                1 + abs(value)
+            )
 
     for_each(curved_years(), check)

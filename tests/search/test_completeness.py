@@ -11,15 +11,15 @@ from idaes_batch.search.portfolio import quick_search
 from idaes_batch.search.state import Instance
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
-from tests.benchmarks.works import ODDS, Works
+from tests.benchmarks.works import KINDS, ODDS, Works, brief
 from tests.differential.checks import minimised
 from tests.support import BY_RULE, REAL, counted_solve, line, plant_of, run_alone
 
 
 def pytest_generate_tests(metafunc):
+    first, count = 1000 * metafunc.config.getoption("--plant-seed"), max(metafunc.config.getoption("--plants"), 60)
     if "seed" in metafunc.fixturenames:
-        first = 1000 * metafunc.config.getoption("--plant-seed")
-        metafunc.parametrize("seed", range(first, first + max(metafunc.config.getoption("--plants"), 60)))
+        metafunc.parametrize("seed", range(first, first + (count // 6 if "kind" in metafunc.fixturenames else count)))
 
 
 def test_a_plant_that_was_built_around_a_schedule_gets_one(seed):
@@ -29,6 +29,12 @@ def test_a_plant_that_was_built_around_a_schedule_gets_one(seed):
     solution = quick_search(plant, effort=20, any_schedule=True)
     assert solution.has_schedule, solution.messages
     assert ib.verify(plant, solution) == []
+
+
+@pytest.mark.parametrize("kind", KINDS[:2])
+def test_a_brief_that_was_built_around_a_design_gets_one(seed, kind):
+    solution = quick_search(plant_of(brief(seed, kind)[0]), effort=20, any_schedule=True)
+    assert solution.has_schedule, solution.messages
 
 
 def test_those_plants_use_every_feature():

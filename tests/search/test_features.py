@@ -75,22 +75,26 @@ USES = {
     Feature.SHELF_LIVES: {"materials.Mid.shelf_life": 1},
     Feature.FIXED_BATCHES: {"fixed": [FIXED]},
     Feature.RUNNING_BATCHES: {"fixed": [FIXED | {"start": -1}]},
+    Feature.SIZED_UTILITIES: {"utilities.Steam": {"sizes": [1, 2], "cost": 1}},
+    Feature.BUDGET: {"max_capital": 1},
+    Feature.CARRY_OVER: {"cycle": 4, "campaigns": 2, "materials.Mid.carry_over": True},
+    Feature.START_UP: {"cycle": 4, "start_up": True},
 }
 
 # Each of these is part of the core, or of a feature above.
 KEYS = {
     Plant: "format name horizon objective capital_factor measures "
     "materials tasks utilities orders arrivals units vessels cycle campaigns between_campaigns "
-    "pipes start calendars fixed scenarios",
+    "pipes start calendars fixed scenarios max_capital economics start_up",
     Pipe: "source target cost materials",
     Material: "initial storage cost price demand max_demand min_final max_final final_value inflow outflow size_factor "
-    "min_age shelf_life",
+    "min_age shelf_life carry_over",
     Task: "inputs outputs release family",
-    Unit: "size sizes cost count tasks min_fill downtime changeovers calendar last_task",
+    Unit: "size sizes cost count tasks min_fill downtime changeovers calendar last_task size_measure",
     UnitTask: "duration min_batch max_batch cost max_hold uses size_factor when_closed drain",
     Changeover: "before after time cost uses",
-    Vessel: "size sizes cost count materials",
-    Utility: "limit price calendar",
+    Vessel: "size sizes cost count materials size_measure",
+    Utility: "limit price calendar size sizes cost size_measure",
     Order: "material amount due earliest penalty name late_cost latest",
     Calendar: "open closed",
     FixedBatch: "unit task amount start",

@@ -6,9 +6,9 @@ import pytest
 
 import idaes_batch as ib
 from idaes_batch.diagnosis.explanation import explain
-from idaes_batch.search.builders.annual.folding import folding
 from idaes_batch.search.builders.annual.single_product import single_product
 from idaes_batch.search.conclusion import conclude
+from idaes_batch.search.local.search import local_search
 from idaes_batch.search.models.year.relaxation import YearRelaxation
 from idaes_batch.search.portfolio import quick_search
 from idaes_batch.search.state import Instance, SearchState, Settings
@@ -63,7 +63,7 @@ def test_a_chain_plant_is_no_dearer_than_the_textbook_model():
     assert after_steps(single_product, keys, 1).objective <= textbook_optimum(keys) * (1 + 1e-6)
 
 
-@pytest.mark.parametrize(("method", "steps"), [(single_product, 1), (folding, 5)])
+@pytest.mark.parametrize(("method", "steps"), [(single_product, 1), (local_search, 5)])
 def test_products_can_share_one_pattern(method, steps):
     solution = after_steps(method, random_chain(3, 3, 3) | {"campaigns": 1}, steps)
     assert len(solution.current_schedule().campaigns) == 1
