@@ -22,6 +22,7 @@ nav:
       - manual/modelling.md
       - manual/planning.md
       - manual/annual.md
+      - manual/design.md
       - manual/pipes.md
       - manual/scenarios.md
       - manual/solving.md

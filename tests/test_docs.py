@@ -28,7 +28,9 @@ def merged(base, changes):
     return {**base, **changes, **both}
 
 
-SNIPPETS = {page: code_blocks(f"manual/{page}.md", "toml") for page in ("modelling", "planning", "annual", "pipes")}
+SNIPPETS = {
+    page: code_blocks(f"manual/{page}.md", "toml") for page in ("modelling", "planning", "annual", "design", "pipes")
+}
 
 
 @pytest.mark.parametrize(("page", "k"), [(page, k) for page, own in SNIPPETS.items() for k in range(len(own))])

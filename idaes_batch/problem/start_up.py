@@ -53,9 +53,9 @@ def _longest_wait(transfers: list[ledger.Transfer], cycle: float, rest: float) -
             stock -= amount
     for own in rested:
         need = -own.change
-        queue += [[own.time, own.change]] * (own.change > 0)
+        queue += [[own.time, own.change]] * bool(own.change > 0)
         while queue and need > _NOISE * total:
             longest, taken = max(longest, own.time - queue[0][0]), min(need, queue[0][1])
             need, queue[0][1] = need - taken, queue[0][1] - taken
-            queue = queue[queue[0][1] <= _NOISE * total :]
+            queue = queue[bool(queue[0][1] <= _NOISE * total) :]
     return longest + rest

@@ -1,7 +1,6 @@
 """What is valid by the letter of the plant file, and would still go wrong in a plant."""
 
 from collections.abc import Iterator
-from functools import cache
 
 from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
@@ -10,6 +9,8 @@ from idaes_batch.results.swaps import swap_warnings
 from idaes_batch.results.wording import number, when
 from idaes_batch.results.year import periods
 from idaes_batch.verification.campaign_changes import cleanings_between
+from idaes_batch.verification.start_up import start_up_time
+from idaes_batch.verification.turn_replay import TurnReplay
 from idaes_batch.verification.violation import exceeds
 
 # The time to fill a line is worth a word if the year lacks this share of itself for it.
@@ -55,39 +56,20 @@ def _short_changes(plant: Plant, schedule: Schedule) -> Iterator[str]:
 
 def _line_fill(plant: Plant, schedule: Schedule) -> Iterator[str]:
     """A pattern has no beginning. A line that starts empty gives its first product only after its lead time."""
-    if not schedule.campaigns or any(data.inflow or data.outflow for data in plant.materials.values()):
+    if (
+        plant.start_up
+        or not schedule.campaigns
+        or any(data.inflow or data.outflow for data in plant.materials.values())
+    ):
         return
-    lead, cycle = max(
-        ((_lead_time(plant, c.pattern), c.cycle) for c in schedule.campaigns), key=lambda own: own[0] - own[1]
-    )
+    needed = max(start_up_time(TurnReplay(plant, schedule, campaign)) for campaign in schedule.campaigns)
     idle = sum(period.end - period.start for period in periods(plant, schedule) if period.kind == "idle")
     running = sum(c.cycle * c.repeats for c in schedule.campaigns)
-    if (lacking := lead - cycle - idle) > _NOTABLE_SHARE * plant.horizon:
+    if (lacking := needed - idle) > _NOTABLE_SHARE * plant.horizon:
         turns, unit = sum(c.repeats for c in schedule.campaigns), plant.measures.time
         yield (
-            f"The year leaves out the time to fill and empty the line. From the first batch to product takes "
-            f"{number(lead)} {unit}, and a turn {number(cycle)} {unit}, with {number(idle)} {unit} of the year idle. "
-            f"If the line starts empty even once, only about {max(turns * (1 - lacking / running), 0):.3g} of the "
-            f"{turns:.3g} turns fit. To allow for that, take {number(lead - cycle)} {unit} off the horizon."
+            f"The year leaves out the time to fill and empty the line. That takes {number(needed, 5)} {unit}, and "
+            f"{number(idle, 5)} {unit} of the year are idle. If the line starts empty even once, only about "
+            f"{max(turns * (1 - lacking / running), 0):.3g} of the {turns:.3g} turns fit. To allow for that, set "
+            "start_up = true."
         )
-
-
-def _lead_time(plant: Plant, pattern: Schedule) -> float:
-    """Along the longest chain of the pattern's tasks, with no wait. A recycle is taken to be full."""
-    durations: dict[str, float] = {}
-    for batch in sorted(pattern.batches, key=lambda batch: batch.start - batch.end):
-        durations[batch.task] = batch.end - batch.start
-    under_way: set[str] = set()
-
-    @cache
-    def done_at(task: str) -> float:
-        under_way.add(task)
-        ready = [0.0]
-        for name in plant.tasks[task].inputs:
-            makers = [own for own in durations if name in plant.tasks[own].outputs and own not in under_way]
-            if makers and not plant.materials[name].is_endless:
-                ready.append(min(map(done_at, makers)) + plant.materials[name].min_age)
-        under_way.remove(task)
-        return max(ready) + durations[task]
-
-    return max(map(done_at, durations), default=0.0)

@@ -1,5 +1,6 @@
 """The local search's race among designs, with a walk for each scenario. It runs in one worker."""
 
+import math
 import random
 from collections.abc import Mapping
 
@@ -9,8 +10,9 @@ from idaes_batch.problem.schedule import Schedule
 from idaes_batch.scenarios.designs import Offer
 from idaes_batch.scenarios.joint_models import Proposal
 from idaes_batch.scenarios.together import alike_instances
+from idaes_batch.search import tuning
 from idaes_batch.search.local import compiling
-from idaes_batch.search.local.designs import Catalogue, Design
+from idaes_batch.search.local.designs import Catalogue
 from idaes_batch.search.local.racing import Race, Trial
 from idaes_batch.search.local.search import local_search
 from idaes_batch.search.local.starts import first_walks, planned_designs, walk_of, workshop
@@ -19,6 +21,8 @@ from idaes_batch.search.state import SearchState, Settings
 
 # The share of the time that is kept for verifying.
 _VERIFYING_SHARE = 0.05
+# A race on a small plant ends once it has gained nothing for so many seconds, and for twice as long as it did gain.
+_PATIENCE = 1.0
 
 
 def raced(
@@ -43,22 +47,27 @@ def raced(
     def time_left() -> float:
         return first.time_left() - _VERIFYING_SHARE * settings.time_limit
 
-    def enter(design: Design, walks: list[Walk | None]) -> None:
-        if all(walks):
-            race.enter(design, list(filter(None, walks)))
-
     if start.keys() >= cases.keys():
         drafts = [first.instance.scale.shrink_schedule(start[name]) for name in cases]
         design = catalogues[0].design_of(drafts[0])
-        enter(design, [walk_of(shop, design, draft) for shop, draft in zip(shops, drafts, strict=True)])
-    for design in planned_designs(first, catalogues[0]) if not race.trials or lane % 2 else ():
-        if race.holds_fixed_batches(design):
-            enter(design, [next(first_walks(shop, design), None) for shop in shops])
-        if time_left() < settings.time_limit / 2:
-            break
-    while race.trials and time_left() > 0 and not first.is_over:
+        if walks := _all([walk_of(shop, design, draft) for shop, draft in zip(shops, drafts, strict=True)]):
+            race.enter(walks)
+    if not race.trials or lane % 2:
+        firsts = (
+            [next(first_walks(shop, own), None) for shop in shops] for own in planned_designs(first, catalogues[0])
+        )
+        race.entrants = filter(None, map(_all, firsts))
+    rank, gained_at = (math.inf, math.inf), 0.0
+    while time_left() > 0 and not first.is_over:
         for _ in race.turn(time_left()):
             pass
+        if not race.trials:
+            break
+        if (leader := race.leader).rank < rank:
+            rank, gained_at = leader.rank, first.elapsed()
+        batches = len(leader.schedules()[0].all_batches())
+        if first.elapsed() > 3 * gained_at + _PATIENCE + tuning.PATIENCE_BY_BATCHES * batches**2:
+            break
     proposals: dict[frozenset[str], Proposal] = {}
     for trial in sorted((trial for trial in race.trials if not trial.violation), key=lambda trial: trial.cost):
         if len(proposals) == most or (proposals and first.time_left() < 0):
@@ -66,6 +75,10 @@ def raced(
         if (items := frozenset(trial.needs.sizes)) not in proposals and (own := _verified(trial, states, list(cases))):
             proposals[items] = own
     return list(proposals.values())
+
+
+def _all(walks: list[Walk | None]) -> list[Walk]:
+    return list(filter(None, walks)) if all(walks) else []
 
 
 def _verified(trial: Trial, states: list[SearchState], names: list[str]) -> Proposal | None:

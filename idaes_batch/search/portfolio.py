@@ -210,7 +210,7 @@ _ENTRIES = (
     Entry(_on_any(capacity), _BOUNDS, 1),
     Entry(forced_batches, _PROOFS, 4),
     Entry(exact_grid, _PROOFS, 4),
-    Entry(local_search, Role.IMPROVING, 6, True, _has_no_windows),
+    Entry(local_search, Role.IMPROVING, 6, True, lambda state: state.lane > 0 and _has_no_windows(state)),
     Entry(critical_paths, _DRAFTS | Role.IMPROVING, 12, True, _keeps_amounts),
     Entry(sequence_windows, _DRAFTS, 1, True, _keeps_amounts),
     Entry(sequence_windows, Role.IMPROVING, 2, True, _has_no_windows),

@@ -14,7 +14,7 @@ def start_up_time(replay: TurnReplay) -> float:
     stock that is carried over, is taken to be there.
     """
     plant, batches = replay.plant, replay.schedule.batches
-    if not (plant.start_up and batches):
+    if not batches:
         return 0.0
     stays: dict[str, float] = defaultdict(float)
     for batch in batches:

@@ -4,11 +4,11 @@ import math
 
 import pytest
 
+from idaes_batch.search.bounds.fleets import fleets
 from idaes_batch.search.bounds.forced_batches import forced_batches
 from idaes_batch.search.bounds.year_workloads import year_workloads
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.search.state import Bounded
-from tests.differential.checks import check_local_search, event_free_bounds, minimised, news_of, slack
+from tests.differential.checks import bounds_of, check_local_search, event_free_bounds, minimised, slack
 from tests.differential.plants import curved_plants, instant_releases, piped, piped_plants, years
 from tests.differential.reference_pipes import piped_optimum, piped_year_optimum
 from tests.support import plant_of
@@ -32,7 +32,7 @@ def test_the_search_matches_the_reference(for_each, plants, share):
         assert minimised(plant, solution.objective) <= worst
         if is_exact:
             assert (solution.status, solution.objective) == ("optimal", pytest.approx(best, abs=slack(plant, best)))
-        bounds = [news.value for news in news_of(forced_batches, plant) if isinstance(news, Bounded)]
+        bounds = bounds_of(forced_batches, plant)
         assert max(minimised(plant, solution.bound), *bounds, *event_free_bounds(plant)) <= worst
         check_local_search(plant, best, is_exact)
 
@@ -60,7 +60,7 @@ def test_a_pattern_matches_the_reference(for_each):
         solution = quick_search(plant, effort=1.5, gap=0.01)
         margin = slack(plant, best or 0) * (keys["horizon"] if any(u.changeovers for u in plant.units.values()) else 1)
         if best is not None:
-            bounds = [news.value for news in news_of(year_workloads, plant) if isinstance(news, Bounded)]
+            bounds = [*bounds_of(year_workloads, plant), *bounds_of(fleets, plant)]
             assert solution.status != "infeasible"
             assert max(minimised(plant, solution.bound), *bounds) <= minimised(plant, best) + margin
         if is_exact and (campaigns := solution.current_schedule().campaigns):

@@ -8,11 +8,11 @@ import pytest
 
 import idaes_batch as ib
 from idaes_batch.problem.compiling import compile_plant
+from idaes_batch.search.bounds.fleets import fleets
 from idaes_batch.search.bounds.forced_batches import forced_batches
 from idaes_batch.search.bounds.year_workloads import year_workloads
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.search.state import Bounded
-from tests.differential.checks import check_local_search, event_free_bounds, minimised, news_of, slack
+from tests.differential.checks import bounds_of, check_local_search, event_free_bounds, minimised, slack
 from tests.differential.planned_plants import late_books, planned_curves, planned_plants, planned_years
 from tests.differential.reference_planning import planned_optimum, planned_year_optimum
 from tests.differential.test_pipes import has_a_shared_conduit
@@ -43,7 +43,7 @@ def test_the_search_matches_the_reference(for_each):
         plant, best = plant_of(keys), planned_optimum(keys)
         assert_matches(plant, quick_search(plant, effort=30 if whole_times_suffice(plant) else 1), best)
         if best is not None:
-            bounds = [news.value for news in news_of(forced_batches, plant) if isinstance(news, Bounded)]
+            bounds = bounds_of(forced_batches, plant)
             assert max([*bounds, *event_free_bounds(plant)]) <= minimised(plant, best) + slack(plant, best)
             check_local_search(plant, best, whole_times_suffice(plant))
 
@@ -53,7 +53,7 @@ def test_the_search_matches_the_reference(for_each):
 def test_forced_batches_bound_the_cost_of_lateness(for_each):
     def check(keys):
         plant = plant_of(keys)
-        bounds = [news.value for news in news_of(forced_batches, plant) if isinstance(news, Bounded)]
+        bounds = bounds_of(forced_batches, plant)
         if bounds and (best := planned_optimum(keys)) is not None:
             assert max(bounds) <= best + slack(plant, best)
 
@@ -117,7 +117,7 @@ def test_a_pattern_matches_the_reference(for_each):
         solution = quick_search(plant, effort=1.5, gap=0.01)
         margin = slack(plant, best or 0) * (keys["horizon"] if any(u.changeovers for u in plant.units.values()) else 1)
         if best is not None:
-            bounds = [news.value for news in news_of(year_workloads, plant) if isinstance(news, Bounded)]
+            bounds = [*bounds_of(year_workloads, plant), *bounds_of(fleets, plant)]
             assert solution.status != "infeasible"
             assert max(minimised(plant, solution.bound), *bounds) <= minimised(plant, best) + margin
         if campaigns := solution.current_schedule().campaigns:

@@ -41,7 +41,7 @@ def open_report(browser, solution, folder):
 def test_the_page_leads_with_the_verdict_and_works_offline(browser, solved, tmp_path):
     open_report(browser, solved("shared-silo"), tmp_path)
     verdict = browser.find_element(By.ID, "verdict")
-    assert all(text in verdict.text for text in ("Cost: 69", "Proven best", "Silo 1", "Not needed: Silo 2"))
+    assert all(text in verdict.text for text in ("Cost: 69", "Proven best", "Silo 1", "Not bought: Silo 2"))
     assert verdict.location["y"] < browser.find_element(By.ID, "gantt").location["y"]
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     assert browser.execute_script("return [...document.images].every(image => image.naturalWidth > 0)")

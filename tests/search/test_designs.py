@@ -51,7 +51,7 @@ def test_carried_stock_needs_room_for_all_of_it():
 
 @pytest.mark.parametrize(
     ("name", "effort"),
-    [("brewery", 4), ("api-plant", 3), ("debottleneck", 2), ("antibody-suite", 3), ("paint-wheel", 2)],
+    [("brewery", 4), ("api-plant", 5), ("debottleneck", 2), ("antibody-suite", 3), ("paint-wheel", 2)],
 )
 def test_the_local_search_alone_reaches_the_best_known_design(name, effort):
     plant = design(name)

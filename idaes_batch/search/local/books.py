@@ -75,7 +75,7 @@ class Book:
         cost = (
             end.cost + end.tardiness + annealer.weights.makespan * end.makespan - sum(lot.worth for lot in listing.lots)
         )
-        return Score(cost, 0.0 if annealer.best else annealer.violation)
+        return Score(cost, 0.0 if annealer.best else annealer.violation / self.shop.problem.horizon)
 
     def schedule(self) -> Schedule:
         return self._read()[0]
@@ -87,7 +87,7 @@ class Book:
             annealer = Annealer(shop.decoder, network, old.demands, shop.rng)
             listing = network.has_lots_like(old.network) and refitted(annealer, old.best or old.current)
             if not listing:
-                return self._afresh(design, network.sharing)
+                return self.afresh(design, network.sharing)
             annealer.adopt(listing)
             if annealer.best is None:
                 annealer.repair()
@@ -98,9 +98,12 @@ class Book:
     def renew(self) -> None:
         network, rng = self.annealer.network, self.shop.rng
         with self.shop.working():
-            other = self._afresh(network.design, network.sharing if rng.random() < 0.6 else rng.choice(SHARINGS))
-        if other and other.score()[1::-1] < self.score()[1::-1]:
-            self.annealer = other.annealer
+            other = self.afresh(network.design, network.sharing if rng.random() < 0.6 else rng.choice(SHARINGS))
+        self._keep_better(other)
+
+    def follow(self, schedule: Schedule) -> None:
+        with self.shop.working():
+            self._keep_better(self.of(self.shop, self.design, schedule))
 
     def resume(self) -> None:
         if self.annealer.best:
@@ -114,13 +117,17 @@ class Book:
         self.annealer.best, self.annealer.best_merit = None, math.inf
         self.annealer.violation = max(self.annealer.violation, 1.0)
 
+    def _keep_better(self, other: Self | None) -> None:
+        if other and other.score().rank < self.score().rank:
+            self.annealer = other.annealer
+
     def _read(self) -> tuple[Schedule, Stage]:
         listing = self.annealer.best or self.annealer.current
         if self._drafted is None or listing is not self._drafted[0]:
             self._drafted = listing, self.annealer.read(listing)
         return self._drafted[1]
 
-    def _afresh(self, design: Design, sharing: float) -> Self | None:
+    def afresh(self, design: Design, sharing: float) -> Self | None:
         if book := self.on(self.shop, design, sharing):
             Construction(book.annealer).start(self.shop.rng.choice(RULES))
             if self.shop.problem.sells_freely:

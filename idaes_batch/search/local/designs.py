@@ -89,6 +89,16 @@ class Catalogue:
 
         return all(fits(pin.operation.unit, pin.amount, pin.operation.size_factor) for pin in self.problem.pins)
 
+    def around_fixed_batches(self, design: Design) -> Design:
+        """With each unit that cannot hold its fixed batches just large enough for them."""
+        needs: dict[str, float] = {}
+        for op, amount, *_ in self.problem.pins if not self.holds_fixed_batches(design) else ():
+            needs[op.unit] = max(needs.get(op.unit, 0.0), amount * op.size_factor)
+        sizes = {name: self._holding(name, need) for name, need in needs.items() if name in self.items}
+        return self._with(
+            design, {name: max(size, self._largest_for_pins(name, design)) for name, size in sizes.items()}
+        )
+
     def trimmed(self, design: Design, schedule: Schedule) -> Design:
         """Without what the schedule leaves idle, and with each unit no larger than its batches need."""
         needs = {row.vessel: math.inf for part in schedule.parts() for row in part.storage}
@@ -194,6 +204,13 @@ class Catalogue:
         if item.sizes:
             return min((size for size in item.sizes if size >= need * (1 - 1e-9)), default=item.max_size)
         return min(max(need, item.min_size, 1e-4 * item.max_size), item.max_size)
+
+    def _largest_for_pins(self, name: str, design: Design) -> float:
+        """No larger than in the design, nor than its least fill allows."""
+        unit, own = self.problem.units[name], (pin for pin in self.problem.pins if pin.operation.unit == name)
+        most = min(pin.amount * pin.operation.size_factor for pin in own) / max(unit.min_fill, 1e-9)
+        most = min(most, design.sizes.get(name, 0.0))
+        return max((size for size in unit.sizes or [most] if size <= most), default=0.0)
 
     def _cheapest(self, name: str, need: float, size: float) -> float:
         """On a price list, a smaller size may cost more."""

@@ -12,6 +12,7 @@ from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
 from idaes_batch.search.local.annealing import COLD, HOT
 from idaes_batch.search.local.designs import Catalogue, Change, Design
+from idaes_batch.search.local.kernel.decoding import UNPLACED
 from idaes_batch.search.local.walks import Walk
 
 # The shares of the time for trying new designs, for those that break a rule or are dearer so far, and for the leader.
@@ -57,6 +58,9 @@ class Race:
     def __init__(self, catalogues: Sequence[Catalogue], weights: Sequence[float], rng: random.Random) -> None:
         self.catalogues, self.catalogue, self.weights, self.rng = catalogues, catalogues[0], weights, rng
         self.trials: list[Trial] = []
+        # First walks that are yet to be built. That takes long, so they join one by one.
+        self.entrants: Iterator[Sequence[Walk]] = iter(())
+        self._entering = 0.0
         self._tried: set[Hashable] = set()
         self._failures = Counter[tuple[str, ...]]()
         self._spent = dict.fromkeys(_SHARES, 0.0)
@@ -72,15 +76,17 @@ class Race:
     def holds_fixed_batches(self, design: Design) -> bool:
         return all(catalogue.holds_fixed_batches(design) for catalogue in self.catalogues)
 
-    def enter(self, design: Design, walks: list[Walk]) -> Trial:
-        self.trials.append(trial := Trial(design, walks, design))
+    def enter(self, walks: Sequence[Walk]) -> Trial:
+        design = walks[0].design
+        self.trials.append(trial := Trial(design, list(walks), design))
         self._tried.add(self.catalogue.key(design))
         self.assess(trial)
         return trial
 
     def assess(self, trial: Trial) -> None:
         catalogue, scores = self.catalogue, [walk.score() for walk in trial.walks]
-        trial.violation, trial.needs = sum(score.violation for score in scores), trial.design
+        # The first scenario that breaks a rule is the one that is being mended.
+        trial.violation, trial.needs = next((score.violation for score in scores if score.violation), 0.0), trial.design
         if not trial.violation:
             trial.needs = catalogue.joined(
                 map(Catalogue.trimmed, self.catalogues, repeat(trial.design), trial.schedules())
@@ -97,7 +103,7 @@ class Race:
             if not (moved := self.holds_fixed_batches(design) and walk.moved_to(design)):
                 return None
             walks.append(moved)
-        trial = self.enter(design, walks)
+        trial = self.enter(walks)
         if trial is not self.leader and scalings == _SCALINGS and any(walk.is_stale for walk in walks):
             self._renew(trial)
         scaled = catalogue.scaled(trial.needs, trial.load * (1 + _FULL / 4))
@@ -109,9 +115,19 @@ class Race:
 
     def turn(self, seconds_left: float) -> Iterator[None]:
         """One piece of work, of the kind that is furthest behind its share of the time."""
+        if not self.trials or self.leader.violation or self._entering <= sum(self._spent.values()):
+            began, walks = clock.now(), next(self.entrants, None)
+            self._entering += clock.now() - began
+            if walks:
+                self.enter(walks)
+            if walks or not self.trials:
+                yield
+                return
         leader = self.leader
         rivals = [trial for trial in self.trials if trial is not leader]
-        broken = [t for t in rivals if t.violation and (leader.violation or t.cost < leader.cost)]
+        broken = [
+            t for t in rivals if t.violation and (leader.violation or (t.cost < leader.cost and t.violation < UNPLACED))
+        ]
         broken = [trial for trial in broken if not self.catalogue.overspent(trial.needs)]
         dearer, alike = [], Counter([self.catalogue.key(leader.needs)])
         for trial in sorted((trial for trial in rivals if not trial.violation), key=lambda trial: trial.cost):
@@ -188,8 +204,11 @@ class Race:
         self._waiting = sorted(changes.values(), key=order)[0 if is_leader else -_DESCENT_CHANGES :]
 
     def _renew(self, trial: Trial) -> None:
-        for walk in trial.walks:
-            walk.renew()
+        first, *others = trial.walks
+        before = first.score()
+        first.renew()
+        for walk in others if first.score().rank < before.rank and not first.score().violation else ():
+            walk.follow(first.schedule())
         self.assess(trial)
 
     def _round(self, trial: Trial, seconds: float) -> Iterator[None]:
@@ -202,9 +221,12 @@ class Race:
         for walk in trial.walks:
             walk.resume()
         while spent < seconds:
+            # Scenarios are often alike, so one is mended at a time, and the others try its plan.
             broken = [walk for walk in trial.walks if walk.score().violation]
-            for walk in broken or trial.walks:
-                walk.step(tuning.STEP_SECONDS / 2 / len(broken or trial.walks), COLD * heat ** (1 - spent / seconds))
+            for walk in (stepping := broken[:1] or trial.walks):
+                walk.step(tuning.STEP_SECONDS / 2 / len(stepping), COLD * heat ** (1 - spent / seconds))
+            for walk in broken[1:] if broken and not broken[0].score().violation else ():
+                walk.follow(broken[0].schedule())
             self.assess(trial)
             spent, trial.effort = spent + clock.now() - began, trial.effort + clock.now() - began
             yield

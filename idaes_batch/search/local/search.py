@@ -29,6 +29,8 @@ _FIRST_ROUND = 0.3
 _ROUNDS_IN_VAIN, _THOROUGH = 3, 300
 # So many times as long as verifying or re-timing a schedule takes passes before the next is handed in.
 _WORK_BETWEEN_OFFERS = 10
+# Re-timing may mend a design with so small a violation.
+_NEARLY_VALID = 0.2
 
 
 @method(handles=FLOWING_NETWORK | ANNUAL_NETWORK | PIPING | PLANNING | DECISIONS)
@@ -114,19 +116,25 @@ class _Rounds:
         while True:
             yield
             is_new = self._take_up_best()
-            if not self.walks or (in_vain >= _ROUNDS_IN_VAIN and not is_new):
+            if not self.walks or (in_vain >= _ROUNDS_IN_VAIN and state.best and not is_new):
                 continue
             walk = min(self.walks, key=lambda walk: (walk.rounds > 0, walk.value, walk.book.annealer.violation))
             seconds = max(_FIRST_ROUND, 2 * (state.elapsed() - began))
             annealer, left = walk.book.annealer, state.allow(math.inf) - 2 * self._offering.seconds
-            if not all(other.rounds for other in self.walks):
+            if in_vain and not state.best:
+                # A short list that cannot be mended has gone astray, and another start is the better use of the time.
+                self.walks[self.walks.index(walk)] = walk = self._restarted(walk)
+                annealer, seconds = walk.book.annealer, min(_FIRST_ROUND * (1 + in_vain / 4), left)
+            elif not all(other.rounds for other in self.walks):
                 seconds = min(_FIRST_ROUND + state.elapsed() / 10, left)
             elif 3 * seconds > left:
                 seconds = left
             value, steps = walk.value, annealer.steps
             yield from self.anneal(walk, max(seconds, tuning.STEP_SECONDS))
             is_thorough = annealer.steps - steps >= _THOROUGH * len(annealer.current.lots) or steps == annealer.steps
-            in_vain = in_vain + 1 if is_thorough and walk.value >= value - NOISE else 0
+            in_vain = (
+                in_vain + 1 if (is_thorough or (in_vain and not state.best)) and walk.value >= value - NOISE else 0
+            )
             if in_vain == _ROUNDS_IN_VAIN:
                 state.post(Exhausted())
 
@@ -165,6 +173,10 @@ class _Rounds:
                     self._offer(walk)
                 yield
             self._offer(walk, retimes=True)
+
+    def _restarted(self, walk: _Entrant) -> _Entrant:
+        book = walk.book.afresh(walk.book.design, self.shop.rng.choice(SHARINGS))
+        return _Entrant(book, rounds=1) if book else walk
 
     def _take_up_best(self) -> bool:
         """Go on from another method's schedule, if it is better than all of this one's."""
@@ -214,14 +226,11 @@ class _Designing:
             if hinted := walk_of(self.shop, self.catalogue.design_of(hint), hint):
                 self._enter(hinted)
                 yield
-        for design in filter(self.catalogue.holds_fixed_batches, planned_designs(state, self.catalogue)):
-            for walk in first_walks(self.shop, design):
-                self._enter(walk)
-                yield
-        gave_way = state.elapsed()
+        designs, gave_way = planned_designs(state, self.catalogue), state.elapsed()
+        race.entrants = ([walk] for design in designs for walk in first_walks(self.shop, design))
         while True:
             self._take_up_best()
-            for _ in race.turn(state.allow(math.inf)) if race.trials else [None]:
+            for _ in race.turn(state.allow(math.inf)):
                 if race.trials:
                     self._hand_in(race.leader)
                 # A very short step would be taken for a wait.
@@ -230,7 +239,7 @@ class _Designing:
                     gave_way = state.elapsed()
 
     def _enter(self, walk: Walk) -> None:
-        self.race.enter(walk.design, [walk])
+        self.race.enter([walk])
         self._hand_in(self.race.leader)
 
     def _hand_in(self, leader: Trial) -> None:
@@ -247,7 +256,7 @@ class _Designing:
         is_ranged = any(problem.items[name].is_ranged for name in leader.needs.sizes)
         pays = is_ranged or problem.sells_freely or problem.year or len(drafts[0].batches) < tuning.MOST_RETIMED_NODES
         if leader.violation:
-            pays = state.best is None and leader.rounds > 0 and leader.violation < tuning.VIOLATION_WORTH_RETIMING
+            pays = state.best is None and leader.rounds > 0 and leader.violation < _NEARLY_VALID
         if pays and self._retiming.is_due and not _are_same(drafts, self._retimed) and not state.is_over:
             with self._retiming:
                 self._retimed, found = drafts, refine(state, drafts[0], _SOURCE, rounds=2)
@@ -267,7 +276,7 @@ class _Designing:
             with self._loading:
                 self._value, design = best.value, self.catalogue.design_of(best.schedule)
                 if walk := walk_of(self.shop, design, best.schedule):
-                    self.race.enter(design, [walk])
+                    self.race.enter([walk])
 
 
 def _are_same(drafts: list[Schedule], others: list[Schedule]) -> bool:

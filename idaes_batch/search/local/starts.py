@@ -29,7 +29,7 @@ def workshop(state: SearchState, rng: random.Random) -> Workshop:
 def planned_designs(state: SearchState, catalogue: Catalogue) -> Iterator[Design]:
     """Everything at its largest. Then the units that would do if they could be kept so busy, with all vessels."""
     problem, known = state.problem, [largest_design(state.problem)]
-    yield known[0]
+    yield catalogue.around_fixed_batches(known[0])
     if not catalogue.is_open or problem.minimises_makespan:
         return
     for busy in _BUSY[state.lane % 2 :: 2] if state.settings.workers > 1 else _BUSY:
@@ -39,11 +39,13 @@ def planned_designs(state: SearchState, catalogue: Catalogue) -> Iterator[Design
             lean = catalogue.design_of(Schedule(fleet.built(x)))
             if (design := Design({**lean.sizes, **others})) not in known:
                 known.append(design)
-                yield design
+                yield catalogue.around_fixed_batches(design)
 
 
 def first_walks(shop: Workshop, design: Design) -> Iterator[Walk]:
     """One for each way to share materials among lots. Two lanes of a search begin at opposite ends."""
+    if not Catalogue(shop.problem).holds_fixed_batches(design):
+        return
     sharings = SHARINGS if shop.state.lane % 2 == 0 else SHARINGS[::-1]
     if shop.problem.year:
         yield from (year for own in sharings if own in (AMPLE, NEVER) for year in Year.first_ones(shop, design, own))

@@ -22,12 +22,17 @@ from idaes_batch.search.state import SearchState
 class Score(NamedTuple):
     """The cost leaves out the capital, and terms that are the same on all designs.
 
+    The ``violation`` is a share of the horizon or the cycle. From 2 on, some lot has found no place at all.
     ``load`` is the share of the time that firm demand takes, where larger units would shorten that in proportion.
     """
 
     cost: float
     violation: float
     load: float = 1.0
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.violation, self.cost
 
 
 class Walk(Protocol):
@@ -50,6 +55,9 @@ class Walk(Protocol):
 
     def renew(self) -> None:
         """Try a plan that is built afresh, and go on with the better."""
+
+    def follow(self, schedule: Schedule) -> None:
+        """Try the plan of another scenario on the same design, and go on with the better."""
 
     def resume(self) -> None:
         """Go back to the best plan, for a new round."""

@@ -151,6 +151,11 @@ class Year:
             self.turns = [min(turn, turn.rival(), key=Turn.rank) for turn in self.turns]
             self._settle()
 
+    def follow(self, schedule: Schedule) -> None:
+        if (other := self.like(self.shop, self.design, schedule)) and other.score().rank < self.score().rank:
+            self.site, self.turns = other.site, other.turns
+            self._settle()
+
     def resume(self) -> None:
         """Each campaign is allotted its share of the time that is there."""
         account = self._account

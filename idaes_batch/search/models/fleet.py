@@ -158,9 +158,7 @@ class Fleet:
     def _add_room(self, name: str, final: int, loads: list[Load]) -> None:
         """What is left at the horizon needs room, and so does a batch whose output must rest."""
         lp, problem, stock = self.lp, self.problem, self.problem.stocks[name]
-        vessels = [
-            p for p in self.pieces if p.names[0] in problem.vessels and name in problem.vessels[p.names[0]].materials
-        ]
+        vessels = self._vessels_for(name)
         lp.at_most([(final, 1.0), *((piece.size, -1 / stock.size_factor) for piece in vessels)], stock.room)
         if stock.min_age and not stock.room:
             made = [(load.amount, load.operation.recipe.outputs.get(name, 0.0)) for load in loads]
@@ -191,8 +189,26 @@ class Fleet:
             if not self.problem.year:
                 fewest = math.ceil(total / max(load.most for load in by_task[task]) * (1 - 1e-6))
                 self.lp.at_least([(load.batches, 1.0) for load in by_task[task]], fewest)
+        covers.update(filter(None, map(self._vessels_on_the_way, self.problem.piping.restricted)))
         for cover in sorted(map(sorted, covers)):
             self.lp.at_least([(count, 1.0) for count in cover], 1)
+
+    def _vessels_on_the_way(self, material: str) -> frozenset[int]:
+        """Those of which one is needed, if a task must take the material and no pipe brings it straight from a unit."""
+        problem = self.problem
+        makers, takers = (
+            {op.unit for op in problem.operations if material in getattr(op.recipe, side)}
+            for side in ("outputs", "inputs")
+        )
+        is_taken = any(material in problem.recipes[task].inputs for task in self._needs)
+        is_direct = makers & takers or any(a in makers and b in takers for a, b in problem.piping.routes[material])
+        if not is_taken or is_direct or self._supply(material, problem.horizon):
+            return frozenset()
+        return frozenset(piece.number for piece in self._vessels_for(material))
+
+    def _vessels_for(self, material: str) -> list[Piece]:
+        vessels = self.problem.vessels
+        return [own for own in self.pieces if own.names[0] in vessels and material in vessels[own.names[0]].materials]
 
     def _needed(self, tasks: Iterable[str]) -> dict[str, float]:
         """The least totals of the tasks that alone can make something that the firm demand needs."""
