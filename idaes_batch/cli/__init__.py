@@ -15,6 +15,8 @@ from idaes_batch.errors import InputError
 
 EXIT_NO_SCHEDULE = 1
 EXIT_BAD_INPUT = 2
+# What drawing the page of a large plant takes out of the time limit of an explanation.
+_PAGE_SECONDS = 8
 
 
 def _command(function: Callable[..., None]) -> Callable[..., None]:
@@ -240,6 +242,8 @@ def explain(
     _check_outputs([plant_file, solution_file], json_file, report_file, excel_file)
     _check_workbook_name(excel_file)
     with on_termination(request_stop):
+        if report_file and options["time_limit"] > 0:
+            options["time_limit"] -= min(_PAGE_SECONDS, options["time_limit"] / 4)
         explanation = ib.explain(solution, **options)
         writers = (explanation.better or solution).write_json, explanation.write_excel, explanation.write_report
         faults = [_write(*pair) for pair in zip(writers, (json_file, excel_file, report_file), strict=True)]

@@ -35,7 +35,7 @@ def on_circle(campaign: Campaign) -> Campaign:
     return campaign._replace(
         pattern=replace(
             pattern,
-            batches=tuple(_later(batch, back(batch.start)) for batch in pattern.batches),
+            batches=tuple(later(batch, back(batch.start)) for batch in pattern.batches),
             deliveries=tuple(row._replace(time=row.time + back(row.time)) for row in pattern.deliveries),
             transfers=tuple(row._replace(time=row.time + back(row.time)) for row in pattern.transfers),
             cleanings=tuple(
@@ -62,5 +62,5 @@ def tiled(campaign: Campaign, shortest: float, longest: float) -> Campaign:
     return Campaign(count * campaign.cycle, campaign.repeats / count, campaign.stock, Schedule(**rows))
 
 
-def _later(batch: Batch, by: float) -> Batch:
+def later(batch: Batch, by: float) -> Batch:
     return batch._replace(start=batch.start + by, end=batch.end + by, discharge=batch.discharge + by)

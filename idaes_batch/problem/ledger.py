@@ -1,8 +1,8 @@
 """The order in which a schedule touches each material and utility. Re-timing and event assignment both keep it."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator
-from itertools import groupby, pairwise
+from itertools import accumulate, groupby, pairwise
 from typing import NamedTuple, TypeVar
 
 from idaes_batch.problem.changeovers import OPENING
@@ -157,6 +157,31 @@ def pegs(on_hand: float, supplies: list[tuple[End, float]], uses: list[tuple[End
             k += 1
             on_hand += supplies[k][1]
             yield supplies[k][0], use
+
+
+def pegs_on_circle(transfers: list[Transfer], cycle: float, rest: float) -> Iterator[tuple[Transfer, Transfer, int]]:
+    """(fill, draw, turns between them), first in and first out, from the least opening stock that will do.
+
+    A fill counts from when it has had its rest.
+    """
+    rested = in_order(delayed(transfers, rest, cycle), cycle)
+    noise = 1e-8 * sum(own.change for own in rested if own.change > 0)
+    stock = -min(accumulate((own.change for own in rested), initial=0.0))
+    queue: deque[tuple[Transfer, int, float]] = deque()
+    for fill in (own for own in reversed(rested) if own.change > 0):
+        if stock > noise:
+            queue.appendleft((fill, 1, min(fill.change, stock)))
+            stock -= fill.change
+    for own in rested:
+        need = -own.change
+        if own.change > 0:
+            queue.append((own, 0, own.change))
+        while queue and need > noise:
+            fill, turns, left = queue.popleft()
+            yield fill, own, turns
+            if left - need > noise:
+                queue.appendleft((fill, turns, left - need))
+            need -= left
 
 
 def _transfer(time: float, moment: Moment, share: float, amount: float, cycle: float | None) -> Transfer:

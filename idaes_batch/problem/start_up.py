@@ -1,14 +1,10 @@
 """The time to fill and empty the line, which a year must set aside for each of its patterns."""
 
 from collections import defaultdict
-from itertools import accumulate
 
 from idaes_batch.problem import ledger
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.schedule import Campaign
-
-# A draw of this share of a turn's total is noise.
-_NOISE = 1e-8
 
 
 def time_to_start_up(problem: Problem, campaign: Campaign) -> float:
@@ -41,21 +37,5 @@ def time_to_start_up(problem: Problem, campaign: Campaign) -> float:
 
 
 def _longest_wait(transfers: list[ledger.Transfer], cycle: float, rest: float) -> float:
-    """First in and first out, with the least opening stock that will do."""
-    rested = ledger.in_order(ledger.delayed(transfers, rest, cycle), cycle)
-    fills = [(own.time, own.change) for own in rested if own.change > 0]
-    total = sum(amount for _, amount in fills)
-    stock = -min(accumulate((own.change for own in rested), initial=0.0))
-    queue, longest = list[list[float]](), 0.0
-    for time, amount in reversed(fills):
-        if stock > _NOISE * total:
-            queue.insert(0, [time - cycle, min(amount, stock)])
-            stock -= amount
-    for own in rested:
-        need = -own.change
-        queue += [[own.time, own.change]] * bool(own.change > 0)
-        while queue and need > _NOISE * total:
-            longest, taken = max(longest, own.time - queue[0][0]), min(need, queue[0][1])
-            need, queue[0][1] = need - taken, queue[0][1] - taken
-            queue = queue[bool(queue[0][1] <= _NOISE * total) :]
-    return longest + rest
+    pegs = ledger.pegs_on_circle(transfers, cycle, rest)
+    return rest + max((draw.time + turns * cycle - fill.time for fill, draw, turns in pegs), default=0.0)

@@ -59,4 +59,6 @@ def investment_sentence(plant: Plant, investment: Investment) -> str:
     if investment.payback <= terms.life:
         years = number(investment.payback, 2)
         return f"{sentence} The rate of return is {investment.rate_of_return:.1%}, and the payback takes {years} years."
+    if investment.margin <= 0:
+        return f"{sentence} Nothing is left of the sales after the running costs, so that is a cost."
     return sentence + " The capital is not paid back in that time." * bool(investment.capital)

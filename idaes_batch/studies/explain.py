@@ -30,11 +30,15 @@ from idaes_batch.verification.verifier import verify
 _STEP = 0.1
 _MOST_ALTERNATIVES = 5
 # The shares of the time for the race among other designs, and for what follows the last question.
-_RACE_SHARE, _CLOSING_SHARE = 0.2, 0.06
+_RACE_SHARE, _CLOSING_SHARE = 0.2, 0.08
 # Differences of this share are no finding.
 _GAP = 1e-4
 # No question gets more than this share of the time, since a small plant has long been answered by then.
 _LONGEST_SHARE = 0.04
+# A question takes this share of its fair time, so that the last ones still get their turn.
+_CAUTION = 0.85
+# Beyond the first two, a runner-up is left out if it is this share behind.
+_FAR_BEHIND = 0.1
 _UNANSWERED = Solution("no_solution")
 
 
@@ -128,6 +132,11 @@ class _Study:
         self._ask(questions)
         found = [question.answer for question in self._by_purchase.values() if question.answer]
         found += self._others + [self._bought(own[0].answer.fitted) for own in limits.values() if own[0].answer]
+        for other in self._ranked(found)[::-1]:
+            # The race may have done better on the very design that a question is about.
+            question = self._by_purchase.get(self.offer.purchase_in(other.current_schedule()))
+            if question and is_better(plant, other.objective, (question.answer or _UNANSWERED).objective, _GAP):
+                question.answer = other
         rows: dict[str, Any] = {
             "changes": [self._change_row(*change) for change in changes],
             "alternatives": self._alternatives(found),
@@ -195,7 +204,9 @@ class _Study:
             for number, question in enumerate(questions):
                 left, overrun = self.ends - clock.now(), sum(overruns[-8:]) / len(overruns[-8:])
                 time = left * caller.at_once - max(race_ends - clock.now(), 0.0) - overrun * (len(questions) - number)
-                seconds = min(question.weight * time / waiting, _LONGEST_SHARE * self.settings.time_limit, left / 2)
+                seconds = min(
+                    _CAUTION * question.weight * time / waiting, _LONGEST_SHARE * self.settings.time_limit, left / 2
+                )
                 settings, waiting = replace(self.settings, time_limit=max(seconds, 0.05)), waiting - question.weight
                 due = clock.now() + settings.time_limit
                 yield Call(question.function, (*question.arguments(), settings), partial(answered, question, due))
@@ -251,7 +262,8 @@ class _Study:
                 name in self.offer.items and name not in used
                 for name in self.plant.each_unit().keys() & other.current_schedule().sizes()
             )
-            if items_of(other) not in seen and not is_idle and len(rows) < _MOST_ALTERNATIVES:
+            is_near = len(rows) < 2 or not is_better(self.plant, self.solution.objective, other.objective, _FAR_BEHIND)
+            if items_of(other) not in seen and is_near and not is_idle and len(rows) < _MOST_ALTERNATIVES:
                 seen.append(items_of(other))
                 capital = sum(capital_of(self.plant, other.current_schedule()))
                 rows.append(

@@ -13,8 +13,7 @@ from idaes_batch.search.local.demands import demands_of
 from idaes_batch.search.local.designs import Design
 from idaes_batch.search.local.kernel.rows import Stage
 from idaes_batch.search.local.listing import Listing
-from idaes_batch.search.local.loading import load, refitted
-from idaes_batch.search.local.lots import unanchored
+from idaes_batch.search.local.loading import refitted, take_up
 from idaes_batch.search.local.network import AMPLE, SHARINGS, Network
 from idaes_batch.search.local.walks import Score, Workshop, batches_of, quotas_on
 
@@ -36,14 +35,7 @@ class Book:
     @classmethod
     def of(cls, shop: Workshop, design: Design, schedule: Schedule, aim: Aim = Aim.IMPROVE) -> Self | None:
         if book := cls.on(shop, design, AMPLE, aim):
-            annealer = book.annealer
-            listing = load(Construction(annealer), schedule)
-            released = listing.copy()
-            released.lots[:] = [unanchored(annealer.network, lot) for lot in listing.lots]
-            listings = [listing] if aim is Aim.MEND else [listing, released]
-            merits = [annealer.merit for listing in listings if annealer.adopt(listing)]
-            annealer.adopt(listings[merits.index(min(merits))])
-            annealer.repair()
+            take_up(book.annealer, schedule)
         return book
 
     @property

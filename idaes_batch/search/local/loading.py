@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from idaes_batch.problem.schedule import Batch, Schedule
-from idaes_batch.search.local.annealing import Annealer
+from idaes_batch.search.local.annealing import Aim, Annealer
 from idaes_batch.search.local.construction import Construction, Rules
 from idaes_batch.search.local.demands import Demand, Part, Purpose, for_stock, sale
 from idaes_batch.search.local.editing import Edit
@@ -27,7 +27,18 @@ class _Transfer:
     party: Step | Demand | None
 
 
-def load(construction: Construction, schedule: Schedule) -> Listing:
+def take_up(annealer: Annealer, schedule: Schedule) -> None:
+    """The annealer goes on from a schedule: at its very times, or in its order if that does better."""
+    listing = _load(Construction(annealer), schedule)
+    released = listing.copy()
+    released.lots[:] = [unanchored(annealer.network, lot) for lot in listing.lots]
+    listings = [listing] if annealer.aim is Aim.MEND else [listing, released]
+    merits = [annealer.merit for listing in listings if annealer.adopt(listing)]
+    annealer.adopt(listings[merits.index(min(merits))])
+    annealer.repair()
+
+
+def _load(construction: Construction, schedule: Schedule) -> Listing:
     """Material is pegged first in, first out. Each batch is anchored to its unit and its times."""
     network, listing = construction.network, construction.opening()
     leaves = {id(network.problem.pin_of(batch)): batch.discharge for batch in schedule.batches}

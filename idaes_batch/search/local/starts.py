@@ -60,7 +60,7 @@ def first_walks(shop: Workshop, design: Design) -> Iterator[Walk]:
 
 
 def walk_of(shop: Workshop, design: Design, schedule: Schedule) -> Walk | None:
-    """From any schedule. Of a year it keeps the design, and which products share a campaign."""
+    """From any schedule, as far as it fits the design."""
     if not Catalogue(shop.problem).holds_fixed_batches(design):
         return None
     return Year.like(shop, design, schedule) if shop.problem.year else Book.of(shop, design, schedule)

@@ -16,9 +16,10 @@ from idaes_batch.search.local.demands import demands_of
 from idaes_batch.search.local.designs import Catalogue, Design, largest_design
 from idaes_batch.search.local.kernel.rows import FOREVER
 from idaes_batch.search.local.listing import Listing
-from idaes_batch.search.local.loading import refitted, rescaled
-from idaes_batch.search.local.network import NEVER, SHARINGS, Network
+from idaes_batch.search.local.loading import refitted, rescaled, take_up
+from idaes_batch.search.local.network import AMPLE, NEVER, SHARINGS, Network
 from idaes_batch.search.local.quotas import Quotas
+from idaes_batch.search.local.unrolling import unrolled
 from idaes_batch.search.local.walks import Workshop
 
 # A longer turn is slow to search, and gains little.
@@ -87,6 +88,11 @@ class Site:
         wanted = (name for name, stock in stocks if stock.least_sold or (stock.price > 0 and stock.most_sold > 0))
         return [name for name in wanted if name in makers or self.shop.problem.stocks[name].is_endless]
 
+    def carriable(self) -> list[str]:
+        stocks, makers = self.shop.problem.stocks.items(), self.network(NEVER, Brief((), 0.0)).makers
+        names = (name for name, stock in stocks if stock.carries_over and not stock.has_market and name in makers)
+        return [name for name in names if self.amount(name, frozenset([name])) > 0]
+
     def amount(self, material: str, carried: frozenset[str]) -> float:
         """What the year is to make of it."""
         recipes, tasks = self.shop.problem.recipes, self.quotas.tasks.items()
@@ -130,6 +136,17 @@ class Turn:
             probe = cls(site, brief, max(probe.repeats / 4, brief.time / span), sharing)
         probe.build(PROMPT)
         return min(probe, probe.rival(is_longest=True), key=Turn.rank)
+
+    @classmethod
+    def of(cls, site: Site, brief: Brief, campaign: Campaign) -> "Turn":
+        """With the batches of a pattern, or built afresh for its repeats if they do not fit this design."""
+        turn = cls(site, brief, campaign.repeats, AMPLE)
+        take_up(turn.annealer, unrolled(turn.annealer.network, campaign))
+        if turn.annealer.best and turn.pattern().campaign.cycle <= campaign.cycle * (1 + 1e-6):
+            return turn
+        return min(
+            turn, turn.rival(is_longest=True), cls(site, brief, campaign.repeats, AMPLE).build(PROMPT), key=Turn.rank
+        )
 
     def build(self, rules: Rules) -> "Turn":
         Construction(self.annealer).start(rules)

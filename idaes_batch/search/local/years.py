@@ -12,8 +12,8 @@ from idaes_batch.problem.circle import tiled
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.schedule import Item, Schedule
 from idaes_batch.search.local.designs import Design
-from idaes_batch.search.local.network import AMPLE, NEVER
-from idaes_batch.search.local.turns import PROMPT, Brief, Pattern, Site, Turn
+from idaes_batch.search.local.network import NEVER
+from idaes_batch.search.local.turns import Brief, Pattern, Site, Turn
 from idaes_batch.search.local.walks import Score, Workshop, quotas_on
 from idaes_batch.search.models.year.totals import lost_between, planned_time
 
@@ -84,9 +84,7 @@ class Year:
         problem, site = shop.problem, Site(shop, design, quotas)
         assert problem.year
         network = site.network(NEVER, Brief((), 0.0))
-        carried = [name for name, stock in problem.stocks.items() if stock.carries_over and not stock.has_market]
-        carried = [name for name in carried if name in network.makers and site.amount(name, frozenset([name])) > 0]
-        choices = [(problem.year.campaigns, carried), (problem.year.campaigns, []), (1, [])]
+        choices = [(problem.year.campaigns, site.carriable()), (problem.year.campaigns, []), (1, [])]
         tried = []
         for most, own in choices:
             kins = defaultdict(list)
@@ -103,23 +101,27 @@ class Year:
 
     @classmethod
     def like(cls, shop: Workshop, design: Design, schedule: Schedule) -> Self | None:
-        """Each product goes to the campaign of the schedule that sells most of it."""
-        if not (quotas := quotas_on(shop.state, design)):
+        """Each product goes to the campaign of the schedule that makes most of it."""
+        if not (schedule.campaigns and (quotas := quotas_on(shop.state, design))):
             return None
-        site, campaigns = Site(shop, design, quotas), schedule.campaigns
+        site, campaigns, recipes = Site(shop, design, quotas), schedule.campaigns, shop.problem.recipes
+
+        def gains(name: str) -> list[float]:
+            shares = {task: own.outputs.get(name, 0.0) - own.inputs.get(name, 0.0) for task, own in recipes.items()}
+            return [c.repeats * sum(b.amount * shares.get(b.task, 0.0) for b in c.pattern.batches) for c in campaigns]
+
+        carried = frozenset(name for name in site.carriable() if max(gains(name)) > 1e-6 * shop.problem.typical_amount)
         groups: dict[int, list[str]] = defaultdict(list)
-        for name in site.products():
-            sold = [
-                c.repeats * sum(row.amount for row in c.pattern.deliveries if row.material == name) for c in campaigns
-            ]
-            groups[sold.index(max(sold)) if sold else 0].append(name)
+        for name in (*sorted(carried), *site.products()):
+            groups[(own := gains(name)).index(max(own))].append(name)
+        assert shop.problem.year
+        if not 0 < len(groups) <= shop.problem.year.campaigns:
+            return None
         with shop.working():
-            turns = []
-            for k, own in groups.items() if campaigns else ():
-                brief = Brief(tuple(own), campaigns[k].cycle * campaigns[k].repeats)
-                rivals = (Turn(site, brief, campaigns[k].repeats, way).build(PROMPT) for way in (AMPLE, NEVER))
-                turns.append(min(rivals, key=Turn.rank))
-            return cls(site, turns) if turns else None
+            briefs = {
+                k: Brief(tuple(own), campaigns[k].cycle * campaigns[k].repeats, carried) for k, own in groups.items()
+            }
+            return cls(site, [Turn.of(site, briefs[k], campaigns[k]) for k in sorted(briefs)])
 
     def score(self) -> Score:
         account, is_firm = self._best or self._account, not any(turn.chooses_sales for turn in self.turns)
