@@ -145,7 +145,7 @@ class Explanation:
         drops = [row for row in self.rows("changes") if row.change == "drop"]
         for status, verdict in (("infeasible", "There is no schedule"), ("no_solution", "No schedule was found")):
             if names := [row.item for row in drops if row.status == status]:
-                yield f"{verdict} without {'any one of ' * (len(names) > 1)}{listed(names)}."
+                yield f"{verdict} if {'any one of these is' if names[1:] else 'this is'} dropped: {listed(names)}."
         sign = -1 if self.solution.known_plant().objective == "profit" else 1
         if names := [row.item for row in self.rows("changes") if row.change == "add" and sign * row.difference > 0]:
             yield f"Not needed, as far as adding each one showed: {listed(names)}."

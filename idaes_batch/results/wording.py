@@ -75,7 +75,7 @@ def listed(names: Sequence[object], most: int = 12) -> str:
 
 
 def size_text(plant: Plant, name: str, size: float) -> str:
-    return f"{number(size, 4)} {plant.size_measure(name)}".rstrip()
+    return f"{grouped(size, 4)} {plant.size_measure(name)}".rstrip()
 
 
 def equipment_table(plant: Plant, schedule: Schedule) -> tuple[list[str], list[list[float | str]]]:

@@ -13,13 +13,18 @@ from idaes_batch.processes.operating_system import usable_cores
 from tests.benchmarks.families import FAMILIES, GROWTH, broken_down
 from tests.benchmarks.generator import GENERATED, generated_plant
 from tests.benchmarks.peer import job_shop_model
-from tests.benchmarks.works import Works
-from tests.support import BY_RULE, REAL, example, plant_of
+from tests.benchmarks.works import Works, brief
+from tests.support import BY_RULE, KNOWN_DESIGNS, REAL, design, example, plant_of
 
 
 def load(name):
     if name in BY_RULE:
         return ib.read_plant(REAL / f"{name}.toml")
+    if name in KNOWN_DESIGNS:
+        return design(name)
+    if name.startswith("brief-"):
+        _, seed, kind = name.split("-")
+        return plant_of(brief(int(seed), kind)[0])
     if name.startswith("works-"):
         return plant_of(Works(*map(int, name.split("-")[1:])).make()[0])
     if name in FAMILIES | GROWTH:
