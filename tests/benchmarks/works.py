@@ -271,9 +271,9 @@ KINDS = ("design", "year", "scenarios")
 _DATED = {"shifts", "arrivals", "stock", "running", "sales", "downtime", "perishable"}
 
 
-def brief(seed, kind):
+def brief(seed, kind, lots=None):
     """The keys of such a plant with its equipment to choose, and what the design that it was built around costs."""
-    works = Works(seed, 8, _DATED) if kind == "year" else Works(seed, without={"sales"})
+    works = Works(seed, 8, _DATED) if kind == "year" else Works(seed, lots, {"sales"})
     keys, known = works.make()
     price, used = (
         60_000 if kind == "year" else 3000,

@@ -54,7 +54,7 @@ class Model:
         self.makespan = self.h.addVariable()
         self.costs = [1 * self.zero]
         self.design, self.prices = [], []
-        utilities = keys["utilities"].items()
+        utilities = keys.get("utilities", {}).items()
         self.limits = {name: self.add_item(own)[1] if "cost" in own else own.get("limit") for name, own in utilities}
 
     def clear(self):

@@ -61,8 +61,8 @@ def test_the_local_search_alone_reaches_the_best_known_design(name, effort):
 
 @pytest.mark.parametrize("kind", ["design", "year", "scenarios"])
 def test_a_little_search_beats_the_design_that_a_brief_was_built_around(kind):
-    keys, known = brief(3, kind)
-    solution = counted_solve(plant_of(keys), 8)
+    keys, known = brief(3, kind, 12)
+    solution = counted_solve(plant_of(keys), 4)
     assert solution.bound <= solution.objective <= known
 
 

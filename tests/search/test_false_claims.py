@@ -178,7 +178,7 @@ def test_a_past_that_cannot_be_continued_names_its_batch_with_no_search(deleted,
     [
         (
             "line-fill",
-            "takes 400 h, and a turn 100 h, with 76 h of the year idle. "
+            "That takes 300 h, and 76 h of the year are idle. "
             "If the line starts empty even once, only about 6.76 of the 9",
         ),
         ("spoils-in-the-vat", "Cream keeps 4 h, but waits"),

@@ -115,7 +115,7 @@ class Race:
 
     def turn(self, seconds_left: float) -> Iterator[None]:
         """One piece of work, of the kind that is furthest behind its share of the time."""
-        if not self.trials or self.leader.violation or self._entering <= sum(self._spent.values()):
+        if not self.trials or self._entering <= (1 + bool(self.leader.violation)) * sum(self._spent.values()):
             began, walks = clock.now(), next(self.entrants, None)
             self._entering += clock.now() - began
             if walks:

@@ -169,6 +169,9 @@ class Turn:
         sharing = network.sharing if is_longest or rng.random() < 0.8 else rng.choice(SHARINGS)
         rules = (RULES[0] if is_longest else rng.choice(RULES))._replace(is_prompt=is_longest or rng.random() < 0.6)
         time = self.brief.time if self.chooses_sales else self.repeats * self.pattern().campaign.cycle
+        if not is_longest and rng.random() < 0.3:
+            # A campaign that overruns may need more lots in a turn than its present pace suggests.
+            time = min(time, self.brief.time)
         nodes = self.repeats * sum(len(lot.nodes) for lot in lots)
         repeats = fewest = max(time / span, nodes / _MOST_NODES, 1.0)
         if lots:
