@@ -5,6 +5,20 @@ theme:
   highlightjs: false
 extra_css:
   - tables.css
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            members_order: source
+            docstring_section_style: list
+            filters: ["!^_"]
 validation:
   omitted_files: warn
   unrecognized_links: warn
@@ -33,6 +47,7 @@ nav:
       - manual/sweeps.md
       - manual/files.md
   - Reference:
+      - reference/api.md
       - reference/batch-flowsheet.md
       - reference/batch-unit.md
       - reference/storage-vessel.md
@@ -40,7 +55,7 @@ nav:
       - reference/shared-design.md
       - reference/bridges.md
       - reference/costing.md
-      - reference/batch-times.md
+      - reference/process-models.md
   - Background:
       - background/formulations.md
       - background/search.md

@@ -9,16 +9,18 @@ if TYPE_CHECKING:
     from idaes_batch.plant.data import Plant, Recipe
     from idaes_batch.plant.laws import PowerLaw
     from idaes_batch.plant.plant_file import read_plant, write_plant
+    from idaes_batch.process_models.durations import fit_duration
+    from idaes_batch.process_models.modes import fit_modes
+    from idaes_batch.process_models.reactor import BatchReactor, BatchReactorData
     from idaes_batch.reports.plots.trade_off import plot_sweep
     from idaes_batch.results.solution import Solution, read_solution
     from idaes_batch.solving.api import solve
-    from idaes_batch.solving.batch_times import fit_duration
+    from idaes_batch.solving.building import build_model
     from idaes_batch.solving.sequential import solve_sequentially
     from idaes_batch.studies.explain import explain
     from idaes_batch.studies.sweep import sweep
     from idaes_batch.unit_models.batch_unit import BatchUnit, BatchUnitData
     from idaes_batch.unit_models.bridges import BatchFeed, BatchProduct
-    from idaes_batch.unit_models.builder import build_model
     from idaes_batch.unit_models.costing import BatchCosting, capital_factor, cost_sslw_vessel
     from idaes_batch.unit_models.flowsheet import BatchFlowsheet
     from idaes_batch.unit_models.pipe import Pipe
@@ -31,6 +33,8 @@ __all__ = [
     "BatchFeed",
     "BatchFlowsheet",
     "BatchProduct",
+    "BatchReactor",
+    "BatchReactorData",
     "BatchUnit",
     "BatchUnitData",
     "InputError",
@@ -48,6 +52,7 @@ __all__ = [
     "cost_sslw_vessel",
     "explain",
     "fit_duration",
+    "fit_modes",
     "nlp_solver",
     "plot_sweep",
     "read_plant",
@@ -65,7 +70,9 @@ _HOMES = {
     "studies.explain": ("explain",),
     "studies.sweep": ("sweep",),
     "reports.plots.trade_off": ("plot_sweep",),
-    "solving.batch_times": ("fit_duration",),
+    "process_models.durations": ("fit_duration",),
+    "process_models.modes": ("fit_modes",),
+    "process_models.reactor": ("BatchReactor", "BatchReactorData"),
     "backends.nlp": ("nlp_solver",),
     "solving.sequential": ("solve_sequentially",),
     "unit_models.bridges": ("BatchFeed", "BatchProduct"),
@@ -77,7 +84,7 @@ _HOMES = {
     "verification.verifier": ("verify",),
     "solving.api": ("solve",),
     "unit_models.batch_unit": ("BatchUnit", "BatchUnitData"),
-    "unit_models.builder": ("build_model",),
+    "solving.building": ("build_model",),
     "unit_models.flowsheet": ("BatchFlowsheet",),
     "unit_models.pipe": ("Pipe",),
     "unit_models.shared_design": ("SharedDesign",),

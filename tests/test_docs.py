@@ -1,5 +1,6 @@
 """The manual says what the product does."""
 
+import inspect
 import re
 import shutil
 import tomllib
@@ -70,3 +71,14 @@ def test_every_constraint_family_of_the_paper_is_documented():
     names = {family.local_name for family in m.component_objects(pyo.Constraint)}
     plumbing = {"amount_equality", "receipt_value", "not_connected", "makespan_bound"}
     assert {name for name in names - plumbing if f"`{name}`" not in text} == set()
+
+
+@pytest.mark.parametrize("name", ib.__all__)
+def test_the_api_reference_has_each_public_name_with_its_arguments(name):
+    page, value = (DOCS / "reference" / "api.md").read_text(encoding="utf-8"), getattr(ib, name)
+    assert f"::: idaes_batch.{name}\n" in page or f"`{name}`" in page
+    if inspect.isfunction(value):
+        assert re.findall(r"^    \**(\w+): ", inspect.getdoc(value).partition("Returns:")[0], re.MULTILINE) == list(
+            inspect.signature(value).parameters
+        )
+        assert ">>> " in value.__doc__

@@ -14,6 +14,10 @@ PRINTS = {
     "cstr_surge_tank": ["Rate of Liquor: 2"],
     "flash_sequential": ["Rate of Bottoms: 18"],
     "kinetic_reactor": ["DurationFit", "reactor 1714.29"],
+    "reaction_modes": [
+        "4000 kg: Hot and short. The schedule is within 0.0%",
+        "1000 kg: Cool and long. The schedule is within 0.0%",
+    ],
     "retrofit": ["outdoors", "Annualised cost"],
     "spare_reactor": ["Expected cost: 129.2 (optimal_for_events)", "new 100"],
     "cooled_reactor": ["Size: 1200 kg", "Coil area: 6 m²"],

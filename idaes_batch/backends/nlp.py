@@ -14,9 +14,13 @@ from idaes_batch.errors import InputError
 
 
 def nlp_solver() -> str:
-    """The name of a solver for continuous models, for ``get_solver`` or ``initialize(solver=...)``.
+    """Choose a solver for continuous models. No default of IDAES is changed.
 
-    It is Ipopt where that is installed, and else POUNCE. No default of IDAES is changed.
+    Returns:
+        `"ipopt"` where that is installed, and else `"pounce"`.
+
+    Examples:
+        >>> m.fs.flash.initialize(solver=ib.nlp_solver())
     """
     if is_available("ipopt"):
         return "ipopt"
@@ -31,16 +35,17 @@ def nlp_solver() -> str:
     )
 
 
-def solve_nlp(model: Any, solver: str | None) -> str | None:
+def solve_nlp(model: Any, solver: str | None, iterations: int | None = None) -> str | None:
     """Load the solution. Returns why not, if there is none."""
     default = nlp_solver() if solver in (None, "pounce") else None
     name = solver or str(default)
     check_not_refused(name, "Use 'ipopt' or 'pounce', or name none.")
     if name not in pyo.SolverFactory or not is_available(name):
         raise InputError(f"solver: {name!r} is not installed. Install it, or name none.")
+    limit = {"max_iter": iterations} if iterations and name.startswith(("ipopt", "pounce")) else None
     with quiet_pyomo():
         try:
-            results = solve_unloaded(get_solver(name), model)
+            results = solve_unloaded(get_solver(name, options=limit), model)
         except Exception as error:
             raise solver_failure(name, error) from error
         if not pyo.check_optimal_termination(results):

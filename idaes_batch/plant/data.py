@@ -88,7 +88,13 @@ def _as_cycle(value: Any) -> Any:
 class Recipe(Record):
     """The State-Task Network: materials, and the tasks that turn them into one another.
 
-    If any number is a Pyomo quantity or Param, the tables stay as given, and the ``BatchFlowsheet`` checks them.
+    If any number is a Pyomo quantity or Param, the tables stay as given, and the `BatchFlowsheet` checks them.
+
+    Examples:
+        >>> recipe = ib.Recipe(
+        ...     materials={"Feed": {"initial": math.inf}, "Resin": {"demand": 300}},
+        ...     tasks={"React": {"inputs": {"Feed": 1}, "outputs": {"Resin": 1}}},
+        ... )
     """
 
     materials: dict[Name, Material]
@@ -217,7 +223,18 @@ class Site(Recipe):
 
 
 class Plant(Site):
-    """A whole problem. The keywords are the keys of a plant file."""
+    """A whole problem: the recipe, the equipment and the demand. The keywords are the keys of a plant file.
+
+    A plant is checked when it is made, and cannot be changed afterwards.
+
+    Examples:
+        >>> plant = ib.Plant(
+        ...     horizon=8,
+        ...     materials={"Feed": {"initial": math.inf}, "Resin": {"demand": 300}},
+        ...     tasks={"React": {"inputs": {"Feed": 1}, "outputs": {"Resin": 1}}},
+        ...     units={"Reactor": {"size": 150, "tasks": {"React": {"duration": 4}}}},
+        ... )
+    """
 
     units: dict[Name, Unit]
     vessels: dict[Name, Vessel] = Field(default_factory=dict)
@@ -265,6 +282,7 @@ class Plant(Site):
         return from_frames(tables_and_keys)
 
     def to_frames(self) -> "dict[str, pd.DataFrame]":
+        """A DataFrame for each sheet of the plant's workbook."""
         from idaes_batch.plant.frames import to_frames
 
         return to_frames(self)

@@ -28,9 +28,13 @@ def is_zero(term: Any) -> bool:
 
 
 class PowerLaw(Record):
-    """``fixed + coefficient * x ** exponent``, where x is a batch amount or an equipment size.
+    """`fixed + coefficient * x ** exponent`, where x is a batch amount or an equipment size.
 
     For a block, its parts may be Pyomo quantities or Params. They are checked when the block reads them.
+
+    Examples:
+        >>> ib.PowerLaw(20, 0.5, 2)(10)
+        70.0
     """
 
     fixed: Amount = 0.0

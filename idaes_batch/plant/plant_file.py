@@ -22,7 +22,20 @@ _DEEP_KEY = re.compile(r"""\.(?:[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+
 
 
 def read_plant(path: FilePath) -> Plant:
-    """Read and validate a plant file. Raises ``InputError`` with the place, the cause and the fix."""
+    """Read and validate a plant.
+
+    Args:
+        path: A TOML file or an Excel workbook.
+
+    Returns:
+        The plant.
+
+    Raises:
+        InputError: With the place of the fault, its cause and the fix.
+
+    Examples:
+        >>> plant = ib.read_plant("plant.toml")
+    """
     if Path(path).suffix.lower() in (".xls", ".ods", ".csv"):
         raise InputError(f"{path}: a plant is a .toml file or an .xlsx workbook. Save it as .xlsx.")
     defaults = {"name": Path(path).stem.strip() or "plant"}
@@ -34,7 +47,15 @@ def read_plant(path: FilePath) -> Plant:
 
 
 def write_plant(plant: Plant, path: FilePath) -> None:
-    """Write a plant as .toml or .xlsx, by the path's ending. Reading the file gives an equal plant."""
+    """Write a plant to a file, from which an equal plant can be read.
+
+    Args:
+        plant: The plant.
+        path: Its ending, .toml or .xlsx, chooses the format.
+
+    Examples:
+        >>> ib.write_plant(plant, "plant.xlsx")
+    """
     suffix = Path(path).suffix.lower()
     if isinstance(plant, ModelledPlant):
         raise InputError(

@@ -22,14 +22,17 @@ class EditableTables:
 
     @cached_property
     def batches(self) -> pd.DataFrame:
+        """Each batch, with its unit, task and amount, and when it starts, ends and is discharged."""
         return self._table("batches")
 
     @cached_property
     def deliveries(self) -> pd.DataFrame:
+        """What leaves the plant and when, with the position of the order that it serves, if any."""
         return self._table("deliveries").astype({"order": "Int64"})
 
     @cached_property
     def storage(self) -> pd.DataFrame:
+        """Which material each vessel is given to, and from when to when."""
         return self._table("storage")
 
     @cached_property

@@ -113,6 +113,7 @@ class Explanation:
         write_file(path, report_html(self.solution, self))
 
     def write_excel(self, path: FilePath) -> None:
+        """A workbook with the findings and the three tables."""
         sheets: dict[str, Any] = {"findings": [["finding"], *([line] for line in self.findings())]}
         for table, kind in _ROWS.items():
             sheets[table] = [kind._fields, *([None if x != x else x for x in row] for row in self.rows(table))]

@@ -30,10 +30,23 @@ Status = Literal["optimal", "optimal_for_events", "feasible", "infeasible", "no_
 
 @dataclass(eq=False)
 class Solution(EditableTables):
-    """``objective`` is ``None`` and the tables are empty when there is no schedule.
+    """What `solve` returns: a status, a design and its schedule.
 
-    The tables may be edited in place: ``verify`` and ``write_json`` see the edits. With a cycle, the batches,
-    deliveries, storage, transfers and cleanings are in ``campaigns``. With scenarios they are in ``scenarios``.
+    The tables are pandas DataFrames, and may be edited in place: `verify` and `write_json` see the edits. With a
+    cycle, the batches, deliveries, storage, transfers and cleanings are in `campaigns`.
+
+    Attributes:
+        status: `optimal`, `optimal_for_events`, `feasible`, `infeasible` or `no_solution`.
+        objective: The cost, profit or makespan. It is `None`, and the tables are empty, if there is no schedule.
+        bound: No schedule is better than this. It is `None` if no bound is known.
+        events: A number of event points that holds the schedule.
+        messages: Warnings, and the reasons if there is no schedule.
+        scenarios: By name, the solution of each scenario on this one's equipment.
+        model: Your own Pyomo model, if the solution came from one.
+
+    Examples:
+        >>> print(solution.equipment, solution.batches)
+        >>> solution.write_report("plan.html")
     """
 
     status: Status
@@ -62,6 +75,7 @@ class Solution(EditableTables):
 
     @property
     def has_schedule(self) -> bool:
+        """Whether there is a design and a schedule."""
         return self.status not in ("infeasible", "no_solution")
 
     @property
@@ -78,11 +92,12 @@ class Solution(EditableTables):
 
     @cached_property
     def equipment(self) -> pd.DataFrame:
+        """The units, vessels and utilities that are bought or stand, with their sizes."""
         return self._table("equipment")
 
     @cached_property
     def pipes(self) -> pd.DataFrame:
-        """Those that are built or stand."""
+        """The pipes that are built or stand."""
         return self._table("pipes")
 
     @cached_property
@@ -105,9 +120,11 @@ class Solution(EditableTables):
         return replace(self, _former=former)
 
     def write_json(self, path: FilePath) -> None:
+        """The solution file, which `read_solution` reads."""
         write_file(path, solution_file.to_json(self))
 
     def write_excel(self, path: FilePath) -> None:
+        """A workbook with the tables, which may be edited and read back."""
         workbook.write_workbook(self, path)
 
     def write_report(self, path: FilePath) -> None:
@@ -137,6 +154,7 @@ class Solution(EditableTables):
 
     @property
     def orders(self) -> pd.DataFrame:
+        """Each order, with what is delivered and when."""
         return self._derived("orders")
 
     @property
@@ -258,6 +276,7 @@ class Solution(EditableTables):
     def plot_utilities(
         self, utilities: str | Iterable[str] | None = None, ax: Axes | None = None, *, campaign: int | None = None
     ) -> Axes:
+        """The draw on each utility against its limit."""
         from idaes_batch.reports.plots.profiles import plot_utilities
 
         return plot_utilities(*self.design(), utilities, ax, campaign)
@@ -317,7 +336,18 @@ class Solution(EditableTables):
 
 
 def read_solution(path: FilePath, plant: Plant | None = None) -> Solution:
-    """Read a solution file or a results workbook. It is not verified: pass it to ``verify``."""
+    """Read a solution. It is not verified: pass it to `verify`.
+
+    Args:
+        path: A solution file or a results workbook.
+        plant: The plant that it solves. Plots, reports and derived tables need it.
+
+    Returns:
+        The solution.
+
+    Examples:
+        >>> solution = ib.read_solution("plan.json", plant)
+    """
     if str(path).lower().endswith((".html", ".htm")):
         raise InputError(f"{path}: a report cannot be read back. Give a file that solve wrote with --excel or --json.")
     keys, schedule = workbook.read_workbook(path, plant) if is_workbook(path) else solution_file.read_json(path)

@@ -48,15 +48,30 @@ def solve(
 ) -> Solution:
     """Design and schedule a plant. Every schedule returned has passed the verifier.
 
-    ``problem`` is a ``Plant``, a Pyomo model with a connected ``BatchFlowsheet``, or a function ``events -> model``.
-    ``time_limit`` is wall time in seconds. ``progress`` is called now and then with the best objective and bound.
-    ``workers`` is the number of cores to search on; by default, all that this process may use.
-    ``start_from`` is an earlier solution, which is changed as little as costs nothing. With ``keep_until``, its
-    equipment and all that begins before that time are kept.
-    A plant's scenarios are solved on ``executor`` if one is given, ``workers`` at a time.
-    ``seed`` sends the search another way. ``effort`` takes the place of the time limit: the search ends after so much
-    counted work, where 1 is about a second of one core. With ``workers=1`` the result is then the same on any load.
     Ctrl-C ends the search, and the best schedule so far is returned.
+
+    Args:
+        problem: A `Plant`, a Pyomo model with a connected `BatchFlowsheet`, or a function `events -> model`.
+        time_limit: The wall time, in seconds.
+        events: Solve the event-point model with exactly so many points, in place of the whole search.
+        formulation: `"lin-floudas"` uses the paper's model and nothing else.
+        gap: The distance to the bound, as a share of the objective, at which a schedule counts as optimal.
+        solver: The name of a Pyomo solver for the event-point model. By default that is HiGHS or SCIP.
+        progress: Called now and then with the `seconds`, `objective`, `bound`, `gap` and `source` so far.
+        workers: The number of cores to search on. By default, all that this process may use.
+        start_from: An earlier solution or its file. It is changed as little as costs nothing.
+        keep_until: With `start_from`, its equipment and all that begins before this time or date are kept.
+        executor: A plant's scenarios are solved on it, `workers` at a time.
+        seed: Another number sends the search another way.
+        effort: Takes the place of the time limit. The search ends after so much counted work, where 1 is about a
+            second of one core. With `workers=1`, the result is then the same on any load.
+
+    Returns:
+        The best solution found. Look at its `status` first, since it may hold no schedule.
+
+    Examples:
+        >>> solution = ib.solve(ib.read_plant("plant.toml"), time_limit=30)
+        >>> print(solution.status, solution.objective)
     """
     check_options(time_limit, events, formulation, gap, workers)
     check_repeatable(seed, effort, solver, executor)

@@ -24,7 +24,19 @@ def solve_sequentially(
 ) -> Solution:
     """Simulate the continuous part with an NLP solver, hold it, and design the batch plant for the rates found.
 
-    The continuous part must have no degrees of freedom, and should be initialised. Statuses hold for its steady state.
+    Args:
+        model: A flowsheet with continuous units and a connected `BatchFlowsheet`. The continuous part must have no
+            degrees of freedom, and should be initialised.
+        time_limit: As for `solve`.
+        gap: As for `solve`.
+        solver: The solver for the batch part, as for `solve`.
+        nlp_solver: The solver for the continuous part. By default, `nlp_solver()`.
+
+    Returns:
+        The solution of the batch plant. Its status holds for that steady state.
+
+    Examples:
+        >>> solution = ib.solve_sequentially(m)
     """
     began, whole = clock.now(), checked_plant(model).model()
     constraints, variables = _continuous_part(whole)

@@ -52,8 +52,21 @@ def explain(
 ) -> Explanation:
     """Try each change to a solution's equipment, look for other designs, and find what holds the plant back.
 
-    The result has the tables ``changes``, ``alternatives`` and ``limits``, and ``better`` if a better solution turned
-    up. ``workers``, ``seed`` and ``effort`` are as for ``solve``. Ctrl-C keeps the answers that are there.
+    Ctrl-C keeps the answers that are there.
+
+    Args:
+        solution: A solution with a schedule, which knows its plant.
+        time_limit: The wall time for all questions together, in seconds.
+        workers: As for `solve`.
+        seed: As for `solve`.
+        effort: As for `solve`.
+
+    Returns:
+        The tables `changes`, `alternatives` and `limits`, and `better` if a better solution turned up.
+
+    Examples:
+        >>> why = ib.explain(solution)
+        >>> print(why.changes, why.bottleneck)
     """
     check_options(time_limit, None, None, _GAP, workers)
     check_repeatable(seed, effort, None, None)

@@ -49,10 +49,23 @@ def sweep(
     time_limit: float = 60,
     gap: float = 1e-4,
 ) -> pd.DataFrame:
-    """A table with a row for each combination of the values in ``vary``, such as ``{"horizon": [12, 24]}``.
+    """Solve a plant for each combination of some values. Ctrl-C returns the rows that are done.
 
-    Cases run on ``executor``, or in ``workers`` local processes. One that fails is a row with its reason. The ``csv``
-    file is rewritten, and ``progress`` is called with the table, after each. Ctrl-C returns the rows that are done.
+    Args:
+        plant: The plant as it is.
+        vary: By the place of a key in the plant, the values to try.
+        executor: The cases run on it, as on a Dask cluster.
+        workers: Without an executor, the number of local processes.
+        csv: A file that is rewritten after each case.
+        progress: Called with the table after each case.
+        time_limit: For each case, in seconds.
+        gap: As for `solve`.
+
+    Returns:
+        A table with a row for each case. One that fails is a row with its reason.
+
+    Examples:
+        >>> table = ib.sweep(plant, {"horizon": [12, 24]}, time_limit=10)
     """
     if not isinstance(plant, Plant):
         raise InputError(

@@ -20,12 +20,8 @@ from idaes_batch.unit_models.shared_design import SharedDesign
 from idaes_batch.unit_models.storage_vessel import StorageVessel
 
 
-def build_model(plant: Plant, events: int, formulation: str | None = None) -> Any:
-    """A connected Pyomo model with ``m.objective``, ``m.fs.plant.unit[name]`` and ``m.fs.plant.vessel[name]``.
-
-    A plant with pipes also has ``m.fs.plant.pipe[source, destination]``. With scenarios, the flowsheets are
-    ``m.fs.scenario[name].plant``, and ``m.fs.design`` ties them.
-    """
+def build_model(plant: Plant, events: Any, formulation: str | None = None) -> Any:
+    """A connected Pyomo model with ``m.objective``."""
     if not isinstance(plant, Plant):
         raise InputError(f"build_model needs a Plant, not {type(plant).__name__}. Use read_plant(path) or Plant(...).")
     m = pyo.ConcreteModel()

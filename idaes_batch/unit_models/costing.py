@@ -23,10 +23,19 @@ BatchCosting: Any
 
 
 def capital_factor(horizon: Any, lifetime: Any, interest: Any, operating_time: Any) -> float:
-    """The share of the capital that one horizon bears: the capital recovery factor × horizon / operating_time.
+    """Work out the share of the capital that one horizon bears. Each argument may be a Pyomo quantity.
 
-    Each may be a Pyomo quantity. As plain numbers, ``lifetime`` is in years, ``interest`` a share per year, and
-    ``operating_time`` per year in the horizon's unit.
+    Args:
+        horizon: The plant's horizon.
+        lifetime: The life of the equipment, in years.
+        interest: A share per year.
+        operating_time: The time that the plant runs in a year, in the horizon's unit.
+
+    Returns:
+        The capital recovery factor × horizon / operating_time.
+
+    Examples:
+        >>> factor = ib.capital_factor(horizon=168, lifetime=10, interest=0.1, operating_time=8000)
     """
     place = "capital_factor"
     if has_units(horizon) != has_units(operating_time):
@@ -76,10 +85,21 @@ def _cost_pipe(blk: Any) -> None:
 def cost_sslw_vessel(
     blk: Any, density: Any = None, aspect_ratio: float = 2.0, headspace: float = 0.2, **sslw_options: Any
 ) -> None:
-    """A ``costing_method``: the vertical vessel of Seider, Seader, Lewin and Widagdo, as IDAES implements it.
+    """Cost an item as the vertical vessel of Seider, Seader, Lewin and Widagdo, as IDAES implements it.
 
-    The vessel's volume is size / density / (1 − headspace). ``density`` has Pyomo units, and is left out if sizes are
-    volumes. Other keywords go to ``SSLWCostingData.cost_vessel``.
+    This is a `costing_method`, which IDAES calls. The vessel's volume is size / density / (1 − headspace).
+
+    Args:
+        blk: The costing block, which IDAES passes.
+        density: With Pyomo units. Leave it out if sizes are volumes.
+        aspect_ratio: The height over the diameter.
+        headspace: The share of the volume that stays empty.
+        **sslw_options: Passed on to `SSLWCostingData.cost_vessel`.
+
+    Examples:
+        >>> plant.kettle.costing = UnitModelCostingBlock(
+        ...     flowsheet_costing_block=m.fs.costing, costing_method=ib.cost_sslw_vessel
+        ... )
     """
     from idaes.models.costing.SSLW import SSLWCostingData
 

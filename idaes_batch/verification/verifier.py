@@ -29,7 +29,18 @@ if TYPE_CHECKING:
 
 
 def verify(plant: Plant, solution: Solution) -> list[Violation]:
-    """Every way in which the solution breaks the plant's rules. Empty when it is valid."""
+    """Replay a solution against the rules of a plant.
+
+    Args:
+        plant: The plant.
+        solution: Any solution, which may have been edited or come from a file.
+
+    Returns:
+        A sentence for each fault, with its kind in `kind`. The list is empty if the solution is valid.
+
+    Examples:
+        >>> assert ib.verify(plant, solution) == []
+    """
     if not solution.has_schedule:
         return [Violation.of("no schedule", f"the solution's status is {solution.status!r}")]
     if solution.scenario in plant.scenarios:

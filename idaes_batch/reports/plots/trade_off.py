@@ -14,9 +14,21 @@ _MARKERS = "osD^vP"
 
 
 def plot_sweep(table: pd.DataFrame, x: str | None = None, y: str = "objective", ax: Axes | None = None) -> Axes:
-    """One column against another, by default the objective against the first key, with a line for each other setting.
+    """Plot one column of a sweep against another, with a line for each setting of the other keys.
 
     A hollow marker is a case that is not proven best, and a cross on the axis one without a schedule.
+
+    Args:
+        table: What `sweep` returned.
+        x: The column along the bottom. By default, the first key that was varied.
+        y: The column up the side.
+        ax: The Matplotlib axes to draw in. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> ib.plot_sweep(table).figure.savefig("trade-off.png")
     """
     varied = list(table.columns[: table.columns.get_loc("status")])
     x = x or varied[0]
