@@ -6,6 +6,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from idaes_batch.formulations.algebra import rows
+from idaes_batch.formulations.shares import largest_move
 from idaes_batch.plant.laws import is_zero
 
 
@@ -28,7 +29,7 @@ def link_ages(flowsheet: Any, node: Any) -> None:
         return arrived + sum(node.taken(unit.label, n) for unit in makers)
 
     rows(node, "coming_in", ((n, came[n] == came[n - 1] + coming(n)) for n in node.events))
-    made = sum(max(op.most * op.recipe.outputs.get(name, 0) for op in unit.operations.values()) for unit in makers)
+    made = sum(largest_move(unit, "outputs", name) for unit in makers)
     arriving = sum(arrival.amount for arrival in node.arrivals.values())
     # By number of events: the most that can come in at so many.
     most = [(count * made + arriving) * kg for count in range(len(node.events) + 1)]

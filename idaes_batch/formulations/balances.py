@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 from idaes_batch.formulations.algebra import expressions, rows
 from idaes_batch.formulations.fixed_batches import used_before
+from idaes_batch.formulations.shares import net_share
 from idaes_batch.plant.laws import is_zero
 
 
@@ -92,12 +93,12 @@ def material_cost(node: Any, units: list[Any]) -> Any:
     cost = 0
     if not is_zero(data.cost):
         cost += data.cost * sum(
-            (op.recipe.inputs.get(name, 0) - op.recipe.outputs.get(name, 0)) * sum(unit.amount[i, :])
+            net_share(unit, i, name) * sum(unit.amount[i, :])
             for unit in units
             for i, op in unit.operations.items()
             if name in op.recipe.inputs or name in op.recipe.outputs
         )
-        if history := sum(used_before(unit, name) for unit in units):
+        if not is_zero(history := sum(used_before(unit, name) for unit in units)):
             cost -= data.cost * history * kg
     for k, lateness in getattr(node, "lateness", {}).items():
         cost += node.orders[k].late_cost * lateness * (kg / node.measures.time)

@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 
 from idaes_batch.formulations.algebra import rows
 from idaes_batch.formulations.order import earliest_time
+from idaes_batch.formulations.shares import share_of
 from idaes_batch.plant.equipment import FixedBatch
 from idaes_batch.plant.laws import is_zero
 from idaes_batch.problem.hours import TIME_TOL, Hours
@@ -53,14 +54,13 @@ def released_before(unit: Any) -> set[str]:
     return {s for s, delay in unit.site.tasks[batch.task].release.items() if batch.start + delay < -TIME_TOL}
 
 
-def used_before(unit: Any, material: str) -> float:
+def used_before(unit: Any, material: str) -> Any:
     """What a running batch had taken of the material before time 0, less what it had released."""
     batch = running_in(unit)
     if batch is None:
         return 0.0
-    task = unit.site.tasks[batch.task]
-    given = task.outputs[material] if material in released_before(unit) else 0.0
-    return float((task.inputs.get(material, 0.0) - given) * batch.amount)
+    given = unit.output_share[batch.task, material] if material in released_before(unit) else 0.0
+    return (share_of(unit, "inputs", batch.task, material) - given) * batch.amount
 
 
 def utilities_paid_before(unit: Any) -> Any:

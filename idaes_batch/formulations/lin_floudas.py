@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 
 from idaes_batch.formulations import balances, design, refusals
 from idaes_batch.formulations.algebra import is_on, rows
+from idaes_batch.formulations.shares import Side, share_of, tasks_with
 from idaes_batch.plant.data import Plant, Site
 from idaes_batch.plant.records import MisplacedError
 from idaes_batch.problem.operations import HANDOVER_MARGIN
@@ -72,9 +73,9 @@ def build_unit(unit: Any) -> None:
     # (6) never balances what a batch at the last point makes, so none starts there.
     rows(unit, "last_point_idle", ((i, unit.starts[i, last] == 0) for i in unit.tasks))
 
-    def flow(side: str, material: str, n: int) -> Any:
-        shares = {i: getattr(op.recipe, side).get(material) for i, op in unit.operations.items()}
-        return sum(share * unit.amount[i, n] for i, share in shares.items() if share) if n >= 0 else 0 * kg
+    def flow(side: Side, material: str, n: int) -> Any:
+        moved = (share_of(unit, side, i, material) * unit.amount[i, n] for i in tasks_with(unit, side, material))
+        return sum(moved) if n >= 0 else 0 * kg
 
     rows(
         unit, "charging", (((s, n), unit.taken(s, n) == flow("inputs", s, n)) for s in unit.inlet for n in unit.events)
@@ -163,14 +164,9 @@ def _runs(item: Any) -> Any:
     return item.starts if hasattr(item, "starts") else item.holds
 
 
-def _tasks_with(flowsheet: Any, material: str, side: str) -> list[tuple[Any, str]]:
+def _tasks_with(flowsheet: Any, material: str, side: Side) -> list[tuple[Any, str]]:
     """The processing and storage tasks that have the material on this side, each with its unit."""
-    processing = [
-        (unit, i)
-        for unit in flowsheet.batch_units()
-        for i, op in unit.operations.items()
-        if material in getattr(op.recipe, side)
-    ]
+    processing = [(unit, i) for unit in flowsheet.batch_units() for i in tasks_with(unit, side, material)]
     return processing + [(vessel, material) for vessel in flowsheet.vessels_for(material)]
 
 

@@ -17,6 +17,7 @@ from idaes_batch.formulations.algebra import expressions, rows
 from idaes_batch.formulations.fixed_batches import began_before
 from idaes_batch.formulations.order import longest_time
 from idaes_batch.formulations.piping import is_routed
+from idaes_batch.formulations.shares import largest_move
 from idaes_batch.plant.laws import is_pyomo, is_zero
 from idaes_batch.problem.operations import HANDOVER_MARGIN
 
@@ -142,7 +143,7 @@ def _define_direct_sale(flowsheet: Any, node: Any) -> None:
     """If ``sold_at_once[n]``, what units discharge into event n is sold as it comes, off the clock."""
     name, later = node.label, list(node.events)[1:]
     makers = [unit for unit in flowsheet.batch_units() if name in unit.outlet]
-    most = sum(max(op.most * op.recipe.outputs.get(name, 0) for op in unit.operations.values()) for unit in makers)
+    most = sum(largest_move(unit, "outputs", name) for unit in makers)
     at_once = node.sold_at_once = pyo.Var(later, domain=pyo.Binary)
     kept = {n: sum(node.taken(unit.label, n) for unit in makers) - node.delivered[n] for n in later}
     rows(node, "direct_sale", ((n, kept[n] <= most * node.measures.amount * (1 - at_once[n])) for n in later))

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from idaes_batch.formulations.algebra import is_on
 from idaes_batch.formulations.piping import is_routed, transfer_events
+from idaes_batch.formulations.shares import current_output
 from idaes_batch.problem.hours import TIME_TOL
 from idaes_batch.problem.schedule import Batch, Connection, Move, Schedule
 
@@ -71,4 +72,4 @@ def made_by(node: Any, batches: tuple[Batch, ...]) -> Iterator[tuple[str, float,
         task = node.site.tasks[batch.task]
         time = batch.start + task.release[name] if name in task.release else batch.discharge
         if time > -TIME_TOL or name not in task.release:
-            yield batch.unit, time, task.outputs.get(name, 0) * batch.amount
+            yield batch.unit, time, current_output(node.plant, batch.task, name) * batch.amount

@@ -11,7 +11,8 @@ import pyomo.environ as pyo
 
 from idaes_batch.formulations.algebra import rows
 from idaes_batch.formulations.order import previous
-from idaes_batch.plant.laws import is_zero
+from idaes_batch.formulations.shares import Side, largest_move
+from idaes_batch.plant.laws import is_pyomo, is_zero
 from idaes_batch.problem.operations import HANDOVER_MARGIN
 
 
@@ -136,16 +137,13 @@ def _level_before(node: Any, vessel: Any, n: int) -> Any:
     return 0 if step is None else _level_reached(node, vessel, step)
 
 
-def _largest_moves(units: list[Any], material: str, side: str) -> dict[str, float]:
+def _largest_moves(units: list[Any], material: str, side: Side) -> dict[str, Any]:
     """By unit: the most that it gives, or takes, at one event."""
-    return {
-        unit.label: max(op.most * getattr(op.recipe, side).get(material, 0) for op in unit.operations.values())
-        for unit in units
-    }
+    return {unit.label: largest_move(unit, side, material) for unit in units}
 
 
 def _define_switches(
-    node: Any, pipes: list[Any], vessels: list[Any], received: Any, gives: dict[str, float], takers: list[Any]
+    node: Any, pipes: list[Any], vessels: list[Any], received: Any, gives: dict[str, Any], takers: list[Any]
 ) -> None:
     """Nothing passes a pipe that is not built, or a vessel that the material has neither at the event nor until it."""
     name, kg, events = node.label, node.measures.amount, transfer_events(node)
@@ -157,7 +155,7 @@ def _define_switches(
     given = {}
     for pipe in pipes:
         limits = [table[end] for table, end in zip((gives, takes), pipe.ends, strict=True) if end in table]
-        most = min(limits) if limits else everything
+        most = min((limit for limit in limits if not is_pyomo(limit)), default=limits[0] if limits else everything)
         built |= {(pipe.label, n): pipe.flow[name, n] <= most * kg * pipe.exists for n in events}
     for vessel in vessels:
         for n in (n for n in events if not isinstance(received[vessel.label, n], int)):

@@ -20,6 +20,7 @@ from idaes_batch.formulations.order import (
     previous,
     seen_from,
 )
+from idaes_batch.formulations.shares import share_of, tasks_with
 from idaes_batch.plant.laws import is_zero
 from idaes_batch.problem.changeovers import OPENING, changeover_table
 
@@ -250,11 +251,12 @@ def _define_flows(unit: Any) -> None:
     def inputs(s: str, n: int) -> Any:
         if began_before(unit, n):
             return nothing
-        return sum(op.recipe.inputs[s] * unit.amount[i, n] for i, op in operations if s in op.recipe.inputs)
+        return sum(share_of(unit, "inputs", i, s) * unit.amount[i, n] for i in tasks_with(unit, "inputs", s))
 
     def outputs(s: str, n: int) -> Any:
         return sum(
-            op.recipe.outputs[s] * (unit.early.landed[i, s, n] if s in op.recipe.release else unit.batch.landed[i, n])
+            unit.output_share[i, s]
+            * (unit.early.landed[i, s, n] if s in op.recipe.release else unit.batch.landed[i, n])
             for i, op in operations
             if s in op.recipe.outputs
         )

@@ -64,7 +64,12 @@ def modelled_plant(flowsheet: Any, plant: Plant, schedule: Schedule, edits: Edit
     materials = {name: _material(plant, name, families(node), schedule) for name, node in flowsheet.material.items()}
     loose = {name for name, node in flowsheet.material.items() if families(node) & _ORDERS}
     free = {_first(part.key) for part in lifted[id(flowsheet)] if part.family in ("utility_limit", "crew_limit")}
+    tasks = dict(plant.tasks)
+    for part in (part for part in edits.loosened if part.family == "output_share"):
+        task, material = part.key
+        tasks[task] = _with(tasks[task], outputs=tasks[task].outputs | {material: max(pyo.value(part.component), 0.0)})
     changes = {
+        "tasks": tasks,
         "units": units,
         "vessels": vessels,
         "materials": materials,

@@ -7,13 +7,14 @@ import pyomo.environ as pyo
 from idaes.core import declare_process_block_class
 from pyomo.common.config import ConfigValue
 
-from idaes_batch.formulations import design
+from idaes_batch.formulations import design, shares
 from idaes_batch.formulations.fixed_batches import running_in
 from idaes_batch.plant.checks import check_unit
 from idaes_batch.plant.data import Site
 from idaes_batch.plant.equipment import Unit
 from idaes_batch.plant.laws import is_zero
 from idaes_batch.problem.operations import unit_operations
+from idaes_batch.unit_models.as_built import AsBuilt
 from idaes_batch.unit_models.base import BlockError, table_text
 from idaes_batch.unit_models.equipment import EquipmentBlock, EquipmentData
 
@@ -49,9 +50,11 @@ class BatchUnitData(EquipmentData):
             outlets=dict.fromkeys(material for recipe in recipes for material in recipe.outputs),
         )
         self.operating_cost = pyo.Expression(doc="Batches, utilities and changeovers; with a cycle, of one turn")
+        shares.define_output_shares(self)
         self.plant.formulation.build_unit(self)
         self.note_as_built()
         self._note_pricing()
+        self.note_shares()
 
     def check_running_batch(self) -> None:
         """What is left of its pauses and its draw on utilities is worked out once."""
@@ -64,6 +67,10 @@ class BatchUnitData(EquipmentData):
                 f"{self.name}: the duration of {batch.task!r} cannot follow a Param, since a batch of it is running at "
                 "time 0 that pauses or draws on a utility. Give a number."
             )
+
+    def note_shares(self) -> None:
+        """The limits on what moves between blocks are worked out from the shares when the plant is connected."""
+        self.linked_shares = AsBuilt().note(self, [self.output_share]).expressions
 
     def _note_pricing(self) -> None:
         self._priced = self.utility_cost.expr, [time.expr for time in self.processing_time.values()]

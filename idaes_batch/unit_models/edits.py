@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr.compare import compare_expressions
 from pyomo.gdp import Disjunct
 
 from idaes_batch.errors import PlantWarning
@@ -43,6 +44,7 @@ def prepare_to_connect(flowsheet: Any) -> None:
     for unit in flowsheet.batch_units():
         if unit.misprices_utilities:
             unit.reprice_utilities()
+        unit.note_shares()
 
 
 def _successor(part: Part) -> Any:
@@ -86,6 +88,21 @@ def check_followed(flowsheet: Any) -> None:
             raise BlockError(
                 f"{unit.name}.processing_time was changed, but its utilities are still paid for by the old times. "
                 f"Call {flowsheet.name}.connect() again."
+            )
+    _check_shares(flowsheet)
+
+
+def _check_shares(flowsheet: Any) -> None:
+    """A schedule is verified against a recipe, in which a task has one yield."""
+    first: dict[tuple[str, str], Any] = {}
+    for part in (part for unit in flowsheet.batch_units() for part in unit.linked_shares):
+        if part.is_changed:
+            raise BlockError(f"{part.name} was changed. Call {flowsheet.name}.connect() again.")
+        other = first.setdefault(part.key, part)
+        if part._replace(was=other.was).is_changed and not compare_expressions(part.was, other.was):
+            raise BlockError(
+                f"{part.name} differs from {other.name}, but a task has the same yields in all its units. Set both "
+                "to the same expression, or give each unit a task of its own."
             )
 
 

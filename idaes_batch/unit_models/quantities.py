@@ -46,7 +46,7 @@ _DIMENSIONS = {
 _LAWS = ("cost", "tasks.*.cost", "tasks.*.duration", "tasks.*.uses.*")
 # These only ever stand as numbers in the equations. The others also decide which equations there are.
 _FOLLOWED = {
-    *("max_capital", "cost.*"),
+    *("max_capital", "cost.*", "tasks.*.inputs.*", "tasks.*.outputs.*"),
     *("capital_factor", "cost", "tasks.*.cost", "tasks.*.duration", "changeovers.*.cost", "utilities.*.price"),
     *("orders.*.amount", "orders.*.penalty", "orders.*.late_cost", "arrivals.*.amount"),
     *(f"materials.*.{key}" for key in ("initial", "cost", "price", "final_value", "demand", "max_demand")),

@@ -28,6 +28,9 @@ def edited(seed, events):
         for key in ("demand", "price", "cost", "amount", "initial"):
             if 0 < table.get(key, 0) < math.inf and "max_demand" not in table and dice.chance(0.3):
                 table[key] *= m.factor
+    for shares in (task[side] for task in keys["tasks"].values() for side in ("inputs", "outputs") if side in task):
+        for name in (name for name in shares if dice.chance(0.2)):
+            shares[name] *= m.factor
     m.fs = FlowsheetBlock(dynamic=False)
     site = {key: value for key, value in keys.items() if key not in ("materials", "tasks", "units", "vessels")}
     recipe = ib.Recipe(materials=keys["materials"], tasks=keys["tasks"])
@@ -57,6 +60,14 @@ def change_times(m, unit, dice):
     factor = dice.pick([1.5] if any(op.recipe.release for op in unit.operations.values()) else [0.5, 1.5])
     for time in unit.processing_time.values():
         time.set_value(factor * time.expr)
+    m.fs.plant.connect()
+
+
+def change_yield(m, unit, dice):
+    if keys := list(unit.output_share):
+        key, share = dice.pick(keys), dice.pick([0.5, 1.5])
+        for other in (other for other in m.fs.plant.batch_units() if key in other.output_share):
+            other.output_share[key].set_value(share)
     m.fs.plant.connect()
 
 
@@ -94,7 +105,7 @@ def break_nature(m, unit, dice):
 
 
 EDITS = [change_capital, change_operating_cost, change_times, change_bounds, fix_existence, add_rule, change_param]
-EDITS += [lift_limit, lift_limit, break_nature]
+EDITS += [change_param, change_yield, lift_limit, lift_limit, break_nature]
 
 
 def plain_optimum(m):

@@ -10,6 +10,7 @@ from idaes_batch.formulations import design
 from idaes_batch.formulations.algebra import is_on
 from idaes_batch.formulations.circle.materials import needs_clock
 from idaes_batch.formulations.pipe_reader import built_pipes, read_transfers
+from idaes_batch.formulations.shares import current_output
 from idaes_batch.problem.circle import turn_of
 from idaes_batch.problem.schedule import Batch, Campaign, Delivery, Schedule, Storage
 
@@ -52,7 +53,7 @@ def _deliveries(flowsheet: Any, node: Any, batches: tuple[Batch, ...]) -> Iterat
     for batch in batches:
         task = node.site.tasks[batch.task]
         time = batch.start + task.release[name] if name in task.release else batch.discharge
-        supplies.append((time, task.outputs.get(name, 0) * batch.amount))
+        supplies.append((time, current_output(flowsheet, batch.task, name) * batch.amount))
     if (made := sum(amount for _, amount in supplies)) > 0:
         yield from (Delivery(name, sum(sold.values()) * amount / made, time) for time, amount in supplies if amount)
     else:

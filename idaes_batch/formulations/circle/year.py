@@ -10,6 +10,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from idaes_batch.formulations.algebra import rows
+from idaes_batch.formulations.shares import net_share
 from idaes_batch.plant.laws import is_zero
 
 VARIABLES = ("cycle", "repeats", "interval")
@@ -106,9 +107,9 @@ def _define_totals(flowsheet: Any, repeats: Any) -> None:
 
 def _consumed(flowsheet: Any, material: str) -> Any:
     """The net amount that tasks take in the year."""
-    tasks = flowsheet.site.tasks
+    tasks, units = flowsheet.site.tasks, {i: unit for unit in flowsheet.batch_units() for i in unit.tasks}
     return sum(
-        (tasks[i].inputs.get(material, 0) - tasks[i].outputs.get(material, 0)) * total
+        net_share(units[i], i, material) * total
         for i, total in flowsheet.throughput.items()
         if material in tasks[i].inputs or material in tasks[i].outputs
     )
