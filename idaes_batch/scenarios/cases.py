@@ -13,7 +13,9 @@ from idaes_batch.results.solution import Solution
 from idaes_batch.results.statistics import Tally
 from idaes_batch.scenarios.designs import Offer, Purchase
 from idaes_batch.scenarios.drafts import adapted
+from idaes_batch.search.bounds.fleets import fleets
 from idaes_batch.search.conclusion import conclude
+from idaes_batch.search.methods import Turn, take_turns
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.portfolio import Role, search_as
 from idaes_batch.search.state import BOUND_NOISE, Instance, SearchState, Settings
@@ -58,6 +60,13 @@ def solve_alone(name: str, plant: Plant, drafts: list[Schedule], effort: Effort)
     solution = _search(name, plant, drafts, effort)
     outcome = _outcome(solution, 0.0)
     return outcome._replace(needs=Offer(plant).purchase_in(outcome.schedule)) if outcome.schedule else outcome
+
+
+def bound_alone(plant: Plant, settings: Settings) -> Outcome:
+    """A short search of a large plant spends all its time on schedules, so the bound gets a call of its own."""
+    state = SearchState(Instance.of(plant), settings)
+    take_turns(state, [Turn(fleets, 1)] if fleets.suits(state.problem) else [])
+    return _outcome(conclude(state), 0.0)
 
 
 def solve_with(name: str, plant: Plant, purchase: Purchase, drafts: list[Schedule], effort: Effort) -> Outcome:

@@ -7,7 +7,7 @@ from functools import partial
 from idaes_batch.processes.executors import Call
 from idaes_batch.scenarios import pacing
 from idaes_batch.scenarios.budget import Budget
-from idaes_batch.scenarios.cases import Outcome, solve_alone
+from idaes_batch.scenarios.cases import Outcome, bound_alone, solve_alone
 from idaes_batch.scenarios.ledger import Ledger
 
 
@@ -49,6 +49,13 @@ class OwnDesigns:
             deepened.add(name := waiting[0])
             if is_open(name):
                 yield call(name, [other for other in ranked if other != name][: pacing.MOST_OWN_FITS], longer)
+
+    def bound_calls(self) -> Iterator[Call]:
+        """The bound on the whole needs one for each scenario, so it is all or none."""
+        ledger, budget = self.ledger, self.budget
+        seconds = budget.share(pacing.BOUND_SHARE) * budget.caller.at_once / len(ledger.plants)
+        for name, plant in ledger.plants.items() if seconds >= pacing.SHORTEST_BOUND_SECONDS else ():
+            yield Call(bound_alone, (plant, budget.effort(seconds).settings), partial(ledger.note_alone, name))
 
     def _sample(self, seconds: float) -> list[str]:
         """As many scenarios as there is time for: the likeliest, those that fail most, and a spread of the others."""

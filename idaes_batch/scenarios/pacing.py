@@ -33,9 +33,12 @@ NEAR_SHARE = 0.05
 LARGE_PLANT_PAIRS = 40
 # The shares of the time limit for a large plant's first race, and for a later race of a small plant and a large one.
 FIRST_RACE_SHARE = 0.2
-RACE_SHARES = (0.03, 0.5)
+RACE_SHARES = (0.03, 0.6)
 # A race takes at most this share of the time left, and runs on so many scenarios.
-LONGEST_RACE = 0.7
+LONGEST_RACE = 0.8
 MOST_RACED = 4
+# A large plant's bounds share this part of the workers' time, unless that leaves each less than so many seconds.
+BOUND_SHARE = 0.15
+SHORTEST_BOUND_SECONDS = 0.2
 # So many ways to merge the best design's equipment are tried.
 MOST_MERGES = 4

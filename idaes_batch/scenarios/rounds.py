@@ -48,12 +48,12 @@ class Rounds:
         ledger, budget, in_vain = self.ledger, self.budget, 0
         for number in count():
             budget.growth, value, bound = float(pacing.ROUND_GROWTH**number), ledger.value, ledger.bound
-            race = self._race_calls(budget.share(pacing.FIRST_RACE_SHARE), int(self._is_large and not number))
-            calls = self._joint_calls(), self._first_calls(), self._own.calls(self._is_decided, not self._is_large)
-            budget.make(chain(race, *(calls[1::-1] if self._is_large else calls[:2]), calls[2]))
+            if self._is_large:
+                self._open_large(is_first=number == 0)
+            else:
+                budget.make(chain(self._joint_calls(), self._first_calls(), self._own.calls(self._is_decided, True)))
             if ledger.bound == math.inf:
                 return
-            self._try_raced()
             self._try_designs(is_sure=number > 0)
             budget.make(self._trials.comparison_calls())
             if ledger.is_proven or not budget.goes_on():
@@ -67,6 +67,16 @@ class Rounds:
             if in_vain >= pacing.ROUNDS_IN_VAIN or budget.growth * pacing.TRIAL_SECONDS[0] > budget.settings.time_limit:
                 self.has_stalled = True
                 return
+
+    def _open_large(self, is_first: bool) -> None:
+        """The race gains most. The scenarios' own designs come after it, and start from its design."""
+        budget, bounds = self.budget, self._own.bound_calls() if is_first else ()
+        race = self._race_calls(budget.share(pacing.FIRST_RACE_SHARE), int(is_first))
+        budget.make(chain(race, self._first_calls(), bounds, self._joint_calls()))
+        self._try_raced()
+        if self.ledger.best:
+            self._improve()
+        budget.make(self._own.calls(self._is_decided, False))
 
     def _joint_calls(self) -> Iterator[Call]:
         ledger, budget = self.ledger, self.budget
@@ -97,8 +107,6 @@ class Rounds:
 
     def _try_designs(self, is_sure: bool) -> None:
         ledger, budget, offer = self.ledger, self.budget, self.ledger.offer
-        if self._is_large and ledger.best:
-            self._improve()
         own = list(dict.fromkeys(self._trials.of_own_design(name) for name in self._own.solved()))
         wished = offer.largest(trial.purchase for trial in own)
         # A design with drafts from the exact grid is likely to end the search.
