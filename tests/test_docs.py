@@ -60,6 +60,11 @@ def test_the_example_of_scenarios_says_what_the_manual_does(tmp_path, monkeypatc
     assert set(verdict.splitlines()) <= set(capsys.readouterr().out.splitlines())
 
 
+def test_the_readmes_flowsheet_runs(capsys):
+    exec(code_blocks("../README.md", "python")[0], {})
+    assert capsys.readouterr().out.split()[-2:] == ["reactor", "200.0"]
+
+
 def test_the_example_of_a_param_runs(capsys):
     exec(code_blocks("manual/extending.md", "python")[0], {})
     assert capsys.readouterr().out.split() == ["210", "310"]

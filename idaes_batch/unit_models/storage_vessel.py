@@ -51,6 +51,16 @@ class StorageVesselData(EquipmentData):
         """The size that an amount of the material fills."""
         return self.measures.bulk(self.site.materials[material].size_factor)
 
+    def _get_stream_table_contents(self, time_point: float = 0) -> pd.DataFrame:
+        """The ports carry the level just after each event. A steady flow moves it on from there, often to its peak."""
+        table = super()._get_stream_table_contents(time_point)
+        for node in (node for name in self.materials if (node := self.plant.material[name]).flows_steadily):
+            times, rate = [node.clock[n].value for n in self.events], pyo.value(node.inflow - node.outflow)
+            ends = dict(zip(self.events, [*times[1:], self.site.horizon], strict=True))
+            reached = {n: pyo.value(own) + rate * (ends[n] - times[n]) for n, own in node.inventory.items()}
+            table[f"time: {node.label}"], table[f"stock before next: {node.label}"] = times, pd.Series(reached)
+        return table
+
     def summary_lines(self) -> list[str]:
         parts = self.plant.current_schedule().parts()
         periods = [period for part in parts for period in part.storage if period.vessel == self.label]

@@ -184,3 +184,16 @@ def test_measures_become_consistent_units(measures):
 @pytest.mark.parametrize("name", [name for name in EXPECTED if "48h" not in name and "16" not in name])
 def test_units_are_consistent_with_every_feature(name):
     assert_units_consistent(ib.build_model(example(name).model_copy(update={"campaigns": 1}), 3))
+
+
+@pytest.mark.parametrize("site", [{"horizon": 8}, {"horizon": 80, "cycle": 4}])
+def test_a_surge_tanks_stream_table_reaches_its_size(site):
+    keys = {"materials": {"Liquor": {"inflow": 5}, "Salt": {"price": 1}}, "objective": "profit", **site}
+    keys["tasks"] = {"Boil": {"inputs": {"Liquor": 1}, "outputs": {"Salt": 1}}}
+    keys["units"] = {"Pan": {"size": 20, "tasks": {"Boil": {"duration": 4}}}}
+    keys["vessels"] = {"Tank": {"size": [1, 100], "cost": {"coefficient": 0.1}, "materials": ["Liquor"]}}
+    m = ib.build_model(ib.Plant(**keys), 3)
+    counted_solve(m, 10)
+    tank = m.fs.plant.vessel["Tank"]
+    peak = tank._get_stream_table_contents()["stock before next: Liquor"].max()
+    assert (peak, tank.size.value) == pytest.approx((20, 20))
