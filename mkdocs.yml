@@ -19,6 +19,11 @@ plugins:
             members_order: source
             docstring_section_style: list
             filters: ["!^_"]
+hooks:
+  - docs/notebooks.py
+exclude_docs: |
+  notebooks.py
+  __pycache__/
 validation:
   omitted_files: warn
   unrecognized_links: warn
@@ -31,6 +36,8 @@ nav:
       - tutorials/yearly-brief.md
       - tutorials/reproducing-the-paper.md
       - tutorials/extending-a-flowsheet.md
+      - tutorials/costing-with-a-recycle.md
+      - tutorials/kinetics-to-design.md
       - tutorials/custom-unit.md
   - Manual:
       - manual/modelling.md

@@ -1,4 +1,4 @@
-"""Each tutorial runs as written, prints what it shows, and draws its pictures.
+"""Each tutorial runs as a notebook, prints what it shows, and draws its pictures.
 
 With UPDATE_PICTURES=1 in the environment, the pictures in the docs are replaced by those drawn.
 """
@@ -6,43 +6,37 @@ With UPDATE_PICTURES=1 in the environment, the pictures in the docs are replaced
 import os
 import re
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
-from tests.test_docs import DOCS, code_blocks
+from docs.notebooks import notebook_of
+from tests.test_docs import DOCS
 
 PAGES = sorted(page.name for page in (DOCS / "tutorials").glob("*.md"))
 
 
-def shown_after(page, language):
-    """A text block is the output of the last code before it."""
-    shown, last = "", None
-    text = (DOCS / page).read_text(encoding="utf-8")
-    for kind, block in re.findall(r"^```(sh|python|text)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        if kind != "text":
-            last = kind
-        elif last == language:
-            shown += block
-    return shown
+def printed(notebook, stream):
+    """By cell, and without the bold type that a notebook asks commands for."""
+    cells = (cell for cell in notebook.cells if cell.cell_type == "code")
+    texts = ("".join(own.text for own in cell.outputs if own.get("name") == stream) for cell in cells)
+    return [re.sub(r"\x1b\[[\d;]*m", "", text) for text in texts]
 
 
 @pytest.mark.parametrize("name", PAGES)
-def test_the_tutorial_runs_as_written(name, tmp_path):
-    page = f"tutorials/{name}"
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    options = {"cwd": tmp_path, "env": {**os.environ, "PATH": path, "MPLBACKEND": "Agg"}, "text": True}
-    printed = "".join(
-        subprocess.check_output(["sh", "-ec", commands], **options) for commands in code_blocks(page, "sh")
-    )
-    assert printed == shown_after(page, "sh")
-    (tmp_path / "tutorial.py").write_text("\n".join(code_blocks(page, "python")), encoding="utf-8")
-    result = subprocess.run([sys.executable, "tutorial.py"], capture_output=True, check=False, **options)
-    assert (result.returncode, result.stderr) == (0, "")
-    assert result.stdout == shown_after(page, "python")
-    pictures = re.findall(r"\.\./images/(.*?\.png)", (DOCS / page).read_text(encoding="utf-8"))
+def test_the_tutorial_runs_as_written(name, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
+    page = DOCS / "tutorials" / name
+    notebook = notebook_of(page)
+    nbformat.validate(notebook)
+    shown = printed(notebook, "stdout")
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    assert printed(notebook, "stdout") == shown
+    assert "".join(printed(notebook, "stderr")) == ""
+    pictures = re.findall(r"\.\./images/(.*?\.png)", page.read_text(encoding="utf-8"))
     assert sorted(pictures) == sorted(picture.name for picture in tmp_path.glob("*.png"))
     for picture in pictures if os.environ.get("UPDATE_PICTURES") else ():
         shutil.copy(tmp_path / picture, DOCS / "images")
