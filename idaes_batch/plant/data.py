@@ -232,7 +232,7 @@ class Plant(Site):
         ...     horizon=8,
         ...     materials={"Feed": {"initial": math.inf}, "Resin": {"demand": 300}},
         ...     tasks={"React": {"inputs": {"Feed": 1}, "outputs": {"Resin": 1}}},
-        ...     units={"Reactor": {"size": [100, 400], "cost": {"coefficient": 1}, "tasks": {"React": {"duration": 4}}}},
+        ...     units={"Reactor": {"size": 150, "tasks": {"React": {"duration": 4}}}},
         ... )
     """
 
