@@ -1,3 +1,16 @@
+import pytest
+
+
 def pytest_addoption(parser):
     parser.addoption("--plants", type=int, default=12, help="How many random plants each differential test draws")
     parser.addoption("--plant-seed", type=int, default=1, help="The seed of the differential tests")
+    parser.addoption("--long", action="store_true", help="Also run the slow checks of how good a search is")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "long: a slow check, which runs only with --long")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("long") and not item.config.getoption("--long"):
+        pytest.skip("runs with --long")

@@ -29,7 +29,8 @@ def test_every_script_is_listed():
     assert {path.stem for path in (ROOT / "flowsheets").glob("*.py")} == set(PRINTS)
 
 
-@pytest.mark.parametrize("name", PRINTS)
+# A tutorial covers the same ground as the script of modes.
+@pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.long] * (n == "reaction_modes")) for n in PRINTS])
 def test_the_script_runs(name, capsys):
     runpy.run_path(str(ROOT / "flowsheets" / f"{name}.py"), run_name="__main__")
     printed = " ".join(capsys.readouterr().out.split())

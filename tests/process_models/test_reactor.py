@@ -155,9 +155,11 @@ def test_mistakes_are_named():
     m.fs.properties = SaponificationParameterBlock()
     with pytest.raises(ConfigurationError, match="dynamic=True"):
         m.fs.reactor = ib.BatchReactor(property_package=m.fs.properties)
+    m = saponification(elements=0)
+    reactor = m.fs.reactor
     with pytest.raises(InitializationError, match="not discretised"):
-        saponification(elements=0).fs.reactor.initialize()
-    reactor = saponification(elements=1).fs.reactor
+        reactor.initialize()
+    discretise(m, 1)
     with pytest.raises(ib.InputError, match="NaOH"):
         reactor.mass(0, "NaOh")
     reactor.charge.flow_vol.fix(0)

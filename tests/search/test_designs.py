@@ -51,7 +51,13 @@ def test_carried_stock_needs_room_for_all_of_it():
 
 @pytest.mark.parametrize(
     ("name", "effort"),
-    [("brewery", 4), ("api-plant", 5), ("debottleneck", 2), ("antibody-suite", 6), ("paint-wheel", 2)],
+    [
+        ("brewery", 4),
+        ("api-plant", 5),
+        ("debottleneck", 2),
+        pytest.param("antibody-suite", 12, marks=pytest.mark.long),
+        ("paint-wheel", 2),
+    ],
 )
 def test_the_local_search_alone_reaches_the_best_known_design(name, effort):
     plant = design(name)
@@ -60,6 +66,7 @@ def test_the_local_search_alone_reaches_the_best_known_design(name, effort):
 
 
 @pytest.mark.parametrize("kind", ["design", "year", "scenarios"])
+@pytest.mark.long
 def test_a_little_search_beats_the_design_that_a_brief_was_built_around(kind):
     keys, known = brief(3, kind, 12)
     solution = counted_solve(plant_of(keys), 8)

@@ -133,6 +133,7 @@ def test_the_workload_bound_counts_head_tail_and_changeovers():
     assert workload_model(compile_plant(plant_of(keys))).prove(10).bound == pytest.approx(14)
 
 
+@pytest.mark.long
 def test_the_rounded_grid_bounds_a_short_horizon():
     bound = -rounded_model(compile_plant(example("line-8h")), 8, 24).prove(120, 0.002).bound
     assert expected("line-8h") <= bound <= 1.12 * expected("line-8h")

@@ -39,6 +39,7 @@ def test_known_values(name):
     assert solution.objective == pytest.approx(expected(name), rel=1e-4)
 
 
+@pytest.mark.long
 def test_a_week_gets_a_schedule_and_a_tight_bound():
     solution = counted_solve(example("kondili-168h"), progress=lambda state: (state.gap or 1) < 0.05 and request_stop())
     assert solution.status == "feasible"

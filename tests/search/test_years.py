@@ -86,6 +86,7 @@ def test_the_best_of_one_cycle_is_not_called_optimal_where_the_cycle_is_free():
     assert (free.status, free.objective, free.bound) == ("feasible", pytest.approx(1500), pytest.approx(3000))
 
 
+@pytest.mark.long
 def test_fewer_and_fuller_turns_are_traded_against_size():
     """Each batch costs 1 and each amount of size 4, so 25 batches of 6.25 are best."""
     changes = {

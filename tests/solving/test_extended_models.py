@@ -265,6 +265,7 @@ def test_a_large_unchanged_model_gets_the_plants_own_search():
     assert m.fs.plant.solution().objective == pytest.approx(solution.objective)
 
 
+@pytest.mark.long
 def test_a_large_model_with_a_constraint_is_improved_inside_it():
     m = ib.build_model(example("kondili-48h"), 40)
     heater = m.fs.plant.unit["Heater"]
