@@ -6,6 +6,8 @@ import pytest
 
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.sequence_windows import sequence_windows
+from idaes_batch.search.local import moves
+from idaes_batch.search.local.lots import Lot
 from idaes_batch.search.local.search import local_search
 from idaes_batch.search.state import Bounded, Instance
 from tests.benchmarks import families
@@ -131,3 +133,7 @@ def test_sequence_windows_reach_the_optimum_of_a_job_shop(storage):
     horizon = int(conclude(first).objective)
     best = optimum({"orders": [], "arrivals": [], "vessels": {}, "utilities": {}} | keys | {"horizon": horizon})
     assert improved(plant_of(keys), best, method=sequence_windows, known=[first.best]).objective == best
+
+
+def test_a_lot_without_batches_has_no_unit_to_change():
+    assert moves.change_unit(None, Lot([], [], {}, 0.0)) is False

@@ -64,6 +64,8 @@ def join_campaign(edit: Edit, lot: Lot) -> bool:
 
 def change_unit(edit: Edit, lot: Lot) -> bool:
     """For one batch: another unit, or a free choice."""
+    if not lot.nodes:
+        return False
     position = edit.rng.randrange(len(lot.nodes))
     node = lot.nodes[position]
     fitting = [k for k in range(node.modes0, node.modes1) if edit.network.holds(k, node.amount)]
