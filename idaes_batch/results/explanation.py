@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TABLES = ("changes", "alternatives", "limits")
+NOT_TRIED = "not_tried"
 
 
 class ChangeRow(NamedTuple):
@@ -61,7 +62,7 @@ class Explanation:
     """``better`` is a better solution than the one that was explained, if one turned up.
 
     The tables are about the solution that was given. A status of ``no_solution`` says that none was found in the time,
-    and ``infeasible`` that none exists.
+    ``infeasible`` that none exists, and ``not_tried`` that the time ran out first.
     """
 
     solution: Solution
@@ -153,8 +154,11 @@ class Explanation:
 
     def _on_limits(self) -> Iterator[str]:
         plant, rows = self.solution.known_plant(), self.rows("limits")
+        untried = [row.item for row in rows if row.status == NOT_TRIED]
+        if untried:
+            yield f"There was no time to ask whether one of these is the bottleneck: {listed(untried)}."
         if self.bottleneck is None:
-            if any(row.worth == 0 for row in rows):
+            if not untried and any(row.worth == 0 for row in rows):
                 yield "No one item is the bottleneck: 10% more of any one alone was not found to gain anything."
             return
         gains = [f"is worth {self._amount(rows[0].worth)}"] * (rows[0].worth > 0)

@@ -9,6 +9,7 @@ _RESULTS = {
     "optimal": "proven best",
     "feasible": "schedule found",
     "no_solution": "none found",
+    "not_tried": "not tried",
     "infeasible": "none exists",
 }
 

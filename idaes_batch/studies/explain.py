@@ -13,7 +13,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.plant.modelled import ModelledPlant
 from idaes_batch.processes.executors import Call, Caller, SeparateProcesses
 from idaes_batch.processes.operating_system import usable_cores
-from idaes_batch.results.explanation import AlternativeRow, ChangeRow, Explanation, LimitRow, differences
+from idaes_batch.results.explanation import NOT_TRIED, AlternativeRow, ChangeRow, Explanation, LimitRow, differences
 from idaes_batch.results.solution import Solution
 from idaes_batch.scenarios.cases import sign_of
 from idaes_batch.scenarios.designs import Offer, Purchase
@@ -254,7 +254,8 @@ class _Study:
         self, name: str, change: str, size: float, question: _Question
     ) -> tuple[ChangeRow, Solution | None]:
         answer = question.answer or _UNANSWERED
-        return ChangeRow(name, change, size, *self._figures(answer)), answer if answer.has_schedule else None
+        figures = self._figures(answer) if question.answer else (NOT_TRIED, math.nan, math.nan)
+        return ChangeRow(name, change, size, *figures), answer if answer.has_schedule else None
 
     def _ranked(self, found: list[Solution]) -> list[Solution]:
         valid = (solution for solution in found if solution.has_schedule)
@@ -310,7 +311,8 @@ class _Study:
             demand = _gain(self.pressed, pressed.answer, fullest.objective if fullest else None)
             behind = pressed.answer if demand > 0 or not plain.answer else plain.answer
             more = behind.more if behind else _UNANSWERED
-            rows.append((LimitRow(name, kind, size, more.status, worth, demand), more if more.has_schedule else None))
+            status = more.status if behind else NOT_TRIED
+            rows.append((LimitRow(name, kind, size, status, worth, demand), more if more.has_schedule else None))
         return sorted(rows, key=lambda row: [-x if x == x else 0.0 for x in (row[0].demand, row[0].worth)])
 
 

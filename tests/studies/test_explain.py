@@ -148,3 +148,10 @@ def test_the_command_prints_the_tables_and_writes_the_files(chiller, tmp_path):
     result = CliRunner().invoke(main, [*command, *(word for pair in files.items() for word in pair)])
     assert (result.exit_code, "none exists" in result.stdout) == (0, True)
     assert openpyxl.load_workbook(files["--excel"]).sheetnames == ["findings", "changes", "alternatives", "limits"]
+
+
+def test_what_got_no_turn_is_not_passed_off_as_searched():
+    why = ib.explain(quick_search(design("how-large-a-chiller"), effort=20), effort=1e-3, workers=1)
+    assert set(why.changes["status"]) | set(why.limits["status"]) == {"not_tried"}
+    assert not any(line.startswith(("No schedule was found", "No one item")) for line in why.findings())
+    assert any(line.startswith("There was no time to ask") for line in why.findings())
