@@ -1,12 +1,14 @@
 """The local search by itself."""
 
 import math
+from pathlib import Path
 
 import pytest
 
+import idaes_batch as ib
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.sequence_windows import sequence_windows
-from idaes_batch.search.local import moves
+from idaes_batch.search.local import compiling, moves
 from idaes_batch.search.local.lots import Lot
 from idaes_batch.search.local.search import local_search
 from idaes_batch.search.state import Bounded, Instance
@@ -137,3 +139,8 @@ def test_sequence_windows_reach_the_optimum_of_a_job_shop(storage):
 
 def test_a_lot_without_batches_has_no_unit_to_change():
     assert moves.change_unit(None, Lot([], [], {}, 0.0)) is False
+
+
+def test_the_compiled_kernel_is_kept_outside_the_package():
+    for entry in compiling.ENTRY_POINTS:
+        assert Path(ib.__file__).parent not in Path(compiling._dispatcher(entry).stats.cache_path).parents

@@ -2,7 +2,8 @@
 
 import hashlib
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import is_dataclass
 from functools import cache
 from operator import attrgetter
@@ -11,6 +12,7 @@ from types import FunctionType
 from typing import Any, TypeVar, get_args, get_type_hints
 
 import numpy as np
+from platformdirs import user_cache_dir
 
 from idaes_batch.backends import clock
 from idaes_batch.search.local.kernel import (
@@ -139,6 +141,17 @@ def _dispatcher(entry: EntryPoint) -> Any:
                     # Nothing is allocated, and counting references to the tables would take most of the time.
                     is_inner = function is not entry
                     options: dict[str, Any] = {"no_cpython_wrapper": is_inner, "no_cfunc_wrapper": True, "_nrt": False}
-                    copies[function] = numba.njit(cache=True, error_model="numpy", **options)(copy)
+                    with _outside_the_package(numba.config):
+                        copies[function] = numba.njit(cache=True, error_model="numpy", **options)(copy)
                 names[name] = copies[function]
     return copies[entry]
+
+
+@contextmanager
+def _outside_the_package(config: Any) -> Iterator[None]:
+    """Pip would leave Numba's files behind, in an empty package that hides a later editable installation."""
+    chosen, config.CACHE_DIR = config.CACHE_DIR, config.CACHE_DIR or user_cache_dir("idaes-batch", appauthor=False)
+    try:
+        yield
+    finally:
+        config.CACHE_DIR = chosen
