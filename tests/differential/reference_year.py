@@ -90,4 +90,6 @@ class Year(Model):
         for turn, t in product({*range(min(int(repeats), 3)), repeats - 1}, range(cycle)):
             stock = opening + turn * self.total(changes) + self.total(changes[: t + 1])
             h.addConstrs(stock >= 0, stock <= self.storage(name) + self.total(self.room[name, t]))
-        self.carried[name].append((opening, opening + repeats * self.total(changes)))
+        left = h.addVariable()
+        h.addConstr(left - opening - repeats * self.total(changes) == 0)
+        self.carried[name].append((opening, left))

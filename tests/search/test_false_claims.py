@@ -9,7 +9,9 @@ import pytest
 
 import idaes_batch as ib
 from idaes_batch.problem.changeovers import OPENING, changeover_table, has_shortcut
+from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.results.product_costs import divided_costs
+from idaes_batch.search.models.fleet import Fleet
 from idaes_batch.verification.costs import cost_breakdown
 from idaes_batch.verification.verifier import violations
 from tests.support import FAULTS, counted_solve, fault, line, plant_of, toml_keys
@@ -186,3 +188,9 @@ def test_a_past_that_cannot_be_continued_names_its_batch_with_no_search(deleted,
 )
 def test_what_is_valid_only_by_the_letter_is_said(name, words):
     assert any(words in message for message in counted_solve(fault(name), 5).messages)
+
+
+def test_a_batch_may_end_after_the_order_that_its_release_serves():
+    order = {"material": "Mid", "amount": 10, "due": 1}
+    plant = line({"orders": [order], "tasks.Make.release": {"Mid": 1}, "units.First.cost": 3, "materials.Product": {}})
+    assert Fleet(compile_plant(plant)).lp.matrix().prove(5).bound == pytest.approx(3)

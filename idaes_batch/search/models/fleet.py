@@ -245,7 +245,9 @@ class Fleet:
 
     def _add_due(self, date: float) -> None:
         """Only the batches count that lead to a firm order, first in and first out. Each leaves time for its chain."""
-        change, needs = _changes(self._add_work(date, tails(self.problem))), defaultdict[str, float](float)
+        # A batch that releases an output in time may itself end at any time.
+        late = {op.key: date - self.problem.horizon for op in self.problem.operations if op.recipe.release}
+        change, needs = _changes(self._add_work(date, tails(self.problem) | late)), defaultdict[str, float](float)
         for order in self.problem.orders:
             needs[order.material] += order.amount * (order.penalty is None and order.due <= date)
         for name, stock in self.problem.stocks.items():
