@@ -19,7 +19,7 @@ def read_schedule(flowsheet: Any) -> Schedule:
     batches = tuple(batch for unit in flowsheet.batch_units() for batch in _batches(unit))
     deliveries = (row for node in flowsheet.material.values() for row in _deliveries(flowsheet, node, batches))
     storage = (row for vessel in flowsheet.storage_vessels() if is_on(vessel.exists) for row in _periods(vessel))
-    cleanings = tuple(row for unit in flowsheet.batch_units() for row in read_cleanings(unit))
+    cleanings = tuple(row for unit in flowsheet.batch_units() for row in read_cleanings(unit, unit.steps))
     schedule = Schedule(design.built_items(flowsheet), batches, tuple(deliveries), tuple(storage), cleanings=cleanings)
     return replace(schedule, pipes=built_pipes(flowsheet), transfers=read_transfers(flowsheet, schedule))
 

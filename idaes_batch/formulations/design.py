@@ -12,15 +12,16 @@ from pyomo.core.expr import replace_expressions
 
 from idaes_batch.formulations.algebra import expressions, is_on, law_of, rows
 from idaes_batch.formulations.fixed_batches import utilities_paid_before
+from idaes_batch.formulations.order import paid_for
 from idaes_batch.plant.equipment import UnitTask
 from idaes_batch.plant.laws import PowerLaw, is_zero
 from idaes_batch.problem.operations import batch_costs
 from idaes_batch.problem.schedule import Item
 
 
-def define_size(item: Any) -> None:
+def define_size(item: Any, litre: Any) -> None:
     """(2)  min_size·exists ≤ size ≤ max_size·exists, or one of the standard sizes. Also the capital cost in (18)."""
-    data, litre, money = item.data, item.measures.size, item.measures.money
+    data, money = item.data, item.measures.money
     item.exists = pyo.Var(domain=pyo.Binary, doc="Whether the item is built")
     item.size = pyo.Var(bounds=(0, data.max_size), units=litre, doc="Capacity")
     if not data.is_candidate:
@@ -40,6 +41,11 @@ def define_size(item: Any) -> None:
         cost = law_of(item.terms.cost, item.exists, item.size / litre, data.min_size, data.max_size)
     item.law_cost = pyo.Expression(expr=cost * money)
     item.capital_cost = pyo.Expression(expr=item.law_cost, doc="By the law, or by the item's costing block")
+
+
+def limit_of(flowsheet: Any, utility: str) -> Any:
+    data = flowsheet.site.utilities[utility]
+    return flowsheet.utility[utility].size if data.is_candidate else data.limit
 
 
 def define_batches(unit: Any) -> None:
@@ -127,26 +133,28 @@ def utility_cost(unit: Any, follows_times: bool = False) -> Any:
     if not follows_times:
         return _paid(unit, lambda run: batch_costs(site, run, PowerLaw())) - paid
     kg, hour = unit.measures.amount, unit.measures.time
-    total = 0
+    terms = []
     for (i, n), time in unit.processing_time.items():
         # The rate is 0 unless a batch starts, so the time may be that of one that does. This too saves a product.
         op, hours = unit.operations[i], replace_expressions(time.expr, {id(unit.starts[i, n]): 1}) / hour
         for utility, law in unit.data.tasks[i].uses.items():
             if not is_zero(price := site.utilities[utility].price):
-                total += price * law_of(law, unit.starts[i, n], unit.amount[i, n] / kg, op.least, op.most) * hours
-    return unit.measures.money * total - paid
+                rate = law_of(law, unit.starts[i, n], unit.amount[i, n] / kg, op.least, op.most)
+                terms.append((n, price * rate * hours))
+    return unit.measures.money * paid_for(unit, terms) - paid
 
 
 def _paid(unit: Any, laws_of: Callable[[UnitTask], Iterable[PowerLaw]]) -> Any:
     kg = unit.measures.amount
-    return unit.measures.money * sum(
-        law_of(law, unit.starts[i, n], unit.amount[i, n] / kg, op.least, op.most)
+    terms = (
+        (n, law_of(law, unit.starts[i, n], unit.amount[i, n] / kg, op.least, op.most))
         for i, op in unit.operations.items()
         for law in laws_of(unit.terms.tasks[i])
         if not (is_zero(law.fixed) and law.is_constant)
         for n in unit.steps
     )
+    return unit.measures.money * paid_for(unit, terms)
 
 
 def built_items(flowsheet: Any) -> tuple[Item, ...]:
-    return tuple(Item(item.label, pyo.value(item.size)) for item in flowsheet.equipment() if is_on(item.exists))
+    return tuple(Item(item.label, pyo.value(item.size)) for item in flowsheet.sized() if is_on(item.exists))

@@ -10,7 +10,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from idaes_batch.formulations.algebra import rows
-from idaes_batch.formulations.order import previous
+from idaes_batch.formulations.order import circle_at, previous
 from idaes_batch.formulations.shares import Side, largest_move
 from idaes_batch.plant.laws import is_pyomo, is_zero
 from idaes_batch.problem.operations import HANDOVER_MARGIN
@@ -185,7 +185,7 @@ def _define_least_spells(node: Any, vessels: list[Any]) -> None:
     spells = {}
     for vessel in (vessel for vessel in vessels if vessel.data.is_shared):
         for n in node.steps:
-            following = n + 1 if (name, n + 1) in vessel.holds else 0
+            following = n + 1 if (name, n + 1) in vessel.holds else circle_at(node, n).steps[0]
             ends = vessel.holds[name, n] - vessel.holds[name, following]
             spells[vessel.label, n] = vessel.clock[n + 1] - vessel.clock[n] >= least * ends
     rows(node, "least_spell", spells.items())

@@ -14,19 +14,17 @@ def refuse(refusals: Iterable[Refusal]) -> None:
     for place, what in refusals:
         raise MisplacedError(
             place,
-            f"a model on event points cannot hold {what}. solve(plant) serves it, with no 'events' or 'formulation'",
+            f"a model on event points cannot hold {what}. Leave out 'events' and 'formulation': solve then serves it, "
+            "as a plant or as blocks",
         )
 
 
-def design_decisions(site: Site) -> Iterator[Refusal]:
-    for name in (name for name, utility in site.utilities.items() if utility.is_candidate):
-        yield ["utilities", name, "cost"], "a utility whose limit is bought"
+def start_up(site: Site) -> Iterator[Refusal]:
     if site.start_up:
         yield ["start_up"], "the time to fill and empty the line"
 
 
 def on_a_line(plant: Plant) -> Iterator[Refusal]:
-    yield from design_decisions(plant)
     if plant.past.until:
         yield ["keep_until"], "the past that a replanning keeps"
     for name, unit in plant.units.items():
@@ -43,7 +41,7 @@ def on_a_line(plant: Plant) -> Iterator[Refusal]:
 def _is_wanted_meanwhile(plant: Plant, name: str, paused: Unit) -> bool:
     """The model keeps a rate for a batch from its start to its end. That is exact only if all its users stop too."""
     utility = plant.utilities[name]
-    if utility.limit == math.inf or utility.calendar == paused.calendar:
+    if utility.highest_limit == math.inf or utility.calendar == paused.calendar:
         return False
     return any(
         any(row.time and row.uses.get(name) for row in unit.changeovers)
@@ -56,27 +54,26 @@ def _is_wanted_meanwhile(plant: Plant, name: str, paused: Unit) -> bool:
 
 
 def on_a_circle(plant: Plant) -> Iterator[Refusal]:
-    yield from design_decisions(plant)
-    yield from ((place, f"{what} in a pattern that repeats") for place, what in ageing(plant))
-    for name, unit in plant.units.items():
-        for k, row in enumerate(unit.changeovers):
-            if any(row.time and rate and plant.utilities[u].limit < math.inf for u, rate in row.uses.items()):
-                what = "a changeover that draws on a limited utility in a pattern that repeats"
-                yield ["units", name, "changeovers", k, "uses"], what
-
-
-def ageing(site: Site) -> Iterator[Refusal]:
-    for name, data in site.materials.items():
-        if data.min_age:
-            yield ["materials", name, "min_age"], "a material that must rest"
-        if data.shelf_life < math.inf:
-            yield ["materials", name, "shelf_life"], "a material that must be used in time"
+    yield from start_up(plant)
+    if plant.most_campaigns == 1:
+        return
+    for name in (name for name, data in plant.materials.items() if data.carry_over):
+        if plant.free_room(name) < math.inf:
+            yield ["materials", name, "carry_over"], "stock that is carried over in limited room"
+    cleans = any(row.time for unit in plant.units.values() for row in unit.changeovers)
+    if cleans and not plant.between_campaigns.is_given and any(m.inflow or m.outflow for m in plant.materials.values()):
+        yield ["between_campaigns"], "steady flows where the changeovers decide how long a change of campaign takes"
 
 
 def planning_rules(plant: Plant) -> Iterator[Refusal]:
     """All that planning adds to a plant with neither orders nor changeovers."""
-    yield from design_decisions(plant)
-    yield from ageing(plant)
+    for name in (name for name, utility in plant.utilities.items() if utility.is_candidate):
+        yield ["utilities", name, "cost"], "a utility whose limit is bought"
+    for name, data in plant.materials.items():
+        if data.min_age:
+            yield ["materials", name, "min_age"], "a material that must rest"
+        if data.shelf_life < math.inf:
+            yield ["materials", name, "shelf_life"], "a material that must be used in time"
     if plant.fixed:
         yield ["fixed"], "fixed batches"
     for name in (name for name, utility in plant.utilities.items() if utility.calendar):

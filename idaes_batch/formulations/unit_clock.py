@@ -14,9 +14,12 @@ from idaes_batch.formulations.algebra import expressions, law_of, rows
 from idaes_batch.formulations.fixed_batches import began_before, first_time
 from idaes_batch.formulations.order import (
     following_steps,
+    is_first,
+    last_points,
     latest_time,
     leading_steps,
     longest_time,
+    paid_for,
     previous,
     seen_from,
 )
@@ -28,8 +31,8 @@ from idaes_batch.problem.changeovers import OPENING, changeover_table
 def build_unit(unit: Any) -> None:
     design.define_batches(unit)
     design.define_processing_times(unit)
-    for variable in (unit.starts, unit.amount):
-        variable[:, unit.events.last()].fix(0)
+    for variable, i, n in product((unit.starts, unit.amount), unit.tasks, last_points(unit)):
+        variable[i, n].fix(0)
     _define_occupancy(unit)
     _define_times(unit)
     changeover_cost = _define_sequence(unit)
@@ -99,9 +102,11 @@ def _define_occupancy(unit: Any) -> None:
 def _define_times(unit: Any) -> None:
     """end = start + Σ processing_time + paused;  discharge = end + hold ≤ horizon;  hold ≤ Σ max_hold·lands."""
     hour, horizon, first = unit.measures.time, unit.site.span, first_time(unit)
+    # On a circle, a wait or a changeover may have begun in the turn before.
+    earliest = -horizon if unit.site.cycle else first
     unit.start_time = pyo.Var(
         unit.steps,
-        bounds=lambda _, n: (first, latest_time(unit.site) if n else horizon),
+        bounds=lambda _, n: (earliest, horizon if is_first(unit, n) else latest_time(unit.site)),
         units=hour,
         doc="When the event begins in this unit",
     )
@@ -137,7 +142,7 @@ def _define_sequence(unit: Any) -> Any:
     rows(unit, "sequence", ((n, pause[n] >= cleaning[n] * hour) for n in later))
     rows(unit, "no_pause", ((n, pause[n] <= unit.site.span * hour * (1 - _has_stayed(unit, n))) for n in later))
     crews.define_cleanings(unit, due)
-    cost = sum(table[a, b][1] * on for (a, b, _), on in due.items() if not is_zero(table[a, b][1]))
+    cost = paid_for(unit, ((n, table[a, b][1] * on) for (a, b, n), on in due.items() if not is_zero(table[a, b][1])))
     return cost * unit.measures.money
 
 
@@ -159,14 +164,14 @@ def _define_succession(unit: Any, later: list[int]) -> None:
     """
     tasks = unit.tasks
     follows = unit.follows = pyo.Var(tasks, tasks, later, bounds=(0, 1), doc="Task a is followed by b at the event")
-    is_first = unit.is_first = pyo.Var(tasks, later, bounds=(0, 0 if unit.site.cycle else 1))
+    opens = unit.is_first = pyo.Var(tasks, later, bounds=(0, 0 if unit.site.cycle else 1))
     latest = unit.latest = pyo.Var(tasks, unit.steps, bounds=(0, 1))
-    before = {(a, n): _before(unit, latest, a, n) for a, n in is_first}
-    leaving = {(a, n): sum(follows[a, b, n] for b in tasks) for a, n in is_first}
-    entering = {(b, n): sum(follows[a, b, n] for a in tasks) for b, n in is_first}
-    rows(unit, "predecessor", ((key, entering[key] + is_first[key] == unit.starts[key]) for key in is_first))
-    rows(unit, "successor", ((key, leaving[key] <= before[key]) for key in is_first))
-    rows(unit, "first_batch", ((n, sum(is_first[a, n] + before[a, n] for a in tasks) <= 1) for n in later))
+    before = {(a, n): _before(unit, latest, a, n) for a, n in opens}
+    leaving = {(a, n): sum(follows[a, b, n] for b in tasks) for a, n in opens}
+    entering = {(b, n): sum(follows[a, b, n] for a in tasks) for b, n in opens}
+    rows(unit, "predecessor", ((key, entering[key] + opens[key] == unit.starts[key]) for key in opens))
+    rows(unit, "successor", ((key, leaving[key] <= before[key]) for key in opens))
+    rows(unit, "first_batch", ((n, sum(opens[a, n] + before[a, n] for a in tasks) <= 1) for n in later))
     kept = {key: before[key] - leaving[key] if key in before else 0 for key in latest}
     rows(unit, "latest_task", ((key, latest[key] == kept[key] + unit.starts[key]) for key in latest))
 
@@ -286,7 +291,7 @@ def link_utilities(flowsheet: Any) -> None:
         ends[u, unit.label, n] = unit.end_time[n] <= clock[u, n + 1] + horizon * (1 - unit.draw.lands[u, n])
     for u, n in product(used, flowsheet.steps):
         total = sum(unit.draw.rate[u, n] for utility, unit in users if utility == u)
-        limits[u, n] = total <= flowsheet.site.utilities[u].limit
+        limits[u, n] = total <= design.limit_of(flowsheet, u)
     rows(flowsheet, "utility_order", (((u, n), clock[u, n + 1] >= clock[u, n]) for u, n in limits))
     rows(flowsheet, "utility_start", starts.items())
     rows(flowsheet, "utility_end", ends.items())

@@ -172,6 +172,14 @@ class Site(Recipe):
         return min(self.cycle[1], self.horizon) if self.cycle else self.horizon
 
     @property
+    def most_campaigns(self) -> int:
+        """Of those that are allowed, as many as fit in the year."""
+        if self.cycle is None:
+            return 1
+        change = self.between_campaigns.time
+        return min(self.campaigns, int((self.horizon + change) / (self.cycle[0] + change) * (1 + 1e-9)))
+
+    @property
     def clock(self) -> Clock | None:
         """Between times and dates, for a plant with a ``start``."""
         return Clock(self.start, seconds_in(self.measures.time)) if self.start else None

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, PlainValidator, TypeAdapter, field_validator
+from pydantic import BeforeValidator, PlainSerializer, PlainValidator, TypeAdapter, field_validator
 
 from idaes_batch.plant.records import Amount, Positive, Record, as_number, plain_errors
 
@@ -103,4 +103,6 @@ def _as_law_or_list(value: Any) -> Any:
 
 
 Law = Annotated[PowerLaw, BeforeValidator(_as_law)]
-LawOrList = Annotated[PowerLaw | tuple[float, ...], PlainValidator(_as_law_or_list)]
+LawOrList = Annotated[
+    PowerLaw | tuple[float, ...], PlainValidator(_as_law_or_list), PlainSerializer(lambda cost: cost, Any)
+]

@@ -60,9 +60,7 @@ def compile_plant(plant: Plant) -> Problem:
 def _year(plant: Plant) -> Year | None:
     if plant.cycle is None:
         return None
-    shortest, change = plant.cycle[0], plant.between_campaigns
-    fitting = int((plant.horizon + change.time) / (shortest + change.time) * (1 + 1e-9))
-    most = min(plant.campaigns, fitting)
+    shortest, change, most = plant.cycle[0], plant.between_campaigns, plant.most_campaigns
     return Year(shortest, plant.span, most, change.time, change.cost, not change.is_given, plant.start_up)
 
 

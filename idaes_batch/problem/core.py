@@ -3,9 +3,9 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from idaes_batch.plant.calendars import Windows
 from idaes_batch.plant.laws import PowerLaw
@@ -15,6 +15,9 @@ from idaes_batch.problem.hours import TIME_TOL, closed_time
 from idaes_batch.problem.operations import Operation, Recipe
 from idaes_batch.problem.piping import Piping
 from idaes_batch.problem.schedule import Batch, Delivery, Schedule
+
+if TYPE_CHECKING:
+    from idaes_batch.problem.rules import Rules
 
 
 @dataclass(frozen=True)
@@ -206,6 +209,15 @@ class Problem:
     sized_utilities: Mapping[str, Equipment] = field(default_factory=dict)
     # The most that the prices of all that is bought may come to.
     budget: float = math.inf
+    # Of a user's own model. No method need keep them: the search takes no schedule that breaks one.
+    rules: "Rules | None" = None
+
+    def with_rules(self, rules: "Rules") -> "Problem":
+        groups = defaultdict(list)
+        for names in self.twins:
+            for name in names:
+                groups[names, rules.mark(name)].append(name)
+        return replace(self, rules=rules, twins=tuple(map(tuple, groups.values())))
 
     @cached_property
     def items(self) -> dict[str, Equipment]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 
 from idaes_batch.problem import ledger
+from idaes_batch.problem.circle import turn_of
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.ledger import Transfer
 from idaes_batch.problem.schedule import Schedule
@@ -15,7 +16,10 @@ Edge = tuple[Hashable, Hashable, int, float]
 
 @dataclass(frozen=True)
 class Assignment:
-    """A discharge, release or end has the event whose balance it enters: one after the last that it occupies."""
+    """A discharge, release or end has the event whose balance it enters: one after the last that it occupies.
+
+    On a circle, the events of a moment in the turn after its batch's start are counted on from the last step.
+    """
 
     event: dict[Hashable, int]
     count: int
@@ -26,9 +30,16 @@ class Assignment:
         return Assignment(moved, self.count + width)
 
 
-def assign_events(problem: Problem, schedule: Schedule) -> Assignment:
+def events_needed(problem: Problem, schedule: Schedule) -> int:
+    """For a year, on each circle. A circle is cut at time 0, so fewer may do."""
+    turns = [assign_events(problem, schedule.turn(campaign), campaign.cycle) for campaign in schedule.campaigns]
+    return max(own.count for own in turns or [assign_events(problem, schedule)])
+
+
+def assign_events(problem: Problem, schedule: Schedule, cycle: float | None = None) -> Assignment:
     """The least solution of the ordering constraints, found as longest paths."""
-    edges = list(_edges(problem, schedule))
+    wrapped: set[Hashable] = set()
+    edges = list(_edges(problem, schedule, cycle, wrapped))
     event: dict[Hashable, int] = {node: 0 for edge in edges for node in edge[:2]}
     # Edges lead forward in time, so one pass in that order settles all but the ties of each instant.
     for _, group in groupby(sorted(edges, key=lambda edge: edge[3]), key=lambda edge: edge[3]):
@@ -39,14 +50,21 @@ def assign_events(problem: Problem, schedule: Schedule) -> Assignment:
                 break
             for first, second, distance, _ in behind:
                 event[second] = max(event[second], event[first] + distance)
-    return Assignment(event, max(max(event.values(), default=0), 1) + 1)
+    last = max(event.values(), default=0)
+    if cycle:
+        return Assignment({moment: n + (last + 1) * (moment in wrapped) for moment, n in event.items()}, last + 2)
+    return Assignment(event, max(last, 1) + 1)
 
 
-def _edges(problem: Problem, schedule: Schedule) -> Iterator[Edge]:
-    materials, utilities = ledger.material_ledgers(problem, schedule), ledger.utility_ledgers(problem, schedule)
+def _edges(problem: Problem, schedule: Schedule, cycle: float | None, wrapped: set[Hashable]) -> Iterator[Edge]:
+    """Notes in ``wrapped`` the moments that lie past the seam."""
+    materials = ledger.material_ledgers(problem, schedule, cycle)
+    utilities = ledger.utility_ledgers(problem, schedule, cycle)
     # Cleanings take no events.
     utilities = {name: [t for t in own if t.moment[0] in ("start", "end")] for name, own in utilities.items()}
     edges = list(_batch_edges(problem, schedule, utilities))
+    if cycle:
+        edges = list(_cut_at_seam(edges, schedule, cycle, wrapped))
     consumed = {material for task in problem.recipes.values() for material in task.inputs}
     consumed |= {order.material for order in problem.orders}
     for vessel in problem.vessels.values():
@@ -54,21 +72,23 @@ def _edges(problem: Problem, schedule: Schedule) -> Iterator[Edge]:
     for name, transfers in materials.items():
         if problem.stocks[name].min_age or problem.stocks[name].spoils:
             edges += _instant_edges(transfers)
-        elif not problem.stocks[name].is_watched:
+        elif not problem.stocks[name].is_watched and not cycle:
             edges += _supply_edges(("material", name), transfers, problem.stocks[name].initial)
-        elif name in consumed or problem.stocks[name].flows_steadily:
+        elif problem.stocks[name].is_watched and (name in consumed or problem.stocks[name].flows_steadily):
             edges += _instant_edges(transfers)
         else:
             edges += [(t.moment, t.moment, 0, t.time) for t in transfers]
     for name, transfers in utilities.items():
-        edges += _supply_edges(("utility", name), transfers, problem.utility_limits[name])
-    changes = ledger.handovers(schedule)
+        limit = schedule.sizes().get(name, 0.0) if name in problem.sized_utilities else problem.utility_limits[name]
+        edges += _supply_edges(("utility", name), transfers, limit - sum(t.change for t in transfers if t.turn))
+    changes = ledger.handovers(schedule, cycle)
     for k, (before, after) in enumerate(changes):
-        edges.append((("handover", k, before.material), ("handover", k, after.material), 0, before.end))
+        time = 0.0 if cycle and turn_of(before.end, cycle) else before.end
+        edges.append((("handover", k, before.material), ("handover", k, after.material), 0, time))
     # Sorting needs each instant to have one time.
     latest = -1.0
     for first, second, distance, time in sorted(edges, key=lambda edge: edge[3]):
-        latest = latest if time - latest <= 3e-8 * time else time
+        latest = latest if time - latest <= 3e-8 * (cycle or time) else time
         yield first, second, distance, latest
 
 
@@ -84,8 +104,20 @@ def _batch_edges(problem: Problem, schedule: Schedule, utilities: dict[str, list
         previous[batch.unit] = b
     for end in (transfer for transfers in utilities.values() for transfer in transfers if transfer.fills):
         b = end.moment[1]
-        yield ("start", b), end.moment, 1, end.time
+        yield ("start", b), end.moment, 1, schedule.batches[b].end
         yield end.moment, ("discharge", b), 0, schedule.batches[b].discharge
+
+
+def _cut_at_seam(edges: list[Edge], schedule: Schedule, cycle: float, wrapped: set[Hashable]) -> Iterator[Edge]:
+    """The edges of the batches, with what lies past the seam brought to the beginning of the turn."""
+    wrapped.update(second for _, second, _, time in edges if turn_of(time, cycle))
+    for first, second, distance, time in edges:
+        is_cut = (first in wrapped) != (second in wrapped)
+        time = max(time - cycle * (second in wrapped), 0.0)
+        yield (second, second, 0, time) if is_cut else (first, second, distance, time)
+    for before, after, turns in ledger.successions(schedule, cycle):
+        if turns and ("discharge", before) in wrapped:
+            yield ("discharge", before), ("start", after), 0, schedule.batches[after].start
 
 
 def _instant_edges(transfers: list[Transfer]) -> Iterator[Edge]:

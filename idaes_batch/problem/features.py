@@ -96,4 +96,4 @@ DECISIONS = PURCHASE_TERMS | {Feature.CARRY_OVER, Feature.START_UP}
 # For these the search counts event points and tries event-point models of its own accord, on a line.
 EVENT_NETWORK = FLOWING_NETWORK | PIPING | {Feature.BUDGET}
 # What the event-point model of the blocks holds on a line, but for the mixtures that it refuses by name.
-BLOCK_NETWORK = EVENT_NETWORK | (PLANNING - {Feature.KEPT_PAST})
+BLOCK_NETWORK = EVENT_NETWORK | PURCHASE_TERMS | (PLANNING - {Feature.KEPT_PAST})

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain, takewhile
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import stop_requested
@@ -16,11 +16,11 @@ from idaes_batch.problem.clamping import clamp
 from idaes_batch.problem.clamping.clamps import Clamps
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.core import Problem
-from idaes_batch.problem.event_assignment import assign_events
-from idaes_batch.problem.features import BLOCK_NETWORK, EVENT_NETWORK
+from idaes_batch.problem.event_assignment import events_needed
+from idaes_batch.problem.features import EVENT_NETWORK
 from idaes_batch.problem.former import count_changes
 from idaes_batch.problem.scaling import Scale
-from idaes_batch.problem.schedule import Schedule
+from idaes_batch.problem.schedule import Item, Schedule
 from idaes_batch.problem.steps import on_exact_steps
 from idaes_batch.results.merging import merged
 from idaes_batch.results.statistics import Tally, by_method
@@ -29,6 +29,9 @@ from idaes_batch.search import tuning
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.replay import time_tolerance
 from idaes_batch.verification.verifier import violations
+
+if TYPE_CHECKING:
+    from idaes_batch.problem.rules import Rules
 
 # Differences this small are the solvers' noise, in the units of a scaled plant.
 NOISE = 1e-7
@@ -78,11 +81,14 @@ class Instance(NamedTuple):
     clamps: Clamps = Clamps()
 
     @classmethod
-    def of(cls, plant: Plant, former: Schedule | None = None, scale: Scale | None = None) -> "Instance":
+    def of(
+        cls, plant: Plant, former: Schedule | None = None, scale: Scale | None = None, rules: "Rules | None" = None
+    ) -> "Instance":
         clamped, clamps = clamp(plant)
         scale = scale or Scale.of(clamped)
         scaled = scale.shrink(clamped)
         problem = replace(compile_plant(scaled), former=former and scale.shrink_schedule(former))
+        problem = problem.with_rules(rules.divided(scale.size_of, scale.money)) if rules else problem
         return cls(plant, scale, scaled, problem, clamps)
 
     def objective(self, value: float) -> float:
@@ -316,17 +322,24 @@ class SearchState:
     def appraise(self, schedule: Schedule, source: str, events: int | None = None) -> Found | None:
         clock.spend(_APPRAISAL_WORK + _BATCH_WORK * len(schedule.all_batches()))
         finished = self._finish(tidy(self.plant, on_exact_steps(self.problem, schedule.without_transfers())))
+        excess, price = 0.0, 0.0
+        if finished and (rules := self.problem.rules):
+            sizes = rules.trimmed(schedule.sizes(), finished.sizes(), list(finished.pipes))
+            finished = replace(finished, equipment=tuple(Item(*entry) for entry in sizes.items()))
+            excess, price = rules.judge(sizes, finished.pipes)
+        if excess:
+            return None
         if finished is None or violations(self.plant, finished):
             self.book(Tally(self._method(source), invalid=1))
             return None
         schedule = finished
-        if not self.problem.features <= (BLOCK_NETWORK if self.settings.most_events else EVENT_NETWORK):
+        if not (self.settings.most_events or self.problem.features <= EVENT_NETWORK):
             events = events or 0
         elif events is None or not self.settings.event_model_only:
-            events = min(assign_events(self.problem, schedule).count, events or 10**9)
+            events = min(events_needed(self.problem, schedule), events or 10**9)
         former, span = self.problem.former, self.problem.span
         changes = count_changes(former.all_batches(), schedule.all_batches(), span) if former else 0
-        return Found(objective_value(self.plant, schedule), schedule, events, source, changes)
+        return Found(objective_value(self.plant, schedule) + price, schedule, events, source, changes)
 
     def merge_equipment(self) -> None:
         """Do without each item whose batches fit, as they are, into the others."""

@@ -25,7 +25,7 @@ from idaes_batch.processes.supervisor import Progress, search
 from idaes_batch.results.solution import Solution
 from idaes_batch.search import tuning
 from idaes_batch.search.state import Instance, Settings
-from idaes_batch.solving.replanning import former_of_each, replan
+from idaes_batch.solving.replanning import Earlier, former_of_each, replan
 
 FORMULATION_NAMES = ("default", "lin-floudas")
 
@@ -104,11 +104,10 @@ def solve(
             return solve_scenarios(
                 problem, settings, executor, former, progress, began if effort is None else clock.now()
             )
-        if start_from is not None or keep_until is not None:
-            if not isinstance(problem, Plant) or settings.event_model_only:
-                raise InputError(
-                    "start from: is for a Plant, with no 'events' or 'formulation'. For a model, use load_solution."
-                )
+        earlier = None if start_from is None and keep_until is None else Earlier(start_from, keep_until)
+        if earlier and (settings.event_model_only or not (isinstance(problem, Plant) or _is_model(problem))):
+            raise InputError("start from: is for a Plant or a model, with no 'events' or 'formulation'.")
+        if earlier and isinstance(problem, Plant):
 
             def search_from(plant: Plant, former: Schedule) -> Solution:
                 return search(Instance.of(plant, former), settings, in_process, progress, began)
@@ -118,7 +117,7 @@ def solve(
             return _solve_plant(problem, settings, in_process, progress, began)
         # The checks may have had to load Pyomo and IDAES.
         spent = min(time.perf_counter() - began, tuning.PREPARING_SHARE * settings.time_limit)
-        return _solve_blocks(problem, replace(settings, time_limit=limit - spent * (effort is None)), progress)
+        return _solve_blocks(problem, replace(settings, time_limit=limit - spent * (effort is None)), progress, earlier)
 
 
 def check_repeatable(seed: Any, effort: Any, solver: str | None, executor: Executor | None) -> None:
@@ -164,8 +163,14 @@ def _solve_plant(
     return search(instance, settings, in_process, progress, began)
 
 
-def _solve_blocks(problem: Any, settings: Settings, progress: Callable[[Progress], Any] | None) -> Solution:
-    is_model = hasattr(problem, "component_data_objects")
+def _is_model(problem: Any) -> bool:
+    return hasattr(problem, "component_data_objects")
+
+
+def _solve_blocks(
+    problem: Any, settings: Settings, progress: Callable[[Progress], Any] | None, earlier: Earlier | None
+) -> Solution:
+    is_model = _is_model(problem)
     if not is_model and not callable(problem):
         raise InputError(
             f"solve takes a Plant, a Pyomo model or a function events -> model, not {type(problem).__name__}. "
@@ -178,7 +183,7 @@ def _solve_blocks(problem: Any, settings: Settings, progress: Callable[[Progress
     route = user_models.solve_model if is_model else user_models.search_event_count
     # Only a named solver can be a program.
     with owning_solver_programs() if settings.solver else nullcontext():
-        return route(problem, settings, progress)
+        return route(problem, user_models.Clock(settings, progress, earlier))
 
 
 def check_options(time_limit: Any, events: Any, formulation: Any, gap: Any, workers: Any = None) -> None:

@@ -5,11 +5,8 @@ from typing import Any
 from idaes_batch.errors import InputError
 from idaes_batch.formulations import FORMULATIONS
 from idaes_batch.plant.data import Plant
-from idaes_batch.problem.compiling import compile_plant
-from idaes_batch.problem.event_assignment import assign_events
-from idaes_batch.results.solution import Solution
 from idaes_batch.solving.api import check_options, solve
-from idaes_batch.solving.pattern_state import fewest_events
+from idaes_batch.solving.event_choice import count_for
 from idaes_batch.unit_models import builder
 
 _SEARCH_SECONDS = 10
@@ -20,8 +17,8 @@ def build_model(plant: Plant, events: int | None = None, formulation: str | None
 
     Args:
         plant: The plant.
-        events: The number of event points, of which each unit starts at most one batch at each. Without it, the plant
-            is searched for up to 10 s, and the number is taken from the best schedule found.
+        events: The number of event points, of which each unit starts at most one batch at each. Without it, a short
+            search chooses. A large plant then gets none, and `solve` searches it under your rules and costs.
         formulation: `"lin-floudas"` for the paper's model. By default it is ours, which holds more features.
 
     Returns:
@@ -31,26 +28,21 @@ def build_model(plant: Plant, events: int | None = None, formulation: str | None
 
     Examples:
         >>> m = ib.build_model(plant)
-        >>> m.few = pyo.Constraint(expr=sum(unit.built for unit in m.fs.plant.unit.values()) <= 3)
+        >>> m.few = pyo.Constraint(expr=sum(unit.exists for unit in m.fs.plant.unit.values()) <= 3)
         >>> solution = ib.solve(m)
     """
-    if events is None and isinstance(plant, Plant):
-        events = _events_for(plant, formulation)
+    if events is None and isinstance(plant, Plant) and plant.scenarios:
+        events = _events_for_scenarios(plant, formulation)
     return builder.build_model(plant, events, formulation)
 
 
-def _events_for(plant: Plant, formulation: str | None) -> int:
+def _events_for_scenarios(plant: Plant, formulation: str | None) -> int:
     check_options(_SEARCH_SECONDS, None, formulation, 0)
     FORMULATIONS[formulation or "default"].check(plant)
-    solution = solve(plant, _SEARCH_SECONDS, formulation=None if plant.scenarios else formulation)
+    solution = solve(plant, _SEARCH_SECONDS)
     if not solution.has_schedule:
         raise InputError(
             f"build_model: a search of {_SEARCH_SECONDS} s ended {solution.status!r}, and so could not choose the "
             "number of events. Give 'events': one more than the batches on the busiest unit is a start."
         )
-    return max(2, *(own.events or _estimated(own) for own in solution.scenarios.values() or [solution]))
-
-
-def _estimated(solution: Solution) -> int:
-    plant, schedule = solution.design()
-    return fewest_events(schedule) + 1 if plant.cycle else assign_events(compile_plant(plant), schedule).count
+    return max(count_for(*own.design()) for own in solution.scenarios.values())

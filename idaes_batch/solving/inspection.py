@@ -1,5 +1,6 @@
 """What a user's model is, found from the model itself: what may be taken over from its bare plant, and what not."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,6 +46,9 @@ def inspect(flowsheet: Any) -> Inspection:
     rows = flowsheet.model().component_data_objects(pyo.Constraint, active=True)
     added = [row for row in rows if id(row) not in ours and row.parent_component().local_name != "param_unchanged"]
     plant = flowsheet.declared_plant().model_copy(update={"objective": kind or flowsheet.config.objective or "cost"})
+    if plant.max_capital < math.inf and found.costs and flowsheet.budget.active:
+        # The budget is then on other prices than the bare plant's.
+        plant, added = plant.model_copy(update={"max_capital": math.inf}), [*added, flowsheet.budget]
     keeps_rules = not found.loosened and not flowsheet.has_free_rates
     keeps_objective = keeps_rules and kind is not None and (kind == "makespan" or not found.costs)
     return Inspection(plant, found, added, keeps_rules, keeps_objective)
@@ -82,7 +86,8 @@ def starting_plant(flowsheet: Any, inspection: Inspection) -> Plant:
         if limits[id(item.exists)][1] < 1 or ends[0] > ends[1] or not ends[1] or (data.sizes and not sizes):
             del table[item.label]
         else:
-            table[item.label] = data.model_copy(update={"sizes": sizes} if sizes else {"size": ends})
+            prices = tuple(map(data.capital, sizes)) if isinstance(data.cost, tuple) else data.cost
+            table[item.label] = data.model_copy(update={"sizes": sizes, "cost": prices} if sizes else {"size": ends})
     items, pipes = tables["units"] | tables["vessels"], []
     for pipe, data in zip(flowsheet.each_pipe(), inspection.plant.pipes, strict=True):
         least, most = limits[id(pipe.exists)]
@@ -96,7 +101,7 @@ def starting_plant(flowsheet: Any, inspection: Inspection) -> Plant:
 def _span(variable: Any) -> tuple[float, float]:
     if variable.fixed:
         return variable.value, variable.value
-    return variable.lb or 0.0, float("inf") if variable.ub is None else variable.ub
+    return variable.lb or 0.0, math.inf if variable.ub is None else variable.ub
 
 
 def checked_plant(block: Any) -> Any:

@@ -44,6 +44,7 @@ def algebraic(block: Any) -> Iterator[Any]:
         ) from None
     yield twins[id(block)]
     update_boolean_vars_from_binary(copy)
+    block.held_schedule = twins[id(block)].held_schedule
     for variable in variables:
         if not variable.fixed:
             variable.set_value(twins[id(variable)].value, skip_validation=True)

@@ -6,6 +6,7 @@ The bare plant's bound, or its having no schedule, counts only where the inspect
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from idaes_batch.backends.clock import now
@@ -15,8 +16,9 @@ from idaes_batch.backends.solvers import active_objective, minimised_value, run_
 from idaes_batch.diagnosis.explanation import explain
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.clamping.reach import Reach
-from idaes_batch.problem.clamping.spans import wide_spans
-from idaes_batch.processes.supervisor import Progress, search
+from idaes_batch.problem.clamping.spans import listed, wide_spans
+from idaes_batch.problem.schedule import Schedule
+from idaes_batch.processes.supervisor import Progress
 from idaes_batch.results.solution import Solution, Status, relative_gap
 from idaes_batch.search import tuning
 from idaes_batch.search.conclusion import failure, verified_solution
@@ -33,17 +35,25 @@ from idaes_batch.search.models.event_model import (
 from idaes_batch.search.models.event_neighbourhood import first_width
 from idaes_batch.search.neighbourhood import Neighbourhood, Window
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.search.state import Instance, Settings, within_gap
+from idaes_batch.search.state import Settings, within_gap
 from idaes_batch.solving import pacing
 from idaes_batch.solving.block_state import reported_result
 from idaes_batch.solving.conflicts import conflict
-from idaes_batch.solving.inspection import inspect, starting_plant
+from idaes_batch.solving.event_choice import has_default_formulation
+from idaes_batch.solving.guided_search import Finding, Guide
+from idaes_batch.solving.inspection import inspect
 from idaes_batch.solving.neighbourhoods import Neighbourhoods
+from idaes_batch.solving.replanning import Earlier
+from idaes_batch.solving.settling import settle
+from idaes_batch.unit_models.base import BlockError
+from idaes_batch.verification.verifier import violations
 
 
 class Clock:
-    def __init__(self, settings: Settings, progress: Callable[[Progress], Any] | None) -> None:
-        self.settings, self.progress, self.began = settings, progress, now()
+    def __init__(
+        self, settings: Settings, progress: Callable[[Progress], Any] | None, earlier: Earlier | None = None
+    ) -> None:
+        self.settings, self.progress, self.earlier, self.began = settings, progress, earlier, now()
 
     def elapsed(self) -> float:
         return now() - self.began
@@ -64,19 +74,21 @@ class ModelSearch(Neighbourhood):
         began = now()
         self.inspection = inspect(flowsheet)
         # Verifying and reporting walk over the model a few times, as inspecting it does.
-        self.closing_seconds = pacing.CLOSING_INSPECTIONS * (now() - began)
+        self._inspecting_seconds = now() - began
+        self.closing_seconds = pacing.CLOSING_INSPECTIONS * self._inspecting_seconds
         self.sense = int(active_objective(self.model).sense)
         self.value, self.event_bound, self.plant_bound = math.inf, -math.inf, -math.inf
         self.is_infeasible = False
-        self.start: Solution | None = None
+        self.start: Schedule | None = None
+        self.finding: Finding | None = None
         self._users_rows = users_rows(self.model)
         self._values: Values = save_values(self.model)
         self._is_warm, self._is_too_large = flowsheet.has_values, False
-        self.is_small = (
-            len(flowsheet.events) * sum(len(u.tasks) for u in flowsheet.batch_units()) <= tuning.SMALL_EVENT_MODEL
-        )
+        operations = sum(len(unit.tasks) for unit in flowsheet.batch_units())
+        self.is_small = flowsheet.has_events and len(flowsheet.events) * operations <= tuning.SMALL_EVENT_MODEL
         self.solver: Solver = self.settings.solver
         self._neighbourhoods: Neighbourhoods | None = None
+        self._settled_on: Schedule | None = None
 
     @property
     def name(self) -> str:
@@ -104,24 +116,76 @@ class ModelSearch(Neighbourhood):
         self._neighbourhoods = self._neighbourhoods or Neighbourhoods(self.flowsheet, self.solver, self.settings.seed)
         return self._neighbourhoods
 
+    @cached_property
+    def guide(self) -> Guide:
+        return Guide(self.flowsheet, self.inspection)
+
     def run(self) -> None:
+        """The plant's search answers for a large model if it can read all that was added. Else it gives starts."""
+        earlier, flowsheet = self.clock.earlier, self.flowsheet
+        if earlier and earlier.keep_until is not None and self.guide.unread:
+            raise BlockError(
+                f"keep until: the search that keeps the past cannot read {listed(self.guide.unread)}. It reads rules "
+                "and costs on the equipment and on totals. Leave out the rest, or give the past as 'fixed' batches."
+            )
+        if not earlier:
+            self.learn(self.quick_look(self.inspection.plant, pacing.FIRST_LOOK_SECONDS))
+        if (earlier or not self.is_small) and has_default_formulation(flowsheet) and not self.guide.unread:
+            self._follow_search()
+            is_answered = self.inspection.is_bare and self.value < math.inf
+            is_worth_more = self.time_left() > pacing.SETTLING_INSPECTIONS * self._inspecting_seconds
+            if earlier or is_answered or not flowsheet.has_events or not is_worth_more:
+                return
+        self.search_events()
+
+    def _follow_search(self) -> None:
+        settling = pacing.SETTLING_INSPECTIONS * self._inspecting_seconds * self.flowsheet.has_events
+        known = self.flowsheet.current_schedule() if self._is_warm and not self.clock.earlier else None
+        schedules = [own for own in (known, self.start) if own and not violations(self.inspection.plant, own)]
+        if self.finding is None and not self.is_infeasible:
+            self.find(self.time_left() - settling, most_events=self.flowsheet.event_count)
+        # Settling takes long, so the best goes first, and the others are tried only while there is nothing.
+        found = [self.finding.schedule] if self.finding and self.finding.schedule else []
+        for schedule in sorted([*found, *schedules], key=self.guide.value_of):
+            seconds = max(self.time_left(), settling, pacing.START_SECONDS)
+            if self._keep_if_better(settle(self.guide.additions, schedule, self.settings.solver, seconds)):
+                self._settled_on = schedule
+                break
+
+    def find(self, seconds: float, most_events: int | None = None) -> Finding:
+        """Search the plant on all workers."""
+        seconds = max(seconds - tuning.GRACE_SECONDS, seconds / 2, tuning.SHORTEST_SOLVE_SECONDS)
+        settings = replace(self.settings, time_limit=seconds, events=None, solver=None, most_events=most_events)
+        progress, elapsed = self.clock.progress, self.clock.elapsed()
+
+        def report(state: Progress) -> None:
+            if progress and self.inspection.keeps_objective and not self.guide.unread:
+                progress(state._replace(seconds=elapsed + state.seconds))
+
+        self.take(finding := self.guide.search(settings, report, self.clock.earlier))
+        return finding
+
+    def take(self, finding: Finding) -> None:
+        start, self.finding = finding.schedule or self.start, finding
+        self.learn(finding.solution if finding.is_of_bare_plant else None)
+        self.start = start
+
+    def search_events(self) -> None:
         limit = self.settings.time_limit
-        self.learn(self.quick_look(self.inspection.plant, pacing.FIRST_LOOK_SECONDS))
         self.prepare()
-        if self._is_wanted and self._is_warm:
+        if self._is_wanted and self._is_warm and self.value == math.inf:
             self._keep_if_better(polish(self.model, self.solver, self.time_left(), keep_unpolished=False))
         if self.is_small:
             # A short first attempt settles most. Where no start can be had, a second would only begin again.
             self.try_start()
             first = min(pacing.FIRST_ATTEMPT_SHARE * limit, pacing.FIRST_ATTEMPT_SECONDS)
             self.solve_whole(math.inf if self.flowsheet.has_free_rates else first)
-        has_searched = self._is_wanted and not self.flowsheet.has_free_rates and self._search_bare_plant()
+        self.search_for_start(self.flowsheet.event_count)
         self.try_start()
         if self._is_wanted and self.value == math.inf:
             self.solve_whole(pacing.FIRST_POINT_SHARE * self.time_left(), gap=1.0)
-        if self.is_small or not self.inspection.is_bare or not has_searched:
-            self.improve(pacing.IMPROVING_SHARE * self.time_left() if self.is_small else math.inf)
-            self.solve_whole(math.inf)
+        self.improve(pacing.IMPROVING_SHARE * self.time_left() if self.is_small else math.inf)
+        self.solve_whole(math.inf)
 
     def quick_look(self, plant: Plant, seconds: float) -> Solution | None:
         if self.flowsheet.has_free_rates:
@@ -135,7 +199,7 @@ class ModelSearch(Neighbourhood):
         if solution is None:
             return
         self.is_infeasible |= solution.status == "infeasible" and self.inspection.keeps_rules
-        self.start = solution if solution.has_schedule else self.start
+        self.start = solution.current_schedule() if solution.has_schedule and not self.finding else self.start
         if solution.bound is not None and self.inspection.keeps_objective:
             self.plant_bound = max(self.plant_bound, self.sense * solution.bound)
 
@@ -150,26 +214,16 @@ class ModelSearch(Neighbourhood):
         except TimeoutError:
             self._is_too_large = True
 
-    def _search_bare_plant(self) -> bool:
-        """With all the workers, for schedules that fit the model's events. Returns whether it found one."""
-        plant, is_bare = starting_plant(self.flowsheet, self.inspection), self.inspection.is_bare
-        share = pacing.BARE_SHARE if is_bare and not self.is_small else pacing.START_SHARE
-        seconds = share * self.time_left() - self.closing_seconds - tuning.GRACE_SECONDS
-        if seconds < pacing.SHORTEST_SEARCH_SECONDS or not self.neighbourhoods.takes_schedules:
-            return False
-        settings = replace(self.settings, time_limit=seconds, events=None, solver=None, most_events=int(self.extent))
-        progress, elapsed = self.clock.progress, self.clock.elapsed()
-
-        def report(state: Progress) -> None:
-            if progress and is_bare:
-                progress(state._replace(seconds=elapsed + state.seconds))
-
-        solution = search(Instance.of(plant), settings, False, report, now())
-        if plant == self.inspection.plant:
-            self.learn(solution)
-        elif solution.has_schedule:
-            self.start = solution
-        return solution.has_schedule
+    def search_for_start(self, most_events: int | None) -> None:
+        seconds = pacing.START_SHARE * self.time_left() - self.closing_seconds
+        can_serve = has_default_formulation(self.flowsheet) and not self.flowsheet.has_free_rates
+        if (
+            self._is_wanted
+            and can_serve
+            and not self.finding
+            and seconds > pacing.SHORTEST_SEARCH_SECONDS + tuning.GRACE_SECONDS
+        ):
+            self.find(seconds, most_events)
 
     def try_start(self) -> None:
         """The whole sequence first, and then any part of it. It is tried even after Ctrl-C, or it would be lost."""
@@ -178,7 +232,7 @@ class ModelSearch(Neighbourhood):
             return
         for may_drop in (False, True):
             seconds = max(min(self.time_left(), pacing.START_SECONDS), self.closing_seconds, 1.0)
-            found = self.neighbourhoods.follow(start.current_schedule(), seconds, may_drop)
+            found = self.neighbourhoods.follow(start, seconds, may_drop)
             self._polish_if_better(found)
             if (found and self.inspection.is_bare) or not self._is_wanted:
                 break
@@ -252,13 +306,16 @@ class ModelSearch(Neighbourhood):
             solution = self._without_schedule()
         else:
             plant, schedule = reported_result(flowsheet)
+            # The variables do not say when the past was delivered or cleaned.
+            schedule = self._settled_on if self.clock.earlier and self._settled_on else schedule
             if not within_gap(self.plant_bound, self.value, 1e-5):
                 self.plant_bound = -math.inf
             bound = self._stated(self.plant_bound) if plant.objective == self.inspection.plant.objective else None
-            solution = verified_solution(plant, schedule, self._status(), bound, len(flowsheet.events))
+            solution = verified_solution(plant, schedule, self._status(), bound, flowsheet.event_count)
             self._add_objective(solution)
         solution.messages += [] if solution.status in ("optimal", "infeasible") else doubts
         solution.model = self.model
+        solution._tallies = self.finding.solution._tallies if self.finding else solution._tallies
         return solution
 
     def _status(self) -> Status:
@@ -279,12 +336,20 @@ class ModelSearch(Neighbourhood):
             )
 
     def _without_schedule(self) -> Solution:
-        plant, events = self.inspection.plant, len(self.flowsheet.events)
+        plant, events = self.inspection.plant, self.flowsheet.event_count
         plant = plant.model_copy(update={"objective": self.flowsheet.config.objective or plant.objective})
         seconds = max(min(self.time_left(), tuning.DIAGNOSIS_SECONDS), tuning.SHORTEST_SOLVE_SECONDS)
+        found = self.finding.solution if self.finding else None
         if self.is_infeasible:
-            return Solution("infeasible", None, None, events, list(explain(plant, seconds, proven=True)), plant)
-        reason = failure("schedule that meets the model's constraints", self.time_left(), self.settings)
+            is_explained = found is not None and found.status == "infeasible"
+            reasons = found.messages if found and is_explained else list(explain(plant, seconds, proven=True))
+            return Solution("infeasible", None, None, events, reasons, plant)
+        limits = [limit.name for limit in self.guide.additions.limits] if found and not self.guide.unread else []
+        reason = failure(
+            "schedule that meets " + (listed(limits) if limits else "the model's constraints"),
+            self.time_left(),
+            self.settings,
+        )
         if self.event_bound == math.inf:
             culprits = conflict(self.flowsheet, self.inspection, self.settings.solver, seconds)
             reason = f"No schedule that meets the model's constraints fits in {events} event points. Try more."

@@ -6,8 +6,7 @@ LOOK_SECONDS_FOR_A_BATCH = 0.01
 # A small model's first attempt: this share of the time limit, up to so long.
 FIRST_ATTEMPT_SHARE = 0.15
 FIRST_ATTEMPT_SECONDS = 5.0
-# The bare plant's share of the time if the model is nothing more, and if it only gives a start. Less is not worth it.
-BARE_SHARE = 1.0
+# The bare plant's share of the time if it only gives a start. Less than so long is not worth it.
 START_SHARE = 0.25
 SHORTEST_SEARCH_SECONDS = 1.0
 START_SECONDS = 5.0
@@ -27,3 +26,19 @@ FEW_EVENTS = 8
 EVENT_COUNT_SHARE = 0.2
 COUNTS_IN_VAIN = 2
 EVENTS_PATIENCE_BY_EFFORT = 2
+# Without 'events': the searches that choose their number, and the largest model that is built unasked, in pairs of
+# operation and event. So many pairs of draws on a crew count as one.
+COUNTING_SECONDS = 3.0
+LONG_COUNTING_SECONDS = 15.0
+MODERATE_SIZE = 2000
+PAIRS_IN_AN_OPERATION = 10
+# A small model with such events gives this share of the time to the search that decides how many it needs.
+OPEN_SHARE = 0.5
+# A larger one keeps so long for building them anew.
+RELAYING_SECONDS = 3.0
+# Putting a schedule into a large model takes as long as so many inspections of it.
+SETTLING_INSPECTIONS = 10
+# A limit on totals is priced in so many searches. At first it adds this share to the cost, and then so many times more.
+PRICE_ROUNDS = 6
+FIRST_PRICE_SHARE = 0.3
+PRICE_STEP = 6.0

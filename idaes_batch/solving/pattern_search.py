@@ -5,12 +5,11 @@ from contextlib import AbstractContextManager
 from typing import Any, NoReturn
 
 from idaes_batch.backends import clock
-from idaes_batch.results.solution import Solution
+from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search.models.event_model import polish
 from idaes_batch.search.models.year.on_events import settled_repeats
 from idaes_batch.solving import pacing
-from idaes_batch.solving.block_state import take_pattern
-from idaes_batch.solving.inspection import starting_plant
+from idaes_batch.solving.loading import take_pattern
 from idaes_batch.solving.model_search import Clock, ModelSearch
 from idaes_batch.unit_models.base import BlockError
 
@@ -29,26 +28,17 @@ class PatternSearch(ModelSearch):
         super().__init__(flowsheet, clock)
         if self.inspection.plant.objective == "makespan":
             refuse_makespan(flowsheet)
-        self._tried: Solution | None = None
+        self._tried: Schedule | None = None
 
-    def run(self) -> None:
-        limit = self.settings.time_limit
-        self.learn(self.quick_look(self.inspection.plant, pacing.FIRST_LOOK_SECONDS))
-        if self._is_wanted and self._is_warm:
+    def search_events(self) -> None:
+        if self._is_wanted and self._is_warm and self.value == math.inf:
             with self._settled():
                 self._keep_if_better(polish(self.model, self.solver, self.time_left(), keep_unpolished=False))
         self.try_start()
-        if self.flowsheet.has_free_rates:
-            self.solve_whole(math.inf)
-            return
-        self.solve_whole(min(pacing.FIRST_ATTEMPT_SHARE * limit, pacing.FIRST_ATTEMPT_SECONDS))
-        if self._is_wanted:
-            plant = starting_plant(self.flowsheet, self.inspection)
-            found = self.quick_look(plant, pacing.START_SHARE * self.time_left())
-            if plant == self.inspection.plant:
-                self.learn(found)
-            elif found and found.has_schedule:
-                self.start = found
+        if not self.flowsheet.has_free_rates:
+            self.solve_whole(min(pacing.FIRST_ATTEMPT_SHARE * self.settings.time_limit, pacing.FIRST_ATTEMPT_SECONDS))
+            # The solver can place a pattern on fewer events than the search would count.
+            self.search_for_start(None)
             self.try_start()
         self.solve_whole(math.inf)
 
@@ -63,7 +53,7 @@ class PatternSearch(ModelSearch):
         if start is None or start is tried or self.is_complete:
             return
         seconds, began = max(min(self.time_left() / 4, pacing.START_SECONDS), 1.0), clock.now()
-        found = take_pattern(self.flowsheet, start.current_schedule(), seconds)
+        found = take_pattern(self.flowsheet, start, seconds)
         with self._settled():
             left = max(seconds - (clock.now() - began), 0.0)
             self._keep_if_better(found and polish(self.model, self.solver, left, keep_unpolished=False))

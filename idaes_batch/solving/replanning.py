@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from idaes_batch.errors import InputError, fold_alike
 from idaes_batch.plant.as_built import as_built
@@ -29,6 +29,16 @@ Search = Callable[[Plant, Schedule], Solution]
 # Faults of the kept batches that no later decision can mend.
 _FINAL_FAULTS = ("downtime", "overlap", "drain", "changeover", "early discharge", "held too long", "overfull unit")
 _WAY_OUT = "Keep less, or take it out of the earlier solution."
+
+
+class Earlier(NamedTuple):
+    """The arguments of ``solve`` that ask for a replanning."""
+
+    start_from: Any
+    keep_until: Any = None
+
+    def schedule(self, plant: Plant) -> Schedule:
+        return _schedule_of(_earlier_solution(plant, self.start_from))
 
 
 def replan(plant: Plant, start_from: Any, keep_until: Any, gap: float, search: Search) -> Solution:

@@ -1,6 +1,6 @@
 """The sequential route, for flowsheets that a global solver cannot take: the continuous part first, then the plant."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,7 +12,7 @@ from idaes_batch.backends import clock
 from idaes_batch.backends.nlp import solve_nlp
 from idaes_batch.processes.programs import owning_solver_programs
 from idaes_batch.results.solution import Solution
-from idaes_batch.search.models.event_model import held, plants_in, restore_values
+from idaes_batch.search.models.event_model import held, plants_in, restore_values, switched_off
 from idaes_batch.solving.api import solve
 from idaes_batch.solving.inspection import checked_plant
 from idaes_batch.unit_models.base import BlockError
@@ -47,7 +47,7 @@ def solve_sequentially(
         )
     if reasons := _find_steady_state(whole, constraints, variables, nlp_solver):
         return Solution("no_solution", messages=reasons)
-    with _switched_off(constraints), held([(variable, variable.value) for variable in variables]):
+    with switched_off(constraints), held([(variable, variable.value) for variable in variables]):
         solution = solve(model, max(time_limit - (clock.now() - began), 0.1 * time_limit), gap=gap, solver=solver)
     solution.messages.append("The continuous part was solved first, and held. The status is for its steady state.")
     return solution
@@ -130,15 +130,3 @@ def _continuous_part(model: Any) -> tuple[list[Any], list[Any]]:
     for plant in plants_in(model):
         variables |= {id(bridge.rate): bridge.rate for bridge in plant.bridges() if not bridge.rate.fixed}
     return constraints, list(variables.values())
-
-
-@contextmanager
-def _switched_off(components: Iterable[Any]) -> Iterator[None]:
-    components = list(components)
-    for component in components:
-        component.deactivate()
-    try:
-        yield
-    finally:
-        for component in components:
-            component.activate()

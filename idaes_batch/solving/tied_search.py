@@ -27,9 +27,10 @@ from idaes_batch.search.models.year.on_events import settled_repeats
 from idaes_batch.search.portfolio import quick_search
 from idaes_batch.search.state import Settings
 from idaes_batch.solving import pacing
-from idaes_batch.solving.block_state import binary_values, cannot_run_alone, reported_result
+from idaes_batch.solving.block_state import cannot_run_alone, reported_result
 from idaes_batch.solving.conflicts import conflict
 from idaes_batch.solving.inspection import own_objective
+from idaes_batch.solving.loading import binary_values
 from idaes_batch.solving.model_search import Clock, ModelSearch
 from idaes_batch.solving.pattern_search import refuse_makespan
 from idaes_batch.solving.tied_plant import TiedPlant, plant_with_scenarios
@@ -48,7 +49,7 @@ class TiedSearch(ModelSearch):
         self._is_warm = all(member.has_values for member in members)
         self._cyclic = [member for member in members if member.site.cycle]
         # A proof holds for every count up to this one.
-        self._events = min(len(member.events) for member in members)
+        self._events = min(member.event_count for member in members)
         size = sum(len(member.events) * len(unit.tasks) for member in members for unit in member.batch_units())
         self.is_small = size <= tuning.SMALL_EVENT_MODEL
         kind = own_objective(design) or self.flowsheet.config.objective or "cost"
@@ -146,7 +147,7 @@ class TiedSearch(ModelSearch):
             # The tied sizes may differ in their last digits.
             schedule = replace(results[name][1], equipment=first.equipment)
             own = scenarios[name] = verified_solution(
-                future, schedule, "feasible", None, len(self.flowsheets[name].events)
+                future, schedule, "feasible", None, self.flowsheets[name].event_count
             )
             if not own.has_schedule:
                 return Solution("no_solution", messages=[f"Scenario {name}: {own.messages[0]}"], plant=plant)
@@ -184,7 +185,7 @@ class TiedSearch(ModelSearch):
                 f"{' and '.join(culprits)}. Ease {'one of these' if culprits[1:] else 'that'}, or try more events."
             )
         elif stuck:
-            counts = ((name, len(self.flowsheets[name].events)) for name in stuck)
+            counts = ((name, self.flowsheets[name].event_count) for name in stuck)
             solution.messages += fold_alike(
                 (
                     "scenarios without a schedule",
@@ -221,5 +222,5 @@ def _decisions(flowsheet: Any, schedule: Schedule) -> list[tuple[Any, float]]:
     ):
         return binary_values(flowsheet, schedule)
     sizes = schedule.sizes()
-    values = [(item.exists, float(item.label in sizes)) for item in flowsheet.equipment()]
+    values = [(item.exists, float(item.label in sizes)) for item in flowsheet.sized()]
     return values + [(pipe.exists, float(pipe.ends in schedule.pipes)) for pipe in flowsheet.each_pipe()]

@@ -20,6 +20,7 @@ _COSTS = frozenset(
         "utility_cost",
         "equipment_cost",
         "running_cost",
+        "cost_between",
         "total_cost",
         "profit",
     }
@@ -93,6 +94,14 @@ class AsBuilt:
         self.rows: list[Part] = []
         self.expressions: list[Part] = []
         self.variables: list[Part] = []
+
+    def __copy__(self) -> "AsBuilt":
+        twin = AsBuilt()
+        twin.rows, twin.expressions, twin.variables = list(self.rows), list(self.expressions), list(self.variables)
+        return twin
+
+    def parts(self) -> list[Part]:
+        return [*self.rows, *self.expressions, *self.variables]
 
     def note(self, owner: Any, components: Iterable[Any]) -> "AsBuilt":
         """Add these components of a block, with all that is inside them."""

@@ -11,7 +11,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from idaes_batch.formulations.algebra import is_on
-from idaes_batch.formulations.circle.reader import time_in_pattern
+from idaes_batch.formulations.circle.reader import start_in_pattern
 from idaes_batch.formulations.working_hours import calendar_is_downtime
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.laws import PowerLaw
@@ -64,6 +64,8 @@ def modelled_plant(flowsheet: Any, plant: Plant, schedule: Schedule, edits: Edit
     materials = {name: _material(plant, name, families(node), schedule) for name, node in flowsheet.material.items()}
     loose = {name for name, node in flowsheet.material.items() if families(node) & _ORDERS}
     free = {_first(part.key) for part in lifted[id(flowsheet)] if part.family in ("utility_limit", "crew_limit")}
+    utilities = {name: _with(data, limit=math.inf) if name in free else data for name, data in plant.utilities.items()}
+    utilities |= {u.label: _item(u, plant.utilities[u.label], families(u)) for u in flowsheet.sized_utilities()}
     tasks = dict(plant.tasks)
     for part in (part for part in edits.loosened if part.family == "output_share"):
         task, material = part.key
@@ -79,7 +81,7 @@ def modelled_plant(flowsheet: Any, plant: Plant, schedule: Schedule, edits: Edit
         ),
         "max_capital": math.inf if "budget" in families(flowsheet) else plant.max_capital,
         "orders": _orders(plant, loose, schedule),
-        "utilities": {n: _with(data, limit=math.inf) if n in free else data for n, data in plant.utilities.items()},
+        "utilities": utilities,
     }
     plant = plant.model_copy(update=changes)
     added = 0.0
@@ -128,13 +130,11 @@ def _unit(unit: Any, data: Any, families: set[str], times: BatchTimes) -> Any:
     """A task whose batches all take the same time gets that as its law. The others are noted in ``times``."""
     tasks = {name: _lifted(run, _OF_TASKS, families) for name, run in data.tasks.items()}
     for name in tasks if families & _TIMING else ():
-        own = [
-            (pyo.value(unit.start_time[(name, n) if unit.start_time.dim() > 1 else n]), time)
+        own = sorted(
+            (_start(unit, name, n), time)
             for n in unit.steps
             if is_on(unit.starts[name, n]) and (time := pyo.value(unit.processing_time[name, n])) > 0
-        ]
-        if unit.site.cycle:
-            own = sorted((time_in_pattern(unit.plant, start), time) for start, time in own)
+        )
         if own and all(math.isclose(time, own[0][1], rel_tol=1e-9) for _, time in own):
             tasks[name] = _with(tasks[name], duration=PowerLaw(own[0][1]))
         elif own:
@@ -142,6 +142,12 @@ def _unit(unit: Any, data: Any, families: set[str], times: BatchTimes) -> Any:
     if families & {"before_downtime", "after_downtime"} and calendar_is_downtime(unit):
         data = _with(data, calendar=None)
     return _with(_lifted(data, _OF_UNITS, families), tasks=tasks)
+
+
+def _start(unit: Any, task: str, n: int) -> float:
+    if unit.site.cycle:
+        return start_in_pattern(unit, n)
+    return float(pyo.value(unit.start_time[(task, n) if unit.start_time.dim() > 1 else n]))
 
 
 def _material(plant: Plant, name: str, families: set[str], schedule: Schedule) -> Any:

@@ -16,6 +16,7 @@ from pyomo.network import Port
 
 from idaes_batch.errors import InputError
 from idaes_batch.unit_models.as_built import AsBuilt
+from idaes_batch.unit_models.event_parts import EventParts
 from idaes_batch.unit_models.options import OptionsAsRead
 
 NO_RESULTS = "No results: the plant is not solved as it stands."
@@ -54,7 +55,7 @@ class BatchInitializer(InitializerBase):
         return InitializationStatus.Ok
 
 
-class PlantMemberData(UnitModelBlockData):
+class PlantMemberData(EventParts, UnitModelBlockData):
     """A unit model inside a ``BatchFlowsheet``, indexed by that plant's event points."""
 
     default_initializer = BatchInitializer
@@ -86,23 +87,30 @@ class PlantMemberData(UnitModelBlockData):
         super().build()
         self.as_built, self.options_as_read = AsBuilt(), OptionsAsRead()
 
-    def note_as_built(self, leaving_out: Iterable[str] = ()) -> None:
-        """Whatever differs from this later is the work of a subclass or of the user."""
+    def note_as_built(self) -> None:
+        """The end of ``build``. Whatever differs from this later is the work of a subclass or of the user."""
         own = self.component_objects(descend_into=False)
-        self.as_built.note(self, (component for component in own if component.local_name not in leaving_out))
+        self.as_built.note(self, (component for component in own if component.local_name not in self.UNRECORDED))
+        if self.plant.has_events:
+            self.add_event_parts()
 
-    def add_transfer_ports(self, inlets: Iterable[str], outlets: Iterable[str]) -> None:
-        """The ports ``inlet[name]`` and ``outlet[name]``, each with one amount per event."""
-        for port_name, names in (("inlet", list(inlets)), ("outlet", list(outlets))):
-            states, ports = pyo.Block(names), Port(names)
-            self.add_component(f"{port_name}_state", states)
-            self.add_component(port_name, ports)
-            for name in names:
+    def add_ports(self, inlets: Iterable[str], outlets: Iterable[str]) -> None:
+        """The ports ``inlet[name]`` and ``outlet[name]``, as yet empty."""
+        self.inlet, self.outlet = Port(list(inlets)), Port(list(outlets))
+
+    def fill_ports(self) -> None:
+        """Give each port one amount per event."""
+        for ports in (self.inlet, self.outlet):
+            states = pyo.Block(list(ports))
+            self.add_component(f"{ports.local_name}_state", states)
+            for name, port in ports.items():
+                for member in list(port.vars):
+                    port.remove(member)
                 states[name].at = Transfer(self.events)  # type: ignore[name-defined]  # noqa: F821
                 for state in states[name].at.values():
                     state.amount = pyo.Var(initialize=0, domain=pyo.NonNegativeReals, units=self.measures.amount)
                 states[name].amount = pyo.Reference(states[name].at[:].amount)
-                ports[name].add(states[name].amount, "amount")
+                port.add(states[name].amount, "amount")
 
     def taken(self, name: str, n: int) -> Any:
         """The amount that enters by ``inlet[name]`` at event n."""
@@ -147,7 +155,7 @@ class PlantMemberData(UnitModelBlockData):
     def report_lines(self) -> list[str]:
         if not self.plant.has_values:
             return [NO_RESULTS]
-        table = self._get_stream_table_contents()
+        table = self._get_stream_table_contents() if self.plant.has_events else pd.DataFrame()
         streams = ["", f"Stream table ({self.site.measures.amount})", table_text(table)] if len(table.columns) else []
         return [*self.summary_lines(), *streams]
 

@@ -17,6 +17,7 @@ from idaes_batch.problem.operations import unit_operations
 from idaes_batch.unit_models.as_built import AsBuilt
 from idaes_batch.unit_models.base import BlockError, table_text
 from idaes_batch.unit_models.equipment import EquipmentBlock, EquipmentData
+from idaes_batch.unit_models.totals import Total
 
 BatchUnit: Any
 
@@ -34,6 +35,11 @@ class BatchUnitData(EquipmentData):
     CONFIG.declare("last_task", ConfigValue(description="What the unit ran before time 0"))
 
     RECORD = Unit
+    EVENT_NAMES = frozenset(
+        {"starts", "amount", "start_time", "end_time", "discharge_time", "hold_time", "paused_time", "cleaning_start"}
+        | {"batch", "follows", "processing_time", "operating_cost", "utility_cost"}
+    )
+    UNRECORDED = ("total_amount", "total_batches")
 
     @classmethod
     def check_against(cls, site: Site, name: str, data: Unit) -> None:
@@ -45,21 +51,30 @@ class BatchUnitData(EquipmentData):
         self.closed = self.site.closed_times(self.data.calendar)
         self.tasks = pyo.Set(initialize=list(self.operations))
         recipes = [operation.recipe for operation in self.operations.values()]
-        self.add_transfer_ports(
+        self.add_ports(
             inlets=dict.fromkeys(material for recipe in recipes for material in recipe.inputs),
             outlets=dict.fromkeys(material for recipe in recipes for material in recipe.outputs),
         )
-        self.operating_cost = pyo.Expression(doc="Batches, utilities and changeovers; with a cycle, of one turn")
+        self.total_amount = pyo.Expression(self.tasks, doc="Of all the task's batches in this unit, over the horizon")
+        self.total_batches = pyo.Expression(self.tasks, doc="Their number")
+        self.total_parts = {Total("amount", self.label, i): self.total_amount[i] for i in self.tasks}
+        self.total_parts |= {Total("batches", self.label, i): self.total_batches[i] for i in self.tasks}
         shares.define_output_shares(self)
-        self.plant.formulation.build_unit(self)
         self.note_as_built()
-        self._note_pricing()
         self.note_shares()
+
+    def build_events(self) -> None:
+        self.fill_ports()
+        self.operating_cost = pyo.Expression(doc="Batches, utilities and changeovers; with one pattern, of one turn")
+        self.plant.formulation.build_unit(self)
+        self._note_pricing()
 
     def check_running_batch(self) -> None:
         """What is left of its pauses and its draw on utilities is worked out once."""
         batch = running_in(self)
-        if batch is None or not any(place[:3] == ("tasks", batch.task, "duration") for place in self.reading.followed):
+        if batch is None or not self.plant.has_events:
+            return
+        if not any(place[:3] == ("tasks", batch.task, "duration") for place in self.reading.followed):
             return
         run = self.data.tasks[batch.task]
         if run.uses or (run.when_closed == "pauses" and self.closed):
@@ -82,6 +97,8 @@ class BatchUnitData(EquipmentData):
     @property
     def misprices_utilities(self) -> bool:
         """Whether the batch times have been set anew, while the utilities are still paid for by the old ones."""
+        if not self.plant.has_events:
+            return False
         prices = (self.plant.site_terms.utilities[name].price for run in self.data.tasks.values() for name in run.uses)
         cost, times = self._priced
         if all(map(is_zero, prices)) or self.utility_cost.expr is not cost:

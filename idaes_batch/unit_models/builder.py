@@ -44,10 +44,11 @@ def _add_scenarios(parent: Any, plant: Plant, events: int, formulation: str | No
     return parent.design
 
 
-def _add_plant(parent: Any, plant: Plant, events: int, formulation: str | None) -> Any:
+def _add_plant(parent: Any, plant: Plant, events: int | None, formulation: str | None) -> Any:
     keys = {key: getattr(plant, key) for key in SITE_KEYS}
     flowsheet = BatchFlowsheet(recipe=plant, events=events, formulation=formulation, label=plant.name, **keys)
-    FORMULATIONS[formulation or "default"].check(plant)
+    if events or formulation not in (None, "default"):
+        FORMULATIONS[formulation or "default"].check(plant)
     parent.plant = flowsheet
     flowsheet.unit = _indexed(BatchUnit, _options(plant.each_unit()))
     flowsheet.vessel = _indexed(StorageVessel, _options(plant.each_vessel()))

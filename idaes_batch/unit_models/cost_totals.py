@@ -61,20 +61,20 @@ def refresh_totals(package: Any) -> None:
 
 
 def _refresh_piping(package: Any) -> list[Any]:
-    """The variable, if any, for the pipes with no costing block. They count in their plant's first package."""
+    """The variable, if any, for pipes and utilities with no costing block. They count in a plant's first package."""
     model, currency = package.model(), package.base_currency
     packages = packages_in(model)
     prices = [
         exchange_rate(plant, package) * pipe.capital_cost / plant.measures.money
         for plant in plants_in(model)
         if any(first is package for first in packages_of(plant, packages)[:1])
-        for pipe in plant.each_pipe()
+        for pipe in (*plant.each_pipe(), *plant.sized_utilities())
         if pipe.data.is_candidate and not hasattr(pipe.costing_block(), "capital_cost")
     ]
     if package.component("piping_cost") is None:
         if not prices:
             return []
-        package.piping_cost = pyo.Var(initialize=0, units=currency, doc="Of batch pipes that have no costing block")
+        package.piping_cost = pyo.Var(initialize=0, units=currency, doc="Of pipes and utilities with no costing block")
         package.piping_cost_constraint = pyo.Constraint(expr=package.piping_cost == 0 * currency)
     package.piping_cost_constraint.set_value(package.piping_cost == sum(prices) * currency)
     return [package.piping_cost]

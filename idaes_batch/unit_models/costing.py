@@ -17,6 +17,7 @@ from idaes_batch.unit_models.measures import clear_spelling, currency_named
 from idaes_batch.unit_models.money import exchange_rate
 from idaes_batch.unit_models.option_values import dimension, has_units, number
 from idaes_batch.unit_models.pipe import Pipe
+from idaes_batch.unit_models.sized_utility import SizedUtility
 from idaes_batch.unit_models.storage_vessel import StorageVessel
 
 BatchCosting: Any
@@ -71,7 +72,8 @@ def _cost_power_law(blk: Any, law: PowerLaw | None = None) -> None:
         # This is the law, with whatever a subclass or the user has made of it.
         cost = item.capital_cost / item.measures.money
     else:
-        cost = law_of(law, item.exists, item.size / item.measures.size, item.data.min_size, item.data.max_size)
+        size = item.size if item.size.get_units() is None else item.size / item.measures.size
+        cost = law_of(law, item.exists, size, item.data.min_size, item.data.max_size)
     rate = exchange_rate(item.plant, blk.costing_package)
     blk.capital_cost = pyo.Var(initialize=0, bounds=(0, None), units=currency)
     blk.capital_cost_constraint = pyo.Constraint(expr=blk.capital_cost == rate * cost * currency)
@@ -104,7 +106,7 @@ def cost_sslw_vessel(
     from idaes.models.costing.SSLW import SSLWCostingData
 
     item, metre = blk.unit_model, pyo.units.m
-    if not hasattr(item, "size"):
+    if not hasattr(item, "inlet"):
         raise BlockError(f"{item.name} is no vessel, and has no size for the SSLW correlation. Leave out the method.")
     data = item.data
     if data.min_size <= 0:
@@ -164,6 +166,7 @@ class BatchCostingData(FlowsheetCostingBlockData):
         BatchUnit: _cost_power_law,
         StorageVessel: _cost_power_law,
         Pipe: _cost_pipe,
+        SizedUtility: _cost_power_law,
     }
     costs_batch_equipment = True
 

@@ -6,8 +6,8 @@ from numbers import Integral
 from typing import Any
 
 from idaes_batch.errors import PlantWarning, suggest
-from idaes_batch.formulations import FORMULATIONS, circle, lin_floudas
-from idaes_batch.formulations.refusals import design_decisions, refuse
+from idaes_batch.formulations import FORMULATIONS, lin_floudas
+from idaes_batch.formulations.refusals import refuse, start_up
 from idaes_batch.plant.data import Measures, Plant, Recipe, Site
 from idaes_batch.plant.equipment import FixedBatch
 from idaes_batch.plant.materials import Material
@@ -45,7 +45,7 @@ def read_site(known: Any, options: dict[str, Any]) -> tuple[Reading[BlockSite], 
             "BatchFlowsheet: 'recipe' is a plant with 'scenarios', and a flowsheet holds one. Make a flowsheet for "
             "each of plant.each_scenario() and tie them with SharedDesign, or use build_model(plant, events)."
         )
-    if not isinstance(events, Integral) or int(events) < 2:
+    if events is not None and (not isinstance(events, Integral) or int(events) < 2):
         raise BlockError(f"BatchFlowsheet: 'events' must be a whole number of 2 or more, not {events!r}.")
     if formulation is not None and formulation not in FORMULATIONS:
         raise BlockError(f"BatchFlowsheet: unknown formulation {formulation!r}. {suggest(formulation, FORMULATIONS)}")
@@ -56,8 +56,9 @@ def read_site(known: Any, options: dict[str, Any]) -> tuple[Reading[BlockSite], 
         rates = rate_units(keys.get("utilities"), measures)
         keys |= {"materials": recipe.materials, "tasks": recipe.tasks, "name": options.get("label") or "plant"}
         reading = Reading(keys, BlockSite, measures, rates)
-        refuse(design_decisions(reading.data))
-        (lin_floudas if formulation == "lin-floudas" else circle).check_site(reading.data)
+        if formulation == "lin-floudas":
+            lin_floudas.check_site(reading.data)
+        refuse(start_up(reading.data) if events else ())
         return reading, measures, rates
 
 
@@ -76,7 +77,8 @@ def describe(flowsheet: Any, site: Site, data_of: Callable[[Any], Any]) -> Plant
             vessels={vessel.label: data_of(vessel) for vessel in flowsheet.storage_vessels()},
             pipes=tuple(map(data_of, flowsheet.each_pipe())),
         )
-        flowsheet.formulation.check(plant)
+        if flowsheet.has_events:
+            flowsheet.formulation.check(plant)
     return plant
 
 
@@ -91,7 +93,7 @@ def _materials_at(flowsheet: Any, site: Site, rate_of: Callable[[Any], float]) -
 
 def declared_plant(flowsheet: Any) -> Plant:
     plant, site = flowsheet.plant_data, flowsheet.site
-    if any(block.reading.followed for block in (flowsheet, *flowsheet.purchases())):
+    if any(block.reading.followed for block in (flowsheet, *flowsheet.equipment(), *flowsheet.each_pipe())):
         with block_errors(f"{flowsheet.name}: "):
             site = flowsheet.reading.current()
         plant = describe(flowsheet, site, lambda item: item.current_data())

@@ -76,7 +76,7 @@ def check_followed(flowsheet: Any) -> None:
             )
         if part.component.expr is not successor:
             raise BlockError(f"{part.name} was replaced. Call {flowsheet.name}.connect() again, or use its set_value.")
-    for item in flowsheet.equipment():
+    for item in flowsheet.sized():
         if item.size.fixed and item.size.value > item.data.max_size * (1 + 1e-9):
             raise BlockError(
                 f"{item.size.name} is fixed at {item.size.value:g}, but its equations allow only "

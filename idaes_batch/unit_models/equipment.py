@@ -1,5 +1,6 @@
 """What batch units and storage vessels share: options, copies, existence and size."""
 
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import pyomo.environ as pyo
@@ -15,6 +16,9 @@ from idaes_batch.plant.records import MisplacedError, plain_errors
 from idaes_batch.unit_models.base import BlockError, PlantMemberData, block_errors
 from idaes_batch.unit_models.costed import CostedData
 from idaes_batch.unit_models.quantities import Reading, guard_held, placed_in
+
+# The only member of a port while its plant has no event points.
+NO_EVENTS = "no_event_points"
 
 
 class EquipmentBlock(ProcessBlock):
@@ -108,9 +112,24 @@ class EquipmentData(CostedData):
         has_own_label = self.config.label and not is_copy
         self.label = name if has_own_label or not component.is_indexed() else f"{name} {self.index()}"
         self.data = data.model_copy(update={"count": 1})
-        design.define_size(self)
+        design.define_size(self, self.measures.size)
         guard_held(self, self.reading)
         self.plant.mark_changed()
+
+    def add_ports(self, inlets: Iterable[str], outlets: Iterable[str]) -> None:
+        super().add_ports(inlets, outlets)
+        self._empty_ports()
+
+    def remove_event_parts(self) -> None:
+        self._empty_ports()
+        super().remove_event_parts()
+
+    def _empty_ports(self) -> None:
+        """Pyomo cannot expand an arc between ports that have no member at all."""
+        for port in (*self.inlet.values(), *self.outlet.values()):
+            for name in list(port.vars):
+                port.remove(name)
+            port.add(self.exists, NO_EVENTS)
 
     def current_data(self) -> Any:
         """The data with the present values of the user's Params."""

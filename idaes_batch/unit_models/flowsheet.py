@@ -1,7 +1,8 @@
 """The batch plant as a flowsheet: it joins units, vessels and materials into the superstructure."""
 
-import math
 from collections.abc import Iterator
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any, TextIO
 
 import pandas as pd
@@ -10,17 +11,20 @@ from idaes.core import FlowsheetBlockData, declare_process_block_class
 from idaes.core.base.process_block import ProcessBlock
 from idaes.core.util.tables import create_stream_table_dataframe
 from pyomo.common.config import ConfigValue
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.param import ScalarParam
 from pyomo.network import Arc
 
-from idaes_batch.formulations import FORMULATIONS, Formulation, balances, circle
+from idaes_batch.formulations import FORMULATIONS, Formulation, circle
 from idaes_batch.formulations.circle import year
+from idaes_batch.formulations.design import built_items
 from idaes_batch.formulations.order import latest_time
+from idaes_batch.formulations.pipe_reader import built_pipes
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
 from idaes_batch.results.tidy import tidy
-from idaes_batch.unit_models import declared, edits, pipe_arcs, pipe_tables
+from idaes_batch.unit_models import declared, edits, links, pipe_arcs, pipe_tables
 from idaes_batch.unit_models.as_built import AsBuilt
 from idaes_batch.unit_models.as_modelled import modelled_plant
 from idaes_batch.unit_models.base import (
@@ -33,14 +37,15 @@ from idaes_batch.unit_models.base import (
 )
 from idaes_batch.unit_models.batch_unit import BatchUnitData
 from idaes_batch.unit_models.bridges import BridgeData
-from idaes_batch.unit_models.costed import link_costing
 from idaes_batch.unit_models.edits import refuse_inside_disjunct
 from idaes_batch.unit_models.equipment import EquipmentData, with_copies
-from idaes_batch.unit_models.material_node import SET_BY_CONNECT, MaterialNode
+from idaes_batch.unit_models.event_parts import EventParts
+from idaes_batch.unit_models.material_node import MaterialNode
 from idaes_batch.unit_models.measures import PyomoMeasures
 from idaes_batch.unit_models.options import OptionsAsRead
 from idaes_batch.unit_models.pipe import PipeData
 from idaes_batch.unit_models.quantities import guard_held
+from idaes_batch.unit_models.sized_utility import SizedUtility, SizedUtilityData
 from idaes_batch.unit_models.storage_vessel import StorageVesselData
 from idaes_batch.unit_models.wiring import check_arcs, check_pipe_ends, check_pipe_loads
 
@@ -59,13 +64,13 @@ class CallConnectBeforeSolving(ScalarParam):
         return 0.0
 
 
-def _members_of(block: Any) -> Iterator[Any]:
-    """The active unit models of a plant, which may be grouped in plain blocks."""
-    for child in block.component_data_objects(pyo.Block, active=True, descend_into=False):
+def _members_of(block: Any, active: bool | None = True) -> Iterator[Any]:
+    """The unit models of a plant, which may be grouped in plain blocks."""
+    for child in block.component_data_objects(pyo.Block, active=active, descend_into=False):
         if isinstance(child, PlantMemberData):
             yield child
         else:
-            yield from _members_of(child)
+            yield from _members_of(child, active)
 
 
 class _ValidatedEarly(ProcessBlock):
@@ -78,7 +83,7 @@ class _ValidatedEarly(ProcessBlock):
 
 
 @declare_process_block_class("BatchFlowsheet", _ValidatedEarly, doc="A multipurpose batch plant.")
-class BatchFlowsheetData(FlowsheetBlockData):
+class BatchFlowsheetData(EventParts, FlowsheetBlockData):
     """A multipurpose batch plant. Add ``BatchUnit`` and ``StorageVessel`` blocks to it, then call ``connect()``."""
 
     CONFIG = FlowsheetBlockData.CONFIG()
@@ -86,15 +91,15 @@ class BatchFlowsheetData(FlowsheetBlockData):
     CONFIG.declare("recipe", ConfigValue(description="A Recipe: the materials and tasks"))
     CONFIG.declare("horizon", ConfigValue(description="The time within which every batch starts and is discharged"))
     CONFIG.declare("cycle", ConfigValue(description="A pattern's period, or (min, max). The horizon is then the year"))
-    CONFIG.declare("campaigns", ConfigValue(description="The most patterns; the blocks hold 1"))
-    CONFIG.declare("between_campaigns", ConfigValue(description="As in a plant file; one pattern has no change"))
-    CONFIG.declare("events", ConfigValue(description="The number of event points; the last only closes the balances"))
+    CONFIG.declare("campaigns", ConfigValue(description="The most patterns"))
+    CONFIG.declare("between_campaigns", ConfigValue(description="What a change of campaign takes, and costs"))
+    CONFIG.declare("events", ConfigValue(description="The number of event points; by default, connect() chooses"))
     CONFIG.declare("formulation", ConfigValue(description="'default' or 'lin-floudas'"))
     CONFIG.declare("objective", ConfigValue(description="What solutions report: 'cost', 'profit' or 'makespan'"))
     CONFIG.declare("capital_factor", ConfigValue(description="The share of the capital charged to one horizon"))
     CONFIG.declare("max_capital", ConfigValue(description="The most capital, before the capital factor"))
     CONFIG.declare("economics", ConfigValue(description="With a cycle: life, rate and tax, as in a plant file"))
-    CONFIG.declare("start_up", ConfigValue(description="As in a plant file; the blocks cannot hold it"))
+    CONFIG.declare("start_up", ConfigValue(description="Whether campaigns take time to start; only without events"))
     CONFIG.declare("measures", ConfigValue(description="What time, amount, size and money are measured in"))
     CONFIG.declare("utilities", ConfigValue(description="By utility: limit, price and calendar"))
     CONFIG.declare("start", ConfigValue(description="The date and time of time 0. Points in time may then be dates"))
@@ -107,6 +112,16 @@ class BatchFlowsheetData(FlowsheetBlockData):
     default_initializer = BatchInitializer
     # The plant as data, and its unit models, as of the latest connect().
     _connected: tuple[Plant, list[Any]] | None = None
+    # On the line, or on each circle. A plant without event points keeps the schedule of its result as data.
+    event_count: int | None = None
+    held_schedule: Schedule | None = None
+    # If the number is the user's, solve keeps to it.
+    has_given_events = False
+    EVENT_NAMES = frozenset({"events", "steps", "cycle", "repeats", "interval", "runs", "throughput", "utility_clock"})
+
+    @property
+    def has_events(self) -> bool:
+        return self.event_count is not None
 
     @property
     def formulation(self) -> Formulation:
@@ -121,8 +136,6 @@ class BatchFlowsheetData(FlowsheetBlockData):
         PyomoMeasures.of(self.site.measures)
         self.options_as_read = OptionsAsRead()
         self.options_as_read.note(self.config, BatchFlowsheetData.CONFIG)
-        self.events = pyo.Set(initialize=range(self.config.events))
-        self.steps = pyo.Set(initialize=range(self.config.events - 1))
         self._links: list[tuple[str | None, str]] = []
         # A solver gives the receipt its value. Without one, the variables hold no result for the plant as it stands.
         self.receipt = pyo.Var()
@@ -132,9 +145,9 @@ class BatchFlowsheetData(FlowsheetBlockData):
 
         site, hour = self.site, self.measures.time
         self.makespan = pyo.Var(bounds=(0, site.horizon), units=hour, doc="No batch is discharged later")
-        self.utility_clock = pyo.Var(list(site.utilities), self.events, bounds=(0, latest_time(site)), units=hour)
         if site.cycle:
-            year.define_year(self)
+            # A pattern has no last batch.
+            self.makespan.fix(site.horizon)
         # connect() sets these two, and leaves what the user has made of the others.
         self.equipment_cost, self.running_cost = pyo.Expression(expr=0), pyo.Expression(expr=0)
         self.capital_cost = pyo.Expression(expr=self.equipment_cost, doc="Of all that is built")
@@ -144,10 +157,23 @@ class BatchFlowsheetData(FlowsheetBlockData):
         self.total_cost = pyo.Expression(expr=self.site_terms.capital_factor * self.capital_cost + self.operating_cost)
         self.profit = pyo.Expression(expr=-self.total_cost)
         guard_held(self, self.reading)
-        own = ["makespan", "utility_clock", "capital_cost", "operating_cost", "total_cost", "profit"]
-        own += year.VARIABLES if site.cycle else ()
+        own = ["makespan", "capital_cost", "operating_cost", "total_cost", "profit"]
         self.as_built, self.as_linked = AsBuilt().note(self, map(self.component, own)), AsBuilt()
-        self.material = MaterialNode(list(self.site.materials))
+        if self.config.events:
+            self.event_count, self.has_given_events = int(self.config.events), True
+            self.add_event_parts()
+        self.material = MaterialNode(list(site.materials))
+        if bought := [name for name, data in site.utilities.items() if data.is_candidate]:
+            self.utility = SizedUtility(bought)
+
+    def build_events(self) -> None:
+        site, count = self.site, self.event_count or 0
+        self.events = pyo.Set(initialize=range(count * site.most_campaigns))
+        self.steps = pyo.Set(initialize=[n for n in self.events if (n + 1) % count])
+        limits = 0, latest_time(site)
+        self.utility_clock = pyo.Var(list(site.utilities), self.events, bounds=limits, units=self.measures.time)
+        if site.cycle:
+            year.define_year(self)
 
     def add_component(self, name: str, component: Any) -> None:
         kind = getattr(component, "_ComponentDataClass", None)
@@ -157,7 +183,8 @@ class BatchFlowsheetData(FlowsheetBlockData):
             component = with_copies(component)
         elif options and kind and issubclass(kind, PipeData) and not component.is_indexed():
             kind.read_options(self, name, options)
-        super().add_component(name, component)
+        with PauseGC() if kind else nullcontext():
+            super().add_component(name, component)
         if isinstance(component, Arc) and any(map(pipe_arcs.joins_equipment, component.values())):
             self.mark_changed()
 
@@ -191,9 +218,16 @@ class BatchFlowsheetData(FlowsheetBlockData):
         """The active pipes, those of arcs included."""
         return self.members(PipeData)
 
+    def sized_utilities(self) -> list[Any]:
+        return self.members(SizedUtilityData)
+
+    def sized(self) -> list[Any]:
+        """All that has ``exists`` and ``size``."""
+        return [*self.equipment(), *self.sized_utilities()]
+
     def purchases(self) -> list[Any]:
         """All that can have a capital cost."""
-        return [*self.equipment(), *self.each_pipe()]
+        return [*self.sized(), *self.each_pipe()]
 
     def bridges(self) -> list[Any]:
         return self.members(BridgeData)
@@ -202,7 +236,37 @@ class BatchFlowsheetData(FlowsheetBlockData):
         return [vessel for vessel in self.storage_vessels() if material in vessel.materials]
 
     def connect(self) -> None:
-        """Join the blocks with arcs, and write the balances, timing and costs. Call it again after any change."""
+        """Join the blocks with arcs, and write the balances, timing and costs. Call it again after any change.
+
+        Without the option `events`, a short search chooses their number. A large plant gets no event points.
+        """
+        self._connect()
+        if not self.has_events:
+            from idaes_batch.solving.block_state import choose_events
+
+            choose_events(self)
+
+    def add_events(self, count: int | None = None, *, wanted_for: str = "add_events()") -> None:
+        """Give event points to a connected plant that has none. A result that it holds is put on them."""
+        from idaes_batch.solving.block_state import add_events
+
+        add_events(self, count, wanted_for)
+
+    def lay_events(self, count: int | None) -> None:
+        """Build all that is indexed by event points anew, for so many or for none, and connect."""
+        edits.prepare_to_connect(self)
+        self._remove_links()
+        members = list(_members_of(self, active=None))
+        with PauseGC():
+            for block in (*members, self):
+                if block.event_components:
+                    block.remove_event_parts()
+            self.event_count = count
+            for block in (self, *members) if count else ():
+                block.add_event_parts()
+        self._connect()
+
+    def _connect(self) -> None:
         edits.prepare_to_connect(self)
         self._remove_links()
         check_arcs(self)
@@ -215,7 +279,8 @@ class BatchFlowsheetData(FlowsheetBlockData):
         owners = {None: self, **dict(self.material.items())}
         before = {key: set(owner.component_map()) for key, owner in owners.items()}
         try:
-            self._add_links(plant)
+            with PauseGC():
+                links.add_links(self, plant)
             self.not_connected.deactivate()
         except BaseException:
             self.mark_changed()
@@ -230,11 +295,11 @@ class BatchFlowsheetData(FlowsheetBlockData):
         self._note_links()
 
     def _note_links(self) -> None:
-        links = [*self._links, (None, "equipment_cost"), (None, "running_cost")]
-        links += [(name, key) for name, node in self.material.items() for key in SET_BY_CONNECT if hasattr(node, key)]
-        for material, name in links:
+        names = [*self._links, (None, "equipment_cost"), (None, "running_cost")]
+        names += [(name, key) for name in self.material for key in ("inflow", "outflow", "final_stock")]
+        for material, name in names:
             owner = self if material is None else self.material[material]
-            self.as_linked.note(owner, [owner.component(name)])
+            self.as_linked.note(owner, filter(lambda part: part is not None, [owner.component(name)]))
 
     def _remove_links(self) -> None:
         self.mark_changed()
@@ -243,48 +308,8 @@ class BatchFlowsheetData(FlowsheetBlockData):
         self._links, self.as_linked = [], AsBuilt()
         pipe_arcs.forget_deleted(self)
 
-    def _add_links(self, plant: Plant) -> None:
-        items, units = self.equipment(), self.batch_units()
-        link_costing(self)
-        for name, node in self.material.items():
-            own = [bridge for bridge in self.bridges() if bridge.config.material == name]
-            node.set_steady_flows(
-                *([bridge.rate for bridge in own if end == bridge.PORT] for end in ("inlet", "outlet"))
-            )
-            node.add_transfer_ports(
-                inlets=[item.label for item in items if name in item.outlet],
-                outlets=[item.label for item in items if name in item.inlet],
-            )
-        self._add_arcs(
-            "charge", {(s, j.label): (self.material[s].outlet[j.label], j.inlet[s]) for j in items for s in j.inlet}
-        )
-        self._add_arcs(
-            "discharge", {(j.label, s): (j.outlet[s], self.material[s].inlet[j.label]) for j in items for s in j.outlet}
-        )
-        pyo.TransformationFactory("network.expand_arcs").apply_to(self)
-        self.equipment_cost.set_value(sum(item.capital_cost for item in self.purchases()))
-        if plant.max_capital < math.inf:
-            # The receipt is 0. It keeps a row with nothing to buy from being empty, which some solvers refuse.
-            most = (self.site_terms.max_capital + self.receipt) * self.measures.money
-            self.budget = pyo.Constraint(expr=self.equipment_cost <= most)
-        if plant.cycle:
-            circle.build_links(self)
-            self.running_cost.set_value(year.running_cost(self))
-            return
-        for name, node in self.material.items():
-            balances.define_balance(node, self.vessels_for(name), plant.free_room(name))
-        self.formulation.build_links(self)
-        self.running_cost.set_value(
-            sum(unit.operating_cost for unit in units)
-            + sum(balances.material_cost(node, units) for node in self.material.values())
-        )
-
-    def _add_arcs(self, name: str, ends: dict[tuple[str, str], tuple[Any, Any]]) -> None:
-        if ends:
-            self.add_component(name, Arc(list(ends), rule=lambda _, *key: ends[key], directed=True))
-
     def mark_changed(self) -> None:
-        self._connected = None
+        self._connected = self.held_schedule = None
         self.not_connected.activate()
         self.receipt.set_value(None)
 
@@ -341,6 +366,8 @@ class BatchFlowsheetData(FlowsheetBlockData):
         self.check_connected()
         if not self.has_values:
             raise BlockError(f"{self.name} holds no result. Solve the model first, and again after each connect().")
+        if self.held_schedule is not None and not self.has_events:
+            return replace(self.held_schedule, equipment=built_items(self), pipes=built_pipes(self))
         return tidy(self.declared_plant(), self.formulation.read_schedule(self))
 
     def solution(self) -> Solution:
@@ -363,6 +390,8 @@ class BatchFlowsheetData(FlowsheetBlockData):
 
     def stream_table(self, true_state: bool = False, time_point: float = 0, orient: str = "columns") -> pd.DataFrame:
         """IDAES's stream table at one event point, with a column for each arc, and for each material of a pipe."""
+        if not self.has_events:
+            self.add_events(wanted_for="A stream table")
         arcs = pipe_tables.streams(self)
         return create_stream_table_dataframe(arcs, true_state=true_state, time_point=int(time_point), orient=orient)
 

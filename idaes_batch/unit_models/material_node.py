@@ -6,10 +6,10 @@ import pyomo.environ as pyo
 from idaes.core import declare_process_block_class
 
 from idaes_batch.unit_models.base import PlantMemberData
+from idaes_batch.unit_models.totals import Total
+from idaes_batch.verification.replay import Replay
 
 MaterialNode: Any
-
-SET_BY_CONNECT = ("inflow", "outflow", "final_stock")
 
 
 @declare_process_block_class("MaterialNode")
@@ -18,6 +18,11 @@ class MaterialNodeData(PlantMemberData):
 
     ``connect()`` gives it one port for each item that it serves, so that every Arc joins exactly two ports.
     """
+
+    EVENT_NAMES = frozenset(
+        {"stock", "final_stock", "delivered", "sold", "collected", "collects", "lateness", "arrives", "clock"}
+    )
+    UNRECORDED = ("inflow", "outflow", "final_stock", "total_delivered")
 
     def build(self) -> None:
         super().build()
@@ -29,13 +34,17 @@ class MaterialNodeData(PlantMemberData):
         self.inflow = pyo.Expression(doc="Steady rate in")
         self.outflow = pyo.Expression(doc="Steady rate out")
         self.set_steady_flows([], [])
+        self.total_delivered = pyo.Expression(doc="To the market and against orders, over the horizon")
+        self.total_parts = {Total("delivered", name): self.total_delivered}
+        self.note_as_built()
+
+    def build_events(self) -> None:
         if not self.data.is_endless:
             self.stock = pyo.Var(
                 self.events, domain=pyo.NonNegativeReals, units=self.measures.amount, doc="Stock outside vessels"
             )
             self.final_stock = pyo.Expression(doc="All stock at the horizon, or at the seam of a cycle")
         self.plant.formulation.build_material(self)
-        self.note_as_built(leaving_out=SET_BY_CONNECT)
 
     def set_steady_flows(self, rates_in: list[Any], rates_out: list[Any]) -> None:
         """Add these rates to the material's own ``inflow`` and ``outflow``."""
@@ -54,8 +63,11 @@ class MaterialNodeData(PlantMemberData):
         if self.data.is_endless:
             return [f"{self.label}: unlimited supply"]
         if self.site.cycle:
-            opening = sum(campaign.stock.get(self.label, 0.0) for campaign in self.plant.current_schedule().campaigns)
-            return [f"{self.label}: each turn opens with {opening:.6g} {self.site.measures.amount}"]
-        return [
-            f"{self.label}: final stock {round(pyo.value(self.final_stock), 9) + 0:.6g} {self.site.measures.amount}"
-        ]
+            opening = (own.stock.get(self.label, 0.0) for own in self.plant.current_schedule().campaigns)
+            amounts = ", ".join(f"{amount:.6g}" for amount in opening) or "0"
+            return [f"{self.label}: each turn opens with {amounts} {self.site.measures.amount}"]
+        if self.plant.has_events:
+            stock = pyo.value(self.final_stock)
+        else:
+            stock = Replay(*self.plant.current_result()).final_stock(self.label)
+        return [f"{self.label}: final stock {round(stock, 9) + 0:.6g} {self.site.measures.amount}"]

@@ -31,6 +31,7 @@ class PipeData(CostedData):
 
     # Whether connect() made it, for an Arc.
     is_arc = False
+    EVENT_NAMES = frozenset({"flow"})
 
     @classmethod
     def read_options(cls, plant: Any, name: str, options: dict[str, Any]) -> Reading:
@@ -64,6 +65,13 @@ class PipeData(CostedData):
         self.exists = pyo.Var(domain=pyo.Binary, initialize=0, doc="Whether the pipe is built")
         if not self.data.is_candidate:
             self.exists.fix(1)
+        cost = self.reading.terms.cost * self.exists if self.data.is_candidate else 0
+        self.law_cost = pyo.Expression(expr=cost * self.measures.money)
+        self.capital_cost = pyo.Expression(expr=self.law_cost, doc="By its cost, or by its costing block")
+        self.note_as_built()
+        self.plant.mark_changed()
+
+    def build_events(self) -> None:
         self.flow = pyo.Var(
             self.materials,
             self.events,
@@ -72,11 +80,6 @@ class PipeData(CostedData):
             units=self.measures.amount,
             doc="The amount that passes at the event",
         )
-        cost = self.reading.terms.cost * self.exists if self.data.is_candidate else 0
-        self.law_cost = pyo.Expression(expr=cost * self.measures.money)
-        self.capital_cost = pyo.Expression(expr=self.law_cost, doc="By its cost, or by its costing block")
-        self.note_as_built()
-        self.plant.mark_changed()
 
     @property
     def source(self) -> Any:

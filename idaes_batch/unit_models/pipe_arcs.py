@@ -11,10 +11,10 @@ import pyomo.environ as pyo
 from pyomo.network import Arc
 
 from idaes_batch.unit_models.base import BlockError, PlantMemberData
-from idaes_batch.unit_models.equipment import EquipmentData
+from idaes_batch.unit_models.equipment import NO_EVENTS, EquipmentData
 from idaes_batch.unit_models.pipe import Pipe, PipeData
 
-_EQUALITY = "amount_equality"
+_EQUALITIES = ("amount_equality", f"{NO_EVENTS}_equality")
 
 
 def joins_equipment(arc: Any) -> bool:
@@ -28,7 +28,7 @@ def is_in_use(arc: Any) -> bool:
     block = arc.expanded_block
     if arc.active or block is None:
         return bool(arc.active)
-    has_content = _pipe_of(arc) is not None or block.component(_EQUALITY) is not None
+    has_content = _pipe_of(arc) is not None or any(block.component(name) is not None for name in _EQUALITIES)
     return has_content and block.active and block.parent_block() is not None
 
 
@@ -105,8 +105,8 @@ def forget_deleted(flowsheet: Any) -> None:
 
 def _drop_equalities(arcs: list[tuple[Any, Any]]) -> None:
     for arc, _ in arcs:
-        if arc.expanded_block is not None:
-            arc.expanded_block.del_component(_EQUALITY)
+        for name in () if arc.expanded_block is None else _EQUALITIES:
+            arc.expanded_block.del_component(name)
 
 
 def _pipe_of(arc: Any) -> PipeData | None:

@@ -31,6 +31,13 @@ def streams(flowsheet: Any) -> dict[str, Any]:
     return columns
 
 
+def _carried(flowsheet: Any, pipe: Any) -> float:
+    if flowsheet.has_events:
+        return float(sum(pyo.value(flow) for flow in pipe.flow.values()))
+    moves = (move for part in flowsheet.current_schedule().parts() for move in part.transfers)
+    return float(sum(m.amount for m in moves if (m.source, m.target) == pipe.ends and m.material in pipe.materials))
+
+
 def pipe_rows(flowsheet: Any) -> list[dict[str, Any]]:
     return [
         {
@@ -38,7 +45,7 @@ def pipe_rows(flowsheet: Any) -> list[dict[str, Any]]:
             "from": pipe.data.source,
             "to": pipe.data.target,
             "state": pipe.state,
-            "amount": float(sum(pyo.value(flow) for flow in pipe.flow.values())),
+            "amount": _carried(flowsheet, pipe),
         }
         for pipe in flowsheet.each_pipe()
     ]

@@ -105,7 +105,7 @@ def _build(block: Any) -> None:
 
 def _purchases(flowsheet: Any) -> dict[Any, Any]:
     """Items by their label, and pipes by their ends."""
-    return {item.label: item for item in flowsheet.equipment()} | {pipe.ends: pipe for pipe in flowsheet.each_pipe()}
+    return {item.label: item for item in flowsheet.sized()} | {pipe.ends: pipe for pipe in flowsheet.each_pipe()}
 
 
 def _candidates(flowsheet: Any) -> dict[Any, Any]:
@@ -190,7 +190,8 @@ def _offer(flowsheet: Any) -> Iterator[tuple[str, Any]]:
     plant: Plant = flowsheet.declared_plant()
     yield from ((f"{key!r}", getattr(plant, key)) for key in ("objective", "capital_factor", "max_capital"))
     yield "'measures'", (plant.measures.time, plant.measures.amount, plant.measures.money, plant.measures.of_size)
-    for kind, table in (("unit", plant.units), ("vessel", plant.vessels)):
+    utilities = {name: data for name, data in plant.utilities.items() if data.is_candidate}
+    for kind, table in (("unit", plant.units), ("vessel", plant.vessels), ("utility", utilities)):
         for name, item in table.items():
             yield f"{kind} {name}", True
             yield f"the size of {name}", (item.min_size, item.max_size, frozenset(item.sizes or ()))

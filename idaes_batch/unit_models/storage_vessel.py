@@ -24,6 +24,7 @@ class StorageVesselData(EquipmentData):
     CONFIG.declare("materials", ConfigValue(description="What the vessel may hold"))
 
     RECORD = Vessel
+    EVENT_NAMES = frozenset({"level", "room", "holds", "clock"})
 
     @classmethod
     def check_against(cls, site: Site, name: str, data: Vessel) -> None:
@@ -32,7 +33,11 @@ class StorageVesselData(EquipmentData):
     def build(self) -> None:
         super().build()
         self.materials = pyo.Set(initialize=self.data.materials)
-        self.add_transfer_ports(inlets=self.materials, outlets=self.materials)
+        self.add_ports(inlets=self.materials, outlets=self.materials)
+        self.note_as_built()
+
+    def build_events(self) -> None:
+        self.fill_ports()
         self.level = pyo.Var(
             self.materials,
             self.events,
@@ -41,7 +46,6 @@ class StorageVesselData(EquipmentData):
             doc="The amount held from one event to the next",
         )
         self.plant.formulation.build_vessel(self)
-        self.note_as_built()
 
     def most_of(self, material: str) -> float:
         """The amount that fills the largest size on offer."""

@@ -4,14 +4,19 @@ import math
 
 import pyomo.environ as pyo
 import pytest
+from hypothesis import strategies as st
 
 import idaes_batch as ib
 from idaes_batch.problem.compiling import compile_plant
-from idaes_batch.problem.event_assignment import assign_events
+from idaes_batch.problem.event_assignment import assign_events, events_needed
+from idaes_batch.search.models.event_model import solve_event_model
 from idaes_batch.search.portfolio import quick_search
+from idaes_batch.solving.loading import take_schedule
 from tests.differential.checks import minimised, slack
 from tests.differential.planned_plants import planned_plants, planned_years
+from tests.differential.plants import curved_years, piped, whole_time_plants, with_decisions, years
 from tests.differential.reference_planning import planned_optimum, planned_year_optimum
+from tests.differential.reference_year import year_optimum
 from tests.differential.test_piped_blocks import value_of
 from tests.differential.test_pipes import has_a_shared_conduit
 from tests.differential.test_planning import whole_times_suffice
@@ -23,8 +28,7 @@ def model_of(plant, events):
     try:
         return ib.build_model(plant, events)
     except ib.InputError as error:
-        assert "solve(plant) serves it" in str(error)
-        assert "pauses" in str(error) or plant.cycle
+        assert any(key in str(error) for key in ("when_closed:", "carry_over:", "between_campaigns:"))
         return None
 
 
@@ -63,3 +67,37 @@ def test_the_circle_holds_nothing_better_than_the_reference(for_each):
             assert value >= minimised(plant, best) - margin
 
     for_each(planned_years(), check, share=0.1)
+
+
+def test_several_campaigns_hold_nothing_better_than_the_reference(for_each):
+    def check(keys):
+        cycle = keys["cycle"][0] if isinstance(keys["cycle"], list) else keys["cycle"]
+        keys |= {"cycle": cycle, "campaigns": 2, "between_campaigns": {"cost": 1}, "horizon": 4 * cycle}
+        plant, year = plant_of(keys), [(cycle, 2.5), (cycle, 1.5)]
+        if (m := model_of(plant, 3)) is None:
+            return
+        for variable, (_, repeats) in zip(m.fs.plant.repeats.values(), year, strict=True):
+            variable.fix(repeats)
+        if solve_event_model(m, None, 20, 1e-6).found:
+            # A campaign that the model runs empty is left out of the solution, and so is its change.
+            solution, best = m.fs.plant.solution(), year_optimum(keys, year)
+            worth, empty = minimised(plant, pyo.value(m.objective)), len(solution.current_schedule().campaigns) < 2
+            assert minimised(plant, solution.objective) == pytest.approx(worth - empty, abs=4 * slack(plant, worth))
+            assert worth >= minimised(plant, best) - 4 * slack(plant, best)
+
+    for_each(with_decisions(years()), check, share=0.2)
+
+
+def test_each_schedule_of_the_search_is_a_point_of_the_event_model(for_each):
+    def check(keys):
+        plant = plant_of(keys)
+        solution = quick_search(plant, effort=0.3)
+        schedule = solution.current_schedule()
+        if solution.has_schedule and (m := model_of(plant, events_needed(compile_plant(plant), schedule))):
+            assert take_schedule(m.fs.plant, schedule, 20) == pytest.approx(0, abs=1e-5)
+            held = pytest.approx(solution.objective, abs=slack(plant, solution.objective))
+            assert (pyo.value(m.objective), m.fs.plant.solution().objective) == (held, held)
+
+    by_changeovers = planned_years().map(lambda keys: {key: keys[key] for key in keys.keys() - {"between_campaigns"}})
+    decided = with_decisions(st.one_of(years(), whole_time_plants()))
+    for_each(st.one_of(planned_years(), by_changeovers, curved_years(), piped(years()), decided), check, share=0.5)

@@ -11,10 +11,10 @@ import idaes_batch as ib
 from idaes_batch.backends.solvers import run_solver
 from idaes_batch.search.models.year.on_events import settled_repeats
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.solving.block_state import take_pattern
+from idaes_batch.solving.loading import take_pattern
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
-from tests.support import line, plant_of
+from tests.support import counted_solve, design, fault, line, plant_of
 
 YEAR = {"horizon": 600, "cycle": 6}
 
@@ -140,12 +140,57 @@ def test_the_units_of_the_model_are_consistent():
     plant = random_plant(3)[0]
     measures = ib.Plant(**{**dict(plant), "measures": {"size": "L", "money": "USD_2018"}})
     assert_units_consistent(ib.build_model(measures, 3))
+    assert_units_consistent(ib.build_model(measures.model_copy(update={"campaigns": 2}), 3))
+
+
+def test_the_papers_formulation_has_no_circle():
+    with pytest.raises(ib.InputError, match="cycle: the lin-floudas"):
+        ib.build_model(line(YEAR), 3, "lin-floudas")
 
 
 @pytest.mark.parametrize(
-    ("changes", "formulation", "message"),
-    [({"campaigns": 2}, None, "campaigns: .* one pattern"), ({}, "lin-floudas", "cycle: the lin-floudas")],
+    ("changes", "profit"),
+    [
+        # Each batch rests for a turn and a half, so the room holds two.
+        ({"cycle": 2, "materials.Mid": {"min_age": 3, "storage": 10}}, 1500),
+        ({"cycle": 2, "materials.Mid": {"min_age": 3, "shelf_life": 3}}, 3000),
+        # One batch of 20 would feed two of 10, but the second would wait for 2 h.
+        ({"cycle": 4, "units.First": {"size": 20, "tasks": {"Make": {"duration": 4}}}}, 3000),
+        (
+            {
+                "cycle": 4,
+                "units.First": {"size": 20, "tasks": {"Make": {"duration": 4}}},
+                "materials.Mid.shelf_life": 1,
+            },
+            1500,
+        ),
+        # One crew washes both units for 3 h after each batch.
+        (
+            {
+                "cycle": (1, 8),
+                "utilities.Crew.limit": 1,
+                "units.First.changeovers": [{"from": "Make", "to": "Make", "time": 3, "uses": {"Crew": 1}}],
+                "units.Second.changeovers": [{"from": "Finish", "to": "Finish", "time": 3, "uses": {"Crew": 1}}],
+            },
+            1000,
+        ),
+    ],
 )
-def test_what_a_circle_cannot_hold_is_refused(changes, formulation, message):
-    with pytest.raises(ib.InputError, match=message):
-        ib.build_model(line(YEAR | changes), 3, formulation)
+def test_ages_and_crews_hold_across_the_seam(changes, profit):
+    m = solved(line(YEAR | changes), 3)
+    assert m.fs.plant.solution().objective == pytest.approx(profit, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("plant", "cost"),
+    [(design("drummed-intermediate"), 600), (fault("cleaning-between-campaigns"), 10000 * 1600**0.6 + 50000)],
+    ids=["stock is carried over", "the change is a cleaning"],
+)
+def test_several_campaigns(plant, cost):
+    m = solved(plant, 2)
+    solution = m.fs.plant.solution()
+    assert (solution.objective, pyo.value(m.objective)) == pytest.approx((cost, cost))
+    assert [own.repeats for own in solution.current_schedule().campaigns] == pytest.approx(
+        [m.fs.plant.repeats[c].value for c in (1, 2)]
+    )
+    assert counted_solve(plant, 10, events=2).objective == pytest.approx(cost)

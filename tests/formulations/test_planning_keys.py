@@ -3,6 +3,7 @@
 import math
 import re
 
+import pyomo.environ as pyo
 import pytest
 
 import idaes_batch as ib
@@ -76,15 +77,19 @@ def test_a_key_is_held(changes, profit):
     [
         (PAUSING | {"tasks.Make.release": {"Mid": 1}}, MAKE + "when_closed"),
         (PAUSING | STEAM, MAKE + "when_closed"),
-        ({"cycle": 4, "materials.Mid.min_age": 1}, "materials.Mid.min_age"),
-        ({"cycle": 4, "materials.Mid.shelf_life": 1}, "materials.Mid.shelf_life"),
-        ({"cycle": 4} | WASHING, "units.First.changeovers[0].uses"),
+        ({"cycle": 4, "start_up": True}, "start_up"),
+        ({"cycle": 4, "campaigns": 2, "materials.Mid": {"carry_over": True, "storage": 5}}, "materials.Mid.carry_over"),
+        ({"cycle": 4, "campaigns": 2, "materials.Product.outflow": 1} | WASHING, "between_campaigns"),
     ],
 )
-def test_what_is_not_held_is_refused_by_name(changes, place):
+def test_what_is_not_held_is_refused_by_name_and_served_without_events(changes, place):
     for route in (lambda plant: counted_solve(plant, events=4), lambda plant: ib.build_model(plant, 4)):
-        with pytest.raises(ib.InputError, match=re.escape(place) + r": .*solve\(plant\) serves it"):
+        with pytest.raises(ib.InputError, match=re.escape(place) + ": .*Leave out 'events'"):
             route(line(changes))
+    m = ib.build_model(line(changes))
+    assert counted_solve(m, 1).objective == pytest.approx(pyo.value(m.objective))
+    with pytest.raises(ib.InputError, match=r"\.starts needs event points, but " + re.escape(place)):
+        m.fs.plant.unit["First"].starts  # noqa: B018
 
 
 @pytest.mark.parametrize(

@@ -81,11 +81,7 @@ def test_the_blocks_hold_a_price_list_and_a_budget():
     assert pyo.value(m.fs.plant.capital_cost) == pytest.approx(260)
 
 
-@pytest.mark.parametrize(
-    ("plant", "place"),
-    [(design("how-large-a-chiller"), "utilities.Chiller.cost"), (line({"cycle": 4, "start_up": True}), "start_up")],
-)
-def test_the_blocks_refuse_what_they_cannot_hold_by_name(plant, place):
-    for attempt in (ib.build_model, lambda plant, events: ib.solve(plant, events=events)):
-        with pytest.raises(ib.InputError, match=f"{place}: a model on event points cannot hold"):
-            attempt(plant, events=3)
+def test_the_blocks_size_a_utility():
+    m = ib.build_model(design("how-large-a-chiller"), events=5)
+    assert counted_solve(m, 10).objective == pytest.approx(110)
+    assert m.fs.plant.utility["Chiller"].size.value == pytest.approx(200)

@@ -6,9 +6,11 @@ import pytest
 
 import idaes_batch as ib
 from idaes_batch.diagnosis.explanation import explain
+from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.local.search import local_search
+from idaes_batch.search.models.fleet import Fleet
 from idaes_batch.search.portfolio import quick_search
 from idaes_batch.search.state import Instance, SearchState, Settings
 from tests.benchmarks.works import brief
@@ -139,3 +141,11 @@ def test_two_tanks_that_are_full_at_different_times_become_one():
 def test_a_utility_that_nothing_draws_on_is_not_bought():
     solution = quick_search(line({"utilities.Steam": {"size": [1, math.pi], "cost": 5}}), effort=5)
     assert solution.equipment["name"].tolist() == ["First", "Second"]
+
+
+def test_a_planned_design_has_plain_sizes():
+    """The local search multiplies lists by comparisons, which fails for those of NumPy."""
+    unit = {"size": [4, 12], "cost": 2, "min_fill": 0.5, "tasks": {"Make": {"duration": 1}, "Finish": {"duration": 2}}}
+    problem = compile_plant(line({"units.First": unit, "units.Second": None, "materials.Product.demand": 4}))
+    fleet = Fleet(problem, busy=0.7)
+    assert [type(size) for _, size in fleet.built(fleet.lp.matrix().solve(5).x)] == [float]

@@ -22,5 +22,7 @@ def test_with_a_cycle_it_holds_the_pattern():
 
 
 def test_without_a_schedule_the_count_must_be_given():
+    m = ib.build_model(line({"materials.Product.demand": 1e6}))
+    assert ib.solve(m).status == "infeasible"
     with pytest.raises(ib.InputError, match="ended 'infeasible', and so could not choose"):
-        ib.build_model(line({"materials.Product.demand": 1e6}))
+        m.fs.plant.add_events()

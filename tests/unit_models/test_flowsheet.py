@@ -162,7 +162,7 @@ def test_bad_flowsheet_options_raise_at_once():
     with pytest.raises(ConfigurationError, match="horizon"):
         ib.BatchFlowsheet(recipe=RECIPE, horizon=-1, events=3)
     with pytest.raises(ConfigurationError, match="events"):
-        ib.BatchFlowsheet(recipe=RECIPE, horizon=1)
+        ib.BatchFlowsheet(recipe=RECIPE, horizon=1, events=1)
 
 
 def test_users_names_need_not_be_python_names():

@@ -10,35 +10,34 @@ from typing import Any
 import pyomo.environ as pyo
 
 from idaes_batch.formulations.algebra import expressions, rows
-from idaes_batch.formulations.circle import year
-from idaes_batch.formulations.order import latest_time, previous
+from idaes_batch.formulations.circle import ageing, year
+from idaes_batch.formulations.order import circles, is_first, last_points, latest_time, previous
 from idaes_batch.formulations.piping import is_routed
 
 
 def build_material(node: Any) -> None:
     year.define_market(node)
     _define_clock(node, "When the event's transfers meet")
-    if not node.data.is_endless:
-        node.stock[node.events.last()].fix(0)
+    for n in () if node.data.is_endless else last_points(node):
+        node.stock[n].fix(0)
 
 
 def _define_clock(block: Any, doc: str) -> None:
-    site = block.site
-    block.clock = pyo.Var(
-        block.events, bounds=lambda _, n: (0, latest_time(site) if n else site.span), units=block.measures.time, doc=doc
-    )
+    limits = {n: (0, block.site.span if is_first(block, n) else latest_time(block.site)) for n in block.events}
+    block.clock = pyo.Var(block.events, bounds=limits, units=block.measures.time, doc=doc)
 
 
 def _close_clock(block: Any) -> None:
     clock = block.clock
     rows(block, "clock_order", ((n, clock[n + 1] >= clock[n]) for n in block.steps))
-    block.clock_turn = pyo.Constraint(expr=clock[block.events.last()] == clock[0] + block.plant.cycle)
+    rows(block, "clock_turn", ((n.stop, clock[n.stop] == clock[n[0]] + cycle) for n, cycle, _ in circles(block.plant)))
 
 
 def build_vessel(vessel: Any) -> None:
     """As on a line, but the level of the last step comes back at event 0."""
-    level, last, nothing = vessel.level, vessel.events.last(), 0 * vessel.measures.amount
-    level[:, last].fix(0)
+    level, nothing = vessel.level, 0 * vessel.measures.amount
+    for n in last_points(vessel):
+        level[:, n].fix(0)
     keys = [(s, n) for s in vessel.materials for n in vessel.steps]
     if vessel.data.is_shared:
         _define_sharing(vessel)
@@ -46,7 +45,7 @@ def build_vessel(vessel: Any) -> None:
         expressions(vessel, "room", (((s, n), vessel.size / vessel.bulk_of(s)) for s, n in keys))
     rows(vessel, "within_size", ((key, level[key] <= vessel.room[key]) for key in keys))
     rows(vessel, "filling", (((s, n), vessel.taken(s, n) == level[s, n]) for s, n in level))
-    back = {(s, n): nothing if n == last else level[s, previous(vessel, n)] for s, n in level}
+    back = {(s, n): level[s, previous(vessel, n)] if n in vessel.steps else nothing for s, n in level}
     rows(vessel, "emptying", ((key, vessel.given(*key) == back[key]) for key in back))
 
 
@@ -63,10 +62,10 @@ def _define_sharing(vessel: Any) -> None:
 
 
 def needs_clock(flowsheet: Any, node: Any) -> bool:
-    """What no task takes and no flow or pipe moves is sold as it is made."""
+    """What no task takes and no flow or pipe moves is sold as it is made, unless its age matters."""
     consumed = any(node.label in unit.inlet for unit in flowsheet.batch_units())
     is_limited = flowsheet.plant_data.free_room(node.label) < math.inf
-    return is_limited and (consumed or node.flows_steadily or is_routed(flowsheet, node))
+    return ageing.ages(node) or (is_limited and (consumed or node.flows_steadily or is_routed(flowsheet, node)))
 
 
 def link_material(flowsheet: Any, node: Any) -> None:
@@ -78,6 +77,7 @@ def link_material(flowsheet: Any, node: Any) -> None:
     if needs_clock(flowsheet, node):
         _link_transfers(flowsheet, node)
         _link_shared_vessels(flowsheet, node)
+        ageing.link_ages(node)
 
 
 def _define_balance(flowsheet: Any, node: Any) -> None:
@@ -86,6 +86,10 @@ def _define_balance(flowsheet: Any, node: Any) -> None:
     vessels, free_room = flowsheet.vessels_for(name), flowsheet.plant_data.free_room(name)
     rate = node.inflow - node.outflow
     flowed = {n: rate * (node.clock[n + 1] - node.clock[n]) if node.flows_steadily else 0 for n in steps}
+    firsts = [own.steps[0] for own in circles(flowsheet)]
+    if year.is_carried(node):
+        node.turn_gain = pyo.Var(firsts, initialize=0, units=kg, doc="The year's balance makes these add up to nothing")
+        flowed |= {own.steps[-1]: -node.turn_gain[own.steps[0]] for own in circles(flowsheet)}
 
     def balance(n: int) -> Any:
         before = previous(node, n)
@@ -98,10 +102,10 @@ def _define_balance(flowsheet: Any, node: Any) -> None:
     else:
         rows(node, "balance", ((n, node.stock[n] == 0 * kg) for n in steps))
     expressions(node, "inventory", ((n, node.stock[n] + sum(v.level[name, n] for v in vessels)) for n in steps))
-    reached = {n: node.inventory[n] + flowed[n] for n in steps}
+    reached = {n: node.inventory[n] + (flowed[n] if node.flows_steadily else 0) for n in steps}
     node.final_stock.set_value(reached[steps.last()])
     # With a single step the stock cancels from its balance, and would get no value without this row.
-    rows(node, "surge_lower", ((n, reached[n] >= 0 * kg) for n in (steps if node.flows_steadily else [0])))
+    rows(node, "surge_lower", ((n, reached[n] >= 0 * kg) for n in (steps if node.flows_steadily else firsts)))
     if free_room < math.inf:
         rows(node, "storage_limit", ((n, node.stock[n] <= free_room * kg) for n in steps))
         if node.flows_steadily:

@@ -8,10 +8,16 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from idaes_batch.formulations import FORMULATIONS
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.event_assignment import assign_events
-from idaes_batch.problem.features import ANNUAL_NETWORK, BLOCK_NETWORK, PIPING, Feature
+from idaes_batch.problem.features import (
+    ANNUAL_NETWORK,
+    BLOCK_NETWORK,
+    PIPING,
+    PURCHASE_TERMS,
+    UNDATED_PLANNING,
+    Feature,
+)
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.tidy import trim_equipment
 from idaes_batch.search import tuning
@@ -34,12 +40,10 @@ def given_events(state: SearchState) -> Iterator[None]:
     yield
 
 
-@method(handles=ANNUAL_NETWORK | PIPING | {Feature.BUDGET})
+@method(handles=ANNUAL_NETWORK | PIPING | UNDATED_PLANNING | PURCHASE_TERMS | {Feature.CARRY_OVER})
 def given_events_on_circle(state: SearchState) -> Iterator[None]:
-    """Several campaigns are refused by name."""
     settings = state.settings
     assert settings.events is not None
-    FORMULATIONS[settings.formulation].check(state.plant)
     model = build_model(state.plant, settings.events)
     _order_identical_candidates(model, state.problem)
     with settled_repeats(model.fs.plant, is_bare=True):

@@ -30,9 +30,13 @@ class Change(NamedTuple):
 
 
 def buys_equipment(problem: Problem) -> bool:
-    """Whether the objective or a budget cares which equipment and pipes are chosen."""
+    """Whether the objective or a limit cares which equipment and pipes are chosen."""
     has_choices = not problem.features.isdisjoint({Feature.CANDIDATES, Feature.CANDIDATE_PIPES})
-    return has_choices and (not problem.minimises_makespan or problem.budget < math.inf)
+    return has_choices and (not problem.minimises_makespan or _is_limited(problem))
+
+
+def _is_limited(problem: Problem) -> bool:
+    return problem.budget < math.inf or problem.rules is not None
 
 
 def largest_design(problem: Problem) -> Design:
@@ -67,15 +71,17 @@ class Catalogue:
     def capital(self, design: Design) -> float:
         """What the objective pays for it."""
         items = sum(law(design.sizes[name]) for name in self._bought(design) if (law := self.items[name].capital))
+        items += self._judge(design)[1]
         return (items + sum(map(self._pipes.__getitem__, self._laid(design)))) * (not self.problem.minimises_makespan)
 
     def overspent(self, design: Design) -> float:
-        """The share of its price that is beyond the budget."""
+        """The share of its price that is beyond the budget, and by how much it breaks the user's rules."""
         if self.problem.budget == math.inf:
-            return 0.0
+            return self._judge(design)[0]
         price = sum(law(design.sizes[name]) for name in self._bought(design) if (law := self.items[name].price))
         price += sum(self.problem.piping.prices[pair] for pair in self._laid(design))
-        return 1 - self.problem.budget / price if price > self.problem.budget * (1 + 1e-9) else 0.0
+        share = 1 - self.problem.budget / price if price > self.problem.budget * (1 + 1e-9) else 0.0
+        return share + self._judge(design)[0]
 
     def loss(self, design: Design, other: Design) -> float:
         """The sizes that the other gives up, each as a share of the item's largest."""
@@ -112,6 +118,8 @@ class Catalogue:
             for name, size in design.sizes.items()
             if name in needs or name not in self.items
         }
+        if rules := self.problem.rules:
+            sizes = rules.trimmed(design.sizes, sizes, self._connections(design))
         return Design(sizes, design.barred)
 
     def joined(self, designs: Iterable[Design]) -> Design:
@@ -171,7 +179,7 @@ class Catalogue:
         for pair in (pair for pair in self._pipes if sizes.keys() >= set(pair)):
             yield Change(("pipe", *pair), design._replace(barred=design.barred ^ {pair}))
         for first, second in permutations(distinct, 2):
-            if second in self.peers[first] or self.problem.budget < math.inf:
+            if second in self.peers[first] or _is_limited(self.problem):
                 smaller = self.stepped(design, [first], 1 / rng.choice(_STEPS))
                 yield Change(("trade", first, second), self.stepped(smaller, [second], rng.choice(_STEPS)))
 
@@ -180,6 +188,12 @@ class Catalogue:
 
     def _laid(self, design: Design) -> list[Pair]:
         return [pair for pair in self._pipes if pair not in design.barred and design.sizes.keys() >= set(pair)]
+
+    def _connections(self, design: Design) -> list[Pair]:
+        return [*self._laid(design), *self.problem.piping.standing]
+
+    def _judge(self, design: Design) -> tuple[float, float]:
+        return self.problem.rules.judge(design.sizes, self._connections(design)) if self.problem.rules else (0.0, 0.0)
 
     def _peers_in(self, design: Design, name: str) -> list[str]:
         return [other for other in self.peers[name] if other in design.sizes and other in self.items]

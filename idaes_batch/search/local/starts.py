@@ -3,6 +3,8 @@
 import random
 from collections.abc import Iterator
 
+import numpy as np
+
 from idaes_batch.backends.matrix import QUICK
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
@@ -34,12 +36,22 @@ def planned_designs(state: SearchState, catalogue: Catalogue) -> Iterator[Design
         return
     for busy in _BUSY[state.lane % 2 :: 2] if state.settings.workers > 1 else _BUSY:
         fleet = Fleet(problem, busy=busy)
+        _keep_rules(fleet)
         if (x := fleet.lp.matrix().solve(state.allow(_FLEET_SECONDS), _FLEET_GAP, **QUICK).x) is not None:
             others = {name: size for name, size in known[0].sizes.items() if name not in problem.units}
             lean = catalogue.design_of(Schedule(fleet.built(x)))
             if (design := Design({**lean.sizes, **others})) not in known:
                 known.append(design)
                 yield catalogue.around_fixed_batches(design)
+
+
+def _keep_rules(fleet: Fleet) -> None:
+    """Those of the user's that are on items alone, with each piece of a range at its middle."""
+    if rules := fleet.problem.rules:
+        own = (piece for piece in fleet.pieces if piece.names[0] in rules.shares)
+        columns = [(piece.number, rules.shares[piece.names[0]].at((piece.low + piece.high) / 2)) for piece in own]
+        for row in np.flatnonzero(~rules.open_rows() & (rules.lower < rules.upper)):
+            fleet.lp.row([(number, shares[row]) for number, shares in columns], rules.lower[row], rules.upper[row])
 
 
 def first_walks(shop: Workshop, design: Design) -> Iterator[Walk]:

@@ -43,7 +43,7 @@ def save_values(model: Any) -> Values:
     return [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
 
 
-def restore_values(values: Values) -> None:
+def restore_values(values: Iterable[tuple[Any, float | None]]) -> None:
     for variable, value in values:
         variable.set_value(value, skip_validation=True)
 
@@ -59,6 +59,18 @@ def held(values: Iterable[tuple[Any, float]]) -> Iterator[None]:
     finally:
         for variable, _ in free:
             variable.unfix()
+
+
+@contextmanager
+def switched_off(components: Iterable[Any]) -> Iterator[None]:
+    components = list(components)
+    for component in components:
+        component.deactivate()
+    try:
+        yield
+    finally:
+        for component in components:
+            component.activate()
 
 
 def holds_valid_schedules(model: Any) -> bool:

@@ -69,7 +69,7 @@ class Fleet:
         sizes: dict[tuple[str, ...], list[float]] = defaultdict(list)
         for piece in self.pieces:
             count = round(x[piece.number])
-            sizes[piece.names] += [min(max(x[piece.size] / max(count, 1), piece.low), piece.high)] * count
+            sizes[piece.names] += [min(max(float(x[piece.size]) / max(count, 1), piece.low), piece.high)] * count
         return tuple(Item(*entry) for names, own in sizes.items() for entry in zip(names, own[::-1], strict=False))
 
     def _add_items(self, names: tuple[str, ...], knots: Knots) -> Iterator[Piece]:

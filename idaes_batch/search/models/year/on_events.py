@@ -17,7 +17,7 @@ from idaes_batch.unit_models.edits import find_edits
 def settled_repeats(flowsheet: Any, is_bare: bool) -> Iterator[None]:
     """``is_bare`` says that the model has nothing but its plant's own rules and objective. No optimum is lost."""
     site, repeats = flowsheet.site, flowsheet.repeats
-    if repeats.fixed:
+    if repeats.is_indexed() or repeats.fixed:
         yield
     elif is_bare and flowsheet.cycle.fixed and can_fill_the_year(compile_plant(flowsheet.declared_plant())):
         with _fixed(repeats, site.horizon / flowsheet.cycle.value):
