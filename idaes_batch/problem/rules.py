@@ -1,6 +1,6 @@
 """A user's own rules on what is bought, as plain numbers that every process of a search can check.
 
-They only rule designs out, or add to their price. So no bound reads them, and every bound still holds.
+They only rule designs out, or add to their price. So a bound may ignore any of them.
 """
 
 import math
@@ -26,6 +26,11 @@ class Shares(NamedTuple):
     sizes: Vector
     table: Vector
 
+    def line(self) -> tuple[Vector, Vector]:
+        """The intercepts and slopes of the straight lines through both ends."""
+        slopes = (self.table[-1] - self.table[0]) / (self.sizes[-1] - self.sizes[0] or 1.0)
+        return self.table[0] - slopes * self.sizes[0], slopes
+
     def at(self, size: float) -> Vector:
         k, part = divmod(float(np.interp(size, self.sizes, range(len(self.sizes)))), 1)
         return self.table[int(k)] + part * (self.table[min(int(k) + 1, len(self.sizes) - 1)] - self.table[int(k)])
@@ -50,11 +55,15 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rules:
-    """lower ≤ Σ shares + Σ column·choice ≤ upper, in rows that are scaled to about 1."""
+    """lower ≤ Σ shares + Σ column·choice ≤ upper, in rows that are scaled to about 1.
+
+    A row is ``exact`` if it says no more than the model at any size. Only such a row may join a bound.
+    """
 
     shares: Mapping[Purchase, Shares]
     lower: Vector
     upper: Vector
+    exact: Mask
     choices: tuple[Choice, ...] = ()
     # No design has cheaper choices. Prices count from here, so that none is negative.
     floor: float = 0.0
@@ -68,14 +77,14 @@ class Rules:
         bound = lp.matrix().solve(_SECONDS).bound if any(choice.price for choice in self.choices) else 0.0
         return None if bound == -math.inf else replace(self, floor=bound if bound < math.inf else 0.0)
 
-    def divided(self, size_of: Callable[[str], float], money: float) -> "Rules":
-        """In other units."""
+    def divided(self, size_of: Callable[[str], float], money: float, is_exact: bool) -> "Rules":
+        """In other units, for a plant that may have been clamped."""
         shares = {
             name: own._replace(sizes=own.sizes / size_of(name)) if isinstance(name, str) else own
             for name, own in self.shares.items()
         }
         choices = tuple(choice._replace(price=choice.price / money) for choice in self.choices)
-        return replace(self, shares=shares, choices=choices, floor=self.floor / money)
+        return replace(self, shares=shares, exact=self.exact & is_exact, choices=choices, floor=self.floor / money)
 
     def mark(self, name: str) -> bytes:
         """The same for items that the rules cannot tell apart."""

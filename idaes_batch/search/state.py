@@ -88,7 +88,7 @@ class Instance(NamedTuple):
         scale = scale or Scale.of(clamped)
         scaled = scale.shrink(clamped)
         problem = replace(compile_plant(scaled), former=former and scale.shrink_schedule(former))
-        problem = problem.with_rules(rules.divided(scale.size_of, scale.money)) if rules else problem
+        problem = problem.with_rules(rules.divided(scale.size_of, scale.money, clamped == plant)) if rules else problem
         return cls(plant, scale, scaled, problem, clamps)
 
     def objective(self, value: float) -> float:

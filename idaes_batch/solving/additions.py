@@ -69,7 +69,8 @@ class Additions:
         self.limits: list[Limit] = []
         self.definitions: list[Definition] = []
         self.free: dict[int, Any] = {}
-        self.has_other_variables = False
+        # Whether there are variables apart from the plant, and equations that may have further roots.
+        self.has_other_variables = self.has_roots = False
         self.unread = [part.name for part in inspection.edits.loosened]
         self.unread += [bridge.rate.name for bridge in flowsheet.bridges() if not bridge.rate.fixed]
         if others := [plant.name for plant in plants_in(flowsheet.model()) if plant is not flowsheet]:
@@ -198,7 +199,7 @@ class Additions:
     def _tabulate(self, variable: Any, row: Any) -> Form:
         others = [x for x in parts_of(row.expr, ()) if x.is_variable_type() and x is not variable]
         key, columns = tabulated([form_of(other, self._known) for other in others])
-        before, values = [(x, x.value) for x in (*others, variable)], []
+        before, values, self.has_roots = [(x, x.value) for x in (*others, variable)], [], True
         for point in columns.T.tolist():
             restore_values(list(zip(others, point, strict=True)))
             values.append(variable.value if solve_for(variable, row) else math.nan)

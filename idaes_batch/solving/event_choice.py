@@ -61,6 +61,9 @@ def any_count(flowsheet: Any, wanted_for: str) -> int:
     plant, formulation = flowsheet.declared_plant(), flowsheet.config.formulation or "default"
     settings = Settings(pacing.LONG_COUNTING_SECONDS, formulation=formulation, workers=usable_cores())
     solution = search(Instance.of(plant), settings, False, None, now())
+    if solution.status == "infeasible":
+        # The model may have lifted what is in the way. If not, solve says why there is no schedule.
+        return pacing.FEW_EVENTS
     if not solution.has_schedule or (flowsheet.has_free_rates and not solution.current_schedule().all_batches()):
         ending = "had no batch" if solution.has_schedule else f"ended {solution.status!r}"
         raise BlockError(

@@ -81,13 +81,15 @@ class Guide:
         if not limits:
             return None
         scales = np.array([max((np.abs(term).max() for term in own.form.values()), default=1.0) for own in limits])
-        shares, margin = {}, np.zeros(len(limits))
+        shares, margin, has_pipes = {}, np.zeros(len(limits)), np.zeros(len(limits), dtype=bool)
         for key in dict.fromkeys(key for own in limits for key in own.form if isinstance(key, Bought)):
             nothing = np.zeros(len(sizes[key]) + 1)
             shares[key.name] = Shares(
                 sizes[key], np.array([own.form.get(key, nothing)[1:] for own in limits]).T / scales
             )
             margin += _error_of(shares[key.name]) if _is_ranged(self.inspection.plant, key) else 0.0
+            has_pipes |= shares[key.name].table.any(axis=0) & isinstance(key.name, tuple)
+        exact = (margin < 1e-12) & ~has_pipes & (not self.additions.has_roots)
         choices = (
             Choice(
                 -math.inf if variable.lb is None else variable.lb,
@@ -100,7 +102,7 @@ class Guide:
         )
         lower, upper = np.array([(own.lower, own.upper) for own in limits]).T / scales
         margin = np.minimum(margin, (upper - lower) / 2)
-        return Rules(shares, lower + margin, upper - margin, tuple(choices)).with_floor()
+        return Rules(shares, lower + margin, upper - margin, exact, tuple(choices)).with_floor()
 
     def search(
         self, settings: Settings, progress: Callable[[Progress], Any] | None, earlier: Earlier | None

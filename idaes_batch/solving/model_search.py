@@ -340,16 +340,14 @@ class ModelSearch(Neighbourhood):
         plant = plant.model_copy(update={"objective": self.flowsheet.config.objective or plant.objective})
         seconds = max(min(self.time_left(), tuning.DIAGNOSIS_SECONDS), tuning.SHORTEST_SOLVE_SECONDS)
         found = self.finding.solution if self.finding else None
+        limits = [limit.name for limit in self.guide.additions.limits] if found else []
         if self.is_infeasible:
-            is_explained = found is not None and found.status == "infeasible"
-            reasons = found.messages if found and is_explained else list(explain(plant, seconds, proven=True))
+            reasons = [f"There is no schedule that meets {listed(limits)}."] if limits else []
+            is_explained = found and found.status == "infeasible" and not limits
+            reasons += found.messages if found and is_explained else _faults_of(plant, seconds, bool(limits))
             return Solution("infeasible", None, None, events, reasons, plant)
-        limits = [limit.name for limit in self.guide.additions.limits] if found and not self.guide.unread else []
-        reason = failure(
-            "schedule that meets " + (listed(limits) if limits else "the model's constraints"),
-            self.time_left(),
-            self.settings,
-        )
+        sought = listed(limits) if limits and not self.guide.unread else "the model's constraints"
+        reason = failure(f"schedule that meets {sought}", self.time_left(), self.settings)
         if self.event_bound == math.inf:
             culprits = conflict(self.flowsheet, self.inspection, self.settings.solver, seconds)
             reason = f"No schedule that meets the model's constraints fits in {events} event points. Try more."
@@ -360,6 +358,13 @@ class ModelSearch(Neighbourhood):
                 )
         bound = self._stated(self.plant_bound) if plant.objective == self.inspection.plant.objective else None
         return Solution("no_solution", None, bound, events, [reason], plant, model_bound=self._stated(self.plant_bound))
+
+
+def _faults_of(plant: Plant, seconds: float, has_limits: bool) -> list[str]:
+    """Why the bare plant has no schedule, unless only the user's limits may be in the way."""
+    if has_limits and quick_search(plant, seconds / 2, any_schedule=True).status != "infeasible":
+        return []
+    return list(explain(plant, seconds, proven=True))
 
 
 def _meets(value: float, bound: float, gap: float) -> bool:

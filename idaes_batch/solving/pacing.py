@@ -37,7 +37,7 @@ OPEN_SHARE = 0.5
 # A larger one keeps so long for building them anew.
 RELAYING_SECONDS = 3.0
 # Putting a schedule into a large model takes as long as so many inspections of it.
-SETTLING_INSPECTIONS = 10
+SETTLING_INSPECTIONS = 6
 # A limit on totals is priced in so many searches. At first it adds this share to the cost, and then so many times more.
 PRICE_ROUNDS = 6
 FIRST_PRICE_SHARE = 0.3

@@ -175,8 +175,15 @@ def test_a_rule_that_no_design_meets_is_named(as_if_large):
     m = ib.build_model(plant_of(WORKS))
     m.rule = pyo.Constraint(expr=sum(unit.size for unit in m.fs.plant.unit.values()) <= 20)
     solution = counted_solve(m, 1)
-    assert solution.status == "no_solution"
-    assert "no schedule that meets rule" in solution.messages[0]
+    assert solution.status == "infeasible"
+    assert "schedule that meets rule" in solution.messages[0]
+
+
+def test_a_rule_on_the_equipment_joins_the_proof(as_if_large):
+    m = ib.build_model(plant_of(WORKS))
+    either_or(m)
+    solution = counted_solve(m, 5)
+    assert (solution.status, solution.bound) == ("optimal", pytest.approx(25))
 
 
 def test_what_the_search_cannot_read_gets_event_points(as_if_large):

@@ -21,8 +21,6 @@ def test_with_a_cycle_it_holds_the_pattern():
     assert ib.solve(ib.build_model(plant)).objective == pytest.approx(ib.solve(plant, workers=1).objective)
 
 
-def test_without_a_schedule_the_count_must_be_given():
+def test_a_plant_with_no_schedule_is_built_and_then_refuted():
     m = ib.build_model(line({"materials.Product.demand": 1e6}))
     assert ib.solve(m).status == "infeasible"
-    with pytest.raises(ib.InputError, match="ended 'infeasible', and so could not choose"):
-        m.fs.plant.add_events()

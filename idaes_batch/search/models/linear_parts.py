@@ -10,6 +10,7 @@ from idaes_batch.backends.matrix import Builder, Terms, Vector
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.core import Equipment, Problem
 from idaes_batch.problem.piping import Pair
+from idaes_batch.problem.rules import Rules
 from idaes_batch.problem.schedule import Connection, Item, Schedule
 from idaes_batch.search.models.envelopes import Line, secant, tangent
 
@@ -45,6 +46,24 @@ class Design:
         if problem.budget < math.inf:
             pipes = ((column, problem.piping.prices.get(pair, 0.0)) for pair, column in self.pipes.items())
             builder.at_most([*self._prices, *pipes], problem.budget)
+        if problem.rules:
+            self._add_rules(problem.rules)
+
+    def _add_rules(self, rules: Rules) -> None:
+        lp, shares = self.builder, list[tuple[int, Vector]]()
+        for name in (name for name in self.exists if name in rules.shares):
+            item, own = self.problem.items[name], rules.shares[name]
+            if item.is_ranged:
+                shares += zip((self.exists[name], self.size[name]), own.line(), strict=True)
+            else:
+                options = self.choices.get(name) or {item.max_size: self.exists[name]}
+                shares += ((column, own.at(size)) for size, column in options.items())
+        # The floor may rest on rows that are left out here, and only a price that is never negative may be ignored.
+        is_priced = bool(rules.exact[rules.open_rows()].all())
+        shares += ((lp.column(c.lower, c.upper, c.price * is_priced, c.is_whole), c.column) for c in rules.choices)
+        lp.offset -= rules.floor * is_priced
+        for row in np.flatnonzero(rules.exact):
+            lp.row([(column, own[row]) for column, own in shares], rules.lower[row], rules.upper[row])
 
     def within_limit(self, utility: str, use: Terms, time: float = 1.0) -> None:
         """What is drawn of a utility in so long a time."""
@@ -107,7 +126,15 @@ class Design:
 
 
 def keep_to_budget(lp: Builder, problem: Problem, draft: Schedule, sizes: Mapping[str, int]) -> None:
-    """For the columns of a draft's sizes, with each price on its tangent."""
+    """For the columns of a draft's sizes, with each price on its tangent. The user's rules are kept too."""
+    if rules := problem.rules:
+        own = [(name, size, rules.shares[name]) for name, size in draft.equipment if name in rules.shares]
+        lines = [(sizes[name], shares.line()) for name, _, shares in own if problem.items[name].is_ranged]
+        parts = [shares.at(size) for name, size, shares in own if not problem.items[name].is_ranged]
+        rest = sum((*parts, *(intercepts for _, (intercepts, _) in lines)), np.zeros_like(rules.lower))
+        for row in np.flatnonzero(rules.exact & ~rules.open_rows()) if lines else ():
+            slopes = [(column, own[row]) for column, (_, own) in lines]
+            lp.row(slopes, rules.lower[row] - rest[row], rules.upper[row] - rest[row])
     spent, terms = sum(problem.piping.prices.get(pair, 0.0) for pair in draft.pipes), Terms()
     for name, size in draft.equipment if problem.budget < math.inf else ():
         if price := problem.items[name].price:
@@ -119,6 +146,9 @@ def keep_to_budget(lp: Builder, problem: Problem, draft: Schedule, sizes: Mappin
 
 class SharedDesign(Design):
     """One turn's copy of a design that is chosen and paid for elsewhere."""
+
+    def _add_rules(self, rules: Rules) -> None:
+        """They too are kept elsewhere."""
 
     def _pipe(self, cost: float) -> int:
         return self.builder.column(0, 1)
