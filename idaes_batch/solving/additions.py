@@ -35,6 +35,8 @@ from idaes_batch.unit_models.totals import MAKESPAN, RUNNING_COST, Total, event_
 
 # A range of sizes is read at so many, which reach down to this share of the largest.
 _SIZES_READ, _SMALLEST_SHARE = 65, 1e-3
+# A limit that can be passed by no more than this share is left out.
+_NOISE = 1e-9
 
 
 class Limit(NamedTuple):
@@ -111,10 +113,10 @@ class Additions:
         constant = form.pop(None)
         least, most = (sum(_ends(key, term)[side] for key, term in form.items()) for side in (0, 1))
         lower, upper = lower - constant, upper - constant
-        if least < lower or most > upper:
-            self.limits.append(
-                Limit(name, form, lower if least < lower else -math.inf, upper if most > upper else math.inf)
-            )
+        lower = lower if least < lower - _NOISE * abs(lower + constant) else -math.inf
+        upper = upper if most > upper + _NOISE * abs(upper + constant) else math.inf
+        if (lower, upper) != (-math.inf, math.inf):
+            self.limits.append(Limit(name, form, lower, upper))
 
     def _note_purchases(self) -> None:
         for item in (item for item in self.flowsheet.purchases() if item.data.is_candidate):

@@ -7,6 +7,7 @@ are. Any other limit on totals gets a price, which is raised from one search to 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import count, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -109,21 +110,26 @@ class Guide:
     ) -> Finding:
         rounds = min(pacing.PRICE_ROUNDS, int(settings.time_limit / pacing.SHORTEST_SEARCH_SECONDS / 2))
         rounds, left = max(rounds, 1) if self._priced else 1, settings.time_limit
-        prices, first = _Prices(len(self._priced)), None
+        prices, first, former = _Prices(len(self._priced)), None, None
         best: tuple[float, Schedule | None] = math.inf, None
-        for number in range(rounds):
-            seconds = left if first and not prices.values.any() else left / (rounds - number)
+        for number in takewhile(lambda number: number < rounds, count()):
+            seconds = left if best[1] and not prices.values.any() else left / (rounds - number)
             goal = self._goal and combined((1.0, self._goal), *zip(prices.values, self._priced, strict=True))
             is_repriced = self._reprices or prices.values.any()
             if goal and is_repriced and not self._can_price(goal):
                 break
             plant = repriced(self.plant, goal, self.additions.sizes) if goal and is_repriced else self.plant
             own = replace(settings, time_limit=seconds, seed=settings.seed + number)
-            found = _search(plant, self._rules(goal), own, None if is_repriced else progress, earlier)
+            found = _search(plant, self._rules(goal), own, None if is_repriced else progress, earlier or former)
             first, left = first or Finding(None, found, plant == self.inspection.plant), left - seconds
-            if not found.has_schedule:
+            if found.status == "infeasible" or (stop_requested() and not found.has_schedule):
                 break
-            schedule = without_tallies(found.current_schedule(), self.inspection.plant)
+            if not found.has_schedule:
+                # The plant needs longer than a round, so there are fewer.
+                rounds = max((rounds + number + 1) // 2, min(number + 2, rounds))
+                continue
+            former = found.current_schedule()
+            schedule = without_tallies(former, self.inspection.plant)
             if (value := self.value_of(schedule)) < best[0]:
                 best = value, schedule
             if left <= 0 or stop_requested() or (found.status == "optimal" and best[1] and not number):
@@ -160,8 +166,8 @@ class Guide:
 class _Prices:
     """For each limit: one at which it was broken, one at which it held, and the next to try between them."""
 
-    def __init__(self, count: int) -> None:
-        self.values, self._low, self._high = np.zeros(count), np.zeros(count), np.full(count, math.inf)
+    def __init__(self, limits: int) -> None:
+        self.values, self._low, self._high = np.zeros(limits), np.zeros(limits), np.full(limits, math.inf)
 
     def update(self, excesses: list[tuple[float, float]], cost: float) -> None:
         for k, (excess, size) in enumerate(excesses):
@@ -180,14 +186,14 @@ def _search(
     rules: Rules | None,
     settings: Settings,
     progress: Callable[[Progress], Any] | None,
-    earlier: Earlier | None,
+    start: Earlier | Schedule | None,
 ) -> Solution:
     began = now()
 
     def search_from(own: Plant, former: Schedule | None) -> Solution:
         return search(Instance.of(own, former, rules=rules), settings, False, progress, began)
 
-    return replan(plant, *earlier, settings.gap, search_from) if earlier else search_from(plant, None)
+    return replan(plant, *start, settings.gap, search_from) if isinstance(start, Earlier) else search_from(plant, start)
 
 
 def _has_totals(limit: Limit) -> bool:
