@@ -40,6 +40,7 @@ nav:
       - tutorials/kinetics-to-design.md
       - tutorials/custom-unit.md
   - Manual:
+      - manual/terms.md
       - manual/modelling.md
       - manual/planning.md
       - manual/annual.md

@@ -65,9 +65,10 @@ def test_the_readmes_flowsheet_runs(capsys):
     assert capsys.readouterr().out.split()[-2:] == ["reactor", "200.0"]
 
 
-def test_the_example_of_a_param_runs(capsys):
-    exec(code_blocks("manual/extending.md", "python")[0], {})
-    assert capsys.readouterr().out.split() == ["210", "310"]
+@pytest.mark.parametrize(("k", "printed"), [(0, ["90"]), (1, ["210", "310"])])
+def test_the_examples_of_a_users_model_run(capsys, k, printed):
+    exec(code_blocks("manual/extending.md", "python")[k], {})
+    assert capsys.readouterr().out.split() == printed
 
 
 def test_every_constraint_family_of_the_paper_is_documented():

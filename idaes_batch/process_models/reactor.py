@@ -165,6 +165,10 @@ class BatchReactorData(UnitModelBlockData):
         self.charge_temperature_eqn = pyo.Constraint(expr=first.temperature == charge.temperature)
         self.charge_pressure_eqn = pyo.Constraint(expr=first.pressure == charge.pressure)
         self.charge_volume_eqn = pyo.Constraint(expr=volume.volume[start] == self.charge_volume)
+        if self.config.has_equilibrium_reactions:
+            # The charge is as it is given, and comes to equilibrium in the first step.
+            volume.reactions[start].equilibrium_constraint.deactivate()
+            volume.equilibrium_reaction_extent[start, :].fix(0)
         # At the first time no difference equation says how the accumulation divides among the phases.
         seen = set()
         for p, j in self._pairs():

@@ -10,7 +10,8 @@ from idaes_batch.search.models.event_model import polish
 from idaes_batch.search.models.year.on_events import settled_repeats
 from idaes_batch.solving import pacing
 from idaes_batch.solving.loading import take_pattern
-from idaes_batch.solving.model_search import Clock, ModelSearch
+from idaes_batch.solving.model_search import ModelSearch
+from idaes_batch.solving.model_state import Clock
 from idaes_batch.unit_models.base import BlockError
 
 

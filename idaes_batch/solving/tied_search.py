@@ -31,7 +31,8 @@ from idaes_batch.solving.block_state import cannot_run_alone, reported_result
 from idaes_batch.solving.conflicts import conflict
 from idaes_batch.solving.inspection import own_objective
 from idaes_batch.solving.loading import binary_values
-from idaes_batch.solving.model_search import Clock, ModelSearch
+from idaes_batch.solving.model_search import ModelSearch
+from idaes_batch.solving.model_state import Clock
 from idaes_batch.solving.pattern_search import refuse_makespan
 from idaes_batch.solving.tied_plant import TiedPlant, plant_with_scenarios
 from idaes_batch.unit_models.as_built import Edits

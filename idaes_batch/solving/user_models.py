@@ -15,7 +15,8 @@ from idaes_batch.solving.event_choice import count_for, has_default_formulation,
 from idaes_batch.solving.guided_search import Finding
 from idaes_batch.solving.inspection import checked_plant
 from idaes_batch.solving.logic import algebraic
-from idaes_batch.solving.model_search import Clock, ModelSearch
+from idaes_batch.solving.model_search import ModelSearch
+from idaes_batch.solving.model_state import Clock
 from idaes_batch.solving.pattern_search import PatternSearch
 from idaes_batch.solving.row_scaling import scaled_rows
 from idaes_batch.solving.tied_search import TiedSearch

@@ -24,7 +24,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.solution import Solution
 from idaes_batch.results.tidy import tidy
-from idaes_batch.unit_models import declared, edits, links, pipe_arcs, pipe_tables
+from idaes_batch.unit_models import declared, edits, links, pipe_arcs, plant_tables
 from idaes_batch.unit_models.as_built import AsBuilt
 from idaes_batch.unit_models.as_modelled import modelled_plant
 from idaes_batch.unit_models.base import (
@@ -32,7 +32,6 @@ from idaes_batch.unit_models.base import (
     BatchInitializer,
     BlockError,
     PlantMemberData,
-    table_text,
     write_report,
 )
 from idaes_batch.unit_models.batch_unit import BatchUnitData
@@ -392,7 +391,7 @@ class BatchFlowsheetData(EventParts, FlowsheetBlockData):
         """IDAES's stream table at one event point, with a column for each arc, and for each material of a pipe."""
         if not self.has_events:
             self.add_events(wanted_for="A stream table")
-        arcs = pipe_tables.streams(self)
+        arcs = plant_tables.streams(self)
         return create_stream_table_dataframe(arcs, true_state=true_state, time_point=int(time_point), orient=orient)
 
     def _get_stream_table_contents(self, time_point: float = 0) -> pd.DataFrame:
@@ -400,19 +399,5 @@ class BatchFlowsheetData(EventParts, FlowsheetBlockData):
 
     def report(self, time_point: float = 0, dof: bool = False, ostream: TextIO | None = None, prefix: str = "") -> None:
         """Print the cost, the equipment, the pipes and the batches. ``time_point`` is accepted for IDAES's sake."""
-        lines = [NO_RESULTS]
-        if self.has_values:
-            schedule, measures = self.current_schedule(), self.site.measures
-            lines = [f"Total cost: {pyo.value(self.total_cost):.7g} {measures.money}"]
-            lines += [
-                f"Cycle: {campaign.cycle:.6g} {measures.time}, repeated {campaign.repeats:.6g} times"
-                for campaign in schedule.campaigns
-            ]
-            tables: dict[str, Any] = {f"Equipment ({measures.of_size})": schedule.equipment}
-            if self.each_pipe():
-                tables[f"Pipes ({measures.amount})"] = pipe_tables.pipe_rows(self)
-            tables[f"Batches ({measures.amount}, {measures.time})"] = schedule.all_batches()
-            for heading, table in tables.items():
-                text = table_text(pd.DataFrame(table), index=False) if table else "none"
-                lines += ["", heading, text]
+        lines = plant_tables.report_lines(self) if self.has_values else [NO_RESULTS]
         write_report(self, "Flowsheet", lines, dof, ostream, prefix)

@@ -6,6 +6,8 @@ from idaes.models.properties.modular_properties.base.generic_reaction import Con
 from idaes.models.properties.modular_properties.eos.ideal import Ideal
 from idaes.models.properties.modular_properties.pure.ConstantProperties import Constant
 from idaes.models.properties.modular_properties.reactions.dh_rxn import constant_dh_rxn
+from idaes.models.properties.modular_properties.reactions.equilibrium_constant import ConstantKeq
+from idaes.models.properties.modular_properties.reactions.equilibrium_forms import power_law_equil
 from idaes.models.properties.modular_properties.reactions.rate_constant import arrhenius
 from idaes.models.properties.modular_properties.reactions.rate_forms import power_law_rate
 from idaes.models.properties.modular_properties.state_definitions import FTPx
@@ -56,3 +58,17 @@ def in_series(first, second, energy=0):
         }
 
     return {"base_units": BASE_UNITS, "rate_reactions": {"R1": step("A", "B", first), "R2": step("B", "C", second)}}
+
+
+def with_equilibrium(rate, constant):
+    """A to B in the first order, and B in equilibrium with C."""
+    balance = {
+        "stoichiometry": {("Liq", "B"): -1, ("Liq", "C"): 1},
+        "heat_of_reaction": constant_dh_rxn,
+        "equilibrium_constant": ConstantKeq,
+        "equilibrium_form": power_law_equil,
+        "concentration_form": ConcentrationForm.moleFraction,
+        "parameter_data": {"dh_rxn_ref": (0, U.J / U.mol), "k_eq_ref": constant},
+    }
+    step = in_series(rate, 0)["rate_reactions"]["R1"]
+    return {"base_units": BASE_UNITS, "rate_reactions": {"R1": step}, "equilibrium_reactions": {"E1": balance}}

@@ -18,7 +18,7 @@ from pyomo.util.check_units import assert_units_consistent
 
 import idaes_batch as ib
 from idaes_batch.backends.nlp import solve_nlp
-from tests.process_models.packages import DENSITY, HEAT, HEAT_CAPACITY, MOLAR_MASS, in_series, liquid
+from tests.process_models.packages import DENSITY, HEAT, HEAT_CAPACITY, MOLAR_MASS, in_series, liquid, with_equilibrium
 
 RATE_CONSTANT = 3.132e6 * math.exp(-43000 / (8.314462618 * 303.15))
 
@@ -51,10 +51,10 @@ def saponification(elements=8, **options):
     return m
 
 
-def isomers(state=FTPx, kinetics=(1e-3, 4e-4), elements=8, **options):
+def isomers(state=FTPx, kinetics=(1e-3, 4e-4), elements=8, reactions=in_series, **options):
     m = flowsheet(3600)
     m.fs.properties = GenericParameterBlock(**liquid(state))
-    m.fs.reactions = GenericReactionParameterBlock(property_package=m.fs.properties, **in_series(*kinetics))
+    m.fs.reactions = GenericReactionParameterBlock(property_package=m.fs.properties, **reactions(*kinetics))
     reactor = m.fs.reactor = ib.BatchReactor(
         property_package=m.fs.properties, reaction_package=m.fs.reactions, has_heat_of_reaction=True, **options
     )
@@ -165,3 +165,10 @@ def test_mistakes_are_named():
     reactor.charge.flow_vol.fix(0)
     with pytest.raises(InitializationError, match="no flow"):
         reactor.initialize()
+
+
+def test_a_reaction_at_equilibrium_shares_out_what_the_slow_one_makes():
+    m = isomers(kinetics=(1e-3, 3), reactions=with_equilibrium, has_equilibrium_reactions=True, isothermal=True)
+    solved(m)
+    made = 0.5 * DENSITY * (1 - math.exp(-3.6))
+    assert list(m.fs.reactor.profile().iloc[-1][["B", "C"]]) == pytest.approx([made / 4, 3 * made / 4], rel=1e-3)

@@ -1,10 +1,12 @@
-"""The pipes in a plant's stream table and report."""
+"""A plant's stream table and report."""
 
 from typing import Any, NamedTuple
 
+import pandas as pd
 import pyomo.environ as pyo
 from pyomo.network import Arc
 
+from idaes_batch.unit_models.base import table_text
 from idaes_batch.unit_models.pipe_arcs import joins_equipment
 
 
@@ -38,7 +40,24 @@ def _carried(flowsheet: Any, pipe: Any) -> float:
     return float(sum(m.amount for m in moves if (m.source, m.target) == pipe.ends and m.material in pipe.materials))
 
 
-def pipe_rows(flowsheet: Any) -> list[dict[str, Any]]:
+def report_lines(flowsheet: Any) -> list[str]:
+    schedule, measures = flowsheet.current_schedule(), flowsheet.site.measures
+    lines = [f"Total cost: {pyo.value(flowsheet.total_cost):.7g} {measures.money}"]
+    lines += [
+        f"Cycle: {campaign.cycle:.6g} {measures.time}, repeated {campaign.repeats:.6g} times"
+        for campaign in schedule.campaigns
+    ]
+    tables: dict[str, Any] = {f"Equipment ({measures.of_size})": schedule.equipment}
+    if flowsheet.each_pipe():
+        tables[f"Pipes ({measures.amount})"] = _pipe_rows(flowsheet)
+    tables[f"Batches ({measures.amount}, {measures.time})"] = schedule.all_batches()
+    for heading, table in tables.items():
+        text = table_text(pd.DataFrame(table), index=False) if table else "none"
+        lines += ["", heading, text]
+    return lines
+
+
+def _pipe_rows(flowsheet: Any) -> list[dict[str, Any]]:
     return [
         {
             "pipe": pipe.label,
