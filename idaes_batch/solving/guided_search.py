@@ -7,7 +7,6 @@ are. Any other limit on totals gets a price, which is raised from one search to 
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import count, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,7 +111,7 @@ class Guide:
         rounds, left = max(rounds, 1) if self._priced else 1, settings.time_limit
         prices, first, former = _Prices(len(self._priced)), None, None
         best: tuple[float, Schedule | None] = math.inf, None
-        for number in takewhile(lambda number: number < rounds, count()):
+        for number in range(pacing.PRICE_ROUNDS):
             seconds = left if best[1] and not prices.values.any() else left / (rounds - number)
             goal = self._goal and combined((1.0, self._goal), *zip(prices.values, self._priced, strict=True))
             is_repriced = self._reprices or prices.values.any()
@@ -122,7 +121,7 @@ class Guide:
             own = replace(settings, time_limit=seconds, seed=settings.seed + number)
             found = _search(plant, self._rules(goal), own, None if is_repriced else progress, earlier or former)
             first, left = first or Finding(None, found, plant == self.inspection.plant), left - seconds
-            if found.status == "infeasible" or (stop_requested() and not found.has_schedule):
+            if not found.has_schedule and (found.status == "infeasible" or left <= 0 or stop_requested()):
                 break
             if not found.has_schedule:
                 # The plant needs longer than a round, so there are fewer.
