@@ -29,6 +29,10 @@ def planning_limits(plant: Plant) -> Iterator[Limit]:
     yield from (_utility(plant, name) for name, utility in plant.utilities.items() if utility.highest_limit < math.inf)
     yield from commitment_limits(plant)
     yield from age_limits(plant)
+    for name in (name for name, data in plant.materials.items() if data.least_stock):
+        yield removal(with_entry(plant, "materials", name, safety_stock=0.0), f"the safety_stock of {name}")
+    for name in (name for name, vessel in plant.vessels.items() if vessel.downtime):
+        yield removal(with_entry(plant, "vessels", name, downtime=()), f"the downtime of {name}")
 
 
 def design_limits(plant: Plant) -> Iterator[Limit]:
@@ -46,12 +50,19 @@ def design_limits(plant: Plant) -> Iterator[Limit]:
             yield _supply(plant, name)
         if data.max_final < math.inf:
             yield removal(with_entry(plant, "materials", name, max_final=math.inf), f"the max_final of {name}")
+        if not data.mixing:
+            yield removal(with_entry(plant, "materials", name, mixing=True), f"the rule that {name} is not mixed")
+    for name in (name for name, vessel in plant.vessels.items() if vessel.changeovers):
+        yield removal(with_entry(plant, "vessels", name, changeovers=()), f"the changeovers of {name}")
     for name, unit in plant.units.items():
         if not plant.past.until:
             yield _unit_size(plant, name)
         if unit.min_fill or any(task.min_batch for task in unit.tasks.values()):
             tasks = {task: changed(data, min_batch=0.0) for task, data in unit.tasks.items()}
             yield removal(with_entry(plant, "units", name, min_fill=0.0, tasks=tasks), f"the least batch of {name}")
+        if any(task.fill_time for task in unit.tasks.values()):
+            tasks = {task: changed(data, fill=PowerLaw()) for task, data in unit.tasks.items()}
+            yield removal(with_entry(plant, "units", name, tasks=tasks), f"the time to fill {name}")
         if unit.changeovers:
             yield removal(with_entry(plant, "units", name, changeovers=()), f"the changeovers of {name}")
 
@@ -114,7 +125,9 @@ def _ample(plant: Plant) -> float:
 def _storage(plant: Plant, name: str) -> Limit:
     def advice(relaxed: Plant, schedule: Schedule) -> str:
         levels = (level for _, replay in replays(relaxed, schedule) for level in replay.levels(name))
-        peak = max((max(level.after, level.before if level.time else 0) for level in levels), default=0.0)
+        peak = max(
+            (max(level.after + level.filling, level.before if level.time else 0) for level in levels), default=0.0
+        )
         sizes = sum(vessel.max_size for vessel in plant.each_vessel().values() if name in vessel.materials)
         room = plant.free_room(name) + sizes / plant.materials[name].size_factor
         enough = f"room for {peak:.6g} {plant.measures.amount} is enough, in place of {room:g}"
@@ -135,7 +148,7 @@ def _supply(plant: Plant, name: str) -> Limit:
     def advice(supplied: Plant, schedule: Schedule) -> str:
         replay = Replay(supplied, schedule)
         spare = min([*(level.after for level in replay.levels(name)), *(ripe for _, ripe in ripe_stock(replay, name))])
-        needed = supplied.materials[name].initial - spare
+        needed = supplied.materials[name].initial - spare + plant.materials[name].least_stock
         if needed <= initial:
             return f"more room for the initial stock of {name}"
         return f"more initial stock of {name}: {needed:.6g} {plant.measures.amount} is enough, in place of {initial:g}"
@@ -166,11 +179,15 @@ def _unit_size(plant: Plant, name: str) -> Limit:
 def _utility(plant: Plant, name: str) -> Limit:
     limit = plant.utilities[name].highest_limit
     everything = sum(
-        plant.units[op.unit].count * op.uses[name](op.most) for op in plant_operations(plant) if name in op.uses
+        unit.count * draw.rate(unit.largest_batch(run))
+        for unit in plant.units.values()
+        for run in unit.tasks.values()
+        for utility, draw in run.each_draw()
+        if utility == name
     )
     cleaning = sum(
-        unit.count * max((row.uses.get(name, 0.0) for row in unit.changeovers if row.draws), default=0.0)
-        for unit in plant.units.values()
+        max((row.uses.get(name, 0.0) for row in item.changeovers if row.draws), default=0.0)
+        for item in plant.each_item().values()
     )
     everything += cleaning
     title = f"{name}, which the cleanings draw on" if cleaning else name

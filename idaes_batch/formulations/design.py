@@ -137,7 +137,7 @@ def utility_cost(unit: Any, follows_times: bool = False) -> Any:
     for (i, n), time in unit.processing_time.items():
         # The rate is 0 unless a batch starts, so the time may be that of one that does. This too saves a product.
         op, hours = unit.operations[i], replace_expressions(time.expr, {id(unit.starts[i, n]): 1}) / hour
-        for utility, law in unit.data.tasks[i].uses.items():
+        for utility, law in unit.data.tasks[i].steady_uses.items():
             if not is_zero(price := site.utilities[utility].price):
                 rate = law_of(law, unit.starts[i, n], unit.amount[i, n] / kg, op.least, op.most)
                 terms.append((n, price * rate * hours))

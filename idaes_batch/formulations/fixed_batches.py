@@ -70,7 +70,7 @@ def utilities_paid_before(unit: Any) -> Any:
         return 0
     worked = hours_of(unit, batch.task).worked(batch.start, min(end_of(unit, batch), 0.0))
     prices = {name: utility.price for name, utility in unit.plant.site_terms.utilities.items()}
-    uses = unit.data.tasks[batch.task].uses
+    uses = unit.data.tasks[batch.task].steady_uses
     return sum(prices[name] * law(batch.amount) * worked for name, law in uses.items() if not is_zero(prices[name]))
 
 

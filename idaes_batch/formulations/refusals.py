@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from idaes_batch.plant.data import Plant, Site
 from idaes_batch.plant.equipment import Unit
 from idaes_batch.plant.records import MisplacedError
+from idaes_batch.plant.timed_keys import timed_keys
 
 Refusal = tuple[list[str | int], str]
 
@@ -25,6 +26,7 @@ def start_up(site: Site) -> Iterator[Refusal]:
 
 
 def on_a_line(plant: Plant) -> Iterator[Refusal]:
+    yield from timed_keys(plant)
     if plant.past.until:
         yield ["keep_until"], "the past that a replanning keeps"
     for name, unit in plant.units.items():
@@ -54,6 +56,7 @@ def _is_wanted_meanwhile(plant: Plant, name: str, paused: Unit) -> bool:
 
 
 def on_a_circle(plant: Plant) -> Iterator[Refusal]:
+    yield from timed_keys(plant)
     yield from start_up(plant)
     if plant.most_campaigns == 1:
         return

@@ -1,21 +1,21 @@
-"""Which of a unit's changeovers applies between two tasks."""
+"""Which changeover applies between two tasks of a unit, or two materials of a vessel."""
 
 from collections.abc import Mapping
 from itertools import product
 
 from idaes_batch.errors import suggest
-from idaes_batch.plant.equipment import Changeover, Unit
+from idaes_batch.plant.equipment import Changeover, Unit, Vessel
 from idaes_batch.plant.records import MisplacedError
 
 ANY_TASK = "*"
 
 
 class ChangeoverRules:
-    """``families`` has the family of each of the plant's tasks."""
+    """``families`` has the family of each of the plant's tasks, or for a vessel of each material."""
 
-    def __init__(self, unit: Unit, families: Mapping[str, str]) -> None:
-        self.unit, self.families = unit, families
-        self._rows = {(row.before, row.after): row for row in unit.changeovers}
+    def __init__(self, item: Unit | Vessel, families: Mapping[str, str]) -> None:
+        self.item, self.families = item, families
+        self._rows = {(row.before, row.after): row for row in item.changeovers}
         # In a plant with a task of that name, the star is that task.
         self._wildcard = () if ANY_TASK in families else (ANY_TASK,)
 
@@ -30,13 +30,16 @@ class ChangeoverRules:
 
     def check(self, name: str) -> None:
         """A family need not run in this unit, so that units can share one table."""
-        groups = {family for task, family in self.families.items() if family != task}
-        known = {*self.unit.tasks, *groups, *self._wildcard, *filter(None, [self.unit.last_task])}
-        for position, row in enumerate(self.unit.changeovers):
-            for key, task in (("from", row.before), ("to", row.after)):
-                if task not in known:
-                    kind = "task or family" if groups else "task"
+        groups, item = {family for own, family in self.families.items() if family != own}, self.item
+        table, kind, own = (
+            ("units", "task", item.tasks) if isinstance(item, Unit) else ("vessels", "material", item.materials)
+        )
+        known = {*own, *groups, *self._wildcard, getattr(item, "last_task", None)}
+        for position, row in enumerate(item.changeovers):
+            for key, side in (("from", row.before), ("to", row.after)):
+                if side not in known:
                     raise MisplacedError(
-                        ["units", name, "changeovers", position, key],
-                        f"this unit has no {kind} {task!r}. {suggest(task, [*self.unit.tasks, *sorted(groups)])}",
+                        [table, name, "changeovers", position, key],
+                        f"this {table[:-1]} has no {kind}{' or family' * bool(groups)} {side!r}. "
+                        f"{suggest(side, [*own, *sorted(groups)])}",
                     )

@@ -69,6 +69,8 @@ def check_vessel(site: Site, name: str, vessel: Vessel) -> None:
         check_known(place, "material", material, site.materials)
         if site.materials[material].is_endless:
             raise MisplacedError(place, f"{material!r} has initial = inf, which no vessel holds. Take it off the list")
+    cycle_checks.check_downtime(site, ["vessels", name], vessel)
+    planning_checks.check_changeovers(site, ["vessels", name], vessel)
 
 
 def check_plant(plant: Plant) -> None:
@@ -159,7 +161,7 @@ def _check_wanted_materials_have_a_source(plant: Plant) -> None:
     sourced = _materials_with_a_source(plant)
     fix = "Make it a task's output, or give it 'initial' stock or an arrival"
     for name, material in plant.materials.items():
-        for key in ("demand", "min_final", "outflow"):
+        for key in ("demand", "min_final", "outflow", "safety_stock"):
             if getattr(material, key) and name not in sourced:
                 raise MisplacedError(["materials", name, key], f"nothing produces {name!r}. {fix}")
     for position, order in enumerate(plant.orders):

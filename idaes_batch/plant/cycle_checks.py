@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, NoReturn
 
-from idaes_batch.plant.equipment import Unit
+from idaes_batch.plant.equipment import Equipment, Unit
 from idaes_batch.plant.records import MisplacedError
 
 if TYPE_CHECKING:
@@ -51,7 +51,12 @@ def check_site(site: Site) -> None:
         _refuse(
             ["arrivals"], "cannot be used", "a pattern has no dates. Give the material an 'inflow', or initial = inf"
         )
+    for name in (name for name, utility in site.utilities.items() if utility.tariffs):
+        _refuse(["utilities", name, "tariffs"], "cannot be used", "a pattern has no dates. Give the mean as 'price'")
     for name, data in site.materials.items():
+        if data.safety_penalty is not None:
+            fix = "each turn opens with the stock that it needs. Remove it, to keep the safety stock at all times"
+            _refuse(["materials", name, "safety_penalty"], "cannot be used", fix)
         if 0 < data.initial < math.inf:
             fix = "each turn opens with the stock that the solver chooses. Remove it, or use inf for a feed"
             _refuse(["materials", name, "initial"], "cannot be finite", fix)
@@ -60,9 +65,13 @@ def check_site(site: Site) -> None:
             _refuse(["materials", name, key], "has no meaning", "each turn closes with its opening stock. Remove it")
 
 
+def check_downtime(site: Site, place: list[str], item: Equipment) -> None:
+    if site.cycle and item.downtime:
+        _refuse([*place, "downtime"], "cannot be used", "a pattern has no dates. Shorten the horizon instead")
+
+
 def check_unit(site: Site, name: str, unit: Unit) -> None:
-    if site.cycle and unit.downtime:
-        _refuse(["units", name, "downtime"], "cannot be used", "a pattern has no dates. Shorten the horizon instead")
+    check_downtime(site, ["units", name], unit)
     if site.cycle and unit.last_task:
         _refuse(["units", name, "last_task"], "has no meaning", "a unit's first batch follows its last. Remove it")
 
@@ -70,6 +79,10 @@ def check_unit(site: Site, name: str, unit: Unit) -> None:
 def check_plant(plant: Plant) -> None:
     if plant.cycle and plant.fixed:
         _refuse(["fixed"], "cannot be used", "a pattern has no dates. Remove it")
+    for name, data in plant.materials.items() if plant.cycle else ():
+        if data.safety_stock and (data.ages or plant.free_room(name) < data.safety_stock):
+            fix = "it then lies still. It needs that much 'storage' of its own, and no 'min_age' or 'shelf_life'"
+            _refuse(["materials", name, "safety_stock"], "cannot be kept", fix)
     for name in (name for name, data in plant.materials.items() if data.carry_over and plant.is_piped(name)):
         raise MisplacedError(
             ["materials", name, "carry_over"], "cannot be used for a piped material. Give it 'storage', or remove it"

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -33,6 +33,7 @@ from idaes_batch.plant.records import (
     plain_errors,
 )
 from idaes_batch.plant.scenarios import Scenario, scenario_plants
+from idaes_batch.plant.tariffs import Prices, prices_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -212,8 +213,13 @@ class Site(Recipe):
     def _first_time(self) -> float:
         return 0.0
 
-    def changeover_rules(self, unit: Unit) -> ChangeoverRules:
-        return ChangeoverRules(unit, {name: task.family or name for name, task in self.tasks.items()})
+    def prices(self, utility: str) -> Prices:
+        data = self.utilities[utility]
+        return prices_of(data.price, data.tariffs, self.closed_times, self.horizon)
+
+    def changeover_rules(self, item: Unit | Vessel) -> ChangeoverRules:
+        named: Mapping[str, Task | Material] = self.tasks if isinstance(item, Unit) else self.materials
+        return ChangeoverRules(item, {name: data.family or name for name, data in named.items()})
 
     def has_market(self, material: str) -> bool:
         """Whether the material may be delivered without an order."""

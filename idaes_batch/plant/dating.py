@@ -21,6 +21,10 @@ POINTS: dict[Place, bool] = {
     ("fixed", "*", "start"): False,
     ("units", "*", "downtime", "*", 0): False,
     ("units", "*", "downtime", "*", 1): True,
+    ("vessels", "*", "downtime", "*", 0): False,
+    ("vessels", "*", "downtime", "*", 1): True,
+    ("utilities", "*", "tariffs", "*", "from"): False,
+    ("utilities", "*", "tariffs", "*", "to"): True,
     ("calendars", "*", "closed", "*", 0): False,
     ("calendars", "*", "closed", "*", 1): True,
 }
@@ -67,7 +71,9 @@ def without_dates(keys: dict[str, Any]) -> dict[str, Any]:
         return [_clipped(period) for period in periods if not _is_over(period)]
 
     keys = _with_each_point(converted(keys, ("calendars", "*", "closed", "*"), (), whole_day), number)
-    return converted(keys, ("units", "*", "downtime"), (), from_the_start)
+    for table in ("units", "vessels"):
+        keys = converted(keys, (table, "*", "downtime"), (), from_the_start)
+    return keys
 
 
 def _is_numeric_period(period: Any) -> bool:

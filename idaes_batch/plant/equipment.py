@@ -1,15 +1,29 @@
 """Batch units and storage vessels, as data."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
+from idaes_batch.plant.draws import Draw, Use
 from idaes_batch.plant.laws import Law, LawOrList, PowerLaw, PriceList
-from idaes_batch.plant.records import Amount, Limit, MisplacedError, Name, Number, Positive, Record, Whole, as_number
+from idaes_batch.plant.records import (
+    Amount,
+    Limit,
+    MisplacedError,
+    Name,
+    Number,
+    Positive,
+    Record,
+    Whole,
+    as_choice,
+    as_number,
+)
+from idaes_batch.plant.spelling import is_number_text
 
 MAX_COPIES = 500
+_NO_TIME = PowerLaw()
 
 
 def _as_range(value: Any) -> Any:
@@ -27,6 +41,18 @@ def _as_period(value: Any) -> Any:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError(f"must be [from, to], not {value!r}. Write downtime = [[from, to], ...]")
     return value
+
+
+def _as_fill(value: Any) -> Any:
+    if isinstance(value, str) and not is_number_text(value):
+        if as_choice(value) != "duration":
+            raise ValueError(f'must be a time, a law or "duration", not {value!r}')
+        return "duration"
+    return _LAW.validate_python(value)
+
+
+_LAW: TypeAdapter[PowerLaw] = TypeAdapter(Law)
+Fill = Annotated[PowerLaw | Literal["duration"], PlainValidator(_as_fill), PlainSerializer(lambda fill: fill, Any)]
 
 
 class Sized(Record):
@@ -80,41 +106,8 @@ class Sized(Record):
             raise MisplacedError(["sizes"], "lists a size twice, so its price is unclear. Keep one")
 
 
-class Equipment(Sized):
-    count: Whole = 1
-
-    @model_validator(mode="after")
-    def _check_size(self) -> Self:
-        self.check_sizes()
-        if not 1 <= self.count <= MAX_COPIES:
-            raise MisplacedError(["count"], f"must be from 1 to {MAX_COPIES}, not {self.count}")
-        return self
-
-
-class UnitTask(Record):
-    """How one unit runs one task."""
-
-    duration: Law
-    min_batch: Amount = 0.0
-    max_batch: Limit = math.inf
-    cost: Law = PowerLaw()
-    max_hold: Limit = 0.0
-    uses: dict[Name, Law] = Field(default_factory=dict)
-    size_factor: Positive = 1.0
-    when_closed: Literal["empty", "runs", "pauses"] = "empty"
-    drain: Amount = 0.0
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.duration.fixed == 0 and self.duration.is_constant:
-            raise MisplacedError(["duration"], "is 0, which would allow endless batches. Give the time a batch takes")
-        if self.min_batch > self.max_batch:
-            raise ValueError(f"min_batch {self.min_batch:g} is above max_batch {self.max_batch:g}. Swap or mend them")
-        return self
-
-
 class Changeover(Record):
-    """Cleaning between two batches that follow each other on a unit. Each side is a task, a family or "*"."""
+    """Cleaning between two batches of a unit, or two materials of a vessel. Each side may be a family or "*"."""
 
     before: Name = Field(alias="from")
     after: Name = Field(alias="to")
@@ -127,11 +120,75 @@ class Changeover(Record):
         return bool(self.time) and any(self.uses.values())
 
 
+class Equipment(Sized):
+    count: Whole = 1
+    downtime: tuple[Annotated[tuple[Amount, Limit], BeforeValidator(_as_period)], ...] = ()
+    changeovers: tuple[Changeover, ...] = ()
+
+    @model_validator(mode="after")
+    def _check_item(self) -> Self:
+        self.check_sizes()
+        if not 1 <= self.count <= MAX_COPIES:
+            raise MisplacedError(["count"], f"must be from 1 to {MAX_COPIES}, not {self.count}")
+        for position, (start, end) in enumerate(self.downtime):
+            if start >= end:
+                raise MisplacedError(
+                    ["downtime", position], f"from {start:g} is not before to {end:g}. Write [from, to]"
+                )
+        seen = set()
+        for position, changeover in enumerate(self.changeovers):
+            if (changeover.before, changeover.after) in seen:
+                raise MisplacedError(
+                    ["changeovers", position], f"{changeover.before!r} to {changeover.after!r} is given twice. Keep one"
+                )
+            seen.add((changeover.before, changeover.after))
+        return self
+
+
+class UnitTask(Record):
+    """How one unit runs one task."""
+
+    duration: Law
+    min_batch: Amount = 0.0
+    max_batch: Limit = math.inf
+    cost: Law = PowerLaw()
+    max_hold: Limit = 0.0
+    uses: dict[Name, Use] = Field(default_factory=dict)
+    size_factor: Positive = 1.0
+    when_closed: Literal["empty", "runs", "pauses"] = "empty"
+    drain: Amount = 0.0
+    fill: Fill = PowerLaw()
+    in_parts: bool = False
+
+    @property
+    def fill_time(self) -> PowerLaw | None:
+        """None for a batch that takes its inputs in an instant."""
+        if isinstance(self.fill, str):
+            return self.duration
+        return None if self.fill == _NO_TIME else self.fill
+
+    @property
+    def steady_uses(self) -> dict[str, PowerLaw]:
+        """The rates that are drawn all through a batch."""
+        return {name: use for name, use in self.uses.items() if isinstance(use, PowerLaw)}
+
+    def each_draw(self) -> Iterator[tuple[str, Draw]]:
+        for name, use in self.uses.items():
+            draws = (Draw.model_construct(rate=use),) if isinstance(use, PowerLaw) else use
+            yield from ((name, draw) for draw in draws)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.duration.fixed == 0 and self.duration.is_constant:
+            raise MisplacedError(["duration"], "is 0, which would allow endless batches. Give the time a batch takes")
+        if self.min_batch > self.max_batch:
+            raise ValueError(f"min_batch {self.min_batch:g} is above max_batch {self.max_batch:g}. Swap or mend them")
+        return self
+
+
 class Unit(Equipment):
     tasks: dict[Name, UnitTask]
     min_fill: Amount = 0.0
-    downtime: tuple[Annotated[tuple[Amount, Limit], BeforeValidator(_as_period)], ...] = ()
-    changeovers: tuple[Changeover, ...] = ()
     calendar: Name | None = None
     last_task: Name | None = None
 
@@ -156,22 +213,14 @@ class Unit(Equipment):
                     f"{task.min_batch:g} is above {self.max_size / task.size_factor:g}, "
                     "which is all that the unit's largest size holds. Lower it",
                 )
-        for position, (start, end) in enumerate(self.downtime):
-            if start >= end:
-                raise MisplacedError(
-                    ["downtime", position], f"from {start:g} is not before to {end:g}. Write [from, to]"
-                )
-        self._check_changeovers()
+            for amount in (self.least_batch(task), self.largest_batch(task)) if task.fill_time else ():
+                if task.fill_time and task.fill_time(amount) > task.duration(amount) * (1 + 1e-12):
+                    raise MisplacedError(
+                        ["tasks", name, "fill"],
+                        f"{task.fill_time(amount):g} is longer than the {task.duration(amount):g} that a batch of "
+                        f"{amount:g} takes. The fill is a part of the 'duration', so add it to that",
+                    )
         return self
-
-    def _check_changeovers(self) -> None:
-        seen = set()
-        for position, changeover in enumerate(self.changeovers):
-            if (changeover.before, changeover.after) in seen:
-                raise MisplacedError(
-                    ["changeovers", position], f"{changeover.before!r} to {changeover.after!r} is given twice. Keep one"
-                )
-            seen.add((changeover.before, changeover.after))
 
 
 class FixedBatch(Record):
@@ -196,6 +245,12 @@ class Vessel(Equipment):
             raise MisplacedError(["materials"], "is empty. List what the vessel may hold")
         if len(set(self.materials)) < len(self.materials):
             raise MisplacedError(["materials"], "lists a material twice. Keep one")
+        for position, row in enumerate(self.changeovers):
+            if row.before == row.after and row.before in self.materials:
+                raise MisplacedError(
+                    ["changeovers", position],
+                    "has no effect, as a vessel is washed only between two materials. Remove it",
+                )
         return self
 
 

@@ -68,7 +68,7 @@ def _point(value: Any) -> date | float:
 def _held(value: Any, place: Place) -> Any:
     try:
         for step in place:
-            value = getattr(value, str(step)) if isinstance(value, Record) else value[step]
+            value = value.keys_given()[str(step)] if isinstance(value, Record) else value[step]
     except LookupError:
         return None
     return value

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from idaes_batch.plant.equipment import Sized
 from idaes_batch.plant.records import Amount, Limit, MisplacedError, Name, Number, Positive, Record
+from idaes_batch.plant.tariffs import Tariff
 
 
 class Material(Record):
@@ -27,6 +28,11 @@ class Material(Record):
     min_age: Amount = 0.0
     shelf_life: Limit = math.inf
     carry_over: bool = False
+    family: Name | None = None
+    mixing: bool = True
+    holding_cost: Amount = 0.0
+    safety_stock: Amount = 0.0
+    safety_penalty: Amount | None = None
 
     @property
     def is_endless(self) -> bool:
@@ -36,8 +42,22 @@ class Material(Record):
     def ages(self) -> bool:
         return bool(self.min_age) or self.shelf_life < math.inf
 
+    @property
+    def least_stock(self) -> float:
+        """A safety stock that has no penalty is firm."""
+        return self.safety_stock if self.safety_penalty is None else 0.0
+
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.safety_penalty is not None and not self.safety_stock:
+            raise MisplacedError(["safety_penalty"], "has no meaning without 'safety_stock'. Add that, or remove it")
+        if self.least_stock > self.max_final:
+            raise ValueError(f"safety_stock {self.safety_stock:g} is above max_final {self.max_final:g}. Mend one")
+        if not self.mixing and (self.inflow or self.outflow or self.carry_over):
+            raise MisplacedError(
+                ["mixing"],
+                "cannot be false with a steady flow or 'carry_over', which have no lots. Remove it, or those",
+            )
         if self.demand is not None and self.max_demand is not None and self.demand > self.max_demand:
             raise ValueError(f"demand {self.demand:g} is above max_demand {self.max_demand:g}. Swap or mend them")
         if self.min_final > self.max_final:
@@ -50,6 +70,9 @@ class Material(Record):
                 "min_age": self.min_age > 0,
                 "shelf_life": self.shelf_life < math.inf,
                 "carry_over": self.carry_over,
+                "mixing": not self.mixing,
+                "holding_cost": self.holding_cost > 0,
+                "safety_stock": self.safety_stock > 0,
             }
             for key, is_set in limited.items():
                 if is_set:
@@ -83,6 +106,11 @@ class Utility(Sized):
     limit: Limit = math.inf
     price: Amount = 0.0
     calendar: Name | None = None
+    tariffs: tuple[Tariff, ...] = ()
+
+    @property
+    def lowest_price(self) -> float:
+        return min(self.price, *(row.price for row in self.tariffs)) if self.tariffs else self.price
 
     @property
     def highest_limit(self) -> float:

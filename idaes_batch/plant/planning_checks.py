@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from idaes_batch.errors import suggest
 from idaes_batch.plant.calendars import MAX_WEEKS
-from idaes_batch.plant.equipment import FixedBatch, Unit
+from idaes_batch.plant.equipment import FixedBatch, Unit, Vessel
 from idaes_batch.plant.records import MisplacedError, check_known, key_path
 
 if TYPE_CHECKING:
@@ -25,15 +25,21 @@ def check_site(site: Site) -> None:
             raise MisplacedError(["horizon"], f"is over {MAX_WEEKS} weeks, too long for weekly hours. Shorten it")
     for name, utility in site.utilities.items():
         check_known(["utilities", name, "calendar"], "calendar", utility.calendar, site.calendars)
+        for position, row in enumerate(utility.tariffs):
+            check_known(["utilities", name, "tariffs", position, "calendar"], "calendar", row.calendar, site.calendars)
 
 
 def check_unit(site: Site, name: str, unit: Unit) -> None:
     check_known(["units", name, "calendar"], "calendar", unit.calendar, site.calendars)
     check_known(["units", name, "last_task"], "task", unit.last_task, site.tasks)
-    site.changeover_rules(unit).check(name)
-    for position, row in enumerate(unit.changeovers):
+    check_changeovers(site, ["units", name], unit)
+
+
+def check_changeovers(site: Site, place: list[str], item: Unit | Vessel) -> None:
+    site.changeover_rules(item).check(place[-1])
+    for position, row in enumerate(item.changeovers):
         for utility in row.uses:
-            check_known(["units", name, "changeovers", position, "uses"], "utility", utility, site.utilities)
+            check_known([*place, "changeovers", position, "uses"], "utility", utility, site.utilities)
 
 
 def check_fixed(plant: Plant) -> None:
@@ -70,6 +76,7 @@ def faults_of_fixed(site: Site, unit: Unit, batch: FixedBatch) -> Iterator[tuple
 def idle_keys(plant: Plant) -> Iterator[tuple[str, str]]:
     """(kind, message) for planning keys that have no effect."""
     used = {item.calendar for item in plant.units.values()} | {item.calendar for item in plant.utilities.values()}
+    used |= {row.calendar for utility in plant.utilities.values() for row in utility.tariffs}
     for name in (name for name in plant.calendars if name not in used):
         message = f"{key_path(['calendars', name])}: is not used. Give it to a unit or a utility as its 'calendar'."
         yield "calendars that are not used", message
@@ -77,10 +84,21 @@ def idle_keys(plant: Plant) -> Iterator[tuple[str, str]]:
         for task in (task for task, run in unit.tasks.items() if run.when_closed != "empty" and not unit.calendar):
             place = key_path(["units", name, "tasks", task, "when_closed"])
             yield "tasks with when_closed and no calendar", f"{place}: has no effect, as the unit has no 'calendar'."
-        for position in (k for k, row in enumerate(unit.changeovers) if any(row.uses.values()) and not row.time):
-            place = key_path(["units", name, "changeovers", position, "uses"])
-            yield "changeovers with uses and no time", f"{place}: has no effect, as this changeover has no 'time'."
+        for task in (task for task, run in unit.tasks.items() if run.in_parts and not run.max_hold):
+            place = key_path(["units", name, "tasks", task, "in_parts"])
+            yield "tasks with in_parts and no max_hold", f"{place}: has no effect, as the task has no 'max_hold'."
+    for table in ("units", "vessels"):
+        for name, item in getattr(plant, table).items():
+            for position in (k for k, row in enumerate(item.changeovers) if any(row.uses.values()) and not row.time):
+                place = key_path([table, name, "changeovers", position, "uses"])
+                yield "changeovers with uses and no time", f"{place}: has no effect, as this changeover has no 'time'."
     for name, data in plant.materials.items():
+        if plant.cycle is None and data.initial < data.least_stock:
+            message = (
+                f"{key_path(['materials', name])}: opens with {data.initial:g}, below its safety_stock of "
+                f"{data.safety_stock:g}. Give it a 'safety_penalty' to let it catch up."
+            )
+            yield "materials that open below their safety stock", message
         if data.shelf_life < math.inf and data.min_age > data.shelf_life:
             message = f"{key_path(['materials', name])}: spoils before it is ready, as min_age is above shelf_life."
             yield "materials that spoil before they are ready", message

@@ -87,6 +87,10 @@ class Record(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, defer_build=True)
 
+    def keys_given(self) -> dict[str, Any]:
+        """Its fields by the names that they have in a file."""
+        return {field.alias or name: getattr(self, name) for name, field in type(self).model_fields.items()}
+
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, data: Any) -> Any:

@@ -53,7 +53,7 @@ def _inline(value: Any) -> str:
 
 
 def _takes_text(path: Path) -> bool:
-    if len(path) < 3:
+    if len(path) < 3 or takes_a_date(path) or "uses" in path[4:5]:
         return False
     if isinstance(path[-1], int):
         return path[-2] in ("open", "materials")

@@ -24,22 +24,28 @@ _UNITS: dict[str, tuple[str, float | None]] = {
     for name in names.split()
 }
 _POINTS = "due earliest latest from to start horizon"
-_DURATIONS = "duration max_hold drain min_age shelf_life release time cycle min_cycle max_cycle between_campaigns_time"
+_DURATIONS = (
+    "duration fill max_hold drain min_age shelf_life release time cycle min_cycle max_cycle between_campaigns_time"
+)
 # By column: the measures that it has above the line of a fraction, and below.
 _MEASURES: dict[str, tuple[str | None, str | None]] = {
     column: sides
     for columns, sides in {
         f"{_POINTS} {_DURATIONS}": ("time", None),
-        "amount initial storage demand max_demand min_final max_final min_batch max_batch": ("amount", None),
+        "amount initial storage demand max_demand min_final max_final min_batch max_batch safety_stock": (
+            "amount",
+            None,
+        ),
         "size min_size max_size": ("size", None),
         "price cost final_value penalty cost_coefficient": (None, "amount"),
         "late_cost": (None, "time"),
         "inflow outflow": ("amount", "time"),
-        "duration_coefficient": ("time", "amount"),
+        "duration_coefficient fill_coefficient": ("time", "amount"),
         "size_factor": ("size", "amount"),
     }.items()
     for column in columns.split()
 }
+_CARRYING_COSTS = ("holding_cost", "safety_penalty")
 _MONEY_MULTIPLE = re.compile(r"(k|m|t|1[,. ]?000|thousands?( of)?|millions?( of)?) ?([€$£¥]|eur|usd|gbp|chf)")
 # A spreadsheet counts the hours of a time from here. Its first two months are a day off.
 _DAY_ZERO, _FIRST_DATE = datetime(1899, 12, 31), datetime(1900, 2, 28)
@@ -75,10 +81,13 @@ class Converter:
 
     def convert(self, table: str, row: Row, column: str, key: str, heading: str) -> None:
         """``key`` is what the column means. A date, and all that is no number, are left for the reader."""
-        is_name = key in ("from", "to") and table not in ("downtime", "closed")
-        if key not in _MEASURES or is_name or table == "utilities":
+        is_name = key in ("from", "to") and table not in ("downtime", "closed", "tariffs", "utility_use")
+        if key in _CARRYING_COSTS:
+            self._convert_carrying_cost(row, column, heading)
+        if key not in _MEASURES or is_name or table == "utilities" or (table, key) == ("tariffs", "price"):
             return
         cell, is_duration = row.cells[column], key in _DURATIONS.split() and (table, key) != ("arrivals", "time")
+        is_duration |= table == "utility_use"
         if is_duration and (seconds := _seconds(cell.value)) is not None:
             own = _unit(self._own["time"])
             if not own or own[0] != "time" or not own[1]:
@@ -97,6 +106,17 @@ class Converter:
                         f"{cell.where}: a law with an exponent is not converted. Use the plant's measures."
                     )
                 row.cells[column] = cell._replace(value=float(f"{row.number(column) * factor:.15g}"))
+
+    def _convert_carrying_cost(self, row: Row, column: str, heading: str) -> None:
+        """It is money for an amount and a time, which the heading may name in either order."""
+        cell, stated = row.cells[column], re.search(r"[(\[]([^()\[\]]*)[)\]]$", heading)
+        if stated and row.holds_number(column):
+            said, factor = f"{cell.where}: its heading says {stated[0]}", 1.0
+            if re.search(r"%|\b(months?|years?|yr|p\.a)\b", stated[1].casefold()):
+                raise InputError(f"{said}. Give money for one {self._own['amount']} and one {self._own['time']}.")
+            for word in re.split(r"/|\bper\b|\ban?\b|\band\b|[·*]|(?<=[a-z]) (?=[a-z])", stated[1].casefold())[1:]:
+                factor *= self._ratio(said, word, "amount") * self._ratio(said, word, "time")
+            row.cells[column] = cell._replace(value=float(f"{row.number(column) / factor:.15g}"))
 
     def _factor(self, said: str, stated: re.Match[str], above: str | None, below: str | None) -> float:
         text = stated[2].casefold().strip()

@@ -19,14 +19,14 @@ from idaes_batch.plant.scenario_sheet import key_of, scenario_rows, takes_a_date
 from idaes_batch.plant.sheets import Row, Tables, share_decimal_mark, tables_of, warn_unread
 from idaes_batch.plant.spelling import heading_key, is_number_text, plain_name
 from idaes_batch.plant.stated_units import Converter
-from idaes_batch.plant.tables import COLUMNS, CYCLE_RANGE, LAW_PARTS, SETTINGS
+from idaes_batch.plant.tables import COLUMNS, CYCLE_RANGE, LAW_PARTS, RUN_LAWS, SETTINGS
 
-_ADDED_SHEETS = ("calendars", "closed", "fixed", "pipes", "scenarios")
+_ADDED_SHEETS = ("calendars", "closed", "fixed", "pipes", "scenarios", "tariffs")
 _TEXT_SETTINGS = ("name", "objective", "measures")
-_RUN_KEYS = ("min_batch", "max_batch", "max_hold", "size_factor", "when_closed", "drain")
+_RUN_KEYS = ("min_batch", "max_batch", "max_hold", "size_factor", "when_closed", "drain", "in_parts")
 _NAMES = ("material", "task", "unit", "vessel", "equipment", "utility")
-_TEXTS = ("name", "calendar", "last_task", "when_closed", "size_measure")
-_FLAGS = ("carry_over", "start_up")
+_TEXTS = ("name", "calendar", "last_task", "when_closed", "size_measure", "family")
+_FLAGS = ("carry_over", "start_up", "mixing", "in_parts")
 _SIZES = ("size", "min_size", "max_size", "size_factor")
 _POINTS = ("due", "earliest", "latest", "time", "start")
 # Day 0 of a spreadsheet, and the days around the start in which one of its day numbers is suspect.
@@ -321,11 +321,19 @@ class _Reader:
         for row in tables["unit_tasks"]:
             path = self._new([*self._known(row, "unit", "units"), "tasks", self._known(row, "task", "tasks")[-1]], row)
             self._values(path, row, _RUN_KEYS)
-            for law in ("duration", "cost"):
+            fill = row.cells["fill"].value if "fill" in row.cells else None
+            if is_word := isinstance(fill, str) and not is_number_text(fill):
+                self._put([*path, "fill"], row.text("fill"), row.place("fill"))
+                for column in row.cells.keys() & {"fill_coefficient", "fill_exponent"}:
+                    raise InputError(f"{row.place(column)}: is given beside fill = {fill!r}. Clear one of them.")
+            for law in (law for law in RUN_LAWS if law != "fill" or not is_word):
                 self._law([*path, law], row, law)
-        for row in tables["utility_use"]:
-            run = self._known(row, "task", *self._known(row, "unit", "units"), "tasks")
-            self._law(self._new([*run, "uses", self._known(row, "utility", "utilities")[-1]], row), row, "rate")
+        self._read_uses(tables["utility_use"])
+        for row in tables["tariffs"]:
+            path = self._append([*self._known(row, "utility", "utilities"), "tariffs"], {}, row)
+            self._values(path, row, ("calendar", "price"))
+            for end in (end for end in ("from", "to") if end in row.cells):
+                self._put([*path, end], self._point(row, end), row.place(end))
         for row in tables["vessel_materials"]:
             material = self._known(row, "material", "materials")[-1]
             self._append([*self._known(row, "vessel", "vessels"), "materials"], material, row)
@@ -343,7 +351,26 @@ class _Reader:
             if name in priced:
                 self._append([*path, "cost"], row.number("cost"), row)
         for row in tables["downtime"]:
-            self._period([*self._known(row, "unit", "units"), "downtime"], row)
+            self._period([*self._item(row), "downtime"], row)
+
+    def _item(self, row: Row) -> list[Any]:
+        """The column 'unit' may name a vessel."""
+        return self._known(row, "unit", "vessels" if row.text("unit") in self.keys["vessels"] else "units")
+
+    def _read_uses(self, rows: list[Row]) -> None:
+        """Rows with a 'from' or a 'to' make up a list."""
+        uses = []
+        for row in rows:
+            run = self._known(row, "task", *self._known(row, "unit", "units"), "tasks")
+            uses.append(((*run, "uses", self._known(row, "utility", "utilities")[-1]), row))
+        in_phases = {path for path, row in uses if row.cells.keys() & {"from", "to"}}
+        for path, row in uses:
+            if path in in_phases:
+                draw = self._append(list(path), {}, row)
+                self._values(draw, row, ("from", "to"))
+                self._law([*draw, "rate"], row, "rate")
+            else:
+                self._law(self._new(list(path), row), row, "rate")
 
     def _read_calendars(self, tables: Tables) -> None:
         for row in tables["calendars"]:
@@ -361,7 +388,7 @@ class _Reader:
         """Several rows may make up one changeover: one for each utility, or a time and a cost from two matrices."""
         paths: dict[tuple[str, ...], list[Any]] = {}
         for row in rows:
-            unit, pair = self._known(row, "unit", "units"), (row.text("from"), row.text("to"))
+            unit, pair = self._item(row), (row.text("from"), row.text("to"))
             if (key := (unit[-1], *pair)) not in paths:
                 paths[key] = self._append([*unit, "changeovers"], {}, row)
                 for end in ("from", "to"):

@@ -25,6 +25,7 @@ SETTINGS: dict[str, tuple[Any, ...]] = {
     **{key: (key,) for key in ("start_up", "max_capital")},
     **{f"economics_{part}": ("economics", part) for part in Economics.model_fields},
 }
+RUN_LAWS = ("duration", "cost", "fill")
 CYCLE_RANGE = ("min_cycle", "max_cycle")
 
 
@@ -49,6 +50,8 @@ COLUMNS: dict[str, list[str]] = {
         "size_factor",
         "when_closed",
         "drain",
+        *_law("fill"),
+        "in_parts",
     ],
     "vessels": ["vessel", *_SIZING, "size_measure"],
     "vessel_materials": ["vessel", "material"],
@@ -56,7 +59,8 @@ COLUMNS: dict[str, list[str]] = {
     "changeovers": ["unit", "from", "to", "time", "cost", "utility", "rate"],
     "downtime": ["unit", "from", "to"],
     "utilities": ["utility", "limit", "price", "calendar", *_SIZING[:-1], "size_measure"],
-    "utility_use": ["unit", "task", "utility", *_law("rate")],
+    "utility_use": ["unit", "task", "utility", *_law("rate"), "from", "to"],
+    "tariffs": ["utility", "from", "to", "calendar", "price"],
     "orders": ["material", "amount", "due", "earliest", "penalty", "name", "late_cost", "latest"],
     "arrivals": ["material", "amount", "time"],
     "calendars": ["calendar", "open"],
@@ -74,7 +78,7 @@ def plant_tables(plant: Plant) -> dict[str, list[list[Any]]]:
     for table, cells in _records(plant, keys):
         tables[table].append([cells.get(column) for column in COLUMNS[table]])
     tables["scenarios"] = scenario_table(plant, keys.get("scenarios", {}))
-    return {name: rows for name, rows in tables.items() if name not in ("pipes", "scenarios") or rows[1:]}
+    return {name: rows for name, rows in tables.items() if name not in ("pipes", "scenarios", "tariffs") or rows[1:]}
 
 
 def _records(plant: Plant, keys: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -107,11 +111,14 @@ def _records(plant: Plant, keys: dict[str, Any]) -> Iterator[tuple[str, dict[str
                 for utility, rate in entry.get("uses", {None: None}).items():
                     yield "changeovers", {"unit": name, **entry, "utility": utility, "rate": rate}
             yield from (("downtime", {"unit": name, "from": a, "to": b}) for a, b in item.get("downtime", ()))
+            yield from (("tariffs", {"utility": name, **row}) for row in item.get("tariffs", ()))
             for task, run in item.get("tasks", {}).items():
-                laws = _law_cells("duration", run["duration"]) | _law_cells("cost", run.get("cost"))
+                laws = {key: cell for law in RUN_LAWS for key, cell in _law_cells(law, run.get(law)).items()}
                 yield "unit_tasks", {"unit": name, "task": task, **run, **laws}
-                for utility, rate in run.get("uses", {}).items():
-                    yield "utility_use", {"unit": name, "task": task, "utility": utility, **_law_cells("rate", rate)}
+                for utility, use in run.get("uses", {}).items():
+                    for draw in ({"from": 0, **own} for own in use) if isinstance(use, list) else [{"rate": use}]:
+                        cells = {"unit": name, "task": task, "utility": utility, **draw}
+                        yield "utility_use", cells | _law_cells("rate", draw["rate"])
     yield from ((table, entry) for table in ("orders", "arrivals", "fixed") for entry in keys.get(table, ()))
     for name, calendar in keys.get("calendars", {}).items():
         yield from (("calendars", {"calendar": name, "open": hours}) for hours in calendar.get("open", [None]))

@@ -8,10 +8,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from pydantic import BaseModel
-
 from idaes_batch.errors import InputError, suggest
 from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.plant.records import Record
 
 if TYPE_CHECKING:
     from idaes_batch.plant.data import Plant
@@ -21,8 +20,8 @@ Path = list[str | int]
 
 def all_keys(value: Any) -> Any:
     """The plant as nested dicts and lists, with every key that it could have."""
-    if isinstance(value, BaseModel):
-        return {field.alias or name: all_keys(getattr(value, name)) for name, field in type(value).model_fields.items()}
+    if isinstance(value, Record):
+        return all_keys(value.keys_given())
     if isinstance(value, dict):
         return {key: all_keys(member) for key, member in value.items()}
     return [all_keys(member) for member in value] if isinstance(value, tuple | list) else value
@@ -150,6 +149,6 @@ def _holder(keys: dict[str, Any], path: Sequence[str | int]) -> Any:
 
 
 def _opened(value: Any) -> Any:
-    if isinstance(value, BaseModel):
-        return {field.alias or name: getattr(value, name) for name, field in type(value).model_fields.items()}
+    if isinstance(value, Record):
+        return value.keys_given()
     return list(value) if isinstance(value, tuple | list) else dict(value or {})

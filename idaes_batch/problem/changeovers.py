@@ -106,7 +106,7 @@ def changeover_table(site: Site, unit: Unit) -> Changeovers:
     def entry_for(before: str, after: str) -> tuple[float, float] | None:
         drain = groups.drain[before]
         if row := groups.rule(before, after):
-            prices = [row.time * rate * site.utilities[name].price for name, rate in row.uses.items()]
+            prices = [row.time * rate * site.utilities[name].lowest_price for name, rate in row.uses.items()]
             cost = sum((price for price in prices if not is_zero(price)), row.cost)
             if row.time or not is_zero(cost):
                 return drain + row.time, cost

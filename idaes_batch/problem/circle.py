@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from idaes_batch.problem.schedule import Batch, Campaign, Schedule, Storage
+from idaes_batch.problem.schedule import ROW_TABLES, Batch, Campaign, Feed, Schedule, Storage
 
 # A time this share of the cycle before the end of a turn is at its end.
 _NOISE = 1e-9
@@ -32,6 +32,9 @@ def on_circle(campaign: Campaign) -> Campaign:
         if end > cycle * (1 + _NOISE):
             yield period._replace(start=0.0, end=min(end - cycle, cycle))
 
+    def fed(row: Feed) -> Feed:
+        return row.with_times(lambda time: time + back(row.given))
+
     return campaign._replace(
         pattern=replace(
             pattern,
@@ -42,6 +45,8 @@ def on_circle(campaign: Campaign) -> Campaign:
                 row._replace(start=row.start + back(row.start), end=row.end + back(row.start))
                 for row in pattern.cleanings
             ),
+            portions=tuple(row._replace(time=row.time + back(row.time)) for row in pattern.portions),
+            feeds=tuple(map(fed, pattern.feeds)),
             storage=tuple(part for period in pattern.storage for part in cut(period)),
         )
     )
@@ -55,10 +60,7 @@ def tiled(campaign: Campaign, shortest: float, longest: float) -> Campaign:
     if count <= 1:
         return campaign
     copies = [shifted(campaign.pattern, k * campaign.cycle) for k in range(count)]
-    rows = {
-        table: tuple(row for copy in copies for row in getattr(copy, table))
-        for table in ("batches", "deliveries", "storage", "transfers", "cleanings")
-    }
+    rows = {table: tuple(row for copy in copies for row in getattr(copy, table)) for table in ROW_TABLES}
     return Campaign(count * campaign.cycle, campaign.repeats / count, campaign.stock, Schedule(**rows))
 
 

@@ -29,9 +29,7 @@ def compile_plant(plant: Plant) -> Problem:
             units[copy] = _without_opening(unit) if copy in busy else unit
     physical = plant.each_unit()
     pins = (compile_pin(plant, batch, physical[batch.unit].tasks[batch.task], units) for batch in fixed)
-    vessels = {
-        name: Vessel(**_sizing(plant, data), materials=data.materials) for name, data in plant.each_vessel().items()
-    }
+    vessels = {name: _vessel(plant, name, data, calendars) for name, data in plant.each_vessel().items()}
     piping = compile_piping(plant)
     return Problem(
         horizon=plant.horizon,
@@ -65,14 +63,16 @@ def _year(plant: Plant) -> Year | None:
 
 
 def _stock(plant: Plant, name: str) -> Stock:
-    data = plant.materials[name]
+    """On a circle the safety stock lies still, and only takes up room."""
+    data, counts_money = plant.materials[name], plant.objective != "makespan"
+    has_floor = not plant.cycle and (data.least_stock or (counts_money and data.safety_penalty))
     return Stock(
         data.initial,
-        plant.free_room(name),
+        plant.free_room(name) - (data.safety_stock if plant.cycle else 0.0),
         data.price or 0.0,
         plant.has_market(name),
         *plant.market_limits(name),
-        min_final=data.min_final,
+        min_final=max(data.min_final, data.least_stock if has_floor else 0.0),
         max_final=data.max_final,
         final_value=data.final_value,
         inflow=data.inflow,
@@ -82,7 +82,36 @@ def _stock(plant: Plant, name: str) -> Stock:
         # What comes in at 0 may stay to the horizon.
         shelf_life=data.shelf_life if plant.cycle or data.shelf_life < plant.horizon else math.inf,
         carries_over=data.carry_over,
+        is_unmixed=not data.mixing,
+        holding_cost=counts_money * data.holding_cost,
+        safety_stock=data.safety_stock if has_floor else 0.0,
+        safety_penalty=data.safety_penalty if has_floor else None,
     )
+
+
+def _vessel(plant: Plant, name: str, data: equipment.Vessel, calendars: Calendars) -> Vessel:
+    downtime, washes = calendars.within_horizon(data.downtime), dict(calendars.washes(data))
+    is_shared = data.is_shared or bool(downtime) or not plant.materials[data.materials[0]].mixing
+    return Vessel(
+        **_sizing(plant, data),
+        materials=data.materials,
+        is_shared=is_shared,
+        downtime=downtime,
+        washes=washes,
+        cleans_from=plant.past.first_cleaning(name),
+    )
+
+
+def _largest_lots(plant: Plant) -> dict[str, float]:
+    """By material that is not mixed: no batch can take more of it than this."""
+    lots = {name: data.initial for name, data in plant.materials.items() if not data.mixing}
+    for row in (row for row in plant.arrivals if row.material in lots):
+        lots[row.material] = max(lots[row.material], row.amount)
+    for unit in plant.units.values() if lots else ():
+        for task, run in unit.tasks.items():
+            for name, share in (own for own in plant.tasks[task].outputs.items() if own[0] in lots):
+                lots[name] = max(lots[name], share * unit.largest_batch(run))
+    return lots
 
 
 def _sizing(plant: Plant, item: equipment.Sized) -> dict[str, Any]:
@@ -93,12 +122,24 @@ def _sizing(plant: Plant, item: equipment.Sized) -> dict[str, Any]:
 def _unit(
     plant: Plant, name: str, data: equipment.Unit, stocks: dict[str, Stock], calendars: Calendars, pinned: set[str]
 ) -> Unit:
-    operations = {}
+    operations, lots = {}, _largest_lots(plant)
     for task, op in unit_operations(plant, name, data).items():
-        hours = calendars.hours(data, data.tasks[task])
+        run, inputs = data.tasks[task], op.recipe.inputs
+        hours = calendars.hours(data, run)
+        if task not in pinned and (limits := [lots[own] / share for own, share in inputs.items() if own in lots]):
+            op = replace(
+                op, most=min(op.most, *(max(x, op.least) if x >= op.least * (1 - 1e-9) else x for x in limits))
+            )
         if op.can_run:
-            may_wait = task in pinned or _gains_by_waiting(op, hours, stocks)
-            operations[task] = replace(op, hours=hours, max_hold=op.max_hold if may_wait else 0.0)
+            hold = op.max_hold if task in pinned or _gains_by_waiting(op, hours, stocks) else 0.0
+            operations[task] = replace(
+                op,
+                hours=hours,
+                max_hold=hold,
+                fill=run.fill_time if any(stocks[own].room < math.inf for own in inputs) else None,
+                in_parts=run.in_parts and hold > 0,
+                phases=tuple(calendars.phases(run)),
+            )
     return Unit(
         **_sizing(plant, data),
         operations=operations,
@@ -111,9 +152,11 @@ def _unit(
 
 
 def _gains_by_waiting(op: Operation, hours: Hours | None, stocks: dict[str, Stock]) -> bool:
-    """Not if the batch can always be discharged, and its outputs keep and have unlimited room."""
+    """Not if the batch can always be discharged, and its outputs keep, cost nothing to hold and have unlimited room."""
     late = (stocks[name] for name in op.recipe.outputs if name not in op.recipe.release)
-    return bool(hours and hours.shut) or any(stock.room < math.inf or stock.spoils for stock in late)
+    return bool(hours and hours.shut) or any(
+        stock.room < math.inf or stock.spoils or stock.holding_cost for stock in late
+    )
 
 
 def _without_opening(unit: Unit) -> Unit:

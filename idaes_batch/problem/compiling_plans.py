@@ -1,15 +1,17 @@
-"""Calendars, cleaning crews and fixed batches, compiled."""
+"""Calendars, tariffs, cleaning crews and fixed batches, compiled."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import permutations
 
 from idaes_batch.plant import equipment, materials
 from idaes_batch.plant.calendars import Windows, merged
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.past import KeptBatch
 from idaes_batch.problem.changeovers import PairTable, TaskGroups
-from idaes_batch.problem.core import Crew, Order, Pin, Unit
+from idaes_batch.problem.core import Crew, Order, Pin, Unit, Wash
 from idaes_batch.problem.hours import TIME_TOL, Hours, without
+from idaes_batch.problem.phases import Phase, Tariff
 
 
 class Calendars:
@@ -18,6 +20,7 @@ class Calendars:
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
         self._closed = {name: plant.closed_times(name) for name in (None, *plant.calendars)}
+        self._prices = {name: plant.prices(name) for name in plant.utilities}
 
     def downtime(self, unit: equipment.Unit) -> Windows:
         return self._away(unit, self._stays_empty(unit))
@@ -25,18 +28,41 @@ class Calendars:
     def hours(self, unit: equipment.Unit, run: equipment.UnitTask) -> Hours | None:
         shut = self._closed[unit.calendar]
         pauses = bool(shut) and run.when_closed == "pauses"
-        dry = self._dry(name for name, law in run.uses.items() if law.fixed or law.coefficient)
+        dry = self._dry(name for name, law in run.steady_uses.items() if law.fixed or law.coefficient)
         if not dry and (not shut or self._stays_empty(unit)):
             return None
         return Hours(self._away(unit, run.when_closed == "empty"), shut, without(dry, shut) if pauses else dry, pauses)
 
+    def phases(self, run: equipment.UnitTask) -> Iterator[Phase]:
+        for name, draw in (own for own in run.each_draw() if own[1].rate.fixed or own[1].rate.coefficient):
+            data = self.plant.utilities[name]
+            if name in run.steady_uses:
+                phase = Phase(name, draw, False, (), self._tariff(name, data.lowest_price))
+            else:
+                phase = Phase(name, draw, data.highest_limit < math.inf, self._dry([name]), self._tariff(name, 0.0))
+            if phase.is_limited or phase.dry or phase.tariff:
+                yield phase
+
+    def washes(self, vessel: equipment.Vessel) -> Iterator[tuple[tuple[str, str], Wash]]:
+        rules, utilities = self.plant.changeover_rules(vessel), self.plant.utilities
+        for pair in permutations(vessel.materials, 2) if vessel.changeovers else ():
+            if (row := rules.between(*pair)) and (row.time or row.cost):
+                drawn = row.time * sum(rate * utilities[name].lowest_price for name, rate in row.uses.items())
+                yield pair, Wash(row.time, row.cost + drawn, self._crew(row))
+
+    def _tariff(self, utility: str, paid: float) -> Tariff | None:
+        return None if self.plant.objective == "makespan" else Tariff.of(self._prices[utility], paid)
+
+    def _crew(self, row: equipment.Changeover) -> Crew | None:
+        """None for a changeover whose time is no decision."""
+        utilities, drawn = self.plant.utilities, {name: rate for name, rate in row.uses.items() if rate and row.time}
+        rates = tuple((name, rate) for name, rate in drawn.items() if utilities[name].highest_limit < math.inf)
+        tariffs = ((rate, self._tariff(name, utilities[name].lowest_price)) for name, rate in drawn.items())
+        crew = Crew(row.time, rates, self._dry(drawn), tuple((rate, tariff) for rate, tariff in tariffs if tariff))
+        return crew if any(crew[1:]) else None
+
     def crews(self, unit: equipment.Unit) -> PairTable[Crew]:
-        utilities, by_row = self.plant.utilities, {}
-        for row in (row for row in unit.changeovers if row.draws):
-            drawn = {name: rate for name, rate in row.uses.items() if rate}
-            rates = tuple((name, rate) for name, rate in drawn.items() if utilities[name].highest_limit < math.inf)
-            if (dry := self._dry(drawn)) or rates:
-                by_row[row.before, row.after] = Crew(row.time, rates, dry)
+        by_row = {(row.before, row.after): self._crew(row) for row in unit.changeovers if row.draws}
         groups = TaskGroups(self.plant, unit)
         return PairTable.of(
             groups, lambda a, b: by_row.get((row.before, row.after)) if (row := groups.rule(a, b)) else None
@@ -49,7 +75,9 @@ class Calendars:
         return all(run.when_closed == "empty" for run in unit.tasks.values()) and not (is_running and is_shut_at_first)
 
     def _away(self, unit: equipment.Unit, with_calendar: bool) -> Windows:
-        windows = (*unit.downtime, *self._closed[unit.calendar if with_calendar else None])
+        return self.within_horizon((*unit.downtime, *self._closed[unit.calendar if with_calendar else None]))
+
+    def within_horizon(self, windows: Windows) -> Windows:
         return merged((max(since, 0.0), to) for since, to in windows if since < self.plant.horizon and to > 0)
 
     def _dry(self, utilities: Iterable[str]) -> Windows:
@@ -70,11 +98,13 @@ def compile_pin(plant: Plant, batch: KeptBatch, run: equipment.UnitTask, units: 
     end, cost = op.advance(batch.start, op.duration(batch.amount)), op.cost(batch.amount)
     if batch.start < 0:
         worked = max(op.hours.worked(0.0, end) if op.hours else end, 0.0)
-        drawn = sum(plant.utilities[name].price * law(batch.amount) for name, law in run.uses.items())
+        drawn = sum(plant.utilities[name].lowest_price * law(batch.amount) for name, law in run.steady_uses.items())
         past = {name for name, delay in op.recipe.release.items() if op.advance(batch.start, delay) < -TIME_TOL}
         credit = sum(
             plant.materials[name].cost * share for name, share in op.recipe.outputs.items() if name not in past
         )
         cost = run.cost(batch.amount) + drawn * worked - credit * batch.amount
+    duration = op.duration(batch.amount)
+    cost += sum(phase.draw.rate(batch.amount) * op.surcharge(phase, batch.start, duration) for phase in op.phases)
     discharge = batch.discharge and min(max(batch.discharge, end), end + op.max_hold)
     return Pin(op, batch.amount, batch.start, end, discharge, cost)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -13,8 +13,9 @@ from idaes_batch.problem.changeovers import OPENING, Changeovers, PairTable
 from idaes_batch.problem.features import Feature
 from idaes_batch.problem.hours import TIME_TOL, closed_time
 from idaes_batch.problem.operations import Operation, Recipe
+from idaes_batch.problem.phases import Tariff
 from idaes_batch.problem.piping import Piping
-from idaes_batch.problem.schedule import Batch, Delivery, Schedule
+from idaes_batch.problem.schedule import Batch, Delivery, Portion, Schedule
 
 if TYPE_CHECKING:
     from idaes_batch.problem.rules import Rules
@@ -22,7 +23,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Stock:
-    """A material. ``room`` needs no vessel. From ``least_sold`` to ``most_sold`` goes to the open market."""
+    """A material. ``room`` needs no vessel. From ``least_sold`` to ``most_sold`` goes to the open market.
+
+    With no ``safety_penalty`` the safety stock is firm, and is part of ``min_final``.
+    """
 
     initial: float
     room: float
@@ -39,6 +43,10 @@ class Stock:
     min_age: float = 0.0
     shelf_life: float = math.inf
     carries_over: bool = False
+    is_unmixed: bool = False
+    holding_cost: float = 0.0
+    safety_stock: float = 0.0
+    safety_penalty: float | None = None
 
     @property
     def spoils(self) -> bool:
@@ -53,9 +61,14 @@ class Stock:
         return bool(self.inflow or self.outflow)
 
     @property
-    def is_watched(self) -> bool:
+    def is_tight(self) -> bool:
         """Whether stock can be too high or too old, or change by itself, so that more than its supply matters."""
         return self.room < math.inf or self.flows_steadily or self.spoils
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether it can pay to make it later, or to deliver it sooner."""
+        return self.is_tight or self.holding_cost > 0
 
 
 @dataclass(frozen=True)
@@ -85,11 +98,26 @@ class Equipment:
 
 
 class Crew(NamedTuple):
-    """The part of a changeover that follows the drain. It draws limited utilities, and not while they are ``dry``."""
+    """The part of a changeover that follows the drain. It draws limited utilities, and not while they are ``dry``.
+
+    ``tariffs`` has the rate of each utility that may cost more than its lowest price.
+    """
 
     time: float
     rates: tuple[tuple[str, float], ...]
     dry: Windows
+    tariffs: tuple[tuple[float, Tariff], ...] = ()
+
+    def surcharge(self, start: float) -> float:
+        return sum(rate * tariff.cost(start, start + self.time) for rate, tariff in self.tariffs)
+
+
+class Wash(NamedTuple):
+    """A changeover of a vessel."""
+
+    time: float = 0.0
+    cost: float = 0.0
+    crew: Crew | None = None
 
 
 @dataclass(frozen=True)
@@ -121,11 +149,17 @@ class Unit(Equipment):
 
 @dataclass(frozen=True)
 class Vessel(Equipment):
+    """It ``is_shared`` if its room is not there at all times: it changes hands among materials or lots, or is down."""
+
     materials: tuple[str, ...]
+    is_shared: bool
+    downtime: Windows = ()
+    washes: Mapping[tuple[str, str], Wash] = field(default_factory=dict)
+    cleans_from: float = 0.0
 
     @property
-    def is_shared(self) -> bool:
-        return len(self.materials) > 1
+    def is_tended(self) -> bool:
+        return bool(self.downtime or self.washes)
 
 
 class Order(NamedTuple):
@@ -247,23 +281,48 @@ class Problem:
         """The fixed times before the horizon at which something opens, closes or comes in."""
         dates = {time for order in self.orders for time in (order.opens, order.due, order.late_from)}
         dates |= {arrival.time for arrival in self.arrivals}
-        dates |= {time for unit in self.units.values() for window in unit.downtime for time in window}
+        downtimes = [*(unit.downtime for unit in self.units.values()), *(v.downtime for v in self.vessels.values())]
+        dates |= {time for downtime in downtimes for window in downtime for time in window}
         closed = {own for op in self.operations if op.hours for own in (op.hours.away, op.hours.shut, op.hours.dry)}
-        closed |= {crew.dry for unit in self.units.values() for crew in unit.crews.values()}
+        closed |= {crew.dry for crew in self.crews} | {phase.dry for op in self.operations for phase in op.phases}
+        dates |= {time for tariff in self.tariffs for time in tariff.times[1:]}
         dates |= {time for windows in closed for window in windows for time in window}
         dates |= {time for pin in self.pins for time in (pin.start, pin.end, pin.discharge) if time is not None}
         if self.opens:
             dates |= {self.opens, *(row.time for row in self.shipped), *(u.cleans_from for u in self.units.values())}
         return {date for date in dates if 0 <= date < self.horizon}
 
-    def transfers_of(self, batch: Batch) -> Iterator[tuple[str, str, float, float]]:
+    @cached_property
+    def crews(self) -> set[Crew]:
+        own = {wash.crew for vessel in self.vessels.values() for wash in vessel.washes.values() if wash.crew}
+        return own | {crew for unit in self.units.values() for crew in unit.crews.values()}
+
+    @cached_property
+    def tariffs(self) -> set[Tariff]:
+        own = {phase.tariff for op in self.operations for phase in op.phases if phase.tariff}
+        return own | {tariff for crew in self.crews for _, tariff in crew.tariffs}
+
+    @cached_property
+    def filled_materials(self) -> set[str]:
+        """Those with limited room that some batch takes time to draw."""
+        drawn = {name for op in self.operations if op.fill for name in op.recipe.inputs}
+        return {name for name in drawn if self.stocks[name].room < math.inf}
+
+    @property
+    def prices_time(self) -> bool:
+        """Whether the same batches cost more at some times than at others, lateness aside."""
+        return bool(self.tariffs) or any(stock.holding_cost or stock.safety_penalty for stock in self.stocks.values())
+
+    def transfers_of(self, batch: Batch, portions: Sequence[Portion] = ()) -> Iterator[tuple[str, str, float, float]]:
         """(material, kind of moment, time, share that it adds). What a running batch moved before 0 is history."""
         inputs, outputs, release = self.recipes[batch.task]
         if batch.start > -TIME_TOL or not self.pins:
             yield from ((name, "start", batch.start, -share) for name, share in inputs.items())
         for name, share in outputs.items():
             if name not in release:
-                yield name, "discharge", batch.discharge, share
+                yield from ((name, "portion", row.time, share * row.amount / batch.amount) for row in portions)
+                rest = 1 - sum(row.amount / batch.amount for row in portions)
+                yield name, "discharge", batch.discharge, share * rest
             elif (
                 time := self.units[batch.unit].operations[batch.task].advance(batch.start, release[name])
             ) > -TIME_TOL:
@@ -359,4 +418,13 @@ class Problem:
         yield Feature.SIZED_UTILITIES, bool(self.sized_utilities)
         yield Feature.BUDGET, self.budget < math.inf
         yield Feature.CARRY_OVER, bool(self.year and self.year.campaigns > 1 and any(s.carries_over for s in stocks))
+        yield Feature.FILLING, any(op.fill for op in operations)
+        yield Feature.PORTIONS, any(op.in_parts for op in operations)
+        yield Feature.UNMIXED, any(stock.is_unmixed for stock in stocks)
+        yield Feature.VESSEL_CHANGEOVERS, any(vessel.washes for vessel in self.vessels.values())
+        yield Feature.VESSEL_DOWNTIME, any(vessel.downtime for vessel in self.vessels.values())
+        yield Feature.PHASED_USES, any(phase.is_limited or phase.dry for op in operations for phase in op.phases)
+        yield Feature.HOLDING_COSTS, any(stock.holding_cost for stock in stocks)
+        yield Feature.SAFETY_STOCKS, any(stock.safety_stock for stock in stocks)
+        yield Feature.TARIFFS, bool(self.tariffs)
         yield Feature.START_UP, self.year is not None and self.year.starts_up

@@ -47,6 +47,15 @@ class Feature(Enum):
     BUDGET = "a limit on the capital"
     CARRY_OVER = "stock that one campaign leaves for another"
     START_UP = "time to fill and empty the line in each campaign"
+    FILLING = "batches that take time to draw their inputs"
+    PORTIONS = "batches that leave in parts"
+    UNMIXED = "materials whose lots may not be mixed"
+    VESSEL_CHANGEOVERS = "changeovers of vessels"
+    VESSEL_DOWNTIME = "downtime of vessels"
+    PHASED_USES = "limited utilities that are drawn in a part of a batch"
+    HOLDING_COSTS = "stock that costs money to hold"
+    SAFETY_STOCKS = "a least stock at all times"
+    TARIFFS = "draws whose cost depends on their time"
 
 
 # Named sets for declarations. They list their members, so that a feature added above is in none of them.
@@ -81,6 +90,12 @@ PLANNING_LIMITS = frozenset(
 )
 PLANNING = PLANNING_LIMITS | {Feature.PAUSES, Feature.RUNNING_BATCHES}
 UNDATED_PLANNING = frozenset({Feature.CLEANING_CREWS, Feature.MIN_AGES, Feature.SHELF_LIVES})
+# These too only rule schedules out or add to their cost. To leave in parts is a freedom.
+TRANSFER_LIMITS = frozenset(
+    {Feature.FILLING, Feature.UNMIXED, Feature.VESSEL_CHANGEOVERS, Feature.VESSEL_DOWNTIME, Feature.PHASED_USES}
+)
+PRICES_OVER_TIME = frozenset({Feature.HOLDING_COSTS, Feature.SAFETY_STOCKS, Feature.TARIFFS})
+TIMED = TRANSFER_LIMITS | PRICES_OVER_TIME | {Feature.PORTIONS}
 # A State-Task Network in which stock moves only in transfers, and the same with steady flows.
 BATCH_NETWORK = SHOP_FLOOR | DEMAND | DESIGN | BATCH_LAWS | STOCK_TERMS
 FLOWING_NETWORK = BATCH_NETWORK | {Feature.STEADY_FLOWS}

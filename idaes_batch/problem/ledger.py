@@ -7,12 +7,14 @@ from typing import NamedTuple, TypeVar
 
 from idaes_batch.problem.changeovers import OPENING
 from idaes_batch.problem.circle import turn_of
-from idaes_batch.problem.core import Crew, Problem
-from idaes_batch.problem.schedule import Schedule, Storage
+from idaes_batch.problem.core import Crew, Problem, Wash
+from idaes_batch.problem.schedule import Portion, Schedule, Storage
 
-# (kind, index) or (kind, index, name). The index is that of the batch, arrival, delivery or storage period.
-Moment = tuple[str, int] | tuple[str, int, str]
+# (kind, index) or (kind, index, detail). The index is that of the batch, arrival, delivery or storage period.
+Moment = tuple[str, int] | tuple[str, int, str | int]
 End = TypeVar("End")
+# What a vessel holds while it is washed or down. No material has this name.
+NOTHING = ""
 
 
 class Transfer(NamedTuple):
@@ -42,9 +44,16 @@ def material_ledgers(problem: Problem, schedule: Schedule, cycle: float | None =
         if material in ledgers:
             ledgers[material].append(_transfer(time, moment, share, amount, cycle))
 
+    portions = portions_by_batch(schedule, cycle)
     for b, batch in enumerate(schedule.batches):
+        op, own = problem.units[batch.unit].operations[batch.task], portions.get(b, {})
         for material, kind, time, share in problem.transfers_of(batch):
-            note(material, time, (kind, b, material) if kind == "release" else (kind, b), share, batch.amount)
+            amount = batch.amount - (sum(row.amount for row in own.values()) if kind == "discharge" else 0.0)
+            note(material, time, (kind, b, material) if kind == "release" else (kind, b), share, amount)
+            for k, row in own.items() if kind == "discharge" else ():
+                note(material, row.time, ("portion", b, k), share, row.amount)
+            if kind == "start" and op.fill and material in problem.filled_materials:
+                note(material, op.filled(batch.start, batch.amount), ("filled", b), 0.0, 0.0)
     for k, arrival in enumerate(problem.arrivals):
         note(arrival.material, arrival.time, ("arrival", k), 1.0, arrival.amount)
     for k, delivery in enumerate(schedule.deliveries):
@@ -58,15 +67,38 @@ def material_ledgers(problem: Problem, schedule: Schedule, cycle: float | None =
     return {name: in_order(ledger, cycle) for name, ledger in ledgers.items()}
 
 
+def portions_by_batch(schedule: Schedule, cycle: float | None = None) -> dict[int, dict[int, Portion]]:
+    """By batch and by their own positions, with their times in the turn of the batch."""
+    portions: dict[int, dict[int, Portion]] = defaultdict(dict)
+    in_unit: dict[str, list[int]] = defaultdict(list)
+    for b, batch in enumerate(schedule.batches if schedule.portions else ()):
+        in_unit[batch.unit].append(b)
+    for k, row in enumerate(schedule.portions):
+        for b in in_unit[row.unit]:
+            batch = schedule.batches[b]
+            time = row.time - (cycle * turn_of(row.time - batch.end + 1e-7 * cycle, cycle) if cycle else 0.0)
+            if batch.end - 1e-7 * batch.discharge <= time <= batch.discharge * (1 + 1e-7):
+                portions[b][k] = row._replace(time=time)
+                break
+    return portions
+
+
 def utility_ledgers(problem: Problem, schedule: Schedule, cycle: float | None = None) -> dict[str, list[Transfer]]:
     """A limited utility is a stock that starts at its limit: a batch takes its rate, and gives it back at its end."""
     units = problem.units
     ledgers = defaultdict(list)
     for b, batch in enumerate(schedule.batches):
-        for utility, law in units[batch.unit].operations[batch.task].uses.items() if batch.end > 0 else ():
+        op = units[batch.unit].operations[batch.task]
+        for k, phase in enumerate(op.phases):
+            if phase.is_limited and (spells := op.spells(phase, batch.start, op.duration(batch.amount))):
+                for kind, time, share in (("draws", spells[0][0], -1.0), ("drawn", spells[-1][1], 1.0)):
+                    ledgers[phase.utility].append(
+                        _transfer(time, (kind, b, k), share, phase.draw.rate(batch.amount), cycle)
+                    )
+        for utility, law in op.uses.items() if batch.end > 0 else ():
             ledgers[utility].append(_transfer(batch.start, ("start", b), -1.0, law(batch.amount), cycle))
             ledgers[utility].append(_transfer(batch.end, ("end", b, utility), 1.0, law(batch.amount), cycle))
-    for b, (start, crew) in crew_times(problem, schedule, cycle).items():
+    for b, (start, crew) in (crew_times(problem, schedule, cycle) | wash_times(problem, schedule)).items():
         for utility, rate in crew.rates:
             ledgers[utility].append(_transfer(start, ("cleaning", b), -1.0, rate, cycle))
             ledgers[utility].append(_transfer(start + crew.time, ("cleaned", b), 1.0, rate, cycle))
@@ -95,6 +127,27 @@ def crew_times(problem: Problem, schedule: Schedule, cycle: float | None = None)
             free, closes = 0.0 if a is None else batches[a].discharge, batches[b].start + turns * (cycle or 0.0)
             within = (start for start in listed[name] if free <= start + crew.time / 2 <= closes)
             times[b] = max(within, default=free + problem.units[name].drain(task)), crew
+    return times
+
+
+def washes(problem: Problem, schedule: Schedule) -> Iterator[tuple[int, int, Wash]]:
+    """The handovers at which a vessel is rid of one material and takes another, where it holds ``NOTHING`` between."""
+    for (k, (before, rest)), (_, (own, after)) in pairwise(enumerate(handovers(schedule))):
+        if rest == own and own.material == NOTHING:
+            yield k, k + 1, problem.vessels[own.vessel].washes.get((before.material, after.material), Wash())
+
+
+def wash_times(problem: Problem, schedule: Schedule) -> dict[int, tuple[float, Crew]]:
+    """As ``crew_times``. So that they differ from the batches, each goes by the complement of its first handover."""
+    times, changes = {}, handovers(schedule)
+    for k, _, wash in washes(problem, schedule):
+        if wash.crew:
+            vessel, _, since, until = changes[k][1]
+            listed = (row.start for row in schedule.cleanings if row.unit == vessel)
+            times[~k] = (
+                min((start for start in listed if since <= start + wash.time / 2 <= until), default=since),
+                wash.crew,
+            )
     return times
 
 

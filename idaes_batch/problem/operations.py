@@ -8,12 +8,14 @@ from itertools import product
 from statistics import geometric_mean
 from typing import NamedTuple
 
+from idaes_batch.plant.calendars import Windows
 from idaes_batch.plant.data import Plant, Site
 from idaes_batch.plant.equipment import Unit, UnitTask, copy_names
 from idaes_batch.plant.laws import PowerLaw, is_zero
 from idaes_batch.plant.materials import Task
 from idaes_batch.problem.changeovers import has_shortcut
-from idaes_batch.problem.hours import Hours
+from idaes_batch.problem.hours import Hours, without
+from idaes_batch.problem.phases import Phase
 
 # Where an empty batch would shorten the cleaning, a batch holds at least this share of a typical one.
 TOKEN_BATCH_SHARE = 1e-4
@@ -51,6 +53,10 @@ class Operation:
     drain: float = 0.0
     # None where only the unit's downtime matters.
     hours: Hours | None = None
+    # Each is set only where it can matter.
+    fill: PowerLaw | None = None
+    in_parts: bool = False
+    phases: tuple[Phase, ...] = ()
 
     @property
     def key(self) -> tuple[str, str]:
@@ -58,7 +64,13 @@ class Operation:
 
     @property
     def laws(self) -> tuple[PowerLaw, ...]:
-        return self.duration, *self.costs, *self.uses.values()
+        return (
+            self.duration,
+            *self.costs,
+            *self.uses.values(),
+            *(phase.draw.rate for phase in self.phases),
+            *filter(None, [self.fill]),
+        )
 
     @cached_property
     def shortest(self) -> float:
@@ -75,6 +87,22 @@ class Operation:
     def advance(self, start: float, work: float) -> float:
         """When a batch has had so much work."""
         return self.hours.advance(start, work) if self.hours else start + work
+
+    def fill_time(self, amount: float) -> float:
+        return min(self.fill(amount), self.duration(amount)) if self.fill else 0.0
+
+    def filled(self, start: float, amount: float) -> float:
+        """When a batch has drawn its inputs."""
+        return self.advance(start, self.fill_time(amount)) if self.fill else start
+
+    def spells(self, phase: Phase, start: float, duration: float) -> Windows:
+        """When a batch draws in this phase, from time 0 on."""
+        since, until = (max(self.advance(start, work), 0.0) for work in phase.draw.span(duration))
+        return without(((since, until),), self.hours.shut if self.hours and self.hours.pauses else ())
+
+    def surcharge(self, phase: Phase, start: float, duration: float) -> float:
+        """What the phase costs at a rate of 1."""
+        return sum(phase.tariff.cost(*spell) for spell in self.spells(phase, start, duration)) if phase.tariff else 0.0
 
     def limits_in(self, size: float, min_fill: float) -> tuple[float, float]:
         """The least and the largest batch in a unit of this size."""
@@ -116,7 +144,9 @@ def unit_operations(site: Site, name: str, unit: Unit, may_change: bool = False)
             price=_purchase_price(site, site.tasks[task]),
             max_hold=data.max_hold,
             uses={
-                utility: law for utility, law in data.uses.items() if site.utilities[utility].highest_limit < math.inf
+                utility: law
+                for utility, law in data.steady_uses.items()
+                if site.utilities[utility].highest_limit < math.inf
             },
             size_factor=data.size_factor,
             drain=data.drain,
@@ -159,7 +189,7 @@ def stated_amounts(site: Site) -> list[float]:
     """The amounts that the plant is asked for. With a cycle, in the longest turn."""
     amounts = [order.amount for order in site.orders]
     for material in site.materials.values():
-        amounts += [material.demand or 0, material.max_demand or 0, material.min_final]
+        amounts += [material.demand or 0, material.max_demand or 0, material.min_final, material.safety_stock]
     return [amount * (site.span / site.horizon) for amount in amounts if 0 < amount < math.inf]
 
 
@@ -169,7 +199,7 @@ def _purchase_price(site: Site, task: Task) -> float:
 
 
 def batch_costs(site: Site, data: UnitTask, own: PowerLaw) -> tuple[PowerLaw, ...]:
-    """A batch's own cost, plus price × rate × duration for each utility, multiplied out."""
+    """A batch's own cost, plus price × rate × duration for each steady use, at its lowest price, multiplied out."""
     by_exponent = {0.0: 0.0, 1.0: 0.0}
 
     def terms(law: PowerLaw) -> list[tuple[float, float]]:
@@ -180,11 +210,11 @@ def batch_costs(site: Site, data: UnitTask, own: PowerLaw) -> tuple[PowerLaw, ..
 
     for term in terms(own):
         add(*term)
-    for utility, rate in data.uses.items():
-        if is_zero(site.utilities[utility].price):
+    for utility, rate in data.steady_uses.items():
+        if is_zero(price := site.utilities[utility].lowest_price):
             continue
         for (rate_power, rate_part), (time_power, time_part) in product(terms(rate), terms(data.duration)):
-            add(rate_power + time_power, site.utilities[utility].price * rate_part * time_part)
+            add(rate_power + time_power, price * rate_part * time_part)
     linear = PowerLaw.model_construct(fixed=by_exponent.pop(0.0), coefficient=by_exponent.pop(1.0), exponent=1.0)
     curved = [PowerLaw.model_construct(fixed=0.0, coefficient=c, exponent=g) for g, c in by_exponent.items()]
     return (linear, *curved)

@@ -9,8 +9,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
-from idaes_batch.backends.matrix import Builder, Terms, Vector
+from idaes_batch.backends.matrix import Builder, Terms, Vector, scaled
 from idaes_batch.problem.core import Problem
+from idaes_batch.problem.handing import latest_stays
+from idaes_batch.problem.ledger import portions_by_batch
 from idaes_batch.problem.pipe_flows import Flows, Node, PipeFlows
 from idaes_batch.problem.piping import Pair
 from idaes_batch.problem.schedule import Connection, Move, Schedule, Storage
@@ -64,6 +66,8 @@ class _Router:
         self.lp, self.problem, self.part, self.span, self.instant = lp, problem, part, span, instant
         self._one, self._sizes = lp.column(1, 1), part.sizes()
         self._columns: list[tuple[int, Move]] = []
+        # By material: (time, unit, whether it gives, for how long it can stay or needs to fill).
+        self._lengths: dict[str, list[tuple[float, str, bool, float]]] = defaultdict(list)
 
     def moves(self, x: Vector) -> tuple[Move, ...]:
         return tuple(move._replace(amount=float(x[column])) for column, move in self._columns if x[column] > _NO_FLOW)
@@ -77,8 +81,24 @@ class _Router:
         for period in self.part.storage:
             periods[period.material].append(period)
         for name, own in entries.items():
-            if any(change for _, _, change in own) or self.problem.stocks[name].flows_steadily:
+            if self.problem.stocks[name].is_unmixed:
+                self._add_feeds(name, built)
+            elif any(change for _, _, change in own) or self.problem.stocks[name].flows_steadily:
                 self._add_material(name, PipeFlows(self.lp, self.problem, name, built), own, periods[name])
+
+    def _add_feeds(self, name: str, built: Mapping[Pair, int]) -> None:
+        """They say which way each lot goes."""
+        for feed in (feed for feed in self.part.feeds if feed.material == name):
+            hops = [
+                (feed.source, feed.vessel or feed.target, feed.given),
+                (feed.vessel or feed.target, feed.target, feed.taken),
+            ]
+            for source, target, time in hops:
+                if source != target and time is not None:
+                    column = self.lp.column(feed.amount, feed.amount)
+                    self._note(name, {(source, target): column}, self._within_span(time))
+                    if (source, target) in built:
+                        self.lp.lower[built[source or "", target or ""]] = 1
 
     def _entries(self) -> Iterator[tuple[str, float, Node, float]]:
         """(material, time, who, what it gives). An entry of 0 only marks an instant."""
@@ -86,9 +106,19 @@ class _Router:
         for name in problem.piping.routes:
             yield name, 0.0, None, problem.stocks[name].initial
             yield name, self.span, None, 0.0
-        for batch in part.batches:
-            for name, _, time, share in problem.transfers_of(batch):
+        cycle = self.span if problem.year else None
+        portions, stays = (
+            portions_by_batch(part, cycle),
+            latest_stays(problem, part, cycle) if problem.filled_materials else {},
+        )
+        for b, batch in enumerate(part.batches):
+            filled = problem.units[batch.unit].operations[batch.task].filled(batch.start, batch.amount)
+            for name, _, time, share in problem.transfers_of(batch, list(portions.get(b, {}).values())):
                 yield name, time, batch.unit, share * batch.amount
+                if name in problem.filled_materials:
+                    length = (stays[b] - time) * (time > batch.start) if share > 0 else filled - time
+                    self._lengths[name].append((self._within_span(time), batch.unit, share > 0, length))
+                    yield name, filled if share < 0 else time, None, 0.0
         yield from ((row.material, row.time, None, row.amount) for row in problem.arrivals)
         yield from ((row.material, row.time, None, -row.amount) for row in part.deliveries)
         yield from ((row.material, time, None, 0.0) for row in part.storage for time in (row.start, row.end))
@@ -108,15 +138,39 @@ class _Router:
                 side[node] += self._about(abs(change), both_ways=True)
         stock = self.problem.stocks[name]
         before = self._room(name, periods, self.span) if self.problem.year else {}
+        filling, states = list[tuple[str, float, float, int]](), list[tuple[float, dict[str, int], dict[str, Terms]]]()
         for (time, gives, takes), (until, *_) in pairwise([*instants, (self.span, {}, {})]):
             room = self._room(name, periods, time)
-            self._note(name, flows.transfer(gives, takes, {vessel: [] for vessel in before | room}, room), time)
+            moves = flows.transfer(gives, takes, {vessel: [] for vessel in before | room}, room)
+            self._note(name, moves, time)
+            filling += self._fills(name, moves, time)
+            states.append((time, dict(flows.stock), room))
             if (rate := stock.inflow - stock.outflow) and until > time:
                 parts = flows.flow(rate, self._about(until - time, both_ways=True), room)
                 self._note(name, parts if len(room) > 1 else {}, (time + until) / 2)
+                states.append((time, dict(flows.stock), room))
             before = room
         if self.problem.year:
             flows.close()
+        for time, stocks, room in states if filling else ():
+            held: dict[str, Terms] = defaultdict(list)
+            for vessel, since, length, column in filling:
+                age = time - since + self.instant
+                if 0 <= (age % self.span if self.problem.year else age) < length:
+                    held[vessel].append((column, 1.0))
+            for vessel, terms in held.items():
+                self.lp.at_most([*terms, (stocks[vessel], 1.0), *scaled(room.get(vessel, []), -1)])
+
+    def _fills(self, name: str, moves: Flows, time: float) -> Iterator[tuple[str, float, float, int]]:
+        """(vessel, from when, for how long, column). Besides the vessels, only a unit that can stay fills a batch."""
+        own = [row for row in self._lengths.get(name, ()) if abs(row[0] - time) <= self.instant]
+        lengths: dict[tuple[Node, bool], float] = {(unit, gives): length for _, unit, gives, length in own}
+        for (source, target), column in moves.items():
+            if (length := lengths.get((target, False), 0.0)) > self.instant:
+                if source and source in self.problem.vessels:
+                    yield source, time, length, column
+                elif lengths.get((source, True), 0.0) < length - self.instant:
+                    self.lp.upper[column] = 0.0
 
     def _room(self, name: str, periods: list[Storage], time: float) -> dict[str, Terms]:
         """Of the vessels that are given to the material at this time."""

@@ -7,8 +7,10 @@ from typing import Any, Self, TypeVar
 
 from idaes_batch.plant.calendars import Calendar
 from idaes_batch.plant.data import Measures, Plant
-from idaes_batch.plant.equipment import Changeover, Sized, Unit, UnitTask
+from idaes_batch.plant.draws import Draw
+from idaes_batch.plant.equipment import Changeover, Equipment, Sized, Unit, UnitTask
 from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.plant.materials import Utility
 from idaes_batch.plant.records import Record
 from idaes_batch.problem.operations import plant_operations, typical_amount
 from idaes_batch.problem.schedule import Campaign, Item, Schedule
@@ -52,6 +54,15 @@ class Scale:
         running += [duration * (order.late_cost or 0) for order in plant.orders]
         for material in plant.materials.values():
             running += [batch * abs(price or 0) for price in (material.cost, material.price, material.final_value)]
+            running += [batch * duration * (rate or 0) for rate in (material.holding_cost, material.safety_penalty)]
+        running += [entry.cost for vessel in plant.vessels.values() for entry in vessel.changeovers]
+        for run in (run for unit in plant.units.values() for run in unit.tasks.values()):
+            timed = ((plant.utilities[name], draw) for name, draw in run.each_draw())
+            running += [
+                max(data.price, *(row.price for row in data.tariffs), 0.0) * draw.rate(batch) * duration
+                for data, draw in timed
+                if data.tariffs or draw.since or draw.until < math.inf
+            ]
         costs = [
             (plant.capital_factor or plant.max_capital < math.inf)
             * law(min(max(batch * bulk, item.min_size), item.max_size))
@@ -75,11 +86,15 @@ class Scale:
     def shrink(self, plant: Plant) -> Plant:
         time, amount, price = self.time, self.amount, self.money / self.amount
         rates = {name: self._rate_scale(plant, name) for name in plant.utilities}
-        stocks = dict.fromkeys(("initial", "storage", "demand", "max_demand", "min_final", "max_final"), amount)
+        stocks = dict.fromkeys(
+            ("initial", "storage", "demand", "max_demand", "min_final", "max_final", "safety_stock"), amount
+        )
         stocks |= {
             "cost": price,
             "price": price,
             "final_value": price,
+            "holding_cost": price / time,
+            "safety_penalty": price / time,
             "min_age": time,
             "shelf_life": time,
             "inflow": amount / time,
@@ -99,14 +114,9 @@ class Scale:
             "between_campaigns": self._divide(plant.between_campaigns, time=time, cost=self.money),
             "tasks": {name: self._divide(data, release=time) for name, data in plant.tasks.items()},
             "units": {name: self._shrink_unit(unit, rates) for name, unit in plant.units.items()},
-            "vessels": {name: self._shrink_item(vessel) for name, vessel in plant.vessels.items()},
+            "vessels": {name: self._shrink_equipment(vessel, rates) for name, vessel in plant.vessels.items()},
             "pipes": tuple(self._divide(pipe, cost=self.money) for pipe in plant.pipes),
-            "utilities": {
-                name: self._divide(
-                    self._shrink_item(data, rates[name]), limit=rates[name], price=self.money / rates[name] / time
-                )
-                for name, data in plant.utilities.items()
-            },
+            "utilities": {name: self._shrink_utility(data, rates[name]) for name, data in plant.utilities.items()},
             "orders": tuple(
                 self._divide(
                     o, amount=amount, due=time, earliest=time, latest=time, penalty=price, late_cost=self.money / time
@@ -133,6 +143,8 @@ class Scale:
             batches=tuple(row._replace(amount=row.amount * a) for row in timed.batches),
             deliveries=tuple(row._replace(amount=row.amount * a) for row in timed.deliveries),
             transfers=tuple(row._replace(amount=row.amount * a) for row in timed.transfers),
+            portions=tuple(row._replace(amount=row.amount * a) for row in timed.portions),
+            feeds=tuple(row._replace(amount=row.amount * a) for row in timed.feeds),
             campaigns=tuple(
                 Campaign(
                     c.cycle * t, c.repeats, {m: stock * a for m, stock in c.stock.items()}, self.restore(c.pattern)
@@ -154,19 +166,33 @@ class Scale:
         def shrink_task(task: UnitTask) -> UnitTask:
             amounts = {"min_batch": self.amount, "max_batch": self.amount, "size_factor": self.bulk}
             task = self._divide(
-                task, duration=self.time, max_hold=self.time, drain=self.time, cost=self.money, **amounts
+                task,
+                duration=self.time,
+                max_hold=self.time,
+                drain=self.time,
+                fill=self.time,
+                cost=self.money,
+                **amounts,
             )
             return task.model_copy(update={"uses": {u: self._scaled(law, rates[u]) for u, law in task.uses.items()}})
 
+        tasks = {name: shrink_task(task) for name, task in unit.tasks.items()}
+        return self._shrink_equipment(unit, rates).model_copy(update={"tasks": tasks})
+
+    def _shrink_equipment(self, item: Equipment, rates: dict[str, float]) -> Any:
         def shrink_changeover(row: Changeover) -> Changeover:
             uses = {name: rate / rates[name] for name, rate in row.uses.items()}
             return row.model_copy(update={"time": row.time / self.time, "cost": row.cost / self.money, "uses": uses})
 
-        changes = {
-            "tasks": {name: shrink_task(task) for name, task in unit.tasks.items()},
-            "changeovers": tuple(map(shrink_changeover, unit.changeovers)),
-        }
-        return self._divide(self._shrink_item(unit).model_copy(update=changes), downtime=self.time)
+        changeovers = tuple(map(shrink_changeover, item.changeovers))
+        return self._divide(self._shrink_item(item).model_copy(update={"changeovers": changeovers}), downtime=self.time)
+
+    def _shrink_utility(self, utility: Utility, rate: float) -> Utility:
+        price = self.money / rate / self.time
+        tariffs = tuple(self._divide(row, since=self.time, until=self.time, price=price) for row in utility.tariffs)
+        return self._divide(self._shrink_item(utility, rate), limit=rate, price=price).model_copy(
+            update={"tariffs": tariffs}
+        )
 
     @staticmethod
     def _rate_scale(plant: Plant, utility: str) -> float:
@@ -181,6 +207,10 @@ class Scale:
         if isinstance(value, PowerLaw):
             coefficient = value.coefficient * (argument or self.amount) ** value.exponent / by
             return value.model_copy(update={"fixed": value.fixed / by, "coefficient": coefficient})
+        if isinstance(value, Draw):
+            return self._divide(value, rate=by, since=self.time, until=self.time)
+        if isinstance(value, str):
+            return value
         if isinstance(value, tuple):
             return tuple(self._scaled(member, by) for member in value)
         if isinstance(value, dict):

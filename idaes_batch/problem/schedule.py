@@ -36,11 +36,39 @@ class Storage(NamedTuple):
 
 
 class Cleaning(NamedTuple):
-    """A changeover that takes time."""
+    """A changeover that takes time. The ``unit`` may be a vessel."""
 
     unit: str
     start: float
     end: float
+
+
+class Portion(NamedTuple):
+    """A part of a finished batch that leaves its unit before the rest, which leaves at the discharge."""
+
+    unit: str
+    amount: float
+    time: float
+
+
+class Feed(NamedTuple):
+    """Some of one lot of a material that is not mixed, from when it is ``given`` until it is ``taken``.
+
+    With no ``source`` it is the initial stock, or else an ``arrival``. With no ``vessel`` it waits in the store, or not
+    at all. With no ``target`` it is delivered, unless it is never taken.
+    """
+
+    material: str
+    amount: float
+    source: str | None
+    given: float
+    vessel: str | None
+    target: str | None
+    taken: float | None
+    arrival: int | None = None
+
+    def with_times(self, moved: Callable[[float], float]) -> "Feed":
+        return self._replace(given=moved(self.given), taken=None if self.taken is None else moved(self.taken))
 
 
 class Connection(NamedTuple):
@@ -69,6 +97,10 @@ class Campaign(NamedTuple):
     pattern: "Schedule"
 
 
+# The fields of a schedule that a pattern has too.
+ROW_TABLES = ("batches", "deliveries", "storage", "transfers", "cleanings", "portions", "feeds")
+
+
 @dataclass(frozen=True)
 class Schedule:
     """With a cycle, all rows but the equipment and the pipes are in the campaigns."""
@@ -81,6 +113,8 @@ class Schedule:
     pipes: tuple[Connection, ...] = ()
     transfers: tuple[Move, ...] = ()
     cleanings: tuple[Cleaning, ...] = ()
+    portions: tuple[Portion, ...] = ()
+    feeds: tuple[Feed, ...] = ()
 
     def turn(self, campaign: Campaign) -> "Schedule":
         """One turn of a campaign, with the equipment and the pipes."""
@@ -101,6 +135,8 @@ class Schedule:
             storage=tuple(row._replace(start=moved(row.start), end=moved(row.end)) for row in self.storage),
             transfers=tuple(row._replace(time=moved(row.time)) for row in self.transfers),
             cleanings=tuple(row._replace(start=moved(row.start), end=moved(row.end)) for row in self.cleanings),
+            portions=tuple(row._replace(time=moved(row.time)) for row in self.portions),
+            feeds=tuple(row.with_times(moved) for row in self.feeds),
         )
 
     def without_transfers(self) -> "Schedule":

@@ -35,13 +35,20 @@ def exact_step(problem: Problem) -> float | None:
     If every time in the data is a multiple of the step, rounding all times of a valid schedule down keeps it valid and
     no worse: the state at each grid point becomes the true state just before the next one. On a circle the
     cycle is one of those times, so it must be fixed.
+
+    Rounding at any other share of the step does so too. Over all those shares, each time is on average what it was,
+    and so are the costs that grow with time. So one of them is no dearer.
     """
     operations = problem.operations
     if any(op.shortest != op.longest for op in operations) or any(
         m.inflow or m.outflow for m in problem.stocks.values()
     ):
         return None
-    times = [*problem.dates, *(op.longest for op in operations)]
+    if any(op.fill_time(op.least) != op.fill_time(op.most) for op in operations):
+        return None
+    times = [*problem.dates, *(op.longest for op in operations), *(op.fill_time(op.most) for op in operations)]
+    times += [time for op in operations for phase in op.phases for time in phase.draw.span(op.longest)]
+    times += [wash.time for vessel in problem.vessels.values() for wash in vessel.washes.values()]
     if problem.year:
         if problem.year.shortest < problem.year.longest:
             return None
@@ -51,7 +58,7 @@ def exact_step(problem: Problem) -> float | None:
     times += [time for unit in problem.units.values() for time, _ in unit.changeovers.values()]
     times += [crew.time for unit in problem.units.values() for crew in unit.crews.values()]
     times += [time for stock in problem.stocks.values() for time in (stock.min_age, stock.shelf_life)]
-    if any(stock.spoils for stock in problem.stocks.values()):
+    if problem.prices_time or any(stock.spoils for stock in problem.stocks.values()):
         times.append(problem.span)
     times += [abs(time) for pin in problem.pins for time in (pin.start, pin.end)]
     return common_step(times) if operations or any(times) else problem.span

@@ -24,8 +24,8 @@ def with_fresh_cleanings(plant: Plant, schedule: Schedule) -> Schedule:
 def _fresh(replay: Replay) -> tuple[Cleaning, ...]:
     listed, slack = replay.schedule.cleanings, replay.instant
     times: dict[tuple[str, bool], set[float]] = defaultdict(set)
-    for name, unit in replay.units.items():
-        for changeover in unit.changeovers:
+    for name, item in replay.plant.each_item().items():
+        for changeover in item.changeovers:
             times[name, bool(changeover.draws)].add(changeover.time)
 
     def may_be(row: Cleaning, draws: bool) -> bool:
@@ -34,7 +34,7 @@ def _fresh(replay: Replay) -> tuple[Cleaning, ...]:
 
     rows = [row for row in listed if times[row.unit, True] and not may_be(row, draws=False)]
     taken = set(rows)
-    for gap in (gap for gap in replay.gaps if gap.time and gap.changeover):
+    for gap in (gap for gap in replay.changes if gap.time and gap.changeover):
         row, draws = gap.cleaning, bool(gap.changeover and gap.changeover.draws)
         if row in taken:
             continue
@@ -45,13 +45,13 @@ def _fresh(replay: Replay) -> tuple[Cleaning, ...]:
             rows += [
                 row
                 for row in listed
-                if row.unit == gap.batch.unit
+                if row.unit == gap.item
                 and row not in taken
                 and abs(row.end - row.start - gap.time) <= slack
                 and (row.start - gap.opens + slack) % (replay.cycle or float("inf"))
-                <= gap.batch.start - gap.opens - gap.time + 2 * slack
+                <= gap.closes - gap.opens - gap.time + 2 * slack
             ][:1]
-        elif gap.opens + gap.time <= gap.batch.start + slack:
+        elif gap.opens + gap.time <= gap.closes + slack:
             start = replay.on_circle(gap.opens)
-            rows.append(Cleaning(gap.batch.unit, start, start + gap.time))
+            rows.append(Cleaning(gap.item, start, start + gap.time))
     return listed if sorted(rows) == sorted(listed) else tuple(sorted(rows, key=lambda row: (row.start, row.unit)))

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from idaes_batch.errors import InputError
 from idaes_batch.problem.schedule import Campaign, Schedule
-from idaes_batch.results.solution_file import ENDS, TABLES, TEXT_COLUMNS, columns_of
+from idaes_batch.results.solution_file import MAY_BE_BLANK, NUMBERED, TABLES, TEXT_COLUMNS, columns_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,6 +45,16 @@ class EditableTables:
         """The changeovers that take time."""
         return self._table("cleanings")
 
+    @cached_property
+    def portions(self) -> pd.DataFrame:
+        """The parts of batches that leave their units before the discharge."""
+        return self._table("portions")
+
+    @cached_property
+    def feeds(self) -> pd.DataFrame:
+        """For the materials that are not mixed: which batch fed which, and where each lot waited."""
+        return self._table("feeds").astype({"arrival": "Int64"})
+
     def _table(self, name: str) -> pd.DataFrame:
         # Imported here so that the command line and the search workers start without it.
         import pandas as pd
@@ -53,7 +63,10 @@ class EditableTables:
 
     def _edited(self) -> Schedule:
         tables: dict[str, Any] = {
-            name: tuple(row(*map(_plain, cells, columns_of(row))) for cells in _cells(frame, name, columns_of(row)))
+            name: tuple(
+                row(*map(partial(_plain, MAY_BE_BLANK.get(name, ())), cells, columns_of(row)))
+                for cells in _cells(frame, name, columns_of(row))
+            )
             for name, row in TABLES.items()
             if (frame := vars(self).get(name)) is not None
         }
@@ -87,12 +100,12 @@ def _cells(frame: pd.DataFrame, table: str, columns: tuple[str, ...]) -> list[li
     return list(wanted.where(wanted.notna(), None).to_numpy().tolist())
 
 
-def _plain(cell: Any, column: str) -> Any:
-    if column in ENDS.values() and cell is None:
+def _plain(may_be_blank: tuple[str, ...], cell: Any, column: str) -> Any:
+    if column in may_be_blank and cell is None:
         return None
     if column in TEXT_COLUMNS:
         return str(cell)
-    if column == "order":
+    if column in NUMBERED:
         return None if cell is None else int(cell)
     return _number(cell)
 

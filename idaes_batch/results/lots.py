@@ -1,13 +1,13 @@
-"""Who takes what from whom, if each stock is used first in, first out."""
+"""Who takes what from whom, by the schedule's feeds, or else if each stock is used first in, first out."""
 
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from idaes_batch.verification.lot_rules import stays_of
 from idaes_batch.verification.plumbing import Plumbing
 from idaes_batch.verification.replay import RELATIVE_TOLERANCE, Replay, time_tolerance
-from idaes_batch.verification.working_time import batch_transfers
 
 # A stock of under two turns' worth stands before the first turn's lots, so this many turns use them all.
 _TURNS = 4
@@ -46,10 +46,13 @@ _Places = dict[str, dict[str | None, list[_Move]]]
 
 def stocks(replay: Replay, outlets: dict[str, Outlet]) -> tuple[list[Stock], list[float]]:
     """Those that are not endless, and the amount of each transfer that is traced."""
-    found, carried = [], list[float]()
+    found, carried = list[Stock](), list[float]()
     for name, places in _moves(replay, outlets).items():
         data = replay.plant.materials[name]
         if data.is_endless:
+            continue
+        if not data.mixing:
+            found += _fed(replay, name, outlets)
             continue
         if not replay.plant.is_piped(name):
             found.append(Stock(name, places[None], replay.opening(name), data.inflow, data.outflow))
@@ -63,13 +66,31 @@ def stocks(replay: Replay, outlets: dict[str, Outlet]) -> tuple[list[Stock], lis
     return [_unrolled(stock, replay.span) for stock in found] if replay.cycle else found, carried
 
 
+def _fed(replay: Replay, name: str, outlets: dict[str, Outlet]) -> Iterator[Stock]:
+    """A stock for each feed to a batch, and one for all that is delivered or left."""
+    positions = {batch: position for position, batch in enumerate(replay.schedule.batches)}
+    leaving = [
+        _Move(replay.on_circle(row.time), row.amount, False, Outlet(name, row.order) if name in outlets else None)
+        for row in replay.schedule.deliveries
+        if row.material == name
+    ]
+    for feed, giver, taker, *_ in stays_of(replay, name):
+        time = math.inf if feed.taken is None else replay.on_circle(feed.taken)
+        supply = _Move(min(time, 2 * replay.span) - replay.instant, feed.amount, True, giver and positions[giver])
+        if taker:
+            yield Stock(name, [supply, _Move(time, feed.amount, False, positions[taker])])
+        else:
+            leaving.append(supply)
+    yield Stock(name, leaving)
+
+
 def _moves(replay: Replay, outlets: dict[str, Outlet]) -> _Places:
     """A supply is dated a little early, since it may be taken within the same instant."""
     plant, schedule, dated = replay.plant, replay.schedule, replay.on_circle
     moves: _Places = defaultdict(lambda: defaultdict(list))
     instant, piped = time_tolerance(plant), set(filter(plant.is_piped, plant.materials))
     for position, batch in enumerate(schedule.batches):
-        for material, time, change in batch_transfers(plant, batch) if batch.amount > 0 else ():
+        for material, time, change in replay.moved_by(batch) if batch.amount > 0 else ():
             move = _Move(dated(time) - instant * (change > 0), abs(change), change > 0, position)
             moves[material][batch.unit if material in piped else None].append(move)
     for arrival in (arrival for arrival in plant.arrivals if arrival.material not in piped):

@@ -100,7 +100,7 @@ def _without_vessel(replay: Replay, gone: str, taker: list[str], sizes: dict[str
         levels = replay.levels(period.material)
         for level, end in zip(levels, [*(level.time for level in levels[1:]), math.inf], strict=True):
             start, end = max(level.time, period.start), min(end, period.end)
-            if level.after > room and (start < end or start == end == replay.span):
+            if level.after + level.filling > room and (start < end or start == end == replay.span):
                 spells.append(Storage(taker[0], period.material, start, end))
     reached: dict[str, float] = {}
     for _, material, start, end in sorted(spells, key=lambda spell: spell.start):
@@ -108,4 +108,6 @@ def _without_vessel(replay: Replay, gone: str, taker: list[str], sizes: dict[str
         if is_taken or material not in vessel.materials:
             return None
         reached[material] = max(reached.get(material, 0.0), end)
-    return replace(schedule, storage=(*(row for row in schedule.storage if row.vessel not in (gone, *taker)), *spells))
+    storage = (*(row for row in schedule.storage if row.vessel not in (gone, *taker)), *spells)
+    feeds = tuple(feed._replace(vessel=taker[0]) if feed.vessel == gone else feed for feed in schedule.feeds)
+    return replace(schedule, storage=storage, feeds=feeds)

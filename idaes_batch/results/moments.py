@@ -6,7 +6,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.plant.dates import Clock
 
 # The columns of any table that hold a point in time.
-TIME_COLUMNS = frozenset({"start", "end", "discharge", "time", "due", "completed", "old_start"})
+TIME_COLUMNS = frozenset({"start", "end", "discharge", "time", "due", "completed", "old_start", "given", "taken"})
 # Some centuries. Spreadsheets and charts have no dates much further out.
 _FARTHEST_SECONDS = 7e9
 

@@ -13,7 +13,7 @@ from idaes_batch.verification.replay import RELATIVE_TOLERANCE, Replay
 DIVISION = (
     "A batch's own cost, utilities and purchases go to the products that it serves (running). "
     "A unit's capital charge is divided by the time that it spends on each product (capital). "
-    "All else, such as vessels, changeovers, disposal and changes of campaign, is divided by amount (shared). "
+    "All else, such as vessels, changeovers, holding, disposal and changes of campaign, is divided by amount (shared). "
     "Sales of products are left out."
 )
 
@@ -62,7 +62,7 @@ def divided_costs(plant: Plant, schedule: Schedule) -> list[ProductCost]:
 def _own_cost(replay: Replay, batch: Batch) -> float:
     plant = replay.plant
     run, task = replay.units[batch.unit].tasks[batch.task], plant.tasks[batch.task]
-    drawn = sum(plant.utilities[name].price * rate(batch.amount) for name, rate in run.uses.items())
+    drawn = sum(plant.utilities[name].price * rate * (end - start) for name, start, end, rate in replay.draws_of(batch))
     bought = sum(plant.materials[name].cost * share for name, share in task.inputs.items())
     bought -= sum(plant.materials[name].cost * share for name, share in task.outputs.items())
-    return float(run.cost(batch.amount) + drawn * (batch.end - batch.start) + bought * batch.amount)
+    return float(run.cost(batch.amount) + drawn + bought * batch.amount)

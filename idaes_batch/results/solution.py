@@ -17,6 +17,7 @@ from idaes_batch.results import solution_file, workbook
 from idaes_batch.results.alternatives import Alternative
 from idaes_batch.results.cleanings import with_fresh_cleanings
 from idaes_batch.results.editable import CampaignTables, EditableTables
+from idaes_batch.results.portions import with_fresh_portions
 from idaes_batch.results.scenarios import Comparison
 from idaes_batch.results.statistics import Tally
 from idaes_batch.verification.verifier import unreadable_rows
@@ -33,7 +34,7 @@ class Solution(EditableTables):
     """What `solve` returns: a status, a design and its schedule.
 
     The tables are pandas DataFrames, and may be edited in place: `verify` and `write_json` see the edits. With a
-    cycle, the batches, deliveries, storage, transfers and cleanings are in `campaigns`.
+    cycle, the batches, deliveries and other rows of the schedule are in `campaigns`.
 
     Attributes:
         status: `optimal`, `optimal_for_events`, `feasible`, `infeasible` or `no_solution`.
@@ -106,10 +107,12 @@ class Solution(EditableTables):
         return [CampaignTables.of(campaign) for campaign in self._schedule.campaigns]
 
     def current_schedule(self, plant: Plant | None = None) -> Schedule:
-        """The rows as they stand, with any edits. Cleanings that draw on no utility follow edited batches."""
+        """The rows as they stand, with any edits. Portions, and cleanings that draw nothing, follow edited batches."""
         schedule = replace(self._edited(), campaigns=tuple(campaign.current_campaign() for campaign in self.campaigns))
         is_edited = self._is_from_file or schedule.all_batches() != self._schedule.all_batches()
-        return with_fresh_cleanings(known, schedule) if is_edited and (known := plant or self.plant) else schedule
+        if is_edited and (known := plant or self.plant):
+            return with_fresh_cleanings(known, with_fresh_portions(known, schedule))
+        return schedule
 
     @property
     def is_replanned(self) -> bool:

@@ -14,7 +14,19 @@ from idaes_batch.errors import InputError, suggest
 from idaes_batch.files import FilePath, read_text
 from idaes_batch.plant.data import FORMAT, check_format
 from idaes_batch.plant.records import MisplacedError, Name, Number, Record, Whole, as_choice, plain_errors, plain_keys
-from idaes_batch.problem.schedule import Batch, Campaign, Cleaning, Connection, Delivery, Item, Move, Schedule, Storage
+from idaes_batch.problem.schedule import (
+    Batch,
+    Campaign,
+    Cleaning,
+    Connection,
+    Delivery,
+    Feed,
+    Item,
+    Move,
+    Portion,
+    Schedule,
+    Storage,
+)
 from idaes_batch.results.alternatives import Alternative
 
 if TYPE_CHECKING:
@@ -28,10 +40,15 @@ PATTERN_TABLES: dict[str, Any] = {
     "storage": Storage,
     "transfers": Move,
     "cleanings": Cleaning,
+    "portions": Portion,
+    "feeds": Feed,
 }
 TABLES = DESIGN_TABLES | PATTERN_TABLES
 TEXT_COLUMNS = frozenset({"name", "unit", "task", "material", "vessel", "from", "to"})
 ENDS = {"source": "from", "target": "to"}
+# By table: the columns in which a blank has a meaning. The others of that kind hold a position in one of the plant's.
+MAY_BE_BLANK = {"transfers": ("from", "to"), "feeds": ("from", "vessel", "to", "taken")}
+NUMBERED = ("order", "arrival")
 
 
 def columns_of(row: Any) -> tuple[str, ...]:
@@ -81,6 +98,7 @@ def has_cycle(solution: Solution) -> bool:
 
 def tables_in_use(solution: Solution) -> dict[str, Any]:
     """Its files have a place for pipes and transfers only if it has any, or its plant has pipes.
+    So it is with portions and feeds.
 
     A file without cleanings that was read without its plant stays so, since none can be worked out.
     """
@@ -88,6 +106,10 @@ def tables_in_use(solution: Solution) -> dict[str, Any]:
     has_pipes = (plant and plant.pipes) or any(part.pipes or part.transfers for part in parts)
     unused: list[Any] = [] if has_pipes else [Connection, Move]
     unused += [] if plant or any(part.cleanings for part in parts) else [Cleaning]
+    units, materials = (plant.units.values(), plant.materials.values()) if plant else ((), ())
+    has_portions = any(run.in_parts for unit in units for run in unit.tasks.values()) or any(p.portions for p in parts)
+    has_feeds = not all(data.mixing for data in materials) or any(part.feeds for part in parts)
+    unused += [Portion] * (not has_portions) + [Feed] * (not has_feeds)
     return {name: row for name, row in TABLES.items() if row not in unused}
 
 
@@ -191,7 +213,7 @@ def _tables(keys: dict[str, Any], wanted: dict[str, Any], *place: str | int) -> 
     for name, row in wanted.items():
         with plain_errors(*place, name):
             listed = _ROWS.validate_python(keys.get(name, []))
-        record, rows = _record_type(row), []
+        record, rows = _record_type(row, MAY_BE_BLANK.get(name, ())), []
         for position, cells in enumerate(listed):
             with plain_errors(*place, name, position):
                 rows.append(row(*record.model_validate(_without_notes(cells, columns_of(row))).model_dump().values()))
@@ -206,12 +228,10 @@ def _without_notes(cells: dict[str, Any], known: Collection[str]) -> dict[str, A
 
 
 @cache
-def _record_type(row: Any) -> type[Record]:
+def _record_type(row: Any, may_be_blank: tuple[str, ...]) -> type[Record]:
     fields: dict[str, Any] = {column: (Name if column in TEXT_COLUMNS else Number, ...) for column in columns_of(row)}
-    if "order" in fields:
-        fields["order"] = (Whole | None, None)
-    if row is Move:
-        fields |= dict.fromkeys(ENDS.values(), (Name | None, ...))
+    fields |= {column: (Whole | None, None) for column in NUMBERED if column in fields}
+    fields |= {column: (fields[column][0] | None, ...) for column in may_be_blank}
     return create_model(row.__name__, __base__=Record, **fields)
 
 

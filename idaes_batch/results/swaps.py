@@ -13,7 +13,6 @@ from idaes_batch.results.wording import listed, when
 from idaes_batch.verification.costs import replays
 from idaes_batch.verification.gaps import Gap
 from idaes_batch.verification.replay import Level, Replay
-from idaes_batch.verification.working_time import batch_transfers
 
 # By unit, the amount of each material.
 _Amounts = dict[str, dict[str, float]]
@@ -36,7 +35,7 @@ def swap_warnings(plant: Plant, schedule: Schedule) -> list[str]:
     count = f" There are {len(found)} such swaps; this is the first." if found[1:] else ""
     return [
         f"{names} swap contents at {place}: each is full, and no tank has room, so none can be emptied first.{count} "
-        "To rule that out, give their tasks a 'drain' time."
+        "To rule that out, give their tasks a 'fill' time."
     ]
 
 
@@ -80,7 +79,7 @@ class _Turnovers:
             assert gap.before is not None
             gives[gap.batch.unit] = {
                 material: change
-                for material, moved, change in batch_transfers(self.replay.plant, gap.before)
+                for material, moved, change in self.replay.moved_by(gap.before)
                 if change > 0 and moved >= gap.before.discharge - self.replay.instant
             }
             for material, share in self.replay.plant.tasks[gap.batch.task].inputs.items():

@@ -76,7 +76,9 @@ def changes(plant: Plant, schedule: Schedule, former: Schedule) -> pd.DataFrame:
 
 
 def work_list(plant: Plant, schedule: Schedule) -> pd.DataFrame:
-    table = pd.DataFrame(work_rows(Replay(plant, schedule)), columns=list(Work._fields))
+    """It says from where and to where only if the plant has vessels or pipes."""
+    table = pd.DataFrame(work_rows(Replay(plant, schedule)), columns=list(columns_of(Work)))
+    table = table if plant.vessels or plant.pipes else table.drop(columns=["from", "to"])
     return table if report_clock(plant) else table.drop(columns="day")
 
 

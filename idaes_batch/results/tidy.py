@@ -10,11 +10,24 @@ from itertools import accumulate, product
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.materials import Utility
 from idaes_batch.problem.circle import on_circle, shifted
-from idaes_batch.problem.schedule import Batch, Campaign, Cleaning, Delivery, Item, Move, Schedule, Storage
+from idaes_batch.problem.ledger import portions_by_batch
+from idaes_batch.problem.schedule import (
+    Batch,
+    Campaign,
+    Cleaning,
+    Delivery,
+    Feed,
+    Item,
+    Move,
+    Portion,
+    Schedule,
+    Storage,
+)
 from idaes_batch.verification.age_rules import ripe_stock
 from idaes_batch.verification.batch_rules import EMPTY_SHARE
 from idaes_batch.verification.carried_stock import carried, last_turn
 from idaes_batch.verification.costs import replays
+from idaes_batch.verification.lot_rules import loads, stays_of
 from idaes_batch.verification.plumbing import Plumbing
 from idaes_batch.verification.replay import Replay, time_tolerance
 from idaes_batch.verification.turn_replay import TurnReplay
@@ -68,6 +81,7 @@ def _tidy_campaign(plant: Plant, campaign: Campaign) -> Campaign:
             lowest = min([lowest, *(ripe for _, ripe in ripe_stock(replay, name))])
         if plant.is_piped(name):
             lowest = min(lowest, -Plumbing(replay, name).least_opening())
+        lowest -= plant.materials[name].safety_stock
         if -lowest > 0.1 * replay.amount_tolerance(name):
             stock[name] = rounded(-lowest)
     return campaign._replace(stock=stock, pattern=replace(campaign.pattern, cleanings=cleanings_of(replay)))
@@ -76,10 +90,10 @@ def _tidy_campaign(plant: Plant, campaign: Campaign) -> Campaign:
 def cleanings_of(replay: Replay) -> tuple[Cleaning, ...]:
     """One for each changeover that takes time: at once, unless it draws on a utility and has a time of its own."""
     rows = []
-    for gap in (gap for gap in replay.gaps if gap.time):
+    for gap in (gap for gap in replay.changes if gap.time):
         start = gap.cleaning.start if gap.cleaning and gap.changeover and gap.changeover.draws else gap.opens
         start = rounded(replay.on_circle(start))
-        rows.append(Cleaning(gap.batch.unit, start, rounded(start + gap.time)))
+        rows.append(Cleaning(gap.item, start, rounded(start + gap.time)))
     return tuple(sorted(rows, key=lambda row: (row.start, row.unit)))
 
 
@@ -95,6 +109,9 @@ def _tidy_rows(plant: Plant, schedule: Schedule, span: float) -> Schedule:
     kept = [b for b in schedule.batches if b.amount > max(noise, EMPTY_SHARE * min(holds[b.unit, b.task], largest))]
     snap = _time_snapper(plant, schedule, span)
     batches = [Batch(b.unit, b.task, rounded(b.amount), snap(b.start), snap(b.end), snap(b.discharge)) for b in kept]
+    batches, portions = _in_parts(
+        plant, batches, [row._replace(time=snap(row.time)) for row in schedule.portions], span
+    )
 
     totals: dict[tuple[str, float, int | None], float] = defaultdict(float)
     for delivery in schedule.deliveries:
@@ -110,7 +127,12 @@ def _tidy_rows(plant: Plant, schedule: Schedule, span: float) -> Schedule:
         moved[snap(move.time), move.material, move.source, move.target] += move.amount
     moves = [Move(s, a, b, rounded(amount), time) for (time, s, a, b), amount in moved.items() if amount > smallest[s]]
 
-    periods = [Storage(p.vessel, p.material, snap(p.start), snap(p.end)) for p in schedule.storage]
+    fed: dict[Feed, float] = defaultdict(float)
+    for feed in schedule.feeds:
+        fed[feed.with_times(snap)._replace(amount=0.0)] += feed.amount
+    feeds = [feed._replace(amount=rounded(amount)) for feed, amount in fed.items() if amount > smallest[feed.material]]
+
+    periods = [Storage(p.vessel, p.material, snap(p.start), snap(p.end)) for p in replay.schedule.storage]
     return Schedule(
         (),
         tuple(sorted(batches, key=lambda batch: (batch.start, batch.unit))),
@@ -118,7 +140,27 @@ def _tidy_rows(plant: Plant, schedule: Schedule, span: float) -> Schedule:
         _merge_periods(periods, math.inf if plant.cycle else span),
         cleanings=tuple(row._replace(start=snap(row.start)) for row in schedule.cleanings),
         transfers=tuple(sorted(moves, key=lambda move: (move.time, move.material))),
+        portions=portions,
+        feeds=tuple(sorted(feeds, key=lambda feed: (feed.given, feed.material, feed.taken is None, feed.taken or 0.0))),
     )
+
+
+def _in_parts(
+    plant: Plant, batches: list[Batch], rows: list[Portion], span: float
+) -> tuple[list[Batch], tuple[Portion, ...]]:
+    """One portion for each time before the discharge, which is when the last of a batch leaves."""
+    portions, cycle = [], span if plant.cycle else None
+    for b, own in portions_by_batch(Schedule(batches=tuple(batches), portions=tuple(rows)), cycle).items():
+        batch, amounts = batches[b], defaultdict[float, float](float)
+        for row in own.values():
+            amounts[row.time] += row.amount
+        early = sorted(
+            t for t, x in amounts.items() if x > EMPTY_SHARE * batch.amount and t < batch.discharge - 1e-9 * span
+        )
+        if early and sum(amounts[time] for time in early) >= batch.amount * (1 - EMPTY_SHARE):
+            batches[b] = batch._replace(discharge=early.pop())
+        portions += [Portion(batch.unit, rounded(amounts[time]), time % cycle if cycle else time) for time in early]
+    return batches, tuple(sorted(portions, key=lambda row: (row.time, row.unit)))
 
 
 def trim_equipment(plant: Plant, schedule: Schedule) -> Schedule:
@@ -129,6 +171,7 @@ def trim_equipment(plant: Plant, schedule: Schedule) -> Schedule:
     sizes, units = schedule.sizes(), plant.each_unit()
     filled: dict[str, float] = defaultdict(float)
     passed = {end for part in schedule.parts() for move in part.transfers for end in (move.source, move.target)}
+    passed |= {feed.vessel for part in schedule.parts() for feed in part.feeds}
     for batch in schedule.all_batches():
         filled[batch.unit] = max(filled[batch.unit], batch.amount * units[batch.unit].tasks[batch.task].size_factor)
     for name, item in reversed(plant.each_sized().items()):
@@ -147,14 +190,15 @@ def trim_equipment(plant: Plant, schedule: Schedule) -> Schedule:
             ]
             smaller = (size for size in (*fitting, sizes[name]) if size <= sizes[name])
             sizes[name] = min(smaller, key=lambda size: (price(size), size))
-    return using_only(replace(schedule, equipment=_items(sizes)), sizes)
+    return using_only(replace(schedule, equipment=_items(sizes)), sizes.keys() | units.keys())
 
 
-def using_only(schedule: Schedule, vessels: Container[str]) -> Schedule:
+def using_only(schedule: Schedule, items: Container[str]) -> Schedule:
     return replace(
         schedule,
-        storage=tuple(period for period in schedule.storage if period.vessel in vessels),
-        campaigns=tuple(c._replace(pattern=using_only(c.pattern, vessels)) for c in schedule.campaigns),
+        storage=tuple(period for period in schedule.storage if period.vessel in items),
+        cleanings=tuple(row for row in schedule.cleanings if row.unit in items),
+        campaigns=tuple(c._replace(pattern=using_only(c.pattern, items)) for c in schedule.campaigns),
     )
 
 
@@ -168,15 +212,27 @@ def _needed_size(plant: Plant, schedule: Schedule, vessel: str) -> float:
     piped = set(filter(plant.is_piped, materials)) if any(part.transfers for part in schedule.parts()) else set()
     needed = 0.0
     for material, (_, replay) in product(piped, replays(plant, schedule) if piped else ()):
-        peak = max((content.stock for content in Plumbing(replay, material).contents().get(vessel, ())), default=0.0)
+        peak = max(
+            (content.stock + content.filling for content in Plumbing(replay, material).contents().get(vessel, ())),
+            default=0.0,
+        )
         if peak > 0.1 * replay.amount_tolerance(material):
             needed = max(needed, peak * plant.materials[material].size_factor)
+    unmixed = {name for name in materials if not plant.materials[name].mixing}
+    for material, (_, replay) in product(unmixed, replays(plant, schedule) if unmixed else ()):
+        stays = [stay for stay in stays_of(replay, material) if stay.feed.vessel == vessel]
+        needed = max(
+            [needed, *(amount * plant.materials[material].size_factor for _, amount, _ in loads(replay, stays))]
+        )
     without = using_only(schedule, schedule.sizes().keys() - {vessel})
     last_turns = [last_turn(plant, without, c) for c in without.campaigns if materials.intersection(carried(plant))]
     for replay in (*(replay for _, replay in replays(plant, without)), *last_turns):
-        for material in materials - piped:
+        for material in materials - piped - unmixed:
             excess = max(
-                max(level.after - level.room, level.before - level.room_before if level.time > 0 else 0)
+                max(
+                    level.after + level.filling - level.room,
+                    (level.before + level.filling_before - level.room_before) if level.time > 0 else 0,
+                )
                 for level in replay.levels(material)
             )
             if excess > 0.1 * replay.amount_tolerance(material):
@@ -195,13 +251,15 @@ def _time_snapper(plant: Plant, schedule: Schedule, span: float) -> Callable[[fl
     dates = {0.0, span, *(arrival.time for arrival in plant.arrivals)}
     dates.update(time for order in plant.orders for time in (order.opens, order.due))
     dates.update(time for name in plant.calendars for window in plant.closed_times(name) for time in window)
+    dates.update(time for name, data in plant.utilities.items() if data.tariffs for time, _ in plant.prices(name))
     dates.update((plant.past.until, *(batch.start for batch in plant.each_fixed())))
     dates.update(
-        time for unit in plant.units.values() for window in unit.downtime for time in window if time < math.inf
+        time for item in plant.each_item().values() for window in item.downtime for time in window if time < math.inf
     )
     times = {time for batch in schedule.batches for time in (batch.start, batch.end, batch.discharge)}
     times.update(row.start for row in schedule.cleanings)
-    times.update(row.time for rows in (schedule.deliveries, schedule.transfers) for row in rows)
+    times.update(row.time for rows in (schedule.deliveries, schedule.transfers, schedule.portions) for row in rows)
+    times.update(time for feed in schedule.feeds for time in (feed.given, feed.taken or 0.0))
     times.update(time for period in schedule.storage for time in (period.start, period.end))
     noise = 0.1 * time_tolerance(plant)
     firsts: list[float] = []

@@ -1,16 +1,32 @@
 """What occupies each unit and vessel over time: the content of a Gantt chart, however it is drawn."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache, partial
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from idaes_batch.problem.schedule import Item
+from idaes_batch.verification.filling import fill_end
+from idaes_batch.verification.gaps import Gap
+from idaes_batch.verification.lot_rules import stays_of
 from idaes_batch.verification.plumbing import Plumbing
 from idaes_batch.verification.replay import Level, Replay
 from idaes_batch.verification.working_time import is_running, open_spells
 
-Kind = Literal["batch", "pause", "holding", "drain", "changeover", "closed", "downtime", "storage"]
+Kind = Literal[
+    "batch",
+    "fill",
+    "pause",
+    "holding",
+    "portion",
+    "handing over",
+    "drain",
+    "changeover",
+    "closed",
+    "downtime",
+    "storage",
+]
 
 
 class Bar(NamedTuple):
@@ -18,6 +34,7 @@ class Bar(NamedTuple):
 
     What crosses the seam of a pattern is two bars, and ``whole`` has its times before the cut. A batch that
     pauses is a bar for each spell of work. ``note`` is "fixed" or "running", or what a changeover draws on.
+    A portion takes no time.
     """
 
     item: str
@@ -37,18 +54,23 @@ def bars(replay: Replay) -> list[Bar]:
     for name, unit in replay.units.items():
         for since, to in replay.closed[unit.calendar] if name in replay.sizes else ():
             found.append(Bar(name, "closed", since, min(to, plant.horizon)))
-        for since, to in unit.downtime if name in replay.sizes else ():
+    for name, item in plant.each_item().items():
+        for since, to in item.downtime if name in replay.sizes else ():
             found.append(Bar(name, "downtime", since, min(to, plant.horizon)))
-    for gap in replay.gaps:
+    for gap in replay.changes:
         if gap.changeover:
             start = gap.cleaning.start if gap.cleaning else gap.opens
-            tasks = f"{gap.before.task if gap.before else replay.units[gap.batch.unit].last_task} to {gap.batch.task}"
+            if isinstance(gap, Gap):
+                tasks = f"{gap.before.task if gap.before else replay.units[gap.item].last_task} to {gap.batch.task}"
+            else:
+                tasks = f"{gap.before} to {gap.after}"
             note = f"needs {', '.join(gap.changeover.uses)}" if gap.changeover.draws else ""
-            found.append(Bar(gap.batch.unit, "changeover", start, start + gap.time, tasks, note=note))
+            found.append(Bar(gap.item, "changeover", start, start + gap.time, tasks, note=note))
     for position in range(len(replay.schedule.batches)):
         found += _batch_bars(replay, position)
     found += _joined_at_seam(list(_storage_bars(replay)), replay)
-    found = [bar if bar.start >= 0 else bar._replace(start=0.0) for bar in found if bar.end > max(bar.start, 0.0)]
+    found = [bar for bar in found if bar.end > max(bar.start, 0.0) or bar.kind == "portion"]
+    found = [bar if bar.start >= 0 else bar._replace(start=0.0) for bar in found]
     return [part for bar in found for part in _on_circle(bar, replay.cycle, replay.instant)] if replay.cycle else found
 
 
@@ -64,8 +86,12 @@ def _batch_bars(replay: Replay, position: int) -> Iterator[Bar]:
     yield from (bar._replace(start=start, end=end, note=note) for start, end in spells or [(batch.start, batch.end)])
     yield from (bar._replace(kind="pause", start=first[1], end=second[0]) for first, second in pairwise(spells))
     yield bar._replace(kind="holding", start=batch.end, end=batch.discharge)
-    drain = replay.units[batch.unit].tasks[batch.task].drain
-    yield bar._replace(kind="drain", start=batch.discharge, end=batch.discharge + drain)
+    yield bar._replace(kind="fill", end=fill_end(replay, batch))
+    for _, amount, time in replay.portions.get(batch, ()):
+        yield bar._replace(kind="portion", start=time, end=time, amount=amount)
+    emptied, drain = replay.emptied.get(batch, batch.discharge), replay.units[batch.unit].tasks[batch.task].drain
+    yield bar._replace(kind="handing over", start=batch.discharge, end=emptied)
+    yield bar._replace(kind="drain", start=emptied, end=emptied + drain)
 
 
 def _on_circle(bar: Bar, cycle: float, instant: float) -> list[Bar]:
@@ -96,11 +122,11 @@ def _storage_bars(replay: Replay) -> Iterator[Bar]:
     plant, schedule = replay.plant, replay.schedule
     totals, own = cache(replay.levels), cache(partial(vessel_levels, replay))
     for vessel, material, since, to in schedule.storage:
-        floor = plant.free_room(material) + replay.amount_tolerance(material)
+        floor = plant.free_room(material) * (vessel not in own(material)) + replay.amount_tolerance(material)
         stretches: list[Bar] = []
-        for level, following in pairwise(own(material).get(vessel) or totals(material)):
+        for level, following in pairwise(own(material).get(vessel, []) if own(material) else totals(material)):
             start, end = max(level.time, since), min(following.time, to)
-            if start >= end or max(level.after, following.before) <= floor:
+            if start >= end or max(level.after + level.filling, following.before) <= floor:
                 continue
             if stretches and stretches[-1].end >= start:
                 start = stretches.pop().start
@@ -119,16 +145,16 @@ def chart_end(replay: Replay) -> float:
 
 
 def vessel_levels(replay: Replay, material: str) -> dict[str, list[Level]]:
-    """Each vessel's own stock. Empty for a material that is not piped, whose vessels share one."""
+    """Each vessel's own stock. Empty for a material whose vessels share one."""
     if not replay.plant.is_piped(material):
-        return {}
+        return {} if replay.plant.materials[material].mixing else _lot_levels(replay, material)
     plumbing, found = Plumbing(replay, material), {}
     for vessel, own in plumbing.contents().items():
         contents, levels = iter(own), []
         last = own[-1] if replay.cycle else own[0]._replace(stock=0.0)
         for instant in plumbing.instants:
             now = next(contents)
-            levels.append(Level(now.time, last.stock, now.stock, last.room, now.room))
+            levels.append(Level(now.time, last.stock, now.stock, last.room, now.room, last.filling, now.filling))
             last = next(contents) if instant.steady else now
         if replay.cycle:
             levels.append(Level(replay.span, last.stock, last.stock, last.room, last.room))
@@ -136,11 +162,33 @@ def vessel_levels(replay: Replay, material: str) -> dict[str, list[Level]]:
     return found
 
 
+def _lot_levels(replay: Replay, material: str) -> dict[str, list[Level]]:
+    changes: dict[str, list[tuple[float, float]]] = defaultdict(lambda: [(0.0, 0.0), (replay.span, 0.0)])
+    for feed, _, _, since, until in stays_of(replay, material):
+        begins = replay.on_circle(since)
+        for start, end in replay.spells(begins, begins + min(until - since, replay.span)) if feed.vessel else ():
+            changes[feed.vessel or ""] += [(start, feed.amount), *[(end, -feed.amount)] * (end < replay.span)]
+    found: dict[str, list[Level]] = defaultdict(list)
+    for vessel, own in changes.items():
+        stock, room = 0.0, replay.sizes.get(vessel, 0.0) / replay.plant.materials[material].size_factor
+        for time, group in replay.instants(own):
+            before, stock = stock, stock + sum(change[1] for change in group)
+            found[vessel].append(Level(time, before, stock, room, room))
+    return dict(found)
+
+
 def stock_line(levels: list[Level]) -> tuple[list[float], list[float], list[float]]:
-    """Times, stock and room, with each instant twice: before and after its transfers."""
+    """Times, stock and room, with each instant twice: before and after its transfers.
+
+    The room is what is left for stock, beside all that is still filling batches.
+    """
     times, stock, room = [], [], []
     for level in levels:
-        for amount, space in [(level.before, level.room_before)] * (level.time > 0) + [(level.after, level.room)]:
+        before, after = (
+            (level.before, level.room_before - level.filling_before),
+            (level.after, level.room - level.filling),
+        )
+        for amount, space in [before] * (level.time > 0) + [after]:
             times.append(level.time)
             stock.append(max(amount, 0.0))
             room.append(space)

@@ -1,6 +1,7 @@
 """Which products and orders each batch serves, if every stock is used first in, first out.
 
-A piped material follows its transfers. Each is traced as a batch is, from one stock to the next.
+A material that is not mixed follows its feeds, and a piped one its transfers. Each transfer is traced as a batch
+is, from one stock to the next.
 """
 
 from collections import defaultdict

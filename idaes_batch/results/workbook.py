@@ -18,7 +18,7 @@ from idaes_batch.results.moments import TIME_COLUMNS, report_clock
 from idaes_batch.results.product_costs import DIVISION
 from idaes_batch.results.scenario_sheets import Places
 from idaes_batch.results.shortfalls import delays, shortfalls
-from idaes_batch.results.solution_file import DESIGN_TABLES, ENDS, PATTERN_TABLES, TABLES, columns_of
+from idaes_batch.results.solution_file import DESIGN_TABLES, MAY_BE_BLANK, PATTERN_TABLES, TABLES, columns_of
 from idaes_batch.results.wording import changes_sentence, orders_sentence, year_sentence
 from idaes_batch.verification.replay import time_tolerance
 from idaes_batch.verification.working_time import time_after
@@ -82,7 +82,7 @@ def _sheets(solution: Solution) -> dict[str, list[Any]]:
         "summary": [("key", "value"), *summary, *(("message", text) for text in solution.messages)]
     }
     in_use = solution_file.tables_in_use(solution)
-    has_changeovers = solution.plant and any(unit.changeovers for unit in solution.plant.units.values())
+    has_changeovers = solution.plant and any(item.changeovers for item in solution.plant.each_item().values())
     if not has_changeovers and not any(part.cleanings for part in schedule.parts()):
         in_use.pop("cleanings", None)
     own = {name: row for name, row in in_use.items() if name in DESIGN_TABLES or not has_cycle}
@@ -204,8 +204,7 @@ def _cells(row: Row, table: str, plant: Plant | None) -> dict[str, Any]:
         cells["end"] = time_after(pauses, _time(row, "start", plant), work, time_tolerance(plant) if pauses else 0.0)
     if table == "batches" and "end" in cells:
         cells.setdefault("discharge", cells["end"])
-    # A blank end of a transfer is the outside.
-    return dict.fromkeys(ENDS.values()) | cells if table == "transfers" else cells
+    return dict.fromkeys(MAY_BE_BLANK.get(table, ())) | cells
 
 
 def _time(row: Row, column: str, plant: Plant | None) -> float:

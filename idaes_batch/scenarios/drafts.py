@@ -27,7 +27,7 @@ def adapted(problem: Problem, draft: Schedule, sizes: Mapping[str, float]) -> Sc
         given = {row.vessel for row in kept}
         kept += [Storage(name, own[0], 0.0, span) for name, own in vessels.items() if name not in given]
         deliveries = tuple(filter(is_wanted, part.deliveries))
-        return Schedule((), part.batches, deliveries, tuple(kept), cleanings=part.cleanings)
+        return replace(part, equipment=(), pipes=(), transfers=(), deliveries=deliveries, storage=tuple(kept))
 
     campaigns = tuple(c._replace(pattern=rows_of(c.pattern, c.cycle)) for c in draft.campaigns)
     return replace(

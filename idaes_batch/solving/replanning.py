@@ -22,7 +22,7 @@ from idaes_batch.verification.batch_rules import check_batches
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.replay import Replay, time_tolerance
 from idaes_batch.verification.verifier import unreadable_rows, violations
-from idaes_batch.verification.working_time import batch_transfers, time_after
+from idaes_batch.verification.working_time import time_after
 
 Search = Callable[[Plant, Schedule], Solution]
 
@@ -102,7 +102,7 @@ def _solve_rest(plant: Plant, former: Schedule, until: float, gap: float, search
     past, misfits = _past(standing, former, until)
     faults = [*_unoffered(plant, sizes), *misfits]
     moved = [] if faults else list(_moved_ends(standing.with_past(past), former))
-    faults = faults or list(_conflicts(standing.with_past(past)))
+    faults = faults or list(_conflicts(standing.with_past(past), former))
     if faults:
         reasons = fold_alike(("parts of the past that cannot be kept", f"{fault}. {_WAY_OUT}") for fault in faults)
         return Solution("infeasible", messages=reasons, plant=plant)
@@ -157,6 +157,7 @@ def _past(plant: Plant, former: Schedule, until: float) -> tuple[Past, list[str]
             faults.append(f"{row.amount:g} of {row.material} left at {plant.when(row.time)}, but no order is for it")
         deliveries.append(KeptDelivery(row.material, row.amount, row.time, order))
     last = {batch.unit: batch.start for batch in sorted(batches, key=lambda batch: batch.start)}
+    last |= {row.vessel: row.start for row in sorted(former.storage, key=lambda row: row.start) if row.start < before}
     # A solution of an earlier release lists no cleanings. They are taken to have begun at once.
     cleanings = former.cleanings or (
         cleanings_of(Replay(plant, former)) if not any(unreadable_rows(plant, former)) else ()
@@ -218,7 +219,7 @@ def _dead_ends(replay: Replay) -> Iterator[str]:
         if level := next((level for level in early if not -slack <= level.after <= room + slack), None):
             is_over, amount = level.after > 0, f"{max(level.after - room, -level.after):g} {plant.measures.amount}"
             for batch in batches:
-                moves = [(time, change) for own, time, change in batch_transfers(plant, batch) if own == name]
+                moves = [(time, change) for own, time, change in replay.moved_by(batch) if own == name]
                 if any(abs(time - level.time) <= replay.instant and (x > 0) == is_over for time, x in moves):
                     fault = f"of its {name} has nowhere to go" if is_over else f"of the {name} for it is not there"
                     kept = f"{batch.task} in {batch.unit} at {plant.when(batch.start)} is kept"
@@ -226,7 +227,7 @@ def _dead_ends(replay: Replay) -> Iterator[str]:
                     break
 
 
-def _conflicts(plant: Plant) -> Iterator[str]:
+def _conflicts(plant: Plant, former: Schedule) -> Iterator[str]:
     """Each kept batch that is still in its unit is taken to leave as soon as it can."""
     replay, batches = Replay(plant, Schedule()), []
     for unit, task, amount, start, discharge in plant.each_fixed():
@@ -241,7 +242,9 @@ def _conflicts(plant: Plant) -> Iterator[str]:
         ):
             yield f"{task} in {unit} at {plant.when(start)} is fixed, but the earlier solution does not have it"
     equipment = tuple(Item(name, item.max_size) for name, item in plant.each_item().items())
-    replay = Replay(plant, Schedule(equipment, tuple(batches), tuple(Delivery(*row) for row in plant.past.deliveries)))
+    deliveries = tuple(Delivery(*row) for row in plant.past.deliveries)
+    portions = tuple(row for row in former.portions if row.time < plant.past.until and row.unit in plant.each_unit())
+    replay = Replay(plant, Schedule(equipment, tuple(batches), deliveries, portions=portions))
     yield from _dead_ends(replay)
     for fault in check_batches(replay):
         # A batch that is yet to come may bridge the changeover to a fixed one.

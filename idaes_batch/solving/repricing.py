@@ -104,12 +104,19 @@ def _free_to_run(plant: Plant) -> Plant:
 
     def free_unit(unit: Any) -> Any:
         tasks = {name: _with(run, cost=PowerLaw()) for name, run in unit.tasks.items()}
-        return _with(unit, tasks=tasks, changeovers=tuple(free(row, "cost") for row in unit.changeovers))
+        return _with(free_item(unit), tasks=tasks)
+
+    def free_item(item: Any) -> Any:
+        return _with(item, changeovers=tuple(free(row, "cost") for row in item.changeovers))
 
     return _with(
         plant,
-        materials={name: free(data, "cost", "price", "final_value") for name, data in plant.materials.items()},
-        utilities={name: free(data, "price") for name, data in plant.utilities.items()},
+        materials={
+            name: free(data, "cost", "price", "final_value", "holding_cost", "safety_penalty")
+            for name, data in plant.materials.items()
+        },
+        utilities={name: _with(data, price=0.0, tariffs=()) for name, data in plant.utilities.items()},
+        vessels={name: free_item(vessel) for name, vessel in plant.vessels.items()},
         orders=tuple(free(order, "penalty", "late_cost") for order in plant.orders),
         units={name: free_unit(unit) for name, unit in plant.units.items()},
         between_campaigns=free(plant.between_campaigns, "cost"),

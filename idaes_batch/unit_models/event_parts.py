@@ -34,6 +34,7 @@ class EventParts:
     def __getattr__(self: Any, name: str) -> Any:
         flowsheet = name in self.EVENT_NAMES and (self if hasattr(type(self), "connect") else self.plant)
         if flowsheet is False or flowsheet.has_events:
-            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            # Pyomo's decorators, such as @block.Constraint, are found this way.
+            return super().__getattr__(name)  # type: ignore[misc]
         flowsheet.add_events(wanted_for=f"{self.name}.{name}")
         return getattr(self, name)

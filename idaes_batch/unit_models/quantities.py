@@ -12,6 +12,7 @@ from pyomo.core.base.units_container import UnitsError
 from pyomo.core.expr import identify_mutable_parameters
 
 from idaes_batch.errors import PlantWarning
+from idaes_batch.plant.draws import is_draw
 from idaes_batch.plant.laws import PowerLaw, is_pyomo
 from idaes_batch.plant.records import MisplacedError, Record, key_path, plain_errors
 from idaes_batch.plant.spelling import plain_name
@@ -40,10 +41,15 @@ _DIMENSIONS = {
     **dict.fromkeys(("materials.*.inflow", "materials.*.outflow"), (-1, 1, 0, 0, 0)),
     **dict.fromkeys(("utilities.*.limit", "tasks.*.uses.*", "changeovers.*.uses.*"), (0, 0, 0, 0, 1)),
     **dict.fromkeys(("capital_factor", "min_fill", "tasks.*.inputs.*", "tasks.*.outputs.*"), _SHARE),
-    "utilities.*.price": (-1, 0, 1, 0, -1),
+    **dict.fromkeys(("utilities.*.price", "utilities.*.tariffs.*.price"), (-1, 0, 1, 0, -1)),
+    **dict.fromkeys(("utilities.*.tariffs.*.from", "utilities.*.tariffs.*.to", "tasks.*.fill"), _TIME),
+    **dict.fromkeys(("tasks.*.uses.*.*.from", "tasks.*.uses.*.*.to"), _TIME),
+    **dict.fromkeys(("materials.*.holding_cost", "materials.*.safety_penalty"), (-1, -1, 1, 0, 0)),
+    "materials.*.safety_stock": _AMOUNT,
+    "tasks.*.uses.*.*.rate": (0, 0, 0, 0, 1),
     "orders.*.late_cost": (-1, 0, 1, 0, 0),
 }
-_LAWS = ("cost", "tasks.*.cost", "tasks.*.duration", "tasks.*.uses.*")
+_LAWS = ("cost", "tasks.*.cost", "tasks.*.duration", "tasks.*.fill", "tasks.*.uses.*", "tasks.*.uses.*.*.rate")
 # These only ever stand as numbers in the equations. The others also decide which equations there are.
 _FOLLOWED = {
     *("max_capital", "cost.*", "tasks.*.inputs.*", "tasks.*.outputs.*"),
@@ -123,6 +129,8 @@ class _Converter:
 
     def plain(self, value: Any, place: Place, key: str) -> Any:
         """``key`` is the place with "*" for names and positions."""
+        if key == "tasks.*.uses.*" and is_draw(value):
+            value = [value]
         if key in _LAWS and self.reading.has_laws and (isinstance(value, dict | PowerLaw) or is_pyomo(value)):
             return self._law(value, place, key)
         if isinstance(value, dict):

@@ -22,6 +22,8 @@ class StorageVesselData(EquipmentData):
 
     CONFIG = EquipmentData.CONFIG()
     CONFIG.declare("materials", ConfigValue(description="What the vessel may hold"))
+    CONFIG.declare("changeovers", ConfigValue(description="Washes between materials: dicts as for a unit"))
+    CONFIG.declare("downtime", ConfigValue(description="Periods (from, to) in which the vessel is empty"))
 
     RECORD = Vessel
     EVENT_NAMES = frozenset({"level", "room", "holds", "clock"})

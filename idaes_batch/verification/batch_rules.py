@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from idaes_batch.problem.schedule import Batch
+from idaes_batch.verification.gaps import Gap
 from idaes_batch.verification.replay import Replay
 from idaes_batch.verification.violation import Violation, describe, exceeds
 from idaes_batch.verification.working_time import is_running, open_spells, overlapped
@@ -18,6 +19,7 @@ def check_batches(replay: Replay) -> Iterator[Violation]:
         yield from _check_amount(replay, batch, largest)
         yield from _check_times(replay, batch)
         yield from _check_hours(replay, batch)
+    yield from _check_portions(replay)
     yield from _check_sequences(replay)
     yield from _check_cleanings(replay)
     yield from _check_utilities(replay)
@@ -100,6 +102,20 @@ def _check_hours(replay: Replay, batch: Batch) -> Iterator[Violation]:
             )
 
 
+def _check_portions(replay: Replay) -> Iterator[Violation]:
+    for batch, rows in replay.portions.items():
+        for unit, amount, time in rows:
+            name, calendar = f"{amount:.8g} leaves {unit} at {replay.when(time)}", replay.units[unit].calendar
+            if batch is None:
+                yield Violation.of("wrong portion", f"{name}, but no finished batch is in it then")
+            elif not replay.units[unit].tasks[batch.task].in_parts:
+                yield Violation.of("wrong portion", f"{name}, but {batch.task} does not leave 'in_parts'")
+            elif amount < 0 or exceeds(sum(row.amount for row in rows), batch.amount):
+                yield Violation.of("wrong portion", f"{name}, but {describe(replay, batch)} has not that much")
+            for since, to in overlapped(replay.closed[calendar], time, time, replay.instant):
+                yield Violation.of("closed", f"{name}, while {calendar} is closed, {replay.during(since, to)}")
+
+
 def _check_sequences(replay: Replay) -> Iterator[Violation]:
     for gap in replay.gaps:
         batch, before, slack = gap.batch, gap.before, replay.instant
@@ -120,7 +136,7 @@ def _check_sequences(replay: Replay) -> Iterator[Violation]:
 def _check_cleanings(replay: Replay) -> Iterator[Violation]:
     """A changeover that draws nothing need not be listed."""
     unexplained = Counter(replay.schedule.cleanings)
-    for gap in replay.gaps:
+    for gap in replay.changes:
         if row := gap.cleaning:
             unexplained[row] -= 1
             if abs(row.end - row.start - gap.time) > replay.instant:
@@ -129,7 +145,12 @@ def _check_cleanings(replay: Replay) -> Iterator[Violation]:
                 )
                 yield Violation.of("wrong cleaning", detail)
         elif gap.changeover and gap.changeover.draws:
-            yield Violation.of("no cleaning", f"none is listed for the changeover before {describe(replay, gap.batch)}")
+            coming = (
+                describe(replay, gap.batch)
+                if isinstance(gap, Gap)
+                else f"{gap.after} in {gap.item} at {replay.when(gap.closes)}"
+            )
+            yield Violation.of("no cleaning", f"none is listed for the changeover before {coming}")
     for row, count in unexplained.items():
         if count > 0 or (replay.cycle and not -replay.instant <= row.start < replay.cycle):
             detail = f"{row.unit} is cleaned {replay.during(row.start, row.end)}, where no such changeover is due"

@@ -1,11 +1,15 @@
 """What a schedule costs, from the plant data alone."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator
+from itertools import pairwise
 
 from idaes_batch.plant.data import Plant
+from idaes_batch.plant.tariffs import Prices
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.verification.campaign_changes import campaign_changes
+from idaes_batch.verification.carried_stock import carried, last_turn
 from idaes_batch.verification.replay import Replay
 from idaes_batch.verification.turn_replay import TurnReplay
 from idaes_batch.verification.working_time import batch_transfers
@@ -54,6 +58,13 @@ def cost_breakdown(plant: Plant, schedule: Schedule) -> dict[str, float]:
     for repeats, replay in replays(plant, schedule):
         for part, cost in _running_costs(replay):
             parts[part] = parts.get(part, 0.0) + repeats * cost
+    for campaign in schedule.campaigns if "holding" in parts and carried(plant) else ():
+        # A stock that is carried over changes evenly from the first turn to the last.
+        first, last = TurnReplay(plant, schedule, campaign), last_turn(plant, schedule, campaign)
+        gains = (
+            plant.materials[name].holding_cost * (last.opening(name) - first.opening(name)) for name in carried(plant)
+        )
+        parts["holding"] += campaign.repeats * campaign.cycle * sum(gains) / 2
     if plant.campaigns > 1:
         parts["changes of campaign"] = sum((cost for _, cost in campaign_changes(plant, schedule)), 0.0)
     if plant.added_cost:
@@ -66,9 +77,10 @@ def _running_costs(replay: Replay) -> Iterator[tuple[str, float]]:
     for batch in schedule.batches:
         yield "batches", replay.units[batch.unit].tasks[batch.task].cost(batch.amount)
         yield "purchases", -sum(materials[name].cost * change for name, _, change in batch_transfers(plant, batch))
+    prices = {name: plant.prices(name) for name in plant.utilities}
     for utility, start, end, rate in replay.draws():
-        yield "utilities", plant.utilities[utility].price * rate * (end - start)
-    yield from (("changeovers", gap.changeover.cost) for gap in replay.gaps if gap.changeover)
+        yield "utilities", rate * _price_over(prices[utility], start, end)
+    yield from (("changeovers", gap.changeover.cost) for gap in replay.changes if gap.changeover)
     for order, late in zip(plant.orders, lateness(plant, schedule), strict=True):
         if order.late_cost is not None:
             yield "lateness", order.late_cost * late
@@ -80,6 +92,37 @@ def _running_costs(replay: Replay) -> Iterator[tuple[str, float]]:
         yield _sale(data.price or 0, data.outflow * replay.span)
         if data.final_value:
             yield "final stock", -data.final_value * replay.final_stock(name)
+        if data.holding_cost:
+            yield "holding", data.holding_cost * stock_time(replay, name)
+        if data.safety_penalty is not None:
+            yield "safety stock", data.safety_penalty * _time_short(replay, name, data.safety_stock)
+
+
+def _price_over(prices: Prices, start: float, end: float) -> float:
+    """What a rate of 1 costs in this period."""
+    cost = 0.0
+    for k in range(max(bisect_right(prices, (start, math.inf)) - 1, 0), len(prices)):
+        until = min(prices[k + 1][0] if k + 1 < len(prices) else math.inf, end)
+        cost, start = cost + prices[k][1] * (until - start), until
+        if until == end:
+            break
+    return cost
+
+
+def stock_time(replay: Replay, material: str) -> float:
+    """The stock, added up over time."""
+    levels = pairwise(replay.levels(material))
+    return math.fsum((first.after + second.before) / 2 * (second.time - first.time) for first, second in levels)
+
+
+def _time_short(replay: Replay, material: str, floor: float) -> float:
+    """What the stock lacks to this floor, added up over time."""
+    total = 0.0
+    for first, second in pairwise(replay.levels(material)):
+        low, high = sorted((floor - first.after, floor - second.before))
+        if high > 0:
+            total += (second.time - first.time) * ((low + high) / 2 if low >= 0 else high**2 / (high - low) / 2)
+    return total
 
 
 def _sale(price: float, amount: float) -> tuple[str, float]:

@@ -7,7 +7,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Move, Schedule
 from idaes_batch.verification.plumbing import Instant, Plumbing
 from idaes_batch.verification.replay import Replay, spell_time
-from idaes_batch.verification.violation import Violation
+from idaes_batch.verification.violation import Violation, describe
 
 
 def check_pipes(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
@@ -92,13 +92,21 @@ def _check_contents(plumbing: Plumbing, slack: float) -> Iterator[Violation]:
     replay, name, contents = plumbing.replay, plumbing.material, plumbing.contents()
     for vessel, own in contents.items():
         previous = None
-        for time, stock, room in own:
-            state = f"{vessel} holds {stock:.8g} of {name} at time {replay.when(time)}"
-            if (stock, room) != previous and stock < -slack:
-                yield Violation.of("negative stock", state)
-            elif (stock, room) != previous and stock > room + slack:
-                yield Violation.of("overfull tank", f"{state}, with room for {room:.8g}")
-            previous = stock, room
+        for time, stock, room, filling in own:
+            if (stock, room, filling) != previous and not -slack <= stock <= room - filling + slack:
+                state = f"{vessel} holds {stock:.8g} of {name} at time {replay.when(time)}"
+                more = f" and {filling:.8g} that is still filling a batch" * (filling > slack)
+                kind = "overfull tank" if stock > room + slack else "still filling"
+                yield (
+                    Violation.of("negative stock", state)
+                    if stock < -slack
+                    else Violation.of(kind, f"{state}{more}, with room for {room:.8g}")
+                )
+            previous = stock, room, filling
+    for fill, moves in plumbing.fills():
+        if (unheld := fill.amount - sum(move.amount for move in moves)) > slack:
+            detail = f"{describe(replay, fill.batch)} fills with {unheld:.8g} of {name}"
+            yield Violation.of("still filling", f"{detail} that is in no vessel, nor in a unit that stays so long")
     if replay.cycle:
         for vessel, drift in plumbing.drifts().items():
             if abs(drift) > slack:

@@ -1,6 +1,7 @@
 """A piped material played out: what each unit gives and takes, and the stock of each vessel."""
 
 import math
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -8,8 +9,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from idaes_batch.problem.schedule import Move
+from idaes_batch.verification.filling import Fill
 from idaes_batch.verification.replay import Replay
-from idaes_batch.verification.working_time import batch_transfers
 
 
 @dataclass
@@ -26,11 +27,15 @@ class Instant:
 
 
 class Content(NamedTuple):
-    """A vessel's stock after the transfers of an instant, or after the steady flow up to one, and its room then."""
+    """A vessel's stock after the transfers of an instant, or after the steady flow up to one, and its room then.
+
+    It also holds what is still ``filling`` a batch.
+    """
 
     time: float
     stock: float
     room: float
+    filling: float = 0.0
 
 
 class Plumbing:
@@ -43,6 +48,19 @@ class Plumbing:
                 end = math.inf if replay.lasts_to_horizon(period) else period.end
                 self._periods[period.vessel].append((period.start, end))
         self.instants = self._instants()
+        # By vessel: (from, to, amount) for what leaves it for a batch that takes time to fill.
+        self._filling: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
+        for fill, moves in self.fills():
+            for start, end in replay.spells(begins := replay.on_circle(fill.batch.start), begins + fill.length):
+                for move in moves:
+                    self._filling[move.source or ""].append((start, end, move.amount))
+
+    def fills(self) -> Iterator[tuple[Fill, list[Move]]]:
+        """What no unit hands over to a batch that takes time to fill, with the transfers to it from vessels."""
+        replay, times = self.replay, [instant.time for instant in self.instants]
+        for fill in (fill for fill in replay.fills.get(self.material, ()) if fill.giver is None):
+            moves = self.instants[max(bisect_right(times, replay.on_circle(fill.batch.start)) - 1, 0)].moves
+            yield fill, [move for move in moves if move.target == fill.batch.unit and move.source in replay.vessels]
 
     def is_given_at(self, vessel: str, time: float) -> bool:
         time += self.replay.instant
@@ -59,7 +77,7 @@ class Plumbing:
         spare = self.replay.opening(self.material) - self.least_opening() if self.replay.cycle else 0.0
         for vessel, own in contents.items() if self.replay.cycle else ():
             least = _least_opening(own)
-            extra = max(min(spare, min(room - stock for _, stock, room in own) - least), 0.0)
+            extra = max(min(spare, min(room - stock - filling for _, stock, room, filling in own) - least), 0.0)
             spare -= extra
             contents[vessel] = [content._replace(stock=content.stock + least + extra) for content in own]
         return contents
@@ -78,10 +96,12 @@ class Plumbing:
             stock, own = 0.0, []
             for instant in self.instants:
                 size = self.replay.sizes.get(vessel, 0.0) if self.is_given_at(vessel, instant.time) else 0.0
+                now = instant.time + self.replay.instant
+                filling = sum(amount for start, end, amount in self._filling[vessel] if start <= now < end)
                 for time, moves in ((instant.time, instant.moves), (instant.until, instant.steady)):
                     stock += math.fsum(row.amount * ((row.target == vessel) - (row.source == vessel)) for row in moves)
                     if moves or time == instant.time:
-                        own.append(Content(time, stock, size / self.data.size_factor))
+                        own.append(Content(time, stock, size / self.data.size_factor, filling))
             contents[vessel] = own
         return contents
 
@@ -117,9 +137,10 @@ class Plumbing:
         yield 0.0, None, 0.0 if replay.cycle else self.data.initial
         yield replay.span, None, 0.0
         for batch in replay.batches_that_move(name):
-            yield from ((t, batch.unit, change) for m, t, change in batch_transfers(replay.plant, batch) if m == name)
+            yield from ((t, batch.unit, change) for m, t, change in replay.moved_by(batch) if m == name)
         yield from ((row.time, None, row.amount) for row in replay.plant.arrivals if row.material == name)
         yield from ((row.time, None, -row.amount) for row in replay.schedule.deliveries if row.material == name)
+        yield from ((fill.batch.start + fill.length, None, 0.0) for fill in replay.fills.get(name, ()))
         for periods in self._periods.values():
             yield from ((time, None, 0.0) for period in periods for time in period if time < math.inf)
 

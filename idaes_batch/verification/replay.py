@@ -3,15 +3,17 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
-from idaes_batch.plant.calendars import Windows
+from idaes_batch.plant.calendars import Windows, merged
 from idaes_batch.plant.data import Plant
-from idaes_batch.problem.schedule import Batch, Schedule, Storage
-from idaes_batch.verification.gaps import Gap, gaps_of
-from idaes_batch.verification.working_time import batch_transfers, open_spells
+from idaes_batch.problem.schedule import Batch, Portion, Schedule, Storage
+from idaes_batch.verification.filling import Fill, emptied_times, fills_of
+from idaes_batch.verification.gaps import Gap, Wash, gaps_of, washes_of
+from idaes_batch.verification.working_time import batch_transfers, open_spells, time_after
 
 RELATIVE_TOLERANCE = 1e-6
 # A stock, arrival or delivery widens the tolerance only up to this many times what batches move.
@@ -21,13 +23,18 @@ _INSTANT_SHARE = 1e-3
 
 
 class Level(NamedTuple):
-    """A material at one instant: just before its transfers, and after they are netted."""
+    """A material at one instant: just before its transfers, and after they are netted.
+
+    What has left the stock for a batch that is still ``filling`` takes up room too.
+    """
 
     time: float
     before: float
     after: float
     room_before: float
     room: float
+    filling_before: float = 0.0
+    filling: float = 0.0
 
 
 def time_tolerance(plant: Plant) -> float:
@@ -63,17 +70,28 @@ class Replay:
 
     def __init__(self, plant: Plant, schedule: Schedule) -> None:
         self.plant = plant
-        self.schedule = schedule
         self.span = self.cycle or plant.horizon
-        self.units = plant.each_unit()
+        self.units, self.vessels = plant.each_unit(), plant.each_vessel()
+        if any(vessel.downtime for vessel in plant.vessels.values()):
+            schedule = replace(
+                schedule, storage=tuple(part for row in schedule.storage for part in self._in_service(row))
+            )
+        self.schedule = schedule
         longest = max((batch.end - batch.start for batch in schedule.batches), default=0.0)
         self.instant = min(time_tolerance(plant), _INSTANT_SHARE * longest if longest > 0 else math.inf)
         self.sizes = schedule.sizes()
         self._spelt: dict[float, str] = {}
         self.transfers: dict[str, list[tuple[float, float]]] = defaultdict(list)
         self._movers: dict[str, dict[int, Batch]] = defaultdict(dict)
+        # Each in the turn of its batch. Those that belong to no batch are under None.
+        self.portions: dict[Batch | None, list[Portion]] = {}
+        sequences = schedule.by_unit() if schedule.portions else {}
+        for row in schedule.portions:
+            owner, time = self._owner_of(row, sequences.get(row.unit, []))
+            self.portions.setdefault(owner, []).append(row._replace(time=time))
+        self._levels: dict[str, list[Level]] = {}
         for position, batch in enumerate(schedule.batches):
-            for material, time, change in batch_transfers(plant, batch):
+            for material, time, change in self.moved_by(batch):
                 self.transfers[material].append((time, change))
                 self._movers[material][position] = batch
         self._by_batches = {name: max(abs(change) for _, change in own) for name, own in self.transfers.items()}
@@ -81,6 +99,26 @@ class Replay:
             self.transfers[arrival.material].append((arrival.time, arrival.amount))
         for delivery in schedule.deliveries:
             self.transfers[delivery.material].append((delivery.time, -delivery.amount))
+
+    def _in_service(self, period: Storage) -> Iterator[Storage]:
+        """A vessel is given to nothing during its downtime. One that reaches the horizon includes it."""
+        downtime = merged(self.vessels[period.vessel].downtime) if period.vessel in self.vessels else ()
+        if period.start < period.end:
+            yield from (period._replace(start=a, end=b) for a, b in open_spells(downtime, period.start, period.end))
+        elif not any(since <= period.start <= to for since, to in downtime):
+            yield period
+
+    def _owner_of(self, portion: Portion, batches: list[Batch]) -> tuple[Batch | None, float]:
+        for batch in batches:
+            since_end = portion.time - batch.end + self.instant
+            since_end = since_end % self.cycle if self.cycle else since_end
+            if 0 <= since_end <= batch.discharge - batch.end + 2 * self.instant:
+                return batch, batch.end + since_end - self.instant if self.cycle else portion.time
+        return None, portion.time
+
+    def moved_by(self, batch: Batch) -> Iterator[tuple[str, float, float]]:
+        """(material, time, change of stock)"""
+        return batch_transfers(self.plant, batch, self.portions.get(batch, ()))
 
     def when(self, time: float) -> str:
         if time not in self._spelt:
@@ -95,7 +133,25 @@ class Replay:
 
     @cached_property
     def gaps(self) -> list[Gap]:
-        return list(gaps_of(self))
+        return list(gaps_of(self, self.emptied))
+
+    @cached_property
+    def washes(self) -> list[Wash]:
+        return list(washes_of(self))
+
+    @property
+    def changes(self) -> list[Gap | Wash]:
+        """All the times at which a changeover may be due."""
+        return [*self.gaps, *self.washes]
+
+    @cached_property
+    def fills(self) -> dict[str, list[Fill]]:
+        return fills_of(self)
+
+    @cached_property
+    def emptied(self) -> dict[Batch, float]:
+        """When each batch that fills others beyond its discharge has left its unit."""
+        return dict(sorted(emptied_times(self), key=lambda entry: entry[1]))
 
     @cached_property
     def closed(self) -> dict[str | None, Windows]:
@@ -110,12 +166,20 @@ class Replay:
     def draws(self) -> Iterator[tuple[str, float, float, float]]:
         """(utility, from, to, rate) for each spell of a batch's work from time 0 on, and for each cleaning."""
         for batch in self.schedule.batches:
-            for utility, law in self.units[batch.unit].tasks[batch.task].uses.items():
-                for start, end in open_spells(self.pauses(batch), max(batch.start, 0.0), batch.end):
-                    yield utility, start, end, law(batch.amount)
-        for gap in self.gaps:
+            yield from self.draws_of(batch)
+        for gap in self.changes:
             if gap.changeover and gap.cleaning:
                 yield from ((utility, *gap.cleaning[1:], rate) for utility, rate in gap.changeover.uses.items())
+
+    def draws_of(self, batch: Batch) -> Iterator[tuple[str, float, float, float]]:
+        run = self.units[batch.unit].tasks[batch.task]
+        for utility, draw in run.each_draw():
+            pauses, since, until = self.pauses(batch), batch.start, batch.end
+            if draw.since or draw.until < math.inf:
+                span = draw.span(run.duration(batch.amount))
+                since, until = (time_after(pauses, batch.start, work, 0.0) for work in span)
+            for start, end in open_spells(pauses, max(since, 0.0), until):
+                yield utility, start, end, draw.rate(batch.amount)
 
     def batches_that_move(self, material: str) -> list[Batch]:
         return list(self._movers[material].values())
@@ -152,21 +216,29 @@ class Replay:
 
     def levels(self, material: str) -> list[Level]:
         """The stock at each instant at which it, or the room for it, changes. In between it is linear."""
+        if material not in self._levels:
+            self._levels[material] = list(self._replayed(material))
+        return self._levels[material]
+
+    def _replayed(self, material: str) -> Iterator[Level]:
         data = self.plant.materials[material]
-        changes = [(0.0, 0.0, 0.0), (self.span, 0.0, 0.0)]
-        changes += [(time, change, 0.0) for time, change in self.transfers[material]]
+        changes = [(0.0, 0.0, 0.0, 0.0), (self.span, 0.0, 0.0, 0.0)]
+        changes += [(time, change, 0.0, 0.0) for time, change in self.transfers[material]]
+        for fill in (fill for fill in self.fills.get(material, ()) if fill.giver is None and fill.amount):
+            for start, end in self.spells(begins := self.on_circle(fill.batch.start), begins + fill.length):
+                changes += [(start, 0.0, 0.0, fill.amount), (end, 0.0, 0.0, -fill.amount)]
         for start, end, size in self._vessel_periods(material):
             room_given = size / data.size_factor
-            changes += [(start, 0.0, room_given)] + ([(end, 0.0, -room_given)] if end < math.inf else [])
+            changes += [(start, 0.0, room_given, 0.0)] + ([(end, 0.0, -room_given, 0.0)] if end < math.inf else [])
         stock, room, previous = (self.opening(material), 0.0), (self.plant.free_room(material), 0.0), 0.0
-        levels = []
+        filling = 0.0, 0.0
         for time, group in self.instants(changes):
             before = _added(stock, [(data.inflow - data.outflow) * (time - previous)])
             stock = _added(before, [change[1] for change in group])
             room_before, room = room, _added(room, [change[2] for change in group])
-            levels.append(Level(time, before[0], stock[0], room_before[0], room[0]))
+            filling_before, filling = filling, _added(filling, [change[3] for change in group])
+            yield Level(time, before[0], stock[0], room_before[0], room[0], filling_before[0], filling[0])
             previous = time
-        return levels
 
     def final_stock(self, material: str) -> float:
         return math.fsum([self.opening(material), *self._changes(material)])

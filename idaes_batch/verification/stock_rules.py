@@ -29,6 +29,9 @@ def _check_vessels(replay: Replay) -> Iterator[Violation]:
                 yield Violation.of(
                     "mixed vessel", f"{name} holds {first.material} and {second.material} at {replay.when(start)}"
                 )
+    for wash in (wash for wash in replay.washes if wash.time and wash.closes - wash.opens < wash.time - slack):
+        detail = f"{wash.item} takes {wash.after} at {replay.when(wash.closes)}, {wash.closes - wash.opens:g} after"
+        yield Violation.of("changeover", f"{detail} {wash.before}; the changeover takes {wash.time:g}")
 
 
 def _check_levels(replay: Replay) -> Iterator[Violation]:
@@ -39,14 +42,21 @@ def _check_levels(replay: Replay) -> Iterator[Violation]:
         previous = None
         for level in replay.levels(name):
             # Only a steady flow changes the stock between instants.
-            flowed = [(level.before, level.room_before)] if data.inflow != data.outflow and level.time > 0 else []
-            for stock, room in [*flowed, (level.after, level.room)]:
-                if (stock, room) == previous:
+            flowed = [(level.before, level.room_before, level.filling_before)] * (
+                data.inflow != data.outflow and level.time > 0
+            )
+            for stock, room, filling in [*flowed, (level.after, level.room, level.filling)]:
+                if (stock, room, filling) == previous:
                     continue
-                previous = stock, room
+                previous = stock, room, filling
                 state = f"{name} stands at {stock:.8g} at time {replay.when(level.time)}"
                 if stock < -slack:
                     yield Violation.of("negative stock", state)
+                elif stock < data.least_stock - slack - 1e-12 * data.least_stock:
+                    yield Violation.of("below safety stock", f"{state}; its safety_stock is {data.safety_stock:g}")
+                elif stock <= room + slack < stock + filling:
+                    detail = f"{filling:.8g} more is still on its way into a batch, and there is room for {room:.8g}"
+                    yield Violation.of("still filling", f"{state}, but {detail}. No unit can stay to hand it over")
                 elif stock > room + slack and room <= slack:
                     yield Violation.of("waiting without a tank", f"{state}, with no storage or vessel for it")
                 elif stock > room + slack:

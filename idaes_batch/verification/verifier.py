@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 
 from idaes_batch.errors import suggest
 from idaes_batch.plant.data import Plant
-from idaes_batch.problem.schedule import Schedule
+from idaes_batch.problem.schedule import ROW_TABLES, Schedule
 from idaes_batch.verification.age_rules import check_ages
 from idaes_batch.verification.batch_rules import check_batches
 from idaes_batch.verification.carried_stock import carried, check_carried, last_turn
 from idaes_batch.verification.costs import capital_of, cost_breakdown, objective_value
 from idaes_batch.verification.delivery_rules import check_deliveries, check_market, check_orders
 from idaes_batch.verification.fixed_rules import check_fixed
+from idaes_batch.verification.lot_rules import check_lots
 from idaes_batch.verification.pipe_rules import check_pipes, check_transfers
 from idaes_batch.verification.replay import RELATIVE_TOLERANCE, Replay
 from idaes_batch.verification.scenario_rules import check_listing, check_same_design
@@ -93,6 +94,7 @@ def _check_replay(replay: Replay) -> Iterator[Violation]:
         check_fixed,
         check_stocks,
         check_ages,
+        check_lots,
         check_transfers,
         check_deliveries,
         check_orders,
@@ -127,7 +129,14 @@ def _unreadable_in(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
     for period in schedule.storage:
         named += [("vessel", period.vessel, vessels), ("material", period.material, plant.materials)]
     named += [("unit or vessel", end, items) for pipe in schedule.pipes for end in pipe]
-    named += [("unit", row.unit, units) for row in schedule.cleanings]
+    named += [("unit or vessel", row.unit, items) for row in schedule.cleanings]
+    named += [("unit", row.unit, units) for row in schedule.portions]
+    for feed in schedule.feeds:
+        named += [
+            ("material", feed.material, plant.materials),
+            *[("vessel", feed.vessel or "", vessels)] * bool(feed.vessel),
+        ]
+        named += [("unit", end, units) for end in (feed.source, feed.target) if end is not None]
     for move in schedule.transfers:
         named.append(("material", move.material, plant.materials))
         named += [("unit or vessel", end, items) for end in (move.source, move.target) if end is not None]
@@ -137,14 +146,7 @@ def _unreadable_in(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
     for delivery in schedule.deliveries:
         if delivery.order is not None and not 0 <= delivery.order < len(plant.orders):
             yield Violation.of("unknown name", f"there is no order {delivery.order}; orders count from 0")
-    for row in (
-        *schedule.equipment,
-        *schedule.batches,
-        *schedule.deliveries,
-        *schedule.storage,
-        *schedule.transfers,
-        *schedule.cleanings,
-    ):
+    for row in (row for table in ("equipment", *ROW_TABLES) for row in getattr(schedule, table)):
         if any(isinstance(value, float) and not math.isfinite(value) for value in row):
             yield Violation.of("bad number", f"{row} holds a value that is not a finite number")
 

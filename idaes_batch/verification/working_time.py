@@ -1,11 +1,11 @@
 """A batch's own clock, which may stop while its unit is closed, and what the batch moves when."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from idaes_batch.plant.calendars import Windows
 from idaes_batch.plant.data import Plant
-from idaes_batch.problem.schedule import Batch
+from idaes_batch.problem.schedule import Batch, Portion
 
 _ROUNDING = 1e-9
 
@@ -47,7 +47,7 @@ def is_running(plant: Plant, batch: Batch) -> bool:
     )
 
 
-def batch_transfers(plant: Plant, batch: Batch) -> Iterator[tuple[str, float, float]]:
+def batch_transfers(plant: Plant, batch: Batch, portions: Sequence[Portion] = ()) -> Iterator[tuple[str, float, float]]:
     """(material, time, change of stock) for each input and output. What a running batch moved before 0 is history."""
     task, was_running = plant.tasks[batch.task], is_running(plant, batch)
     for material, share in () if was_running else task.inputs.items():
@@ -59,6 +59,7 @@ def batch_transfers(plant: Plant, batch: Batch) -> Iterator[tuple[str, float, fl
     noise = _ROUNDING * plant.span
     for material, share in task.outputs.items():
         if material not in task.release:
-            yield material, batch.discharge, share * batch.amount
+            yield from ((material, row.time, share * row.amount) for row in portions)
+            yield material, batch.discharge, share * (batch.amount - sum(row.amount for row in portions))
         elif (time := time_after(pauses, batch.start, task.release[material], noise)) >= -noise or not was_running:
             yield material, time, share * batch.amount

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from idaes_batch.plant.data import Plant
-from idaes_batch.problem.schedule import Schedule
+from idaes_batch.problem.schedule import ROW_TABLES, Schedule
 from idaes_batch.verification.campaign_changes import campaign_changes
 from idaes_batch.verification.start_up import start_up_time
 from idaes_batch.verification.turn_replay import TurnReplay
@@ -16,7 +16,7 @@ def check_year(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
         if campaigns:
             yield Violation.of("wrong campaigns", "the solution has campaigns, but the plant has no cycle")
         return
-    if schedule.batches or schedule.deliveries or schedule.storage or schedule.transfers or schedule.cleanings:
+    if any(getattr(schedule, table) for table in ROW_TABLES):
         yield Violation.of("wrong campaigns", "with a cycle, all rows but the design belong in the campaigns")
     if len(campaigns) > plant.campaigns:
         yield Violation.of("wrong campaigns", f"there are {len(campaigns)}; the most is {plant.campaigns}")

@@ -13,7 +13,7 @@ from tests.benchmarks.families import order_book
 from tests.benchmarks.running import print_row
 from tests.support import DESIGNS, changed, line, plant_of, toml_keys
 
-MOST_UNITS = 10
+MOST_UNITS = 8
 VESSELS = ("GL", "Cryst", "Dryer", "Still")
 
 

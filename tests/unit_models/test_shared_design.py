@@ -9,7 +9,7 @@ import idaes_batch as ib
 from flowsheets import spare_reactor
 from idaes_batch.search.state import Settings
 from idaes_batch.solving import tied_search
-from idaes_batch.solving.model_search import Clock
+from idaes_batch.solving.model_state import Clock
 from tests.support import counted_solve, example, example_keys, plant_of
 
 KETTLE = {

@@ -6,6 +6,7 @@ Each step says why it loses no optimum. ``Clamps`` is the way back to the user's
 from collections.abc import Callable
 
 from idaes_batch.plant.data import Plant
+from idaes_batch.plant.timed_keys import timed_keys
 from idaes_batch.problem.clamping.amounts import clamp_limits, clamp_stocks
 from idaes_batch.problem.clamping.clamps import Clamps
 from idaes_batch.problem.clamping.costs import clamp_costs
@@ -33,6 +34,8 @@ def _safe_steps(plant: Plant) -> list[Callable[[Reach, Clamps], Plant]]:
     """Those whose arguments hold for this plant."""
     # They take batches to be free, and stock to be able to lie still.
     if plant.each_fixed() or plant.past.until or any(data.ages for data in plant.materials.values()):
+        return []
+    if any(timed_keys(plant)):
         return []
     # Those for units and stocks take time to have a beginning and an end, and the first that any batch may start later.
     dated = [] if plant.cycle else [clamp_stocks] if plant.calendars else [clamp_units, clamp_stocks]

@@ -125,7 +125,7 @@ def clamp_limits(reach: Reach, clamps: Clamps) -> Plant:
     peaks = dict.fromkeys(plant.utilities, 0.0)
     for unit in plant.units.values():
         for run in unit.tasks.values():
-            for name, law in run.uses.items():
+            for name, law in run.steady_uses.items():
                 peaks[name] += unit.count * law(unit.largest_batch(run))
         for name, rate in (use for row in unit.changeovers for use in row.uses.items()):
             peaks[name] += unit.count * rate

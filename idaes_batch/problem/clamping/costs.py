@@ -9,6 +9,7 @@ from collections.abc import Container, Iterator
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.records import key_path
+from idaes_batch.plant.timed_keys import timed_keys
 from idaes_batch.problem.clamping.clamps import PLENTY, Clamps, changed
 from idaes_batch.problem.clamping.reach import Reach
 
@@ -59,8 +60,8 @@ def clamp_costs(reach: Reach, clamps: Clamps) -> Plant:
 def _most_spent(reach: Reach, lowered: Container[Place]) -> Iterator[float]:
     """Parts that add up to more than any schedule spends on the costs that were not lowered."""
     plant = reach.plant
-    # The totals below take no account of batches that are running already.
-    yield math.inf if plant.fixed else 0.0
+    # The totals below take no account of batches that are running already, nor of prices over time.
+    yield math.inf if plant.fixed or any(timed_keys(plant)) else 0.0
     yield sum((order.late_cost or 0.0) * (plant.horizon - order.due) for order in plant.orders)
     for item in plant.each_sized().values():
         yield plant.capital_factor * max(map(item.capital, item.sizes or [item.max_size])) if item.capital else 0.0
@@ -79,7 +80,7 @@ def _most_spent(reach: Reach, lowered: Container[Place]) -> Iterator[float]:
         switch += max(drawn, default=0.0)
         for task, run in unit.tasks.items():
             batch = reach.batch(task, unit, run)
-            rate = sum(plant.utilities[utility].price * law(batch) for utility, law in run.uses.items())
+            rate = sum(plant.utilities[utility].price * law(batch) for utility, law in run.steady_uses.items())
             if each := switch + run.cost(batch) + rate * run.duration(batch):
                 yield each * reach.count(unit, run)
 
@@ -100,6 +101,11 @@ def _plain_costs(reach: Reach) -> Iterator[tuple[float, Place]]:
         for key in ("cost", "price", "final_value"):
             yield usual * abs(getattr(data, key) or 0.0), ("materials", name, key)
     quickest = min(run.duration(usual) for unit in plant.units.values() for run in unit.tasks.values())
+    for name, data in plant.materials.items():
+        for key in ("holding_cost", "safety_penalty"):
+            yield usual * min(quickest, plant.horizon) * (getattr(data, key) or 0.0), ("materials", name, key)
+    for name, vessel in plant.vessels.items():
+        yield from ((row.cost, ("vessels", name, "changeovers", k, "cost")) for k, row in enumerate(vessel.changeovers))
     for k, order in enumerate(plant.orders):
         yield (order.late_cost or 0.0) * min(quickest, plant.horizon), ("orders", k, "late_cost")
     for k, pipe in enumerate(plant.pipes):
@@ -116,8 +122,8 @@ def _plain_costs(reach: Reach) -> Iterator[tuple[float, Place]]:
         for task, run in unit.tasks.items():
             batch = reach.batch(task, unit, run)
             yield run.cost(batch), ("units", name, "tasks", task, "cost")
-            for utility, rate in run.uses.items():
-                yield (
-                    plant.utilities[utility].price * rate(batch) * run.duration(batch),
-                    ("utilities", utility, "price"),
-                )
+            for utility, draw in run.each_draw():
+                drawn, supply = draw.rate(batch) * run.duration(batch), plant.utilities[utility]
+                yield supply.price * drawn, ("utilities", utility, "price")
+                for k, row in enumerate(supply.tariffs):
+                    yield row.price * drawn, ("utilities", utility, "tariffs", k, "price")

@@ -65,7 +65,7 @@ class Reach(Network):
         return self.plant.materials[name].initial + sum(row.amount for row in self.arrivals[name]) + self.made(name)
 
     def _largest(self, unit: Unit, run: UnitTask) -> float:
-        rates = (_within(law, self.plant.utilities[name].highest_limit) for name, law in run.uses.items())
+        rates = (_within(law, self.plant.utilities[name].highest_limit) for name, law in run.steady_uses.items())
         return min(unit.largest_batch(run), _within(run.duration, self.plant.horizon), *rates)
 
     def count(self, unit: Unit, run: UnitTask) -> float:

@@ -69,7 +69,7 @@ def _small_amounts(reach: Reach) -> Iterable[Entry]:
 def _large_amounts(reach: Reach) -> Iterable[Entry]:
     plant = reach.plant
     for name, data in plant.materials.items():
-        for key in ("initial", "storage", "min_final", "max_final"):
+        for key in ("initial", "storage", "min_final", "max_final", "safety_stock"):
             yield getattr(data, key) or 0.0, ("materials", name, key)
         for key in ("demand", "max_demand"):
             yield (getattr(data, key) or 0.0) * (plant.span / plant.horizon), ("materials", name, key)

@@ -5,6 +5,7 @@ import math
 from idaes_batch.plant.data import Plant
 from idaes_batch.plant.equipment import Unit, UnitTask
 from idaes_batch.plant.laws import PowerLaw
+from idaes_batch.plant.timed_keys import timed_keys
 from idaes_batch.problem.clamping.clamps import MARGIN, PLENTY, Clamps, changed
 from idaes_batch.problem.clamping.network import Network
 
@@ -45,7 +46,7 @@ def clamp_horizon(plant: Plant, clamps: Clamps) -> Plant:
     if plant.calendars or plant.fixed or plant.past.until or any(data.ages for data in plant.materials.values()):
         return plant
     beat = _beat(plant)
-    if plant.horizon <= PLENTY * beat:
+    if plant.horizon <= PLENTY * beat or any(timed_keys(plant)):
         return plant
     dates = {plant.horizon, *(row.time for row in plant.arrivals)}
     dates.update(time for order in plant.orders for time in (order.opens, order.due, plant.last_delivery(order)))

@@ -6,6 +6,7 @@ from idaes_batch.reports.page.drawing import chart_html, label_text, on_axis, ti
 from idaes_batch.reports.plots.colouring import Colouring, Stripe
 from idaes_batch.reports.plots.style import (
     BAR_HEIGHTS,
+    BAR_TOPS,
     MARKS,
     MOST_TALL_ROWS,
     OTHER_BARS,
@@ -36,7 +37,8 @@ def gantt_html(run: Run, served: list[Served], colourings: dict[str, Colouring],
 
     def add(parts: list[tuple[Bar, Stripe]], swatch: Swatch, has_legend: bool = True, **keys: Any) -> None:
         kind = parts[0][0].kind if parts else "batch"
-        line = 0 if kind in ("closed", "pause") else outline
+        line = 0 if kind in ("closed", "pause") else 2 if kind == "portion" else outline
+        edge = swatch.colour if kind == "portion" else "#333"
         pattern = {"shape": swatch.hatch[:1], "fillmode": "overlay", "fgcolor": "#333", "size": 6, "solidity": 0.15}
         # Without a legend, only the label names a bar.
         is_crowded = has_legend and len(schedule.batches) > 40
@@ -49,7 +51,7 @@ def gantt_html(run: Run, served: list[Served], colourings: dict[str, Colouring],
             offset=[stripe.top for _, stripe in parts],
             width=[stripe.height for _, stripe in parts],
             customdata=[bar.batch for bar, _ in parts],
-            marker={"color": swatch.colour, "pattern": pattern, "line": {"color": "#333", "width": line}},
+            marker={"color": swatch.colour, "pattern": pattern, "line": {"color": edge, "width": line}},
             unselected={"marker": {"opacity": 1 if kind == "closed" else 0.12}},
             text=[_label(bar, is_crowded) if s.height > BAR_HEIGHTS[bar.kind] / 2 else "" for bar, s in parts],
             textposition="inside",
@@ -63,7 +65,7 @@ def gantt_html(run: Run, served: list[Served], colourings: dict[str, Colouring],
 
     def add_kind(kind: str) -> None:
         look, height = OTHER_BARS[kind], BAR_HEIGHTS[kind]
-        if parts := [(bar, Stripe(kind, -height / 2, height)) for bar in shown if bar.kind == kind]:
+        if parts := [(bar, Stripe(kind, BAR_TOPS[kind], height)) for bar in shown if bar.kind == kind]:
             add(parts, Swatch(look["facecolor"], look.get("hatch", "")), name=kind, legendrank=2)
 
     # Others may lie on top of these.
@@ -73,7 +75,7 @@ def gantt_html(run: Run, served: list[Served], colourings: dict[str, Colouring],
         for (label, swatch), parts in _by_swatch(shown, colouring).items():
             keys = {"name": label_text(label), "showlegend": bool(label), "meta": by, "visible": by == first}
             add(parts, swatch, colouring.fits_legend, legendrank=1, **keys)
-    for kind in ("pause", "holding", "drain", "changeover", "storage"):
+    for kind in ("pause", "holding", "fill", "portion", "handing over", "drain", "changeover", "storage"):
         add_kind(kind)
     for note, (label, _, symbol) in MARKS.items():
         if marked := [bar for bar in shown if bar.note == note]:

@@ -104,6 +104,12 @@ def _chart(run: Run, tables: EditableTables) -> dict[str, Any]:
     frames = {"batches": batches.drop(columns="orders") if run.campaign else batches, "deliveries": deliveries}
     frames |= {"transfers": transfers} if plant.pipes else {}
     frames |= {"cleanings": cleanings} if len(cleanings) else {}
+    frames |= {"portions": tables.portions} if replay.schedule.portions else {}
+    frames |= (
+        {"feeds": tables.feeds.drop(columns="arrival").fillna({"from": "outside", "vessel": "", "to": ""})}
+        if replay.schedule.feeds
+        else {}
+    )
     return {
         "title": campaign_title(run),
         "suffix": suffix,

@@ -12,14 +12,25 @@ from idaes_batch.verification.replay import Replay
 def work_sheets(replay: Replay) -> dict[str, Any]:
     """A plant without a start has one day, whose name is empty."""
     rows, measures = work_rows(replay), replay.plant.measures
+    has_tanks = any(row.source or row.target for row in rows)
     units: dict[str, dict[str, list[list[str]]]] = {}
     for row in rows:
         times = [_time(time, row.day) for time in (row.start, row.end)]
         cells = [*times, row.work, row.task, cell_text(row.amount or ""), row.orders, row.note]
+        cells[5:5] = [row.source, row.target] * has_tanks
         units.setdefault(row.unit, {}).setdefault(_day(row.day), []).append(cells)
     start = "From" if report_clock(replay.plant) else f"From ({measures.time})"
     return {
-        "headings": [start, "To", "Work", "Task", f"Amount ({measures.amount})", "Orders", "Note"],
+        "headings": [
+            start,
+            "To",
+            "Work",
+            "Task",
+            f"Amount ({measures.amount})",
+            *["Out of", "Into"] * has_tanks,
+            "Orders",
+            "Note",
+        ],
         "units": units,
         "days": [_day(day) for day in sorted({row.day for row in rows if row.day})],
     }

@@ -13,6 +13,7 @@ from idaes_batch.problem.schedule import Schedule
 from idaes_batch.reports.plots.colouring import Colouring
 from idaes_batch.reports.plots.style import (
     BAR_HEIGHTS,
+    BAR_TOPS,
     INK,
     MARKS,
     MOST_TALL_ROWS,
@@ -74,7 +75,7 @@ class _Chart:
         ]
         handles += [
             Line2D([], [], label=kind, color=look["facecolor"])
-            if kind == "pause"
+            if kind in ("pause", "portion")
             else Patch(label=kind, linewidth=0.5, **look)
             for kind, look in OTHER_BARS.items()
             if kind in kinds
@@ -121,8 +122,9 @@ def _panels(charts: list[_Chart]) -> list[Axes]:
 
 def _draw(ax: Axes, bar: Bar, row: int, colouring: Colouring, outline: float, measure: str) -> None:
     height, width, name = BAR_HEIGHTS[bar.kind], bar.end - bar.start, plain(bar.name)
-    box = (bar.start, row - height / 2, width, height)
+    box = (bar.start, row + BAR_TOPS[bar.kind], width, height)
     if bar.kind != "batch" or bar.batch is None:
+        outline = 1.5 if bar.kind == "portion" else outline
         ax.add_artist(Rectangle(box[:2], *box[2:], linewidth=outline, in_layout=False, **OTHER_BARS[bar.kind]))
         if bar.kind == "storage":
             ax.add_artist(FittingText(box, [(name, 8), (name, 6.5)]))

@@ -11,10 +11,13 @@ from matplotlib.lines import Line2D
 from idaes_batch.errors import InputError, suggest
 from idaes_batch.plant.calendars import Windows
 from idaes_batch.plant.data import Plant
+from idaes_batch.plant.tariffs import Prices
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.reports.plots.style import (
     BLUE,
     COLOURS,
+    GREEN,
+    ORANGE,
     OTHER_BARS,
     VERMILION,
     legend_beside,
@@ -37,6 +40,16 @@ class Profile(NamedTuple):
     limits: list[float]
     end: float
     closed: Windows = ()
+    safety_stock: float = 0.0
+    prices: Prices = ()
+
+    def price_line(self) -> tuple[list[float], list[float]]:
+        """Times and prices, with each change twice."""
+        times = [*(time for time, _ in self.prices for _ in range(2)), max(self.end, self.prices[-1][0])]
+        return times[1:], [price for _, price in self.prices for _ in range(2)]
+
+    def top(self) -> float:
+        return 1.1 * max(x for x in (*self.values, *self.limits, self.safety_stock) if x < math.inf) or 1.0
 
     def fullness(self) -> tuple[float, float]:
         """The highest share of its limit that it reaches, and then its peak."""
@@ -70,14 +83,15 @@ def stock_profiles(
 
 
 def _stocks(run: Run, material: str) -> list[Profile]:
-    """One for each vessel that ever holds a piped material; else the total."""
+    """One for each vessel that ever holds a material of its own; else, or with a safety stock, the total."""
     replay, end = run.replay, chart_end(run.replay)
     own = [
         Profile(f"{shortened(material, 32)} in {_name(vessel, run)}", *stock_line(levels), end)
         for vessel, levels in vessel_levels(replay, material).items()
     ]
     held = [profile for profile in own if max(profile.values) > replay.amount_tolerance(material)]
-    return held or [Profile(_name(material, run), *stock_line(replay.levels(material)), end)]
+    safety = replay.plant.materials[material].safety_stock
+    return held * (not safety) or [Profile(_name(material, run), *stock_line(replay.levels(material)), end, (), safety)]
 
 
 def plot_utilities(
@@ -97,7 +111,8 @@ def utility_profiles(
         values = [max(rate, 0.0) for _, rate in rates for _ in range(2)][:-1]
         limits = [run.replay.limit(name)] * len(times)
         closed = run.replay.closed[plant.utilities[name].calendar]
-        profiles.append(Profile(_name(name, run), times, values, limits, chart_end(run.replay), closed))
+        prices = plant.prices(name) if plant.utilities[name].tariffs else ()
+        profiles.append(Profile(_name(name, run), times, values, limits, chart_end(run.replay), closed, prices=prices))
     note = ""
     if len(profiles) > max(MOST_PANELS, len(names)):
         note = f"The {MOST_PANELS} highest of {len(profiles)} rates"
@@ -153,10 +168,13 @@ def _plot(
         _draw(panel, profile, BLUE, VERMILION, "-")
         panel.fill_between(profile.times, profile.values, color=BLUE, alpha=0.15, linewidth=0)
         panel.set_title(plain(profile.name, 100), loc="left", fontsize=10)
-        panel.set_ylim(0, 1.1 * max(x for x in (*profile.values, *profile.limits) if x < math.inf) or 1)
+        panel.set_ylim(0, profile.top())
+        if profile.prices:
+            _draw_prices(panel, profile)
         for since, to in profile.closed:
             panel.axvspan(since, min(to, profile.end), zorder=0, **OTHER_BARS["closed"])
         keys = [f"dashed: {limit}"] * (profile.limits[0] < math.inf) + ["grey: closed"] * bool(profile.closed)
+        keys += ["dotted: safety stock"] * bool(profile.safety_stock) + ["orange: price"] * bool(profile.prices)
         panel.set_title("; ".join(keys), loc="right", fontsize=8, color=VERMILION)
     for panel in panels[count:]:
         panel.remove()
@@ -168,8 +186,20 @@ def _plot(
     return panels[0]
 
 
+def _draw_prices(panel: Axes, profile: Profile) -> None:
+    """Behind the use, on an axis of their own."""
+    behind, (times, prices) = panel.twinx(), profile.price_line()
+    behind.fill_between(times, prices, color=ORANGE, alpha=0.3, linewidth=0)
+    behind.set_ylim(0, 1.1 * max(prices) or 1)
+    behind.set_ylabel("Price", color=VERMILION)
+    panel.set_zorder(behind.get_zorder() + 1)
+    panel.patch.set_visible(False)
+
+
 def _draw(ax: Axes, profile: Profile, colour: str, limit_colour: str, dashes: Any) -> Line2D:
     if profile.limits[0] < math.inf:
         ax.plot(profile.times, profile.limits, color=limit_colour, linestyle="--", linewidth=1.2)
+    if profile.safety_stock:
+        ax.axhline(profile.safety_stock, color=GREEN if colour == BLUE else colour, linestyle=":", linewidth=1.8)
     label = plain(profile.name, 100)
     return ax.plot(profile.times, profile.values, color=colour, linestyle=dashes, linewidth=1.5, label=label)[0]

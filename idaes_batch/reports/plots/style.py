@@ -24,10 +24,13 @@ COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#C
 HATCHES = ("", "/", "\\")
 # The most names in a legend.
 MOST_KEYS = len(COLOURS) * len(HATCHES)
-BLUE, VERMILION = COLOURS[4:6]
+ORANGE, GREEN, BLUE, VERMILION = COLOURS[0], COLOURS[2], *COLOURS[4:6]
 INK, FAINT = "#222222", "#DDDDDD"
 OTHER_BARS: dict[str, dict[str, Any]] = {
     "holding": {"facecolor": "white", "hatch": "....", "edgecolor": INK},
+    "fill": {"facecolor": "#FFFFFF", "edgecolor": INK},
+    "portion": {"facecolor": VERMILION, "edgecolor": VERMILION},
+    "handing over": {"facecolor": "#CFE3C9", "edgecolor": INK},
     "pause": {"facecolor": "#666666", "edgecolor": "none"},
     "drain": {"facecolor": "#B9A58C", "edgecolor": INK},
     "closed": {"facecolor": "#E6E6E6", "edgecolor": "none"},
@@ -39,7 +42,9 @@ OTHER_BARS: dict[str, dict[str, Any]] = {
 MOST_TALL_ROWS = 24
 SEAM_LABEL = "across the seam"
 BAR_HEIGHTS = {"batch": 0.72, "holding": 0.72, "changeover": 0.24, "downtime": 0.9, "storage": 0.5}
-BAR_HEIGHTS |= {"pause": 0.06, "drain": 0.44, "closed": 1.0}
+BAR_HEIGHTS |= {"pause": 0.06, "drain": 0.44, "closed": 1.0, "fill": 0.12, "portion": 0.72, "handing over": 0.44}
+# A fill is a strip along the foot of its batch.
+BAR_TOPS = {kind: -height / 2 for kind, height in BAR_HEIGHTS.items()} | {"fill": 0.24}
 # The marks on batches that the plant file dictates: their label, and their symbol in matplotlib and in Plotly.
 MARKS = {"running": ("already running", "<", "triangle-left"), "fixed": ("fixed", "D", "diamond")}
 

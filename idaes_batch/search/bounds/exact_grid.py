@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from idaes_batch.problem.core import Problem
-from idaes_batch.problem.features import BATCH_NETWORK, PIPING, PLANNING, PURCHASE_TERMS, Feature
+from idaes_batch.problem.features import BATCH_NETWORK, PIPING, PLANNING, PURCHASE_TERMS, TIMED, Feature
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
 from idaes_batch.search.methods import method
@@ -27,7 +27,10 @@ def whole_grid(problem: Problem, finish: float) -> Grid | None:
     return grid if grid.size() <= tuning.EXACT_GRID_BINARIES and grid.is_within_reach(problem) else None
 
 
-@method(handles=(BATCH_NETWORK - {Feature.VARIABLE_TIMES}) | PIPING | PLANNING | PURCHASE_TERMS)
+@method(
+    handles=(BATCH_NETWORK - {Feature.VARIABLE_TIMES}) | PIPING | PLANNING | PURCHASE_TERMS | TIMED,
+    ignores={Feature.UNMIXED},
+)
 def exact_grid(state: SearchState) -> Iterator[None]:
     """Ever longer attempts, each of which need only look for what beats the best schedule."""
     if exact_step(state.problem) is None:

@@ -4,7 +4,15 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
-from idaes_batch.problem.features import ANNUAL_NETWORK, BATCH_NETWORK, DECISIONS, PIPING, PLANNING_LIMITS, Feature
+from idaes_batch.problem.features import (
+    ANNUAL_NETWORK,
+    BATCH_NETWORK,
+    DECISIONS,
+    PIPING,
+    PLANNING_LIMITS,
+    TIMED,
+    Feature,
+)
 from idaes_batch.search import tuning
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.fleet import Fleet
@@ -13,7 +21,7 @@ from idaes_batch.search.state import Bounded, SearchState
 
 @method(
     handles=(BATCH_NETWORK | ANNUAL_NETWORK | DECISIONS) - {Feature.STEADY_FLOWS, Feature.MAKESPAN},
-    ignores=PIPING | PLANNING_LIMITS | {Feature.PAUSES, Feature.START_UP},
+    ignores=PIPING | PLANNING_LIMITS | TIMED | {Feature.PAUSES, Feature.START_UP},
 )
 def fleets(state: SearchState) -> Iterator[None]:
     """Each round cuts the size ranges more finely around the sizes that the last one chose."""

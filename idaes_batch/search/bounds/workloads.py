@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from idaes_batch.backends.matrix import Builder, Matrix, Terms
 from idaes_batch.problem.core import Problem, Unit
-from idaes_batch.problem.features import BATCH_NETWORK, DESIGN, PIPING, PLANNING_LIMITS, PURCHASE_TERMS, Feature
+from idaes_batch.problem.features import BATCH_NETWORK, DESIGN, PIPING, PLANNING_LIMITS, PURCHASE_TERMS, TIMED, Feature
 from idaes_batch.problem.lead_times import earliest_starts, tails
 from idaes_batch.search import tuning
 from idaes_batch.search.bounds.stage_ends import stage_ends
@@ -37,7 +37,7 @@ _IGNORED = (
 )
 
 
-@method(handles=BATCH_NETWORK, ignores=_IGNORED | PLANNING_LIMITS | {Feature.PAUSES})
+@method(handles=BATCH_NETWORK, ignores=_IGNORED | PLANNING_LIMITS | TIMED | {Feature.PAUSES})
 def workloads(state: SearchState) -> Iterator[None]:
     if not state.problem.minimises_makespan:
         return

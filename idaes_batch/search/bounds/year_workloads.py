@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
-from idaes_batch.problem.features import ANNUAL_NETWORK, DECISIONS, PIPING, UNDATED_PLANNING, Feature
+from idaes_batch.problem.features import ANNUAL_NETWORK, DECISIONS, PIPING, TIMED, UNDATED_PLANNING, Feature
 from idaes_batch.search import tuning
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.year.relaxation import UNSEEN_BY_WORKLOADS, YearRelaxation
@@ -12,7 +12,8 @@ from idaes_batch.search.state import Bounded, SearchState
 
 
 @method(
-    handles=ANNUAL_NETWORK | PIPING | DECISIONS, ignores=UNSEEN_BY_WORKLOADS | UNDATED_PLANNING | {Feature.START_UP}
+    handles=ANNUAL_NETWORK | PIPING | DECISIONS,
+    ignores=UNSEEN_BY_WORKLOADS | UNDATED_PLANNING | TIMED | {Feature.START_UP},
 )
 def year_workloads(state: SearchState) -> Iterator[None]:
     """Each round cuts the size ranges more finely around the sizes that the last one chose."""

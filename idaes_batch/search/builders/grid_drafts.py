@@ -11,7 +11,7 @@ import numpy as np
 
 from idaes_batch.backends import clock
 from idaes_batch.backends.matrix import QUICK, Vector
-from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, PLANNING, PURCHASE_TERMS
+from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, PLANNING, PURCHASE_TERMS, TIMED, Feature
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
 from idaes_batch.search.builders.grid_windows import GridWindows
@@ -22,7 +22,7 @@ from idaes_batch.search.plan import Plan, capacity_plan
 from idaes_batch.search.state import SearchState
 
 
-@method(handles=FLOWING_NETWORK | PIPING | PLANNING | PURCHASE_TERMS)
+@method(handles=FLOWING_NETWORK | PIPING | PLANNING | PURCHASE_TERMS | (TIMED - {Feature.UNMIXED}))
 def grid_drafts(state: SearchState) -> Iterator[None]:
     plan = capacity_plan(state)
     rng = random.Random(state.seed)
@@ -66,7 +66,7 @@ def _finish(state: SearchState, plan: Plan, typical: float, attempt: int) -> flo
     cleaning = max((time for unit in problem.units.values() for time, _ in unit.changeovers.values()), default=0.0)
     hours, batches = plan.busiest()
     needed = 2 * hours + batches * cleaning + tuning.SPARE_BATCHES * typical + max(problem.dates, default=0.0)
-    if any(material.inflow or material.outflow for material in problem.stocks.values()):
+    if problem.prices_time or any(material.inflow or material.outflow for material in problem.stocks.values()):
         return problem.horizon
     return min(problem.horizon, needed * 2 ** min(attempt, 20) if state.best is None else 2 * needed)
 

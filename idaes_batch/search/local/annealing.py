@@ -38,6 +38,8 @@ _FIRST_SHED = 0.25
 _MOVE_WORK, _READING_WORK = 9e-5, 2e-5
 # What a move that is never taken keeps of its chance, and how many times its first weight a violation may get.
 _LEAST_CHANCE, _MOST_WEIGHT = 0.05, 10
+# Leads to try for a first list, as shares of the horizon.
+_LEADS = (0.6, 0.4, 0.28, 0.2, 0.14, 0.1, 0.06, 0.03, 0.0)
 # A violation this small is noise.
 _VALID = 1e-7
 
@@ -64,7 +66,19 @@ def typical_cost(problem: Problem) -> float:
         *(order.penalty or 0.0 for order in problem.orders),
         *(problem.stocks[name].price for name in problem.markets),
     )
-    return max(batches, cleanings, 0.1 * lateness, 0.05 * problem.typical_amount * _mean(worths)) or 1.0
+    holding = duration * problem.typical_amount * _mean(stock.holding_cost for stock in problem.stocks.values())
+    tariffs = _mean(
+        phase.draw.rate(op.most) * op.surcharge(phase, 0.0, op.longest)
+        for op in problem.operations
+        for phase in op.phases
+    )
+    cleanings = max(
+        cleanings, _mean(wash.cost for vessel in problem.vessels.values() for wash in vessel.washes.values())
+    )
+    return (
+        max(batches, cleanings, holding, 0.3 * tariffs, 0.1 * lateness, 0.05 * problem.typical_amount * _mean(worths))
+        or 1.0
+    )
 
 
 def typical_duration(problem: Problem) -> float:
@@ -104,6 +118,8 @@ class Annealer:
             self._moves |= moves.SERVING
         if network.problem.year:
             self._moves |= moves.CIRCLING
+        elif network.problem.prices_time:
+            self._moves |= moves.DELAYING
         self._tried = dict.fromkeys(self._moves, 20.0)
         self._taken = dict.fromkeys(self._moves, 1.0)
         self._cursor, self._was_valid = 0, False
@@ -208,6 +224,14 @@ class Annealer:
             self.adopt(edit.listing)
             share *= 2
 
+    def put_off(self) -> None:
+        """Where stock costs money, all lots begin ever nearer to their dates, for as long as that pays."""
+        problem, listing = self.network.problem, self.current
+        for lead in (problem.horizon * share for share in _LEADS if problem.prices_time and not problem.year):
+            later = listing.copy()
+            later.lots[:] = [moves.with_lead(self.network, lot, lead) for lot in listing.lots]
+            self.adopt(later, 0.0)
+
     def _trouble(self) -> list[int]:
         """The positions of the lots that break a rule, or else of those that are late."""
         stages = list(enumerate(pairwise(self.decoder.stages()[:-1])))[self.current.fixed :]
@@ -245,16 +269,24 @@ class Annealer:
         loose = [at for at, lot in enumerate(listing.lots[: listing.fixed]) if lot.pin and _may_wait(network, lot.pin)]
         if not loose or self.violation <= _VALID:
             return
-        draws: dict[int, list[float]] = defaultdict(list)
+        draws: dict[int, list[tuple[float, float]]] = defaultdict(list)
         for lot, placements in self.decoder.placements():
             flows = iter(lot.flows)
             for node, own in zip(lot.nodes, placements, strict=True):
                 for flow in islice(flows, node.flows):
-                    draws[flow.material] += [own.start] * (flow.kind == DRAW and own.start >= network.problem.opens)
+                    draws[flow.material] += [(own.start, flow.amount)] * (
+                        flow.kind == DRAW and own.start >= network.problem.opens
+                    )
         for at in sorted(loose, key=lambda at: listing.lots[at].nodes[0].leave):
             lot = listing.lots[at]
             assert lot.pin
-            times = [left.pop(left.index(min(left))) for flow in lot.flows if (left := draws[flow.material])]
+            times = []
+            for flow in lot.flows:
+                left, amount = draws[flow.material], flow.amount
+                while left and amount > NOISE:
+                    time, drawn = left.pop(left.index(min(left)))
+                    amount -= drawn if lot.pin.operation.in_parts else amount
+                    times.append(time)
             time, hours = max(times, default=0.0), lot.pin.operation.hours
             time = hours.next_open(time) if hours else time
             if lot.nodes[0].leave + _VALID < time <= latest_leave(network, lot.pin):

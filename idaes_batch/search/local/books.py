@@ -57,6 +57,7 @@ class Book:
             if spent > seconds and len(listings) >= fewest:
                 break
         annealer.adopt(min(listings, key=lambda entry: entry[0])[1])
+        annealer.put_off()
 
     def score(self) -> Score:
         annealer = self.annealer

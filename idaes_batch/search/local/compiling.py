@@ -20,11 +20,15 @@ from idaes_batch.search.local.kernel import (
     circle,
     decoding,
     journal,
+    parcels,
     profiles,
     rows,
     sequences,
+    slack,
     stocks,
     units,
+    utilities,
+    vessels,
 )
 from idaes_batch.search.state import SearchState
 
@@ -33,7 +37,10 @@ Tables = TypeVar("Tables", rows.Tables, sequences.Graph)
 EntryPoint = Callable[[Any, int, float], float]
 # Each with its tables, and the modules that it is made from.
 ENTRY_POINTS: dict[EntryPoint, Any] = {
-    decoding.decode: (rows.Tables, (rows, calendars, journal, profiles, stocks, units, circle, decoding)),
+    decoding.decode: (
+        rows.Tables,
+        (rows, calendars, journal, profiles, utilities, vessels, stocks, units, parcels, slack, circle, decoding),
+    ),
     sequences.anneal: (sequences.Graph, (sequences,)),
 }
 # A search works in plain Python for so many seconds, since loading the compiled kernel takes about as long.

@@ -11,7 +11,7 @@ from idaes_batch.backends import clock
 from idaes_batch.search.local.annealing import Annealer
 from idaes_batch.search.local.demands import Demand, Part, Purpose, Supply, for_stock, supplies_of
 from idaes_batch.search.local.listing import Listing, cut, joined
-from idaes_batch.search.local.lots import NOISE, Choices, Lot, load_of, make_lot, pinned_lot, supply_lot
+from idaes_batch.search.local.lots import NOISE, Choices, Lot, first_supply, load_of, make_lot, pinned_lot, supply_lot
 
 # Shares of the smallest full lot to try, if no full one fits an empty plant.
 _SMALLER_LOTS = (0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.03)
@@ -58,7 +58,7 @@ class Construction:
         self._sold = float(any(demand.most is not None and demand.order is None and x for demand, x in self.demands))
         # By raw material that comes over time: the total after each delivery, and its date.
         self._feeds: dict[str, tuple[list[float], list[float]]] = {}
-        for name, amount, time, rest in sorted(supplies_of(self.problem), key=lambda supply: supply.time):
+        for name, amount, time, rest, _ in sorted(supplies_of(self.problem), key=lambda supply: supply.time):
             if name not in self.network.makers:
                 totals, dates = self._feeds.setdefault(name, ([], []))
                 totals.append(amount + (totals[-1] if totals else 0.0))
@@ -97,7 +97,7 @@ class Construction:
         supplies: dict[str, list[Supply]] = defaultdict(list)
         for lot in listing.lots:
             for name, amount in lot.net.items():
-                supplies[name].append(Supply(name, amount, max(lot.date, lot.nodes[0].leave), 0.0))
+                supplies[name].append(Supply(name, amount, first_supply(lot), 0.0))
         parts = [
             Part(d, self._sale(d, x, sold) if d.most is not None and d.order is None else x) for d, x in self.demands
         ]
@@ -179,7 +179,7 @@ class Construction:
     def _use_up(self, supplies: dict[str, list[Supply]], listing: Listing) -> dict[str, list[Supply]]:
         """Intermediates that cannot stay are made into products. Returns those."""
         network, made = self.network, defaultdict[str, list[Supply]](list)
-        for name, amount, time, _ in (supply for own in supplies.values() for supply in own):
+        for name, amount, time, *_ in (supply for own in supplies.values() for supply in own):
             if network.is_pegged(name) and name in network.users and network.may_stay(name) < math.inf:
                 task = max(network.users[name], key=lambda task: self._quotas.get(task, 0.0))
                 floors = {task: amount / self.problem.recipes[task].inputs[name]}

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from idaes_batch.backends import clock
 from idaes_batch.problem.changeovers import OPENING
+from idaes_batch.problem.circle import later
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.operations import HANDOVER_MARGIN
 from idaes_batch.problem.schedule import Batch, Cleaning, Delivery, Item, Schedule, Storage
@@ -19,6 +20,7 @@ from idaes_batch.search.local.kernel.rows import (
     AMOUNT_TOL,
     FOREVER,
     TAKE,
+    WASH,
     Block,
     Head,
     Placement,
@@ -28,6 +30,7 @@ from idaes_batch.search.local.kernel.rows import (
 )
 from idaes_batch.search.local.lots import Lot
 from idaes_batch.search.local.network import Network
+from idaes_batch.search.local.passings import feeds_of, passings_of, portions_of
 from idaes_batch.search.local.tables import PlantTables
 
 # Counted work, in seconds: to try one place in plain Python, and compiled.
@@ -160,24 +163,38 @@ class Decoder:
     def schedule(self) -> Schedule:
         """Of the kept list."""
         network, batches, deliveries, crews = self.network, [], [], {}
-        for lot, placements in self.placements():
+        placed = list(self.placements())
+        for lot, placements in placed:
             for k, (node, own) in enumerate(zip(lot.nodes, placements, strict=True)):
                 if own.mode >= 0:
                     key = network.modes[own.mode].operation.key
-                    batches.append(Batch(*key, node.amount, own.start, own.end, own.discharge))
+                    batches.append(later(Batch(*key, node.amount, own.start, own.end, own.discharge), own.shift))
                     crews[batches[-1]] = own.cleaning
                 elif (demand := lot.sinks.get(k)) and demand.purpose is Purpose.DELIVERY:
-                    deliveries.append(Delivery(demand.material, node.amount, own.start, demand.order))
+                    deliveries.append(Delivery(demand.material, node.amount, own.start + own.shift, demand.order))
         equipment = tuple(Item(*entry) for entry in network.design.sizes.items())
         schedule = Schedule(equipment, tuple(batches), (*deliveries, *self._sales()), tuple(self._storage()))
-        return replace(schedule, cleanings=tuple(self._cleanings(schedule, crews)))
+        schedule = replace(schedule, cleanings=(*self._cleanings(schedule, crews), *self._washes()))
+        if not any(row.is_traced for row in self._plant.rows["materials"]):
+            return schedule
+        first = {lot: self._rows("blocks", lot.index, lot.index + 1)[0].nodes0 for lot, _ in placed}
+        nodes = {first[lot] + k: (lot, k, own) for lot, placements in placed for k, own in enumerate(placements)}
+        journal, parcels = (self._rows(table, 0, self._field(table)) for table in ("journal", "parcels"))
+        passings = list(passings_of(network, self._plant.rows["rooms"], nodes, journal, parcels))
+        return replace(schedule, portions=portions_of(passings), feeds=feeds_of(network, passings))
+
+    def _washes(self) -> Iterator[Cleaning]:
+        names = {k: name for name, k in self._plant.vessels.items() if self.network.problem.vessels[name].washes}
+        for entry in self._rows("journal", 0, self._field("journal")) if names else ():
+            if entry.kind == WASH:
+                yield Cleaning(names[entry.first], entry.amount, entry.amount + entry.time)
 
     def _sales(self) -> Iterator[Delivery]:
         names, parcels = list(self.network.index), self._rows("parcels", 0, self._field("parcels"))
         for entry in self._rows("journal", self.stages()[-2].mark, self._field("journal")):
             if entry.kind == TAKE:
                 parcel = parcels[entry.first]
-                yield Delivery(names[entry.second], parcel.sold, max(parcel.ready, self.network.problem.opens))
+                yield Delivery(names[entry.second], parcel.sold, max(entry.time, self.network.problem.opens))
         for name, row in zip(names, self._rows("materials", 0, len(names)), strict=True) if self._year else ():
             if row.circulates and (sold := min(row.balance, row.for_sale)) > 100 * AMOUNT_TOL:
                 yield Delivery(name, sold, 0.0)
@@ -196,7 +213,7 @@ class Decoder:
             while k >= 0:
                 step, k = steps[k], steps[k].after
                 if step.level > AMOUNT_TOL and step.since <= problem.horizon:
-                    yield Storage(name, names[step.owner], step.since, min(step.until, problem.horizon))
+                    yield Storage(name, names[step.owner % len(names)], step.since, min(step.until, problem.horizon))
 
     def _cleanings(self, schedule: Schedule, crews: dict[Batch, float]) -> Iterator[Cleaning]:
         for name, batches in schedule.by_unit().items():
@@ -228,7 +245,8 @@ class Decoder:
         tables.nodes[nodes : ends[0]], tables.flows[flows : ends[1]] = lot.nodes, lot.flows
         haste = self.weights.haste * 4.0**lot.haste
         product = self.network.index[lot.parts[0].demand.material] if lot.parts else -1
-        block: Any = nodes, ends[0], flows, ends[1], haste, lot.worth, product, lot.choices.is_prompt, False, False
+        timing = lot.choices.is_prompt, max(lot.date - lot.choices.lead, 0.0)
+        block: Any = nodes, ends[0], flows, ends[1], haste, lot.worth, product, *timing, False, False
         if self.is_compiled:
             tables.blocks[len(self._lots)] = block
         else:
@@ -258,8 +276,9 @@ class Decoder:
         tables |= {name: list(rows[name]) for name in ("pipes", "last_parts")}
         constants = problem.horizon, problem.opens, HANDOVER_MARGIN * problem.horizon, problem.typical_amount
         cycles, self._counted = (year.shortest, year.longest) if year else (0.0, 0.0), 0
+        postpones = any(mode.is_loose and mode.saving > 0 for mode in rows["modes"])
         tables["head"] = [
-            Head(*constants, len(problem.items), *cycles, *self.weights[2:], steps=len(rows["resources"]))
+            Head(*constants, len(problem.items), *cycles, *self.weights[2:], postpones, steps=len(rows["resources"]))
         ]
         return tables | {"steps": [Step(-math.inf, math.inf) for _ in rows["resources"]]}
 

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from itertools import pairwise
 from typing import NamedTuple
 
-from idaes_batch.problem.core import Problem
+from idaes_batch.problem.core import Pin, Problem
 from idaes_batch.problem.hours import TIME_TOL
 from idaes_batch.problem.operations import HANDOVER_MARGIN
 from idaes_batch.search.local.kernel.rows import AMOUNT_TOL, FOREVER
@@ -26,7 +26,7 @@ class Purpose(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    """An optional demand has a ``most``, and each unit that is served gains its ``worth``."""
+    """An optional demand has a ``most``, and each unit that is served gains its ``worth``. A ``pin`` is the taker."""
 
     material: str
     purpose: Purpose
@@ -38,6 +38,7 @@ class Demand:
     most: float | None = None
     late_from: float = FOREVER
     late_cost: float = 0.0
+    pin: Pin | None = None
 
 
 class Part(NamedTuple):
@@ -50,6 +51,7 @@ class Supply(NamedTuple):
     amount: float
     time: float
     rest: float
+    arrival: int = -1
 
 
 def for_stock(material: str, date: float) -> Demand:
@@ -72,7 +74,8 @@ def demands_of(problem: Problem, quotas: Quotas) -> Iterator[Part]:
         yield Part(at(row.time, row.material, Purpose.DELIVERY, row.order), row.amount)
     for pin in (pin for pin in problem.pins if pin.start > -TIME_TOL):
         yield from (
-            Part(at(pin.start, name), share * pin.amount) for name, share in pin.operation.recipe.inputs.items()
+            Part(replace(at(pin.start, name), pin=pin), share * pin.amount)
+            for name, share in pin.operation.recipe.inputs.items()
         )
     for k, order in enumerate(problem.orders):
         done, opens = shipped.get((order.material, k), 0.0), max(order.opens, problem.opens)
@@ -89,10 +92,16 @@ def demands_of(problem: Problem, quotas: Quotas) -> Iterator[Part]:
             yield Part(sale(problem, name), firm - done)
         if stock.has_market and stock.price > 0 and stock.most_sold > firm and counts_money:
             yield Part(sale(problem, name, stock.most_sold - firm), max(quotas.sales[name] - firm, 0.0))
-        if stock.min_final and not stock.is_endless:
-            yield Part(
-                Demand(name, Purpose.FINAL, end, end, end, None, counts_money * stock.final_value), stock.min_final
-            )
+        final = Demand(name, Purpose.FINAL, end, end, end, None, counts_money * stock.final_value)
+        # A safety stock is set aside first of all. One that spoils has to turn over instead.
+        reserve, least = (
+            replace(final, wanted_by=end if stock.spoils else 0.0),
+            min(stock.safety_stock, stock.min_final),
+        )
+        for demand, amount in ((reserve, least), (final, stock.min_final - least)):
+            yield from [Part(demand, amount)] * bool(amount and not stock.is_endless)
+        if (more := min(stock.safety_stock, stock.max_final) - least) > 0:
+            yield Part(replace(reserve, most=more), more)
         if stock.final_value > 0 and counts_money and not stock.is_endless:
             demand = Demand(
                 name, Purpose.FINAL, end, end, end, None, stock.final_value, stock.max_final - stock.min_final
@@ -111,9 +120,9 @@ def supplies_of(problem: Problem) -> Iterator[Supply]:
         if stock.inflow > stock.outflow:
             rate = stock.inflow - stock.outflow
             yield from (Supply(name, rate * (b - a), b, stock.min_age) for a, b in _periods(problem.horizon))
-    for name, amount, time in problem.arrivals:
+    for k, (name, amount, time) in enumerate(problem.arrivals):
         if not problem.stocks[name].is_endless:
-            yield Supply(name, amount, time, problem.stocks[name].min_age)
+            yield Supply(name, amount, time, problem.stocks[name].min_age, k)
 
 
 def _periods(horizon: float) -> Iterator[tuple[float, float]]:

@@ -111,8 +111,8 @@ class Catalogue:
         for unit, task, amount, *_ in schedule.all_batches():
             operation = self.problem.units[unit].operations[task]
             needs[unit] = max(needs.get(unit, 0.0), amount * operation.size_factor)
-            needs |= dict.fromkeys(operation.uses, math.inf)
-        needs |= {u: math.inf for unit in self.problem.units.values() for c in unit.crews.values() for u, _ in c.rates}
+            needs |= dict.fromkeys((*operation.uses, *(phase.utility for phase in operation.phases)), math.inf)
+        needs |= {u: math.inf for crew in self.problem.crews for u, _ in crew.rates}
         sizes = {
             name: self._cheapest(name, needs[name], size) if name in self.items else size
             for name, size in design.sizes.items()

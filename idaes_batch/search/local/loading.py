@@ -12,7 +12,7 @@ from idaes_batch.search.local.construction import Construction, Rules
 from idaes_batch.search.local.demands import Demand, Part, Purpose, for_stock, sale
 from idaes_batch.search.local.editing import Edit
 from idaes_batch.search.local.listing import Listing, cut, joined
-from idaes_batch.search.local.lots import NOISE, Choices, Lot, Step, latest_leave, lot_of, unanchored
+from idaes_batch.search.local.lots import NOISE, Choices, Lot, Step, first_supply, latest_leave, lot_of, unanchored
 from idaes_batch.search.local.network import Network
 
 _RULES = Rules(haste=3, reach=0.15, has_large_lots=False, is_mixed=True)
@@ -50,7 +50,7 @@ def _load(construction: Construction, schedule: Schedule) -> Listing:
     fills, draws = defaultdict[str, list[_Transfer]](list), defaultdict[str, list[_Transfer]](list)
     for lot in listing.lots:
         for name, amount in lot.net.items():
-            fills[name].append(_Transfer(max(lot.date, lot.nodes[0].leave), amount, None))
+            fills[name].append(_Transfer(first_supply(lot), amount, None))
     for step, batch in steps.items():
         for name, kind, time, share in network.problem.transfers_of(batch):
             if not network.problem.stocks[name].is_endless:
@@ -165,6 +165,10 @@ def _peg(
     for draw in sorted(draws, key=lambda draw: draw.time):
         taker = draw.party
         is_drawn = name not in network.makers or name in (network.shared if isinstance(taker, Step) else network.pooled)
+        if network.problem.stocks[name].is_unmixed and (isinstance(taker, Step) or (taker and taker.pin)):
+            if (lot := next((fill for fill in supply if fill.amount > draw.amount - NOISE), None)) is None:
+                lot = _Transfer(0.0, draw.amount, None)
+            supply = deque([lot, *(fill for fill in supply if fill is not lot)])
         while draw.amount > NOISE:
             fill = supply[0] if supply else _Transfer(0.0, math.inf, None)
             amount = draw.amount if draw.amount < fill.amount + NOISE else fill.amount

@@ -25,7 +25,7 @@ class Choices(NamedTuple):
     """How a lot departs from the plain way: other makers by material, least totals and largest batches by task.
 
     With ``is_pooled``, one batch may feed several at once where there is no room to wait. If it ``is_prompt``, each
-    batch ends just when its output is first wanted.
+    batch ends just when its output is first wanted. With a ``lead``, none starts more than that before the lot's date.
     """
 
     makers: Mapping[str, str] = {}
@@ -34,6 +34,7 @@ class Choices(NamedTuple):
     fills_first: bool = False
     is_pooled: bool = False
     is_prompt: bool = False
+    lead: float = math.inf
 
 
 PLAIN = Choices()
@@ -88,8 +89,13 @@ class _Need:
 
 def supply_lot(network: Network, supply: Supply) -> Lot:
     flow = Flow(YIELD, network.index[supply.material], supply.amount, supply.rest, bulk=supply.amount)
-    node = Node(1, supply.amount, supply.time, supply.time, is_fixed=True)
+    node = Node(1, supply.amount, supply.time, supply.time, is_fixed=True, order=supply.arrival)
     return Lot([node], [flow], {supply.material: supply.amount}, supply.time)
+
+
+def first_supply(lot: Lot) -> float:
+    """Of a supply or a fixed batch: from when its output can be had."""
+    return max(lot.pin.end, 0.0) if lot.pin and lot.pin.operation.in_parts else max(lot.date, lot.nodes[0].leave)
 
 
 def pinned_lot(network: Network, pin: Pin) -> Lot:
@@ -151,7 +157,9 @@ def lot_of(network: Network, steps: Iterable[Step], parts: Sequence[Part], choic
         position[step], first, demand = k, len(flows), step.demand
         for name, amount, giver in step.inputs:
             if giver is None:
-                flows.append(Flow(DRAW, index[name], amount))
+                flows.append(
+                    Flow(DRAW, index[name], amount, is_whole=problem.stocks[name].is_unmixed and _is_batch(step))
+                )
                 net[name] -= amount
             else:
                 _, outputs, release = problem.recipes[giver.task or ""]
@@ -168,13 +176,25 @@ def lot_of(network: Network, steps: Iterable[Step], parts: Sequence[Part], choic
         elif demand:
             order = -1 if demand.order is None else demand.order
             lateness = order, min(demand.late_from, demand.due), demand.late_cost
-            nodes.append(
-                Node(len(flows) - first, step.amount, demand.opens, demand.due, 0.0, 0, 0, -1, False, *lateness)
-            )
+            dates, filled = (demand.opens, demand.due), 0.0
+            if pin := demand.pin:
+                op, name = pin.operation, demand.material
+                filled = op.filled(pin.start, pin.amount)
+                if problem.stocks[name].is_unmixed and step.amount < op.recipe.inputs[name] * pin.amount - 2 * NOISE:
+                    # The rest would come from another lot, so this part can never be on time.
+                    dates = demand.opens, demand.opens - 1.0
+            nodes.append(Node(len(flows) - first, step.amount, dates[0], dates[1], filled, 0, 0, -1, False, *lateness))
             sinks[k], worth = demand, worth + step.amount * demand.worth
     date = min((part.demand.wanted_by - network.lead_time(part.demand.material) for part in parts), default=0.0)
     kin, load = network.kin(parts[0].demand.material)[0] if parts else "", load_of(network, parts)
     return Lot(nodes, flows, net, date, parts, choices, sinks, worth, kin, load, len(nodes) > len(sinks), haste)
+
+
+def _is_batch(taker: Step | Demand) -> bool:
+    """Whether it is a batch, or the input of a fixed one."""
+    if isinstance(taker, Step):
+        return taker.task is not None or bool(taker.demand and taker.demand.pin)
+    return taker.pin is not None
 
 
 def unanchored(network: Network, lot: Lot) -> Lot:
@@ -222,6 +242,10 @@ class _Explosion:
             task = max(self.pending, key=network.rank.__getitem__)
             del self.pending[task]
             self._run(task)
+        for name, need in ((name, need) for name, needs in self.needs.items() for need in needs):
+            # No batch is large enough to feed it alone. The decoder will find it short.
+            if need.amount > NOISE and self._goes_whole(name, need):
+                self._give(None, name, need, need.amount)
 
     def pushes(self) -> dict[str, float]:
         """The totals that tasks must reach to use up what has nowhere to stay."""
@@ -260,13 +284,16 @@ class _Explosion:
             drawn = need.amount
         else:
             drawn = min(need.amount, self.stock.get(material, 0.0) - self.drawn[material])
-            drawn = need.amount if drawn > need.amount - NOISE else drawn
+            drawn = need.amount if drawn > need.amount - NOISE else drawn * (not self._goes_whole(material, need))
         if drawn > NOISE:
             self.drawn[material] += drawn
             self._give(None, material, need, drawn)
         if need.amount > NOISE:
             self.needs[material].append(need)
             self.pending[self._maker(material)] = None
+
+    def _goes_whole(self, material: str, need: _Need) -> bool:
+        return self.network.problem.stocks[material].is_unmixed and _is_batch(need.taker)
 
     def _give(self, giver: Step | None, material: str, need: _Need, amount: float) -> None:
         taker, need.amount = need.taker, need.amount - amount
@@ -290,8 +317,11 @@ class _Explosion:
                     total, main = amount, name
         if total <= NOISE:
             return
-        groups = self._by_taker(task, main) if main and not (network.room[main] or choices.is_pooled) else [total]
-        cap = choices.caps.get(task, math.inf)
+        cap, groups = choices.caps.get(task, math.inf), [total]
+        if main and any(self._goes_whole(main, need) for need in self.needs[main]):
+            groups, cap = self._by_lot(task, main, cap), math.inf
+        elif main and not (network.room[main] or choices.is_pooled or (task, main) in network.parted):
+            groups = self._by_taker(task, main)
         for amount in (amount for group in groups for amount in network.split(task, group, cap, choices.fills_first)):
             batch = Step(task, amount, math.inf)
             self.batches.append(batch)
@@ -310,11 +340,27 @@ class _Explosion:
             groups[-1] += need.amount / share
         return [*groups[:-2], sum(groups[-2:])] if groups[-1] < least - NOISE else groups
 
+    def _by_lot(self, task: str, material: str, cap: float) -> list[float]:
+        """Each batch feeds as many whole takers as it can. With nowhere to wait, as few as it must."""
+        network, groups = self.network, [0.0]
+        share, cap = network.problem.recipes[task].outputs[material], min(cap, network.most(task))
+        can_wait = network.room[material] or self.choices.is_pooled or (task, material) in network.parted
+        for need in self.needs[material]:
+            is_full = groups[-1] + need.amount / share > cap + NOISE or not (
+                can_wait or groups[-1] < network.least(task)
+            )
+            if groups[-1] and is_full:
+                groups.append(0.0)
+            groups[-1] += need.amount / share
+        return groups
+
     def _hand_out(self, batch: Step, material: str, amount: float) -> None:
         network, needs = self.network, self.needs.get(material, [])
         stock = network.problem.stocks[material]
         while needs and amount > NOISE:
             given = needs[0].amount if needs[0].amount < amount + NOISE else amount
+            if given < needs[0].amount and self._goes_whole(material, needs[0]):
+                break
             self._give(batch, material, needs[0], given)
             amount, batch.urgency = amount - given, min(batch.urgency, needs[0].urgency)
             if needs[0].amount <= 0:

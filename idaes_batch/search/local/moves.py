@@ -8,6 +8,7 @@ from idaes_batch.search.local.demands import Part, Purpose
 from idaes_batch.search.local.editing import Edit
 from idaes_batch.search.local.listing import cut, joined
 from idaes_batch.search.local.lots import NOISE, Choices, Lot, load_of, unanchored
+from idaes_batch.search.local.network import Network
 
 Move = Callable[[Edit, Lot], bool]
 HASTES = range(-3, 5)
@@ -90,6 +91,24 @@ def change_haste(edit: Edit, lot: Lot) -> bool:
 def change_promptness(edit: Edit, lot: Lot) -> bool:
     edit.lots[edit.at] = replace(lot, choices=lot.choices._replace(is_prompt=not lot.choices.is_prompt), index=-1)
     return len(lot.nodes) - len(lot.sinks) > 1
+
+
+def change_lead(edit: Edit, lot: Lot) -> bool:
+    """For this lot, or at times for those that follow it too."""
+    rng, horizon, lead = edit.rng, edit.network.problem.horizon, lot.choices.lead
+    if lead < horizon and rng.random() < 0.7:
+        lead += rng.choice((-1, -1, 1)) * horizon * 0.1 * 0.01 ** rng.random()
+    else:
+        lead = rng.choice((0.0, math.inf, *[horizon * 0.005 ** rng.random()] * 4))
+    for at in range(edit.at, min(edit.at + rng.choice((1, 1, 1, 2, 4)), len(edit.lots))):
+        edit.lots[at] = with_lead(edit.network, edit.lots[at], lead)
+    return lot.has_batches
+
+
+def with_lead(network: Network, lot: Lot, lead: float) -> Lot:
+    if not lot.has_batches:
+        return lot
+    return replace(unanchored(network, lot), choices=lot.choices._replace(lead=lead), index=-1)
 
 
 def release(edit: Edit, lot: Lot) -> bool:
@@ -203,7 +222,7 @@ def remake(edit: Edit, lot: Lot) -> bool:
     elif style == 3:
         choices = choices._replace(is_pooled=not choices.is_pooled)
     elif style == 4:
-        choices = Choices(choices.makers, is_prompt=choices.is_prompt)
+        choices = Choices(choices.makers, is_prompt=choices.is_prompt, lead=choices.lead)
     else:
         cap = max(network.modes[rng.choice(network.built(task))].most * rng.choice((1, 1, 0.5)), network.least(task))
         choices = choices._replace(caps={task: cap or math.inf}, fills_first=rng.random() < 0.5)
@@ -299,4 +318,5 @@ ORDERING: dict[Move, float] = {shift: 4, swap: 2, shift_run: 1, shift_with_users
 PLACING: dict[Move, float] = {change_unit: 2, change_unit_and_shift: 0.5, change_haste: 1.5, release: 1}
 SIZING: dict[Move, float] = {merge: 1, trade: 3, recut: 2, dissolve: 1, split: 0.7, remake: 1.2, use_up: 0.3}
 CIRCLING: dict[Move, float] = {change_promptness: 1.5}
+DELAYING: dict[Move, float] = {change_lead: 4, change_promptness: 1}
 SERVING: dict[Move, float] = {serve_more: 2, serve_less: 1, serve_other: 2}

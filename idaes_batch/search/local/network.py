@@ -35,6 +35,15 @@ def in_order(problem: Problem) -> list[Operation]:
     return sorted(problem.operations, key=lambda op: (op.task, op.most))
 
 
+def parted_output(problem: Problem, op: Operation) -> str | None:
+    """The one output that lots take in parts. The others leave with it, so they must be free to."""
+    late = [name for name in op.recipe.outputs if name not in op.recipe.release] if op.in_parts else []
+    bound = [name for name in late if problem.stocks[name].is_tight or problem.stocks[name].is_unmixed]
+    if len(bound) > 1:
+        return None
+    return bound[0] if bound else max(late, key=op.recipe.outputs.__getitem__, default=None)
+
+
 class Network:
     """A ``shared`` material goes into stock, from which any lot draws. Every other is pegged within its lot.
 
@@ -45,6 +54,8 @@ class Network:
         self.problem, self.design, self.quotas = problem, design, quotas
         self.index = {name: k for k, name in enumerate(problem.stocks)}
         self.sharing, self.modes = sharing, [self._sized(op) for op in in_order(problem)]
+        self._keep_to_lots()
+        self.parted = {(op.task, parted_output(problem, op)) for op in problem.operations if op.in_parts}
         self.mode_index = {mode.operation.key: k for k, mode in enumerate(self.modes)}
         self.modes_of: dict[str, range] = {}
         for k, mode in enumerate(self.modes):
@@ -153,6 +164,16 @@ class Network:
         least, most = op.limits_in(self.design.sizes.get(op.unit, 0.0), self.problem.units[op.unit].min_fill)
         return Sized(op, least, most) if most > 0 and least <= most * (1 + 1e-9) else Sized(op, math.inf, 0.0)
 
+    def _keep_to_lots(self) -> None:
+        """No batch takes more of a material that is not mixed than the largest lot of it that this design can have."""
+        problem = self.problem
+        for name in (name for name, stock in problem.stocks.items() if stock.is_unmixed):
+            lots = [mode.most * mode.operation.recipe.outputs.get(name, 0.0) for mode in self.modes]
+            lots += [problem.stocks[name].initial, *(row.amount for row in problem.arrivals if row.material == name)]
+            for k, (op, least, most) in enumerate(self.modes):
+                if name in op.recipe.inputs and (limit := max(lots) / op.recipe.inputs[name]) < most:
+                    self.modes[k] = Sized(op, least, limit) if limit >= least * (1 - 1e-9) else Sized(op, math.inf, 0.0)
+
     def _ranges(self, task: str) -> list[tuple[float, float]]:
         ranges: list[tuple[float, float]] = []
         for low, high in sorted(self.modes[k][1:] for k in self.modes_of[task]):
@@ -233,7 +254,7 @@ class Network:
         recipes, stock = self.problem.recipes, self.problem.stocks[material]
         largest = max(self.most(task) * recipes[task].outputs[material] for task in self.makers[material])
         is_free = not stock.spoils and stock.max_final == math.inf and material not in self.problem.piping.restricted
-        return is_free and self.own_room[material] >= batches * largest
+        return is_free and not stock.is_unmixed and self.own_room[material] >= batches * largest
 
     def _ranks(self) -> dict[str, int]:
         """Each task after those that it is pegged to. A recycle is cut at the material that can best wait."""
@@ -264,7 +285,9 @@ class Network:
         problem, returns = self.problem, cuts | self.recycled | self.pooled
         for name in self.shared - problem.piping.restricted:
             is_free = self.room[name] == math.inf and not (problem.year and problem.year.starts_up)
-            if not problem.stocks[name].spoils and (is_free or (name in returns and self._comes_back(name))):
+            stock = problem.stocks[name]
+            is_free = is_free and not stock.holding_cost
+            if not (stock.spoils or stock.is_unmixed) and (is_free or (name in returns and self._comes_back(name))):
                 yield name
 
     def _fitness_to_wait(self, material: str) -> tuple[bool, bool, bool, bool, float]:

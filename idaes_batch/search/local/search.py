@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from idaes_batch.backends import clock
-from idaes_batch.problem.features import ANNUAL_NETWORK, DECISIONS, FLOWING_NETWORK, PIPING, PLANNING, Feature
+from idaes_batch.problem.features import ANNUAL_NETWORK, DECISIONS, FLOWING_NETWORK, PIPING, PLANNING, TIMED, Feature
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
 from idaes_batch.search.local.annealing import COLD, HOT, Aim
@@ -33,7 +33,7 @@ _WORK_BETWEEN_OFFERS = 10
 _NEARLY_VALID = 0.2
 
 
-@method(handles=FLOWING_NETWORK | ANNUAL_NETWORK | PIPING | PLANNING | DECISIONS)
+@method(handles=FLOWING_NETWORK | ANNUAL_NETWORK | PIPING | PLANNING | DECISIONS | TIMED)
 def local_search(state: SearchState) -> Iterator[None]:
     """Steady flows on a circle are left to the grids: their amounts change with the cycle."""
     problem = state.problem
@@ -195,7 +195,10 @@ class _Rounds:
         state, annealer = self.state, walk.book.annealer
         if retimes and annealer.best:
             nodes = sum(len(lot.nodes) for lot in annealer.best.lots)
-            retimes = bool(self.problem.sells_freely or self.problem.former) or nodes < tuning.MOST_RETIMED_NODES
+            retimes = (
+                bool(self.problem.sells_freely or self.problem.former or self.problem.prices_time)
+                or nodes < tuning.MOST_RETIMED_NODES
+            )
         elif retimes:
             retimes = state.best is None and annealer.violation < tuning.VIOLATION_WORTH_RETIMING
         if not retimes and (annealer.best is None or walk.book.schedule() is walk.offered):

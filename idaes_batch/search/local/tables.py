@@ -3,17 +3,30 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import product
+from itertools import product, starmap
 from typing import Any
 
 from idaes_batch.plant.calendars import Windows
 from idaes_batch.plant.laws import PowerLaw
-from idaes_batch.problem import core
+from idaes_batch.problem import core, phases
 from idaes_batch.problem.changeovers import OPENING
 from idaes_batch.problem.hours import Hours
+from idaes_batch.problem.operations import Operation
 from idaes_batch.search.local.demands import STEADY_PARTS, Part, Purpose
-from idaes_batch.search.local.kernel.rows import FOREVER, Changeover, Law, Material, Mode, Resource, Room, Unit, Window
-from idaes_batch.search.local.network import Network, in_order
+from idaes_batch.search.local.kernel.rows import (
+    FOREVER,
+    Changeover,
+    Law,
+    Material,
+    Mode,
+    Phase,
+    Price,
+    Resource,
+    Room,
+    Unit,
+    Window,
+)
+from idaes_batch.search.local.network import Network, in_order, parted_output
 from idaes_batch.search.local.quotas import shipped_totals
 
 
@@ -31,10 +44,12 @@ class PlantTables:
             for name, vessel in problem.vessels.items()
             if vessel.is_shared or vessel.materials[0] in problem.piping.restricted
         }
-        self._range("changeovers", [Changeover(0.0, 0.0, 0, 0, 0, 0)])
+        self._changeover(0.0, 0.0, None)
+        for name, resource in self.vessels.items():
+            self._tend(self.rows["resources"][resource], problem.vessels[name])
         for unit in problem.units.values():
             self._add_unit(unit)
-        families: dict[str, int] = {}
+        families, index = dict[str, int](), {name: k for k, name in enumerate(problem.stocks)}
         for op in in_order(problem):
             groups = problem.units[op.unit].changeovers.groups
             slots = groups.group[op.task], families.setdefault(groups.family[op.task], len(families))
@@ -51,12 +66,22 @@ class PlantTables:
                     *self._windows(hours.shut),
                     *self._windows(hours.dry),
                     hours.pauses,
+                    self._range("laws", [self._law(op.fill)])[0] if op.fill else -1,
+                    index.get(parted_output(problem, op) or "", -1),
+                    *self._range("phases", map(self._phase, op.phases)),
+                    *self._looseness(op),
                 )
             )
+        parted = {mode.parted for mode in self.rows["modes"]}
         for name, stock in problem.stocks.items():
             life = stock.shelf_life if stock.shelf_life < problem.horizon else FOREVER
-            prices = self._counts_money * stock.price, self._counts_money * stock.final_value
-            self.rows["materials"].append(Material(*self._rooms(name), self._pipes(name), life, *prices))
+            row = Material(*self._rooms(name), self._pipes(name), life, holding=stock.holding_cost)
+            row.price, row.final_value = self._counts_money * stock.price, self._counts_money * stock.final_value
+            row.is_unmixed, row.is_traced = stock.is_unmixed, stock.is_unmixed or index[name] in parted
+            if stock.safety_stock:
+                row.safety, row.gauge = stock.safety_stock, self._resource(0.0)
+                row.penalty = -1.0 if stock.safety_penalty is None else stock.safety_penalty
+            self.rows["materials"].append(row)
         self.rows["last_parts"] = [0.0] * len(problem.orders)
 
     def equip(self, network: Network, demands: Sequence[Part]) -> None:
@@ -114,18 +139,57 @@ class PlantTables:
         for kind in product(range(width), range(width), (False, True)):
             pair = groups.examples.get(kind, (OPENING, OPENING))
             (time, cost), crew = unit.changeover(*pair), unit.crews.get(pair)
-            rates = [Law(rate, 0.0, 1.0, self._utilities[name]) for name, rate in crew.rates] if crew else []
-            uses, dry = self._range("laws", rates), self._windows(crew.dry if crew else ())
-            row = Changeover(max(time - groups.drain[pair[0]], 0.0), self._counts_money * cost, *uses, *dry)
-            table.append(self._range("changeovers", [row])[0])
+            table.append(self._changeover(max(time - groups.drain[pair[0]], 0.0), cost, crew))
+
+    def _changeover(self, time: float, cost: float, crew: core.Crew | None) -> int:
+        rates = [Law(rate, 0.0, 1.0, self._utilities[name]) for name, rate in crew.rates] if crew else []
+        uses, dry = self._range("laws", rates), self._windows(crew.dry if crew else ())
+        return self._range("changeovers", [Changeover(time, self._counts_money * cost, *uses, *dry, bool(crew))])[0]
+
+    def _tend(self, resource: Resource, vessel: core.Vessel) -> None:
+        """A downtime that reaches the horizon includes it."""
+        table, horizon = self.rows["changeover_of"], self.problem.horizon
+        downtime = tuple((since, until if until < horizon else math.inf) for since, until in vessel.downtime)
+        resource.away0, resource.away1 = self._windows(downtime)
+        if vessel.washes:
+            resource.table, resource.width, resource.cleans_from = len(table), len(vessel.materials), vessel.cleans_from
+            pairs = product(vessel.materials, vessel.materials)
+            table += [self._changeover(*vessel.washes.get(pair, core.Wash())) for pair in pairs]
+
+    def _phase(self, phase: phases.Phase) -> Phase:
+        rate = self._law(phase.draw.rate, self._utilities[phase.utility] if phase.is_limited else -1)
+        prices = self._range("prices", starmap(Price, zip(*phase.tariff or (), strict=True)))
+        span = phase.draw.since, min(phase.draw.until, FOREVER)
+        return Phase(self._range("laws", [rate])[0], *span, *self._windows(phase.dry), *prices)
+
+    def _looseness(self, op: Operation) -> tuple[bool, float]:
+        problem, (inputs, outputs, _) = self.problem, op.recipe
+        saving = sum(
+            sign * share * problem.stocks[name].holding_cost
+            for sign, shares in ((1, outputs), (-1, inputs))
+            for name, share in shares.items()
+        )
+        stocks = (problem.stocks[name] for name in (*inputs, *outputs))
+        is_tied = any(stock.is_tight or stock.safety_stock or stock.is_unmixed for stock in stocks) or op.in_parts
+        return not (
+            is_tied or op.uses or op.phases or problem.units[op.unit].crews or problem.year
+        ) and saving >= 0, saving
 
     def _rooms(self, name: str) -> tuple[int, int]:
         problem, rooms, first = self.problem, self.rows["rooms"], len(self.rows["rooms"])
         stock = problem.stocks[name]
         if stock.room < math.inf and not stock.is_endless:
             own = [vessel for vessel in self.vessels if name in problem.vessels[vessel].materials]
-            rooms.append(Room(self._resource(0.0), 1.0, -1))
-            rooms += [Room(self.vessels[vessel], stock.size_factor, self.items[vessel]) for vessel in own]
+            rooms.append(Room(self._resource(0.0), 1.0, -1, 0))
+            rooms += [
+                Room(
+                    self.vessels[vessel],
+                    stock.size_factor,
+                    self.items[vessel],
+                    problem.vessels[vessel].materials.index(name),
+                )
+                for vessel in own
+            ]
         return first, len(rooms)
 
     def _pipes(self, name: str) -> int:

@@ -16,6 +16,7 @@ from idaes_batch.search.models.grid.frame import Frame, Grid
 from idaes_batch.search.models.grid.pins import PinOnGrid
 from idaes_batch.search.models.grid.stocks import StocksOnGrid
 from idaes_batch.search.models.grid.units import UnitOnGrid
+from idaes_batch.search.models.grid.vessels import VesselsOnGrid
 from idaes_batch.search.models.linear_parts import Knots
 
 __all__ = ["Grid", "GridModel"]
@@ -40,10 +41,11 @@ class GridModel:
         for part in self._units:
             part.close()
             self._add_bulk(part, outlook)
+        self._vessels = VesselsOnGrid(frame)
         for name, rates in frame.rates.items():
             for terms in rates.values():
                 frame.design.within_limit(name, terms)
-        self._stocks = StocksOnGrid(frame)
+        self._stocks = StocksOnGrid(frame, self._vessels)
         if not frame.is_circle:
             self.market.close()
         if problem.minimises_makespan:
@@ -58,14 +60,18 @@ class GridModel:
         batches = tuple(batch for part in self._units for batch in part.batches(x))
         batches += tuple(pin.batch(x) for pin in self._pins)
         cleanings = tuple(row for own in self._changeovers for row in own.cleanings(x))
+        cleanings += tuple(self._vessels.cleanings(x))
+        portions = tuple(row for part in self._units for row in part.portions(x))
+        portions += tuple(row for pin in self._pins for row in pin.portions(x))
         design, stocks = self.frame.design, self._stocks
         return Schedule(
             design.built(x),
             batches,
             stocks.deliveries(x),
-            stocks.storage(x),
+            tuple(self._vessels.storage(x)),
             pipes=design.pipes_built(x),
             cleanings=cleanings,
+            portions=portions,
         )
 
     def _minimise_makespan(self) -> None:

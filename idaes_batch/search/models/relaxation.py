@@ -14,7 +14,7 @@ from typing import NamedTuple
 from idaes_batch.backends.matrix import Builder, Terms, scaled
 from idaes_batch.plant.calendars import Windows, merged
 from idaes_batch.problem.core import Problem, Unit
-from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, PLANNING, PURCHASE_TERMS
+from idaes_batch.problem.features import FLOWING_NETWORK, PIPING, PLANNING, PURCHASE_TERMS, TIMED
 from idaes_batch.problem.hours import Hours, closed_time
 from idaes_batch.problem.lead_times import earliest_starts, running_outputs, time_to_product
 from idaes_batch.problem.operations import Operation
@@ -22,7 +22,7 @@ from idaes_batch.search.models.envelopes import product_laws, total_below
 from idaes_batch.search.models.linear_parts import Design, Knots, Market
 from idaes_batch.search.models.pipe_totals import add_pipe_totals
 
-RELAXED_FEATURES = FLOWING_NETWORK | PIPING | PLANNING | PURCHASE_TERMS
+RELAXED_FEATURES = FLOWING_NETWORK | PIPING | PLANNING | PURCHASE_TERMS | TIMED
 # Comparisons of times err on the side of keeping a batch.
 _SLACK = 1e-9
 
@@ -228,8 +228,9 @@ class Relaxation:
             for name, share in recipe.inputs.items():
                 change[name, group.first].append((group.amount, -share))
             for name, share in recipe.outputs.items():
-                # An early output may leave in any period that its batch touches.
-                parts = {p: lp.column() for p in range(group.first, group.last)} if name in recipe.release else {}
+                # An early output, or a portion, may leave in any period that its batch touches.
+                is_early = name in recipe.release or group.operation.in_parts
+                parts = {p: lp.column() for p in range(group.first, group.last)} if is_early else {}
                 for p, part in parts.items():
                     change[name, p].append((part, share))
                     change[name, group.last].append((part, -share))

@@ -7,6 +7,7 @@ moved until they touch.
 from dataclasses import replace
 
 from idaes_batch.problem.core import Problem
+from idaes_batch.problem.features import Feature
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
 from idaes_batch.search.models.timing.programme import Timing
@@ -44,6 +45,9 @@ def refine(state: SearchState, draft: Schedule, source: str, rounds: int = tunin
 
 def retime(problem: Problem, draft: Schedule, seconds: float, loosen: bool) -> Schedule | None:
     """With ``loosen``, times are freer and amounts less so; see ``timing.stocks``."""
+    if not problem.features.isdisjoint({Feature.UNMIXED, *[Feature.VESSEL_CHANGEOVERS] * bool(problem.year)}):
+        # The programme knows nothing of lots, nor of washes on a circle.
+        return None
     if problem.year:
         return retime_year(problem, draft, seconds, loosen)
     result = None

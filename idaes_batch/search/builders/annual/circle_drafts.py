@@ -7,7 +7,15 @@ from collections.abc import Iterator
 from itertools import count
 
 from idaes_batch.problem.core import Problem
-from idaes_batch.problem.features import ANNUAL_NETWORK, DECISIONS, PIPING, PURCHASE_TERMS, UNDATED_PLANNING
+from idaes_batch.problem.features import (
+    ANNUAL_NETWORK,
+    DECISIONS,
+    PIPING,
+    PRICES_OVER_TIME,
+    PURCHASE_TERMS,
+    UNDATED_PLANNING,
+    Feature,
+)
 from idaes_batch.problem.steps import common_step
 from idaes_batch.search import tuning
 from idaes_batch.search.builders.annual.shares import Share, shares_of_the_year
@@ -20,8 +28,13 @@ from idaes_batch.search.models.year.totals import can_fill_the_year, planned_tim
 from idaes_batch.search.plan import year_plan
 from idaes_batch.search.state import SearchState
 
+_TIMED = frozenset({Feature.FILLING, Feature.PORTIONS, Feature.PHASED_USES})
 
-@method(handles=ANNUAL_NETWORK | PIPING | UNDATED_PLANNING | PURCHASE_TERMS, ignores=DECISIONS - PURCHASE_TERMS)
+
+@method(
+    handles=ANNUAL_NETWORK | PIPING | UNDATED_PLANNING | PURCHASE_TERMS | _TIMED,
+    ignores=(DECISIONS - PURCHASE_TERMS) | PRICES_OVER_TIME,
+)
 def circle_drafts(state: SearchState) -> Iterator[None]:
     problem, plan, rng = state.problem, year_plan(state), random.Random(state.seed)
     assert problem.year

@@ -20,6 +20,10 @@ def clear_from(windows: list[Window], low: int, high: int, start: float, end: fl
     return windows[k].until if k < high and windows[k].since < end - TIME_TOL else start
 
 
+def next_open(windows: list[Window], mode: Mode, time: float) -> float:
+    return clear_from(windows, mode.shut0, mode.shut1, time, time)
+
+
 def advance(windows: list[Window], mode: Mode, start: float, work: float) -> float:
     if mode.pauses:
         for k in range(first_ending_after(windows, mode.shut0, mode.shut1, start), mode.shut1):
@@ -41,15 +45,14 @@ def retreat(windows: list[Window], mode: Mode, end: float, work: float) -> float
 
 
 def first_fit(
-    windows: list[Window], mode: Mode, start: float, work: float, leave: float, limit: float
+    windows: list[Window], mode: Mode, start: float, work: float, leave: float, stays: float, limit: float
 ) -> tuple[float, float, float]:
-    """The first start from this one on, its end, and its discharge between ``leave`` and ``limit``."""
+    """The first start from this one on, its end, and its discharge from ``leave`` on. It is gone by ``limit``."""
     while start + work <= limit:
-        start = clear_from(windows, mode.shut0, mode.shut1, start, start)
+        start = next_open(windows, mode, start)
         end = advance(windows, mode, start, work)
-        discharge = max(end, leave)
-        discharge = clear_from(windows, mode.shut0, mode.shut1, discharge, discharge)
-        if discharge > limit:
+        discharge = next_open(windows, mode, max(end, leave))
+        if max(discharge, stays) > limit:
             break
         if discharge - end > mode.hold + TIME_TOL:
             end = discharge - mode.hold
@@ -59,7 +62,7 @@ def first_fit(
                 end = reopens + WORTH_RESUMING * work
             start = max(retreat(windows, mode, end, work), start + 2 * TIME_TOL)
             continue
-        clear = clear_from(windows, mode.away0, mode.away1, start, discharge)
+        clear = clear_from(windows, mode.away0, mode.away1, start, max(discharge, stays))
         clear = max(clear, clear_from(windows, mode.dry0, mode.dry1, start, end))
         if clear == start:
             return start, end, discharge

@@ -3,7 +3,9 @@
 from idaes_batch.problem.hours import TIME_TOL
 from idaes_batch.search.local.kernel.profiles import claim, step_at
 from idaes_batch.search.local.kernel.rows import AMOUNT_TOL, DRAW, FOREVER, Flow, Material, Stage, Step, Tables
-from idaes_batch.search.local.kernel.units import book_crew, changeover, cleaning_start
+from idaes_batch.search.local.kernel.units import changeover
+from idaes_batch.search.local.kernel.utilities import book_crew, cleaning_start
+from idaes_batch.search.local.kernel.vessels import book_wash, wash
 
 
 def circulate(t: Tables, flow: Flow, time: float) -> None:
@@ -50,7 +52,10 @@ def clearing_cycle(t: Tables, r: int, cycle: float) -> float:
             own = step_at(steps, resource, time)
             if steps[own].level > AMOUNT_TOL:
                 if earlier >= 0:
-                    is_mixed = is_mixed or (resource.is_shared and steps[own].owner != steps[earlier].owner)
+                    is_mixed = is_mixed or (
+                        resource.is_shared
+                        and (steps[own].owner != steps[earlier].owner or steps[own].owner >= len(t.materials))
+                    )
                     longer = min(longer, (steps[own].until - steps[earlier].since) / turns)
                 total, earlier, turns = total + steps[own].level, own, 0
             time, turns = time + cycle, turns + 1
@@ -84,12 +89,28 @@ def close_units(t: Tables, stage: Stage) -> float:
         while placed[first].before >= 0:
             first = placed[first].before
         change = changeover(t, placed[last].mode, placed[first].mode)
-        drained = placed[last].discharge + t.modes[placed[last].mode].drain
+        drained = placed[last].vacated + t.modes[placed[last].mode].drain
         placed[first].cleaning = cleaning_start(t, change, drained)
         book_crew(t, change, placed[first].cleaning, 1.0)
         busy = min(placed[first].cleaning, 2 * head.horizon) + change.time - placed[first].start
         stage.cost, stage.guide = stage.cost + change.cost, stage.guide + head.finish_weight * busy
         cycle = max(cycle, busy)
+    return cycle
+
+
+def close_washes(t: Tables, stage: Stage) -> float:
+    """The wash from each vessel's last material to its first. Returns a cycle at which their turns stay apart."""
+    steps, cycle = t.steps, 0.0
+    for r in range(len(t.resources)):
+        since, until = extent(steps, r) if t.resources[r].width > 0 else (FOREVER, -FOREVER)
+        if since < until:
+            first, last = step_at(steps, t.resources[r], since), steps[step_at(steps, t.resources[r], until)].before
+            change, k = wash(t, r, steps[last].owner, steps[first].owner), first
+            while k != last and (steps[k].level <= AMOUNT_TOL or steps[k].owner == steps[first].owner):
+                k = steps[k].after
+            if steps[k].owner != steps[first].owner:
+                stage.cost += change.cost
+                cycle = max(cycle, min(book_wash(t, r, change, until, FOREVER), 2 * t.head[0].horizon) - since)
     return cycle
 
 
@@ -105,7 +126,7 @@ def imbalance(t: Tables, material: Material, stage: Stage, cycle: float) -> floa
 
 
 def close_circle(t: Tables, stage: Stage) -> None:
-    head, cycle = t.head[0], close_units(t, stage)
+    head, cycle = t.head[0], max(close_units(t, stage), close_washes(t, stage))
     r, cleared = 0, 0
     while cleared < len(t.resources):
         longer = cycle if t.resources[r].circulates else clearing_cycle(t, r, cycle)

@@ -1,9 +1,11 @@
 """From a list of lots to a schedule: each lot in turn takes the first places that those before it have left."""
 
 from idaes_batch.problem.hours import TIME_TOL
-from idaes_batch.search.local.kernel.calendars import advance
+from idaes_batch.search.local.kernel.calendars import first_ending_after, next_open
 from idaes_batch.search.local.kernel.circle import circulate, close_circle
-from idaes_batch.search.local.kernel.journal import note, undo
+from idaes_batch.search.local.kernel.journal import note, note_passing, undo
+from idaes_batch.search.local.kernel.parcels import available, close_stocks, draw
+from idaes_batch.search.local.kernel.profiles import claim
 from idaes_batch.search.local.kernel.rows import (
     AMOUNT_TOL,
     DELIVER,
@@ -17,8 +19,21 @@ from idaes_batch.search.local.kernel.rows import (
     Stage,
     Tables,
 )
-from idaes_batch.search.local.kernel.stocks import PASSING, available, close_stocks, draw, first_room, is_piped, store
-from idaes_batch.search.local.kernel.units import BANNABLE, choose_place, insert
+from idaes_batch.search.local.kernel.slack import postpone
+from idaes_batch.search.local.kernel.stocks import (
+    PASSING,
+    first_given,
+    first_room,
+    given_at,
+    holding_cost,
+    is_parted,
+    is_piped,
+    next_room,
+    store,
+    unit_of,
+)
+from idaes_batch.search.local.kernel.units import BANNABLE, choose_place, insert, stay_until
+from idaes_batch.search.local.kernel.vessels import close_vessels
 
 # How often the batches of a lot may be put off, beyond three times each. After that they only hurry, twice as often.
 POSTPONEMENTS = 40
@@ -26,15 +41,6 @@ POSTPONEMENTS = 40
 SIDE_DELAYS = 2
 # The violation of a lot that found no place, in horizons.
 UNPLACED = 2.0
-
-
-def given_at(t: Tables, giver: int, flow: Flow) -> float:
-    own = t.placed[giver]
-    return own.discharge if flow.release < 0 else advance(t.windows, t.modes[own.mode], own.start, flow.release)
-
-
-def unit_of(t: Tables, n: int) -> int:
-    return t.modes[t.placed[n].mode].unit if t.placed[n].mode >= 0 else -1
 
 
 def put_off(t: Tables, giver: int, flow: Flow, time: float) -> None:
@@ -64,24 +70,53 @@ def catch_up(t: Tables, n: int, flow: Flow) -> bool:
     return True
 
 
-def settle_peg(t: Tables, n: int, flow: Flow) -> bool:
-    """Find room for what waits between two nodes, or else put off the first."""
-    giver, material, taken = n - flow.back, t.materials[flow.material], t.placed[n].start
-    given, source, target = given_at(t, giver, flow), unit_of(t, giver), unit_of(t, n)
-    since, until, amount = max(given, taken - material.life), taken, flow.amount
-    if material.rooms0 < material.rooms1:
-        since = first_room(t, flow, source, target, amount, since, until)
-        if since >= until - 2 * TIME_TOL and not is_piped(t, material, source, target):
+def last_given(t: Tables, giver: int, flow: Flow, wanted: float) -> float:
+    """A part stays in its unit for as long as it can, but does not leave while that is shut."""
+    if not is_parted(t, giver, flow.material):
+        return given_at(t, giver, flow)
+    mode, time = t.modes[t.placed[giver].mode], min(t.placed[giver].discharge, wanted)
+    k = first_ending_after(t.windows, mode.shut0, mode.shut1, time)
+    return t.windows[k].since if k < mode.shut1 and t.windows[k].since < time - TIME_TOL else time
+
+
+def settle_peg(t: Tables, n: int, flow: Flow) -> int:
+    """Find room for what waits between two nodes, and for the second to fill. Else returns the one to place again."""
+    giver, material, own = n - flow.back, t.materials[flow.material], t.placed[n]
+    taken, source, target = own.start, unit_of(t, giver), unit_of(t, n)
+    given, has_rooms = last_given(t, giver, flow, taken - flow.rest), material.rooms0 < material.rooms1
+    since, until, amount = max(given, taken - material.life), own.filled if has_rooms else taken, flow.amount
+    if has_rooms:
+        since = first_room(t, flow, giver, target, amount, since, until)
+        if since > taken + 2 * TIME_TOL:
+            if flow.rest <= 0 and source != target and is_piped(t, material, source, target):
+                since = until = taken
+                if given >= taken - 2 * TIME_TOL and not stay_until(t, giver, own.filled):
+                    t.placed[giver].stays = own.filled
+                    return giver
+            else:
+                since = next_room(t, flow, giver, target, max(given, taken - flow.rest), until - taken + flow.rest)
+                if since >= FOREVER:
+                    own.banned |= 1 << min(own.mode - t.nodes[n].modes0, BANNABLE) if own.mode >= 0 else 0
+                    return n if own.mode >= 0 else -1
+        elif since >= until - 2 * TIME_TOL and not is_piped(t, material, source, target):
             margin, amount = t.head[0].margin, PASSING
             since, until = taken, taken + margin
-            if first_room(t, flow, source, target, amount, since, until) > since:
-                since = min(first_room(t, flow, source, target, amount, since, FOREVER), since + 1.0)
+            if first_room(t, flow, giver, target, amount, since, until) > since:
+                since = min(first_room(t, flow, giver, target, amount, since, FOREVER), since + 1.0)
     if since > given + 2 * TIME_TOL:
+        if is_parted(t, giver, flow.material) and since <= t.placed[giver].discharge + TIME_TOL:
+            own.earliest = next_open(t.windows, t.modes[t.placed[giver].mode], since) + flow.rest
+            return n
         put_off(t, giver, flow, since)
-        return False
-    if material.rooms0 < material.rooms1 and until > given + 2 * TIME_TOL:
-        store(t, flow, source, target, amount, given, until)
-    return True
+        return giver
+    if has_rooms and until > given + 2 * TIME_TOL:
+        store(t, flow, giver, n, amount, given, until)
+    elif material.is_traced:
+        note_passing(t, flow.material, giver, n, -1, flow.amount, given)
+    if material.gauge >= 0:
+        claim(t, material.gauge, given, taken, flow.amount, -1)
+    own.cost += holding_cost(t, material, flow.amount, given, taken)
+    return n + 1
 
 
 def ban_a_giver(t: Tables, n: int) -> int:
@@ -105,11 +140,12 @@ def place_node(t: Tables, n: int, haste: float, is_prompt: bool) -> int:
     for k in range(own.flows0, own.flows1):
         flow = t.flows[k]
         if flow.kind == PEG:
-            ready = max(ready, given_at(t, n - flow.back, flow) + flow.rest)
+            ready = max(ready, first_given(t, n - flow.back, flow) + flow.rest)
         elif flow.kind == DRAW and not t.materials[flow.material].circulates:
-            ready = available(t.parcels, t.materials[flow.material], flow.amount, ready)
+            ready = available(t.parcels, t.materials[flow.material], flow, ready)
     if node.modes0 == node.modes1:
         own.start = own.end = own.discharge = ready
+        own.filled = max(ready, node.leave)
     else:
         if node.is_fixed:
             own.mode, own.start, own.end, own.discharge = node.wish, node.opens, node.due, node.leave
@@ -118,29 +154,31 @@ def place_node(t: Tables, n: int, haste: float, is_prompt: bool) -> int:
             wish = node.wish if haste > 0 else -1
             if not choose_place(t, n, ready, haste, wish) and (wish < 0 or not choose_place(t, n, ready, haste, -1)):
                 return ban_a_giver(t, n)
+        own.filled = own.start
         insert(t, n)
     for k in range(own.flows0, own.flows1):
         flow = t.flows[k]
         material = t.materials[flow.material]
         if flow.kind == PEG:
-            if (is_prompt and catch_up(t, n, flow)) or not settle_peg(t, n, flow):
-                return n - flow.back
+            following = n - flow.back if is_prompt and catch_up(t, n, flow) else settle_peg(t, n, flow)
+            if following <= n:
+                return following
         elif material.circulates:
             circulate(t, flow, own.start if flow.kind == DRAW else given_at(t, n, flow))
         elif flow.kind == DRAW:
-            fresh = available(t.parcels, material, flow.amount, own.start) if material.life < FOREVER else own.start
+            fresh = available(t.parcels, material, flow, own.start) if material.life < FOREVER else own.start
             if fresh > own.start + TIME_TOL:
                 own.earliest = fresh
                 return n
-            own.violation += draw(t, flow, own.start)
+            draw(t, n, flow)
         else:
             given = max(given_at(t, n, flow), 0.0)
             if material.rooms0 < material.rooms1 and not node.is_fixed:
-                since = first_room(t, flow, unit_of(t, n), -1, flow.amount, given, FOREVER)
+                since = first_room(t, flow, n, -1, flow.amount, given, FOREVER)
                 if given + 2 * TIME_TOL < since < FOREVER:
                     put_off(t, n, flow, since)
                     return n
-            store(t, flow, unit_of(t, n), -1, flow.amount, given, FOREVER)
+            store(t, flow, n, -1, flow.amount, given, FOREVER)
     return n + 1
 
 
@@ -150,7 +188,9 @@ def place_lot(t: Tables, block: Block) -> bool:
     for n in range(block.nodes0, block.nodes1):
         own, node = t.placed[n], t.nodes[n]
         own.flows0, own.flows1, own.earliest, own.leave = flows, flows + node.flows, node.opens, node.leave
-        own.banned, own.taker, own.delays = 0, -1, 0
+        own.banned, own.taker, own.delays, own.stays, own.shift = 0, -1, 0, 0.0, 0.0
+        if node.modes0 < node.modes1:
+            own.earliest = max(own.earliest, block.opens)
         flows += node.flows
     n, tries, patience = block.nodes0, 0, POSTPONEMENTS + 3 * (block.nodes1 - block.nodes0)
     while n < block.nodes1:
@@ -251,7 +291,8 @@ def decode(t: Tables, count: int, allowance: float) -> float:
     """The merit of the list, which is kept if it is less than ``allowance`` worse than the kept one; else FOREVER.
 
     The lots that it shares with the beginning of the last list stay in place. It gives up once it is so far behind the
-    kept list that the lots to come, which both have in common, are unlikely to make up for it.
+    kept list that the lots to come, which both have in common, are unlikely to make up for it. That cannot be told
+    where a backward pass is to come.
     """
     head, stages, kept = t.head[0], t.stages, t.kept
     arrange(t, count)
@@ -273,7 +314,7 @@ def decode(t: Tables, count: int, allowance: float) -> float:
         else:
             stage.violation += UNPLACED * head.horizon
         position, stage.mark = position + 1, head.journal
-        if head.kept >= 0:
+        if head.kept >= 0 and not head.postpones:
             rival, end = kept[max(position, common) + shift], kept[head.kept + 1]
             hope = delay_of(head, end) - delay_of(head, rival) + min(head.leeway, abs(end.cost - rival.cost))
             if merit_of(head, stage) > merit_of(head, rival) + allowance + hope + abs(end.guide - rival.guide):
@@ -282,6 +323,9 @@ def decode(t: Tables, count: int, allowance: float) -> float:
     head.decoded, stage = count, stages[count + 1]
     copy_stage(stages[count], stage)
     close_stocks(t, stage)
+    close_vessels(t, stage)
+    if head.postpones:
+        stage.cost -= postpone(t, count)
     if head.longest > 0:
         close_circle(t, stage)
     for k in range(len(t.units) if head.longest == 0 else 0):

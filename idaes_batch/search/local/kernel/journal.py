@@ -5,9 +5,12 @@ from idaes_batch.search.local.kernel.rows import (
     AMOUNT_TOL,
     CLAIM,
     CLEAN,
+    DELIVER,
     FORCE,
     INSERT,
+    PASS,
     SPLIT,
+    STAY,
     TAKE,
     Material,
     Parcel,
@@ -24,6 +27,12 @@ def note(t: Tables, kind: int, first: int, second: int, third: int, amount: floa
     entry = t.journal[head.journal]
     entry.kind, entry.first, entry.second, entry.third, entry.amount = kind, first, second, third, amount
     head.journal += 1
+
+
+def note_passing(t: Tables, material: int, giver: int, taker: int, room: int, amount: float, given: float) -> None:
+    note(t, PASS, giver, taker, room, amount)
+    entry = t.journal[t.head[0].journal - 1]
+    entry.material, entry.time = material, given
 
 
 def add_level(steps: list[Step], first: int, beyond: int, amount: float, owner: int) -> None:
@@ -82,5 +91,7 @@ def undo(t: Tables, mark: int) -> None:
             t.parcels[first].left, t.parcels[first].sold = entry.amount, 0.0
         elif kind == FORCE:
             t.resources[first].forced -= 1
-        else:
+        elif kind == STAY:
+            placed[first].vacated = entry.amount
+        elif kind == DELIVER:
             t.last_parts[first] = entry.amount

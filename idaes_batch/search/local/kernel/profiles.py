@@ -64,6 +64,17 @@ def least_room(steps: list[Step], resource: Resource, since: float, until: float
     return least, lasts
 
 
+def shortfall(steps: list[Step], resource: Resource, floor: float, horizon: float, extra: float) -> float:
+    """What the level lacks to the floor, times how long that lasts and some ``extra`` time."""
+    k, total = step_at(steps, resource, 0.0), 0.0
+    while k >= 0 and steps[k].since <= horizon + TIME_TOL:
+        step = steps[k]
+        if step.level < floor - 100 * AMOUNT_TOL:
+            total += (floor - step.level) * (extra + min(step.until, horizon) - max(step.since, 0.0))
+        k = step.after
+    return total
+
+
 def overflow(steps: list[Step], resource: Resource, horizon: float) -> float:
     """The excess over the capacity, times how long it lasts, and once more so that a short one counts."""
     k, total = step_at(steps, resource, 0.0), 0.0

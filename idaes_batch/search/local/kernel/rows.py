@@ -10,7 +10,7 @@ FOREVER = 1e15
 # Kinds of flow: from a batch of the same lot, from stock, and into stock.
 PEG, DRAW, YIELD = range(3)
 # Kinds of entry in the journal.
-SPLIT, CLAIM, FORCE, INSERT, CLEAN, ADD, TAKE, DELIVER = range(8)
+SPLIT, CLAIM, FORCE, INSERT, CLEAN, ADD, TAKE, DELIVER, STAY, WASH, PASS = range(11)
 
 
 class Law(NamedTuple):
@@ -27,8 +27,32 @@ class Window(NamedTuple):
     until: float
 
 
+class Price(NamedTuple):
+    """From a time on. ``total`` is what a rate of 1 has cost until then."""
+
+    since: float
+    price: float
+    total: float
+
+
+class Phase(NamedTuple):
+    """A ``rate`` among the laws, which is drawn in a part of a batch's work. A negative time counts from its end."""
+
+    rate: int
+    since: float
+    until: float
+    dry0: int
+    dry1: int
+    prices0: int
+    prices1: int
+
+
 class Mode(NamedTuple):
-    """A task in a unit. ``slot`` is its group among the unit's changeovers. For the windows, see ``Hours``."""
+    """A task in a unit. ``slot`` is its group among the unit's changeovers. For the windows, see ``Hours``.
+
+    ``parted`` is the material that leaves in parts. If it ``is_loose``, only its unit and its takers keep a batch from
+    running later, and each unit of amount and time by which it does has this ``saving`` in holding costs.
+    """
 
     unit: int
     slot: int
@@ -50,10 +74,16 @@ class Mode(NamedTuple):
     dry0: int
     dry1: int
     pauses: bool
+    fill: int
+    parted: int
+    phases0: int
+    phases1: int
+    is_loose: bool
+    saving: float
 
 
 class Changeover(NamedTuple):
-    """The part that follows the drain."""
+    """The part that follows the drain. One that ``is_timed`` has a time of its own."""
 
     time: float
     cost: float
@@ -61,21 +91,27 @@ class Changeover(NamedTuple):
     uses1: int
     dry0: int
     dry1: int
+    is_timed: bool
 
 
 class Room(NamedTuple):
-    """Where a material may stand, and how much of that one unit of it fills. A vessel's ``item`` is for the pipes."""
+    """Where a material may stand, and how much of that one unit of it fills. A vessel's ``item`` is for the pipes.
+
+    ``slot`` is the material's row and column among that vessel's changeovers.
+    """
 
     resource: int
     factor: float
     item: int
+    slot: int
 
 
 class Node(NamedTuple):
     """A batch, or without modes a delivery or a supply. A fixed batch runs from ``opens`` to ``due``.
 
-    ``wish`` is the mode to take, and ``leave`` the earliest discharge. ``former`` is its start in a former schedule,
-    or for a kept batch that of its cleaning: at other times, the crew might not get round.
+    ``wish`` is the mode to take, and ``leave`` the earliest discharge, or for the input of a fixed batch the end of its
+    fill. ``former`` is its start in a former schedule, or for a kept batch that of its cleaning: at other times, the
+    crew might not get round. A supply's ``order`` is its place among the arrivals.
     """
 
     flows: int
@@ -94,7 +130,10 @@ class Node(NamedTuple):
 
 
 class Flow(NamedTuple):
-    """A peg's giver is so many nodes ``back``, and gives ``bulk`` in all. It leaves at discharge or ``release``."""
+    """A peg's giver is so many nodes ``back``, and gives ``bulk`` in all. It leaves at discharge or ``release``.
+
+    A draw that ``is_whole`` takes from one lot alone.
+    """
 
     kind: int
     material: int
@@ -103,11 +142,15 @@ class Flow(NamedTuple):
     release: float = -1.0
     back: int = 0
     bulk: float = 0.0
+    is_whole: bool = False
 
 
 @dataclass(slots=True)
 class Block:
-    """The nodes and flows of a lot. ``haste`` is the money that its batches pay to be done a unit of time sooner."""
+    """The nodes and flows of a lot. ``haste`` is the money that its batches pay to be done a unit of time sooner.
+
+    None of them starts before it ``opens``.
+    """
 
     nodes0: int = 0
     nodes1: int = 0
@@ -117,15 +160,18 @@ class Block:
     worth: float = 0.0
     product: int = -1
     is_prompt: bool = False
+    opens: float = 0.0
     is_listed: bool = False
     is_placed: bool = False
 
 
 @dataclass(slots=True)
 class Placement:
-    """Where a node is. ``earliest``, ``leave`` and the bits of ``banned`` modes only grow while its lot is placed.
+    """Where a node is. ``earliest``, ``leave``, ``stays`` and the ``banned`` modes only grow while its lot is placed.
 
-    In a prompt lot it has been put off so many times, in ``delays``, for its first ``taker``.
+    It has its inputs when it is ``filled``. While it fills others it ``stays`` beyond its discharge, until its unit is
+    ``vacated``. In a prompt lot it has been put off so many times, in ``delays``, for its first ``taker``. In the end
+    it is moved later by a ``shift``, which its takers ``limit``. Those in other lots leave it this ``slack``.
     """
 
     flows0: int = 0
@@ -146,6 +192,12 @@ class Placement:
     cost: float = 0.0
     cleanings: int = 0
     violation: float = 0.0
+    filled: float = 0.0
+    stays: float = 0.0
+    vacated: float = 0.0
+    shift: float = 0.0
+    limit: float = 0.0
+    slack: float = 0.0
 
 
 @dataclass(slots=True)
@@ -162,17 +214,27 @@ class Unit:
 
 @dataclass(slots=True)
 class Resource:
-    """A utility, a store or a vessel, with a linked list of steps. ``forced`` counts the claims that did not fit."""
+    """A utility, a store or a vessel, with a linked list of steps. ``forced`` counts the claims that did not fit.
+
+    A vessel's changeovers are a square of ``width``, and it is ``away`` in its downtime.
+    """
 
     capacity: float = 0.0
     is_shared: bool = False
     cursor: int = 0
     forced: int = 0
     circulates: bool = False
+    table: int = 0
+    width: int = 0
+    cleans_from: float = 0.0
+    away0: int = 0
+    away1: int = 0
 
 
 @dataclass(slots=True)
 class Step:
+    """The ``owner`` is a material, or one of its lots: see ``owner_of``."""
+
     since: float = 0.0
     until: float = 0.0
     level: float = 0.0
@@ -186,7 +248,8 @@ class Material:
     """With no rooms it has all the room it needs. Its first room is its store.
 
     Of what is left over, ``for_sale`` may be sold and ``max_final`` may stay. What ``circulates`` on a circle may be
-    drawn before it is made, since the turn opens with a stock of it.
+    drawn before it is made, since the turn opens with a stock of it. One with a ``safety`` stock has a resource as its
+    ``gauge``, and a ``penalty`` that is negative if that is firm. The way of one that ``is_traced`` is in the journal.
     """
 
     rooms0: int = 0
@@ -195,6 +258,12 @@ class Material:
     life: float = FOREVER
     price: float = 0.0
     final_value: float = 0.0
+    holding: float = 0.0
+    safety: float = 0.0
+    penalty: float = 0.0
+    gauge: int = -1
+    is_unmixed: bool = False
+    is_traced: bool = False
     for_sale: float = 0.0
     max_final: float = FOREVER
     is_recycled: bool = False
@@ -206,7 +275,7 @@ class Material:
 
 @dataclass(slots=True)
 class Parcel:
-    """Stock that came at one time into one room, in a list by the time at which it is ready."""
+    """Stock that a ``giver`` has ``given`` into one room, in a list by the time at which it is ready."""
 
     ready: float = 0.0
     expires: float = 0.0
@@ -214,17 +283,26 @@ class Parcel:
     sold: float = 0.0
     room: int = -1
     source: int = -1
+    giver: int = -1
+    given: float = 0.0
     before: int = -1
     after: int = -1
 
 
 @dataclass(slots=True)
 class Entry:
+    """A PASS has the giver, the taker, the room and the amount, and when the ``material`` is given.
+
+    The ``time`` of a TAKE is when, and that of a WASH for how long.
+    """
+
     kind: int = 0
     first: int = 0
     second: int = 0
     third: int = 0
     amount: float = 0.0
+    material: int = 0
+    time: float = 0.0
 
 
 @dataclass(slots=True)
@@ -264,6 +342,7 @@ class Head:
     leeway: float = 0.0
     overtime_weight: float = 0.0
     allotted: float = FOREVER
+    postpones: bool = False
     journal: int = 0
     steps: int = 0
     parcels: int = 0
@@ -283,6 +362,8 @@ class Tables(NamedTuple):
     head: list[Head]
     laws: list[Law]
     windows: list[Window]
+    prices: list[Price]
+    phases: list[Phase]
     modes: list[Mode]
     changeovers: list[Changeover]
     changeover_of: list[int]

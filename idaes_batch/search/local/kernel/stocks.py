@@ -1,20 +1,11 @@
-"""Room for material that waits, the pipes to it, and the stock that lots share."""
+"""Room for material that waits, and the pipes to it."""
 
 from idaes_batch.problem.hours import TIME_TOL
-from idaes_batch.search.local.kernel.journal import link, note
-from idaes_batch.search.local.kernel.profiles import claim, least_room, overflow, step_at
-from idaes_batch.search.local.kernel.rows import (
-    ADD,
-    AMOUNT_TOL,
-    FORCE,
-    FOREVER,
-    TAKE,
-    Flow,
-    Material,
-    Parcel,
-    Stage,
-    Tables,
-)
+from idaes_batch.search.local.kernel.calendars import advance, next_open
+from idaes_batch.search.local.kernel.journal import link, note, note_passing
+from idaes_batch.search.local.kernel.profiles import claim, step_at
+from idaes_batch.search.local.kernel.rows import ADD, AMOUNT_TOL, FORCE, FOREVER, Flow, Material, Tables
+from idaes_batch.search.local.kernel.vessels import book_washes, needs_wash, owner_of, vessel_room
 
 # What marks a vessel as taken while material passes straight through it.
 PASSING = 10 * AMOUNT_TOL
@@ -43,17 +34,36 @@ def has_route(t: Tables, flow: Flow, source: int, target: int) -> bool:
     return flow.rest <= 0 and is_piped(t, material, source, target)
 
 
-def first_room(t: Tables, flow: Flow, source: int, target: int, amount: float, since: float, until: float) -> float:
+def unit_of(t: Tables, n: int) -> int:
+    return t.modes[t.placed[n].mode].unit if t.placed[n].mode >= 0 else -1
+
+
+def is_parted(t: Tables, giver: int, material: int) -> bool:
+    return t.placed[giver].mode >= 0 and t.modes[t.placed[giver].mode].parted == material
+
+
+def given_at(t: Tables, giver: int, flow: Flow) -> float:
+    own = t.placed[giver]
+    return own.discharge if flow.release < 0 else advance(t.windows, t.modes[own.mode], own.start, flow.release)
+
+
+def first_given(t: Tables, giver: int, flow: Flow) -> float:
+    """What leaves in parts can be had from the end of its batch."""
+    if is_parted(t, giver, flow.material):
+        return next_open(t.windows, t.modes[t.placed[giver].mode], t.placed[giver].end)
+    return given_at(t, giver, flow)
+
+
+def first_room(t: Tables, flow: Flow, giver: int, target: int, amount: float, since: float, until: float) -> float:
     """The first time from which this amount can wait until the other. That time itself, if it cannot wait."""
-    material = t.materials[flow.material]
+    material, source, owner = t.materials[flow.material], unit_of(t, giver), owner_of(t, flow.material, giver)
     while since < until - 2 * TIME_TOL:
         total, sooner = 0.0, until
         for k in range(material.rooms0, material.rooms1):
             if lies_between(t, material, k, source, target):
-                resource = t.resources[t.rooms[k].resource]
-                room, lasts = least_room(t.steps, resource, since, until, flow.material)
+                room, lasts = vessel_room(t, t.rooms[k].resource, since, until, owner)
                 total += room / t.rooms[k].factor
-                if room < resource.capacity - AMOUNT_TOL:
+                if room < t.resources[t.rooms[k].resource].capacity - AMOUNT_TOL:
                     sooner = min(sooner, lasts)
         if total >= amount - AMOUNT_TOL:
             return since
@@ -61,120 +71,71 @@ def first_room(t: Tables, flow: Flow, source: int, target: int, amount: float, s
     return until
 
 
-def store(t: Tables, flow: Flow, source: int, target: int, amount: float, since: float, until: float) -> None:
-    """Into room that is the material's already, or else the least that holds the batch. Until for ever, as stock."""
-    material = t.materials[flow.material]
+def next_room(t: Tables, flow: Flow, giver: int, target: int, since: float, length: float) -> float:
+    """The first time from which it can wait for so long."""
+    material, total = t.materials[flow.material], 0.0
+    for k in range(material.rooms0, material.rooms1):
+        if lies_between(t, material, k, unit_of(t, giver), target):
+            total += t.resources[t.rooms[k].resource].capacity / t.rooms[k].factor
+    while total >= flow.amount - AMOUNT_TOL and since < 2 * t.head[0].horizon:
+        later = first_room(t, flow, giver, target, flow.amount, since, since + length)
+        if later == since:
+            return since
+        since = later
+    return FOREVER
+
+
+def store(t: Tables, flow: Flow, giver: int, taker: int, amount: float, since: float, until: float) -> None:
+    """Into room that is the material's already, or else the least that holds the batch. With no taker, as stock."""
+    material, source, owner = t.materials[flow.material], unit_of(t, giver), owner_of(t, flow.material, giver)
+    target, share = unit_of(t, taker) if taker >= 0 else -1, flow.amount / amount
     while amount > AMOUNT_TOL:
         best, best_rank, part = -1, FOREVER, amount
         for k in range(material.rooms0, material.rooms1):
             if lies_between(t, material, k, source, target):
-                resource = t.resources[t.rooms[k].resource]
-                room = least_room(t.steps, resource, since, until, flow.material)[0] / t.rooms[k].factor
-                rank = resource.capacity if room >= flow.bulk - AMOUNT_TOL else 1e9 - room
+                r = t.rooms[k].resource
+                resource, room = t.resources[r], vessel_room(t, r, since, until, owner)[0] / t.rooms[k].factor
+                if room <= AMOUNT_TOL:
+                    continue
                 if not resource.is_shared or t.steps[step_at(t.steps, resource, since)].level > AMOUNT_TOL:
                     rank = -min(room, amount)
-                if room > AMOUNT_TOL and rank < best_rank:
+                elif room >= flow.bulk - AMOUNT_TOL:
+                    rank = resource.capacity + 1e6 * needs_wash(t, r, since, owner)
+                else:
+                    rank = 1e9 - room
+                if rank < best_rank:
                     best, best_rank, part = k, rank, min(room, amount)
         if best < 0 and material.rooms0 < material.rooms1:
             best = material.rooms0
             note(t, FORCE, t.rooms[best].resource, 0, 0, 0.0)
             t.resources[t.rooms[best].resource].forced += 1
         if best >= 0:
-            claim(t, t.rooms[best].resource, since, until, part * t.rooms[best].factor, flow.material)
-        if until == FOREVER:
-            add_parcel(t, flow, part, since, best, source)
+            if t.resources[t.rooms[best].resource].width > 0:
+                book_washes(t, t.rooms[best].resource, since, until, owner)
+            claim(t, t.rooms[best].resource, since, until, part * t.rooms[best].factor, owner)
+        if taker < 0:
+            add_parcel(t, flow, giver, part, since, best)
+        elif material.is_traced:
+            note_passing(t, flow.material, giver, taker, best, part * share, since)
         amount -= part
 
 
-def add_parcel(t: Tables, flow: Flow, amount: float, time: float, room: int, source: int) -> None:
+def add_parcel(t: Tables, flow: Flow, giver: int, amount: float, time: float, room: int) -> None:
     head, material = t.head[0], t.materials[flow.material]
     note(t, ADD, head.parcels, flow.material, 0, 0.0)
     parcel = t.parcels[head.parcels]
     parcel.ready, parcel.expires, parcel.left, parcel.sold = time + flow.rest, time + material.life, amount, 0.0
-    parcel.room, parcel.source = room, t.rooms[room].item if room > material.rooms0 else source
-    parcel.before, parcel.after = material.last, -1
+    if flow.rest <= 0 and is_parted(t, giver, flow.material):
+        parcel.ready = max(first_given(t, giver, flow), 0.0)
+    parcel.room, parcel.source = room, t.rooms[room].item if room > material.rooms0 else unit_of(t, giver)
+    parcel.giver, parcel.given, parcel.before, parcel.after = giver, time, material.last, -1
     while parcel.before >= 0 and t.parcels[parcel.before].ready > parcel.ready:
         parcel.before, parcel.after = t.parcels[parcel.before].before, parcel.before
     link(t.parcels, material, head.parcels, True)
     head.parcels += 1
+    if material.gauge >= 0:
+        claim(t, material.gauge, time, FOREVER, amount, -1)
 
 
-def is_dumped(material: Material, parcel: Parcel, time: float) -> bool:
-    """Stock that would be too old is better sold, if it can be."""
-    return material.for_sale > 0 and parcel.expires < time - TIME_TOL
-
-
-def available(parcels: list[Parcel], material: Material, amount: float, time: float) -> float:
-    """The first time from this one on at which so much is in stock. This time itself, if it never is."""
-    k, oldest, total, ready = material.first, material.first, 0.0, time
-    while k >= 0:
-        total, ready = total + parcels[k].left, max(ready, parcels[k].ready)
-        k = parcels[k].after
-        while oldest != k and is_dumped(material, parcels[oldest], ready):
-            total, oldest = total - parcels[oldest].left, parcels[oldest].after
-        if total >= amount - 100 * AMOUNT_TOL:
-            return ready
-    return time
-
-
-def take(t: Tables, name: int, k: int, amount: float, time: float) -> None:
-    parcel = t.parcels[k]
-    note(t, TAKE, k, name, 0, parcel.left)
-    parcel.left -= amount
-    if parcel.left <= AMOUNT_TOL:
-        link(t.parcels, t.materials[name], k, False)
-    if parcel.room >= 0:
-        claim(t, t.rooms[parcel.room].resource, time, FOREVER, -amount * t.rooms[parcel.room].factor, name)
-        if parcel.room > t.materials[name].rooms0 and t.materials[name].pipes >= 0 and time < parcel.ready + TIME_TOL:
-            claim(t, t.rooms[parcel.room].resource, time, time + t.head[0].margin, PASSING, name)
-
-
-def draw(t: Tables, flow: Flow, time: float) -> float:
-    """Returns the violation. Where age and room do not matter, the newest goes, and leaves more for earlier times."""
-    head, material, parcels = t.head[0], t.materials[flow.material], t.parcels
-    oldest_first = material.life < FOREVER or material.rooms0 < material.rooms1
-    k, amount, violation = material.first, flow.amount, 0.0
-    while not oldest_first and k >= 0 and parcels[k].after >= 0 and parcels[parcels[k].after].ready <= time + TIME_TOL:
-        k = parcels[k].after
-    while k >= 0 and amount > AMOUNT_TOL and parcels[k].ready <= time + 10 * TIME_TOL:
-        if not is_dumped(material, parcels[k], time):
-            part = min(amount, parcels[k].left)
-            if parcels[k].expires < min(time, head.horizon) - TIME_TOL:
-                violation += time - parcels[k].expires
-            take(t, flow.material, k, part, time)
-            amount -= part
-        k = parcels[k].after if oldest_first else parcels[k].before
-    if amount > 100 * AMOUNT_TOL:
-        head.short_material, head.short_amount = flow.material, amount
-        violation += 1.0 + 10 * amount / head.typical_amount
-    return violation
-
-
-def close_stocks(t: Tables, stage: Stage) -> None:
-    """Sell what is left if that pays or it cannot stay, and judge the rest."""
-    head = t.head[0]
-    for name in range(len(t.materials)):
-        material, left = t.materials[name], 0.0
-        if material.circulates:
-            continue
-        has_store = material.rooms0 < material.rooms1
-        is_forced = has_store and t.resources[t.rooms[material.rooms0].resource].forced > 0
-        sells = material.price > material.final_value or material.max_final < FOREVER or is_forced
-        k, for_sale = material.first, material.for_sale
-        while k >= 0:
-            parcel = t.parcels[k]
-            spoils = parcel.expires < head.horizon - TIME_TOL
-            if for_sale > 0 and (sells or spoils) and parcel.ready <= head.horizon:
-                sold = min(parcel.left, for_sale)
-                take(t, name, k, sold, parcel.ready)
-                parcel.sold, for_sale = sold, for_sale - sold
-                stage.cost -= sold * material.price
-            if spoils and parcel.left > 100 * AMOUNT_TOL:
-                stage.violation += 1.0 + 10 * parcel.left / head.typical_amount
-            left, k = left + parcel.left, parcel.after
-        stage.cost -= left * material.final_value
-        if left > material.max_final + 100 * AMOUNT_TOL:
-            stage.violation += 1.0 + 10 * (left - material.max_final) / head.typical_amount
-        if is_forced:
-            excess = overflow(t.steps, t.resources[t.rooms[material.rooms0].resource], head.horizon)
-            stage.violation += excess / head.typical_amount
+def holding_cost(t: Tables, material: Material, amount: float, since: float, until: float) -> float:
+    return material.holding * amount * max(min(until, t.head[0].horizon) - since, 0.0)

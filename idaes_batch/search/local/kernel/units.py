@@ -1,15 +1,15 @@
 """A place for a batch: in which unit, and in which gap between its batches."""
 
 from idaes_batch.problem.hours import TIME_TOL
-from idaes_batch.search.local.kernel.calendars import clear_from, first_ending_after, first_fit
+from idaes_batch.search.local.kernel.calendars import advance, clear_from, first_fit
 from idaes_batch.search.local.kernel.journal import note
-from idaes_batch.search.local.kernel.profiles import claim, free_from
 from idaes_batch.search.local.kernel.rows import (
     CLEAN,
     DRAW,
     FOREVER,
     INSERT,
     PEG,
+    STAY,
     Changeover,
     Law,
     Mode,
@@ -17,6 +17,14 @@ from idaes_batch.search.local.kernel.rows import (
     Unit,
 )
 from idaes_batch.search.local.kernel.stocks import has_route, is_piped
+from idaes_batch.search.local.kernel.utilities import (
+    book_crew,
+    cleaning_start,
+    next_cheaper,
+    surcharge,
+    use_utilities,
+    value,
+)
 
 # Gaps are sought among so many of a unit's last batches, so that the time to decode grows in step with the list.
 LOOK_BACK = 40
@@ -24,10 +32,8 @@ LOOK_BACK = 40
 THRIFT = 0.5
 # Only so many modes of a task have a bit to be banned by.
 BANNABLE = 62
-
-
-def value(law: Law, amount: float) -> float:
-    return law.fixed + law.coefficient * (amount if law.exponent == 1.0 else amount**law.exponent)
+# So many later starts are tried in each gap, at which a price falls.
+CHEAPER_STARTS = 6
 
 
 def batch_cost(laws: list[Law], mode: Mode, amount: float) -> float:
@@ -55,40 +61,22 @@ def changeover(t: Tables, before: int, after: int) -> Changeover:
     return t.changeovers[t.changeover_of[unit.table + 2 * (row * unit.width + t.modes[after].slot) + is_kindred]]
 
 
-def cleaning_start(t: Tables, change: Changeover, start: float) -> float:
-    """The first time from this one on at which the crew is free for long enough."""
-    while change.uses0 < change.uses1 and start < FOREVER:
-        clear = clear_from(t.windows, change.dry0, change.dry1, start, start + change.time)
-        for k in range(change.uses0, change.uses1):
-            rate = t.laws[k]
-            clear = max(clear, free_from(t.steps, t.resources[rate.resource], start, start + change.time, rate.fixed))
-        if clear == start:
-            break
-        start = clear
-    return start
-
-
-def book_crew(t: Tables, change: Changeover, start: float, sign: float) -> None:
-    for k in range(change.uses0, change.uses1):
-        claim(t, t.laws[k].resource, start, start + change.time, sign * t.laws[k].fixed, -1)
-
-
-def use_utilities(t: Tables, mode: Mode, amount: float, start: float, end: float, books: bool) -> float:
-    """Book them, or else return the time until which one of them is short. That is the start, if none is."""
-    clear, since = start, max(start, 0.0)
-    pause = first_ending_after(t.windows, mode.shut0, mode.shut1, since) if mode.pauses else mode.shut1
-    while since < end:
-        until = min(end, t.windows[pause].since) if pause < mode.shut1 else end
-        for k in range(mode.uses0, mode.uses1 if until > since + TIME_TOL else mode.uses0):
-            law = t.laws[k]
-            if books:
-                claim(t, law.resource, since, until, value(law, amount), -1)
-            else:
-                free = free_from(t.steps, t.resources[law.resource], since, until, value(law, amount))
-                clear = max(clear, free) if free > since else clear
-        since = t.windows[pause].until if pause < mode.shut1 else end
-        pause += 1
-    return clear
+def stay_until(t: Tables, n: int, until: float) -> bool:
+    """Keep a batch's unit while it fills another, if nothing needs it so soon."""
+    own = t.placed[n]
+    mode = t.modes[own.mode]
+    if own.vacated >= until - TIME_TOL:
+        return True
+    if clear_from(t.windows, mode.away0, mode.away1, own.vacated, until) != own.vacated:
+        return False
+    if own.after >= 0:
+        following = t.placed[own.after]
+        change = changeover(t, own.mode, following.mode)
+        if until + mode.drain > (following.cleaning if change.is_timed else following.start - change.time) + TIME_TOL:
+            return False
+    note(t, STAY, n, 0, 0, own.vacated)
+    own.vacated = until
+    return True
 
 
 def is_reachable(t: Tables, n: int, unit: int) -> bool:
@@ -116,7 +104,7 @@ def fit_in_gap(
     placed, mode = t.placed, t.modes[m]
     mode_before, mode_after = placed[before].mode if before >= 0 else -1, placed[after].mode if after >= 0 else -1
     first, second = changeover(t, mode_before, m), changeover(t, m, mode_after)
-    start = placed[before].discharge + t.modes[mode_before].drain if before >= 0 else 0.0
+    start = placed[before].vacated + t.modes[mode_before].drain if before >= 0 else 0.0
     limit = placed[after].start - second.time - mode.drain + TIME_TOL if after >= 0 else FOREVER / 2
     if max(ready, start + first.time) + work > limit:
         return FOREVER, FOREVER, FOREVER
@@ -125,14 +113,15 @@ def fit_in_gap(
         book_crew(t, old, placed[after].cleaning, -1.0)
     if first.time > 0:
         start = cleaning_start(t, first, max(start, t.units[mode.unit].cleans_from)) + first.time
-    start, end, discharge = first_fit(t.windows, mode, max(start, ready), work, placed[n].leave, limit)
-    while start < FOREVER and mode.uses0 < mode.uses1:
+    leave, stays = placed[n].leave, placed[n].stays
+    start, end, discharge = first_fit(t.windows, mode, max(start, ready), work, leave, stays, limit)
+    while start < FOREVER and (mode.uses0 < mode.uses1 or mode.phases0 < mode.phases1):
         clear = use_utilities(t, mode, t.nodes[n].amount, start, end, False)
         if clear == start:
             break
-        start, end, discharge = first_fit(t.windows, mode, clear, work, placed[n].leave, limit)
-    needs_crew = start < FOREVER and second.uses0 < second.uses1
-    if needs_crew and cleaning_start(t, second, discharge + mode.drain) > limit + mode.drain:
+        start, end, discharge = first_fit(t.windows, mode, clear, work, leave, stays, limit)
+    needs_crew = start < FOREVER and second.is_timed
+    if needs_crew and cleaning_start(t, second, max(discharge, stays) + mode.drain) > limit + mode.drain:
         start = FOREVER
     if old.uses0 < old.uses1:
         book_crew(t, old, placed[after].cleaning, 1.0)
@@ -151,13 +140,13 @@ def choose_place(t: Tables, n: int, ready: float, haste: float, wish: int) -> bo
         if len(t.pipes) > 0 and not is_reachable(t, n, mode.unit):
             continue
         work, cost = value(t.laws[mode.duration], node.amount), batch_cost(t.laws, mode, node.amount)
-        before, after, needed = t.units[mode.unit].last, -1, max(ready + work, own.leave) - TIME_TOL
+        before, after, needed = t.units[mode.unit].last, -1, max(ready + work, own.leave, own.stays) - TIME_TOL
         for _ in range(LOOK_BACK):
             if before < 0 or placed[before].start < needed:
                 break
             before, after = placed[before].before, before
         while True:
-            opens = max(ready, placed[before].discharge) if before >= 0 else ready
+            opens = max(ready, placed[before].vacated) if before >= 0 else ready
             if after < 0 or opens + work <= placed[after].start + TIME_TOL:
                 mode_before = placed[before].mode if before >= 0 else -1
                 mode_after = placed[after].mode if after >= 0 else -1
@@ -165,13 +154,20 @@ def choose_place(t: Tables, n: int, ready: float, haste: float, wish: int) -> bo
                 old = changeover(t, mode_before, mode_after)
                 score = cost + first.cost + second.cost - old.cost
                 score += haste * THRIFT * (work + first.time + second.time - old.time)
-                if (score + haste * max(opens + work, own.leave) if haste > 0 else opens) < best:
+                begins, tries = ready, 0
+                while (score + haste * max(opens + work, own.leave) if haste > 0 else opens) < best:
                     t.head[0].work += 1
-                    start, end, discharge = fit_in_gap(t, n, m, before, after, ready, work)
-                    score = score + haste * discharge if haste > 0 else start
-                    if start < FOREVER and score < best - 1e-9:
-                        best, own.mode, own.before, own.after = score, m, before, after
+                    start, end, discharge = fit_in_gap(t, n, m, before, after, begins, work)
+                    if start >= FOREVER or (tries > 0 and discharge > node.due):
+                        break
+                    total = score + haste * discharge + surcharge(t, mode, node.amount, start) if haste > 0 else start
+                    if total < best - 1e-9:
+                        best, own.mode, own.before, own.after = total, m, before, after
                         own.start, own.end, own.discharge = start, end, discharge
+                    if mode.phases0 == mode.phases1 or tries == CHEAPER_STARTS:
+                        break
+                    begins = opens = next_cheaper(t, mode, start, work)
+                    tries += 1
             if after < 0:
                 break
             before, after = after, placed[after].after
@@ -187,6 +183,9 @@ def insert(t: Tables, n: int) -> None:
     first = changeover(t, mode_before, own.mode if own.start > -TIME_TOL else -1)
     second, old = changeover(t, own.mode, mode_after), changeover(t, mode_before, mode_after)
     note(t, INSERT, n, mode.unit, 0, 0.0)
+    own.vacated = max(own.discharge, own.stays)
+    if mode.fill >= 0:
+        own.filled = min(advance(t.windows, mode, own.start, value(t.laws[mode.fill], amount)), own.end)
     if before >= 0:
         placed[before].after = n
     if after >= 0:
@@ -194,16 +193,18 @@ def insert(t: Tables, n: int) -> None:
         book_crew(t, old, placed[after].cleaning, -1.0)
     else:
         unit.last = n
-    if first.uses0 < first.uses1:
-        drained = placed[before].discharge + t.modes[mode_before].drain if before >= 0 else 0.0
+    if first.is_timed:
+        drained = placed[before].vacated + t.modes[mode_before].drain if before >= 0 else 0.0
         is_kept = own.start < t.head[0].opens - TIME_TOL
         own.cleaning = cleaning_start(t, first, max(drained, t.nodes[n].former if is_kept else unit.cleans_from))
         book_crew(t, first, own.cleaning, 1.0)
-    if mode.uses0 < mode.uses1:
+    if mode.uses0 < mode.uses1 or mode.phases0 < mode.phases1:
         use_utilities(t, mode, amount, own.start, own.end, True)
-    if second.uses0 < second.uses1:
+    if second.is_timed:
         note(t, CLEAN, after, 0, 0, placed[after].cleaning)
-        placed[after].cleaning = cleaning_start(t, second, own.discharge + mode.drain)
+        placed[after].cleaning = cleaning_start(t, second, own.vacated + mode.drain)
         book_crew(t, second, placed[after].cleaning, 1.0)
     own.cost = batch_cost(t.laws, mode, amount) + first.cost + second.cost - old.cost
+    if mode.phases0 < mode.phases1:
+        own.cost += surcharge(t, mode, amount, own.start)
     own.cleanings = (first.time > 0) + (second.time > 0) - (old.time > 0)

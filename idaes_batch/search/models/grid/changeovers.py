@@ -64,6 +64,7 @@ class ChangeoversOnGrid:
             return []
         taking = [(frame.lp.column(0, 1, cost, is_integer), 1.0)]
         if previous != OPENING:
+            frame.needed[self.part.name, frame.wrap(p)] += taking
             self._fetched[previous, frame.wrap(p)] += taking
         if previous == OPENING or p < 0:
             self._tokens += taking
@@ -77,7 +78,7 @@ class ChangeoversOnGrid:
                 continue
             if time < unit.cleans_from - frame.blur and time + crew.time > self._last_kept + frame.blur:
                 continue
-            cost = unit.changeover(previous, task)[1]
+            cost = unit.changeover(previous, task)[1] + crew.surcharge(time)
             for column, _ in self._fetch(previous, time - unit.drain(previous), end, cost, is_integer=True):
                 frame.tags[column] = time, None
                 self._cleanings.append((column, Cleaning(self.part.name, time, time + crew.time)))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from idaes_batch.backends.matrix import Builder, Terms, scaled
 from idaes_batch.plant.calendars import Windows
 from idaes_batch.problem.core import Problem
+from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.pipe_flows import Node
 from idaes_batch.search import tuning
 from idaes_batch.search.models.linear_parts import Design, Knots, Market, SharedDesign
@@ -33,6 +34,7 @@ class Grid(NamedTuple):
     def is_within_reach(self, problem: Problem) -> bool:
         """Whether it can be built in a few seconds. Each date is a point, and changeovers pair a unit's tasks."""
         pairs = sum(len(unit.operations) ** 2 for unit in problem.units.values() if unit.changeovers)
+        pairs += sum(len(vessel.materials) ** 2 for vessel in problem.vessels.values() if vessel.washes)
         spoils = problem.year is None and any(stock.spoils for stock in problem.stocks.values())
         points = (problem.horizon if spoils else self.finish) / self.step + len(problem.dates)
         return (
@@ -64,11 +66,16 @@ class Frame:
         self.tags: dict[int, tuple[float, str | None]] = {}
         # By material and point: what is added to its stock.
         self.change: dict[str, dict[int, Terms]] = defaultdict(lambda: defaultdict(list))
-        # By material that is restricted or ages, and point: what each unit, or the outside, gives and takes.
+        # By material that is restricted, ages or takes time to draw, and point:
+        # what each unit, or the outside, gives and takes.
         ageing = (name for name, stock in problem.stocks.items() if stock.min_age or stock.spoils)
-        self._traced = problem.piping.restricted.union(ageing)
+        self._traced = problem.piping.restricted.union(ageing, problem.filled_materials)
         self.gives: dict[tuple[str, int], dict[Node, Terms]] = defaultdict(lambda: defaultdict(list))
         self.takes: dict[tuple[str, int], dict[Node, Terms]] = defaultdict(lambda: defaultdict(list))
+        # By material, and by the points at which a fill begins and ends: the amount.
+        self.fills: dict[str, dict[tuple[int, int], Terms]] = defaultdict(lambda: defaultdict(list))
+        # By unit and point: whether it is needed from then on for its next batch, or the cleaning before that.
+        self.needed: dict[tuple[str, int], Terms] = defaultdict(list)
         # By utility and cell: the rate drawn.
         self.rates: dict[str, dict[int, Terms]] = defaultdict(lambda: defaultdict(list))
 
@@ -95,6 +102,16 @@ class Frame:
     def last_end(self, start: int) -> int:
         """The last point at which a batch from this one may end."""
         return start + len(self.cells) if self.is_circle else self.at_or_before(self.grid.finish)
+
+    def fill(self, op: Operation, start: int, end: int, amount: int) -> None:
+        for name, share in op.recipe.inputs.items() if end > start else ():
+            if name in self.problem.filled_materials:
+                self.fills[name][start, end].append((amount, share))
+
+    def draw(self, utility: str, spells: Windows, rate: Terms) -> None:
+        for since, until in spells:
+            for p in self.between(self.at_or_before(since), self.at_or_after(until)):
+                self.rates[utility][p] += rate
 
     def give(self, node: Node, material: str, p: int, amount: Terms) -> None:
         self.change[material][self.wrap(p)] += amount

@@ -1,4 +1,4 @@
-"""Stocks, vessels and deliveries on the grid."""
+"""Stocks and deliveries on the grid."""
 
 import math
 from collections import defaultdict
@@ -6,20 +6,17 @@ from collections import defaultdict
 from idaes_batch.backends.matrix import Terms, Vector, scaled
 from idaes_batch.problem.core import Order
 from idaes_batch.problem.pipe_flows import PipeFlows
-from idaes_batch.problem.schedule import Delivery, Storage
+from idaes_batch.problem.schedule import Delivery
 from idaes_batch.search.models.grid.ageing import add_ageing
 from idaes_batch.search.models.grid.frame import Frame
 from idaes_batch.search.models.grid.pins import PIN_NOISE
+from idaes_batch.search.models.grid.vessels import VesselsOnGrid
 
 
 class StocksOnGrid:
-    def __init__(self, frame: Frame) -> None:
-        self.frame = frame
-        self._holds: dict[tuple[str, str, int], int] = {}
+    def __init__(self, frame: Frame, vessels: VesselsOnGrid) -> None:
+        self.frame, self._holds, self._room, self._last = frame, vessels.holds, vessels.room, vessels.cells[-1]
         self._deliveries: list[tuple[int, Delivery]] = []
-        # By material and cell: the room that each vessel gives it.
-        self._room: dict[tuple[str, int], dict[str, tuple[int, float]]] = defaultdict(dict)
-        self._add_vessels()
         self._add_deliveries()
         for name, stock in frame.problem.stocks.items():
             if not stock.is_endless:
@@ -30,26 +27,23 @@ class StocksOnGrid:
     def deliveries(self, x: Vector) -> tuple[Delivery, ...]:
         return tuple(row._replace(amount=float(x[column])) for column, row in self._deliveries if x[column] > 1e-9)
 
-    def storage(self, x: Vector) -> tuple[Storage, ...]:
-        frame, points = self.frame, self.frame.points
-        whole = [
-            Storage(name, vessel.materials[0], 0.0, points[len(frame.cells)])
-            for name, vessel in frame.problem.vessels.items()
-            if x[frame.design.exists[name]] > 0.5 and not vessel.is_shared
-        ]
-        parts = [Storage(name, s, points[p], points[p + 1]) for (name, s, p), on in self._holds.items() if x[on] > 0.5]
-        return (*whole, *parts)
-
     def _add_stock(self, name: str) -> None:
         frame, lp, points = self.frame, self.frame.lp, self.frame.points
         data, change, last = frame.problem.stocks[name], frame.change[name], frame.cells[-1]
         supply, rate = self._arrivals(name), data.inflow - data.outflow
         stock = opening = lp.column() if frame.is_circle else lp.column(data.initial, data.initial)
+        filling, lacking = self._filling(name), None
+        if data.safety_stock and data.safety_penalty is None:
+            frame.market.shortfalls.append(lacking := lp.column())
         for p in frame.instants:
-            if p in (0, last + 1) or change.get(p) or supply.get(p) or self._room[name, p]:
-                stock = self._next_stock(name, stock, change[p], supply[p], min(p, last))
+            has_room = self._room[name, p] or self._room[name, p - 1]
+            if p in (0, last + 1) or change.get(p) or supply.get(p) or has_room or filling[p]:
+                stock = self._next_stock(name, stock, change[p], supply[p], min(p, self._last), filling[p])
+            first = stock
             if rate and p <= last:
-                stock = self._next_stock(name, stock, [], rate * (points[p + 1] - points[p]), p)
+                stock = self._next_stock(name, stock, [], rate * (points[p + 1] - points[p]), p, filling[p])
+            if data.holding_cost or data.safety_stock:
+                self._price(name, p, first, stock, lacking)
         if data.min_age or data.spoils:
             add_ageing(frame, name, opening, self._arrivals(name))
         if frame.is_circle:
@@ -69,11 +63,12 @@ class StocksOnGrid:
         flows, one = PipeFlows(frame.lp, frame.problem, name, frame.design.pipes), frame.lp.column(1, 1)
         supply = self._arrivals(name)
         supply[0] += data.initial
+        vessels = [own for own, vessel in frame.problem.vessels.items() if name in vessel.materials]
         for p in frame.instants:
-            room = {vessel: [term] for vessel, term in self._room[name, min(p, last)].items()}
+            room = {vessel: [term] for vessel, term in self._room[name, min(p, self._last)].items()}
             if supply[p]:
                 frame.gives[name, p][None].append((one, supply[p]))
-            gates = {vessel: self._gate(vessel, name, p) for vessel in room}
+            gates = {vessel: self._gate(vessel, name, p) for vessel in vessels}
             flows.transfer(frame.gives[name, p], frame.takes[name, p], gates, room)
             if (rate := data.inflow - data.outflow) and p <= last:
                 flows.flow(rate, [(one, frame.points[p + 1] - frame.points[p])], room)
@@ -87,12 +82,12 @@ class StocksOnGrid:
             return [(self._holds[vessel, material, q], 1) for q in {frame.wrap(p - 1), p} if q in frame.cells]
         return [(frame.design.exists[vessel], 1)] if data.is_candidate else []
 
-    def _next_stock(self, name: str, before: int, change: Terms, supply: float, cell: int) -> int:
+    def _next_stock(self, name: str, before: int, change: Terms, supply: float, cell: int, filling: Terms) -> int:
         lp, free, vessels = self.frame.lp, self.frame.problem.stocks[name].room, self._room[name, cell].values()
         stock = lp.column(0, math.inf if vessels else free)
         lp.equal([(stock, 1), (before, -1), *scaled(change, -1)], supply)
-        if vessels and free < math.inf:
-            lp.at_most([(stock, 1), *scaled(vessels, -1)], free)
+        if (vessels or filling) and free < math.inf:
+            lp.at_most([(stock, 1), *filling, *scaled(vessels, -1)], free)
         return stock
 
     def _add_deliveries(self) -> None:
@@ -141,21 +136,31 @@ class StocksOnGrid:
             lp.at_most([*is_later, (is_late, -1)])
             is_later = [(is_late, 1.0)]
 
-    def _add_vessels(self) -> None:
-        frame, lp, problem = self.frame, self.frame.lp, self.frame.problem
-        for name, vessel in problem.vessels.items():
-            size = frame.design.size[name]
-            for p in frame.cells:
-                if not vessel.is_shared:
-                    self._room[vessel.materials[0], p][name] = size, problem.room_in(1.0, vessel.materials[0])
-                    continue
-                parts = []
-                for material in vessel.materials:
-                    holds, part = lp.binary(), lp.column()
-                    self._holds[name, material, p] = holds
-                    frame.tags[holds] = frame.points[p], None
-                    lp.at_most([(part, 1), (holds, -vessel.max_size)])
-                    self._room[material, p][name] = part, problem.room_in(1.0, material)
-                    parts.append((part, 1.0))
-                lp.at_most([(frame.design.exists[name], -1), *((self._holds[name, s, p], 1) for s in vessel.materials)])
-                lp.at_most([*parts, (size, -1)])
+    def _filling(self, name: str) -> dict[int, Terms]:
+        """By cell: what is on its way into batches and needs room, since no unit stays to hand it over."""
+        frame, lp, filling = self.frame, self.frame.lp, defaultdict[int, Terms](list)
+        most = 2 * max((op.most * op.recipe.outputs.get(name, 0.0) for op in frame.problem.operations), default=0.0)
+        handed: dict[tuple[str, int], Terms] = defaultdict(list)
+        for (start, end), drawn in frame.fills[name].items():
+            cells, rest = frame.between(start, end), list(drawn)
+            for unit in filter(None, frame.gives[name, start]):
+                if frame.cells_in(frame.problem.units[unit].downtime).isdisjoint(cells):
+                    rest.append((part := lp.column(), -1.0))
+                    handed[unit, start].append((part, 1.0))
+                    for p in (p for p in cells if frame.needed[unit, p]):
+                        lp.at_most([(part, 1), *scaled(frame.needed[unit, p], most)], most)
+            lp.at_least(rest)
+            for p in cells:
+                filling[p] += rest
+        for (unit, p), terms in handed.items():
+            lp.at_most([*terms, *scaled(frame.gives[name, p][unit], -1)])
+        return filling
+
+    def _price(self, name: str, p: int, stock: int, later: int, lacking: int | None) -> None:
+        """For the stock at the beginning of a cell, and at its end."""
+        frame, lp, data = self.frame, self.frame.lp, self.frame.problem.stocks[name]
+        half = (frame.points[p + 1] - frame.points[p]) / 2 if p in frame.cells else 0.0
+        lp.charge([(stock, half), (later, half)], data.holding_cost)
+        for level in dict.fromkeys((stock, later)) if data.safety_stock else ():
+            weight = half * (1 + (stock == later)) * (data.safety_penalty or 0.0)
+            lp.at_least([(level, 1), (lp.column(cost=weight) if lacking is None else lacking, 1)], data.safety_stock)

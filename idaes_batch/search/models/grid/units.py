@@ -7,7 +7,7 @@ from typing import NamedTuple
 from idaes_batch.backends.matrix import Terms, Vector, scaled
 from idaes_batch.problem.hours import TIME_TOL, Hours, blocked_until
 from idaes_batch.problem.operations import Operation
-from idaes_batch.problem.schedule import Batch
+from idaes_batch.problem.schedule import Batch, Portion
 from idaes_batch.search.models.envelopes import secant, total_below
 from idaes_batch.search.models.grid.frame import Frame
 from idaes_batch.search.models.time_grid import ROUNDING_GRACE
@@ -35,6 +35,7 @@ class UnitOnGrid:
         self.leaving: dict[tuple[str, int], Terms] = {}
         self._load: dict[int, Terms] = defaultdict(list)
         self._waits: dict[tuple[str, int], int] = {}
+        self._portions: list[tuple[float, Terms, int]] = []
         for op in self.unit.operations.values():
             slots = list(self._slots(op, max(earliest.get(op.key, 0.0), frame.problem.opens)))
             self.slots += slots
@@ -46,6 +47,8 @@ class UnitOnGrid:
     def close(self) -> None:
         """Call once, when all that occupies the unit is there."""
         lp, design, name = self.frame.lp, self.frame.design, self.name
+        for (_, p), terms in () if self.unit.changeovers else self.starting.items():
+            self.frame.needed[name, p] += terms
         for p, terms in self.busy.items():
             lp.at_most([*terms, (design.exists[name], -1)])
             if self.unit.min_size < self.unit.max_size:
@@ -60,6 +63,11 @@ class UnitOnGrid:
                     discharge += 1
                 yield Batch(*op.key, float(x[amount]), points[start], points[end], points[discharge])
 
+    def portions(self, x: Vector) -> Iterator[Portion]:
+        for time, terms, waits in self._portions:
+            if (amount := sum(x[column] * factor for column, factor in terms)) > 1e-7 and x[waits] > 0.5:
+                yield Portion(self.name, float(amount), time)
+
     def _slots(self, op: Operation, earliest: float) -> Iterator[Slot]:
         frame, lp, points = self.frame, self.frame.lp, self.frame.points
         grace, hours = 0 if frame.grid.is_exact else ROUNDING_GRACE, op.hours or Hours()
@@ -73,8 +81,9 @@ class UnitOnGrid:
                     continue
                 if not op.max_hold and self.is_shut(op, end):
                     continue
-                most = op.amount_within((hours.worked(points[start], points[end]) + frame.blur) / (1 - grace))
-                if most <= 0 or most < op.least:
+                worked = hours.worked(points[start], points[end])
+                most = op.amount_within((worked + frame.blur) / (1 - grace))
+                if most <= 0 or most < op.least or self.runs_dry(op, points[start], worked):
                     continue
                 on, amount = lp.binary(), lp.column(0, most, op.price)
                 lp.at_most([(amount, 1), (on, -most)])
@@ -85,6 +94,12 @@ class UnitOnGrid:
                 frame.tags[on] = frame.tags[amount] = points[start], op.unit
                 for name, share in op.recipe.inputs.items():
                     frame.take(op.unit, name, start, [(amount, share)])
+                if op.fill:
+                    frame.fill(op, start, min(frame.at_or_after(op.filled(points[start], most)), end), amount)
+                for phase in op.phases:
+                    rate = total_below(lp, phase.draw.rate, op.least, most, on, amount)
+                    lp.charge(rate, op.surcharge(phase, points[start], worked))
+                    frame.draw(phase.utility, op.spells(phase, points[start], worked) * phase.is_limited, rate)
                 for name, lands in zip(op.recipe.release, releases, strict=True):
                     frame.give(op.unit, name, lands, [(amount, op.recipe.outputs[name])])
                 yield Slot(op, start, end, on, amount)
@@ -104,6 +119,10 @@ class UnitOnGrid:
                 frame.at_or_after(hours.advance(time, work, resumes)) for work in (length, *op.recipe.release.values())
             )
             yield end, *(min(p, end) for p in early)
+
+    def runs_dry(self, op: Operation, start: float, work: float) -> bool:
+        spells = ((phase.dry, spell) for phase in op.phases if phase.dry for spell in op.spells(phase, start, work))
+        return any(blocked_until(dry, *spell) for dry, spell in spells)
 
     def is_shut(self, op: Operation, p: int) -> bool:
         time = self.frame.points[p]
@@ -137,7 +156,7 @@ class UnitOnGrid:
                 frame.rates[name][p] += rate
 
     def _add_discharges(self, op: Operation, slots: list[Slot]) -> None:
-        """A batch may first wait, whole, in the unit."""
+        """A batch may first wait in the unit: whole, unless it leaves in parts."""
         frame, lp, points = self.frame, self.frame.lp, self.frame.points
         leaves: dict[int, Terms] = defaultdict(list)
         amount: dict[int, Terms] = defaultdict(list)
@@ -167,7 +186,11 @@ class UnitOnGrid:
                 lp.at_least(terms)
                 if self.is_shut(op, p):
                     lp.at_most(leaves[p])
-                lp.at_most([*terms, *scaled(leaves[p], -op.most)])
+                if op.in_parts and not self.is_shut(op, p) and (op.task, p) in self._waits:
+                    lp.at_least(leaves[p])
+                    self._portions.append((points[p], terms, self._waits[op.task, p]))
+                else:
+                    lp.at_most([*terms, *scaled(leaves[p], -op.most)])
             for name, share in op.recipe.outputs.items():
                 if name not in op.recipe.release:
                     frame.give(op.unit, name, p, scaled(terms, share))

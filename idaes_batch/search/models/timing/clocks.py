@@ -5,6 +5,7 @@ import math
 from idaes_batch.backends.matrix import Builder, Terms
 from idaes_batch.problem import ledger
 from idaes_batch.problem.core import Problem
+from idaes_batch.problem.handing import latest_stays
 from idaes_batch.problem.ledger import Transfer
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search.models.linear_parts import Market
@@ -21,7 +22,10 @@ class Clocks:
         self.latest = math.inf if cycle else problem.horizon
         self.clocks: list[int] = []
         self.time: dict[tuple, tuple[int, float]] = {}
-        self.quantity: dict[tuple[str, int], int] = {}
+        self.quantity: dict[tuple, int] = {}
+        # By batch that may fill others: until when it keeps its unit, and until when it could as drafted.
+        self.vacated: dict[int, int] = {}
+        self.stays = latest_stays(problem, draft, cycle) if problem.filled_materials else {}
         self.size: dict[str, int] = {}
         # By material that is carried over: what a turn adds to its stock.
         self.drifts: dict[str, Terms] = {}
@@ -47,14 +51,19 @@ class Clocks:
         return following
 
     def amount_of(self, transfer: Transfer) -> int:
+        if transfer.moment in self.quantity:
+            return self.quantity[transfer.moment]
         kind, index = transfer.moment[:2]
-        return self.quantity[kind if kind in ("arrival", "delivery", "zero") else "batch", index]
+        return self.quantity["zero" if kind == "zero" else "batch", index]
+
+    def moment_of(self, transfer: Transfer) -> tuple[int, float]:
+        return self.time.get(transfer.moment) or self.time[transfer.moment[:2]]
 
     def turns(self, count: int) -> Terms:
         return [(self.period, count)] if self.period is not None and count else []
 
     def tie(self, transfer: Transfer, clock: int, lower: float, upper: float) -> None:
         """lower ≤ the transfer's time − the clock ≤ upper."""
-        column, delay = self.time.get(transfer.moment) or self.time[transfer.moment[:2]]
+        column, delay = self.moment_of(transfer)
         delay += transfer.delay
         self.lp.row([(column, 1), (clock, -1), *self.turns(-transfer.turn)], lower - delay, upper - delay)

@@ -28,6 +28,9 @@ class TimedPipes:
         ends = [(node, transfer.fills) for transfer in transfers if (node := self._node(transfer))]
         return any(all(((n, v) if fills else (v, n)) in self._routes for n, fills in ends) for v in vessels)
 
+    def joins(self, source: str, target: str) -> bool:
+        return self._flows is None or (source, target) in self._routes
+
     def transfer(self, phase: list[Transfer], before: Collection[str] = (), after: Collection[str] = ()) -> None:
         """In a phase that only fills or only drains, the order does not matter."""
         if self._flows is None:
@@ -55,4 +58,4 @@ class TimedPipes:
 
     def _node(self, transfer: Transfer) -> Node:
         kind, index = transfer.moment[:2]
-        return self.timing.draft.batches[index].unit if kind in ("start", "discharge", "release") else None
+        return self.timing.draft.batches[index].unit if kind in ("start", "discharge", "release", "portion") else None

@@ -16,13 +16,14 @@ from idaes_batch.problem.changeovers import OPENING
 from idaes_batch.problem.core import Pin, Problem
 from idaes_batch.problem.former import SAME_START, counterparts
 from idaes_batch.problem.hours import TIME_TOL, free_span
-from idaes_batch.problem.operations import HANDOVER_MARGIN
-from idaes_batch.problem.schedule import Batch, Cleaning, Delivery, Item, Schedule, Storage
+from idaes_batch.problem.schedule import Batch, Cleaning, Delivery, Item, Portion, Schedule, Storage
 from idaes_batch.search.models.envelopes import tangent
 from idaes_batch.search.models.linear_parts import keep_to_budget
 from idaes_batch.search.models.timing.clocks import Clocks
 from idaes_batch.search.models.timing.hours import common, leeway_of
+from idaes_batch.search.models.timing.phases import add_phases
 from idaes_batch.search.models.timing.stocks import add_material, add_utility
+from idaes_batch.search.models.timing.vessels import add_handovers, timed_washes, with_empty_periods
 
 EXACT: dict[str, Any] = {"primal_feasibility_tolerance": 1e-9}
 # The columns of a batch's start, end and discharge, and the delay of each early output.
@@ -35,9 +36,11 @@ class Timing(Clocks):
     def __init__(
         self, problem: Problem, draft: Schedule, loosen: bool, trust: float, cycle: float | None = None
     ) -> None:
+        draft = draft if cycle else with_empty_periods(problem, draft)
         super().__init__(problem, _with_optional_deliveries(problem, draft, cycle), loosen, trust, cycle)
         self.size = {item.name: self._size(item) for item in draft.equipment}
         self._crews = ledger.crew_times(problem, draft, cycle)
+        self._portions = ledger.portions_by_batch(draft, cycle)
         self._better_ends: dict[int, float] = {}
         self._add_batches()
         self._add_outside_moments()
@@ -65,14 +68,13 @@ class Timing(Clocks):
             matrix, best = self._without_slivers(matrix, best, now() + seconds)
         earliness = np.zeros(len(best))
         earliness[self.clocks] = 1
-        if self._distances:
-            # Amounts that cost the same may lie nearer to the former ones.
-            earliness[self._distances] = len(self.clocks)
+        earliness[self._distances] = len(self.clocks)
+        # Amounts that cost the same may lie nearer to the former ones.
+        decided = [*self.size.values(), *(() if self._distances else self.quantity.values())]
+        if self._distances or self.problem.prices_time:
             priced = [(column, cost) for column, cost in enumerate(self.lp.cost) if cost]
             self.lp.at_most(priced, sum(cost * best[column] for column, cost in priced))
-            matrix, decided = self.lp.matrix(), [*self.size.values()]
-        else:
-            decided = [*self.quantity.values(), *self.size.values()]
+            matrix = self.lp.matrix()
         early = replace(matrix.fixing(decided, best[decided]), cost=earliness).solve(seconds, **EXACT).x
         return best if early is None else early
 
@@ -116,15 +118,23 @@ class Timing(Clocks):
             else:
                 steps = steps or [(0.0, first)]
                 steps.append((steps[0][0] + float(x[self.period]), ""))
-            storage += [Storage(vessel, material, start, end) for (start, material), (end, _) in pairwise(steps)]
+            storage += [
+                Storage(vessel, material, start, end) for (start, material), (end, _) in pairwise(steps) if material
+            ]
         cleanings = tuple(
             Cleaning(batches[b].unit, at("cleaning", b), at("cleaning", b) + crew.time)
             for b, (_, crew) in self._crews.items()
         )
         equipment = tuple(Item(name, float(x[column])) for name, column in self.size.items())
-        return Schedule(
-            equipment, tuple(batches), deliveries, tuple(storage), pipes=self.draft.pipes, cleanings=cleanings
+        portions = tuple(
+            Portion(row.unit, float(x[self.quantity["portion", b, k]]), at("portion", b, k))
+            for b, own in self._portions.items()
+            for k, row in own.items()
         )
+        rows = Schedule(
+            equipment, tuple(batches), deliveries, tuple(storage), pipes=self.draft.pipes, portions=portions
+        )
+        return replace(rows, cleanings=(*cleanings, *timed_washes(self, x)))
 
     def _size(self, built: Item) -> int:
         item = self.problem.items[built.name]
@@ -151,7 +161,7 @@ class Timing(Clocks):
         pause, cost = unit.changeover(task, after.task)
         lp.offset += cost
         start = [(self.time["start", b][0], 1.0), *self.turns(turns)]
-        free = [] if a is None else [(self.time["discharge", a][0], 1.0)]
+        free = [] if a is None else [(self.vacated.get(a, self.time["discharge", a][0]), 1.0)]
         earliest = unit.cleans_from if after.start >= self.problem.opens - TIME_TOL else 0.0
         if b in self._crews:
             drafted, crew = self._crews[b]
@@ -169,6 +179,9 @@ class Timing(Clocks):
         lp, unit = self.lp, self.problem.units[batch.unit]
         operation, pin = unit.operations[batch.task], self.problem.pin_of(batch)
         ends = (pin.amount, pin.amount) if pin else (operation.least, operation.most)
+        if self.loosen and self.problem.prices_time and not self.cycle:
+            # The cost of time is exact only for the amounts of the draft.
+            ends = (min(max(batch.amount, ends[0]), ends[1]),) * 2
         cost = tangent(operation.costs, batch.amount)
         is_linear = all(law.is_linear for law in operation.laws)
         amount = lp.column(*(ends if is_linear else self.trusted(batch.amount, *ends)), operation.price + cost.slope)
@@ -182,6 +195,7 @@ class Timing(Clocks):
             lp.row([(discharge, 1), (end, -1)], 0, operation.max_hold)
         self.time |= {("start", b): (start, 0.0), ("end", b): (end, 0.0), ("discharge", b): (discharge, 0.0)}
         self.time |= {("release", b, material): (start, delay) for material, delay in releases.items()}
+        add_phases(self, b, operation, self._portions.get(b, {}))
 
     def _free_times(self, batch: Batch, amount: int) -> Times:
         unit, horizon = self.problem.units[batch.unit], self.problem.horizon
@@ -225,8 +239,7 @@ class Timing(Clocks):
             time = self._add_delivery(k, delivery)
             if delivery.order in lateness and delivery.amount:
                 lp.at_most([(time, 1), (lateness[delivery.order], -1)], problem.orders[delivery.order].late_from)
-        for k in range(len(self.handovers)):
-            self.time["handover", k] = self.clock(latest=self.latest * (1 - HANDOVER_MARGIN)), 0.0
+        add_handovers(self)
 
     def _add_delivery(self, k: int, delivery: Delivery) -> int:
         """Returns the column of its time. One that is drafted as empty may not be late."""

@@ -11,9 +11,11 @@ from itertools import accumulate, groupby
 
 from idaes_batch.backends.matrix import Terms, scaled
 from idaes_batch.problem import ledger
+from idaes_batch.problem.core import Stock
 from idaes_batch.problem.ledger import Transfer
 from idaes_batch.search.models.envelopes import tangent
 from idaes_batch.search.models.timing.clocks import Clocks
+from idaes_batch.search.models.timing.fills import Fills
 from idaes_batch.search.models.timing.piping import TimedPipes
 
 # What some transfers add to a stock: terms, and a constant.
@@ -35,7 +37,9 @@ def add_material(timing: Clocks, name: str, transfers: list[Transfer]) -> None:
         timing.lp.equal([*amounts(timing, transfers), *scaled(timing.turns(1), data.inflow - data.outflow)])
         return
     has_vessel = any(period.material == name for period in timing.draft.storage)
-    if timing.cycle and not (data.room or data.flows_steadily or has_vessel or ages):
+    if timing.cycle and not (
+        data.room or data.flows_steadily or has_vessel or ages or name in timing.problem.filled_materials
+    ):
         # With no stock to carry over, the instants may pass each other.
         pipes = TimedPipes(timing, name)
         for group in ledger.instants(transfers):
@@ -48,12 +52,27 @@ def add_material(timing: Clocks, name: str, transfers: list[Transfer]) -> None:
     opening = timing.lp.column() if timing.cycle else timing.lp.column(data.initial, data.initial)
     if ages:
         _add_ageing(timing, name, transfers, opening)
-    if data.is_watched or timing.cycle:
+    if not timing.cycle and (data.holding_cost or data.safety_penalty):
+        _price_stock(timing, data, transfers)
+    if data.is_tight or data.safety_stock or timing.cycle:
         stock = _add_phases(timing, name, transfers, opening)
     else:
         stock = _add_supply_before_use(timing, transfers, data.initial, change)
     if not timing.cycle:
         timing.market.final_stock(name, [(stock, 1)])
+
+
+def _price_stock(timing: Clocks, data: Stock, transfers: list[Transfer]) -> None:
+    """What moving a transfer, or changing its amount, would do to the draft's cost of stock."""
+
+    def rate(level: float) -> float:
+        return data.holding_cost * level + (data.safety_penalty or 0.0) * max(data.safety_stock - level, 0.0)
+
+    level = data.initial
+    for transfer in (own for own in transfers if own.share):
+        timing.lp.charge([(timing.moment_of(transfer)[0], rate(level) - rate(level + transfer.change))])
+        timing.lp.charge(amounts(timing, [transfer]), data.holding_cost * (timing.problem.horizon - transfer.time))
+        level += transfer.change
 
 
 def add_utility(timing: Clocks, name: str, transfers: list[Transfer]) -> None:
@@ -64,7 +83,8 @@ def add_utility(timing: Clocks, name: str, transfers: list[Transfer]) -> None:
                 constant += transfer.share * abs(transfer.change)
                 continue
             batch = timing.draft.batches[transfer.moment[1]]
-            rate = tangent([timing.problem.units[batch.unit].operations[batch.task].uses[name]], batch.amount)
+            op, (kind, *_, k) = timing.problem.units[batch.unit].operations[batch.task], transfer.moment
+            rate = tangent([op.phases[int(k)].draw.rate if kind in ("draws", "drawn") else op.uses[name]], batch.amount)
             terms.append((timing.quantity["batch", transfer.moment[1]], transfer.share * rate.slope))
             constant += transfer.share * rate.intercept
         return terms, constant
@@ -149,12 +169,17 @@ def _add_phases(timing: Clocks, name: str, transfers: list[Transfer], first_stoc
     lp, problem, data = timing.lp, timing.problem, timing.problem.stocks[name]
     rate, pipes = data.inflow - data.outflow, TimedPipes(timing, name)
     vessels = {vessel for vessel, material in timing.first_materials().items() if material == name}
-    stock = first_stock
+    stock, drafted, fills = first_stock, data.initial, Fills(timing, transfers, pipes)
     clock = opening = lp.column() if timing.cycle else lp.column(0, 0)
 
     def check_room() -> None:
         if data.room < math.inf:
-            lp.at_most([(stock, 1), *((timing.size[v], -problem.room_in(1.0, name)) for v in vessels)], data.room)
+            room = ((timing.size[v], -problem.room_in(1.0, name)) for v in vessels)
+            lp.at_most([(stock, 1), *fills.in_progress(), *room], data.room)
+        if data.safety_stock:
+            lp.lower[stock] = (
+                data.safety_stock if data.safety_penalty is None else min(data.safety_stock, max(drafted, 0))
+            )
 
     for is_instant, phase in _phases(timing, name, transfers, set(vessels), pipes):
         opens, clock = clock, timing.next_clock(clock)
@@ -169,7 +194,8 @@ def _add_phases(timing: Clocks, name: str, transfers: list[Transfer], first_stoc
         before = set(vessels)
         hand_over(timing, name, phase, vessels)
         pipes.transfer(phase, before, vessels)
-        stock = _stock_after(timing, stock, amounts(timing, phase))
+        fills.follow(phase)
+        stock, drafted = _stock_after(timing, stock, amounts(timing, phase)), drafted + sum(own.change for own in phase)
         check_room()
     if timing.cycle:
         rest = [(opening, 1.0), (clock, -1.0), *timing.turns(1)]
@@ -206,13 +232,13 @@ def _phases(
         room = data.room + timing.problem.room_in(sum(sizes[vessel] for vessel in vessels), name)
         fills, drains = [t for t in group if t.fills], [t for t in group if not t.fills]
         gain, loss = sum(t.change for t in fills), sum(t.change for t in drains)
-        must_meet = fills and drains and not pipes.can_part(group, vessels)
+        must_meet = fills and drains and (name in timing.problem.filled_materials or not pipes.can_part(group, vessels))
         if data.flows_steadily or must_meet or any(t.share == 0 for t in group):
             parts = None
         elif not fills or not drains or (timing.loosen and stock + gain <= room + 1e-7):
             parts = [fills, drains]
         else:
-            parts = [drains, fills] if timing.loosen and stock + loss >= -1e-7 else None
+            parts = [drains, fills] if timing.loosen and stock + loss >= data.safety_stock - 1e-7 else None
         stock += gain + loss
         if parts is None:
             phases.append((True, group))
