@@ -46,6 +46,8 @@ def test_the_search_matches_the_reference(for_each, plants):
         given_plant, factor = scale.shrink(plant), scale.objective(plant)
         solution = counted_solve(given_plant, effort=60 if best is not None else 3)
         if best is None:
+            # Most of a large effort would go into the diagnosis, but the first lists alone may use up a small one.
+            solution = counted_solve(given_plant) if solution.status == "no_solution" else solution
             assert solution.status == "infeasible"
             return
         assert solution.status == "optimal"

@@ -33,7 +33,8 @@ def test_the_search_matches_the_reference(for_each, plants, share):
         if is_exact:
             assert (solution.status, solution.objective) == ("optimal", pytest.approx(best, abs=slack(plant, best)))
         bounds = bounds_of(forced_batches, plant)
-        assert max(minimised(plant, solution.bound), *bounds, *event_free_bounds(plant)) <= worst
+        bounds += [] if solution.bound is None else [minimised(plant, solution.bound)]
+        assert max(*bounds, *event_free_bounds(plant)) <= worst
         check_local_search(plant, best, is_exact)
 
     for_each(plants(), check, share)

@@ -33,6 +33,7 @@ BOTH = {"Make": {"duration": 2}, "Finish": {"duration": 2}}
 CHANGE = {"from": "Make", "to": "Finish"}
 NIGHT = {"calendars.Days.closed": [[3, 4]], "units.First.calendar": "Days"}
 FIXED = {"unit": "First", "task": "Make", "amount": 5, "start": 1}
+TANK = {"size": 5, "materials": ["Mid", "Product"]}
 
 USES = {
     Feature.MAKESPAN: {"objective": "makespan", "materials.Product.demand": 5},
@@ -79,6 +80,21 @@ USES = {
     Feature.BUDGET: {"max_capital": 1},
     Feature.CARRY_OVER: {"cycle": 4, "campaigns": 2, "materials.Mid.carry_over": True},
     Feature.START_UP: {"cycle": 4, "start_up": True},
+    Feature.FILLING: {"materials.Mid.storage": 5, "units.Second.tasks.Finish.fill": 1},
+    Feature.PORTIONS: {
+        "materials.Mid.storage": 0,
+        "units.First.tasks.Make": {"duration": 2, "max_hold": 2, "in_parts": True},
+    },
+    Feature.UNMIXED: {"materials.Mid.mixing": False},
+    Feature.VESSEL_CHANGEOVERS: {"vessels.Tank": TANK | {"changeovers": [{"from": "*", "to": "*", "time": 1}]}},
+    Feature.VESSEL_DOWNTIME: {"vessels.Tank": TANK | {"downtime": [[1, 2]]}},
+    Feature.PHASED_USES: {"utilities.Steam.limit": 1, "units.First.tasks.Make.uses": {"Steam": {"rate": 1, "to": 1}}},
+    Feature.HOLDING_COSTS: {"materials.Mid.holding_cost": 1},
+    Feature.SAFETY_STOCKS: {"materials.Mid": {"safety_stock": 1, "safety_penalty": 1}},
+    Feature.TARIFFS: {
+        "utilities.Power.tariffs": [{"from": 1, "to": 2, "price": 1}],
+        "units.First.tasks.Make.uses": {"Power": 1},
+    },
 }
 
 # Each of these is part of the core, or of a feature above.
@@ -88,13 +104,13 @@ KEYS = {
     "pipes start calendars fixed scenarios max_capital economics start_up",
     Pipe: "source target cost materials",
     Material: "initial storage cost price demand max_demand min_final max_final final_value inflow outflow size_factor "
-    "min_age shelf_life carry_over",
+    "min_age shelf_life carry_over family mixing holding_cost safety_stock safety_penalty",
     Task: "inputs outputs release family",
     Unit: "size sizes cost count tasks min_fill downtime changeovers calendar last_task size_measure",
-    UnitTask: "duration min_batch max_batch cost max_hold uses size_factor when_closed drain",
+    UnitTask: "duration min_batch max_batch cost max_hold uses size_factor when_closed drain fill in_parts",
     Changeover: "before after time cost uses",
-    Vessel: "size sizes cost count materials size_measure",
-    Utility: "limit price calendar size sizes cost size_measure",
+    Vessel: "size sizes cost count materials size_measure changeovers downtime",
+    Utility: "limit price calendar size sizes cost size_measure tariffs",
     Order: "material amount due earliest penalty name late_cost latest",
     Calendar: "open closed",
     FixedBatch: "unit task amount start",

@@ -2,7 +2,8 @@
 
 Move each start of a valid schedule back to the grid, and let each batch last for its duration rounded down. No batch
 then ends later than its own end rounded down, so the order on each unit stands, supplies still come before their uses,
-and batches that share a cell did overlap. Stock may come sooner than it did, so room is ignored.
+and batches that share a cell did overlap. Stock may come sooner than it did, so room is ignored,
+and with it the pipes.
 
 Rounding gives each batch up to a step for nothing. Most of that is won back by also counting the true durations: those
 of the batches that start from any point on must fit before the end.
@@ -18,6 +19,7 @@ from idaes_batch.problem.core import Problem, Unit
 from idaes_batch.problem.features import BATCH_NETWORK, PIPING, Feature
 from idaes_batch.problem.lead_times import earliest_starts, tails
 from idaes_batch.problem.operations import Operation
+from idaes_batch.problem.piping import Piping
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
 from idaes_batch.search.methods import method
@@ -128,6 +130,7 @@ def _rounded_down(problem: Problem, finish: float, steps: int) -> tuple[Problem,
     result = replace(
         problem,
         stocks={name: replace(stock, room=math.inf) for name, stock in problem.stocks.items()},
+        piping=Piping(),
         units={name: relaxed(unit) for name, unit in problem.units.items()},
         orders=tuple(order._replace(opens=down(order.opens), due=down(order.due)) for order in problem.orders),
         arrivals=tuple(arrival._replace(time=down(arrival.time)) for arrival in problem.arrivals),

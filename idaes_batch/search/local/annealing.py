@@ -119,7 +119,7 @@ class Annealer:
         if network.problem.year:
             self._moves |= moves.CIRCLING
         elif network.problem.prices_time:
-            self._moves |= moves.DELAYING
+            self._moves |= moves.CAMPAIGNING if decoder.moves_all_back else moves.DELAYING
         self._tried = dict.fromkeys(self._moves, 20.0)
         self._taken = dict.fromkeys(self._moves, 1.0)
         self._cursor, self._was_valid = 0, False

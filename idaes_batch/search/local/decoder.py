@@ -78,6 +78,7 @@ class Decoder:
         self.usual_weights, self.weights, self.is_compiled = weights, weights, False
         self.kept: list[Lot] = []
         self._plant = PlantTables(problem)
+        self.moves_all_back = all(mode.is_loose for mode in self._plant.rows["modes"])
         self._lots: list[Lot] = []
         self._entries = 64
         self._decode: Callable[[Tables, int, float], float] = decoding.decode

@@ -63,6 +63,43 @@ def join_campaign(edit: Edit, lot: Lot) -> bool:
     return False
 
 
+def shift_campaign(edit: Edit, lot: Lot) -> bool:
+    """A run of one kin, or one end of it, goes between two others, or changes places with one.
+
+    The lots of a kin then take their places in order of date, so that each may pass its own like.
+    """
+    lots, rng, fixed = edit.lots, edit.rng, edit.listing.fixed
+
+    def run_at(at: int) -> tuple[int, int]:
+        first, beyond = at, at + 1
+        while first > fixed and lots[first - 1].kin == lots[at].kin:
+            first -= 1
+        while beyond < len(lots) and lots[beyond].kin == lots[at].kin:
+            beyond += 1
+        return first, beyond
+
+    (first, beyond), style = run_at(edit.at), rng.random()
+    first, beyond = (edit.at, beyond) if style < 0.3 else (first, edit.at + 1) if style < 0.6 else (first, beyond)
+    target = edit.within(edit.at + rng.choice((-1, 1)) * rng.randint(1, rng.choice((6, 12, 24))))
+    if rng.random() < 0.4:
+        step, start = (1, beyond) if target > edit.at else (-1, first - 1)
+        ends = range(start, len(lots) if step > 0 else fixed - 1, step)
+        target = next((at for at in ends if lots[at].kin == lot.kin and abs(at - start) > 0), target)
+    since, until = run_at(target)
+    if since < beyond and first < until:
+        return False
+    kins = {lot.kin, lots[target].kin}
+    if rng.random() < 0.7:
+        since = until = rng.choice((since, until))
+    (a, b), (c, d) = sorted(((first, beyond), (since, until)))
+    lots[a:d] = [*lots[c:d], *lots[b:c], *lots[a:b]]
+    for kin in kins:
+        places = [at for at in range(a, d) if lots[at].kin == kin]
+        for at, own in zip(places, sorted((lots[at] for at in places), key=lambda own: own.date), strict=True):
+            lots[at] = own
+    return True
+
+
 def change_unit(edit: Edit, lot: Lot) -> bool:
     """For one batch: another unit, or a free choice."""
     if not lot.nodes:
@@ -318,5 +355,7 @@ ORDERING: dict[Move, float] = {shift: 4, swap: 2, shift_run: 1, shift_with_users
 PLACING: dict[Move, float] = {change_unit: 2, change_unit_and_shift: 0.5, change_haste: 1.5, release: 1}
 SIZING: dict[Move, float] = {merge: 1, trade: 3, recut: 2, dissolve: 1, split: 0.7, remake: 1.2, use_up: 0.3}
 CIRCLING: dict[Move, float] = {change_promptness: 1.5}
-DELAYING: dict[Move, float] = {change_lead: 4, change_promptness: 1}
+DELAYING: dict[Move, float] = {change_lead: 4, change_promptness: 1, shift_campaign: 4}
+# Where the backward pass can move every batch, a lead only helps to get past a downtime.
+CAMPAIGNING: dict[Move, float] = {change_lead: 0.2, shift_campaign: 16}
 SERVING: dict[Move, float] = {serve_more: 2, serve_less: 1, serve_other: 2}

@@ -189,7 +189,8 @@ class Year:
         """All that is carried over stands in stock at one time."""
         account, carried = settle(self.shop.problem, [turn.pattern() for turn in turns]), turns[0].brief.carried
         room = self.site.network(NEVER, Brief((), 0.0)).own_room if carried else {}
-        excess = sum(max(1 - room[name] * (1 + 1e-9) / self.site.amount(name, carried), 0.0) for name in carried)
+        amounts = {name: self.site.amount(name, carried) for name in carried}
+        excess = sum(1 - room[name] / amount for name, amount in amounts.items() if amount > room[name] * (1 + 1e-9))
         return account._replace(fault=account.fault + excess)
 
     def _settle(self) -> None:

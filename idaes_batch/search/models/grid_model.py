@@ -13,6 +13,7 @@ from idaes_batch.problem.lead_times import earliest_starts
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search.models.grid.changeovers import ChangeoversOnGrid
 from idaes_batch.search.models.grid.frame import Frame, Grid
+from idaes_batch.search.models.grid.lot_sizing import add_lot_sizing
 from idaes_batch.search.models.grid.pins import PinOnGrid
 from idaes_batch.search.models.grid.stocks import StocksOnGrid
 from idaes_batch.search.models.grid.units import UnitOnGrid
@@ -48,6 +49,8 @@ class GridModel:
         self._stocks = StocksOnGrid(frame, self._vessels)
         if not frame.is_circle:
             self.market.close()
+        if grid.is_exact and not frame.is_circle:
+            add_lot_sizing(frame, self._changeovers, self._stocks.levels)
         if problem.minimises_makespan:
             self._minimise_makespan()
         self.matrix = self.lp.matrix()

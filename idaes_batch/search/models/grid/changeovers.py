@@ -29,6 +29,8 @@ class ChangeoversOnGrid:
         self._tasks = [*(() if frame.is_circle or is_running else (OPENING,)), *self.unit.operations]
         self._tokens = list(part.busy.get(frame.cells[-1], ())) if frame.is_circle else []
         self._fetched, self._cleaned, self._taken = (defaultdict[tuple[str, int], Terms](list) for _ in range(3))
+        self._entering, self._leaving = (defaultdict[tuple[str, int], Terms](list) for _ in range(2))
+        self._switches: dict[str, list[list[int]]] = {}
         self._cleanings: list[tuple[int, Cleaning]] = []
         for (previous, task), crew in self.unit.crews.items():
             if previous in self._tasks and task in self.unit.operations:
@@ -44,6 +46,16 @@ class ChangeoversOnGrid:
     def cleanings(self, x: Vector) -> list[Cleaning]:
         return [row for column, row in self._cleanings if x[column] > 0.5]
 
+    def switches(self, task: str) -> list[list[int]]:
+        """For a unit with no crews: columns by point, for how often by then it has begun this task and then another."""
+        if task not in self._switches:
+            lp, self._switches[task] = self.frame.lp, [[], []]
+            for totals, steps in zip(self._switches[task], (self._entering, self._leaving), strict=True):
+                for p in self.frame.instants:
+                    totals.append(lp.column())
+                    lp.equal([(totals[-1], -1), *((total, 1) for total in totals[-2:-1]), *steps[task, p]])
+        return self._switches[task]
+
     def _sources(self, task: str, start: int) -> Terms:
         frame, unit, sources = self.frame, self.unit, Terms()
         time = frame.points[start]
@@ -51,7 +63,10 @@ class ChangeoversOnGrid:
             pause, cost = unit.changeover(previous, task)
             cleans = time - pause + unit.drain(previous)
             if time < frame.problem.opens - frame.blur or cleans >= unit.cleans_from - frame.blur or frame.is_circle:
-                sources += self._fetch(previous, time - pause, start, cost, is_integer=False)
+                sources += (taking := self._fetch(previous, time - pause, start, cost, is_integer=False))
+                if previous != task:
+                    self._entering[task, start] += taking
+                    self._leaving[previous, start] += taking
         if unit.crews:
             sources.append((frame.lp.column(), 1.0))
             self._taken[task, start].append(sources[-1])

@@ -17,6 +17,8 @@ class StocksOnGrid:
     def __init__(self, frame: Frame, vessels: VesselsOnGrid) -> None:
         self.frame, self._holds, self._room, self._last = frame, vessels.holds, vessels.room, vessels.cells[-1]
         self._deliveries: list[tuple[int, Delivery]] = []
+        # By material and point, for those that have a price over time.
+        self.levels: dict[tuple[str, int], int] = {}
         self._add_deliveries()
         for name, stock in frame.problem.stocks.items():
             if not stock.is_endless:
@@ -43,6 +45,7 @@ class StocksOnGrid:
             if rate and p <= last:
                 stock = self._next_stock(name, stock, [], rate * (points[p + 1] - points[p]), p, filling[p])
             if data.holding_cost or data.safety_stock:
+                self.levels[name, p] = first
                 self._price(name, p, first, stock, lacking)
         if data.min_age or data.spoils:
             add_ageing(frame, name, opening, self._arrivals(name))
