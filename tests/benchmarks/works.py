@@ -11,7 +11,18 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from idaes_batch.problem.schedule import Batch, Cleaning, Connection, Delivery, Item, Move, Schedule, Storage
+from idaes_batch.problem.schedule import (
+    Batch,
+    Cleaning,
+    Connection,
+    Delivery,
+    Feed,
+    Item,
+    Move,
+    Portion,
+    Schedule,
+    Storage,
+)
 
 LOTS = (400, 500, 600, 800)
 LINKS = ("store", "small store", "zero wait", "hold", "short hold", "tank", "rest in tank", "keeps a day")
@@ -21,6 +32,9 @@ WASH = 1.5
 ODDS = {"shifts": 0.5, "washes": 0.7, "crew": 0.4, "steam": 0.4, "recycle": 0.4, "base": 0.4, "returns": 0.3}
 ODDS |= {"waste": 0.3, "arrivals": 0.4, "stock": 0.5, "running": 0.4, "sales": 0.25, "pipes": 0.25}
 ODDS |= {"fills": 0.6, "downtime": 0.4, "late costs": 0.5, "perishable": 0.25, "sloped": 0.5}
+TIMED_ODDS = {"filling": 0.6, "parts": 0.5, "unmixed": 0.4, "tank washes": 0.6, "tank downtime": 0.4, "phases": 0.5}
+TIMED_ODDS |= {"holding": 0.5, "safety": 0.4, "tariffs": 0.4}
+FILL = 0.5
 
 
 class Visit(NamedTuple):
@@ -34,14 +48,18 @@ class Visit(NamedTuple):
 
 
 class Works:
-    def __init__(self, seed, lots=None, without=frozenset()):
+    def __init__(self, seed, lots=None, without=frozenset(), timed=False):
+        """The ``timed`` features are drawn apart, so that a seed has the same others with them and without."""
         self.rng = rng = random.Random(seed)
         self.features = {name for name, chance in ODDS.items() if rng.random() < chance} - without
+        apart = random.Random(-seed)
+        self.features |= {name for name, chance in TIMED_ODDS.items() if timed and apart.random() < chance} - without
         self.lots = lots or rng.randint(15, 60)
         self.materials, self.tasks, self.units, self.vessels, self.links = {}, {}, {}, {}, {}
         self.stages = [self._stage(f"Stage {k + 1}") for k in range(rng.randint(2, 4))]
         self.routes = {name: self._route(name) for name in "ABCDEF"[: rng.randint(2, 6)]}
         self.batches, self.cleanings, self.storage, self.moves, self.made = [], [], [], [], []
+        self.portions, self.feeds = [], []
         self.free, self.last, self.drawn = defaultdict(float), {}, defaultdict(list)
         # When each filling of solvent is back.
         self.solvent = [0.0, 0.0]
@@ -71,6 +89,8 @@ class Works:
         self.tasks[name] = {"inputs": inputs, "outputs": outputs, "family": family}
         duration = {"fixed": rng.choice((1, 1.5, 2, 3, 4)), "coefficient": self.has("sloped") / 800}
         hold = {"hold": {"max_hold": math.inf}, "short hold": {"max_hold": 2}}.get(link, {})
+        hold |= {"in_parts": True} if link == "hold" and self.has("parts") else {}
+        hold |= {"fill": FILL} if self.has("filling") else {}
         for unit in (self.units[unit] for unit in units):
             closed = {"when_closed": when_closed} if "calendar" in unit else {}
             unit["tasks"][name] = {"duration": duration, "cost": 50, **uses, **hold, **closed}
@@ -125,6 +145,7 @@ class Works:
             material, share = next(iter(inputs.items()))
             amount, time = amount / (share if visits else 1), time + self.materials[material].get("min_age", 0)
             may_wait = self.links.get(material) in ("store", "tank", "rest in tank", "keeps a day")
+            may_wait |= self.links.get(material) == "hold" and self.has("parts")
             parts = 2 if name in outputs and may_wait and amount >= 640 and self.rng.random() < 0.5 else 1
             for _ in range(parts):
                 feeds = {} if giver is None else {giver: (material, share * amount / parts)}
@@ -150,8 +171,9 @@ class Works:
             rows = (*self.drawn[utility][-30:], *drawn[utility])
             return sum(since < end and until > start for since, until in rows) < limit
 
-        for task, amount, start, end, feeds in visits:
+        for k, (task, amount, start, end, feeds) in enumerate(visits):
             start, end, family = begin + start, begin + end, self.tasks[task]["family"]
+            vacated = begin + self._discharge(visits, k) + FILL * self.has("filling")
             for name, unit in self.units.items():
                 if task not in unit["tasks"] or not unit.get("min_fill", 0) * unit["size"] <= amount <= unit["size"]:
                     continue
@@ -161,7 +183,7 @@ class Works:
                 wash = next(rows, {"time": 0})
                 since = start - wash["time"]
                 is_free = since >= free[name] - 1e-9 or (start < 0 and not places and not self.batches)
-                if is_free and self._is_open(unit, since, end):
+                if is_free and self._is_open(unit, since, vacated):
                     needs = [("Crew", since, start, 1)] * ("uses" in wash)
                     needs += [("Steam", start, end, 2)] * ("uses" in unit["tasks"][task])
                     if all(is_spare(*need) for need in needs):
@@ -170,14 +192,19 @@ class Works:
                 return None
             for utility, *period, _ in needs:
                 drawn[utility].append(period)
-            free[name], last[name] = end, family
+            free[name], last[name] = vacated, family
             places.append((name, since if "uses" in wash else None))
             for giver, (material, _) in feeds.items():
                 if tank := self._tank(material):
                     if self.free[tank] > begin + visits[giver].end:
                         return None
-                    free[tank] = start + 0.5
+                    free[tank] = start + FILL + WASH * self.has("tank washes")
         return places, free, last, drawn
+
+    def _discharge(self, visits, k):
+        """A batch that leaves in parts stays until its last taker starts."""
+        takers = (own.start for own in visits if k in own.feeds and self.links[own.feeds[k][0]] == "hold")
+        return max(takers, default=visits[k].end)
 
     def _tank(self, material):
         return next((name for name, vessel in self.vessels.items() if material in vessel["materials"]), None)
@@ -195,17 +222,23 @@ class Works:
         for utility, periods in drawn.items():
             self.drawn[utility] = sorted([*self.drawn[utility], *periods])
         held = {}
-        for (task, amount, start, end, feeds), (unit, washed_from) in zip(visits, places, strict=True):
+        for k, ((task, amount, start, end, feeds), (unit, washed_from)) in enumerate(zip(visits, places, strict=True)):
             start, end, outputs = begin + start, begin + end, self.tasks[task]["outputs"]
-            self.batches.append(Batch(unit, task, amount, start, end, end))
+            self.batches.append(Batch(unit, task, amount, start, end, begin + self._discharge(visits, k)))
             self.cleanings += [] if washed_from is None else [Cleaning(unit, washed_from, start)]
             self.made += [(made, share * amount, end) for made, share in outputs.items() if made in (name, "Waste")]
             self.solvent = [max(self.solvent), end] if "Solvent" in outputs else self.solvent
             self.moves += [Move("Waste", unit, None, outputs["Waste"] * amount, end)] if "Waste" in outputs else []
             for giver, (material, part) in feeds.items():
                 source, given, tank = places[giver][0], begin + visits[giver].end, self._tank(material)
+                if self.links[material] == "hold":
+                    given, share = start, self.tasks[visits[giver].task]["outputs"][material]
+                    self.portions += [Portion(source, part / share, start)] * (
+                        start < begin + self._discharge(visits, giver)
+                    )
+                self.feeds.append(Feed(material, part, source, given, tank, unit, start))
                 if tank:
-                    held[material] = Storage(tank, material, given, start + 0.5)
+                    held[material] = Storage(tank, material, given, start + FILL)
                     self.moves += [Move(material, source, tank, part, given), Move(material, tank, unit, part, start)]
                 elif self.materials[material].get("storage") == 0:
                     self.moves.append(Move(material, source, unit, part, start))
@@ -241,6 +274,28 @@ class Works:
             if row.task == "B1"
         ]
 
+    def _add_timed(self, keys):
+        """The keys that the schedule meets as it is. Returns its feeds."""
+        unmixed = [name for name in self.links if self.has("unmixed") and "initial" not in self.materials[name]][::2]
+        for name in unmixed:
+            self.materials[name]["mixing"] = False
+        for name, tank in self.vessels.items():
+            washes = [{"from": "*", "to": "*", "time": WASH, "cost": 30}]
+            tank |= {"changeovers": washes} if self.has("tank washes") else {}
+            used = sorted((row.start, row.end) for row in self.storage if row.vessel == name)
+            idle = [[end, start] for (_, end), (start, _) in pairwise(used) if start > end + 4]
+            tank |= {"downtime": idle[:1]} if self.has("tank downtime") else {}
+        for run in (run for unit in self.units.values() for run in unit["tasks"].values()):
+            uses = {"Steam": {"rate": 1, "to": 1}} if "uses" in run and self.has("phases") else run.get("uses", {})
+            run |= {"uses": uses | {"Power": 10}} if self.has("tariffs") else {"uses": uses} if uses else {}
+        if self.has("tariffs"):
+            keys["utilities"]["Power"] = {"price": 0.3, "tariffs": [{"calendar": "Shifts", "price": 0.9}]}
+        for name, data in self.materials.items():
+            data |= {"holding_cost": 0.002} if name in self.routes and self.has("holding") else {}
+            data |= {"safety_stock": 200} if name in self.links and "initial" in data and self.has("safety") else {}
+        self.materials["B"] |= {"safety_stock": 200, "safety_penalty": 0.005} if self.has("safety") else {}
+        return tuple(feed for feed in self.feeds if feed.material in unmixed)
+
     def make(self):
         """The plant's keys, and a valid schedule."""
         earliest = self._place("A", -0.5 if self.has("running") else 0.0)
@@ -264,16 +319,28 @@ class Works:
         if self.has("pipes") and pairs:
             keys["pipes"] = [{"from": source, "to": target} for source, target in pairs]
             schedule = replace(schedule, pipes=tuple(map(Connection._make, pairs)), transfers=tuple(self.moves))
-        return keys, replace(schedule, cleanings=tuple(self.cleanings))
+        feeds = self._add_timed(keys)
+        return keys, replace(schedule, cleanings=tuple(self.cleanings), portions=tuple(self.portions), feeds=feeds)
 
 
 KINDS = ("design", "year", "scenarios")
-_DATED = {"shifts", "arrivals", "stock", "running", "sales", "downtime", "perishable"}
+_DATED = {
+    "shifts",
+    "arrivals",
+    "stock",
+    "running",
+    "sales",
+    "downtime",
+    "perishable",
+    "tank downtime",
+    "safety",
+    "tariffs",
+}
 
 
-def brief(seed, kind, lots=None):
+def brief(seed, kind, lots=None, timed=False):
     """The keys of such a plant with its equipment to choose, and what the design that it was built around costs."""
-    works = Works(seed, 8, _DATED) if kind == "year" else Works(seed, lots, {"sales"})
+    works = Works(seed, 8, _DATED, timed) if kind == "year" else Works(seed, lots, {"sales"}, timed)
     keys, known = works.make()
     price, used = (
         60_000 if kind == "year" else 3000,
