@@ -53,11 +53,6 @@ def main():
         print_row(
             [name, f"{first:.1f}", f"{solution.objective:,.0f}", f"{solution.gap:.0%}", str(late), f"{stock:,.0f}"]
         )
-        print(
-            solution.costs.query("cost != 0").round().to_numpy().tolist(),
-            solution.statistics.round(1).to_numpy().tolist(),
-        )
-        solution.write_json(f"/tmp/w/{name}.json")
 
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ def _with_times(keys, dice):
             continue
         data |= {"mixing": False} if "lots" in kinds and name in middle and is_plain else {}
         data |= dice.some(0.6 * ("holding" in kinds), holding_cost=lambda: dice.pick([0.05, 0.3]))
-        if "safety" in kinds and name in ("A", "P") and name in middle + ["P"] and dice.chance(0.7):
+        if "safety" in kinds and name in ("A", "P") and name in [*middle, "P"] and dice.chance(0.7):
             _add_safety(keys, name, dice, is_dated, is_plain)
     for utility in keys["utilities"].values() if "tariffs" in kinds and is_dated else ():
         since = dice.between(0, 4)

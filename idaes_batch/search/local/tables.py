@@ -78,8 +78,9 @@ class PlantTables:
             row = Material(*self._rooms(name), self._pipes(name), life, holding=stock.holding_cost)
             row.price, row.final_value = self._counts_money * stock.price, self._counts_money * stock.final_value
             row.is_unmixed, row.is_traced = stock.is_unmixed, stock.is_unmixed or index[name] in parted
-            if stock.safety_stock:
-                row.safety, row.gauge = stock.safety_stock, self._resource(0.0)
+            if stock.safety_stock or (problem.year and name in problem.filled_materials):
+                row.safety, row.gauge = stock.safety_stock, self._resource(FOREVER)
+                self.rows["resources"][row.gauge].circulates = True
                 row.penalty = -1.0 if stock.safety_penalty is None else stock.safety_penalty
             self.rows["materials"].append(row)
         self.rows["last_parts"] = [0.0] * len(problem.orders)

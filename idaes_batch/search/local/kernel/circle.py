@@ -8,12 +8,14 @@ from idaes_batch.search.local.kernel.utilities import book_crew, cleaning_start
 from idaes_batch.search.local.kernel.vessels import book_wash, wash
 
 
-def circulate(t: Tables, flow: Flow, time: float) -> None:
-    """The level of its store counts from the opening stock, so it may fall below 0."""
+def circulate(t: Tables, flow: Flow, time: float, gone: float) -> None:
+    """The levels count from the opening stock, so they may fall below 0. What is drawn needs room until it is gone."""
     material = t.materials[flow.material]
+    amount = -flow.amount if flow.kind == DRAW else flow.amount
     if material.rooms0 < material.rooms1:
-        amount = -flow.amount if flow.kind == DRAW else flow.amount
-        claim(t, t.rooms[material.rooms0].resource, time, FOREVER, amount, flow.material)
+        claim(t, t.rooms[material.rooms0].resource, gone, FOREVER, amount, flow.material)
+    if material.gauge >= 0:
+        claim(t, material.gauge, time, FOREVER, amount, flow.material)
 
 
 def extent(steps: list[Step], resource: int) -> tuple[float, float]:
@@ -65,8 +67,8 @@ def clearing_cycle(t: Tables, r: int, cycle: float) -> float:
     return cycle
 
 
-def swing(t: Tables, r: int, cycle: float) -> float:
-    """From the lowest level of a store on the circle to its highest."""
+def swing(t: Tables, r: int, cycle: float) -> tuple[float, float]:
+    """The lowest level of a store on the circle, and its highest."""
     steps, low, high = t.steps, FOREVER, -FOREVER
     since, until = extent(steps, r)
     k = steps[r].after if until > since else -1
@@ -75,7 +77,7 @@ def swing(t: Tables, r: int, cycle: float) -> float:
         while time < until - TIME_TOL:
             time, total = time + cycle, total + steps[step_at(steps, t.resources[r], time)].level
         low, high = min(low, total), max(high, total)
-    return max(high - low, 0.0)
+    return low, high
 
 
 def close_units(t: Tables, stage: Stage) -> float:
@@ -121,7 +123,10 @@ def imbalance(t: Tables, material: Material, stage: Stage, cycle: float) -> floa
     excess = abs(material.balance - sold)
     if material.rooms0 < material.rooms1:
         store = t.rooms[material.rooms0].resource
-        excess += max(swing(t, store, cycle) - t.resources[store].capacity, 0.0)
+        low, high = swing(t, store, cycle)
+        if material.gauge >= 0:
+            low = swing(t, material.gauge, cycle)[0]
+        excess += max(high - low - t.resources[store].capacity, 0.0)
     return excess
 
 

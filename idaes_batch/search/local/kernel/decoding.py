@@ -164,7 +164,8 @@ def place_node(t: Tables, n: int, haste: float, is_prompt: bool) -> int:
             if following <= n:
                 return following
         elif material.circulates:
-            circulate(t, flow, own.start if flow.kind == DRAW else given_at(t, n, flow))
+            time = own.start if flow.kind == DRAW else given_at(t, n, flow)
+            circulate(t, flow, time, own.filled if flow.kind == DRAW else time)
         elif flow.kind == DRAW:
             fresh = available(t.parcels, material, flow, own.start) if material.life < FOREVER else own.start
             if fresh > own.start + TIME_TOL:

@@ -249,7 +249,8 @@ class Material:
 
     Of what is left over, ``for_sale`` may be sold and ``max_final`` may stay. What ``circulates`` on a circle may be
     drawn before it is made, since the turn opens with a stock of it. One with a ``safety`` stock has a resource as its
-    ``gauge``, and a ``penalty`` that is negative if that is firm. The way of one that ``is_traced`` is in the journal.
+    ``gauge`` of the stock alone, and a ``penalty`` that is negative if that is firm. The way of one that ``is_traced``
+    is in the journal.
     """
 
     rooms0: int = 0
