@@ -46,6 +46,7 @@ nav:
       - manual/annual.md
       - manual/design.md
       - manual/pipes.md
+      - manual/transfers.md
       - manual/scenarios.md
       - manual/solving.md
       - manual/extending.md

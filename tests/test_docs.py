@@ -30,7 +30,8 @@ def merged(base, changes):
 
 
 SNIPPETS = {
-    page: code_blocks(f"manual/{page}.md", "toml") for page in ("modelling", "planning", "annual", "design", "pipes")
+    page: code_blocks(f"manual/{page}.md", "toml")
+    for page in ("modelling", "planning", "annual", "design", "pipes", "transfers")
 }
 
 

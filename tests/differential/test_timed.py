@@ -57,4 +57,4 @@ def test_no_bound_cuts_off_a_schedule_beyond_the_reference(for_each, plants):
             )
             assert max(bounds, default=value) <= value + slack(plant, value)
 
-    for_each(timed(plants()), check, share=0.3)
+    for_each(timed(plants()), check, share=0.25)

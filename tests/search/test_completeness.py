@@ -11,7 +11,7 @@ from idaes_batch.search.portfolio import quick_search
 from idaes_batch.search.state import Instance
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
-from tests.benchmarks.works import KINDS, ODDS, Works, brief
+from tests.benchmarks.works import KINDS, ODDS, TIMED_ODDS, Works, brief
 from tests.differential.checks import minimised
 from tests.support import BY_RULE, REAL, counted_solve, line, plant_of, run_alone
 
@@ -23,7 +23,7 @@ def pytest_generate_tests(metafunc):
 
 
 def test_a_plant_that_was_built_around_a_schedule_gets_one(seed):
-    keys, known = Works(seed).make()
+    keys, known = Works(seed, timed=seed % 2).make()
     plant = plant_of(keys)
     assert violations(plant, known) == []
     solution = quick_search(plant, effort=20, any_schedule=True)
@@ -33,13 +33,13 @@ def test_a_plant_that_was_built_around_a_schedule_gets_one(seed):
 
 @pytest.mark.parametrize("kind", KINDS[:2])
 def test_a_brief_that_was_built_around_a_design_gets_one(seed, kind):
-    solution = quick_search(plant_of(brief(seed, kind)[0]), effort=20, any_schedule=True)
+    solution = quick_search(plant_of(brief(seed, kind, timed=seed % 2)[0]), effort=20, any_schedule=True)
     assert solution.has_schedule, solution.messages
 
 
 def test_those_plants_use_every_feature():
-    uses = Counter(feature for seed in range(1000, 1060) for feature in Works(seed).features)
-    assert min(uses[feature] for feature in ODDS) >= 5
+    uses = Counter(feature for seed in range(1000, 1060) for feature in Works(seed, timed=seed % 2).features)
+    assert min(uses[feature] for feature in ODDS | TIMED_ODDS) >= 5
 
 
 @pytest.mark.parametrize("number", range(6))

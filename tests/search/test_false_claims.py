@@ -14,6 +14,7 @@ from idaes_batch.results.product_costs import divided_costs
 from idaes_batch.search.models.fleet import Fleet
 from idaes_batch.verification.costs import cost_breakdown
 from idaes_batch.verification.verifier import violations
+from tests.differential.checks import event_free_bounds
 from tests.support import FAULTS, counted_solve, fault, line, plant_of, toml_keys
 
 
@@ -194,3 +195,13 @@ def test_a_batch_may_end_after_the_order_that_its_release_serves():
     order = {"material": "Mid", "amount": 10, "due": 1}
     plant = line({"orders": [order], "tasks.Make.release": {"Mid": 1}, "units.First.cost": 3, "materials.Product": {}})
     assert Fleet(compile_plant(plant)).lp.matrix().prove(5).bound == pytest.approx(3)
+
+
+def test_rounded_times_do_not_part_batches_that_a_pipe_joins():
+    plant = fault("rounded-off-its-pipes")
+    assert counted_solve(plant).objective == pytest.approx(120)
+    assert max(event_free_bounds(plant)) <= -120 + 1e-6
+
+
+def test_a_year_with_nothing_to_run_carries_nothing_over():
+    assert counted_solve(fault("carried-over-with-no-budget"), 1).objective == 0
