@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from idaes_batch.results.solution import Solution, read_solution
     from idaes_batch.solving.api import solve
     from idaes_batch.solving.building import build_model
+    from idaes_batch.solving.plan_in_use import promise, roll
     from idaes_batch.solving.sequential import solve_sequentially
     from idaes_batch.studies.explain import explain
     from idaes_batch.studies.sweep import sweep
@@ -55,8 +56,10 @@ __all__ = [
     "fit_modes",
     "nlp_solver",
     "plot_sweep",
+    "promise",
     "read_plant",
     "read_solution",
+    "roll",
     "solve",
     "solve_sequentially",
     "sweep",
@@ -67,6 +70,7 @@ __all__ = [
 # Names are imported when first used: IDAES takes seconds to load, and most commands do not need it.
 _HOMES = {
     "plant.plant_file": ("read_plant", "write_plant"),
+    "solving.plan_in_use": ("promise", "roll"),
     "studies.explain": ("explain",),
     "studies.sweep": ("sweep",),
     "reports.plots.trade_off": ("plot_sweep",),

@@ -18,6 +18,11 @@ EXIT_BAD_INPUT = 2
 # What drawing the page of a large plant takes out of the time limit of an explanation.
 _PAGE_SECONDS = 8
 
+_ORDERS = click.option(
+    "--orders", "orders_file", metavar="FILE", help="Take the orders from this export: CSV or .xlsx."
+)
+_ACTUALS = click.option("--actuals", metavar="FILE", help="How batches really went, by their ids: CSV or .xlsx.")
+
 
 def _command(function: Callable[..., None]) -> Callable[..., None]:
     """Bad input is one message and exit 2; a warning is one line."""
@@ -40,16 +45,28 @@ def _command(function: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _check_outputs(inputs: list[str], *outputs: str | None) -> None:
+def _check_outputs(inputs: list[str | None], *outputs: str | None) -> None:
     from idaes_batch.files import check_writable
 
-    taken = {os.path.realpath(path) for path in inputs}
+    taken = {os.path.realpath(path) for path in inputs if path}
     for output in outputs:
         if output is not None:
             check_writable(output)
             if os.path.realpath(output) in taken:
                 raise InputError(f"{output}: would overwrite another file of this command. Choose another name.")
             taken.add(os.path.realpath(output))
+
+
+def _read_plant(plant_file: str, orders_file: str | None) -> tuple[Any, list[str]]:
+    """The plant, and what was left out of the export of its orders. That is said at once."""
+    from idaes_batch.plant.order_book import import_orders
+    from idaes_batch.plant.plant_file import read_plant
+
+    plant = read_plant(plant_file)
+    plant, notes = import_orders(plant, orders_file) if orders_file else (plant, [])
+    for note in notes:
+        click.echo(f"Warning: {note}", err=True)
+    return plant, notes
 
 
 def _check_workbook_name(path: str | None) -> None:
@@ -103,6 +120,12 @@ def main() -> None:
 @click.option("--scheduler", metavar="ADDRESS", help="Solve the plant's scenarios on this Dask cluster.")
 @click.option("--from", "former_file", metavar="SOLUTION", help="Replan from this solution file or results workbook.")
 @click.option("--keep-until", metavar="TIME", help="With --from: keep all that begins before this number or date-time.")
+@_ACTUALS
+@click.option(
+    "--freeze", metavar="DURATION", help="What starts within this time of --keep-until moves only if it must."
+)
+@click.option("--move-cost", type=float, metavar="C", help="What a moved batch counts for. Default: 0.5% of the costs.")
+@_ORDERS
 @click.option("--json", "json_file", metavar="OUT", help="Write the solution file.")
 @click.option("--report", "report_file", metavar="OUT.html", help="Write a page with the verdict and the charts.")
 @click.option("--excel", "excel_file", metavar="OUT.xlsx", help="Write the results as a workbook.")
@@ -113,6 +136,7 @@ def solve(
     plant_file: str,
     scheduler: str | None,
     former_file: str | None,
+    orders_file: str | None,
     json_file: str | None,
     report_file: str | None,
     excel_file: str | None,
@@ -126,11 +150,12 @@ def solve(
     from idaes_batch.cli.display import live_progress, print_statistics, print_summary
     from idaes_batch.cli.sweeping import dask_executor
 
-    if options["keep_until"] is not None and former_file is None:
-        raise InputError("--keep-until: needs an earlier solution to keep. Add --from SOLUTION.")
+    for key in ("keep_until", "actuals", "freeze", "move_cost") if former_file is None else ():
+        if options[key] is not None:
+            raise InputError(f"--{key.replace('_', '-')}: needs an earlier solution to keep. Add --from SOLUTION.")
     if former_file is not None and (options["events"] is not None or options["formulation"] not in (None, "default")):
         raise InputError("--from: cannot be used with --events or --formulation. Leave those out.")
-    plant = ib.read_plant(plant_file)
+    plant, left_out = _read_plant(plant_file, orders_file)
     if scheduler is not None and not plant.scenarios:
         raise InputError(
             f"--scheduler: runs a plant's scenarios, and {plant_file} has none. Leave it out, or use sweep."
@@ -141,7 +166,7 @@ def solve(
             f"{former_file}: has no schedule to start from; its status is {former.status!r}. Give another."
         )
     # A replanning that finds nothing must not cost the user the plan that they had.
-    _check_outputs([plant_file, *filter(None, [former_file])], json_file, report_file, excel_file)
+    _check_outputs([plant_file, former_file, orders_file, options["actuals"]], json_file, report_file, excel_file)
     _check_workbook_name(excel_file)
     with (
         dask_executor(scheduler, may_grow=options["workers"] is not None) as (executor, threads),
@@ -151,6 +176,7 @@ def solve(
         if executor is not None and options["workers"] is None:
             options["workers"] = threads
         solution = ib.solve(plant, progress=progress, start_from=former, executor=executor, **options)
+        solution.messages += left_out
         writers = solution.write_json, solution.write_excel, solution.write_report
         faults = [_write(*pair) for pair in zip(writers, (json_file, excel_file, report_file), strict=True)]
     print_summary(plant, solution, verdict_only=quiet)
@@ -165,15 +191,16 @@ def solve(
 @main.command()
 @click.argument("plant_file", metavar="PLANT")
 @click.argument("solution_file", metavar="[SOLUTION]", required=False)
+@_ORDERS
 @_command
-def check(plant_file: str, solution_file: str | None) -> None:
+def check(plant_file: str, solution_file: str | None, orders_file: str | None) -> None:
     """Validate a plant, and replay a solution file or a results workbook against it."""
     import idaes_batch as ib
     from idaes_batch.cli.checking import accept_edits, caution_lines, order_lines
     from idaes_batch.plant.sheets import is_workbook
     from idaes_batch.results.wording import number, violation_lines
 
-    plant = ib.read_plant(plant_file)
+    plant, _ = _read_plant(plant_file, orders_file)
     if solution_file is None:
         parts: dict[str, dict] = {
             "materials": plant.materials,
@@ -188,6 +215,9 @@ def check(plant_file: str, solution_file: str | None) -> None:
         )
         return
     solution = ib.read_solution(solution_file, plant)
+    if plant.start and solution.start != plant.start:
+        said = f"the solution's times count from {solution.start}, and are taken to count from {plant.start}"
+        click.echo(f"Warning: {said}. To move a plan on to another start, use roll.", err=True)
     note = accept_edits(plant, solution) if is_workbook(solution_file) else ""
     faults = ib.verify(plant, solution)
     if faults:
@@ -257,6 +287,80 @@ def explain(
 
 
 @main.command()
+@click.argument("plant_file", metavar="PLANT")
+@click.argument("solution_file", metavar="SOLUTION")
+@click.argument("new_plant_file", metavar="NEW_PLANT")
+@click.argument("new_solution_file", metavar="NEW_SOLUTION")
+@click.option("--to", required=True, metavar="TIME", help="The new start: a number or a date-time.")
+@_ACTUALS
+@_ORDERS
+@click.option("--time-limit", type=float, default=60, show_default=True, metavar="S", help="For mending the plan.")
+@_command
+def roll(
+    plant_file: str,
+    solution_file: str,
+    new_plant_file: str,
+    new_solution_file: str,
+    orders_file: str | None,
+    **options: Any,
+) -> None:
+    """Write the plant as it stands at a later time, and the rest of the plan."""
+    import idaes_batch as ib
+    from idaes_batch.plant.sheets import is_workbook
+
+    plant, _ = _read_plant(plant_file, orders_file)
+    _check_outputs([plant_file, solution_file, orders_file, options["actuals"]], new_plant_file, new_solution_file)
+    new_plant, rest = ib.roll(plant, ib.read_solution(solution_file, plant), **options)
+    ib.write_plant(new_plant, new_plant_file)
+    (rest.write_excel if is_workbook(new_solution_file) else rest.write_json)(new_solution_file)
+    running = sum(batch.start < 0 for batch in new_plant.fixed)
+    click.echo(
+        f"{new_plant_file} starts at {new_plant.when(0) if new_plant.start else options['to']}. Open orders: "
+        f"{len(new_plant.orders)}. Running batches: {running}. Batches in {new_solution_file}: {len(rest.labels())}."
+    )
+    for message in rest.messages:
+        click.echo(message)
+
+
+@main.command()
+@click.argument("plant_file", metavar="PLANT")
+@click.argument("solution_file", metavar="SOLUTION")
+@click.option("--material", required=True, metavar="NAME", help="What is ordered.")
+@click.option("--amount", required=True, type=float, metavar="X", help="How much of it.")
+@click.option("--keep-until", metavar="TIME", help="The time now: nothing before it is changed.")
+@click.option("--freeze", metavar="DURATION", help="What starts within this time of now stays as it is.")
+@_ORDERS
+@click.option("--time-limit", type=float, default=3, show_default=True, metavar="S", help="Wall time of the search.")
+@click.option("--plant", "new_plant_file", metavar="OUT", help="Write the plant with the new order.")
+@click.option("--json", "json_file", metavar="OUT", help="Write the plan behind the date.")
+@_command
+def promise(
+    plant_file: str,
+    solution_file: str,
+    orders_file: str | None,
+    new_plant_file: str | None,
+    json_file: str | None,
+    **options: Any,
+) -> None:
+    """Find the earliest date for a new order that makes no other order later."""
+    import idaes_batch as ib
+    from idaes_batch.results.wording import changes_sentence
+
+    plant, _ = _read_plant(plant_file, orders_file)
+    _check_outputs([plant_file, solution_file, orders_file], new_plant_file, json_file)
+    answer = ib.promise(plant, ib.read_solution(solution_file, plant), **options)
+    if answer.time is None:
+        click.echo(" ".join(answer.solution.messages))
+        sys.exit(EXIT_NO_SCHEDULE)
+    what = f"{options['amount']:g} {plant.measures.amount} of {options['material']}"
+    click.echo(f"{what} can be promised for {plant.when(answer.time)}. {changes_sentence(answer.solution)}")
+    if new_plant_file:
+        ib.write_plant(answer.plant, new_plant_file)
+    if json_file:
+        answer.solution.write_json(json_file)
+
+
+@main.command()
 @click.argument("name", required=False)
 @_command
 def example(name: str | None) -> None:
@@ -274,13 +378,14 @@ def example(name: str | None) -> None:
 @main.command()
 @click.argument("source", metavar="IN")
 @click.argument("target", metavar="OUT")
+@_ORDERS
 @_command
-def convert(source: str, target: str) -> None:
+def convert(source: str, target: str, orders_file: str | None) -> None:
     """Convert a plant between .toml and .xlsx."""
     import idaes_batch as ib
 
-    plant = ib.read_plant(source)
-    _check_outputs([source], target)
+    plant, _ = _read_plant(source, orders_file)
+    _check_outputs([source, orders_file], target)
     ib.write_plant(plant, target)
 
 

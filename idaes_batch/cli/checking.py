@@ -5,6 +5,7 @@ import math
 from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
 from idaes_batch.results.cautions import cautions
+from idaes_batch.results.concessions import concessions
 from idaes_batch.results.shortfalls import delays, shortfalls
 from idaes_batch.results.solution import Solution
 from idaes_batch.results.wording import number, orders_sentence
@@ -53,4 +54,6 @@ def caution_lines(solution: Solution) -> list[str]:
             for name, own in solution.scenarios.items()
             for line in caution_lines(own)
         )
-    return cautions(*solution.design())
+    plant, schedule = solution.design()
+    trusted = [f"All before {plant.when(schedule.as_of)} is taken as fact, and is not checked."] * bool(schedule.as_of)
+    return [*trusted, *concessions(plant, schedule), *cautions(plant, schedule)]

@@ -17,7 +17,7 @@ from idaes_batch.processes.supervisor import Progress
 from idaes_batch.results.explanation import Explanation
 from idaes_batch.results.explanation_tables import shown_tables
 from idaes_batch.results.investment import appraised, investment_sentence
-from idaes_batch.results.moments import moment, report_clock
+from idaes_batch.results.moments import due_moment, moment, report_clock
 from idaes_batch.results.product_costs import DIVISION, divided_costs
 from idaes_batch.results.scenario_wording import (
     needs_table,
@@ -94,6 +94,10 @@ def live_progress(plant: Plant, enabled: bool) -> Iterator[Callable[[Progress], 
 def print_summary(plant: Plant, solution: Solution, verdict_only: bool) -> None:
     console = _console()
     console.print(f"{plant.name}: {solution.status}", style="bold")
+    # A planner asks first which orders are late.
+    is_plan = bool(plant.start and plant.orders and solution.has_schedule and not solution.scenarios)
+    if is_plan:
+        _print_lines(console, orders_sentence(plant, solution.current_schedule()))
     if solution.objective is not None:
         aim = f"expected {plant.objective}" if solution.scenarios else plant.objective
         console.print(f"{aim.capitalize()}: {objective_text(plant, solution.objective)}")
@@ -101,7 +105,7 @@ def print_summary(plant: Plant, solution: Solution, verdict_only: bool) -> None:
         _print_scenarios(console, solution, verdict_only)
         return
     schedule = solution.current_schedule()
-    orders = orders_sentence(plant, schedule) if solution.has_schedule else ""
+    orders = orders_sentence(plant, schedule) if solution.has_schedule and not is_plan else ""
     year = year_sentence(plant, schedule) if solution.has_schedule else ""
     pipes = pipes_sentence(plant, schedule) if solution.has_schedule else ""
     _print_lines(
@@ -224,7 +228,7 @@ def _print_orders(console: Console, solution: Solution) -> None:
 
     def cells(k: int) -> tuple[Any, ...]:
         order = plant.orders[k]
-        return plant.order_name(k), order.material, moment(plant, order.due), order.amount
+        return plant.order_name(k), order.material, due_moment(plant, order.due), order.amount
 
     headings = ("Order", "Material", _time_heading(plant, "Due"), f"Amount ({plant.measures.amount})")
     if short := [(*cells(k), missing) for k, missing in shortfalls(plant, schedule).items()]:

@@ -45,6 +45,14 @@ def as_built(plant: Plant, sizes: Mapping[str, float], pipes: Container[Pair]) -
     return plant.model_copy(update=changes | {"utilities": utilities, "max_capital": math.inf})
 
 
+def with_copies_apart(plant: Plant) -> Plant:
+    """Each copy of an item is an item of its own, so that their states can differ."""
+    if all(item.count == 1 for item in (*plant.units.values(), *plant.vessels.values())):
+        return plant
+    pipes = tuple(pipe.model_copy(update={"source": a, "target": b}) for (a, b), pipe in plant.each_pipe().items())
+    return plant.model_copy(update={"units": plant.each_unit(), "vessels": plant.each_vessel(), "pipes": pipes})
+
+
 def _idle(unit: Unit) -> Unit:
     """A plant must have a unit. This one runs nothing."""
     tasks = {name: run.model_copy(update={"min_batch": 0.0, "max_batch": 0.0}) for name, run in unit.tasks.items()}

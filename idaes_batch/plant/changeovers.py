@@ -8,6 +8,7 @@ from idaes_batch.plant.equipment import Changeover, Unit, Vessel
 from idaes_batch.plant.records import MisplacedError
 
 ANY_TASK = "*"
+_ROUNDING = 1e-6
 
 
 class ChangeoverRules:
@@ -27,6 +28,16 @@ class ChangeoverRules:
             if pair in self._rows:
                 return self._rows[pair]
         return None
+
+    def first(self, after: str) -> Changeover | None:
+        """From what the item had before time 0, less the time for which it has been cleaned since."""
+        item = self.item
+        before = item.last_task if isinstance(item, Unit) else item.last_material
+        row = self.between(before, after) if before and (isinstance(item, Unit) or before != after) else None
+        if row is None or not (item.cleaned and row.time):
+            return row
+        left = row.time - item.cleaned
+        return row.model_copy(update={"time": left}) if left > _ROUNDING * row.time else None
 
     def check(self, name: str) -> None:
         """A family need not run in this unit, so that units can share one table."""

@@ -68,6 +68,8 @@ def check_site(site: Site) -> None:
 def check_downtime(site: Site, place: list[str], item: Equipment) -> None:
     if site.cycle and item.downtime:
         _refuse([*place, "downtime"], "cannot be used", "a pattern has no dates. Shorten the horizon instead")
+    for key in (key for key in ("cleaned", "cleans_from", "last_material") if site.cycle and getattr(item, key, None)):
+        _refuse([*place, key], "has no meaning", "a pattern has no first moment. Remove it")
 
 
 def check_unit(site: Site, name: str, unit: Unit) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from idaes_batch.errors import PlantWarning, fold_alike
+from idaes_batch.files import FilePath
 from idaes_batch.plant import checks, cycle_checks, planning_checks
 from idaes_batch.plant.calendars import Calendar, Windows
 from idaes_batch.plant.changeovers import ChangeoverRules
@@ -19,6 +20,7 @@ from idaes_batch.plant.equipment import FixedBatch, Sized, Unit, Vessel, expand_
 from idaes_batch.plant.given_dates import GivenDates
 from idaes_batch.plant.laws import holds_pyomo
 from idaes_batch.plant.materials import Arrival, Material, Order, Task, Utility
+from idaes_batch.plant.order_import import OrderImport
 from idaes_batch.plant.past import KeptBatch, Past
 from idaes_batch.plant.pipes import Pair, Pipe, check_pipes, each_pipe, idle_pipes
 from idaes_batch.plant.records import (
@@ -255,6 +257,7 @@ class Plant(Site):
     pipes: tuple[Pipe, ...] = ()
     fixed: tuple[FixedBatch, ...] = ()
     scenarios: dict[Name, Scenario] = Field(default_factory=dict)
+    order_import: OrderImport = OrderImport()
     _past: Past = PrivateAttr(default=Past())
     _futures: "dict[str, Plant]" = PrivateAttr(default_factory=dict)
 
@@ -294,6 +297,15 @@ class Plant(Site):
         from idaes_batch.plant.frames import from_frames
 
         return from_frames(tables_and_keys)
+
+    def with_orders(self, path: FilePath) -> "Plant":
+        """With the orders of an exported CSV file or workbook in place of its own. It warns of each row left out."""
+        from idaes_batch.plant.order_book import import_orders
+
+        plant, notes = import_orders(self, path)
+        for note in notes:
+            warnings.warn(note, PlantWarning, stacklevel=2)
+        return plant
 
     def to_frames(self) -> "dict[str, pd.DataFrame]":
         """A DataFrame for each sheet of the plant's workbook."""

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
@@ -57,8 +57,8 @@ def is_day(value: Any) -> bool:
     return isinstance(value, date) and not isinstance(value, datetime)
 
 
-def as_moment(value: Any) -> date | None:
-    """A date or a date-time, or None if the value is meant as something else."""
+def as_moment(value: Any, day_first: bool | None = None) -> date | None:
+    """A date or a date-time, or None if the value is meant as something else. ``day_first`` settles 02/03/2027."""
     if isinstance(value, datetime):
         if value != value:
             return None
@@ -67,12 +67,12 @@ def as_moment(value: Any) -> date | None:
         return datetime.combine(value.date(), value.time())
     if isinstance(value, time):
         raise ValueError(f"is a time of day, {value:%H:%M}, with no date. Add the date")
-    return value if isinstance(value, date) else _read(value) if isinstance(value, str) else None
+    return value if isinstance(value, date) else _read(value, day_first) if isinstance(value, str) else None
 
 
-def as_point(value: Any) -> date | None:
+def as_point(value: Any, day_first: bool | None = None) -> date | None:
     """As ``as_moment``, where text can only be a date or a number."""
-    moment = as_moment(value)
+    moment = as_moment(value, day_first)
     if moment is None and isinstance(value, str) and not is_number_text(value):
         raise ValueError(
             f"must be a number or a date, not {value!r}. "
@@ -88,9 +88,22 @@ def as_start(value: Any) -> datetime:
     return moment if isinstance(moment, datetime) else datetime.combine(moment, time())
 
 
-def _read(text: str) -> date | None:
+def is_day_first(values: Iterable[Any]) -> bool | None:
+    """What the dates in digits of one column show beyond doubt, if they agree."""
+    matches = filter(None, (_match(value) for value in values if isinstance(value, str)))
+    parts = (match.group("a", "b", "c") for match in matches)
+    orders = (_readings(*own) for own in parts if "".join(own).isdigit() and len(own[2]) == 4 > len(own[0]))
+    shown = {next(iter(own)) for own in orders if len(own) == 1}
+    return shown.pop() if len(shown) == 1 else None
+
+
+def _match(text: str) -> re.Match[str] | None:
     spelt = unicodedata.normalize("NFKC", plain_text(text)).lower()
-    match = _MOMENT.fullmatch(re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", spelt))
+    return _MOMENT.fullmatch(re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", spelt))
+
+
+def _read(text: str, day_first: bool | None) -> date | None:
+    match = _match(text)
     # Digits in groups are a number.
     if not match or (match["gap"] in ". " and re.fullmatch(r"\d{1,3}([. ]\d{3})+", match[0])):
         return None
@@ -98,7 +111,8 @@ def _read(text: str) -> date | None:
         raise ValueError(f"{text!r} {_NO_ZONES}")
     if max(len(part) for part in (match["a"], match["c"]) if part.isdigit()) < 4:
         raise ValueError(f"{text!r} has no year of four digits. Write it as in 2027-03-01")
-    days = sorted(set(_readings(match["a"], match["b"], match["c"])))
+    readings = _readings(*match.group("a", "b", "c"))
+    days = [readings[day_first]] if day_first in readings else sorted(set(readings.values()))
     if not days:
         raise ValueError(f"{text!r} is no date. Write it as in 2027-03-01")
     if days[1:]:
@@ -115,8 +129,13 @@ def _read(text: str) -> date | None:
     return datetime.combine(days[0], time()) + timedelta(hours=hour, minutes=minute, seconds=second)
 
 
-def _readings(a: str, b: str, c: str) -> Iterator[date]:
-    for year, month, day in [(a, b, c)] if a.isdigit() and len(a) == 4 else [(c, b, a), (c, a, b)]:
+def _readings(a: str, b: str, c: str) -> dict[bool | None, date]:
+    """By whether the day comes first. That is None if the year does."""
+    orders: dict[bool | None, tuple[str, ...]]
+    orders = {None: (a, b, c)} if a.isdigit() and len(a) == 4 else {True: (c, b, a), False: (c, a, b)}
+    readings: dict[bool | None, date] = {}
+    for order, (year, month, day) in orders.items():
         named = (number for number, name in enumerate(_MONTHS, 1) if name.startswith(month))
         with suppress(ValueError):
-            yield date(int(year), next(named, None) or int(month), int(day))
+            readings[order] = date(int(year), next(named, None) or int(month), int(day))
+    return readings

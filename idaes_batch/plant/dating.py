@@ -1,7 +1,7 @@
 """The points in time among a plant's keys. They may be given as dates, and are kept as numbers."""
 
 from collections.abc import Callable, Sequence
-from datetime import date, datetime
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from idaes_batch.plant.dates import Clock, as_point, as_start, seconds_in
@@ -19,6 +19,8 @@ POINTS: dict[Place, bool] = {
     ("orders", "*", "earliest"): False,
     ("arrivals", "*", "time"): False,
     ("fixed", "*", "start"): False,
+    ("units", "*", "cleans_from"): False,
+    ("vessels", "*", "cleans_from"): False,
     ("units", "*", "downtime", "*", 0): False,
     ("units", "*", "downtime", "*", 1): True,
     ("vessels", "*", "downtime", "*", 0): False,
@@ -28,9 +30,10 @@ POINTS: dict[Place, bool] = {
     ("calendars", "*", "closed", "*", 0): False,
     ("calendars", "*", "closed", "*", 1): True,
 }
+_FARTHEST_SECONDS = 1e10
 # A date before the start is refused in the first, and is the start itself in the second.
 _NEVER_PAST = ("horizon", "latest", "time")
-_FROM_THE_START = ("earliest",)
+_FROM_THE_START = ("earliest", "cleans_from")
 
 
 def _with_each_point(keys: dict[str, Any], convert: Convert) -> dict[str, Any]:
@@ -74,6 +77,20 @@ def without_dates(keys: dict[str, Any]) -> dict[str, Any]:
     for table in ("units", "vessels"):
         keys = converted(keys, (table, "*", "downtime"), (), from_the_start)
     return keys
+
+
+def with_dates(keys: dict[str, Any], clock: Clock) -> dict[str, Any]:
+    """With a date for each time that is a whole second, and a bare date for the end of a day."""
+
+    def dated(value: Any, _: Place, is_end: bool) -> Any:
+        if not isinstance(value, int | float) or not abs(seconds := value * clock.seconds) < _FARTHEST_SECONDS:
+            return value
+        moment = clock.moment_of(value)
+        if abs(seconds - round(seconds)) > 1e-6:
+            return value
+        return moment.date() - timedelta(days=1) if is_end and moment.time() == time() else moment
+
+    return _with_each_point(keys, dated)
 
 
 def _is_numeric_period(period: Any) -> bool:

@@ -124,6 +124,8 @@ class Equipment(Sized):
     count: Whole = 1
     downtime: tuple[Annotated[tuple[Amount, Limit], BeforeValidator(_as_period)], ...] = ()
     changeovers: tuple[Changeover, ...] = ()
+    cleaned: Amount = 0.0
+    cleans_from: Amount = 0.0
 
     @model_validator(mode="after")
     def _check_item(self) -> Self:
@@ -233,6 +235,7 @@ class FixedBatch(Record):
 
 
 class Vessel(Equipment):
+    last_material: Name | None = None
     materials: tuple[Name, ...]
 
     @property
@@ -245,6 +248,8 @@ class Vessel(Equipment):
             raise MisplacedError(["materials"], "is empty. List what the vessel may hold")
         if len(set(self.materials)) < len(self.materials):
             raise MisplacedError(["materials"], "lists a material twice. Keep one")
+        if self.last_material not in (None, *self.materials):
+            raise MisplacedError(["last_material"], f"{self.last_material!r} is not among its 'materials'. Mend one")
         for position, row in enumerate(self.changeovers):
             if row.before == row.after and row.before in self.materials:
                 raise MisplacedError(

@@ -1,7 +1,9 @@
 """A plant as the plain keys of its file, with the defaults left out."""
 
+import warnings
 from typing import Any
 
+from idaes_batch.errors import PlantWarning
 from idaes_batch.plant.data import FORMAT, Plant
 from idaes_batch.plant.dates import is_day
 from idaes_batch.plant.economics import Annuity
@@ -37,6 +39,12 @@ def plant_keys(plant: Plant) -> dict[str, Any]:
         if "closed" in calendar:
             calendar["closed"] = [a if is_day(a) and a == b else [a, b] for a, b in calendar["closed"]]
     return keys
+
+
+def quiet_plant(keys: dict[str, Any]) -> Plant:
+    """For a variant of a plant whose warnings the user has had."""
+    with warnings.catch_warnings(action="ignore", category=PlantWarning):
+        return Plant(**keys)
 
 
 def _plain(value: Any) -> Any:

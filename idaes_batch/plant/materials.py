@@ -166,3 +166,4 @@ class Arrival(Record):
     material: Name
     amount: Amount
     time: Amount
+    age: Amount = 0.0

@@ -19,7 +19,19 @@ from idaes_batch.plant.variations import Path, steps_of
 
 OWN_COLUMNS = ["scenario", "probability"]
 _TOML_SIGNS = ("[", "{", '"')
-_TEXT_KEYS = ("name", "material", "unit", "task", "family", "calendar", "last_task", "when_closed", "from", "to")
+_TEXT_KEYS = (
+    "name",
+    "material",
+    "unit",
+    "task",
+    "family",
+    "calendar",
+    "last_task",
+    "last_material",
+    "when_closed",
+    "from",
+    "to",
+)
 _NUMBERS_BY_NAME = ("inputs", "outputs", "release", "uses")
 _DATED = [*POINTS, ("start",), ("calendars", "*", "closed", "*")]
 

@@ -4,7 +4,7 @@ import io
 import math
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from difflib import get_close_matches
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 from idaes_batch.errors import InputError, PlantWarning
 from idaes_batch.files import FilePath, read_bytes, write_file
 from idaes_batch.plant.cells import Cell, Fault, Grid
-from idaes_batch.plant.dates import as_point, is_day
+from idaes_batch.plant.dates import as_point, is_day, is_day_first
 from idaes_batch.plant.headings import TITLE_ROWS, is_note, row_keys, split_headings
 from idaes_batch.plant.merges import cells_by_column
 from idaes_batch.plant.records import as_number
@@ -32,11 +32,15 @@ def is_workbook(path: FilePath) -> bool:
 
 @dataclass
 class Row:
-    """The filled cells of a row, by column. ``mark`` is the workbook's decimal mark in text, if it shows one."""
+    """The filled cells of a row, by column. ``mark`` is the workbook's decimal mark in text, if it shows one.
+
+    ``day_first`` has, for each column whose dates show it, whether the day comes before the month.
+    """
 
     where: str
     cells: dict[str, Cell]
     mark: str | None = None
+    day_first: Mapping[str, bool | None] = field(default_factory=dict)
 
     def place(self, column: str) -> str:
         return self.cells[column].where if column in self.cells else self.where
@@ -87,7 +91,7 @@ class Row:
         """A point in time: a date, a date and time, or a number."""
         value = self._value(column)
         try:
-            moment = as_point(value)
+            moment = as_point(value, self.day_first.get(column))
         except ValueError as error:
             raise InputError(f"{self.place(column)}: {error}.") from None
         if isinstance(value, date) and value.year < _FIRST_YEAR:
@@ -127,6 +131,7 @@ def tables_of(grids: Mapping[str, Grid], columns: Mapping[str, Sequence[str]]) -
         if name in tables:
             raise InputError(f"two sheets are both named {name!r}. Merge them.")
         tables[name] = list(table_rows(title, grid, columns[name]))
+        share_date_order(tables[name])
     share_decimal_mark(tables)
     return {name: tables.get(name, []) for name in columns}
 
@@ -137,6 +142,14 @@ def share_decimal_mark(tables: Tables) -> None:
     marks = {decimal_mark(value) for value in values if isinstance(value, str) and len(value) < 17} - {None}
     for row in (row for rows in tables.values() for row in rows):
         row.mark = next(iter(marks)) if len(marks) == 1 else None
+
+
+def share_date_order(rows: Sequence[Row]) -> None:
+    """One 26.02.2027 in a column settles its 02.03.2027."""
+    columns = {column for row in rows for column in row.cells}
+    orders = {key: is_day_first(row.cells[key].value for row in rows if key in row.cells) for key in columns}
+    for row in rows:
+        row.day_first = orders
 
 
 def _pass_over(title: str, grid: Grid, columns: Mapping[str, Sequence[str]]) -> None:
@@ -203,6 +216,6 @@ def _date_format(moment: Any) -> str:
 
 
 def _storable(value: Any) -> Any:
-    if isinstance(value, date) and (value.year < _FIRST_YEAR or "." in value.isoformat()):
+    if isinstance(value, date) and (value.year < _FIRST_YEAR or getattr(value, "microsecond", 0) % 1000):
         return value.isoformat()
     return "unlimited" if value == math.inf else None if value == "" else value

@@ -23,9 +23,10 @@ _UNITS: dict[str, tuple[str, float | None]] = {
     for names, size in sizes.items()  # type: ignore[attr-defined]
     for name in names.split()
 }
-_POINTS = "due earliest latest from to start horizon"
+_POINTS = "due earliest latest from to start horizon cleans_from"
 _DURATIONS = (
-    "duration fill max_hold drain min_age shelf_life release time cycle min_cycle max_cycle between_campaigns_time"
+    "age cleaned duration fill max_hold drain min_age shelf_life release "
+    "time cycle min_cycle max_cycle between_campaigns_time"
 )
 # By column: the measures that it has above the line of a fraction, and below.
 _MEASURES: dict[str, tuple[str | None, str | None]] = {
@@ -54,6 +55,20 @@ _DAY_ZERO, _FIRST_DATE = datetime(1899, 12, 31), datetime(1900, 2, 28)
 def _unit(word: str) -> tuple[str, float | None] | None:
     word = unicodedata.normalize("NFKC", word).casefold().replace("^", "").strip()
     return _UNITS.get(word) or _UNITS.get(word.removesuffix("s"))
+
+
+def amount_factor(unit: str | None, heading: str, own: str) -> float:
+    """From an exported row's unit, or else the one in brackets after its heading, to the plant's own."""
+    stated = re.search(r"[(\[]([^()\[\]]*)[)\]]$", heading)
+    unit = unit or (stated[1] if stated and _unit(stated[1]) else own)
+    given, wanted = _unit(unit), _unit(own)
+    if unit.casefold() == own.casefold():
+        return 1.0
+    if not (given and wanted and given[0] == wanted[0] and given[1] and wanted[1]):
+        raise InputError(
+            f"the amount is in {unit}, and the plant counts {own}. Export it in {own}, or mend 'measures'."
+        )
+    return given[1] / wanted[1]
 
 
 def _seconds(value: Any) -> float | None:

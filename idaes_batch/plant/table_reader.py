@@ -22,13 +22,15 @@ from idaes_batch.plant.stated_units import Converter
 from idaes_batch.plant.tables import COLUMNS, CYCLE_RANGE, LAW_PARTS, RUN_LAWS, SETTINGS
 
 _ADDED_SHEETS = ("calendars", "closed", "fixed", "pipes", "scenarios", "tariffs")
-_TEXT_SETTINGS = ("name", "objective", "measures")
+_TEXT_SETTINGS = ("name", "objective", "measures", "columns", "date_format", "decimal")
 _RUN_KEYS = ("min_batch", "max_batch", "max_hold", "size_factor", "when_closed", "drain", "in_parts")
+_OPENING_KEYS = ("last_task", "last_material", "cleaned", "cleans_from")
+_ITEM_KEYS = ("size", "count", "min_fill", "calendar", "size_measure", "limit", "price", *_OPENING_KEYS)
 _NAMES = ("material", "task", "unit", "vessel", "equipment", "utility")
-_TEXTS = ("name", "calendar", "last_task", "when_closed", "size_measure", "family")
+_TEXTS = ("name", "calendar", "last_task", "last_material", "when_closed", "size_measure", "family")
 _FLAGS = ("carry_over", "start_up", "mixing", "in_parts")
 _SIZES = ("size", "min_size", "max_size", "size_factor")
-_POINTS = ("due", "earliest", "latest", "time", "start")
+_POINTS = ("due", "earliest", "latest", "time", "start", "cleans_from")
 # Day 0 of a spreadsheet, and the days around the start in which one of its day numbers is suspect.
 _DAY_ZERO = datetime(1899, 12, 30)
 _NEAR = (-31, 366)
@@ -266,7 +268,8 @@ class _Reader:
             elif key == "horizon":
                 self._put(path, self._point(row, "value"), where)
             else:
-                self._put(path, row.text("value") if path[0] in _TEXT_SETTINGS else row.number("value"), where)
+                is_text = not set(path[:2]).isdisjoint(_TEXT_SETTINGS)
+                self._put(path, row.text("value") if is_text else row.number("value"), where)
         if ends:
             self._read_cycle_range(ends)
 
@@ -302,9 +305,7 @@ class _Reader:
             self._put(["tasks", task, "family"], row.text("family"), row.place("family"))
 
     def _read_item(self, path: list[Any], row: Row) -> None:
-        self._values(
-            path, row, ("size", "count", "min_fill", "calendar", "last_task", "size_measure", "limit", "price")
-        )
+        self._values(path, row, _ITEM_KEYS)
         if "min_size" in row.cells or "max_size" in row.cells:
             self._put([*path, "size"], [row.number("min_size"), row.number("max_size")], row.place("min_size"))
         self._law([*path, "cost"], row, "cost")

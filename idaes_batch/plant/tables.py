@@ -9,6 +9,7 @@ from idaes_batch.plant.economics import Economics
 from idaes_batch.plant.keys import plant_keys
 from idaes_batch.plant.materials import Material
 from idaes_batch.plant.name_lists import joined_names
+from idaes_batch.plant.order_import import USUAL_HEADINGS, OrderImport
 from idaes_batch.plant.scenario_sheet import OWN_COLUMNS, scenario_table
 
 LAW_PARTS = {"": "fixed", "_coefficient": "coefficient", "_exponent": "exponent"}
@@ -24,6 +25,8 @@ SETTINGS: dict[str, tuple[Any, ...]] = {
     **{f"between_campaigns_{part}": ("between_campaigns", part) for part in Change.model_fields},
     **{key: (key,) for key in ("start_up", "max_capital")},
     **{f"economics_{part}": ("economics", part) for part in Economics.model_fields},
+    **{f"import_{part}": ("order_import", part) for part in OrderImport.model_fields if part != "columns"},
+    **{f"import_{key}_column": ("order_import", "columns", key) for key in USUAL_HEADINGS},
 }
 RUN_LAWS = ("duration", "cost", "fill")
 CYCLE_RANGE = ("min_cycle", "max_cycle")
@@ -38,7 +41,7 @@ COLUMNS: dict[str, list[str]] = {
     "plant": ["key", "value"],
     "materials": ["material", *Material.model_fields],
     "tasks": ["task", "material", "input", "output", "release", "family"],
-    "units": ["unit", *_SIZING, "min_fill", "calendar", "last_task", "size_measure"],
+    "units": ["unit", *_SIZING, "min_fill", "calendar", "last_task", "size_measure", "cleaned", "cleans_from"],
     "unit_tasks": [
         "unit",
         "task",
@@ -53,7 +56,7 @@ COLUMNS: dict[str, list[str]] = {
         *_law("fill"),
         "in_parts",
     ],
-    "vessels": ["vessel", *_SIZING, "size_measure"],
+    "vessels": ["vessel", *_SIZING, "size_measure", "last_material", "cleaned", "cleans_from"],
     "vessel_materials": ["vessel", "material"],
     "standard_sizes": ["equipment", "size", "cost"],
     "changeovers": ["unit", "from", "to", "time", "cost", "utility", "rate"],
@@ -62,7 +65,7 @@ COLUMNS: dict[str, list[str]] = {
     "utility_use": ["unit", "task", "utility", *_law("rate"), "from", "to"],
     "tariffs": ["utility", "from", "to", "calendar", "price"],
     "orders": ["material", "amount", "due", "earliest", "penalty", "name", "late_cost", "latest"],
-    "arrivals": ["material", "amount", "time"],
+    "arrivals": ["material", "amount", "time", "age"],
     "calendars": ["calendar", "open"],
     "closed": ["calendar", "from", "to"],
     "fixed": ["unit", "task", "amount", "start"],
@@ -86,12 +89,15 @@ def _records(plant: Plant, keys: dict[str, Any]) -> Iterator[tuple[str, dict[str
         **keys,
         **({} if plant.economics else {"capital_factor": plant.capital_factor}),
         **{f"economics_{part}": value for part, value in keys.get("economics", {}).items()},
+        **{f"import_{part}": value for part, value in keys.get("order_import", {}).items()},
+        **{f"import_{key}_column": heading for key, heading in plant.order_import.columns.items()},
         **{f"{kind}_unit": label for kind, label in plant.measures},
         **{f"between_campaigns_{part}": lost for part, lost in keys.get("between_campaigns", {}).items()},
     }
     if isinstance(settings.get("cycle"), list):
         settings |= zip(CYCLE_RANGE, settings.pop("cycle"), strict=True)
-    yield from (("plant", {"key": key, "value": settings.get(key)}) for key in SETTINGS)
+    shown = (key for key in SETTINGS if key in settings or not key.startswith("import_"))
+    yield from (("plant", {"key": key, "value": settings.get(key)}) for key in shown)
     yield from (("materials", {"material": name, **data}) for name, data in keys["materials"].items())
     for name, task in plant.tasks.items():
         for position, material in enumerate({**task.inputs, **task.outputs}):

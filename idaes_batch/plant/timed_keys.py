@@ -1,4 +1,4 @@
-"""Where a plant has transfers that take time, vessels that need care, or prices over time."""
+"""Where a plant has transfers that take time, vessels that need care, prices over time, or work under way."""
 
 from collections.abc import Iterator
 
@@ -20,6 +20,12 @@ def timed_keys(plant: Plant) -> Iterator[tuple[list[str | int], str]]:
     for name, vessel in plant.vessels.items():
         for key in (key for key in ("changeovers", "downtime") if getattr(vessel, key)):
             yield ["vessels", name, key], f"the {key} of a vessel"
+    for position in (k for k, row in enumerate(plant.arrivals) if row.age):
+        yield ["arrivals", position, "age"], "stock that has an age when it comes"
+    for table in ("units", "vessels"):
+        for name, item in getattr(plant, table).items():
+            for key in (key for key in ("cleaned", "cleans_from", "last_material") if getattr(item, key, None)):
+                yield [table, name, key], "the state in which an item is at time 0"
     for name, unit in plant.units.items():
         for task, run in unit.tasks.items():
             for key, is_there, what in (

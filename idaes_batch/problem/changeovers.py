@@ -24,7 +24,7 @@ class TaskGroups:
     """Group 0 is ``OPENING``. ``examples`` has a pair of tasks for each kind of pair that there is."""
 
     def __init__(self, site: Site, unit: Unit) -> None:
-        self._rules, self._last_task = site.changeover_rules(unit), unit.last_task
+        self._rules = site.changeover_rules(unit)
         families = self._rules.families
         self.family = {OPENING: OPENING} | {task: families[task] for task in unit.tasks}
         self.drain = {OPENING: 0.0} | {task: run.drain for task, run in unit.tasks.items()}
@@ -58,8 +58,7 @@ class TaskGroups:
         return [own for own in (*others, *self._kindred[self.family[task]]) if own != task]
 
     def rule(self, before: str, after: str) -> Changeover | None:
-        task = before or self._last_task
-        return self._rules.between(task, after) if task else None
+        return self._rules.between(before, after) if before else self._rules.first(after)
 
 
 class PairTable(Mapping[Pair, Entry], Generic[Entry]):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 from idaes_batch.problem.schedule import ROW_TABLES, Batch, Campaign, Feed, Schedule, Storage
 
@@ -60,7 +61,9 @@ def tiled(campaign: Campaign, shortest: float, longest: float) -> Campaign:
     if count <= 1:
         return campaign
     copies = [shifted(campaign.pattern, k * campaign.cycle) for k in range(count)]
-    rows = {table: tuple(row for copy in copies for row in getattr(copy, table)) for table in ROW_TABLES}
+    rows: dict[str, Any] = {
+        table: tuple(row for copy in copies for row in getattr(copy, table)) for table in ROW_TABLES
+    }
     return Campaign(count * campaign.cycle, campaign.repeats / count, campaign.stock, Schedule(**rows))
 
 

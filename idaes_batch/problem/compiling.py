@@ -25,7 +25,9 @@ def compile_plant(plant: Plant) -> Problem:
         first = _unit(plant, name, data, stocks, calendars, {batch.task for batch in fixed})
         for copy in equipment.copy_names(name, data.count):
             operations = {task: replace(op, unit=copy) for task, op in first.operations.items()}
-            unit = replace(first, operations=operations, cleans_from=plant.past.first_cleaning(copy))
+            unit = replace(
+                first, operations=operations, cleans_from=max(plant.past.first_cleaning(copy), data.cleans_from)
+            )
             units[copy] = _without_opening(unit) if copy in busy else unit
     physical = plant.each_unit()
     pins = (compile_pin(plant, batch, physical[batch.unit].tasks[batch.task], units) for batch in fixed)
@@ -41,7 +43,9 @@ def compile_plant(plant: Plant) -> Problem:
         twins=_twins(plant, piping),
         utility_limits=limits,
         orders=tuple(compile_order(plant, order) for order in plant.orders),
-        arrivals=tuple(Arrival(a.material, a.amount, a.time) for a in plant.arrivals),
+        arrivals=tuple(
+            Arrival(a.material, a.amount, a.time, a.age * plant.materials[a.material].ages) for a in plant.arrivals
+        ),
         typical_amount=typical_amount(plant, [op for unit in units.values() for op in unit.operations.values()]),
         year=_year(plant),
         piping=piping,
@@ -66,6 +70,7 @@ def _stock(plant: Plant, name: str) -> Stock:
     """On a circle the safety stock lies still, and only takes up room."""
     data, counts_money = plant.materials[name], plant.objective != "makespan"
     has_floor = not plant.cycle and (data.least_stock or (counts_money and data.safety_penalty))
+    oldest = max((row.age - row.time for row in plant.arrivals if row.material == name and row.age), default=0.0)
     return Stock(
         data.initial,
         plant.free_room(name) - (data.safety_stock if plant.cycle else 0.0),
@@ -80,7 +85,7 @@ def _stock(plant: Plant, name: str) -> Stock:
         size_factor=data.size_factor,
         min_age=data.min_age,
         # What comes in at 0 may stay to the horizon.
-        shelf_life=data.shelf_life if plant.cycle or data.shelf_life < plant.horizon else math.inf,
+        shelf_life=data.shelf_life if plant.cycle or data.shelf_life < plant.horizon + max(oldest, 0) else math.inf,
         carries_over=data.carry_over,
         is_unmixed=not data.mixing,
         holding_cost=counts_money * data.holding_cost,
@@ -98,7 +103,9 @@ def _vessel(plant: Plant, name: str, data: equipment.Vessel, calendars: Calendar
         is_shared=is_shared,
         downtime=downtime,
         washes=washes,
-        cleans_from=plant.past.first_cleaning(name),
+        cleans_from=max(plant.past.first_cleaning(name), data.cleans_from),
+        last_material=data.last_material,
+        first_washes=calendars.first_washes(data),
     )
 
 

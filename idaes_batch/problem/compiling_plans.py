@@ -44,11 +44,20 @@ class Calendars:
                 yield phase
 
     def washes(self, vessel: equipment.Vessel) -> Iterator[tuple[tuple[str, str], Wash]]:
-        rules, utilities = self.plant.changeover_rules(vessel), self.plant.utilities
+        rules = self.plant.changeover_rules(vessel)
         for pair in permutations(vessel.materials, 2) if vessel.changeovers else ():
-            if (row := rules.between(*pair)) and (row.time or row.cost):
-                drawn = row.time * sum(rate * utilities[name].lowest_price for name, rate in row.uses.items())
-                yield pair, Wash(row.time, row.cost + drawn, self._crew(row))
+            if wash := self._wash(rules.between(*pair)):
+                yield pair, wash
+
+    def first_washes(self, vessel: equipment.Vessel) -> dict[str, Wash]:
+        rules = self.plant.changeover_rules(vessel)
+        return {name: wash for name in vessel.materials if (wash := self._wash(rules.first(name)))}
+
+    def _wash(self, row: equipment.Changeover | None) -> Wash | None:
+        if row is None or not (row.time or row.cost):
+            return None
+        drawn = row.time * sum(rate * self.plant.utilities[name].lowest_price for name, rate in row.uses.items())
+        return Wash(row.time, row.cost + drawn, self._crew(row))
 
     def _tariff(self, utility: str, paid: float) -> Tariff | None:
         return None if self.plant.objective == "makespan" else Tariff.of(self._prices[utility], paid)
@@ -62,11 +71,16 @@ class Calendars:
         return crew if any(crew[1:]) else None
 
     def crews(self, unit: equipment.Unit) -> PairTable[Crew]:
-        by_row = {(row.before, row.after): self._crew(row) for row in unit.changeovers if row.draws}
-        groups = TaskGroups(self.plant, unit)
-        return PairTable.of(
-            groups, lambda a, b: by_row.get((row.before, row.after)) if (row := groups.rule(a, b)) else None
-        )
+        groups, crews = TaskGroups(self.plant, unit), dict[tuple[str, str, float], Crew | None]()
+
+        def crew_for(before: str, after: str) -> Crew | None:
+            if not (row := groups.rule(before, after)) or not row.draws:
+                return None
+            if (key := (row.before, row.after, row.time)) not in crews:
+                crews[key] = self._crew(row)
+            return crews[key]
+
+        return PairTable.of(groups, crew_for)
 
     def _stays_empty(self, unit: equipment.Unit) -> bool:
         """A running batch could not even be discharged at 0 while the unit is closed, which downtime cannot say."""

@@ -156,6 +156,8 @@ class Vessel(Equipment):
     downtime: Windows = ()
     washes: Mapping[tuple[str, str], Wash] = field(default_factory=dict)
     cleans_from: float = 0.0
+    last_material: str | None = None
+    first_washes: Mapping[str, Wash] = field(default_factory=dict)
 
     @property
     def is_tended(self) -> bool:
@@ -197,6 +199,7 @@ class Arrival(NamedTuple):
     material: str
     amount: float
     time: float
+    age: float = 0.0
 
 
 class Year(NamedTuple):
@@ -236,6 +239,8 @@ class Problem:
     year: Year | None = None
     piping: Piping = field(default_factory=Piping)
     pins: tuple[Pin, ...] = ()
+    # The batches of the former schedule that move only if they must.
+    held: frozenset[Batch] = frozenset()
     opens: float = 0.0
     shipped: tuple[Delivery, ...] = ()
     former: Schedule | None = None
@@ -415,6 +420,12 @@ class Problem:
         yield Feature.FIXED_BATCHES, bool(self.pins)
         yield Feature.RUNNING_BATCHES, any(pin.start < 0 for pin in self.pins)
         yield Feature.KEPT_PAST, self.opens > 0
+        yield Feature.AGED_ARRIVALS, any(row.age for row in self.arrivals)
+        yield (
+            Feature.OPENING_STATE,
+            any(vessel.last_material or vessel.cleans_from > self.opens for vessel in self.vessels.values())
+            or any(unit.cleans_from > self.opens for unit in self.units.values()),
+        )
         yield Feature.SIZED_UTILITIES, bool(self.sized_utilities)
         yield Feature.BUDGET, self.budget < math.inf
         yield Feature.CARRY_OVER, bool(self.year and self.year.campaigns > 1 and any(s.carries_over for s in stocks))

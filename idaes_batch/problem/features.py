@@ -43,6 +43,8 @@ class Feature(Enum):
     FIXED_BATCHES = "batches that are in every schedule"
     RUNNING_BATCHES = "batches that began before time 0"
     KEPT_PAST = "a time before which nothing may change"
+    AGED_ARRIVALS = "stock that has an age when it comes"
+    OPENING_STATE = "vessels that are in use at time 0, and items that cannot be cleaned at once"
     SIZED_UTILITIES = "utilities whose limit is bought"
     BUDGET = "a limit on the capital"
     CARRY_OVER = "stock that one campaign leaves for another"
@@ -96,6 +98,8 @@ TRANSFER_LIMITS = frozenset(
 )
 PRICES_OVER_TIME = frozenset({Feature.HOLDING_COSTS, Feature.SAFETY_STOCKS, Feature.TARIFFS})
 TIMED = TRANSFER_LIMITS | PRICES_OVER_TIME | {Feature.PORTIONS}
+# What a plan that is rolled on leaves behind. Where ages are ignored, these may be too.
+UNDER_WAY = frozenset({Feature.AGED_ARRIVALS, Feature.OPENING_STATE})
 # A State-Task Network in which stock moves only in transfers, and the same with steady flows.
 BATCH_NETWORK = SHOP_FLOOR | DEMAND | DESIGN | BATCH_LAWS | STOCK_TERMS
 FLOWING_NETWORK = BATCH_NETWORK | {Feature.STEADY_FLOWS}

@@ -39,8 +39,8 @@ def stays_put(old: Batch, new: Batch, horizon: float) -> bool:
     return old[:2] == new[:2] and abs(old.start - new.start) <= SAME_START * horizon
 
 
-def count_changes(former: Sequence[Batch], batches: Sequence[Batch], horizon: float) -> int:
-    """The batches that are moved, added or dropped."""
+def count_changes(former: Sequence[Batch], batches: Sequence[Batch], horizon: float) -> tuple[int, int]:
+    """The batches that are moved, added or dropped, and of those the moved ones."""
     pairs = counterparts(former, batches, horizon)
     unmoved = sum(stays_put(former[old], batches[new], horizon) for new, old in pairs.items())
-    return len(former) + len(batches) - len(pairs) - unmoved
+    return len(former) + len(batches) - len(pairs) - unmoved, len(pairs) - unmoved

@@ -129,7 +129,7 @@ class Scale:
                 for name in plant.calendars
             },
             "fixed": tuple(self._divide(batch, amount=amount, start=time) for batch in plant.fixed),
-            "arrivals": tuple(self._divide(arrival, amount=amount, time=time) for arrival in plant.arrivals),
+            "arrivals": tuple(self._divide(arrival, amount=amount, time=time, age=time) for arrival in plant.arrivals),
         }
         return plant.model_copy(update=changes).with_past(plant.past.divided(time, amount))
 
@@ -185,7 +185,8 @@ class Scale:
             return row.model_copy(update={"time": row.time / self.time, "cost": row.cost / self.money, "uses": uses})
 
         changeovers = tuple(map(shrink_changeover, item.changeovers))
-        return self._divide(self._shrink_item(item).model_copy(update={"changeovers": changeovers}), downtime=self.time)
+        times = dict.fromkeys(("downtime", "cleaned", "cleans_from"), self.time)
+        return self._divide(self._shrink_item(item).model_copy(update={"changeovers": changeovers}), **times)
 
     def _shrink_utility(self, utility: Utility, rate: float) -> Utility:
         price = self.money / rate / self.time

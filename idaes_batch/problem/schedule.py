@@ -71,6 +71,14 @@ class Feed(NamedTuple):
         return self._replace(given=moved(self.given), taken=None if self.taken is None else moved(self.taken))
 
 
+class Fact(NamedTuple):
+    """A batch that did not go to plan. Its times are as they were, and it gives the outputs of ``good_amount``."""
+
+    unit: str
+    start: float
+    good_amount: float
+
+
 class Connection(NamedTuple):
     """A pipe that is built or stands."""
 
@@ -86,6 +94,10 @@ class Move(NamedTuple):
     target: str | None
     amount: float
     time: float
+
+    @classmethod
+    def of_gain(cls, material: str, vessel: str, gain: float, time: float) -> "Move":
+        return cls(material, None, vessel, gain, time) if gain > 0 else cls(material, vessel, None, -gain, time)
 
 
 class Campaign(NamedTuple):
@@ -103,7 +115,11 @@ ROW_TABLES = ("batches", "deliveries", "storage", "transfers", "cleanings", "por
 
 @dataclass(frozen=True)
 class Schedule:
-    """With a cycle, all rows but the equipment and the pipes are in the campaigns."""
+    """With a cycle, all rows but the equipment and the pipes are in the campaigns.
+
+    All that begins before ``as_of`` is fact, and need not keep the rules. If no plan could keep them from then on
+    either, this one ``is_closest``: see ``verification.rolling``.
+    """
 
     equipment: tuple[Item, ...] = ()
     batches: tuple[Batch, ...] = ()
@@ -115,6 +131,9 @@ class Schedule:
     cleanings: tuple[Cleaning, ...] = ()
     portions: tuple[Portion, ...] = ()
     feeds: tuple[Feed, ...] = ()
+    facts: tuple[Fact, ...] = ()
+    as_of: float = 0.0
+    is_closest: bool = False
 
     def turn(self, campaign: Campaign) -> "Schedule":
         """One turn of a campaign, with the equipment and the pipes."""

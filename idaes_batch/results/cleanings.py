@@ -6,6 +6,7 @@ from dataclasses import replace
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Cleaning, Schedule
 from idaes_batch.verification.replay import Replay
+from idaes_batch.verification.rolling import joined, roll_on
 from idaes_batch.verification.turn_replay import TurnReplay
 from idaes_batch.verification.verifier import unreadable_rows
 
@@ -19,6 +20,15 @@ def with_fresh_cleanings(plant: Plant, schedule: Schedule) -> Schedule:
         for c in schedule.campaigns
     )
     return replace(schedule, cleanings=_fresh(Replay(plant, schedule)), campaigns=campaigns)
+
+
+def with_fresh_rest(plant: Plant, schedule: Schedule) -> Schedule:
+    """The same for a plan whose past is fact, and stays as it is."""
+    if plant.cycle or not 0 < schedule.as_of < plant.horizon or any(unreadable_rows(plant, schedule)):
+        return schedule
+    rolled = roll_on(plant, schedule, schedule.as_of)
+    rest = with_fresh_cleanings(rolled.plant, rolled.rest)
+    return schedule if rest == rolled.rest else replace(schedule, cleanings=joined(rolled, rest).cleanings)
 
 
 def _fresh(replay: Replay) -> tuple[Cleaning, ...]:

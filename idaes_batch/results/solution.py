@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,8 +16,9 @@ from idaes_batch.plant.sheets import is_workbook
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results import solution_file, workbook
 from idaes_batch.results.alternatives import Alternative
-from idaes_batch.results.cleanings import with_fresh_cleanings
+from idaes_batch.results.cleanings import with_fresh_cleanings, with_fresh_rest
 from idaes_batch.results.editable import CampaignTables, EditableTables
+from idaes_batch.results.labels import Label, highest_id, inherited, numbered
 from idaes_batch.results.portions import with_fresh_portions
 from idaes_batch.results.scenarios import Comparison
 from idaes_batch.results.statistics import Tally
@@ -62,8 +64,8 @@ class Solution(EditableTables):
     # That model's own objective, and a bound on it at the model's number of event points.
     model_objective: float | None = field(default=None, repr=False)
     model_bound: float | None = field(default=None, repr=False)
-    # The schedule from which this one was replanned.
-    _former: Schedule | None = field(default=None, repr=False)
+    # The solution from which this one was replanned.
+    _former: Solution | None = field(default=None, repr=False)
     # A file may have been edited.
     _is_from_file: bool = field(default=False, repr=False)
     # For a plant with scenarios: the solution of each, on this one's equipment.
@@ -73,6 +75,12 @@ class Solution(EditableTables):
     own_design: Alternative | None = field(default=None, repr=False)
     likeliest_design: Alternative | None = field(default=None, repr=False)
     _tallies: tuple[Tally, ...] = field(default=(), repr=False)
+    # For each batch, as far as they are given. No id up to the last one is given out again.
+    _labels: Sequence[Label] = field(default=(), repr=False)
+    _last_id: int = field(default=0, repr=False)
+    # The date of time 0, as a file states it.
+    _start: datetime | None = field(default=None, repr=False)
+    _path: FilePath | None = field(default=None, repr=False)
 
     @property
     def has_schedule(self) -> bool:
@@ -97,6 +105,39 @@ class Solution(EditableTables):
         return self._table("equipment")
 
     @cached_property
+    def batches(self) -> pd.DataFrame:
+        """Each batch: its unit, task and amount, when it starts, ends and is discharged, and its `id`.
+
+        A batch for which a column `locked` is true keeps its unit and start in a replanning.
+        """
+        labels, table = self.labels(), self._table("batches")
+        table["id"] = [label.id for label in labels]
+        return table.assign(locked=[label.locked for label in labels]) if any(row.locked for row in labels) else table
+
+    def labels(self) -> list[Label]:
+        """For each batch of the current schedule."""
+        given = numbered(self._schedule.batches, self._labels, self._last_id)
+        if (table := vars(self).get("batches")) is None:
+            return given
+        cells = table[[column for column in Label._fields if column in table]].to_dict("records")
+        return numbered(self._edited().batches, list(map(Label.of, cells)), highest_id(given, self._last_id))
+
+    @property
+    def last_id(self) -> int:
+        """The highest number that a batch of this plan, or of one before it, has had."""
+        return highest_id([*self.labels(), *self._labels], self._last_id)
+
+    @property
+    def start(self) -> datetime | None:
+        """The date and time from which its times count, if that is known."""
+        return self._start or (self.plant.start if self.plant else None)
+
+    @cached_property
+    def facts(self) -> pd.DataFrame:
+        """The batches that did not go to plan, by unit and start, with the amount that each gave."""
+        return self._table("facts")
+
+    @cached_property
     def pipes(self) -> pd.DataFrame:
         """The pipes that are built or stand."""
         return self._table("pipes")
@@ -111,6 +152,8 @@ class Solution(EditableTables):
         schedule = replace(self._edited(), campaigns=tuple(campaign.current_campaign() for campaign in self.campaigns))
         is_edited = self._is_from_file or schedule.all_batches() != self._schedule.all_batches()
         if is_edited and (known := plant or self.plant):
+            if schedule.as_of:
+                return with_fresh_rest(known, schedule)
             return with_fresh_cleanings(known, with_fresh_portions(known, schedule))
         return schedule
 
@@ -118,9 +161,12 @@ class Solution(EditableTables):
     def is_replanned(self) -> bool:
         return self._former is not None and self.has_schedule
 
-    def compared_with(self, former: Schedule) -> Solution:
-        """The same solution, which knows what it was replanned from."""
-        return replace(self, _former=former)
+    def compared_with(self, former: Solution) -> Solution:
+        """The same solution, which knows what it was replanned from. Its batches keep their ids and locks."""
+        old, span = former.current_schedule(), self.plant.span if self.plant else 0.0
+        labels = inherited(old.batches, former.labels(), self._schedule.batches, span)
+        as_it_was = Solution(former.status, _schedule=old, _labels=former.labels())
+        return replace(self, _former=as_it_was, _labels=labels, _last_id=former.last_id)
 
     def write_json(self, path: FilePath) -> None:
         """The solution file, which `read_solution` reads."""
@@ -169,14 +215,17 @@ class Solution(EditableTables):
             raise InputError("changes: is for a plant without 'scenarios'. Compare the batches of the two solutions.")
         if self._former is None:
             raise InputError("changes: this solution was not replanned. Solve with start_from= to compare the two.")
-        return tables.changes(*self.design(), self._former)
+        former = self._former
+        return tables.changes(*self.design(), former.current_schedule(), self.labels(), former.labels())
 
     @property
     def work_list(self) -> pd.DataFrame:
         """What there is to do at each unit, in order of time. It has days and dates if the plant has a start."""
         if self.known_plant().cycle:
             raise InputError("work_list: is for a plant without a 'cycle'. See the batches of each of the campaigns.")
-        return self._derived("work_list")
+        from idaes_batch.results import tables
+
+        return tables.work_list(*self.design(), self.labels())
 
     @property
     def utilisation(self) -> pd.DataFrame:
@@ -359,7 +408,7 @@ def read_solution(path: FilePath, plant: Plant | None = None) -> Solution:
         name: Solution(**own_keys, plant=plants.get(name), _schedule=own, _is_from_file=True, scenario=name)
         for name, (own_keys, own) in keys.pop("scenarios", {}).items()
     }
-    return Solution(**keys, plant=plant, _schedule=schedule, _is_from_file=True, scenarios=scenarios)
+    return Solution(**keys, plant=plant, _schedule=schedule, _is_from_file=True, _path=path, scenarios=scenarios)
 
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:

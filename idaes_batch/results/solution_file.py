@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Collection
+from contextlib import suppress
 from difflib import get_close_matches
 from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
@@ -13,6 +14,7 @@ from pydantic import BaseModel, Field, TypeAdapter, create_model, field_validato
 from idaes_batch.errors import InputError, suggest
 from idaes_batch.files import FilePath, read_text
 from idaes_batch.plant.data import FORMAT, check_format
+from idaes_batch.plant.dates import as_start
 from idaes_batch.plant.records import MisplacedError, Name, Number, Record, Whole, as_choice, plain_errors, plain_keys
 from idaes_batch.problem.schedule import (
     Batch,
@@ -20,6 +22,7 @@ from idaes_batch.problem.schedule import (
     Cleaning,
     Connection,
     Delivery,
+    Fact,
     Feed,
     Item,
     Move,
@@ -28,6 +31,7 @@ from idaes_batch.problem.schedule import (
     Storage,
 )
 from idaes_batch.results.alternatives import Alternative
+from idaes_batch.results.labels import Label, as_id, highest_id
 
 if TYPE_CHECKING:
     from idaes_batch.results.solution import Solution
@@ -43,7 +47,7 @@ PATTERN_TABLES: dict[str, Any] = {
     "portions": Portion,
     "feeds": Feed,
 }
-TABLES = DESIGN_TABLES | PATTERN_TABLES
+TABLES = DESIGN_TABLES | PATTERN_TABLES | {"facts": Fact}
 TEXT_COLUMNS = frozenset({"name", "unit", "task", "material", "vessel", "from", "to"})
 ENDS = {"source": "from", "target": "to"}
 # By table: the columns in which a blank has a meaning. The others of that kind hold a position in one of the plant's.
@@ -64,6 +68,8 @@ class _Head(BaseModel):
     objective: Number | None = None
     bound: Number | None = None
     events: Whole | None = None
+    facts_until: Number = 0.0
+    comes_closest: bool = False
     messages: list[str] = []
     campaigns: list[dict[str, Any]] = []
     scenarios: list[dict[str, Any]] = []
@@ -109,7 +115,7 @@ def tables_in_use(solution: Solution) -> dict[str, Any]:
     units, materials = (plant.units.values(), plant.materials.values()) if plant else ((), ())
     has_portions = any(run.in_parts for unit in units for run in unit.tasks.values()) or any(p.portions for p in parts)
     has_feeds = not all(data.mixing for data in materials) or any(part.feeds for part in parts)
-    unused += [Portion] * (not has_portions) + [Feed] * (not has_feeds)
+    unused += [Portion] * (not has_portions) + [Feed] * (not has_feeds) + [Fact] * (not parts[0].facts)
     return {name: row for name, row in TABLES.items() if row not in unused}
 
 
@@ -118,6 +124,9 @@ def to_json(solution: Solution) -> str:
     document = {
         "format": FORMAT,
         **{key: getattr(solution, key) for key in ("status", "objective", "bound", "events")},
+        **({"start": solution.start.isoformat()} if solution.start else {}),
+        **({"last_id": solution.last_id} if solution.last_id > highest_id(solution.labels()) else {}),
+        **state_of(solution.current_schedule()),
         **_written_schedule(solution),
         **({"scenarios": scenarios} if scenarios else {}),
         "messages": solution.messages,
@@ -128,6 +137,11 @@ def to_json(solution: Solution) -> str:
         raise InputError("The solution holds a cell that is not a finite number. Mend it; verify names it.") from None
 
 
+def state_of(schedule: Schedule) -> dict[str, Any]:
+    keys = {"facts_until": schedule.as_of, "comes_closest": schedule.is_closest}
+    return {key: value for key, value in keys.items() if value}
+
+
 def _written_schedule(solution: Solution) -> dict[str, Any]:
     schedule, tables = solution.current_schedule(), tables_in_use(solution)
     of_a_pattern = [name for name in tables if name in PATTERN_TABLES]
@@ -135,7 +149,10 @@ def _written_schedule(solution: Solution) -> dict[str, Any]:
         {"cycle": cycle, "repeats": repeats, "stock": dict(stock), **_written(pattern, of_a_pattern)}
         for cycle, repeats, stock, pattern in schedule.campaigns
     ]
-    return {**_written(schedule, tables), **({"campaigns": campaigns} if has_cycle(solution) else {})}
+    rows = _written(schedule, tables)
+    for row, label in zip(rows["batches"], solution.labels(), strict=True):
+        row |= {"id": label.id} | ({"locked": True} if label.locked else {})
+    return {**rows, **({"campaigns": campaigns} if has_cycle(solution) else {})}
 
 
 def _written_scenario(whole: Solution, name: str, own: Solution) -> dict[str, Any]:
@@ -171,13 +188,19 @@ def parse(document: Any) -> tuple[dict[str, Any], Schedule]:
         head = _Head.model_validate(document)
     tables = _tables(document, TABLES)
     campaigns = tuple(_campaign(keys, "campaigns", position) for position, keys in enumerate(head.campaigns))
-    schedule, scenarios = Schedule(**tables, campaigns=campaigns), {}
+    schedule = Schedule(**tables, campaigns=campaigns, as_of=head.facts_until, is_closest=head.comes_closest)
+    scenarios = {}
     for position, own in enumerate(head.scenarios):
         name, keys, own_schedule = _scenario(own, schedule, "scenarios", position)
         if name in scenarios:
             raise MisplacedError(["scenarios", position, "name"], f"{name!r} is given twice. Keep one")
         scenarios[name] = keys, own_schedule
-    keys = head.model_dump(exclude={"format", "campaigns", "scenarios"})
+    keys = head.model_dump(exclude={"format", "campaigns", "scenarios", "facts_until", "comes_closest"})
+    keys["_labels"] = tuple(map(Label.of, document.get("batches", ())))
+    keys["_last_id"] = last if isinstance(last := as_id(document.get("last_id")), int) else 0
+    # A file of an earlier release may have a note of this name.
+    with suppress(ValueError):
+        keys["_start"] = as_start(document.get("start"))
     return keys | ({"scenarios": scenarios} if scenarios else {}), schedule
 
 
@@ -188,6 +211,7 @@ def _scenario(given: dict[str, Any], shared: Schedule, *place: str | int) -> tup
     tables |= {name: getattr(shared, name) for name in DESIGN_TABLES if name not in given}
     campaigns = tuple(_campaign(own, *place, "campaigns", position) for position, own in enumerate(head.campaigns))
     keys: dict[str, Any] = {"status": "feasible", "objective": head.objective, "messages": head.messages}
+    keys["_labels"] = tuple(map(Label.of, given.get("batches", ())))
     for key in (key for key in ALTERNATIVES if getattr(head, key) is not None):
         with plain_errors(*place, key):
             other = _Head.model_validate(given[key])

@@ -1,13 +1,15 @@
 """Tables that explain a schedule."""
 
 import math
+from collections.abc import Sequence
 
 import pandas as pd
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.changes import Change, changes_from
-from idaes_batch.results.moments import TIME_COLUMNS, moment, report_clock
+from idaes_batch.results.labels import Label
+from idaes_batch.results.moments import TIME_COLUMNS, due_moment, moment, report_clock
 from idaes_batch.results.pipe_use import PipeUse, pipe_uses
 from idaes_batch.results.product_costs import ProductCost, divided_costs
 from idaes_batch.results.product_pace import Pace, paces
@@ -15,6 +17,7 @@ from idaes_batch.results.scenarios import Comparison
 from idaes_batch.results.shortfalls import delays, shortfalls
 from idaes_batch.results.solution_file import columns_of
 from idaes_batch.results.unit_use import Use, bottleneck, unit_use
+from idaes_batch.results.waits import Waits
 from idaes_batch.results.wording import listed
 from idaes_batch.results.work_list import Work, work_rows
 from idaes_batch.results.year import output, periods, runs
@@ -67,17 +70,24 @@ def orders(plant: Plant, schedule: Schedule) -> pd.DataFrame:
     columns = ["order", "name", "material", "due", "amount", "delivered", "short", "penalty", *of_lateness, "status"]
     unused = [] if any(order.name for order in plant.orders) else ["name"]
     unused += [] if lateness or any(order.late_cost is not None for order in plant.orders) else of_lateness
-    return pd.DataFrame(rows, columns=columns).drop(columns=unused)
+    waits = Waits(Replay(plant, schedule)) if last else None
+    ready = [waits.ready(k, last[k]) if waits and k in last else math.nan for k in range(len(rows))]
+    table = pd.DataFrame(rows, columns=columns).drop(columns=unused).assign(ready=ready)
+    reasons = [waits.reason(k, last[k]) if waits and k in lateness else "" for k in range(len(rows))]
+    return table.assign(slack=table["due"] - table["ready"], **({"reason": reasons} if "late" in table else {}))
 
 
-def changes(plant: Plant, schedule: Schedule, former: Schedule) -> pd.DataFrame:
-    table = pd.DataFrame(changes_from(plant, schedule, former), columns=list(Change._fields))
+def changes(plant: Plant, schedule: Schedule, former: Schedule, *labels: Sequence[Label]) -> pd.DataFrame:
+    table = pd.DataFrame(changes_from(plant, schedule, former, *labels), columns=list(Change._fields))
+    table = table.drop(columns="id") if plant.cycle else table
     return table.astype(dict.fromkeys(("old_start", "start", "old_amount", "amount"), float))
 
 
-def work_list(plant: Plant, schedule: Schedule) -> pd.DataFrame:
+def work_list(plant: Plant, schedule: Schedule, labels: Sequence[Label]) -> pd.DataFrame:
     """It says from where and to where only if the plant has vessels or pipes."""
-    table = pd.DataFrame(work_rows(Replay(plant, schedule)), columns=list(columns_of(Work)))
+    rows = work_rows(Replay(plant, schedule), labels)
+    table = pd.DataFrame(rows, columns=list(columns_of(Work)))
+    table["id"] = pd.Series([row.id for row in rows], dtype=object)
     table = table if plant.vessels or plant.pipes else table.drop(columns=["from", "to"])
     return table if report_clock(plant) else table.drop(columns="day")
 
@@ -86,6 +96,8 @@ def with_dates(plant: Plant, table: pd.DataFrame) -> pd.DataFrame:
     """With dates for its points in time, if the plant has a start."""
     columns = [name for name in table if name in TIME_COLUMNS and table[name].dtype.kind in "fi"]
     dates = {name: pd.Series([moment(plant, t) for t in table[name]], table.index, object) for name in columns}
+    if "due" in dates:
+        dates["due"] = pd.Series([due_moment(plant, time) for time in table["due"]], table.index, object)
     return table.assign(**dates) if report_clock(plant) else table
 
 

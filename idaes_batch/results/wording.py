@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from typing import TYPE_CHECKING
 
 from idaes_batch.errors import fold_alike
@@ -41,12 +41,12 @@ def money(plant: Plant, value: float) -> str:
     return f"{grouped(value, 6)} {plant.measures.money}".rstrip()
 
 
-def grouped_cell(value: str | float | datetime) -> str:
-    return cell_text(value) if isinstance(value, str | datetime) else grouped(value, 6)
+def grouped_cell(value: str | float | date) -> str:
+    return cell_text(value) if isinstance(value, str | date) else grouped(value, 6)
 
 
-def cell_text(value: str | float | datetime) -> str:
-    return value if isinstance(value, str) else moment_text(value) if isinstance(value, datetime) else number(value, 6)
+def cell_text(value: str | float | date) -> str:
+    return value if isinstance(value, str) else moment_text(value) if isinstance(value, date) else number(value, 6)
 
 
 def when(plant: Plant, time: float) -> str:

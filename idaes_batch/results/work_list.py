@@ -1,9 +1,10 @@
 """What there is to do at each unit and vessel, day by day."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from typing import NamedTuple
 
+from idaes_batch.results.labels import Label
 from idaes_batch.results.moments import moment
 from idaes_batch.results.tanks import Tanks
 from idaes_batch.results.timeline import Bar, bars
@@ -30,13 +31,15 @@ class Work(NamedTuple):
     note: str
     source: str = ""
     target: str = ""
+    id: int | str | None = None
 
 
-def work_rows(replay: Replay) -> list[Work]:
+def work_rows(replay: Replay, labels: Sequence[Label]) -> list[Work]:
     """By unit, then in order of time."""
     served, places, shown = trace(replay), {name: k for k, name in enumerate(replay.plant.each_item())}, bars(replay)
     tanks = Tanks(replay, shown)
-    rows = [row for bar in shown for row in _rows(replay, bar, served, tanks)]
+    ids = {k: label.id for k, label in enumerate(labels)} | {None: None}
+    rows = [row._replace(id=ids[bar.batch]) for bar in shown for row in _rows(replay, bar, served, tanks)]
     return sorted(rows, key=lambda row: (places[row.unit], row.start, row.work != "discharge"))
 
 

@@ -3,7 +3,7 @@
 import math
 import threading
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain, takewhile
@@ -18,7 +18,7 @@ from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.event_assignment import events_needed
 from idaes_batch.problem.features import EVENT_NETWORK
-from idaes_batch.problem.former import count_changes
+from idaes_batch.problem.former import count_changes, stays_put
 from idaes_batch.problem.scaling import Scale
 from idaes_batch.problem.schedule import Item, Schedule
 from idaes_batch.problem.steps import on_exact_steps
@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 NOISE = 1e-7
 # A solver's bound may be too high by this share.
 BOUND_NOISE = 1e-5
+# The search awaits the first repair of a former schedule, if moving its batches has a price.
+MENDING = "mending"
 # Counted work, in seconds: for any step, so that the count always moves, and for verifying a schedule and each batch.
 _STEP_WORK = 1e-4
 _APPRAISAL_WORK = 1e-3
@@ -64,6 +66,8 @@ class Settings:
     # Schedules that need more event points than this are of no use.
     most_events: int | None = None
     seed: int = 0
+    # What each batch that leaves its place in a former schedule counts for, in the user's objective.
+    move_cost: float = 0.0
 
     @property
     def event_model_only(self) -> bool:
@@ -82,12 +86,21 @@ class Instance(NamedTuple):
 
     @classmethod
     def of(
-        cls, plant: Plant, former: Schedule | None = None, scale: Scale | None = None, rules: "Rules | None" = None
+        cls,
+        plant: Plant,
+        former: Schedule | None = None,
+        scale: Scale | None = None,
+        rules: "Rules | None" = None,
+        held: Collection[int] = (),
     ) -> "Instance":
+        """``held`` has the positions of the former batches that move only if they must."""
         clamped, clamps = clamp(plant)
         scale = scale or Scale.of(clamped)
         scaled = scale.shrink(clamped)
-        problem = replace(compile_plant(scaled), former=former and scale.shrink_schedule(former))
+        former = former and scale.shrink_schedule(former)
+        problem = replace(
+            compile_plant(scaled), former=former, held=frozenset(former.batches[k] for k in held if former)
+        )
         problem = problem.with_rules(rules.divided(scale.size_of, scale.money, clamped == plant)) if rules else problem
         return cls(plant, scale, scaled, problem, clamps)
 
@@ -104,7 +117,8 @@ class Instance(NamedTuple):
 class Found(NamedTuple):
     """A verified schedule. Its value is minimised. It has 0 events if no event model could hold it.
 
-    ``changes`` counts the batches that differ from the former schedule.
+    ``changes`` counts the batches that differ from the former schedule, and ``moved`` those that it has elsewhere.
+    Of the held ones, so many are ``upset``: moved or dropped.
     """
 
     value: float
@@ -112,6 +126,8 @@ class Found(NamedTuple):
     events: int
     source: str
     changes: int = 0
+    moved: int = 0
+    upset: int = 0
 
 
 class Bounded(NamedTuple):
@@ -181,7 +197,9 @@ class SearchState:
         self.refusal: str | None = None
         self.warmed_at: float | None = None
         self.is_exhausted = False
-        self._awaited: dict[str, bool] = {}
+        self.move_cost = settings.move_cost / abs(instance.scale.objective(instance.plant))
+        self.is_repairing = bool(self.move_cost or self.problem.held)
+        self._awaited: dict[str, bool] = {MENDING: self.is_repairing}
         self._bounds: list[Bounded] = []
         self._tallies: dict[str, Tally] = {}
         self._tallies_by_lane: dict[int, tuple[Tally, ...]] = {}
@@ -270,7 +288,9 @@ class SearchState:
         patience = (
             tuning.PATIENCE + tuning.PATIENCE_BY_BATCHES * len(self.best.schedule.all_batches()) ** 2
         ) * self.stretch
-        if not self.meets(self.bound_for(self.best.events + 1)):
+        if self.is_repairing and self.is_exhausted:
+            patience = tuning.PATIENCE * self.stretch
+        elif not self.meets(self.bound_for(self.best.events + 1)):
             patience *= tuning.PATIENCE_UNPROVEN
         quiet_since = max(self.improved_at, self.warmed_at)
         return self.elapsed() - quiet_since > max(
@@ -281,9 +301,8 @@ class SearchState:
     def is_settled(self) -> bool:
         """Whether there is nothing left to win."""
         has_enough = self.settings.any_schedule and self.best is not None
-        return (
-            self.is_infeasible or self.meets(self.bound) or self.refusal is not None or has_enough or self.has_stalled
-        )
+        is_proven = self.meets(self.bound) and not (self.best and self.best.changes and self._awaited[MENDING])
+        return self.is_infeasible or is_proven or self.refusal is not None or has_enough or self.has_stalled
 
     @property
     def may_be_untidy(self) -> bool:
@@ -338,8 +357,9 @@ class SearchState:
         elif events is None or not self.settings.event_model_only:
             events = min(events_needed(self.problem, schedule), events or 10**9)
         former, span = self.problem.former, self.problem.span
-        changes = count_changes(former.all_batches(), schedule.all_batches(), span) if former else 0
-        return Found(objective_value(self.plant, schedule) + price, schedule, events, source, changes)
+        changes = count_changes(former.all_batches(), schedule.all_batches(), span) if former else (0, 0)
+        upset = sum(not any(stays_put(old, new, span) for new in schedule.batches) for old in self.problem.held)
+        return Found(objective_value(self.plant, schedule) + price, schedule, events, source, *changes, upset)
 
     def merge_equipment(self) -> None:
         """Do without each item whose batches fit, as they are, into the others."""
@@ -378,7 +398,7 @@ class SearchState:
         """Note news, from this process or another."""
         with self._lock:
             if isinstance(news, Found) and self._beats_best(news):
-                if not within_gap(self.value, news.value, self.settings.gap / 2):
+                if not within_gap(self.value, news.value, self.settings.gap / 2) or self.is_repairing:
                     self.improved_at = self.elapsed()
                 self.best = news
             elif isinstance(news, Bounded):
@@ -402,9 +422,11 @@ class SearchState:
         """Among equals, the one that changes least wins. Then fewer events do, until there is nothing left to prove."""
         if self.best is None:
             return True
+        if found.upset != self.best.upset:
+            return found.upset < self.best.upset
         margin = NOISE + 1e-9 * abs(self.value)
-        if abs(found.value - self.value) > margin:
-            return found.value < self.value
+        if abs(loss := found.value - self.value + self.move_cost * (found.moved - self.best.moved)) > margin:
+            return loss < 0
         is_proven = self.meets(self.bound)
         return _bulk(found, is_proven) < _bulk(self.best, is_proven)
 

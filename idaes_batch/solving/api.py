@@ -8,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from numbers import Integral, Real
 from typing import Any
 
@@ -18,13 +18,13 @@ from idaes_batch.errors import InputError, suggest
 from idaes_batch.files import FilePath
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.compiling import compile_plant
-from idaes_batch.problem.schedule import Schedule
 from idaes_batch.processes.operating_system import usable_cores
 from idaes_batch.processes.programs import owning_solver_programs
 from idaes_batch.processes.supervisor import Progress, search
 from idaes_batch.results.solution import Solution
 from idaes_batch.search import tuning
 from idaes_batch.search.state import Instance, Settings
+from idaes_batch.solving.repair import Request
 from idaes_batch.solving.replanning import Earlier, former_of_each, replan
 
 FORMULATION_NAMES = ("default", "lin-floudas")
@@ -45,6 +45,10 @@ def solve(
     executor: Executor | None = None,
     seed: int = 0,
     effort: float | None = None,
+    actuals: Any = None,
+    freeze: float | str | timedelta | None = None,
+    move_cost: float | None = None,
+    orders: FilePath | None = None,
 ) -> Solution:
     """Design and schedule a plant. Every schedule returned has passed the verifier.
 
@@ -65,6 +69,12 @@ def solve(
         seed: Another number sends the search another way.
         effort: Takes the place of the time limit. The search ends after so much counted work, where 1 is about a
             second of one core. With `workers=1`, the result is then the same on any load.
+        actuals: With `keep_until`, how batches really went: a file, a DataFrame or a list of rows, each with an `id`
+            and any of `start`, `end`, `good_amount` and `scrapped`.
+        freeze: The batches that start within this time of `keep_until` move only if they must.
+        move_cost: What each batch that is moved counts for in the search. By default that is 0.5% of the running
+            costs with `keep_until`, and else nothing.
+        orders: An exported order book, which takes the place of the plant's own orders.
 
     Returns:
         The best solution found. Look at its `status` first, since it may hold no schedule.
@@ -76,9 +86,15 @@ def solve(
     check_options(time_limit, events, formulation, gap, workers)
     check_repeatable(seed, effort, solver, executor)
     began, in_process = time.perf_counter(), False
+    if orders is not None:
+        if not isinstance(problem, Plant):
+            raise InputError("orders: are read into a Plant. For a model, use build_model(plant.with_orders(path)).")
+        problem = problem.with_orders(orders)
+    asked = Earlier(start_from, keep_until, actuals, freeze, move_cost)
     has_scenarios = isinstance(problem, Plant) and bool(problem.scenarios)
     if has_scenarios:
-        _check_for_scenarios(events=events, formulation=formulation, solver=solver, keep_until=keep_until)
+        _check_for_scenarios(events=events, formulation=formulation, solver=solver)
+        _check_for_scenarios(keep_until=keep_until, actuals=actuals, freeze=freeze, move_cost=move_cost)
     elif executor is not None:
         raise InputError("executor: runs the scenarios of a plant, and this has none. Leave it out, or use sweep.")
     if solver is not None:
@@ -104,15 +120,17 @@ def solve(
             return solve_scenarios(
                 problem, settings, executor, former, progress, began if effort is None else clock.now()
             )
-        earlier = None if start_from is None and keep_until is None else Earlier(start_from, keep_until)
+        earlier = asked if any(option is not None for option in asked) else None
         if earlier and (settings.event_model_only or not (isinstance(problem, Plant) or _is_model(problem))):
             raise InputError("start from: is for a Plant or a model, with no 'events' or 'formulation'.")
         if earlier and isinstance(problem, Plant):
 
-            def search_from(plant: Plant, former: Schedule) -> Solution:
-                return search(Instance.of(plant, former), settings, in_process, progress, began)
+            def search_from(request: Request) -> Solution:
+                own = replace(settings, time_limit=request.share * limit, move_cost=request.move_cost)
+                instance = Instance.of(request.plant, request.former, held=request.held)
+                return search(instance, own, in_process, progress, began if request.share == 1 else time.perf_counter())
 
-            return replan(problem, start_from, keep_until, settings.gap, search_from)
+            return replan(problem, earlier, settings.gap, search_from)
         if isinstance(problem, Plant):
             return _solve_plant(problem, settings, in_process, progress, began)
         # The checks may have had to load Pyomo and IDAES.
@@ -136,9 +154,8 @@ def _check_for_scenarios(**options: Any) -> None:
     for option in (
         key for key, value in options.items() if value is not None and (key, value) != ("formulation", "default")
     ):
-        aim = (
-            "keeps the past of one schedule" if option == "keep_until" else "is for the event-point model of one plant"
-        )
+        aim = "is for one plan in use" if option in Earlier._fields else "is for the event-point model of one plant"
+        aim = "keeps the past of one schedule" if option == "keep_until" else aim
         raise InputError(
             f"{option.replace('_', ' ')}: {aim}, and cannot be used with 'scenarios'. "
             "Leave it out, or solve one scenario: plant.each_scenario() has them."

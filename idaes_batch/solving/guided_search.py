@@ -23,6 +23,7 @@ from idaes_batch.solving import pacing
 from idaes_batch.solving.additions import Additions, Limit
 from idaes_batch.solving.forms import Bought, Form, UnreadableError, combined
 from idaes_batch.solving.inspection import Inspection, starting_plant
+from idaes_batch.solving.repair import Request
 from idaes_batch.solving.replanning import Earlier, replan
 from idaes_batch.solving.repricing import money_of, repriced, with_tally, without_tallies
 from idaes_batch.unit_models.totals import Total, totals_of
@@ -189,10 +190,13 @@ def _search(
 ) -> Solution:
     began = now()
 
-    def search_from(own: Plant, former: Schedule | None) -> Solution:
-        return search(Instance.of(own, former, rules=rules), settings, False, progress, began)
+    def search_from(request: Request) -> Solution:
+        instance = Instance.of(request.plant, request.former, rules=rules, held=request.held)
+        return search(instance, replace(settings, move_cost=request.move_cost), False, progress, began)
 
-    return replan(plant, *start, settings.gap, search_from) if isinstance(start, Earlier) else search_from(plant, start)
+    if isinstance(start, Earlier):
+        return replan(plant, start, settings.gap, search_from, takes_facts=False)
+    return search(Instance.of(plant, start, rules=rules), settings, False, progress, began)
 
 
 def _has_totals(limit: Limit) -> bool:

@@ -1,34 +1,43 @@
 """Solving a changed plant from an earlier solution, of which the past may be kept."""
 
 import math
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Iterator
 from dataclasses import replace
+from datetime import timedelta
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from idaes_batch.errors import InputError, fold_alike
 from idaes_batch.plant.as_built import as_built
 from idaes_batch.plant.data import Plant
-from idaes_batch.plant.dates import as_moment, as_point
+from idaes_batch.plant.dates import as_moment, as_point, seconds_in
 from idaes_batch.plant.equipment import FixedBatch
 from idaes_batch.plant.past import KeptBatch, KeptDelivery, Past
 from idaes_batch.plant.planning_checks import faults_of_fixed
 from idaes_batch.plant.records import as_number
+from idaes_batch.plant.sheets import is_workbook
 from idaes_batch.problem.schedule import Batch, Connection, Delivery, Item, Schedule
+from idaes_batch.results.labels import Label
 from idaes_batch.results.solution import Solution, read_solution, relative_gap
 from idaes_batch.results.tidy import cleanings_of
+from idaes_batch.results.wording import listed
 from idaes_batch.search.conclusion import verified_solution
+from idaes_batch.solving.actuals import Actual, read_actuals
+from idaes_batch.solving.history import History, history_of
+from idaes_batch.solving.repair import Request, Search, repair
 from idaes_batch.verification.batch_rules import check_batches
-from idaes_batch.verification.costs import objective_value
+from idaes_batch.verification.costs import cost_breakdown, objective_value
 from idaes_batch.verification.replay import Replay, time_tolerance
 from idaes_batch.verification.verifier import unreadable_rows, violations
-from idaes_batch.verification.working_time import time_after
-
-Search = Callable[[Plant, Schedule], Solution]
+from idaes_batch.verification.working_time import is_running, time_after
 
 # Faults of the kept batches that no later decision can mend.
 _FINAL_FAULTS = ("downtime", "overlap", "drain", "changeover", "early discharge", "held too long", "overfull unit")
 _WAY_OUT = "Keep less, or take it out of the earlier solution."
+# By default a batch of a plan in use moves only to gain this share of the objective.
+_MOVE_SHARE = 0.005
 
 
 class Earlier(NamedTuple):
@@ -36,18 +45,149 @@ class Earlier(NamedTuple):
 
     start_from: Any
     keep_until: Any = None
+    actuals: Any = None
+    freeze: Any = None
+    move_cost: Any = None
 
-    def schedule(self, plant: Plant) -> Schedule:
-        return _schedule_of(_earlier_solution(plant, self.start_from))
+    def solution(self, plant: Plant) -> Solution:
+        """With its times counted from this plant's start."""
+        given = _earlier_solution(plant, self.start_from)
+        schedule, labels, messages = _schedule_of(given), given.labels(), []
+        if plant.clock and given.start and given.start != plant.start and not plant.cycle:
+            shift = plant.clock.time_of(given.start)
+            schedule = schedule.with_times(lambda time: time + shift)
+            kept = [k for k, batch in enumerate(schedule.batches) if batch.start >= 0 or is_running(plant, batch)]
+            schedule, labels = _from_the_start(schedule, kept), [labels[k] for k in kept]
+            messages.append(
+                f"The earlier plan counts from {plant.when(shift)}. Its batches keep their dates, and those before "
+                "this start are left out. To carry stocks and running batches over as well, use roll."
+            )
+        return Solution(given.status, messages=messages, _schedule=schedule, _labels=labels, _last_id=given.last_id)
 
 
-def replan(plant: Plant, start_from: Any, keep_until: Any, gap: float, search: Search) -> Solution:
-    former = _schedule_of(_earlier_solution(plant, start_from))
-    if keep_until is None:
-        solution = search(plant, former)
+def _from_the_start(schedule: Schedule, kept: list[int]) -> Schedule:
+    return Schedule(
+        schedule.equipment,
+        tuple(schedule.batches[k] for k in kept),
+        tuple(row for row in schedule.deliveries if row.time >= 0),
+        tuple(row._replace(start=max(row.start, 0.0)) for row in schedule.storage if row.end > 0),
+        pipes=schedule.pipes,
+        cleanings=tuple(row for row in schedule.cleanings if row.start >= 0),
+    )
+
+
+def replan(plant: Plant, earlier: Earlier, gap: float, search: Search, takes_facts: bool = True) -> Solution:
+    former = earlier.solution(plant)
+    schedule, labels = former.current_schedule(), former.labels()
+    for option in ("actuals", "freeze") if earlier.keep_until is None else ():
+        if getattr(earlier, option) is not None:
+            raise InputError(f"{option}: needs the time of the replanning. Add --keep-until, or keep_until=.")
+    until = 0.0 if earlier.keep_until is None else time_of(plant, earlier.keep_until, "keep until")
+    frozen, slack = until + _duration(plant, earlier.freeze), time_tolerance(plant)
+    ahead = ((k, batch) for k, batch in enumerate(schedule.batches) if batch.start >= until - slack)
+    held = [k for k, batch in ahead if labels[k].locked or (earlier.freeze is not None and batch.start < frozen)]
+    request = Request(plant, schedule, _move_cost(plant, schedule, earlier), held)
+    if earlier.keep_until is None:
+        solution = search(request._replace(former=replace(schedule, facts=(), as_of=0.0, is_closest=False)))
     else:
-        solution = _solve_rest(plant, former, _time_of(plant, keep_until), gap, search)
-    return solution.compared_with(former)
+        actuals = actuals_for(plant, earlier, labels, until)
+        if (actuals or schedule.as_of) and not takes_facts:
+            raise InputError("actuals: are for a Plant. A model cannot hold batches that break its rules.")
+        history = _history(plant, schedule, actuals, until) if takes_facts else None
+        if history is None:
+            solution = _solve_rest(request, until, gap, search)
+        else:
+            solution = repair(plant, history, labels, request._replace(former=history.schedule), search)
+            # What has happened is no change of plan.
+            pairs = zip(schedule.batches, history.schedule.batches, strict=True)
+            batches = tuple(new if new.start < until - slack else old for old, new in pairs)
+            former = replace(former, _schedule=replace(schedule, batches=batches))
+    solution = solution.compared_with(former)
+    solution.messages += [*former.messages, *_upset(solution, [labels[k] for k in held])]
+    return solution
+
+
+def actuals_for(plant: Plant, earlier: Earlier, labels: list[Label], until: float) -> dict[int, Actual]:
+    """Without any that are given, those on the earlier workbook's own sheet."""
+    if earlier.actuals is not None:
+        return read_actuals(earlier.actuals, plant, labels, until, is_optional=False)
+    path = getattr(earlier.start_from, "_path", earlier.start_from)
+    return read_actuals(path, plant, labels, until, is_optional=True) if is_workbook(str(path)) else {}
+
+
+def _history(plant: Plant, plan: Schedule, actuals: dict[int, Actual], until: float) -> History | None:
+    """None where the past went to plan, and can be kept as it is. That leaves the bounds and proofs at work."""
+    is_open = 0 < until < plant.horizon
+    if actuals and not is_open:
+        raise InputError("actuals: need a time to keep until that is after the start and before the horizon.")
+    if plan.as_of > until + time_tolerance(plant):
+        raise InputError(
+            f"keep until: the earlier plan is fact until {plant.when(plan.as_of)}. Give that time or a later one."
+        )
+    plan = _with_orders_matched(plant, plan, until)
+    if fault := next(unreadable_rows(plant, plan), None):
+        if actuals or plan.as_of:
+            raise InputError(f"start from: the earlier plan does not fit this plant ({fault}).")
+        return None
+    if not is_open:
+        return None
+    if not plan.cleanings:
+        plan = replace(plan, cleanings=cleanings_of(Replay(plant, plan)))
+    history = history_of(plant, plan, actuals, until)
+    units, has_tanks = plant.each_unit(), any(vessel.is_shared for vessel in plant.vessels.values())
+    is_broken = history.interrupted or any(
+        batch.start < min(to, until) and since < batch.discharge - time_tolerance(plant)
+        for batch in plan.batches
+        for since, to in units[batch.unit].downtime
+        if batch.start < to - time_tolerance(plant)
+    )
+    # The search would share out the vessels of a kept past anew.
+    return history if actuals or plan.as_of or is_broken or has_tanks else None
+
+
+def _with_orders_matched(plant: Plant, plan: Schedule, until: float) -> Schedule:
+    """Orders may have been put in or taken out. A delivery that is yet to come, and has no order now, is dropped."""
+    left, deliveries = [order.amount for order in plant.orders], []
+    for row in sorted(plan.deliveries, key=lambda row: row.time):
+        order = None if row.order is None else _order_for(plant, row, left, is_timely=not plan.as_of)
+        if row.order is None or order is not None or row.time < until:
+            deliveries.append(row._replace(order=order))
+    return replace(plan, deliveries=tuple(deliveries))
+
+
+def _move_cost(plant: Plant, former: Schedule, earlier: Earlier) -> float:
+    if earlier.move_cost is None:
+        plan = _with_orders_matched(plant, former, 0.0)
+        if earlier.keep_until is None or any(unreadable_rows(plant, plan)):
+            return 0.0
+        parts = {} if plant.objective == "makespan" else cost_breakdown(plant, plan)
+        # Neither what is bought, nor the penalties of orders that the plan has not seen, say what is at stake.
+        running = sum(cost for part, cost in parts.items() if part not in ("capital", "pipes", "penalties"))
+        return _MOVE_SHARE * abs(running if parts else objective_value(plant, plan))
+    if not isinstance(earlier.move_cost, Real) or not 0 <= float(earlier.move_cost) < math.inf:
+        raise InputError(f"move cost: must be a number of 0 or more, not {earlier.move_cost!r}.")
+    return float(earlier.move_cost)
+
+
+def _duration(plant: Plant, freeze: Any) -> float:
+    """A number in the plant's measure of time, or a length such as "8 h"."""
+    try:
+        if isinstance(freeze, timedelta):
+            freeze = f"{freeze.total_seconds()} s"
+        if isinstance(freeze, str) and (parts := re.fullmatch(r" *([\d.,]+) *([a-zA-Z]+) *", freeze)):
+            freeze = as_number(parts[1]) * seconds_in(parts[2]) / seconds_in(plant.measures.time)
+        if freeze is None or as_number(freeze) >= 0:
+            return as_number(freeze or 0.0)
+    except ValueError:
+        pass
+    raise InputError(f"freeze: must be a time of 0 or more, such as 8 or '2 days', not {freeze!r}.")
+
+
+def _upset(solution: Solution, held: list[Label]) -> Iterator[str]:
+    if held and solution.is_replanned and not solution.known_plant().cycle:
+        changed = set(solution.changes.query("change in ('moved', 'dropped')")["id"])
+        if ids := [str(label.id) for label in held if label.id in changed]:
+            yield f"No plan was found in which these locked or frozen batches stay as they were: {listed(ids, 12)}."
 
 
 def former_of_each(plant: Plant, start_from: Any) -> dict[str, Schedule]:
@@ -81,22 +221,23 @@ def _schedule_of(solution: Solution) -> Schedule:
     return schedule
 
 
-def _time_of(plant: Plant, keep_until: Any) -> float:
+def time_of(plant: Plant, point: Any, option: str) -> float:
     if plant.cycle:
-        raise InputError("keep until: cannot be used with 'cycle', since a pattern has no past. Leave it out.")
+        raise InputError(f"{option}: cannot be used with 'cycle', since a pattern has no past. Leave it out.")
     try:
-        moment = as_point(keep_until) if plant.clock else as_moment(keep_until)
+        moment = as_point(point) if plant.clock else as_moment(point)
         if moment and plant.clock is None:
             raise ValueError("is a date, but the plant has no 'start'. Give a number")
-        time = plant.clock.time_of(moment) if moment and plant.clock else as_number(keep_until)
+        time = plant.clock.time_of(moment) if moment and plant.clock else as_number(point)
     except ValueError as error:
-        raise InputError(f"keep until: {error}.") from None
+        raise InputError(f"{option}: {error}.") from None
     if not 0 <= time <= plant.horizon:
-        raise InputError(f"keep until: {plant.when(time)} is not from {plant.when(0)} to {plant.when(plant.horizon)}.")
+        raise InputError(f"{option}: {plant.when(time)} is not from {plant.when(0)} to {plant.when(plant.horizon)}.")
     return time
 
 
-def _solve_rest(plant: Plant, former: Schedule, until: float, gap: float, search: Search) -> Solution:
+def _solve_rest(request: Request, until: float, gap: float, search: Search) -> Solution:
+    plant, former = request.plant, request.former
     sizes = {name: size for name, size in former.equipment if name in plant.each_sized()}
     standing = as_built(plant, sizes, set(former.pipes))
     past, misfits = _past(standing, former, until)
@@ -107,7 +248,7 @@ def _solve_rest(plant: Plant, former: Schedule, until: float, gap: float, search
         reasons = fold_alike(("parts of the past that cannot be kept", f"{fault}. {_WAY_OUT}") for fault in faults)
         return Solution("infeasible", messages=reasons, plant=plant)
     kept = standing.with_past(past)
-    found = search(kept, former)
+    found = search(request._replace(plant=kept))
     if not found.has_schedule:
         messages = [*found.messages, f"All before {plant.when(until)} was kept."]
         return Solution(found.status, messages=messages, plant=plant, _tallies=found._tallies)
@@ -166,14 +307,14 @@ def _past(plant: Plant, former: Schedule, until: float) -> tuple[Past, list[str]
     return Past(until, tuple(batches), tuple(deliveries), tuple(begun.items())), faults
 
 
-def _order_for(plant: Plant, row: Delivery, left: list[float]) -> int | None:
+def _order_for(plant: Plant, row: Delivery, left: list[float], is_timely: bool = True) -> int | None:
     """The order of that number if it still fits. Orders may have been put in or taken out, so else any that does."""
     slack = time_tolerance(plant)
     fitting = [
         k
         for k, order in enumerate(plant.orders)
         if order.material == row.material
-        and order.opens - slack <= row.time <= plant.last_delivery(order) + slack
+        and order.opens - slack <= row.time <= (plant.last_delivery(order) if is_timely else math.inf) + slack
         and row.amount <= left[k] + 1e-6 * order.amount
     ]
     order = min(fitting, key=lambda k: (k != row.order, plant.orders[k].due), default=None)
@@ -189,7 +330,7 @@ def _end_of(replay: Replay, batch: Batch) -> float:
 
 
 def _moved_ends(plant: Plant, former: Schedule) -> Iterator[str]:
-    """A schedule cannot say that a batch runs late. To plan as if it did not would promise what cannot be kept."""
+    """Only actuals can say that a batch runs late. To plan as if it did not would promise what cannot be kept."""
     replay, until = Replay(plant, Schedule()), plant.past.until
     # A workbook shows times to the second.
     slack = max(replay.instant, 1 / plant.clock.seconds if plant.clock else 0.0)
@@ -201,8 +342,8 @@ def _moved_ends(plant: Plant, former: Schedule) -> Iterator[str]:
         )
         if batch.end > max(end, until) + slack:
             raise InputError(
-                f"keep until: {name} is kept and still running. It {ends}. If it runs late, move its start by as much "
-                f"too, to {plant.when(batch.start + batch.end - end)}, and keep until after that."
+                f"keep until: {name} is kept and still running. It {ends}. If it runs late, give its end in the "
+                "actuals, and leave the plan as it was."
             )
         if abs(batch.end - end) > slack:
             yield f"{name} {ends}. The plant's duration is used."

@@ -41,7 +41,7 @@ def solve_model(block: Any, clock: Clock) -> Solution:
         search.run()
         solution = search.conclude()
     if clock.earlier:
-        solution = solution.compared_with(clock.earlier.schedule(flowsheet.plant_data))
+        solution = solution.compared_with(clock.earlier.solution(flowsheet.plant_data))
     return _of_model(solution, block)
 
 

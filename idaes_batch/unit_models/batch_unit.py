@@ -29,6 +29,8 @@ class BatchUnitData(EquipmentData):
     CONFIG = EquipmentData.CONFIG()
     CONFIG.declare("tasks", ConfigValue(description="By task: duration, cost, size_factor and the other keys"))
     CONFIG.declare("min_fill", ConfigValue(description="The least batch, as a share of the size"))
+    CONFIG.declare("cleaned", ConfigValue(description="How long it has been cleaned before time 0"))
+    CONFIG.declare("cleans_from", ConfigValue(description="The time before which no changeover begins"))
     CONFIG.declare("downtime", ConfigValue(description="Periods (from, to) in which the unit is empty"))
     CONFIG.declare("changeovers", ConfigValue(description="Dicts with the keys from, to, time, cost and uses"))
     CONFIG.declare("calendar", ConfigValue(description="The name of one of the plant's calendars"))

@@ -29,7 +29,9 @@ _DIMENSIONS = {
     **dict.fromkeys(("tasks.*.duration", "tasks.*.max_hold", "downtime.*.*", "changeovers.*.time"), _TIME),
     **dict.fromkeys(("cycle", "cycle.*", "between_campaigns.time"), _TIME),
     **dict.fromkeys(("orders.*.latest", "fixed.*.start", "calendars.*.closed.*.*", "tasks.*.drain"), _TIME),
-    **dict.fromkeys(("materials.*.min_age", "materials.*.shelf_life"), _TIME),
+    **dict.fromkeys(
+        ("materials.*.min_age", "materials.*.shelf_life", "arrivals.*.age", "cleaned", "cleans_from"), _TIME
+    ),
     **dict.fromkeys(("size", "size.*", "sizes.*"), _SIZE),
     **dict.fromkeys(("tasks.*.size_factor", "materials.*.size_factor"), (0, -1, 0, 1, 0)),
     **dict.fromkeys(("tasks.*.min_batch", "tasks.*.max_batch", "fixed.*.amount"), _AMOUNT),

@@ -23,6 +23,9 @@ class StorageVesselData(EquipmentData):
     CONFIG = EquipmentData.CONFIG()
     CONFIG.declare("materials", ConfigValue(description="What the vessel may hold"))
     CONFIG.declare("changeovers", ConfigValue(description="Washes between materials: dicts as for a unit"))
+    CONFIG.declare("last_material", ConfigValue(description="What the vessel holds at time 0, or held last"))
+    CONFIG.declare("cleaned", ConfigValue(description="How long it has been cleaned before time 0"))
+    CONFIG.declare("cleans_from", ConfigValue(description="The time before which no changeover begins"))
     CONFIG.declare("downtime", ConfigValue(description="Periods (from, to) in which the vessel is empty"))
 
     RECORD = Vessel

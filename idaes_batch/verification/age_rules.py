@@ -43,6 +43,8 @@ def _older_than(replay: Replay, name: str, age: float, opening_ages: bool) -> It
         if change > 0 and replay.cycle:
             stock -= change * math.floor((time + age + replay.instant) / replay.cycle)
         changes.append((replay.on_circle(time + age), change) if change > 0 else (time, change))
+    for arrival in (row for row in replay.plant.arrivals if row.material == name and row.age):
+        changes += [(arrival.time + age, -arrival.amount), (arrival.time + max(age - arrival.age, 0.0), arrival.amount)]
     for time, group in replay.instants(changes):
         stock += math.fsum(change[1] for change in group)
         yield time, stock

@@ -12,7 +12,6 @@ from idaes_batch.verification.campaign_changes import campaign_changes
 from idaes_batch.verification.carried_stock import carried, last_turn
 from idaes_batch.verification.replay import Replay
 from idaes_batch.verification.turn_replay import TurnReplay
-from idaes_batch.verification.working_time import batch_transfers
 
 _PARTS = ("capital", "batches", "changeovers", "utilities", "purchases", "penalties", "sales", "final stock")
 
@@ -76,7 +75,7 @@ def _running_costs(replay: Replay) -> Iterator[tuple[str, float]]:
     plant, schedule, materials = replay.plant, replay.schedule, replay.plant.materials
     for batch in schedule.batches:
         yield "batches", replay.units[batch.unit].tasks[batch.task].cost(batch.amount)
-        yield "purchases", -sum(materials[name].cost * change for name, _, change in batch_transfers(plant, batch))
+        yield "purchases", -sum(materials[name].cost * change for name, _, change in replay.moved_by(batch))
     prices = {name: plant.prices(name) for name in plant.utilities}
     for utility, start, end, rate in replay.draws():
         yield "utilities", rate * _price_over(prices[utility], start, end)

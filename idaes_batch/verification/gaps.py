@@ -63,20 +63,22 @@ def washes_of(replay: Replay) -> Iterator[Wash]:
     turns, slack, past = [0.0, replay.cycle] if replay.cycle else [0.0], replay.instant, replay.plant.past
     for name, vessel in ((name, vessel) for name, vessel in replay.vessels.items() if vessel.changeovers):
         rules, own = replay.plant.changeover_rules(vessel), (p for p in replay.schedule.storage if p.vessel == name)
-        periods = sorted((p.start, p.end, p.material, use) for p in own if (use := _first_use(replay, p)) is not None)
+        periods = sorted((p.start, p.end, p.material, use) for p in own if (use := first_use(replay, p)) is not None)
         periods += [(first[0] + turn, *first[1:]) for first in periods[:1] for turn in turns[1:]]
         rows = sorted(
             (row.start + turn, row) for row in replay.schedule.cleanings if row.unit == name for turn in turns
         )
-        for (_, opens, before, _), (closes, _, after, use) in pairwise(periods):
-            if before != after and (rule := rules.between(before, after)):
+        periods[:0] = [(-math.inf, 0.0, vessel.last_material, 0.0)] if vessel.last_material else []
+        for (since, opens, before, _), (closes, _, after, use) in pairwise(periods):
+            if before != after and (rule := rules.between(before, after) if since > -math.inf else rules.first(after)):
+                opens = max(opens, vessel.cleans_from)
                 opens = max(opens, past.first_cleaning(name)) if use >= past.until - slack else opens
                 fitting = [row for start, row in rows if opens - slack <= start <= closes - rule.time + slack]
                 fitting.sort(key=lambda row: abs(row.end - row.start - rule.time) > slack)
                 yield Wash(name, before, after, opens, closes, rule, fitting[0] if fitting and rule.time else None)
 
 
-def _first_use(replay: Replay, period: Storage) -> float | None:
+def first_use(replay: Replay, period: Storage) -> float | None:
     """When some of the material is first in the vessel, or may be."""
     vessel, name, start, end = period
     slack, tolerance = replay.instant, replay.amount_tolerance(name)
@@ -110,10 +112,12 @@ def gaps_of(replay: Replay, emptied: Mapping[Batch, float]) -> Iterator[Gap]:
         has_opening = unit.last_task is not None and sequence[0].start >= -slack
         previous = None if has_opening else sequence[0]
         for batch in (*sequence[not has_opening :], *replay.next_turn(sequence[0])):
-            task = previous.task if previous else unit.last_task
             drained = emptied.get(previous, previous.discharge) + unit.tasks[previous.task].drain if previous else 0.0
             opens = max(drained, past.first_cleaning(name)) if batch.start >= past.until - slack else drained
-            changeover = rules.between(task, batch.task) if rules and task else None
+            changeover = None
+            if rules:
+                changeover = rules.between(previous.task, batch.task) if previous else rules.first(batch.task)
+            opens = max(opens, unit.cleans_from) if changeover and changeover.time else opens
             while unused and unused[-1][0] < opens - slack:
                 unused.pop()
             cleaning = None

@@ -85,7 +85,9 @@ def _check_rows(replay: Replay, name: str) -> Iterator[Violation]:
     for feed in (feed for feed in replay.schedule.feeds if feed.material == name):
         said = f"{feed.amount:.8g} of {name} from {feed.source or 'the outside'} at {replay.when(feed.given)}"
         age = (replay.span if feed.taken is None else feed.taken) - feed.given
-        if feed.amount < 0 or age < -slack or (feed.taken is None and (feed.target or replay.cycle)):
+        waits, arrivals = age, replay.plant.arrivals
+        age += arrivals[feed.arrival or 0].age if feed.source is None and feed.arrival in range(len(arrivals)) else 0.0
+        if feed.amount < 0 or waits < -slack or (feed.taken is None and (feed.target or replay.cycle)):
             yield Violation.of("wrong feed", f"{said} is not taken at or after that time")
         elif feed.taken is not None and age < data.min_age - slack:
             yield Violation.of("too young", f"{said} is taken when it is only {age:g} old")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from idaes_batch.plant.calendars import Windows, merged
 from idaes_batch.plant.data import Plant
-from idaes_batch.problem.schedule import Batch, Portion, Schedule, Storage
+from idaes_batch.problem.schedule import Batch, Fact, Portion, Schedule, Storage
 from idaes_batch.verification.filling import Fill, emptied_times, fills_of
 from idaes_batch.verification.gaps import Gap, Wash, gaps_of, washes_of
 from idaes_batch.verification.working_time import batch_transfers, open_spells, time_after
@@ -118,7 +118,15 @@ class Replay:
 
     def moved_by(self, batch: Batch) -> Iterator[tuple[str, float, float]]:
         """(material, time, change of stock)"""
-        return batch_transfers(self.plant, batch, self.portions.get(batch, ()))
+        moves = batch_transfers(self.plant, batch, self.portions.get(batch, ()))
+        if (fact := self.fact_of(batch)) is None or batch.amount <= 0:
+            return moves
+        share = fact.good_amount / batch.amount
+        return ((name, min(time, batch.discharge), x * share if x > 0 else x) for name, time, x in moves)
+
+    def fact_of(self, batch: Batch) -> Fact | None:
+        facts = (row for row in self.schedule.facts if row.unit == batch.unit and row.start < self.schedule.as_of)
+        return next((row for row in facts if abs(row.start - batch.start) <= self.instant), None)
 
     def when(self, time: float) -> str:
         if time not in self._spelt:

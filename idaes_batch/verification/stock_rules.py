@@ -9,7 +9,19 @@ from idaes_batch.verification.violation import Violation
 
 def check_stocks(replay: Replay) -> Iterator[Violation]:
     yield from _check_vessels(replay)
+    yield from _check_opening_stock(replay)
     yield from _check_levels(replay)
+
+
+def check_fills_under_way(replay: Replay) -> Iterator[Violation]:
+    """No new stock comes into the room that a batch of the past is still drawing from."""
+    as_of = replay.schedule.as_of
+    for name, fills in replay.fills.items():
+        ends = [own.batch.start + own.length for own in fills if own.batch.start < as_of and own.giver is None]
+        slack = replay.amount_tolerance(name)
+        for level in (own for own in replay.levels(name) if as_of <= own.time < max(ends, default=0.0)):
+            if level.after > level.before + slack and level.after <= level.room < level.after + level.filling - slack:
+                yield Violation.of("still filling", f"{name} comes at {replay.when(level.time)}, and has no room yet")
 
 
 def _check_vessels(replay: Replay) -> Iterator[Violation]:
@@ -32,6 +44,18 @@ def _check_vessels(replay: Replay) -> Iterator[Violation]:
     for wash in (wash for wash in replay.washes if wash.time and wash.closes - wash.opens < wash.time - slack):
         detail = f"{wash.item} takes {wash.after} at {replay.when(wash.closes)}, {wash.closes - wash.opens:g} after"
         yield Violation.of("changeover", f"{detail} {wash.before}; the changeover takes {wash.time:g}")
+
+
+def _check_opening_stock(replay: Replay) -> Iterator[Violation]:
+    """What needs a vessel at time 0 is in one that had it last, if there is such a one."""
+    plant, slack = replay.plant, replay.instant
+    for name in filter(None, dict.fromkeys(vessel.last_material for vessel in replay.vessels.values())):
+        came = replay.opening(name) + sum(a.amount for a in plant.arrivals if a.material == name and not a.time)
+        left = came + sum(change for time, change in replay.transfers[name] if time <= slack and change < 0)
+        given = [row.vessel for row in replay.schedule.storage if row.material == name and row.start <= slack]
+        is_elsewhere = given and all(replay.vessels[vessel].last_material != name for vessel in given)
+        if is_elsewhere and left > plant.free_room(name) + replay.amount_tolerance(name):
+            yield Violation.of("wrong vessel", f"{name} opens in {given[0]}, but another has it as its last_material")
 
 
 def _check_levels(replay: Replay) -> Iterator[Violation]:

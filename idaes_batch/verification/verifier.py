@@ -19,8 +19,9 @@ from idaes_batch.verification.fixed_rules import check_fixed
 from idaes_batch.verification.lot_rules import check_lots
 from idaes_batch.verification.pipe_rules import check_pipes, check_transfers
 from idaes_batch.verification.replay import RELATIVE_TOLERANCE, Replay
+from idaes_batch.verification.rolling import roll_on
 from idaes_batch.verification.scenario_rules import check_listing, check_same_design
-from idaes_batch.verification.stock_rules import check_stocks
+from idaes_batch.verification.stock_rules import check_fills_under_way, check_stocks
 from idaes_batch.verification.turn_replay import TurnReplay
 from idaes_batch.verification.violation import Violation, exceeds
 from idaes_batch.verification.year_rules import check_year
@@ -76,6 +77,11 @@ def _check_rules(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
     yield from _check_equipment(plant, schedule)
     yield from check_pipes(plant, schedule)
     yield from check_year(plant, schedule)
+    if schedule.as_of:
+        yield from _check_from_the_facts_on(plant, schedule)
+        return
+    if schedule.facts or schedule.is_closest:
+        yield Violation.of("wrong fact", "there are facts, but no 'facts_until' says until when")
     if plant.cycle:
         for number, campaign in enumerate(schedule.campaigns, 1):
             for fault in _check_replay(TurnReplay(plant, schedule, campaign)):
@@ -86,6 +92,23 @@ def _check_rules(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
     else:
         yield from _check_replay(Replay(plant, schedule))
     yield from check_market(plant, schedule)
+
+
+def _check_from_the_facts_on(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
+    """The past is not judged. The rest must keep every rule of the plant as the past has left it."""
+    if plant.cycle or not 0 < schedule.as_of < plant.horizon:
+        yield Violation.of(
+            "wrong fact", f"facts_until is {schedule.as_of:g}, which is not within the horizon of a plan"
+        )
+        return
+    for row in (row for row in schedule.facts if row.start >= schedule.as_of or row.good_amount < 0):
+        yield Violation.of("wrong fact", f"{row} is not before facts_until, or has a negative amount")
+    rolled = roll_on(plant, schedule, schedule.as_of)
+    for position in rolled.overdue:
+        yield Violation.of("missed order", f"order {plant.order_name(position)} was not met in time")
+    since = f" (times count from {plant.when(schedule.as_of)})"
+    yield from (Violation(fault + since) for fault in violations(rolled.plant, rolled.rest))
+    yield from check_fills_under_way(Replay(plant, schedule))
 
 
 def _check_replay(replay: Replay) -> Iterator[Violation]:
@@ -131,6 +154,7 @@ def _unreadable_in(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
     named += [("unit or vessel", end, items) for pipe in schedule.pipes for end in pipe]
     named += [("unit or vessel", row.unit, items) for row in schedule.cleanings]
     named += [("unit", row.unit, units) for row in schedule.portions]
+    named += [("unit", row.unit, units) for row in schedule.facts]
     for feed in schedule.feeds:
         named += [
             ("material", feed.material, plant.materials),
@@ -146,7 +170,7 @@ def _unreadable_in(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
     for delivery in schedule.deliveries:
         if delivery.order is not None and not 0 <= delivery.order < len(plant.orders):
             yield Violation.of("unknown name", f"there is no order {delivery.order}; orders count from 0")
-    for row in (row for table in ("equipment", *ROW_TABLES) for row in getattr(schedule, table)):
+    for row in (row for table in ("equipment", "facts", *ROW_TABLES) for row in getattr(schedule, table)):
         if any(isinstance(value, float) and not math.isfinite(value) for value in row):
             yield Violation.of("bad number", f"{row} holds a value that is not a finite number")
 

@@ -147,7 +147,7 @@ def test_changes_pair_each_batch_with_its_former_self():
     schedule = solution.current_schedule()
     first, second, third, to_a, to_b, _ = schedule.batches
     former = first, second._replace(amount=7), third._replace(start=4), to_a, to_b, Batch("Gone", "Old", 1, 6, 7, 7)
-    replanned = solution.compared_with(replace(schedule, batches=former))
+    replanned = solution.compared_with(ib.Solution("feasible", _schedule=replace(schedule, batches=former)))
     assert replanned.changes.astype(object).fillna("").to_numpy().tolist() == [
         ["resized", "Make", "First", "First", 1, 1, 7, 10],
         ["moved", "Make", "First", "First", 4, 2, 10, 10],
@@ -155,6 +155,6 @@ def test_changes_pair_each_batch_with_its_former_self():
         ["dropped", "Old", "Gone", "", 6, "", 1, ""],
     ]
     assert changes_sentence(replanned).endswith(": 1 moved, 1 resized, 1 added, 1 dropped, 3 unchanged.")
-    assert changes_sentence(solution.compared_with(schedule)).endswith("no batch has changed.")
+    assert changes_sentence(solution.compared_with(solution)).endswith("no batch has changed.")
     with pytest.raises(ib.InputError, match="start_from"):
         _ = solution.changes

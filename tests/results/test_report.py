@@ -146,7 +146,11 @@ def test_an_edited_schedule_is_not_passed_off_as_valid(tmp_path):
 
 def test_a_dated_plan_with_its_work_list(browser, tmp_path):
     plan = week()
-    open_report(browser, plan.compared_with(Schedule(batches=plan.current_schedule().batches[:2])), tmp_path)
+    open_report(
+        browser,
+        plan.compared_with(ib.Solution("feasible", _schedule=Schedule(batches=plan.current_schedule().batches[:2]))),
+        tmp_path,
+    )
     assert all(text in texts(browser, "#verdict")[0] for text in ("1 of 2 orders is late, by 65 h", "1 added"))
     assert texts(browser, "#changes tbody tr") == ["added Red Kettle Mon 2027-03-08 11:00 5"]
     assert texts(browser, "#orders tbody tr")[0].endswith("Mon 2027-03-08 09:00 65 130 late")

@@ -45,7 +45,7 @@ def test_a_returned_schedule_warns_once_of_all_its_swaps():
     solution = verified_solution(*ring(3, turns=400), "feasible", None, None)
     (message,) = solution.messages
     assert solution.status == "feasible"
-    assert all(text in message for text in ("U0, U1 and U2 swap contents at 1 h", "400 such swaps", "'drain'"))
+    assert all(text in message for text in ("U0, U1 and U2 swap contents at 1 h", "400 such swaps", "'fill'"))
 
 
 def test_separate_rings_of_one_instant_are_separate_swaps():

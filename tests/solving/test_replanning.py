@@ -39,7 +39,9 @@ def former():
 
 
 def changes(solution, former):
-    return count_changes(former.current_schedule().batches, solution.current_schedule().batches, solution.plant.horizon)
+    return count_changes(
+        former.current_schedule().batches, solution.current_schedule().batches, solution.plant.horizon
+    )[0]
 
 
 def test_an_unchanged_plant_keeps_its_schedule(former):

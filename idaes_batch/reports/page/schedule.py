@@ -44,7 +44,7 @@ def schedule_parts(solution: Solution) -> dict[str, Any]:
         "is_short": bool(orders["short"].any()),
         "is_late": "late" in orders and bool(orders["late"].any()),
         "changes": table(with_dates(plant, solution.changes)) if solution.is_replanned else None,
-        "work": None if plant.cycle else work_sheets(every[0].replay),
+        "work": None if plant.cycle else work_sheets(every[0].replay, solution.labels()),
         "year": _year(solution) if plant.cycle else None,
         "charts": [_chart(run, solution.campaigns[run.campaign - 1] if run.campaign else solution) for run in every],
         "products": _products(solution),
@@ -76,7 +76,12 @@ def _orders(plant: Plant, orders: pd.DataFrame) -> tuple[list[str], list[list[An
         orders = orders.sort_values(["late_cost", "late"], ascending=False, kind="stable")
     orders = orders.sort_values("short", key=lambda short: short == 0, kind="stable")
     orders = orders.drop(columns="order") if "name" in orders else orders
-    return table(with_dates(plant, orders), name="Order", late=f"Late ({plant.measures.time})")
+    return table(
+        with_dates(plant, orders),
+        name="Order",
+        late=f"Late ({plant.measures.time})",
+        slack=f"Slack ({plant.measures.time})",
+    )
 
 
 def _chart(run: Run, tables: EditableTables) -> dict[str, Any]:

@@ -300,7 +300,7 @@ def _draft(problem: Problem, forced: Forced, batches: dict[int, Batch], ends: di
     """Fill the paths, and deliver from each as soon as it ends. ``ends`` says when an order is complete."""
     filled = [batches[k]._replace(amount=lot.amount * forced.ratios[k]) for lot in forced.lots for k in lot.stays]
     supplies = {name: [(0.0, stock.initial)] for name, stock in problem.stocks.items()}
-    for name, amount, time in problem.arrivals:
+    for name, amount, time, _ in problem.arrivals:
         supplies[name].append((time, amount))
     for lot in forced.lots:
         supplies[lot.product].append((batches[lot.stays[-1]].discharge, lot.amount))

@@ -19,6 +19,7 @@ from idaes_batch.search.local.kernel.rows import DRAW, Stage
 from idaes_batch.search.local.listing import Listing
 from idaes_batch.search.local.lots import NOISE, Lot, latest_leave
 from idaes_batch.search.local.network import Network
+from idaes_batch.search.local.weaving import unweave
 
 # Temperatures, in typical costs.
 HOT, COLD = 0.3, 0.01
@@ -30,6 +31,8 @@ _HALVINGS = 3
 _WAITS = 6
 # What it costs to change a batch of a former schedule, in typical costs.
 _CHANGE = 0.02
+# The share of the moves that go to the lots of a former schedule.
+_UNWEAVING = 0.4
 # What each batch and each cleaning counts, in typical costs.
 _BATCH = 1e-3
 # The share of the optional lots that is given up first.
@@ -103,12 +106,24 @@ def weights_for(problem: Problem, least_cost: float = 0.0) -> Weights:
 
 class Annealer:
     def __init__(
-        self, decoder: Decoder, network: Network, demands: Sequence[Part], rng: random.Random, aim: Aim = Aim.IMPROVE
+        self,
+        decoder: Decoder,
+        network: Network,
+        demands: Sequence[Part],
+        rng: random.Random,
+        aim: Aim = Aim.IMPROVE,
+        move_cost: float = 0.0,
     ) -> None:
         self._decoder, self.network, self.demands, self.rng, self.aim = decoder, network, demands, rng, aim
         self.weights, self.scale = decoder.usual_weights, decoder.usual_weights.typical
+        self._heat = aim.value * self.scale
+        if aim is Aim.MEND:
+            self._heat = max(self._heat, move_cost)
+            # However dear a move is, a broken rule must be dearer.
+            violation = self.weights.violation * max(self._heat / self.scale, 1.0)
+            self.weights = self.weights._replace(change=self._heat, violation=violation)
         if aim is not Aim.IMPROVE:
-            self.weights = self.weights._replace(change=_CHANGE * self.scale * (aim is Aim.MEND), pace=0.0, finish=0.0)
+            self.weights = self.weights._replace(pace=0.0, finish=0.0)
         self._least_weight = self.weights.violation
         self.current, self.merit, self.violation = Listing([], 0, {}, {}), math.inf, math.inf
         self.best: Listing | None = None
@@ -123,6 +138,7 @@ class Annealer:
         self._tried = dict.fromkeys(self._moves, 20.0)
         self._taken = dict.fromkeys(self._moves, 1.0)
         self._cursor, self._was_valid = 0, False
+        self._suspects: tuple[Listing | None, list[Lot]] = None, []
         # Moves that were tried, and those that applied.
         self.tries = self.steps = 0
 
@@ -179,11 +195,7 @@ class Annealer:
             self.repair()
         while clock.now() < ends:
             for kind in rng.choices(kinds, cum_weights=totals, k=32 if self.decoder.is_compiled else 1):
-                self._try(
-                    kind,
-                    trouble,
-                    -temperature * self.aim.value * self.scale * math.log(1 - rng.random()),
-                )
+                self._try(kind, trouble, -temperature * self._heat * math.log(1 - rng.random()))
             self.decoder.count_work()
         weight = self.weights.violation * (0.8 if self._was_valid else 1.5)
         weight = min(max(weight, self._least_weight), _MOST_WEIGHT * self._least_weight)
@@ -202,13 +214,39 @@ class Annealer:
         else:
             # The lots ahead of a change stay in place, so it pays to work along the list.
             at = self._cursor = self._cursor + 1 if self._cursor + 1 < len(listing.lots) else listing.fixed
+        if self.aim is Aim.MEND and rng.random() < _UNWEAVING:
+            at = next((k for k, lot in enumerate(listing.lots) if lot.strands), at)
         edit = Edit(self.network, listing, max(min(at, len(listing.lots) - 1), listing.fixed), rng)
         before = self.merit
-        is_made = kind(edit, edit.lot) if edit.lot else moves.serve_more(edit, None) or moves.use_up(edit, None)
-        if is_made and edit.balance():
+        if edit.lot and edit.lot.strands:
+            is_made = unweave(edit, edit.lot, self._suspect(edit.lot))
+        else:
+            is_made = kind(edit, edit.lot) if edit.lot else moves.serve_more(edit, None) or moves.use_up(edit, None)
+        if is_made and edit.balance() and not self._lets_go(edit.listing):
             self.steps += 1
             if self.adopt(edit.listing, allowance) and abs(self.merit - before) > 1e-9 * self.scale:
                 self._taken[kind] += 1
+
+    def _suspect(self, whole: Lot) -> Lot:
+        """Mostly one of the first to be off its former place or late, since that may push all the later ones."""
+        if self._suspects[0] is not self.current:
+            placed = next((own for lot, own in self.decoder.placements() if lot is whole), ())
+            off = (
+                strand
+                for strand, node, own in zip(whole.strands, whole.nodes, placed, strict=False)
+                if own.violation or own.start > min(node.former if node.modes1 else node.late_from, node.due) + _VALID
+            )
+            self._suspects = self.current, list(dict.fromkeys(off))
+        suspects = self._suspects[1] if self._suspects[1] and self.rng.random() < 0.8 else whole.strands
+        return suspects[int(len(suspects) * self.rng.random() ** (1 if suspects is whole.strands else 3))]
+
+    def _lets_go(self, listing: Listing) -> bool:
+        """Whether a valid list would lose a held batch. The decoder sees only those that move."""
+        if not self.network.problem.held or self.violation > _VALID:
+            return False
+        before, after = set(self.current.lots), set(listing.lots)
+        lost, gained = (sum(n.is_held for lot in lots for n in lot.nodes) for lots in (before - after, after - before))
+        return lost > gained
 
     def shed(self) -> None:
         """Until there is a valid list, give up more and more optional demand, from the lots that break a rule on."""
@@ -263,20 +301,29 @@ class Annealer:
         if unplaced and all(moves.halve(edit, lot) for lot in unplaced) and edit.balance():
             self.adopt(edit.listing)
 
-    def _let_fixed_batches_wait(self) -> None:
-        """Each until the batch starts that takes its output, first in, first out."""
-        network, listing = self.network, self.current.copy()
-        loose = [at for at, lot in enumerate(listing.lots[: listing.fixed]) if lot.pin and _may_wait(network, lot.pin)]
-        if not loose or self.violation <= _VALID:
-            return
+    def draws(self) -> dict[int, list[tuple[float, float]]]:
+        """By material, the times and amounts that the current list draws from stock."""
         draws: dict[int, list[tuple[float, float]]] = defaultdict(list)
         for lot, placements in self.decoder.placements():
             flows = iter(lot.flows)
             for node, own in zip(lot.nodes, placements, strict=True):
                 for flow in islice(flows, node.flows):
                     draws[flow.material] += [(own.start, flow.amount)] * (
-                        flow.kind == DRAW and own.start >= network.problem.opens
+                        flow.kind == DRAW and own.start >= self.network.problem.opens
                     )
+        return draws
+
+    def _let_fixed_batches_wait(self) -> None:
+        """Each until the batch starts that takes its output, first in, first out."""
+        network, listing = self.network, self.current.copy()
+        loose = [
+            at
+            for at, lot in enumerate(listing.lots[: listing.fixed])
+            if lot.pin and lot.flows and _may_wait(network, lot.pin)
+        ]
+        if not loose or self.violation <= _VALID:
+            return
+        draws = self.draws()
         for at in sorted(loose, key=lambda at: listing.lots[at].nodes[0].leave):
             lot = listing.lots[at]
             assert lot.pin

@@ -30,7 +30,8 @@ class Book:
         if not quotas or batches_of(problem, design, quotas) > tuning.MOST_BATCHES:
             return None
         network = Network(problem, design, quotas.tasks, sharing)
-        return cls(shop, Annealer(shop.decoder, network, list(demands_of(problem, quotas)), shop.rng, aim))
+        demands = list(demands_of(problem, quotas))
+        return cls(shop, Annealer(shop.decoder, network, demands, shop.rng, aim, shop.state.move_cost))
 
     @classmethod
     def of(cls, shop: Workshop, design: Design, schedule: Schedule, aim: Aim = Aim.IMPROVE) -> Self | None:

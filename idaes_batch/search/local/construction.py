@@ -58,7 +58,7 @@ class Construction:
         self._sold = float(any(demand.most is not None and demand.order is None and x for demand, x in self.demands))
         # By raw material that comes over time: the total after each delivery, and its date.
         self._feeds: dict[str, tuple[list[float], list[float]]] = {}
-        for name, amount, time, rest, _ in sorted(supplies_of(self.problem), key=lambda supply: supply.time):
+        for name, amount, time, rest, *_ in sorted(supplies_of(self.problem), key=lambda supply: supply.time):
             if name not in self.network.makers:
                 totals, dates = self._feeds.setdefault(name, ([], []))
                 totals.append(amount + (totals[-1] if totals else 0.0))
@@ -69,10 +69,14 @@ class Construction:
         network, problem = self.network, self.problem
         supplies = [supply_lot(network, supply) for supply in sorted(supplies_of(problem), key=lambda row: row.time)]
         needs_vessel = {name for vessel in problem.vessels.values() if vessel.is_shared for name in vessel.materials}
-        head = [lot for lot in supplies if needs_vessel.isdisjoint(lot.net)]
+        stored = {vessel.last_material for vessel in problem.vessels.values()}
+        head = [
+            lot for lot in supplies if needs_vessel.isdisjoint(lot.net) or (stored & lot.net.keys() and not lot.date)
+        ]
+        later = [lot for lot in supplies if lot not in head]
         head += [pinned_lot(network, pin) for pin in sorted(problem.pins, key=lambda pin: pin.start)]
         listing = Listing(head, len(head), {}, {d: d.most for d, _ in self.demands if d.most is not None})
-        listing.lots += [lot for lot in supplies if not needs_vessel.isdisjoint(lot.net)]
+        listing.lots += later
         for lot in listing.lots:
             listing.book(lot, 1)
         return listing

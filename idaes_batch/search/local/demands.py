@@ -52,6 +52,7 @@ class Supply(NamedTuple):
     time: float
     rest: float
     arrival: int = -1
+    age: float = 0.0
 
 
 def for_stock(material: str, date: float) -> Demand:
@@ -120,9 +121,9 @@ def supplies_of(problem: Problem) -> Iterator[Supply]:
         if stock.inflow > stock.outflow:
             rate = stock.inflow - stock.outflow
             yield from (Supply(name, rate * (b - a), b, stock.min_age) for a, b in _periods(problem.horizon))
-    for k, (name, amount, time) in enumerate(problem.arrivals):
+    for k, (name, amount, time, age) in enumerate(problem.arrivals):
         if not problem.stocks[name].is_endless:
-            yield Supply(name, amount, time, problem.stocks[name].min_age, k)
+            yield Supply(name, amount, time, max(problem.stocks[name].min_age - age, 0.0), k, age)
 
 
 def _periods(horizon: float) -> Iterator[tuple[float, float]]:

@@ -5,17 +5,29 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice, pairwise
+from typing import Any
 
+from idaes_batch.problem.changeovers import OPENING
+from idaes_batch.problem.hours import TIME_TOL
 from idaes_batch.problem.schedule import Batch, Schedule
 from idaes_batch.search.local.annealing import Aim, Annealer
 from idaes_batch.search.local.construction import Construction, Rules
 from idaes_batch.search.local.demands import Demand, Part, Purpose, for_stock, sale
 from idaes_batch.search.local.editing import Edit
+from idaes_batch.search.local.kernel.rows import FOREVER, PEG, WISH_BITS, YIELD, Flow
 from idaes_batch.search.local.listing import Listing, cut, joined
 from idaes_batch.search.local.lots import NOISE, Choices, Lot, Step, first_supply, latest_leave, lot_of, unanchored
 from idaes_batch.search.local.network import Network
+from idaes_batch.search.local.stays import stays_in
+from idaes_batch.search.local.trimming import trimmed
+from idaes_batch.search.local.weaving import woven_listing
 
 _RULES = Rules(haste=3, reach=0.15, has_large_lots=False, is_mixed=True)
+# So many later discharges are tried for a running batch.
+_WAITS = 4
+# If the pushed batches run out of time, only this share of the lots is woven.
+_WOVEN_SHARES = (1.0, 0.9, 0.7, 0.5, 0.25, 0.1)
 
 
 @dataclass(slots=True)
@@ -25,27 +37,67 @@ class _Transfer:
     time: float
     amount: float
     party: Step | Demand | None
+    may_wait: bool = False
 
 
 def take_up(annealer: Annealer, schedule: Schedule) -> None:
     """The annealer goes on from a schedule: at its very times, or in its order if that does better."""
-    listing = _load(Construction(annealer), schedule)
-    released = listing.copy()
-    released.lots[:] = [unanchored(annealer.network, lot) for lot in listing.lots]
-    listings = [listing] if annealer.aim is Aim.MEND else [listing, released]
+    network, construction = annealer.network, Construction(annealer)
+    if annealer.aim is Aim.MEND:
+        schedule = trimmed(network, schedule)
+        listings = [_load(construction, schedule, is_mending=True)]
+        if any(row.time == math.inf and row.amount > NOISE for _, row in _deliveries(construction, schedule)):
+            listings.append(_load(construction, schedule, is_mending=True, new_go_first=True))
+        listings += [_with_best_waits(annealer, own) for own in listings if any(lot.times for lot in own.lots)]
+    else:
+        listings = [first := _load(construction, schedule), first.copy()]
+        listings[1].lots[:] = [unanchored(network, lot) for lot in first.lots]
     merits = [annealer.merit for listing in listings if annealer.adopt(listing)]
     annealer.adopt(listings[merits.index(min(merits))])
     annealer.repair()
 
 
-def _load(construction: Construction, schedule: Schedule) -> Listing:
-    """Material is pegged first in, first out. Each batch is anchored to its unit and its times."""
+def _with_best_waits(annealer: Annealer, listing: Listing) -> Listing:
+    """Woven. A running batch whose output finds no room waits in its unit, until one of its takers starts."""
+    network, listing = annealer.network, listing.copy()
+    for share in _WOVEN_SHARES:
+        annealer.adopt(best := woven_listing(network.problem, listing, share))
+        if all(annealer.decoder.is_placed(lot) for lot in best.lots if lot.strands):
+            break
+    least, draws = annealer.violation, annealer.draws()
+    for at in [at for at, lot in enumerate(listing.lots) if lot.pin and lot.pin.discharge is None] * 2:
+        lot = listing.lots[at]
+        assert lot.pin
+        starts = sorted({time for flow in lot.flows for time, _ in draws.get(flow.material, ()) if least})
+        hours, later = lot.pin.operation.hours, (time for time in starts if time > lot.nodes[0].leave + TIME_TOL)
+        for time in (hours.next_open(time) if hours else time for time in islice(later, _WAITS)):
+            trial = listing.copy()
+            trial.lots[at] = lot.with_node(0, leave=time)
+            if least and time <= latest_leave(network, lot.pin):
+                annealer.adopt(own := woven_listing(network.problem, trial, share))
+                if annealer.violation < least - TIME_TOL:
+                    listing, best, least, draws = trial, own, annealer.violation, annealer.draws()
+    return best
+
+
+def _load(
+    construction: Construction, schedule: Schedule, is_mending: bool = False, new_go_first: bool = False
+) -> Listing:
+    """Material is pegged first in, first out. Each batch is anchored to its unit and its times.
+
+    If ``new_go_first``, demands that the schedule lacks take what was made for later ones, which is then made anew.
+    """
     network, listing = construction.network, construction.opening()
     leaves = {id(network.problem.pin_of(batch)): batch.discharge for batch in schedule.batches}
     for k, lot in enumerate(listing.lots):
         is_free = lot.pin and lot.pin.discharge is None
         if lot.pin and is_free and lot.nodes[0].leave < leaves.get(id(lot.pin), 0.0) <= latest_leave(network, lot.pin):
-            listing.lots[k] = lot.with_node(0, leave=leaves[id(lot.pin)])
+            listing.lots[k] = lot = lot.with_node(0, leave=leaves[id(lot.pin)])
+        if is_mending and lot.pin:
+            rows = (row for row in schedule.storage if row.start < lot.nodes[0].leave + 4 * TIME_TOL < row.end)
+            given: list[str | None] = [row.vessel for row in rows if row.material in lot.net]
+            flows = [_wishing(network, flow, given) for flow in lot.flows]
+            listing.lots[k] = replace(lot, flows=flows, index=-1)
     steps = {Step(batch.task, batch.amount, batch.start): batch for batch in _runnable(network, schedule)}
     fills, draws = defaultdict[str, list[_Transfer]](list), defaultdict[str, list[_Transfer]](list)
     for lot in listing.lots:
@@ -56,12 +108,21 @@ def _load(construction: Construction, schedule: Schedule) -> Listing:
             if not network.problem.stocks[name].is_endless:
                 (draws if kind == "start" else fills)[name].append(_Transfer(time, abs(share) * batch.amount, step))
     for demand, transfer in _deliveries(construction, schedule):
-        draws[demand.material].append(transfer)
-    deliveries, unserved = list[Step](), list[Part]()
+        is_new = new_go_first and transfer.time == math.inf
+        draws[demand.material].append(replace(transfer, time=demand.opens, may_wait=True) if is_new else transfer)
+    deliveries, unserved, vessels = list[Step](), list[Part](), dict[Any, str | None]()
     for name in network.index:
-        _peg(network, name, fills[name], draws[name], deliveries, unserved)
+        is_known = is_mending and not network.problem.stocks[name].is_unmixed
+        for stay in stays_in(network, schedule, name, fills[name], draws[name]) if is_known else ():
+            fill, draw = fills[name][stay.fill], draws[name][stay.draw]
+            amount = min(stay.amount, fill.amount, draw.amount)
+            _link(network, name, fill, draw, amount, deliveries)
+            vessels[draw.party, fill.party, amount] = stay.vessel
+        _peg(network, name, fills[name], draws[name], deliveries, unserved, is_mending)
+    cleanings = _cleanings(network, schedule) if is_mending else {}
     for group in _connected([*steps, *deliveries]):
-        listing.insert(len(listing.lots), _anchored(network, group, steps))
+        lot = _anchored(network, group, steps, cleanings)
+        listing.insert(len(listing.lots), _in_their_vessels(network, lot, group, vessels) if is_mending else lot)
     listing.lots[listing.fixed :] = sorted(listing.lots[listing.fixed :], key=partial(_urgency, network))
     construction.complete(listing, unserved, _RULES)
     return listing
@@ -158,39 +219,48 @@ def _peg(
     draws: list[_Transfer],
     deliveries: list[Step],
     unserved: list[Part],
+    is_mending: bool,
 ) -> None:
-    supply = deque(sorted(fills, key=lambda fill: fill.time))
+    """In mending, a delivery that has lost its batch does not take that of a later one."""
+    left = (fill for fill in fills if fill.amount > NOISE)
+    supply = deque(sorted(left, key=lambda fill: 0.0 if is_mending and not fill.party else fill.time))
     if network.problem.stocks[name].is_endless:
         supply.append(_Transfer(0.0, math.inf, None))
     for draw in sorted(draws, key=lambda draw: draw.time):
         taker = draw.party
-        is_drawn = name not in network.makers or name in (network.shared if isinstance(taker, Step) else network.pooled)
         if network.problem.stocks[name].is_unmixed and (isinstance(taker, Step) or (taker and taker.pin)):
             if (lot := next((fill for fill in supply if fill.amount > draw.amount - NOISE), None)) is None:
                 lot = _Transfer(0.0, draw.amount, None)
             supply = deque([lot, *(fill for fill in supply if fill is not lot)])
         while draw.amount > NOISE:
             fill = supply[0] if supply else _Transfer(0.0, math.inf, None)
-            amount = draw.amount if draw.amount < fill.amount + NOISE else fill.amount
-            giver = fill.party if isinstance(fill.party, Step) else None
-            if giver and (is_drawn or (isinstance(taker, Step) and taker.urgency <= giver.urgency)):
-                giver.yields.append((name, amount))
-                giver = None
-            inputs = [(name, amount, giver)] * (not network.problem.stocks[name].is_endless)
-            if isinstance(taker, Step):
-                taker.inputs += inputs
-            elif taker and supply:
-                deliveries.append(
-                    Step(None, amount, giver.urgency if giver else min(draw.time, taker.due), taker, inputs)
-                )
-            elif taker and taker.most is None:
-                unserved.append(Part(taker, amount))
-            fill.amount, draw.amount = fill.amount - amount, draw.amount - amount
+            is_later = is_mending and fill.party and fill.time > draw.time + 1e-6 * network.problem.horizon
+            if isinstance(taker, Demand) and (not supply or (is_later and taker.most is None and not draw.may_wait)):
+                unserved += [Part(taker, draw.amount)] * (taker.most is None)
+                break
+            _link(
+                network, name, fill, draw, draw.amount if draw.amount < fill.amount + NOISE else fill.amount, deliveries
+            )
             if fill.amount <= NOISE:
                 supply.popleft()
     for fill in supply:
         if isinstance(fill.party, Step):
             fill.party.yields.append((name, fill.amount))
+
+
+def _link(network: Network, name: str, fill: _Transfer, draw: _Transfer, amount: float, deliveries: list[Step]) -> None:
+    """By a peg, or through the stock."""
+    taker, giver = draw.party, fill.party if isinstance(fill.party, Step) else None
+    is_drawn = name not in network.makers or name in (network.shared if isinstance(taker, Step) else network.pooled)
+    if giver and (is_drawn or (isinstance(taker, Step) and taker.urgency <= giver.urgency)):
+        giver.yields.append((name, amount))
+        giver = None
+    inputs = [(name, amount, giver)] * (not network.problem.stocks[name].is_endless)
+    if isinstance(taker, Step):
+        taker.inputs += inputs
+    elif taker:
+        deliveries.append(Step(None, amount, giver.urgency if giver else min(draw.time, taker.due), taker, inputs))
+    fill.amount, draw.amount = fill.amount - amount, draw.amount - amount
 
 
 def _connected(steps: Sequence[Step]) -> list[list[Step]]:
@@ -206,7 +276,7 @@ def _connected(steps: Sequence[Step]) -> list[list[Step]]:
     return [sorted(group, key=lambda step: (step.urgency, step.task is None)) for group in distinct]
 
 
-def _anchored(network: Network, steps: list[Step], batches: dict[Step, Batch]) -> Lot:
+def _anchored(network: Network, steps: list[Step], batches: dict[Step, Batch], cleanings: dict[Any, float]) -> Lot:
     problem = network.problem
     for step in steps:
         step.yields = list(_totals(step.yields).items())
@@ -222,9 +292,42 @@ def _anchored(network: Network, steps: list[Step], batches: dict[Step, Batch]) -
     nodes = list(lot.nodes)
     for k, batch in ((k, batches[step]) for k, step in enumerate(steps) if step.task):
         leave = batch.discharge if batch.discharge > batch.end else 0.0
+        is_held = any(own[:2] == batch[:2] and own.start == batch.start for own in problem.held)
         wish, opens = network.mode_index.get((batch.unit, batch.task), -1), max(batch.start, problem.opens)
-        nodes[k] = nodes[k]._replace(wish=wish, opens=opens, leave=leave, former=batch.start)
-    return replace(lot, nodes=nodes)
+        nodes[k] = nodes[k]._replace(wish=wish, opens=opens, leave=leave, former=batch.start, is_held=is_held)
+        nodes[k] = nodes[k]._replace(cleans_from=cleanings.get((batch.unit, batch.start), -FOREVER))
+    return replace(lot, nodes=nodes, times=[step.urgency for step in steps])
+
+
+def _in_their_vessels(network: Network, lot: Lot, steps: list[Step], vessels: dict[Any, str | None]) -> Lot:
+    """``vessels`` has where each amount waited, by its taker, its giver and itself."""
+    flows, owners = list[Flow](), (k for k, node in enumerate(lot.nodes) for _ in range(node.flows))
+    for flow, k in zip(lot.flows, owners, strict=True):
+        if flow.kind == PEG:
+            own = [vessels.get((steps[k].demand or steps[k], steps[k - flow.back], flow.amount))]
+        else:
+            own = [vessel for (_, giver, _), vessel in vessels.items() if flow.kind == YIELD and giver is steps[k]]
+        flows.append(_wishing(network, flow, own))
+    return replace(lot, flows=flows)
+
+
+def _wishing(network: Network, flow: Flow, vessels: list[str | None]) -> Flow:
+    names = network.problem.items if any(vessels) else ()
+    return flow._replace(wish=sum({1 << k % WISH_BITS for k, name in enumerate(names) if name in vessels}))
+
+
+def _cleanings(network: Network, schedule: Schedule) -> dict[tuple[str, float], float]:
+    """By unit and start of a batch, when its cleaning began, if that one is still the right one."""
+    problem, starts = network.problem, {}
+    for name, batches in ((name, own) for name, own in schedule.by_unit().items() if name in problem.units):
+        unit, rows = problem.units[name], [row for row in schedule.cleanings if row.unit == name]
+        for before, batch in pairwise([None, *(batch for batch in batches if batch.task in unit.operations)]):
+            crew = batch and unit.crews.get((before.task if before else OPENING, batch.task))
+            for row in rows if crew else ():
+                fits = batch and (before.discharge if before else 0.0) - TIME_TOL <= row.start <= batch.start
+                if batch and crew and fits and row.start + crew.time <= batch.start + TIME_TOL:
+                    starts[name, batch.start] = row.start
+    return starts
 
 
 def _urgency(network: Network, lot: Lot) -> tuple[bool, float]:

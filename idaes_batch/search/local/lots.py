@@ -12,7 +12,7 @@ from typing import NamedTuple
 from idaes_batch.problem.core import Pin
 from idaes_batch.problem.hours import TIME_TOL
 from idaes_batch.search.local.demands import Demand, Part, Purpose, Supply, sale
-from idaes_batch.search.local.kernel.rows import AMOUNT_TOL, DRAW, PEG, YIELD, Flow, Node
+from idaes_batch.search.local.kernel.rows import AMOUNT_TOL, DRAW, FOREVER, PEG, YIELD, Flow, Node
 from idaes_batch.search.local.network import Network
 
 # A surplus is pushed on through at most so many tasks.
@@ -61,10 +61,16 @@ class Lot:
     haste: int = 0
     pin: Pin | None = None
     index: int = -1
+    # Of one that is loaded from a schedule: when each node was. Of one woven from such lots: whose each node is.
+    times: Sequence[float] = ()
+    strands: Sequence["Lot"] = ()
 
     def with_node(self, position: int, **changes: float) -> "Lot":
         nodes = list(self.nodes)
         nodes[position] = nodes[position]._replace(**changes)  # type: ignore[arg-type]
+        return self.with_nodes(nodes)
+
+    def with_nodes(self, nodes: list[Node]) -> "Lot":
         return replace(self, nodes=nodes, index=-1)
 
 
@@ -88,7 +94,7 @@ class _Need:
 
 
 def supply_lot(network: Network, supply: Supply) -> Lot:
-    flow = Flow(YIELD, network.index[supply.material], supply.amount, supply.rest, bulk=supply.amount)
+    flow = Flow(YIELD, network.index[supply.material], supply.amount, supply.rest, bulk=supply.amount, age=supply.age)
     node = Node(1, supply.amount, supply.time, supply.time, is_fixed=True, order=supply.arrival)
     return Lot([node], [flow], {supply.material: supply.amount}, supply.time)
 
@@ -114,8 +120,8 @@ def pinned_lot(network: Network, pin: Pin) -> Lot:
     mode = network.mode_index[op.key]
     node = Node(len(flows), pin.amount, pin.start, pin.end, leave, mode, mode + 1, mode, is_fixed=True)
     rows = problem.former.cleanings if problem.former else ()
-    if cleaned := [row.start for row in rows if row.unit == op.unit and row.start < pin.start]:
-        node = node._replace(former=max(cleaned))
+    if cleaned := [row.start for row in rows if row.unit == op.unit and row.start < pin.start < problem.opens]:
+        node = node._replace(cleans_from=max(cleaned))
     return Lot(
         [node], flows, {name: x for name, x in outputs if not problem.stocks[name].is_endless}, pin.start, pin=pin
     )
@@ -199,7 +205,8 @@ def _is_batch(taker: Step | Demand) -> bool:
 
 def unanchored(network: Network, lot: Lot) -> Lot:
     """Its batches may be earlier than they were in the schedule that it was loaded from."""
-    nodes = [node._replace(opens=network.problem.opens, leave=0.0) if node.modes1 else node for node in lot.nodes]
+    free = {"opens": network.problem.opens, "leave": 0.0, "cleans_from": -FOREVER}
+    nodes = [node._replace(**free) if node.modes1 else node for node in lot.nodes]  # type: ignore[arg-type]
     return lot if lot.pin or nodes == lot.nodes else replace(lot, nodes=nodes, index=-1)
 
 

@@ -7,7 +7,16 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from idaes_batch.backends import clock
-from idaes_batch.problem.features import ANNUAL_NETWORK, DECISIONS, FLOWING_NETWORK, PIPING, PLANNING, TIMED, Feature
+from idaes_batch.problem.features import (
+    ANNUAL_NETWORK,
+    DECISIONS,
+    FLOWING_NETWORK,
+    PIPING,
+    PLANNING,
+    TIMED,
+    UNDER_WAY,
+    Feature,
+)
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
 from idaes_batch.search.local.annealing import COLD, HOT, Aim
@@ -20,7 +29,7 @@ from idaes_batch.search.local.starts import first_walks, planned_designs, walk_o
 from idaes_batch.search.local.walks import Walk, Workshop, batches_of, quotas_on
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
-from idaes_batch.search.state import NOISE, Exhausted, Found, SearchState
+from idaes_batch.search.state import MENDING, NOISE, Awaited, Exhausted, Found, SearchState
 
 _SOURCE = "local search"
 # The first round, in seconds. Each later one is twice as long as all before it, and the last takes what is left.
@@ -29,11 +38,13 @@ _FIRST_ROUND = 0.3
 _ROUNDS_IN_VAIN, _THOROUGH = 3, 300
 # So many times as long as verifying or re-timing a schedule takes passes before the next is handed in.
 _WORK_BETWEEN_OFFERS = 10
+# The share of the objective that a schedule made afresh may be expected to gain on a repaired one, at most.
+_LIKELY_GAIN = 0.25
 # Re-timing may mend a design with so small a violation.
 _NEARLY_VALID = 0.2
 
 
-@method(handles=FLOWING_NETWORK | ANNUAL_NETWORK | PIPING | PLANNING | DECISIONS | TIMED)
+@method(handles=FLOWING_NETWORK | ANNUAL_NETWORK | PIPING | PLANNING | DECISIONS | TIMED | UNDER_WAY)
 def local_search(state: SearchState) -> Iterator[None]:
     """Steady flows on a circle are left to the grids: their amounts change with the cycle."""
     problem = state.problem
@@ -42,7 +53,9 @@ def local_search(state: SearchState) -> Iterator[None]:
     shop = workshop(state, random.Random(state.seed))
     rounds, catalogue = _Rounds(shop), Catalogue(problem)
     if problem.former and not problem.year and (walk := rounds.load(problem.former, Aim.MEND)):
-        yield from rounds.anneal(walk, tuning.MENDING_SHARE * state.time_left(), until_stale=True)
+        yield from rounds.mend(walk)
+    if state.is_repairing:
+        state.post(Awaited(MENDING, False))
     yield from _Designing(shop, catalogue).run() if problem.year or catalogue.is_open else rounds.run()
 
 
@@ -137,6 +150,21 @@ class _Rounds:
             )
             if in_vain == _ROUNDS_IN_VAIN:
                 state.post(Exhausted())
+
+    def mend(self, walk: _Entrant) -> Iterator[None]:
+        """Where moving every batch would cost more than a new schedule could well gain, there is no other work."""
+        state, in_vain = self.state, 0
+        yield from self.anneal(walk, tuning.MENDING_SHARE * state.time_left(), until_stale=True)
+        movable = len(walk.book.schedule().batches) - len(self.problem.pins)
+        while state.best and (self.problem.held or state.move_cost * movable > _LIKELY_GAIN * abs(state.value)):
+            if in_vain == _ROUNDS_IN_VAIN:
+                state.post(Awaited(MENDING, False))
+                state.post(Exhausted())
+            # Each round begins at the former schedule or at the best repair of it, in turn.
+            best = state.best
+            walk = (walk.rounds % 2 == 0 and self.load(self.problem.former or best.schedule, Aim.MEND)) or walk
+            yield from self.anneal(walk, max(state.allow(math.inf) / 2, tuning.STEP_SECONDS), until_stale=True)
+            in_vain = in_vain + 1 if state.best is best else 0
 
     def load(self, schedule: Schedule, aim: Aim = Aim.IMPROVE) -> _Entrant | None:
         catalogue = Catalogue(self.problem)

@@ -74,7 +74,7 @@ class PlantTables:
             )
         parted = {mode.parted for mode in self.rows["modes"]}
         for name, stock in problem.stocks.items():
-            life = stock.shelf_life if stock.shelf_life < problem.horizon else FOREVER
+            life = min(stock.shelf_life, FOREVER) if stock.shelf_life < problem.horizon or not problem.year else FOREVER
             row = Material(*self._rooms(name), self._pipes(name), life, holding=stock.holding_cost)
             row.price, row.final_value = self._counts_money * stock.price, self._counts_money * stock.final_value
             row.is_unmixed, row.is_traced = stock.is_unmixed, stock.is_unmixed or index[name] in parted
@@ -152,10 +152,12 @@ class PlantTables:
         table, horizon = self.rows["changeover_of"], self.problem.horizon
         downtime = tuple((since, until if until < horizon else math.inf) for since, until in vessel.downtime)
         resource.away0, resource.away1 = self._windows(downtime)
+        resource.opens_with = list(self.problem.stocks).index(vessel.last_material) if vessel.last_material else -1
         if vessel.washes:
             resource.table, resource.width, resource.cleans_from = len(table), len(vessel.materials), vessel.cleans_from
             pairs = product(vessel.materials, vessel.materials)
             table += [self._changeover(*vessel.washes.get(pair, core.Wash())) for pair in pairs]
+            table += [self._changeover(*vessel.first_washes.get(name, core.Wash())) for name in vessel.materials]
 
     def _phase(self, phase: phases.Phase) -> Phase:
         rate = self._law(phase.draw.rate, self._utilities[phase.utility] if phase.is_limited else -1)

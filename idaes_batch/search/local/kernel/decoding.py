@@ -41,6 +41,8 @@ POSTPONEMENTS = 40
 SIDE_DELAYS = 2
 # The violation of a lot that found no place, in horizons.
 UNPLACED = 2.0
+# To move a batch that is held counts as so many moves.
+HELD = 100.0
 
 
 def put_off(t: Tables, giver: int, flow: Flow, time: float) -> None:
@@ -225,7 +227,7 @@ def add_up(t: Tables, block: Block, stage: Stage) -> None:
             stage.makespan = max(stage.makespan, own.discharge if head.longest == 0 else 0.0)
             stage.guide += head.batch_weight * (1 + own.cleanings) + head.pace_weight * own.discharge
             if own.mode != node.wish or abs(own.start - node.former) > 0.01 * head.margin:
-                stage.guide += head.change_weight
+                stage.guide += head.change_weight * (HELD if node.is_held else 1.0)
         elif node.late_cost > 0 and own.start > max(node.late_from, t.last_parts[node.order]):
             stage.tardiness += node.late_cost * (own.start - max(node.late_from, t.last_parts[node.order]))
             note(t, DELIVER, node.order, 0, 0, t.last_parts[node.order])

@@ -9,6 +9,8 @@ FOREVER = 1e15
 
 # Kinds of flow: from a batch of the same lot, from stock, and into stock.
 PEG, DRAW, YIELD = range(3)
+# Items share the bits of a wish, if there are more of them.
+WISH_BITS = 62
 # Kinds of entry in the journal.
 SPLIT, CLAIM, FORCE, INSERT, CLEAN, ADD, TAKE, DELIVER, STAY, WASH, PASS = range(11)
 
@@ -110,7 +112,7 @@ class Node(NamedTuple):
     """A batch, or without modes a delivery or a supply. A fixed batch runs from ``opens`` to ``due``.
 
     ``wish`` is the mode to take, and ``leave`` the earliest discharge, or for the input of a fixed batch the end of its
-    fill. ``former`` is its start in a former schedule, or for a kept batch that of its cleaning: at other times, the
+    fill. ``former`` is its start in a former schedule, and ``cleans_from`` that of its cleaning: at other times, the
     crew might not get round. A supply's ``order`` is its place among the arrivals.
     """
 
@@ -127,12 +129,15 @@ class Node(NamedTuple):
     late_from: float = FOREVER
     late_cost: float = 0.0
     former: float = -FOREVER
+    cleans_from: float = -FOREVER
+    is_held: bool = False
 
 
 class Flow(NamedTuple):
     """A peg's giver is so many nodes ``back``, and gives ``bulk`` in all. It leaves at discharge or ``release``.
 
-    A draw that ``is_whole`` takes from one lot alone.
+    A draw that ``is_whole`` takes from one lot alone. A supply may have an ``age`` when it comes. ``wish`` has
+    a bit for each item in which it waited in a former schedule.
     """
 
     kind: int
@@ -143,6 +148,8 @@ class Flow(NamedTuple):
     back: int = 0
     bulk: float = 0.0
     is_whole: bool = False
+    age: float = 0.0
+    wish: int = 0
 
 
 @dataclass(slots=True)
@@ -216,7 +223,7 @@ class Unit:
 class Resource:
     """A utility, a store or a vessel, with a linked list of steps. ``forced`` counts the claims that did not fit.
 
-    A vessel's changeovers are a square of ``width``, and it is ``away`` in its downtime.
+    A vessel's changeovers are a square of ``width``, and it is ``away`` in its downtime. It ``opens_with`` a material.
     """
 
     capacity: float = 0.0
@@ -229,6 +236,7 @@ class Resource:
     cleans_from: float = 0.0
     away0: int = 0
     away1: int = 0
+    opens_with: int = -1
 
 
 @dataclass(slots=True)

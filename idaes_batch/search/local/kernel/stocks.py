@@ -4,7 +4,7 @@ from idaes_batch.problem.hours import TIME_TOL
 from idaes_batch.search.local.kernel.calendars import advance, next_open
 from idaes_batch.search.local.kernel.journal import link, note, note_passing
 from idaes_batch.search.local.kernel.profiles import claim, step_at
-from idaes_batch.search.local.kernel.rows import ADD, AMOUNT_TOL, FORCE, FOREVER, Flow, Material, Tables
+from idaes_batch.search.local.kernel.rows import ADD, AMOUNT_TOL, FORCE, FOREVER, WISH_BITS, Flow, Material, Tables
 from idaes_batch.search.local.kernel.vessels import book_washes, needs_wash, owner_of, vessel_room
 
 # What marks a vessel as taken while material passes straight through it.
@@ -88,7 +88,7 @@ def next_room(t: Tables, flow: Flow, giver: int, target: int, since: float, leng
 def store(t: Tables, flow: Flow, giver: int, taker: int, amount: float, since: float, until: float) -> None:
     """Into room that is the material's already, or else the least that holds the batch. With no taker, as stock."""
     material, source, owner = t.materials[flow.material], unit_of(t, giver), owner_of(t, flow.material, giver)
-    target, share = unit_of(t, taker) if taker >= 0 else -1, flow.amount / amount
+    target, share = unit_of(t, taker) if taker >= 0 else -1, flow.amount / max(amount, AMOUNT_TOL)
     while amount > AMOUNT_TOL:
         best, best_rank, part = -1, FOREVER, amount
         for k in range(material.rooms0, material.rooms1):
@@ -97,7 +97,10 @@ def store(t: Tables, flow: Flow, giver: int, taker: int, amount: float, since: f
                 resource, room = t.resources[r], vessel_room(t, r, since, until, owner)[0] / t.rooms[k].factor
                 if room <= AMOUNT_TOL:
                     continue
-                if not resource.is_shared or t.steps[step_at(t.steps, resource, since)].level > AMOUNT_TOL:
+                is_wished = k > material.rooms0 and (flow.wish >> (t.rooms[k].item % WISH_BITS)) & 1 == 1
+                if is_wished or (since <= TIME_TOL and resource.opens_with == flow.material):
+                    rank = -2 * min(room, amount)
+                elif not resource.is_shared or t.steps[step_at(t.steps, resource, since)].level > AMOUNT_TOL:
                     rank = -min(room, amount)
                 elif room >= flow.bulk - AMOUNT_TOL:
                     rank = resource.capacity + 1e6 * needs_wash(t, r, since, owner)
@@ -123,13 +126,17 @@ def store(t: Tables, flow: Flow, giver: int, taker: int, amount: float, since: f
 def add_parcel(t: Tables, flow: Flow, giver: int, amount: float, time: float, room: int) -> None:
     head, material = t.head[0], t.materials[flow.material]
     note(t, ADD, head.parcels, flow.material, 0, 0.0)
-    parcel = t.parcels[head.parcels]
-    parcel.ready, parcel.expires, parcel.left, parcel.sold = time + flow.rest, time + material.life, amount, 0.0
+    parcel, life = t.parcels[head.parcels], material.life - flow.age
+    parcel.ready, parcel.expires, parcel.left, parcel.sold = time + flow.rest, time + life, amount, 0.0
     if flow.rest <= 0 and is_parted(t, giver, flow.material):
         parcel.ready = max(first_given(t, giver, flow), 0.0)
     parcel.room, parcel.source = room, t.rooms[room].item if room > material.rooms0 else unit_of(t, giver)
     parcel.giver, parcel.given, parcel.before, parcel.after = giver, time, material.last, -1
-    while parcel.before >= 0 and t.parcels[parcel.before].ready > parcel.ready:
+    while parcel.before >= 0:
+        # Of one batch, what has found no room must be the first to go.
+        other = t.parcels[parcel.before]
+        if other.ready <= parcel.ready and not (room == material.rooms0 < other.room and other.giver == giver):
+            break
         parcel.before, parcel.after = t.parcels[parcel.before].before, parcel.before
     link(t.parcels, material, head.parcels, True)
     head.parcels += 1

@@ -112,7 +112,9 @@ def fit_in_gap(
     if old.uses0 < old.uses1:
         book_crew(t, old, placed[after].cleaning, -1.0)
     if first.time > 0:
-        start = cleaning_start(t, first, max(start, t.units[mode.unit].cleans_from)) + first.time
+        start = (
+            cleaning_start(t, first, max(start, t.units[mode.unit].cleans_from, t.nodes[n].cleans_from)) + first.time
+        )
     leave, stays = placed[n].leave, placed[n].stays
     start, end, discharge = first_fit(t.windows, mode, max(start, ready), work, leave, stays, limit)
     while start < FOREVER and (mode.uses0 < mode.uses1 or mode.phases0 < mode.phases1):
@@ -196,7 +198,9 @@ def insert(t: Tables, n: int) -> None:
     if first.is_timed:
         drained = placed[before].vacated + t.modes[mode_before].drain if before >= 0 else 0.0
         is_kept = own.start < t.head[0].opens - TIME_TOL
-        own.cleaning = cleaning_start(t, first, max(drained, t.nodes[n].former if is_kept else unit.cleans_from))
+        own.cleaning = cleaning_start(
+            t, first, max(drained, t.nodes[n].cleans_from, 0.0 if is_kept else unit.cleans_from)
+        )
         book_crew(t, first, own.cleaning, 1.0)
     if mode.uses0 < mode.uses1 or mode.phases0 < mode.phases1:
         use_utilities(t, mode, amount, own.start, own.end, True)

@@ -21,11 +21,12 @@ def slot_in(t: Tables, r: int, owner: int) -> int:
 
 
 def wash(t: Tables, r: int, before: int, after: int) -> Changeover:
-    """Between two owners, of which either may be none."""
+    """Between two owners, of which either may be none. The table's last line is for the first owner."""
     vessel = t.resources[r]
-    if vessel.width == 0 or before < 0 or after < 0:
+    if vessel.width == 0 or after < 0:
         return t.changeovers[0]
-    return t.changeovers[t.changeover_of[vessel.table + vessel.width * slot_in(t, r, before) + slot_in(t, r, after)]]
+    line = slot_in(t, r, before) if before >= 0 else vessel.width
+    return t.changeovers[t.changeover_of[vessel.table + vessel.width * line + slot_in(t, r, after)]]
 
 
 def neighbours(steps: list[Step], vessel: Resource, since: float, until: float) -> tuple[int, int]:
@@ -54,7 +55,7 @@ def vessel_room(t: Tables, r: int, since: float, until: float, owner: int) -> tu
     before, after = neighbours(steps, vessel, since, until)
     change = wash(t, r, steps[before].owner if before >= 0 else -1, owner)
     if change.time > 0:
-        clear = max(clear, wash_start(t, r, change, steps[before].until, since) + change.time)
+        clear = max(clear, wash_start(t, r, change, steps[before].until if before >= 0 else 0.0, since) + change.time)
     change = wash(t, r, owner, steps[after].owner if after >= 0 else -1)
     if (
         change.time > 0
@@ -79,6 +80,8 @@ def book_washes(t: Tables, r: int, since: float, until: float, owner: int) -> No
     before, after = neighbours(steps, t.resources[r], since, until)
     if before >= 0:
         book_wash(t, r, wash(t, r, steps[before].owner, owner), steps[before].until, since)
+    else:
+        book_wash(t, r, wash(t, r, -1, owner), 0.0, since)
     if after >= 0:
         book_wash(t, r, wash(t, r, owner, steps[after].owner), until, steps[after].since)
 

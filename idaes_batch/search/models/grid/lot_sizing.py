@@ -21,7 +21,7 @@ def add_lot_sizing(frame: Frame, units: Sequence[ChangeoversOnGrid], stocks: Map
     problem, lp = frame.problem, frame.lp
     running = {pin.operation.unit for pin in problem.pins if pin.start < 0}
     followed = {own.part.name: own for own in units if not own.unit.crews and own.part.name not in running}
-    supplied = {row.material for row in (*problem.arrivals, *problem.shipped)}
+    supplied = {row.material for row in problem.arrivals} | {row.material for row in problem.shipped}
     wanted: dict[tuple[str, int], Terms] = defaultdict(list)
     for order in problem.orders:
         name, stock = order.material, problem.stocks[order.material]

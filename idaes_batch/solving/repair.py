@@ -1,0 +1,101 @@
+"""Replanning from the facts: the plant is rolled on to the cut, and the rest of the plan is mended there."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from idaes_batch.errors import fold_alike
+from idaes_batch.plant.data import Plant
+from idaes_batch.problem.schedule import Batch, Schedule
+from idaes_batch.results.concessions import concessions
+from idaes_batch.results.labels import Label
+from idaes_batch.results.solution import Solution
+from idaes_batch.results.wording import listed
+from idaes_batch.search.conclusion import verified_solution
+from idaes_batch.solving.history import History
+from idaes_batch.verification.costs import objective_value
+from idaes_batch.verification.rolling import Rolled, joined, roll_on
+from idaes_batch.verification.verifier import violations
+
+# The search for a plan that keeps every rule has this share of the time. One that comes closest has the rest.
+_FIRST_SHARE = 0.65
+# In that one, a firm demand is worth so many times the whole plan.
+_FIRM_WORTH = 10
+
+
+class Request(NamedTuple):
+    """A search from a former schedule, in a ``share`` of the time. ``held`` has positions among its batches."""
+
+    plant: Plant
+    former: Schedule
+    move_cost: float = 0.0
+    held: Collection[int] = ()
+    share: float = 1.0
+
+
+Search = Callable[[Request], Solution]
+
+
+def repair(plant: Plant, history: History, labels: Sequence[Label], request: Request, search: Search) -> Solution:
+    """No bound is stated: it would hold only for the past as it has been read here."""
+    past, until = history.schedule, history.schedule.as_of
+    worth = _FIRM_WORTH * (abs(objective_value(plant, request.former)) + 1)
+    found = Solution("no_solution")
+    for is_closest, share in ((False, _FIRST_SHARE), (True, 1 - _FIRST_SHARE)):
+        rolled = roll_on(plant, replace(past, is_closest=is_closest), until, worth)
+        if not rolled.overdue:
+            held = [new for new, old in enumerate(rolled.positions) if old in request.held]
+            found = search(Request(_sparing_broken_units(rolled), rolled.rest, request.move_cost, held, share))
+        if found.has_schedule:
+            break
+    notes = list(_assumptions(plant, history, labels))
+    if not found.has_schedule:
+        said = [
+            f"{text} (Times count from {plant.when(until)}.)" if plant.clock is None else text
+            for text in found.messages
+        ]
+        return Solution(found.status, messages=[*said, *notes], plant=plant, _tallies=found._tallies)
+    schedule = joined(rolled, found.current_schedule())
+    # A past that keeps the rules need not be taken on trust.
+    plain = replace(schedule, as_of=0.0, is_closest=False)
+    solution = verified_solution(plant, schedule if violations(plant, plain) else plain, "feasible", None, None)
+    if solution.has_schedule:
+        solution.messages[:0] = [*concessions(plant, solution.current_schedule()), *notes]
+    solution._tallies = found._tallies
+    return solution
+
+
+def _sparing_broken_units(rolled: Rolled) -> Plant:
+    """A changeover may overlap downtime, but nobody washes a unit that has broken down."""
+    plant, slack = rolled.plant, rolled.opening.replay.instant
+    units = {
+        name: unit.model_copy(update={"cleans_from": max(unit.cleans_from, to)})
+        for name, unit in plant.units.items()
+        for since, to in unit.downtime
+        if since <= slack and to < plant.horizon and unit.changeovers
+    }
+    return plant.model_copy(update={"units": plant.units | units})
+
+
+def _assumptions(plant: Plant, history: History, labels: Sequence[Label]) -> Iterator[str]:
+    batches, until = history.schedule.batches, plant.when(history.schedule.as_of)
+
+    def name(k: int) -> str:
+        return f"Batch {labels[k].id} ({batches[k].task} in {batches[k].unit})"
+
+    def fate(batch: Batch) -> str:
+        is_lost = any(row[:2] == (batch.unit, batch.start) and not row.good_amount for row in history.schedule.facts)
+        return "lost" if is_lost else f"going on afterwards, until {plant.when(batch.end)}"
+
+    caught = (f"{name(k)} is caught by downtime, and is taken as {fate(batches[k])}." for k in history.interrupted)
+    yield from fold_alike(
+        ("batches are caught by downtime", f"{text} If not, say so in the actuals.") for text in caught
+    )
+    waiting = (f"{name(k)} had nowhere to go, and is taken to have waited in its unit." for k in history.kept_waiting)
+    yield from fold_alike(("batches had nowhere to go", text) for text in waiting)
+    if history.put_off:
+        ids = listed([str(labels[k].id) for k in history.put_off], 12)
+        yield (
+            f"These batches were to begin before {until}, lacked their inputs or their unit, and are planned anew: "
+            f"{ids}. If one did run, give its start in the actuals."
+        )
