@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Cleaning, Schedule
+from idaes_batch.results.tidy import cleanings_of
 from idaes_batch.verification.replay import Replay
 from idaes_batch.verification.rolling import joined, roll_on
 from idaes_batch.verification.turn_replay import TurnReplay
@@ -20,6 +21,14 @@ def with_fresh_cleanings(plant: Plant, schedule: Schedule) -> Schedule:
         for c in schedule.campaigns
     )
     return replace(schedule, cleanings=_fresh(Replay(plant, schedule)), campaigns=campaigns)
+
+
+def with_all_cleanings(plant: Plant, schedule: Schedule) -> Schedule:
+    """A schedule may leave out those that draw nothing. They are taken to begin at once."""
+    if schedule.as_of:
+        return schedule
+    listed = schedule.cleanings or cleanings_of(Replay(plant, schedule))
+    return with_fresh_cleanings(plant, replace(schedule, cleanings=listed))
 
 
 def with_fresh_rest(plant: Plant, schedule: Schedule) -> Schedule:

@@ -14,16 +14,16 @@ from idaes_batch.plant.dating import with_dates
 from idaes_batch.plant.keys import plant_keys, quiet_plant
 from idaes_batch.plant.materials import Order
 from idaes_batch.problem.schedule import Schedule
+from idaes_batch.results.cleanings import with_all_cleanings
 from idaes_batch.results.concessions import concessions
 from idaes_batch.results.moments import moment
 from idaes_batch.results.shortfalls import delays
 from idaes_batch.results.solution import Solution
-from idaes_batch.results.tidy import cleanings_of
 from idaes_batch.search.conclusion import verified_solution
 from idaes_batch.solving.api import solve
 from idaes_batch.solving.replanning import Earlier, actuals_for, time_of
 from idaes_batch.verification.costs import collected, cost_breakdown
-from idaes_batch.verification.replay import Replay, time_tolerance
+from idaes_batch.verification.replay import time_tolerance
 from idaes_batch.verification.rolling import roll_on
 from idaes_batch.verification.verifier import violations
 
@@ -71,9 +71,7 @@ def roll(
         schedule = plan.current_schedule()
     if concessions(plant, schedule):
         raise InputError(" ".join([*concessions(plant, schedule), "Allow for that in the plant, and roll again."]))
-    if not schedule.cleanings:
-        schedule = replace(schedule, cleanings=cleanings_of(Replay(plant, schedule)))
-    rolled = roll_on(plant, schedule, at)
+    rolled = roll_on(plant, with_all_cleanings(plant, schedule), at)
     if faults := violations(rolled.plant, rolled.rest):
         raise InputError(f"to: no plant can say how things stand at {plant.when(at)} ({faults[0]}). Take another time.")
     keys = plant_keys(rolled.plant)

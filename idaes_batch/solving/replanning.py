@@ -19,6 +19,7 @@ from idaes_batch.plant.planning_checks import faults_of_fixed
 from idaes_batch.plant.records import as_number
 from idaes_batch.plant.sheets import is_workbook
 from idaes_batch.problem.schedule import Batch, Connection, Delivery, Item, Schedule
+from idaes_batch.results.cleanings import with_all_cleanings
 from idaes_batch.results.labels import Label
 from idaes_batch.results.solution import Solution, read_solution, relative_gap
 from idaes_batch.results.tidy import cleanings_of
@@ -131,9 +132,7 @@ def _history(plant: Plant, plan: Schedule, actuals: dict[int, Actual], until: fl
         return None
     if not is_open:
         return None
-    if not plan.cleanings:
-        plan = replace(plan, cleanings=cleanings_of(Replay(plant, plan)))
-    history = history_of(plant, plan, actuals, until)
+    history = history_of(plant, with_all_cleanings(plant, plan), actuals, until)
     units, has_tanks = plant.each_unit(), any(vessel.is_shared for vessel in plant.vessels.values())
     is_broken = history.interrupted or any(
         batch.start < min(to, until) and since < batch.discharge - time_tolerance(plant)

@@ -1,7 +1,7 @@
 """A plant as the past of a schedule has left it, with the rest of that schedule. Time begins anew at the cut.
 
 A schedule that only comes closest may serve firm demands late or in part, fall below a safety stock, keep the running
-batches waiting, and write off the stock that is there.
+batches waiting, and write off stock that cannot stay.
 """
 
 import math
@@ -133,11 +133,8 @@ def _material(opening: Opening, standing: Plant, name: str, worth: float) -> Mat
         if keys.get("demand"):
             keys |= {"demand": 0.0, "max_demand": keys["demand"], "price": (data.price or 0.0) + worth / keys["demand"]}
         elif data.price is None and not standing.has_market(name):
-            running = filter(None, map(opening.in_unit, opening.begun))
-            moves = (move for batch in running for move in replay.moved_by(batch))
-            coming = sum(x for own, time, x in moves if own == name and x > 0 and not opening.is_past(time))
             is_tight = standing.free_room(name) < math.inf or min(data.shelf_life, data.max_final) < math.inf
-            keys |= {"max_demand": stock + coming} if is_tight and stock + coming else {}
+            keys |= {"demand": 0.0} if is_tight else {}
         if data.min_final:
             keys |= {"min_final": 0.0}
         if data.least_stock:

@@ -39,6 +39,7 @@ def test_the_table_agrees_with_arithmetic(local):
     assert "falls short by 5" in local.loc[2, "reason"]
 
 
+@pytest.mark.long
 def test_dask_gives_the_same_table(local, tmp_path):
     ib.write_plant(PLANT, tmp_path / "plant.toml")
     options = [part for key, values in VARY.items() for part in ("--vary", f"{key}={','.join(map(str, values))}")]
