@@ -50,6 +50,7 @@ class _Reconciler:
         for k, actual in actuals.items():
             self._take(k, actual)
         for k in [k for k in self.past if k not in actuals]:
+            self._note_edited_end(k)
             self._meet_downtime(k)
         self._accepted: set[tuple[str, str, float]] = set()
         self.deviates = self.past != {k: plan.batches[k] for k in self.past} or bool(actuals)
@@ -77,6 +78,12 @@ class _Reconciler:
         was_held = plan.discharge > plan.end + self.slack and good
         self.past[k] = plan._replace(start=start, end=end, discharge=max(end, plan.discharge) if was_held else end)
         self.good[k] = good
+
+    def _note_edited_end(self, k: int) -> None:
+        batch = self.past[k]
+        work = self.planned.units[batch.unit].tasks[batch.task].duration(batch.amount)
+        if abs(batch.end - time_after(self.planned.pauses(batch), batch.start, work, self.slack)) > self.slack:
+            self.good.setdefault(k, batch.amount)
 
     def _meet_downtime(self, k: int) -> None:
         """A batch that a breakdown has caught goes on when that is over, and is lost if it never is."""

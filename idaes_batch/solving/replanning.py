@@ -31,6 +31,7 @@ from idaes_batch.solving.repair import Request, Search, repair
 from idaes_batch.verification.batch_rules import check_batches
 from idaes_batch.verification.costs import cost_breakdown, objective_value
 from idaes_batch.verification.replay import Replay, time_tolerance
+from idaes_batch.verification.rolling import roll_on
 from idaes_batch.verification.verifier import unreadable_rows, violations
 from idaes_batch.verification.working_time import is_running, time_after
 
@@ -39,6 +40,8 @@ _FINAL_FAULTS = ("downtime", "overlap", "drain", "changeover", "early discharge"
 _WAY_OUT = "Keep less, or take it out of the earlier solution."
 # By default a batch of a plan in use moves only to gain this share of the objective.
 _MOVE_SHARE = 0.005
+# A longer past than so many batches is left behind, since it would only slow the search.
+_MOST_KEPT = 30
 
 
 class Earlier(NamedTuple):
@@ -117,11 +120,11 @@ def actuals_for(plant: Plant, earlier: Earlier, labels: list[Label], until: floa
 
 
 def _history(plant: Plant, plan: Schedule, actuals: dict[int, Actual], until: float) -> History | None:
-    """None where the past went to plan, and can be kept as it is. That leaves the bounds and proofs at work."""
-    is_open = 0 < until < plant.horizon
+    """None where a short past went to plan, and can be kept as it is. That leaves the bounds and proofs at work."""
+    is_open, slack = 0 < until < plant.horizon, time_tolerance(plant)
     if actuals and not is_open:
         raise InputError("actuals: need a time to keep until that is after the start and before the horizon.")
-    if plan.as_of > until + time_tolerance(plant):
+    if plan.as_of > until + slack:
         raise InputError(
             f"keep until: the earlier plan is fact until {plant.when(plan.as_of)}. Give that time or a later one."
         )
@@ -133,15 +136,17 @@ def _history(plant: Plant, plan: Schedule, actuals: dict[int, Actual], until: fl
     if not is_open:
         return None
     history = history_of(plant, with_all_cleanings(plant, plan), actuals, until)
-    units, has_tanks = plant.each_unit(), any(vessel.is_shared for vessel in plant.vessels.values())
-    is_broken = history.interrupted or any(
-        batch.start < min(to, until) and since < batch.discharge - time_tolerance(plant)
-        for batch in plan.batches
+    kept, units = [batch for batch in plan.batches if batch.start < until], plant.each_unit()
+    is_broken = any(
+        since + slack < batch.discharge and batch.start < to - slack
+        for batch in kept
         for since, to in units[batch.unit].downtime
-        if batch.start < to - time_tolerance(plant)
     )
-    # The search would share out the vessels of a kept past anew.
-    return history if actuals or plan.as_of or is_broken or has_tanks else None
+    if actuals or plan.as_of or is_broken or len(kept) > _MOST_KEPT:
+        return history
+    # The search would share out the vessels of a kept past anew, and so might move what is in them.
+    vessels = roll_on(plant, history.schedule, until).plant.vessels.values()
+    return history if len(vessels) > 1 and any(vessel.last_material for vessel in vessels) else None
 
 
 def _with_orders_matched(plant: Plant, plan: Schedule, until: float) -> Schedule:

@@ -35,7 +35,11 @@ def test_from_the_file(name, formulation):
 
 @pytest.mark.parametrize(
     ("name", "formulation"),
-    [*((name, "default") for name in CASES), ("bmfix", "lin-floudas"), ("kpsnon", "lin-floudas")],
+    [
+        *((name, "default") for name in CASES),
+        pytest.param("bmfix", "lin-floudas", marks=pytest.mark.long),
+        ("kpsnon", "lin-floudas"),
+    ],
 )
 def test_without_an_event_count(name, formulation):
     assert_published(name, counted_solve(example(name), 20, formulation=formulation))

@@ -150,12 +150,13 @@ def test_a_kept_batch_that_runs_late_is_refused_with_a_way_that_works(tmp_path):
     mix |= {"end": 7, "discharge": 7}
     path.write_text(json.dumps(stored))
     with pytest.raises(
-        ib.InputError, match=r"Mix in Mixer at Mon 2027-03-01 06:00 is kept and still .* to Mon 2027-03-01 09:00"
+        ib.InputError, match=r"Mix in Mixer at Mon 2027-03-01 06:00 is kept and still .* in the actuals"
     ):
         counted_solve(plant, start_from=path, keep_until=3)
-    mix["start"] = 3
+    mix |= {"end": 4, "discharge": 4}
     path.write_text(json.dumps(stored))
-    assert counted_solve(plant, start_from=path, keep_until=3.01).objective == pytest.approx(320)
+    late = counted_solve(plant, 1, start_from=path, keep_until=3, actuals=[{"id": mix["id"], "end": 7}])
+    assert late.objective == pytest.approx(320)
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ VARY = {"horizon": [4, 6, 8, 12], "materials.Product.demand": [3, 9, 15]}
 
 @pytest.fixture(scope="module")
 def local():
-    return ib.sweep(PLANT, VARY, workers=2)
+    return ib.sweep(PLANT, VARY, workers=2, time_limit=10)
 
 
 def test_the_table_agrees_with_arithmetic(local):
