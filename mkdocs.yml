@@ -43,6 +43,7 @@ nav:
       - manual/terms.md
       - manual/modelling.md
       - manual/planning.md
+      - manual/plan-in-use.md
       - manual/annual.md
       - manual/design.md
       - manual/pipes.md

@@ -22,6 +22,8 @@ class ChangeoverRules:
 
     def between(self, before: str, after: str) -> Changeover | None:
         """The most specific ``from`` wins, and then the most specific ``to``."""
+        if before == after and not getattr(self.item, "cleans_repeats", True):
+            return None
         first, second = self.families[before], self.families[after]
         wildcard = self._wildcard if first != second else ()
         for pair in product((before, first, *wildcard), (after, second, *wildcard)):

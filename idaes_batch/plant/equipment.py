@@ -193,6 +193,7 @@ class Unit(Equipment):
     min_fill: Amount = 0.0
     calendar: Name | None = None
     last_task: Name | None = None
+    cleans_repeats: bool = True
 
     def least_batch(self, run: UnitTask) -> float:
         """In the smallest size on offer."""

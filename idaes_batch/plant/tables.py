@@ -41,7 +41,17 @@ COLUMNS: dict[str, list[str]] = {
     "plant": ["key", "value"],
     "materials": ["material", *Material.model_fields],
     "tasks": ["task", "material", "input", "output", "release", "family"],
-    "units": ["unit", *_SIZING, "min_fill", "calendar", "last_task", "size_measure", "cleaned", "cleans_from"],
+    "units": [
+        "unit",
+        *_SIZING,
+        "min_fill",
+        "calendar",
+        "last_task",
+        "size_measure",
+        "cleaned",
+        "cleans_from",
+        "cleans_repeats",
+    ],
     "unit_tasks": [
         "unit",
         "task",

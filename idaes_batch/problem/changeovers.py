@@ -29,6 +29,8 @@ class TaskGroups:
         self.family = {OPENING: OPENING} | {task: families[task] for task in unit.tasks}
         self.drain = {OPENING: 0.0} | {task: run.drain for task, run in unit.tasks.items()}
         named = {name for row in unit.changeovers for name in (row.before, row.after)}
+        # A task that repeats must be told from another of its family.
+        named |= set() if unit.cleans_repeats else {task for task in unit.tasks if families[task] in named}
         marked = {families.get(name, name) for name in (*named, unit.last_task or OPENING)}
         numbers: dict[Hashable, int] = {OPENING: 0}
         self.group = {OPENING: 0}

@@ -16,7 +16,7 @@ from idaes_batch.verification.replay import Replay, time_tolerance
 from idaes_batch.verification.working_time import time_after
 
 # The batches that were put off stand just after the cut, within this share of the horizon, and keep their order.
-_SLIVER = 1e-4
+_SLIVER = 5e-7
 
 
 class History(NamedTuple):

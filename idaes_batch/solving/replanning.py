@@ -92,7 +92,8 @@ def replan(plant: Plant, earlier: Earlier, gap: float, search: Search, takes_fac
     held = [k for k, batch in ahead if labels[k].locked or (earlier.freeze is not None and batch.start < frozen)]
     request = Request(plant, schedule, _move_cost(plant, schedule, earlier), held)
     if earlier.keep_until is None:
-        solution = search(request._replace(former=replace(schedule, facts=(), as_of=0.0, is_closest=False)))
+        start = _with_orders_matched(plant, schedule, 0.0)
+        solution = search(request._replace(former=replace(start, facts=(), as_of=0.0, is_closest=False)))
     else:
         actuals = actuals_for(plant, earlier, labels, until)
         if (actuals or schedule.as_of) and not takes_facts:

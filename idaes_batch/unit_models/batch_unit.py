@@ -29,6 +29,7 @@ class BatchUnitData(EquipmentData):
     CONFIG = EquipmentData.CONFIG()
     CONFIG.declare("tasks", ConfigValue(description="By task: duration, cost, size_factor and the other keys"))
     CONFIG.declare("min_fill", ConfigValue(description="The least batch, as a share of the size"))
+    CONFIG.declare("cleans_repeats", ConfigValue(description="False for no changeover between batches of one task"))
     CONFIG.declare("cleaned", ConfigValue(description="How long it has been cleaned before time 0"))
     CONFIG.declare("cleans_from", ConfigValue(description="The time before which no changeover begins"))
     CONFIG.declare("downtime", ConfigValue(description="Periods (from, to) in which the unit is empty"))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from idaes_batch.plant.as_built import as_built, with_copies_apart
 from idaes_batch.plant.data import Plant
-from idaes_batch.plant.equipment import FixedBatch, Unit
+from idaes_batch.plant.equipment import Changeover, FixedBatch, Unit
 from idaes_batch.plant.materials import Arrival, Material, Order, Task
 from idaes_batch.plant.past import Past
 from idaes_batch.problem.schedule import Batch, Connection, Item, Move, Schedule
@@ -161,6 +161,8 @@ def _units(opening: Opening, standing: Plant) -> tuple[dict[str, Unit], dict[str
                     row for row in unit.changeovers if row.before == batch.task and tasks[task].family != batch.task
                 )
                 keys["changeovers"] = (*unit.changeovers, *(row.model_copy(update={"before": task}) for row in rows))
+                if not unit.cleans_repeats:
+                    keys["changeovers"] += (Changeover.model_construct(before=task, after=batch.task),)
                 keys["downtime"] = opening.ahead(unit.downtime, max(end - opening.at, 0.0))
                 keys["tasks"] = unit.tasks | {task: run}
         units[name] = unit.model_copy(update=keys)

@@ -62,6 +62,7 @@ def _add_cleaning(keys, unit, dice):
         unit["changeovers"] = [
             {"from": a, "to": b, "time": dice.pick([0, 1, 1, 2]), "cost": dice.pick([0, 0, 2])} for a, b in pairs
         ]
+        unit |= dice.some(0.2, cleans_repeats=lambda: False)
     for row in unit.get("changeovers", []) if keys["utilities"] else ():
         row |= {"uses": {dice.pick(sorted(keys["utilities"])): 1}} if dice.chance(0.6) else {}
 

@@ -47,7 +47,7 @@ class _Planning:
             if all(name in names for name, names in sides) and not is_within_family:
                 own = tuple(names.index(name) for name, names in sides)
                 best, rank = (row, own) if own < rank else (best, rank)
-        return best
+        return best if a != b or unit.get("cleans_repeats", True) else {}
 
     def draw(self, utility, t, rate):
         data = self.keys["utilities"][utility]

@@ -148,7 +148,8 @@ def test_changes_pair_each_batch_with_its_former_self():
     first, second, third, to_a, to_b, _ = schedule.batches
     former = first, second._replace(amount=7), third._replace(start=4), to_a, to_b, Batch("Gone", "Old", 1, 6, 7, 7)
     replanned = solution.compared_with(ib.Solution("feasible", _schedule=replace(schedule, batches=former)))
-    assert replanned.changes.astype(object).fillna("").to_numpy().tolist() == [
+    assert list(replanned.changes["id"]) == [2, 5, 7, 6]
+    assert replanned.changes.drop(columns="id").astype(object).fillna("").to_numpy().tolist() == [
         ["resized", "Make", "First", "First", 1, 1, 7, 10],
         ["moved", "Make", "First", "First", 4, 2, 10, 10],
         ["added", "To B", "", "Second", "", 3, "", 8],

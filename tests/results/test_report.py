@@ -90,7 +90,7 @@ def test_following_a_product_or_an_order(browser, tmp_path):
     assert standing_out(browser) == {(0, 1), (1, 3)}
     assert "2 batches serve it, from 1 to 4 h." in texts(browser, "#followed")[0]
     assert browser.execute_script("return gantt.layout.shapes.map(line => line.x0)") == [7]
-    assert texts(browser, "#followed-batches tbody tr") == ["First Make 10 1 2 2 B 1, 2", "Second To B 8 3 4 4 B 2"]
+    assert texts(browser, "#followed-batches tbody tr") == ["First Make 10 1 2 2 2 B 1, 2", "Second To B 8 3 4 4 6 B 2"]
     assert texts(browser, ".legendtext") == ["Make", "To A", "To B"]
     choose(browser, "colour-by", "product")
     assert texts(browser, ".legendtext") == ["A", "B", "no product"]
@@ -152,15 +152,15 @@ def test_a_dated_plan_with_its_work_list(browser, tmp_path):
         tmp_path,
     )
     assert all(text in texts(browser, "#verdict")[0] for text in ("1 of 2 orders is late, by 65 h", "1 added"))
-    assert texts(browser, "#changes tbody tr") == ["added Red Kettle Mon 2027-03-08 11:00 5"]
-    assert texts(browser, "#orders tbody tr")[0].endswith("Mon 2027-03-08 09:00 65 130 late")
+    assert texts(browser, "#changes tbody tr") == ["added Red Kettle Mon 2027-03-08 11:00 5 3"]
+    assert texts(browser, "#orders tbody tr")[0].count("Mon 2027-03-08 09:00 65 130 Mon 2027-03-08 09:00 -65 late") == 1
     choose(browser, "follow", "Order <b>SO-2: 10 kg of Blue, due Fri 2027-03-05 16:00, 65 h late")
     assert browser.execute_script("return gantt.layout.shapes[0].x0").startswith("2027-03-05 16:00")
     choose(browser, "week", "week of 2027-03-08")
     assert browser.execute_script("return gantt.layout.xaxis.range[0]").startswith("2027-03-08")
     choose(browser, "work-day", "Monday 2027-03-08")
     shown = [text for text in texts(browser, "#work tbody tr") if text]
-    assert (shown[:2], len(shown)) == (["Monday 2027-03-08", "08:00 09:00 continue Blue 10 <b>SO-2"], 5)
+    assert (shown[:2], len(shown)) == (["Monday 2027-03-08", "08:00 09:00 continue Blue 10 <b>SO-2 2"], 5)
     assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
 
 

@@ -11,10 +11,12 @@ FORMAT_1 = ROOT / "tests" / "plants" / "format-1-solution.json"
 def test_format_1_is_read_and_written_whole(tmp_path):
     solution = ib.read_solution(FORMAT_1)
     assert ib.verify(example("no-tank-no-wait"), solution) == []
-    assert list(solution.batches.columns) == ["unit", "task", "amount", "start", "end", "discharge"]
+    assert list(solution.batches.columns) == ["unit", "task", "amount", "start", "end", "discharge", "id"]
     assert list(solution.deliveries.columns) == ["material", "amount", "time", "order"]
     solution.write_json(tmp_path / "out.json")
-    assert json.loads((tmp_path / "out.json").read_text()) == json.loads(FORMAT_1.read_text())
+    written = json.loads((tmp_path / "out.json").read_text())
+    assert [row.pop("id") for row in written["batches"]] == list(solution.batches["id"])
+    assert written == json.loads(FORMAT_1.read_text())
 
 
 @pytest.mark.parametrize(

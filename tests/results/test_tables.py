@@ -20,7 +20,7 @@ def test_inventory(solution):
 
 def test_costs_and_orders(solution):
     assert dict(solution.costs.to_numpy()) == pytest.approx({**COSTS, "final stock": 0})
-    assert solution.orders.to_numpy().tolist() == [[0, "Product", 5, 8, 5, 3, 3, "short"]]
+    assert solution.orders.to_numpy().tolist() == [[0, "Product", 5, 8, 5, 3, 3, "short", 5, 0]]
 
 
 def test_utilisation_leaves_out_downtime(solution):

@@ -72,6 +72,11 @@ USES = {
     },
     Feature.LAST_TASKS: {"units.Second.last_task": "Make", "units.Second.changeovers": [CHANGE | {"time": 1}]},
     Feature.LATE_ORDERS: {"orders": [ORDER | {"due": 4, "late_cost": 1}]},
+    Feature.AGED_ARRIVALS: {
+        "materials.Mid.min_age": 1,
+        "arrivals": [{"material": "Mid", "amount": 5, "time": 0, "age": 1}],
+    },
+    Feature.OPENING_STATE: {"vessels.Tank": TANK | {"last_material": "Mid"}},
     Feature.MIN_AGES: {"materials.Mid.min_age": 1},
     Feature.SHELF_LIVES: {"materials.Mid.shelf_life": 1},
     Feature.FIXED_BATCHES: {"fixed": [FIXED]},
@@ -101,20 +106,21 @@ USES = {
 KEYS = {
     Plant: "format name horizon objective capital_factor measures "
     "materials tasks utilities orders arrivals units vessels cycle campaigns between_campaigns "
-    "pipes start calendars fixed scenarios max_capital economics start_up",
+    "pipes start calendars fixed scenarios max_capital economics start_up order_import",
     Pipe: "source target cost materials",
     Material: "initial storage cost price demand max_demand min_final max_final final_value inflow outflow size_factor "
     "min_age shelf_life carry_over family mixing holding_cost safety_stock safety_penalty",
     Task: "inputs outputs release family",
-    Unit: "size sizes cost count tasks min_fill downtime changeovers calendar last_task size_measure",
+    Unit: "size sizes cost count tasks min_fill downtime changeovers calendar last_task size_measure "
+    "cleaned cleans_from cleans_repeats",
     UnitTask: "duration min_batch max_batch cost max_hold uses size_factor when_closed drain fill in_parts",
     Changeover: "before after time cost uses",
-    Vessel: "size sizes cost count materials size_measure changeovers downtime",
+    Vessel: "size sizes cost count materials size_measure changeovers downtime cleaned cleans_from last_material",
     Utility: "limit price calendar size sizes cost size_measure tariffs",
     Order: "material amount due earliest penalty name late_cost latest",
     Calendar: "open closed",
     FixedBatch: "unit task amount start",
-    Arrival: "material amount time",
+    Arrival: "material amount time age",
 }
 
 

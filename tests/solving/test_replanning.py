@@ -72,12 +72,12 @@ def test_nothing_new_begins_in_the_past(former):
     assert sorted(solution.batches["start"]) == [1, 4, 6, 8, 8, 10]
 
 
-def test_a_past_that_cannot_be_kept_is_named(former):
-    solution = counted_solve(line(ORDERS | {"units.First.downtime": [[2, 5]]}), start_from=former, keep_until=6)
-    assert solution.status == "infeasible"
-    assert solution.messages[0].startswith(
-        "A kept batch no longer fits (downtime: Make in First at Mon 2027-03-01 01:00 (1 h) is in the unit "
-        "during its downtime from Mon 2027-03-01 02:00 (2 h) to Mon 2027-03-01 05:00 (5 h))"
+def test_a_breakdown_in_the_past_is_taken_as_fact(former):
+    plant = line(ORDERS | {"units.First.downtime": [[2, 5]]})
+    solution = counted_solve(plant, 1, start_from=former, keep_until=6)
+    assert (solution.status, ib.verify(plant, solution)) == ("feasible", [])
+    assert "is caught by downtime, and is taken as going on afterwards, until Mon 2027-03-01 06:00" in " ".join(
+        solution.messages
     )
 
 

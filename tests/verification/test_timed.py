@@ -178,6 +178,37 @@ RULES = {
         [make(0.5 - BIT), finish(0)],
         "utility limit",
     ),
+    "an arrival has rested for its age": (
+        {"materials.Mid.min_age": 5, "arrivals": [{"material": "Mid", "amount": 10, "time": 0, "age": 3}]},
+        [finish(2)],
+        [finish(2 - BIT)],
+        "too young",
+    ),
+    "an arrival keeps for the less": (
+        {"materials.Mid.shelf_life": 22, "arrivals": [{"material": "Mid", "amount": 10, "time": 0, "age": 19}]},
+        [finish(3)],
+        [finish(3 + BIT)],
+        "too old",
+    ),
+    "a vessel is washed after its last material, for what is left": (
+        {**WASHED, "vessels.Tank.last_material": "Mid", "vessels.Tank.cleaned": 0.25, "vessels.Tank.cleans_from": 2},
+        [tint(0.75), tank(2.75, 20, "Dark")],
+        [tint(0.75 - BIT), tank(2.75 - BIT, 20, "Dark")],
+        "changeover",
+    ),
+    "a unit is cleaned for what is left": (
+        {**SHARED, "units.First.last_task": "Tint", "units.First.cleaned": 1, "units.First.cleans_from": 2}
+        | {"units.First.changeovers": [{"from": "*", "to": "*", "time": 4}]},
+        [make(5), tank(7, 20)],
+        [make(5 - BIT), tank(7 - BIT, 20)],
+        "changeover",
+    ),
+    "the opening stock is in the vessel that had it last": (
+        {**SHARED, "materials.Mid.initial": 5, "vessels.Other": {**SHARED["vessels.Tank"], "last_material": "Mid"}},
+        [Storage("Other", "Mid", 0, 20)],
+        [tank(0, 20)],
+        "wrong vessel",
+    ),
     "a firm safety stock": (SAFETY, [finish(0, 6)], [finish(0, 6 + BIT)], "below safety stock"),
 }
 

@@ -76,6 +76,7 @@ def _orders(plant: Plant, orders: pd.DataFrame) -> tuple[list[str], list[list[An
         orders = orders.sort_values(["late_cost", "late"], ascending=False, kind="stable")
     orders = orders.sort_values("short", key=lambda short: short == 0, kind="stable")
     orders = orders.drop(columns="order") if "name" in orders else orders
+    orders = orders[sorted(orders, key=lambda column: (column == "reason", column == "status"))]
     return table(
         with_dates(plant, orders),
         name="Order",

@@ -9,6 +9,7 @@ from itertools import islice, pairwise
 from typing import Any
 
 from idaes_batch.problem.changeovers import OPENING
+from idaes_batch.problem.former import SAME_START
 from idaes_batch.problem.hours import TIME_TOL
 from idaes_batch.problem.schedule import Batch, Schedule
 from idaes_batch.search.local.annealing import Aim, Annealer
@@ -109,7 +110,9 @@ def _load(
                 (draws if kind == "start" else fills)[name].append(_Transfer(time, abs(share) * batch.amount, step))
     for demand, transfer in _deliveries(construction, schedule):
         is_new = new_go_first and transfer.time == math.inf
-        draws[demand.material].append(replace(transfer, time=demand.opens, may_wait=True) if is_new else transfer)
+        draws[demand.material].append(
+            replace(transfer, time=demand.opens - TIME_TOL, may_wait=True) if is_new else transfer
+        )
     deliveries, unserved, vessels = list[Step](), list[Part](), dict[Any, str | None]()
     for name in network.index:
         is_known = is_mending and not network.problem.stocks[name].is_unmixed
@@ -293,7 +296,8 @@ def _anchored(network: Network, steps: list[Step], batches: dict[Step, Batch], c
     for k, batch in ((k, batches[step]) for k, step in enumerate(steps) if step.task):
         leave = batch.discharge if batch.discharge > batch.end else 0.0
         is_held = any(own[:2] == batch[:2] and own.start == batch.start for own in problem.held)
-        wish, opens = network.mode_index.get((batch.unit, batch.task), -1), max(batch.start, problem.opens)
+        wish, opens = network.mode_index.get((batch.unit, batch.task), -1), batch.start
+        opens = opens if opens > problem.opens + SAME_START * problem.horizon else problem.opens
         nodes[k] = nodes[k]._replace(wish=wish, opens=opens, leave=leave, former=batch.start, is_held=is_held)
         nodes[k] = nodes[k]._replace(cleans_from=cleanings.get((batch.unit, batch.start), -FOREVER))
     return replace(lot, nodes=nodes, times=[step.urgency for step in steps])

@@ -154,6 +154,7 @@ class _Rounds:
     def mend(self, walk: _Entrant) -> Iterator[None]:
         """Where moving every batch would cost more than a new schedule could well gain, there is no other work."""
         state, in_vain = self.state, 0
+        self._offer(walk)
         yield from self.anneal(walk, tuning.MENDING_SHARE * state.time_left(), until_stale=True)
         movable = len(walk.book.schedule().batches) - len(self.problem.pins)
         while state.best and (self.problem.held or state.move_cost * movable > _LIKELY_GAIN * abs(state.value)):

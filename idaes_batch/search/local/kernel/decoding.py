@@ -42,7 +42,7 @@ SIDE_DELAYS = 2
 # The violation of a lot that found no place, in horizons.
 UNPLACED = 2.0
 # To move a batch that is held counts as so many moves.
-HELD = 100.0
+HELD = 1e4
 
 
 def put_off(t: Tables, giver: int, flow: Flow, time: float) -> None:
