@@ -45,7 +45,8 @@ def repair(plant: Plant, history: History, labels: Sequence[Label], request: Req
         rolled = roll_on(plant, replace(past, is_closest=is_closest), until, worth)
         if not rolled.overdue:
             held = [new for new, old in enumerate(rolled.positions) if old in request.held]
-            found = search(Request(_sparing_broken_units(rolled), rolled.rest, request.move_cost, held, share))
+            own = rolled.plant if is_closest else _sparing_broken_units(rolled)
+            found = search(Request(own, rolled.rest, request.move_cost, held, share))
         if found.has_schedule:
             break
     notes = list(_assumptions(plant, history, labels))
@@ -56,9 +57,10 @@ def repair(plant: Plant, history: History, labels: Sequence[Label], request: Req
         ]
         return Solution(found.status, messages=[*said, *notes], plant=plant, _tallies=found._tallies)
     schedule = joined(rolled, found.current_schedule())
-    # A past that keeps the rules need not be taken on trust.
-    plain = replace(schedule, as_of=0.0, is_closest=False)
-    solution = verified_solution(plant, schedule if violations(plant, plain) else plain, "feasible", None, None)
+    # No more is taken on trust, or conceded, than must be.
+    stricter = replace(schedule, as_of=0.0, is_closest=False), replace(schedule, is_closest=False)
+    schedule = next((own for own in stricter if not violations(plant, own)), schedule)
+    solution = verified_solution(plant, schedule, "feasible", None, None)
     if solution.has_schedule:
         solution.messages[:0] = [*concessions(plant, solution.current_schedule()), *notes]
     solution._tallies = found._tallies
@@ -66,7 +68,7 @@ def repair(plant: Plant, history: History, labels: Sequence[Label], request: Req
 
 
 def _sparing_broken_units(rolled: Rolled) -> Plant:
-    """A changeover may overlap downtime, but nobody washes a unit that has broken down."""
+    """A changeover may overlap downtime, but a unit that has broken down is washed only as a last resort."""
     plant, slack = rolled.plant, rolled.opening.replay.instant
     units = {
         name: unit.model_copy(update={"cleans_from": max(unit.cleans_from, to)})

@@ -117,7 +117,8 @@ def actuals_for(plant: Plant, earlier: Earlier, labels: list[Label], until: floa
     if earlier.actuals is not None:
         return read_actuals(earlier.actuals, plant, labels, until, is_optional=False)
     path = getattr(earlier.start_from, "_path", earlier.start_from)
-    return read_actuals(path, plant, labels, until, is_optional=True) if is_workbook(str(path)) else {}
+    has_sheet = is_workbook(str(path)) and Path(path).is_file()
+    return read_actuals(path, plant, labels, until, is_optional=True) if has_sheet else {}
 
 
 def _history(plant: Plant, plan: Schedule, actuals: dict[int, Actual], until: float) -> History | None:
