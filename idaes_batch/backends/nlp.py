@@ -24,13 +24,18 @@ def nlp_solver() -> str:
     """
     if is_available("ipopt"):
         return "ipopt"
+    cause = "No solver for continuous models is installed"
     if find_spec("pyomo_pounce"):
-        # The import registers the solver with Pyomo.
-        import_module("pyomo_pounce")
-        if is_available("pounce"):
-            return "pounce"
+        try:
+            # The import registers the solver with Pyomo.
+            import_module("pyomo_pounce")
+        except ImportError as error:
+            cause = f"The solver POUNCE does not load, as when its two packages differ in release ({error})"
+        else:
+            if is_available("pounce"):
+                return "pounce"
     raise InputError(
-        "No solver for continuous models is installed. Run 'pip install pyomo-pounce' (the extra 'nlp'), "
+        f"{cause}. Install the extra 'nlp', with pip install \".[nlp]\" in the clone, "
         "or get Ipopt with 'idaes get-extensions'."
     )
 

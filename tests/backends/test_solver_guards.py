@@ -126,3 +126,12 @@ def test_a_bounded_model_is_never_unbounded(monkeypatch):
     m.market = pyo.Constraint(expr=m.sold <= 3)
     saying_first(monkeypatch, Ending.infeasibleOrUnbounded)
     assert run_solver(m, None, 5, 0) == (False, -math.inf)
+
+
+def test_a_solver_plugin_that_does_not_load_is_named(monkeypatch, tmp_path):
+    (tmp_path / "pyomo_pounce.py").write_text("from math import Bridge")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "pyomo_pounce", raising=False)
+    monkeypatch.setattr("idaes_batch.backends.nlp.is_available", lambda name: False)
+    with pytest.raises(ib.InputError, match=r"POUNCE does not load.*Bridge.*extra 'nlp'"):
+        ib.nlp_solver()
