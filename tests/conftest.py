@@ -1,3 +1,5 @@
+import compileall
+
 import pytest
 
 
@@ -9,6 +11,8 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "long: a slow check, which runs only with --long")
+    # Where Python may not write its bytecode, each of the hundreds of workers would compile the package again.
+    compileall.compile_dir(config.rootpath / "idaes_batch", quiet=2)
 
 
 def pytest_runtest_setup(item):

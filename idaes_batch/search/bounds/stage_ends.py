@@ -16,7 +16,6 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from idaes_batch.backends import clock, cp_sat
 from idaes_batch.problem.core import Problem
@@ -88,6 +87,9 @@ def stages(problem: Problem) -> list[Stage]:
     paths: dict[str, list[list[Stay]]] = defaultdict(list)
     for lot in forced.lots:
         paths[lot.product].append([forced.network.stays[k] for k in lot.stays])
+    # Loading it would hold up the start of every search by a third of a second.
+    from scipy.cluster.hierarchy import DisjointSet
+
     groups = DisjointSet(problem.units)
     for stay in forced.network.stays:
         for op in stay.operations:
