@@ -96,8 +96,8 @@ def with_dates(plant: Plant, table: pd.DataFrame) -> pd.DataFrame:
     """With dates for its points in time, if the plant has a start."""
     columns = [name for name in table if name in TIME_COLUMNS and table[name].dtype.kind in "fi"]
     dates = {name: pd.Series([moment(plant, t) for t in table[name]], table.index, object) for name in columns}
-    if "due" in dates:
-        dates["due"] = pd.Series([due_moment(plant, time) for time in table["due"]], table.index, object)
+    for name in dates.keys() & {"due", "completed"}:
+        dates[name] = pd.Series([due_moment(plant, time) for time in table[name]], table.index, object)
     return table.assign(**dates) if report_clock(plant) else table
 
 

@@ -154,6 +154,9 @@ def test_a_dated_plan_with_its_work_list(browser, tmp_path):
     assert all(text in texts(browser, "#verdict")[0] for text in ("1 of 2 orders is late, by 65 h", "1 added"))
     assert texts(browser, "#changes tbody tr") == ["added Red Kettle Mon 2027-03-08 11:00 5 3"]
     assert texts(browser, "#orders tbody tr")[0].count("Mon 2027-03-08 09:00 65 130 Mon 2027-03-08 09:00 -65 late") == 1
+    (late,) = texts(browser, "#late-orders tbody tr")
+    assert late.startswith("<b>SO-2 Blue Fri 2027-03-05 16:00 Mon 2027-03-08 09:00 65 ")
+    assert late.endswith(plan.orders["reason"][1])
     choose(browser, "follow", "Order <b>SO-2: 10 kg of Blue, due Fri 2027-03-05 16:00, 65 h late")
     assert browser.execute_script("return gantt.layout.shapes[0].x0").startswith("2027-03-05 16:00")
     choose(browser, "week", "week of 2027-03-08")

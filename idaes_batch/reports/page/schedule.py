@@ -55,6 +55,7 @@ def schedule_parts(solution: Solution) -> dict[str, Any]:
         ),
         "costs": cost_table(cost_breakdown(plant, schedule)),
         "orders": _orders(plant, orders),
+        "late_orders": _late_orders(plant, orders) if "late" in orders else None,
     }
 
 
@@ -70,13 +71,19 @@ def _products(solution: Solution) -> tuple[list[str], list[list[Any]]] | None:
     return table(rows.round({"batches": 1}), batch_size=sizes, cycle_time=times, units="Its units")
 
 
+def _late_orders(plant: Plant, orders: pd.DataFrame) -> tuple[list[str], list[list[Any]]]:
+    late = orders[orders["late"] > 0].sort_values(["late_cost", "late"], ascending=False, kind="stable")
+    columns = ["name" if "name" in late else "order", "material", "due", "completed", "late", "reason"]
+    return table(with_dates(plant, late[columns]), name="Order", late=f"Late ({plant.measures.time})", reason="Why")
+
+
 def _orders(plant: Plant, orders: pd.DataFrame) -> tuple[list[str], list[list[Any]]]:
     """Those that fall short come first, and then the late ones, the costliest first."""
     if "late" in orders:
         orders = orders.sort_values(["late_cost", "late"], ascending=False, kind="stable")
     orders = orders.sort_values("short", key=lambda short: short == 0, kind="stable")
     orders = orders.drop(columns="order") if "name" in orders else orders
-    orders = orders[sorted(orders, key=lambda column: (column == "reason", column == "status"))]
+    orders = orders[sorted(orders.columns.drop("reason", errors="ignore"), key=lambda column: column == "status")]
     return table(
         with_dates(plant, orders),
         name="Order",
