@@ -22,6 +22,9 @@ _ORDERS = click.option(
     "--orders", "orders_file", metavar="FILE", help="Take the orders from this export: CSV or .xlsx."
 )
 _ACTUALS = click.option("--actuals", metavar="FILE", help="How batches really went, by their ids: CSV or .xlsx.")
+_ROUND = click.option(
+    "--round-minutes", type=int, metavar="N", help="Start batches at multiples of N minutes, such as 15."
+)
 
 
 def _command(function: Callable[..., None]) -> Callable[..., None]:
@@ -125,6 +128,7 @@ def main() -> None:
     "--freeze", metavar="DURATION", help="What starts within this time of --keep-until moves only if it must."
 )
 @click.option("--move-cost", type=float, metavar="C", help="What a moved batch counts for. Default: 0.5% of the costs.")
+@_ROUND
 @_ORDERS
 @click.option("--json", "json_file", metavar="OUT", help="Write the solution file.")
 @click.option("--report", "report_file", metavar="OUT.html", help="Write a page with the verdict and the charts.")
@@ -293,6 +297,7 @@ def explain(
 @click.argument("new_solution_file", metavar="NEW_SOLUTION")
 @click.option("--to", required=True, metavar="TIME", help="The new start: a number or a date-time.")
 @_ACTUALS
+@_ROUND
 @_ORDERS
 @click.option("--time-limit", type=float, default=60, show_default=True, metavar="S", help="For mending the plan.")
 @_command
@@ -329,6 +334,7 @@ def roll(
 @click.option("--amount", required=True, type=float, metavar="X", help="How much of it.")
 @click.option("--keep-until", metavar="TIME", help="The time now: nothing before it is changed.")
 @click.option("--freeze", metavar="DURATION", help="What starts within this time of now stays as it is.")
+@_ROUND
 @_ORDERS
 @click.option("--time-limit", type=float, default=3, show_default=True, metavar="S", help="Wall time of the search.")
 @click.option("--plant", "new_plant_file", metavar="OUT", help="Write the plant with the new order.")

@@ -217,6 +217,13 @@ class Year(NamedTuple):
     starts_up: bool = False
 
 
+class Rounding(NamedTuple):
+    """Batches start a whole number of steps from the ``origin``, unless a hand-over sets their time."""
+
+    step: float
+    origin: float
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The makespan or the cost is minimised. Names are kept only as keys, so that a schedule can be verified.
@@ -250,6 +257,7 @@ class Problem:
     budget: float = math.inf
     # Of a user's own model. No method need keep them: the search takes no schedule that breaks one.
     rules: "Rules | None" = None
+    rounding: Rounding | None = None
 
     def with_rules(self, rules: "Rules") -> "Problem":
         groups = defaultdict(list)
@@ -438,4 +446,5 @@ class Problem:
         yield Feature.HOLDING_COSTS, any(stock.holding_cost for stock in stocks)
         yield Feature.SAFETY_STOCKS, any(stock.safety_stock for stock in stocks)
         yield Feature.TARIFFS, bool(self.tariffs)
+        yield Feature.ROUNDED_STARTS, self.rounding is not None
         yield Feature.START_UP, self.year is not None and self.year.starts_up

@@ -58,6 +58,7 @@ class Feature(Enum):
     HOLDING_COSTS = "stock that costs money to hold"
     SAFETY_STOCKS = "a least stock at all times"
     TARIFFS = "draws whose cost depends on their time"
+    ROUNDED_STARTS = "starts at round times of the clock"
 
 
 # Named sets for declarations. They list their members, so that a feature added above is in none of them.

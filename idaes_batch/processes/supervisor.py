@@ -54,7 +54,7 @@ def search(
     state = SearchState(instance, settings, report)
     if not clock.is_counting():
         state.started -= min(time.perf_counter() - began, tuning.PREPARING_SHARE * settings.time_limit)
-    if instance.problem.former:
+    if instance.problem.former and not instance.problem.rounding:
         _offer_former(state, instance.problem.former)
     notes: list[str] = []
     is_done = state.best is not None and state.is_over

@@ -15,7 +15,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.problem.clamping import clamp
 from idaes_batch.problem.clamping.clamps import Clamps
 from idaes_batch.problem.compiling import compile_plant
-from idaes_batch.problem.core import Problem
+from idaes_batch.problem.core import Problem, Rounding
 from idaes_batch.problem.event_assignment import events_needed
 from idaes_batch.problem.features import EVENT_NETWORK
 from idaes_batch.problem.former import count_changes, stays_put
@@ -92,6 +92,7 @@ class Instance(NamedTuple):
         scale: Scale | None = None,
         rules: "Rules | None" = None,
         held: Collection[int] = (),
+        rounding: Rounding | None = None,
     ) -> "Instance":
         """``held`` has the positions of the former batches that move only if they must."""
         clamped, clamps = clamp(plant)
@@ -99,7 +100,10 @@ class Instance(NamedTuple):
         scaled = scale.shrink(clamped)
         former = former and scale.shrink_schedule(former)
         problem = replace(
-            compile_plant(scaled), former=former, held=frozenset(former.batches[k] for k in held if former)
+            compile_plant(scaled),
+            former=former,
+            held=frozenset(former.batches[k] for k in held if former),
+            rounding=rounding and Rounding(*(time / scale.time for time in rounding)),
         )
         problem = problem.with_rules(rules.divided(scale.size_of, scale.money, clamped == plant)) if rules else problem
         return cls(plant, scale, scaled, problem, clamps)
@@ -288,7 +292,7 @@ class SearchState:
         patience = (
             tuning.PATIENCE + tuning.PATIENCE_BY_BATCHES * len(self.best.schedule.all_batches()) ** 2
         ) * self.stretch
-        if self.is_repairing and self.is_exhausted:
+        if (self.is_repairing or self.problem.rounding) and self.is_exhausted:
             patience = tuning.PATIENCE * self.stretch
         elif not self.meets(self.bound_for(self.best.events + 1)):
             patience *= tuning.PATIENCE_UNPROVEN

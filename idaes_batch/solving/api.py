@@ -18,6 +18,7 @@ from idaes_batch.errors import InputError, suggest
 from idaes_batch.files import FilePath
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.compiling import compile_plant
+from idaes_batch.problem.schedule import Schedule
 from idaes_batch.processes.operating_system import usable_cores
 from idaes_batch.processes.programs import owning_solver_programs
 from idaes_batch.processes.supervisor import Progress, search
@@ -26,6 +27,7 @@ from idaes_batch.search import tuning
 from idaes_batch.search.state import Instance, Settings
 from idaes_batch.solving.repair import Request
 from idaes_batch.solving.replanning import Earlier, former_of_each, replan
+from idaes_batch.solving.rounding import rounding_for, with_round_starts
 
 FORMULATION_NAMES = ("default", "lin-floudas")
 
@@ -49,6 +51,7 @@ def solve(
     freeze: float | str | timedelta | None = None,
     move_cost: float | None = None,
     orders: FilePath | None = None,
+    round_minutes: int | None = None,
 ) -> Solution:
     """Design and schedule a plant. Every schedule returned has passed the verifier.
 
@@ -75,6 +78,7 @@ def solve(
         move_cost: What each batch that is moved counts for in the search. By default that is 0.5% of the running
             costs with `keep_until`, and else nothing.
         orders: An exported order book, which takes the place of the plant's own orders.
+        round_minutes: Batches start at multiples of so many minutes on the clock, such as 5 or 15.
 
     Returns:
         The best solution found. Look at its `status` first, since it may hold no schedule.
@@ -90,6 +94,7 @@ def solve(
         if not isinstance(problem, Plant):
             raise InputError("orders: are read into a Plant. For a model, use build_model(plant.with_orders(path)).")
         problem = problem.with_orders(orders)
+    rounding = None if round_minutes is None else rounding_for(problem, round_minutes)
     asked = Earlier(start_from, keep_until, actuals, freeze, move_cost)
     has_scenarios = isinstance(problem, Plant) and bool(problem.scenarios)
     if has_scenarios:
@@ -123,14 +128,21 @@ def solve(
         earlier = asked if any(option is not None for option in asked) else None
         if earlier and (settings.event_model_only or not (isinstance(problem, Plant) or _is_model(problem))):
             raise InputError("start from: is for a Plant or a model, with no 'events' or 'formulation'.")
-        if earlier and isinstance(problem, Plant):
+        if rounding and settings.event_model_only:
+            raise InputError("round minutes: needs the whole search. Leave out 'events' and 'formulation'.")
+        if (earlier or rounding) and isinstance(problem, Plant):
 
             def search_from(request: Request) -> Solution:
                 own = replace(settings, time_limit=request.share * limit, move_cost=request.move_cost)
-                instance = Instance.of(request.plant, request.former, held=request.held)
+                former = request.former if earlier or request.rounding else None
+                instance = Instance.of(request.plant, former, held=request.held, rounding=request.rounding)
                 return search(instance, own, in_process, progress, began if request.share == 1 else time.perf_counter())
 
-            return replan(problem, earlier, settings.gap, search_from)
+            notes: list[str] = []
+            own = with_round_starts(search_from, rounding, notes) if rounding else search_from
+            solution = replan(problem, earlier, settings.gap, own) if earlier else own(Request(problem, Schedule()))
+            solution.messages += notes
+            return solution
         if isinstance(problem, Plant):
             return _solve_plant(problem, settings, in_process, progress, began)
         # The checks may have had to load Pyomo and IDAES.

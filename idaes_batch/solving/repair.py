@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
+from idaes_batch.problem.core import Rounding
 from idaes_batch.problem.schedule import Batch, Schedule
 from idaes_batch.results.concessions import concessions
 from idaes_batch.results.labels import Label
@@ -24,13 +25,18 @@ _FIRM_WORTH = 10
 
 
 class Request(NamedTuple):
-    """A search from a former schedule, in a ``share`` of the time. ``held`` has positions among its batches."""
+    """A search from a former schedule, in a ``share`` of the time. ``held`` has positions among its batches.
+
+    The plant's time 0 is at ``since`` in the user's own.
+    """
 
     plant: Plant
     former: Schedule
     move_cost: float = 0.0
     held: Collection[int] = ()
     share: float = 1.0
+    since: float = 0.0
+    rounding: Rounding | None = None
 
 
 Search = Callable[[Request], Solution]
@@ -46,7 +52,7 @@ def repair(plant: Plant, history: History, labels: Sequence[Label], request: Req
         if not rolled.overdue:
             held = [new for new, old in enumerate(rolled.positions) if old in request.held]
             own = rolled.plant if is_closest else _sparing_broken_units(rolled)
-            found = search(Request(own, rolled.rest, request.move_cost, held, share))
+            found = search(Request(own, rolled.rest, request.move_cost, held, share, until))
         if found.has_schedule:
             break
     notes = list(_assumptions(plant, history, labels))

@@ -278,9 +278,8 @@ class Decoder:
         constants = problem.horizon, problem.opens, HANDOVER_MARGIN * problem.horizon, problem.typical_amount
         cycles, self._counted = (year.shortest, year.longest) if year else (0.0, 0.0), 0
         postpones = any(mode.is_loose and mode.saving > 0 for mode in rows["modes"])
-        tables["head"] = [
-            Head(*constants, len(problem.items), *cycles, *self.weights[2:], postpones, steps=len(rows["resources"]))
-        ]
+        head = *constants, len(problem.items), *cycles, *(problem.rounding or (0.0, 0.0)), *self.weights[2:], postpones
+        tables["head"] = [Head(*head, steps=len(rows["resources"]))]
         return tables | {"steps": [Step(-math.inf, math.inf) for _ in rows["resources"]]}
 
     def _allocate(self, lots: Sequence[Lot]) -> None:

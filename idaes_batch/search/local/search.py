@@ -44,7 +44,16 @@ _LIKELY_GAIN = 0.25
 _NEARLY_VALID = 0.2
 
 
-@method(handles=FLOWING_NETWORK | ANNUAL_NETWORK | PIPING | PLANNING | DECISIONS | TIMED | UNDER_WAY)
+@method(
+    handles=FLOWING_NETWORK
+    | ANNUAL_NETWORK
+    | PIPING
+    | PLANNING
+    | DECISIONS
+    | TIMED
+    | UNDER_WAY
+    | {Feature.ROUNDED_STARTS}
+)
 def local_search(state: SearchState) -> Iterator[None]:
     """Steady flows on a circle are left to the grids: their amounts change with the cycle."""
     problem = state.problem

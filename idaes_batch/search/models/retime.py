@@ -45,8 +45,9 @@ def refine(state: SearchState, draft: Schedule, source: str, rounds: int = tunin
 
 def retime(problem: Problem, draft: Schedule, seconds: float, loosen: bool) -> Schedule | None:
     """With ``loosen``, times are freer and amounts less so; see ``timing.stocks``."""
-    if not problem.features.isdisjoint({Feature.UNMIXED, *[Feature.VESSEL_CHANGEOVERS] * bool(problem.year)}):
-        # The programme knows nothing of lots, nor of washes on a circle.
+    unknown = {Feature.UNMIXED, Feature.ROUNDED_STARTS, *[Feature.VESSEL_CHANGEOVERS] * bool(problem.year)}
+    if not problem.features.isdisjoint(unknown):
+        # The programme knows nothing of lots or of round times, nor of washes on a circle.
         return None
     if problem.year:
         return retime_year(problem, draft, seconds, loosen)

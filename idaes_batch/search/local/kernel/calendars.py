@@ -1,7 +1,7 @@
 """When a batch may start, work and leave: what ``Hours`` does, on tables."""
 
 from idaes_batch.problem.hours import TIME_TOL, WORTH_RESUMING
-from idaes_batch.search.local.kernel.rows import FOREVER, Mode, Window
+from idaes_batch.search.local.kernel.rows import FOREVER, Mode, Placement, Tables, Window
 
 
 def first_ending_after(windows: list[Window], low: int, high: int, time: float) -> int:
@@ -44,12 +44,25 @@ def retreat(windows: list[Window], mode: Mode, end: float, work: float) -> float
     return end - work
 
 
+def next_step(time: float, step: float, origin: float) -> float:
+    return origin - step * ((origin - time + TIME_TOL) // step) if step > 0 else time
+
+
+def whole_steps(length: float, step: float) -> float:
+    return step * ((length + TIME_TOL) // step) if step > 0 else length
+
+
 def first_fit(
-    windows: list[Window], mode: Mode, start: float, work: float, leave: float, stays: float, limit: float
+    t: Tables, mode: Mode, own: Placement, start: float, work: float, step: float, limit: float
 ) -> tuple[float, float, float]:
-    """The first start from this one on, its end, and its discharge from ``leave`` on. It is gone by ``limit``."""
+    """The first start from this one on, its end, and its discharge. It is gone by ``limit``."""
+    windows, leave, stays = t.windows, own.leave, own.stays
     while start + work <= limit:
         start = next_open(windows, mode, start)
+        rounded = next_step(start, step, t.head[0].origin)
+        if rounded > start + TIME_TOL:
+            start = rounded
+            continue
         end = advance(windows, mode, start, work)
         discharge = next_open(windows, mode, max(end, leave))
         if max(discharge, stays) > limit:

@@ -1,7 +1,7 @@
 """From a list of lots to a schedule: each lot in turn takes the first places that those before it have left."""
 
 from idaes_batch.problem.hours import TIME_TOL
-from idaes_batch.search.local.kernel.calendars import first_ending_after, next_open
+from idaes_batch.search.local.kernel.calendars import first_ending_after, next_open, next_step, whole_steps
 from idaes_batch.search.local.kernel.circle import circulate, close_circle
 from idaes_batch.search.local.kernel.journal import note, note_passing, undo
 from idaes_batch.search.local.kernel.parcels import available, close_stocks, draw
@@ -43,6 +43,8 @@ SIDE_DELAYS = 2
 UNPLACED = 2.0
 # To move a batch that is held counts as so many moves.
 HELD = 1e4
+# A start that cannot be rounded counts as so many batches.
+UNROUNDED = 100.0
 
 
 def put_off(t: Tables, giver: int, flow: Flow, time: float) -> None:
@@ -59,6 +61,7 @@ def catch_up(t: Tables, n: int, flow: Flow) -> bool:
     own, unit = t.placed[giver], unit_of(t, giver)
     own.taker = n if own.taker < 0 else own.taker
     wait = t.placed[n].start - flow.rest - (own.end if flow.release < 0 else given_at(t, giver, flow))
+    wait = whole_steps(wait, t.head[0].step)
     if own.taker != n or wait <= 2 * TIME_TOL or unit == unit_of(t, n) or t.placed[n].mode < 0:
         return False
     for k in range(t.placed[n].flows0, t.placed[n].flows1):
@@ -70,6 +73,31 @@ def catch_up(t: Tables, n: int, flow: Flow) -> bool:
         return False
     own.earliest, own.delays = own.start + wait, own.delays + 1
     return True
+
+
+def follows_giver(t: Tables, n: int, flow: Flow, leeway: float) -> bool:
+    """Where the ``leeway`` in store and the hold are less than a step, two batches cannot both start on one.
+
+    The taker then follows its first giver, and the other givers follow it. Returns whether to place it again.
+    """
+    giver, own = n - flow.back, t.placed[n]
+    hold = t.modes[t.placed[giver].mode].hold if flow.release < 0 else 0.0
+    if own.mode < 0 or not -2 * TIME_TOL <= leeway < t.head[0].step - hold - TIME_TOL:
+        return False
+    if own.leader < 0:
+        own.leader = giver
+        return True
+    if own.leader != giver:
+        t.placed[giver].leader = n
+    return False
+
+
+def has_no_room(t: Tables, flow: Flow) -> bool:
+    material = t.materials[flow.material]
+    return (
+        material.rooms1 - material.rooms0 == 1
+        and t.resources[t.rooms[material.rooms0].resource].capacity < flow.amount - AMOUNT_TOL
+    )
 
 
 def last_given(t: Tables, giver: int, flow: Flow, wanted: float) -> float:
@@ -109,6 +137,8 @@ def settle_peg(t: Tables, n: int, flow: Flow) -> int:
         if is_parted(t, giver, flow.material) and since <= t.placed[giver].discharge + TIME_TOL:
             own.earliest = next_open(t.windows, t.modes[t.placed[giver].mode], since) + flow.rest
             return n
+        if t.head[0].step > 0 and follows_giver(t, n, flow, taken - flow.rest - since):
+            return n
         put_off(t, giver, flow, since)
         return giver
     if has_rooms and until > given + 2 * TIME_TOL:
@@ -145,6 +175,8 @@ def place_node(t: Tables, n: int, haste: float, is_prompt: bool) -> int:
             ready = max(ready, first_given(t, n - flow.back, flow) + flow.rest)
         elif flow.kind == DRAW and not t.materials[flow.material].circulates:
             ready = available(t.parcels, t.materials[flow.material], flow, ready)
+            if t.head[0].step > 0 and has_no_room(t, flow):
+                own.leader = n
     if node.modes0 == node.modes1:
         own.start = own.end = own.discharge = ready
         own.filled = max(ready, node.leave)
@@ -191,7 +223,7 @@ def place_lot(t: Tables, block: Block) -> bool:
     for n in range(block.nodes0, block.nodes1):
         own, node = t.placed[n], t.nodes[n]
         own.flows0, own.flows1, own.earliest, own.leave = flows, flows + node.flows, node.opens, node.leave
-        own.banned, own.taker, own.delays, own.stays, own.shift = 0, -1, 0, 0.0, 0.0
+        own.banned, own.taker, own.delays, own.stays, own.shift, own.leader = 0, -1, 0, 0.0, 0.0, -1
         if node.modes0 < node.modes1:
             own.earliest = max(own.earliest, block.opens)
         flows += node.flows
@@ -226,6 +258,8 @@ def add_up(t: Tables, block: Block, stage: Stage) -> None:
         if own.mode >= 0:
             stage.makespan = max(stage.makespan, own.discharge if head.longest == 0 else 0.0)
             stage.guide += head.batch_weight * (1 + own.cleanings) + head.pace_weight * own.discharge
+            if own.leader >= 0 and next_step(own.start, head.step, head.origin) > own.start + TIME_TOL:
+                stage.guide += UNROUNDED * head.batch_weight
             if own.mode != node.wish or abs(own.start - node.former) > 0.01 * head.margin:
                 stage.guide += head.change_weight * (HELD if node.is_held else 1.0)
         elif node.late_cost > 0 and own.start > max(node.late_from, t.last_parts[node.order]):

@@ -178,7 +178,8 @@ class Placement:
 
     It has its inputs when it is ``filled``. While it fills others it ``stays`` beyond its discharge, until its unit is
     ``vacated``. In a prompt lot it has been put off so many times, in ``delays``, for its first ``taker``. In the end
-    it is moved later by a ``shift``, which its takers ``limit``. Those in other lots leave it this ``slack``.
+    it is moved later by a ``shift``, which its takers ``limit``. Those in other lots leave it this ``slack``. The start
+    of one that has a ``leader`` is set by a hand-over with that node, and is not rounded.
     """
 
     flows0: int = 0
@@ -205,6 +206,7 @@ class Placement:
     shift: float = 0.0
     limit: float = 0.0
     slack: float = 0.0
+    leader: int = -1
 
 
 @dataclass(slots=True)
@@ -333,6 +335,7 @@ class Head:
     """Constants, weights, how much of each table is in use, and what the last decoding found.
 
     A pattern has a cycle from ``shortest`` to ``longest``. Beyond the ``allotted`` one, the year runs into overtime.
+    With a ``step``, batches start a whole number of those from the ``origin``.
     """
 
     horizon: float = 0.0
@@ -342,6 +345,8 @@ class Head:
     items: int = 0
     shortest: float = 0.0
     longest: float = 0.0
+    step: float = 0.0
+    origin: float = 0.0
     violation_weight: float = 1.0
     makespan_weight: float = 0.0
     batch_weight: float = 0.0

@@ -1,7 +1,7 @@
 """The backward pass. Where holding stock costs money, loose batches run as late as their takers allow."""
 
 from idaes_batch.problem.hours import TIME_TOL
-from idaes_batch.search.local.kernel.calendars import first_ending_after
+from idaes_batch.search.local.kernel.calendars import first_ending_after, whole_steps
 from idaes_batch.search.local.kernel.rows import FOREVER, PEG, TAKE, Placement, Tables, Window
 from idaes_batch.search.local.kernel.stocks import given_at
 from idaes_batch.search.local.kernel.units import changeover
@@ -33,7 +33,7 @@ def slack_of(t: Tables, n: int) -> float:
         following = t.placed[own.after]
         needed = following.start + following.shift - changeover(t, own.mode, following.mode).time - mode.drain
         slack = min(slack, needed - own.vacated)
-    return max(slack, 0.0)
+    return whole_steps(max(slack, 0.0), t.head[0].step)
 
 
 def sweep(t: Tables, count: int) -> bool:

@@ -115,15 +115,17 @@ def fit_in_gap(
         start = (
             cleaning_start(t, first, max(start, t.units[mode.unit].cleans_from, t.nodes[n].cleans_from)) + first.time
         )
-    leave, stays = placed[n].leave, placed[n].stays
-    start, end, discharge = first_fit(t.windows, mode, max(start, ready), work, leave, stays, limit)
+    own, start = placed[n], max(start, ready)
+    is_exempt = own.leader >= 0 or (t.nodes[n].is_held and start <= t.nodes[n].former + TIME_TOL)
+    step = 0.0 if is_exempt else t.head[0].step
+    start, end, discharge = first_fit(t, mode, own, start, work, step, limit)
     while start < FOREVER and (mode.uses0 < mode.uses1 or mode.phases0 < mode.phases1):
         clear = use_utilities(t, mode, t.nodes[n].amount, start, end, False)
         if clear == start:
             break
-        start, end, discharge = first_fit(t.windows, mode, clear, work, leave, stays, limit)
+        start, end, discharge = first_fit(t, mode, own, clear, work, step, limit)
     needs_crew = start < FOREVER and second.is_timed
-    if needs_crew and cleaning_start(t, second, max(discharge, stays) + mode.drain) > limit + mode.drain:
+    if needs_crew and cleaning_start(t, second, max(discharge, own.stays) + mode.drain) > limit + mode.drain:
         start = FOREVER
     if old.uses0 < old.uses1:
         book_crew(t, old, placed[after].cleaning, 1.0)
