@@ -8,12 +8,12 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import product
 from typing import Any, NamedTuple
 
 from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import stop_requested
 from idaes_batch.errors import InputError
-from idaes_batch.problem.schedule import Schedule
 from idaes_batch.processes.helper import STOP, Helper
 from idaes_batch.processes.programs import owning_solver_programs
 from idaes_batch.results.solution import Solution, relative_gap
@@ -54,13 +54,10 @@ def search(
     state = SearchState(instance, settings, report)
     if not clock.is_counting():
         state.started -= min(time.perf_counter() - began, tuning.PREPARING_SHARE * settings.time_limit)
-    if instance.problem.former and not instance.problem.rounding:
-        _offer_former(state, instance.problem.former)
     notes: list[str] = []
-    is_done = state.best is not None and state.is_over
-    if (in_process or (clock.is_counting() and lanes == 1)) and not is_done:
+    if in_process or (clock.is_counting() and lanes == 1):
         _run_here(state)
-    elif not is_done:
+    else:
         notes = _supervise(state, lanes, report)
     if state.refusal:
         raise InputError(state.refusal)
@@ -73,8 +70,10 @@ def search(
     return solution
 
 
-def _offer_former(state: SearchState, former: Schedule) -> None:
+def _offer_former(state: SearchState) -> None:
     """As it is, and with its times and amounts moved as little as will do. The local search mends what that cannot."""
+    if (former := state.problem.former) is None or state.problem.rounding:
+        return
     from idaes_batch.search.models.retime import refine
 
     if not any(unreadable_rows(state.plant, former)) and bool(former.campaigns) == bool(state.problem.year):
@@ -86,8 +85,10 @@ def _offer_former(state: SearchState, former: Schedule) -> None:
 def _run_here(state: SearchState) -> None:
     from idaes_batch.processes.lanes import run_lane
 
-    with owning_solver_programs():
-        run_lane(state)
+    _offer_former(state)
+    if state.best is None or not state.is_over:
+        with owning_solver_programs():
+            run_lane(state)
 
 
 def _supervise(state: SearchState, lanes: int, report: Callable[[], None]) -> list[str]:
@@ -101,12 +102,15 @@ def _supervise(state: SearchState, lanes: int, report: Callable[[], None]) -> li
     is_counting = clock.is_counting()
 
     def start_lanes(count: int) -> None:
-        for lane in range(len(workers), min(count, lanes)):
-            began = time.time() - state.elapsed()
+        began, first = time.time() - state.elapsed(), len(workers)
+        for lane in range(first, min(count, lanes)):
             workers.append(_Worker((lane, state.instance, state.settings, began, is_counting), inbox))
             running.add(workers[-1])
-            for news in state.summary():
-                workers[-1].outbox.put(news)
+        if first == 0:
+            # The workers take a second to load, which is time enough for this.
+            _offer_former(state)
+        for worker, news in product(workers[first:], state.summary()):
+            worker.outbox.put(news)
 
     try:
         start_lanes(lanes if is_counting else 2)
@@ -154,16 +158,17 @@ class _Worker:
     def __init__(self, instance: tuple[Any, ...], inbox: "queue.Queue[tuple[_Worker, Any]]") -> None:
         self.process = Helper("idaes_batch.processes.worker")
         self.outbox: queue.Queue[Any] = queue.Queue()
-        self.outbox.put(instance)
         self._threads = [
-            threading.Thread(target=self._write, daemon=True),
+            # Pickled here, since this thread goes on to fill the instance's cached properties.
+            threading.Thread(target=self._write, args=(pickle.dumps(instance),), daemon=True),
             threading.Thread(target=self._read, args=(inbox,), daemon=True),
         ]
         for thread in self._threads:
             thread.start()
 
-    def _write(self) -> None:
+    def _write(self, first: bytes) -> None:
         with suppress(OSError), self.process.outgoing as pipe:
+            pipe.send_bytes(first)
             while (message := self.outbox.get()) is not None:
                 pipe.send(message)
 

@@ -30,6 +30,8 @@ from idaes_batch.solving.replanning import Earlier, former_of_each, replan
 from idaes_batch.solving.rounding import rounding_for, with_round_starts
 
 FORMULATION_NAMES = ("default", "lin-floudas")
+# The last of several searches ends by this share of the time limit. The rest is for joining and verifying its plan.
+_SEARCHING_SHARE = 0.9
 
 
 def solve(
@@ -133,10 +135,13 @@ def solve(
         if (earlier or rounding) and isinstance(problem, Plant):
 
             def search_from(request: Request) -> Solution:
-                own = replace(settings, time_limit=request.share * limit, move_cost=request.move_cost)
+                since, seconds = began if request.share == 1 else time.perf_counter(), request.share * limit
+                if request.share < 1 and effort is None:
+                    seconds = max(min(seconds, _SEARCHING_SHARE * limit - (since - began)), seconds / 2)
+                own = replace(settings, time_limit=seconds, move_cost=request.move_cost)
                 former = request.former if earlier or request.rounding else None
                 instance = Instance.of(request.plant, former, held=request.held, rounding=request.rounding)
-                return search(instance, own, in_process, progress, began if request.share == 1 else time.perf_counter())
+                return search(instance, own, in_process, progress, since)
 
             notes: list[str] = []
             own = with_round_starts(search_from, rounding, notes) if rounding else search_from
