@@ -19,7 +19,7 @@ from idaes_batch.search.local.kernel.rows import DRAW, Stage
 from idaes_batch.search.local.listing import Listing
 from idaes_batch.search.local.lots import NOISE, Lot, latest_leave
 from idaes_batch.search.local.network import Network
-from idaes_batch.search.local.weaving import unweave
+from idaes_batch.search.local.weaving import unweave, weave_in
 
 # Temperatures, in typical costs.
 HOT, COLD = 0.3, 0.01
@@ -33,6 +33,8 @@ _WAITS = 6
 _CHANGE = 0.02
 # The share of the moves that go to the lots of a former schedule.
 _UNWEAVING = 0.4
+# And of those of any other lot, the share that put it among them.
+_WEAVING_IN = 0.5
 # What each batch and each cleaning counts, in typical costs.
 _BATCH = 1e-3
 # The share of the optional lots that is given up first.
@@ -220,6 +222,8 @@ class Annealer:
         before = self.merit
         if edit.lot and edit.lot.strands:
             is_made = unweave(edit, edit.lot, self._suspect(edit.lot))
+        elif edit.lot and self.aim is Aim.MEND and rng.random() < _WEAVING_IN:
+            is_made = weave_in(edit, edit.lot)
         else:
             is_made = kind(edit, edit.lot) if edit.lot else moves.serve_more(edit, None) or moves.use_up(edit, None)
         if is_made and edit.balance() and not self._lets_go(edit.listing):

@@ -20,7 +20,7 @@ from idaes_batch.search.local.kernel.rows import FOREVER, PEG, WISH_BITS, YIELD,
 from idaes_batch.search.local.listing import Listing, cut, joined
 from idaes_batch.search.local.lots import NOISE, Choices, Lot, Step, first_supply, latest_leave, lot_of, unanchored
 from idaes_batch.search.local.network import Network
-from idaes_batch.search.local.stays import stays_in
+from idaes_batch.search.local.stays import stays_in, stays_of_lots
 from idaes_batch.search.local.trimming import trimmed
 from idaes_batch.search.local.weaving import woven_listing
 
@@ -33,11 +33,12 @@ _WOVEN_SHARES = (1.0, 0.9, 0.7, 0.5, 0.25, 0.1)
 
 @dataclass(slots=True)
 class _Transfer:
-    """Into the stock or out of it. A supply has no party."""
+    """Into the stock or out of it. A supply has no party. ``place`` is a unit, or the position of an arrival."""
 
     time: float
     amount: float
     party: Step | Demand | None
+    place: str | int | None = None
     may_wait: bool = False
 
 
@@ -45,8 +46,10 @@ def take_up(annealer: Annealer, schedule: Schedule) -> None:
     """The annealer goes on from a schedule: at its very times, or in its order if that does better."""
     network, construction = annealer.network, Construction(annealer)
     if annealer.aim is Aim.MEND:
-        schedule = trimmed(network, schedule)
-        listings = [_load(construction, schedule, is_mending=True)]
+        # What seems spare may be there to use up stock that cannot stay, so the merit decides.
+        schedules = dict.fromkeys(trimmed(network, schedule))
+        listings = [_load(construction, schedule, is_mending=True) for schedule in schedules]
+        *_, schedule = schedules
         if any(row.time == math.inf and row.amount > NOISE for _, row in _deliveries(construction, schedule)):
             listings.append(_load(construction, schedule, is_mending=True, new_go_first=True))
         listings += [_with_best_waits(annealer, own) for own in listings if any(lot.times for lot in own.lots)]
@@ -102,30 +105,35 @@ def _load(
     steps = {Step(batch.task, batch.amount, batch.start): batch for batch in _runnable(network, schedule)}
     fills, draws = defaultdict[str, list[_Transfer]](list), defaultdict[str, list[_Transfer]](list)
     for lot in listing.lots:
+        place = lot.pin.operation.unit if lot.pin else lot.nodes[0].order if lot.nodes[0].order >= 0 else None
         for name, amount in lot.net.items():
-            fills[name].append(_Transfer(first_supply(lot), amount, None))
+            fills[name].append(_Transfer(first_supply(lot), amount, None, place))
     for step, batch in steps.items():
         for name, kind, time, share in network.problem.transfers_of(batch):
             if not network.problem.stocks[name].is_endless:
-                (draws if kind == "start" else fills)[name].append(_Transfer(time, abs(share) * batch.amount, step))
+                transfer = _Transfer(time, abs(share) * batch.amount, step, batch.unit)
+                (draws if kind == "start" else fills)[name].append(transfer)
     for demand, transfer in _deliveries(construction, schedule):
         is_new = new_go_first and transfer.time == math.inf
         draws[demand.material].append(
             replace(transfer, time=demand.opens - TIME_TOL, may_wait=True) if is_new else transfer
         )
     deliveries, unserved, vessels = list[Step](), list[Part](), dict[Any, str | None]()
-    for name in network.index:
-        is_known = is_mending and not network.problem.stocks[name].is_unmixed
-        for stay in stays_in(network, schedule, name, fills[name], draws[name]) if is_known else ():
+    bulks: dict[tuple[Any, int], float] = {}
+    for name, material in network.index.items():
+        is_unmixed, whole = network.problem.stocks[name].is_unmixed, [fill.amount for fill in fills[name]]
+        ends = schedule, name, fills[name], draws[name]
+        for stay in stays_of_lots(*ends) if is_unmixed else stays_in(network, *ends) if is_mending else ():
             fill, draw = fills[name][stay.fill], draws[name][stay.draw]
             amount = min(stay.amount, fill.amount, draw.amount)
             _link(network, name, fill, draw, amount, deliveries)
             vessels[draw.party, fill.party, amount] = stay.vessel
+            bulks[draw.party, material] = whole[stay.fill] * (fill.party is None)
         _peg(network, name, fills[name], draws[name], deliveries, unserved, is_mending)
     cleanings = _cleanings(network, schedule) if is_mending else {}
     for group in _connected([*steps, *deliveries]):
         lot = _anchored(network, group, steps, cleanings)
-        listing.insert(len(listing.lots), _in_their_vessels(network, lot, group, vessels) if is_mending else lot)
+        listing.insert(len(listing.lots), _as_stored(network, lot, group, vessels if is_mending else {}, bulks))
     listing.lots[listing.fixed :] = sorted(listing.lots[listing.fixed :], key=partial(_urgency, network))
     construction.complete(listing, unserved, _RULES)
     return listing
@@ -197,7 +205,9 @@ def _deliveries(construction: Construction, schedule: Schedule) -> Iterator[tupl
             rows[row.material, row.order].append(_Transfer(row.time, row.amount, None))
     for demand, amount in construction.demands:
         if demand.purpose is not Purpose.DELIVERY or demand.due < problem.opens:
-            yield demand, _Transfer(demand.due, amount * (demand.most is None), demand)
+            # A safety stock is set aside before all else.
+            time = demand.wanted_by if demand.purpose is Purpose.FINAL else demand.due
+            yield demand, _Transfer(time, amount * (demand.most is None), demand, may_wait=time < demand.due)
             continue
         own, left = rows[demand.material, demand.order], amount if demand.most is None else demand.most
         while own and left > NOISE:
@@ -229,7 +239,7 @@ def _peg(
     supply = deque(sorted(left, key=lambda fill: 0.0 if is_mending and not fill.party else fill.time))
     if network.problem.stocks[name].is_endless:
         supply.append(_Transfer(0.0, math.inf, None))
-    for draw in sorted(draws, key=lambda draw: draw.time):
+    for draw in sorted((draw for draw in draws if draw.amount > NOISE), key=lambda draw: draw.time):
         taker = draw.party
         if network.problem.stocks[name].is_unmixed and (isinstance(taker, Step) or (taker and taker.pin)):
             if (lot := next((fill for fill in supply if fill.amount > draw.amount - NOISE), None)) is None:
@@ -300,17 +310,33 @@ def _anchored(network: Network, steps: list[Step], batches: dict[Step, Batch], c
         opens = opens if opens > problem.opens + SAME_START * problem.horizon else problem.opens
         nodes[k] = nodes[k]._replace(wish=wish, opens=opens, leave=leave, former=batch.start, is_held=is_held)
         nodes[k] = nodes[k]._replace(cleans_from=cleanings.get((batch.unit, batch.start), -FOREVER))
-    return replace(lot, nodes=nodes, times=[step.urgency for step in steps])
+    names, owners = (
+        list(network.index),
+        (step for step, node in zip(steps, nodes, strict=True) for _ in range(node.flows)),
+    )
+    delays = {
+        f: max(time for name, _, time, _ in problem.transfers_of(batches[step]) if name == names[flow.material])
+        - step.urgency
+        for f, (step, flow) in enumerate(zip(owners, lot.flows, strict=True))
+        if flow.kind == YIELD and problem.stocks[names[flow.material]].room < math.inf
+    }
+    return replace(lot, nodes=nodes, times=[step.urgency for step in steps], delays=delays)
 
 
-def _in_their_vessels(network: Network, lot: Lot, steps: list[Step], vessels: dict[Any, str | None]) -> Lot:
-    """``vessels`` has where each amount waited, by its taker, its giver and itself."""
+def _as_stored(
+    network: Network, lot: Lot, steps: list[Step], vessels: dict[Any, str | None], bulks: dict[Any, float]
+) -> Lot:
+    """``vessels`` has where each amount waited, by its taker, its giver and itself.
+
+    ``bulks`` has the size of the supply that was drawn on, by taker and material.
+    """
     flows, owners = list[Flow](), (k for k, node in enumerate(lot.nodes) for _ in range(node.flows))
     for flow, k in zip(lot.flows, owners, strict=True):
         if flow.kind == PEG:
             own = [vessels.get((steps[k].demand or steps[k], steps[k - flow.back], flow.amount))]
         else:
             own = [vessel for (_, giver, _), vessel in vessels.items() if flow.kind == YIELD and giver is steps[k]]
+        flow = flow._replace(bulk=bulks.get((steps[k], flow.material), 0.0)) if flow.is_whole else flow
         flows.append(_wishing(network, flow, own))
     return replace(lot, flows=flows)
 

@@ -64,6 +64,8 @@ class Lot:
     # Of one that is loaded from a schedule: when each node was. Of one woven from such lots: whose each node is.
     times: Sequence[float] = ()
     strands: Sequence["Lot"] = ()
+    # Of a loaded one, by the position of a yield: how long after its batch's start that takes room in stock.
+    delays: Mapping[int, float] = field(default_factory=dict)
 
     def with_node(self, position: int, **changes: float) -> "Lot":
         nodes = list(self.nodes)
@@ -134,7 +136,7 @@ def latest_leave(network: Network, pin: Pin) -> float:
     limits = [since for since, _ in (op.hours.away if op.hours else unit.downtime)]
     following = (other for other in problem.pins if other.operation.unit == op.unit)
     limits += [other.start - unit.changeover(op.task, other.operation.task)[0] for other in following]
-    return min([pin.end + op.max_hold, *(limit for limit in limits if limit > pin.end - TIME_TOL)])
+    return TIME_TOL + min([pin.end + op.max_hold, *(limit for limit in limits if limit > pin.end - TIME_TOL)])
 
 
 def make_lot(

@@ -1,13 +1,13 @@
-"""Which batch fed which through which vessel, as far as a schedule's storage periods tell."""
+"""Which batch fed which through which vessel, as far as a schedule's feeds or storage periods tell."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple, Protocol
 
 from idaes_batch.problem.hours import TIME_TOL
 from idaes_batch.problem.schedule import Schedule
-from idaes_batch.search.local.lots import NOISE
+from idaes_batch.search.local.lots import NOISE, Step
 from idaes_batch.search.local.network import Network
 
 # With more pairs of a fill and a draw than this, they are pegged first in, first out.
@@ -18,6 +18,7 @@ _SLACK = 10 * TIME_TOL
 class Timed(Protocol):
     time: float
     amount: float
+    place: str | int | None
 
     @property
     def party(self) -> object: ...
@@ -30,6 +31,22 @@ class Stay(NamedTuple):
     draw: int
     vessel: str | None
     amount: float = 0.0
+
+
+def stays_of_lots(schedule: Schedule, name: str, fills: Sequence[Timed], draws: Sequence[Timed]) -> Iterator[Stay]:
+    """Of a material that is not mixed: each taker whose lot still has enough for it. The caller takes that out."""
+    for feed in (feed for feed in schedule.feeds if feed.material == name and feed.target and feed.taken is not None):
+        place, taken = feed.source or feed.arrival, feed.taken or 0.0
+        takers = (j for j, draw in enumerate(draws) if draw.place == feed.target and abs(draw.time - taken) <= _SLACK)
+        givers = [
+            (abs(fill.time - feed.given), i)
+            for i, fill in enumerate(fills)
+            if fill.place == place
+            and not (isinstance(fill.party, Step) and not fill.party.urgency < feed.given <= fill.time + _SLACK)
+        ]
+        j, (_, i) = next(takers, None), min(givers, default=(0.0, None))
+        if i is not None and j is not None and NOISE < draws[j].amount < fills[i].amount + NOISE:
+            yield Stay(i, j, feed.vessel, draws[j].amount)
 
 
 def stays_in(

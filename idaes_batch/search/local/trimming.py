@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 
 from idaes_batch.problem.hours import TIME_TOL
@@ -11,15 +12,16 @@ from idaes_batch.search.local.lots import NOISE
 from idaes_batch.search.local.network import Network
 
 
-def trimmed(network: Network, schedule: Schedule) -> Schedule:
-    """What a batch that is scrapped or short was to feed shrinks or goes, and so do the other feeders of that.
+def trimmed(network: Network, schedule: Schedule) -> Iterator[Schedule]:
+    """First without what a scrapped or short batch was to feed, and then also without what no order wants.
 
-    Supplies and fixed batches count from the start: if they are late, their takers wait.
+    The other feeders of those shrink or go too. Supplies and fixed batches count from the start: if they are late,
+    their takers wait.
     """
     trimming = _Trimming(network, schedule)
-    trimming.cut_starved()
-    trimming.cut_unwanted()
-    return replace(schedule, batches=tuple(batch for batch in trimming.batches if batch.amount > NOISE))
+    for cut in (trimming.cut_starved, trimming.cut_unwanted):
+        cut()
+        yield replace(schedule, batches=tuple(batch for batch in trimming.batches if batch.amount > NOISE))
 
 
 class _Trimming:
@@ -63,7 +65,7 @@ class _Trimming:
             stocks = [(name, problem.stocks[name], share * batch.amount) for name, share in outputs.items()]
             is_spare = all(
                 name in spare
-                and total[name] - own.min_final > x - NOISE
+                and total[name] - max(own.min_final, own.safety_stock) > x - NOISE
                 and not (own.has_market or own.final_value or own.outflow)
                 for name, own, x in stocks
             )

@@ -5,86 +5,117 @@ time, each batch finds its place as it was, unless something that it depends on 
 """
 
 import math
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate
 
-from idaes_batch.problem.core import Pin, Problem
+from idaes_batch.problem.core import Problem
 from idaes_batch.problem.hours import TIME_TOL
 from idaes_batch.search.local.editing import Edit
-from idaes_batch.search.local.kernel.rows import DRAW, PEG, Node
+from idaes_batch.search.local.kernel.rows import DRAW, FOREVER, PEG, Flow, Node
 from idaes_batch.search.local.listing import Listing
-from idaes_batch.search.local.lots import NOISE, Lot, first_supply, unanchored
+from idaes_batch.search.local.lots import NOISE, Lot, unanchored
+
+# The turns within one instant. First come the batches that only make room, and then these.
+_WANTED_OUTPUT, _ITS_TAKER, _OTHER_OUTPUT = (turn * TIME_TOL for turn in (2, 4, 6))
 
 
 def woven_listing(problem: Problem, listing: Listing, share: float) -> Listing:
-    """With this share of its lots as one. The outputs of fixed batches join it, lest they claim a vessel too soon."""
+    """With this share of its lots as one. An output has a turn of its own in it, lest it claim a vessel too soon."""
     new, strands = listing.copy(), [lot for lot in listing.lots if lot.times]
     strands.sort(key=lambda lot: lot.times[0] if lot.has_batches else -math.inf)
-    count = len(strands) - int((1 - share) * sum(lot.has_batches for lot in strands))
-    strands, loose = strands[:count], strands[count:]
-    draws: dict[int, list[tuple[float, float]]] = defaultdict(list)
-    for lot in strands:
-        times = (time for time, node in zip(lot.times, lot.nodes, strict=True) for _ in range(node.flows))
-        for flow, time in (own for own in zip(lot.flows, times, strict=True) if own[0].kind == DRAW):
-            draws[flow.material].append((time, flow.amount))
-    head, supplied = [lot for lot in listing.lots if not (lot.times or lot.parts)], defaultdict[int, float](float)
-    for k, lot in sorted(enumerate(head), key=lambda entry: first_supply(entry[1])):
-        wanted = (_first_beyond(draws[flow.material], supplied[flow.material]) for flow in lot.flows if lot.pin)
-        leave = lot.nodes[0].leave
-        time = min([leave, *wanted])
-        for flow in lot.flows:
-            supplied[flow.material] += flow.amount
-        if lot.pin and lot.flows and _gives_plainly(problem, lot.pin):
-            node = Node(len(lot.flows), lot.pin.amount, leave, leave, is_fixed=True)
-            # After those that free a vessel at that instant, and before its own takers.
-            strands = [_later(own) if _draws_at(own, lot.net, time) else own for own in strands]
-            strands.append(Lot([node], lot.flows, lot.net, leave, haste=lot.haste, times=[time + 2 * TIME_TOL]))
-            head[k] = replace(lot.with_node(0, flows=0), flows=[], net={})
+    number = len(strands) - int((1 - share) * sum(lot.has_batches for lot in strands))
+    strands, loose = strands[:number], strands[number:]
+    head = [lot for lot in listing.lots if not (lot.times or lot.parts)]
+    strands = _in_turns(list(problem.stocks), head, strands)
+    head = [replace(lot.with_node(0, flows=0), flows=[], net={}) if lot.pin else lot for lot in head]
     new.lots[:] = [*head, woven(strands), *loose, *(lot for lot in listing.lots if lot.parts and not lot.times)]
     return new
 
 
-def _draws_at(lot: Lot, materials: Mapping[str, float], time: float) -> bool:
-    is_then = any(abs(own - time) < 2 * TIME_TOL for own in lot.times)
-    return is_then and any(lot.net.get(name, 0.0) < -NOISE for name in materials)
+def _in_turns(names: list[str], head: list[Lot], strands: list[Lot]) -> list[Lot]:
+    """The strands, and one for each output of a fixed batch. Each output comes just before the first to need it."""
+    times, delays, outlets = [list(lot.times) for lot in strands], [dict(lot.delays) for lot in strands], list[Lot]()
+    # By material: the time and the amount, and the positions of the lot, the node and the flow.
+    draws, outputs = (defaultdict[int, list[tuple[float, float, int, int, int]]](list) for _ in range(2))
+    for s, lot in enumerate(strands):
+        for f, (k, flow) in enumerate(_flows_of(lot)):
+            if flow.kind != PEG:
+                time = lot.times[k] + lot.delays.get(f, 0.0)
+                (draws if flow.kind == DRAW else outputs)[flow.material].append((time, flow.amount, s, k, f))
+    for s, lot in enumerate(head):
+        for f, flow in enumerate(lot.flows):
+            outputs[flow.material].append((_given_at(lot, flow), flow.amount, s, -1, f))
+    for material, own in outputs.items():
+        takers, supplied = sorted(draws[material]), 0.0
+        totals = list(accumulate(amount for _, amount, *_ in takers))
+        for given, amount, s, k, f in sorted(own):
+            first = bisect_right(totals, supplied + NOISE)
+            supplied += amount
+            if not (head[s].pin if k < 0 else f in delays[s]):
+                continue
+            waiting = [taker for taker in takers[first:] if taker[0] <= given + 2 * TIME_TOL]
+            for time, _, lot_at, node_at, _ in waiting:
+                times[lot_at][node_at] = time + _ITS_TAKER
+            turn = min(given, waiting[0][0]) + _WANTED_OUTPUT if waiting else given + _OTHER_OUTPUT
+            if k < 0:
+                outlets.append(_outlet(head[s], head[s].flows[f], names[material], turn))
+            else:
+                delays[s][f] = turn
+    return [*map(_with_turns, strands, times, delays), *outlets]
 
 
-def _later(lot: Lot) -> Lot:
-    return replace(lot, times=[time + 4 * TIME_TOL for time in lot.times])
+def _with_turns(lot: Lot, times: list[float], turns: dict[int, float]) -> Lot:
+    """No node comes before one that it is pegged to, and no output before its batch."""
+    for f, (k, flow) in enumerate(_flows_of(lot)):
+        times[k] = max(times[k], times[k - flow.back])
+        if f in turns:
+            turns[f] = max(turns[f] - times[k], 0.0)
+    return replace(lot, times=times, delays=turns)
 
 
-def _first_beyond(draws: list[tuple[float, float]], stock: float) -> float:
-    """The time of the first draw that this stock does not cover."""
-    for time, amount in sorted(draws):
-        if (stock := stock - amount) < -NOISE:
-            return time
-    return math.inf
+def _flows_of(lot: Lot) -> Iterator[tuple[int, Flow]]:
+    """Each with the position of its node."""
+    return zip((k for k, node in enumerate(lot.nodes) for _ in range(node.flows)), lot.flows, strict=True)
 
 
-def _gives_plainly(problem: Problem, pin: Pin) -> bool:
-    """Whether all of it leaves at once, and it does not matter from which unit."""
-    op = pin.operation
-    tied = {*problem.piping.restricted, *problem.filled_materials}
-    is_tied = any(name in tied or problem.stocks[name].is_unmixed for name in op.recipe.outputs)
-    return not (op.in_parts or op.recipe.release or is_tied)
+def _given_at(lot: Lot, flow: Flow) -> float:
+    if lot.pin and flow.release >= 0:
+        return lot.pin.operation.advance(lot.pin.start, flow.release)
+    return max(lot.date, lot.nodes[0].leave)
+
+
+def _outlet(lot: Lot, flow: Flow, material: str, time: float) -> Lot:
+    batch = lot.nodes[0]
+    node = Node(1, batch.amount, batch.leave, batch.leave, wish=batch.wish, is_fixed=True, former=batch.opens)
+    return Lot([node], [flow], {material: flow.amount}, batch.leave, haste=lot.haste, times=[time])
 
 
 def woven(strands: Sequence[Lot]) -> Lot:
-    order = sorted((time, s, k) for s, lot in enumerate(strands) for k, time in enumerate(lot.times))
-    place = {(s, k): position for position, (_, s, k) in enumerate(order)}
-    firsts = [list(accumulate((node.flows for node in lot.nodes), initial=0)) for lot in strands]
-    flows = [
-        flow._replace(back=position - place[s, k - flow.back]) if flow.kind == PEG else flow
-        for position, (_, s, k) in enumerate(order)
-        for flow in strands[s].flows[firsts[s][k] : firsts[s][k + 1]]
-    ]
+    # By time, strand, node and outlet: the flows.
+    turns: dict[tuple[float, int, int, int], list[Flow]] = {}
     net: dict[str, float] = defaultdict(float)
-    for name, amount in (entry for lot in strands for entry in lot.net.items()):
-        net[name] += amount
+    for s, lot in enumerate(strands):
+        turns |= {(time, s, k, -1): [] for k, time in enumerate(lot.times)}
+        for f, (k, flow) in enumerate(_flows_of(lot)):
+            turn = (lot.times[k] + lot.delays[f], s, k, f) if f in lot.delays else (lot.times[k], s, k, -1)
+            turns.setdefault(turn, []).append(flow)
+        for name, amount in lot.net.items():
+            net[name] += amount
+    order, nodes, flows = sorted(turns), list[Node](), list[Flow]()
+    place = {(s, k): position for position, (_, s, k, f) in enumerate(order) if f < 0}
+    for position, (time, s, k, f) in enumerate(order):
+        own, node = turns[time, s, k, f], strands[s].nodes[k]
+        node = node if f < 0 else Node(1, node.amount, 0.0, FOREVER)
+        nodes.append(node if node.flows == len(own) else node._replace(flows=len(own)))
+        flows += [
+            flow._replace(back=position - place[s, k - flow.back]) if flow.kind == PEG or f >= 0 else flow
+            for flow in own
+        ]
     return Lot(
-        [strands[s].nodes[k] for _, s, k in order],
+        nodes,
         flows,
         net,
         0.0,
@@ -92,7 +123,7 @@ def woven(strands: Sequence[Lot]) -> Lot:
         worth=math.fsum(lot.worth for lot in strands),
         has_batches=True,
         haste=strands[0].haste,
-        strands=[strands[s] for _, s, _ in order],
+        strands=[strands[s] for _, s, _, _ in order],
     )
 
 
@@ -111,4 +142,19 @@ def unweave(edit: Edit, whole: Lot, strand: Lot) -> bool:
         edit.lots[at] = woven([*others, replace(lot, times=[time + shift for time in lot.times])])
     else:
         edit.lots[at : at + 1] = [*([woven(others)] if others else ()), lot][:: 1 if rng.random() < 0.8 else -1]
+    return True
+
+
+def weave_in(edit: Edit, lot: Lot) -> bool:
+    """A new lot gets its turn among the former ones, mostly an early one, and pushes those that are in its way."""
+    rng, problem = edit.rng, edit.network.problem
+    whole = next((other for other in edit.lots if other.strands), None)
+    if whole is None or not lot.has_batches or not lot.parts:
+        return False
+    lead = edit.network.lead_time(lot.parts[0].demand.material)
+    first = problem.opens + max(lot.date - problem.opens, 6 * lead) * rng.random() ** 2
+    pace = rng.choice((0.0, 1.0, 2.0)) * lead / len(lot.nodes)
+    strand = replace(lot, times=[first + pace * k for k in range(len(lot.nodes))], delays={})
+    edit.lots[edit.lots.index(whole)] = woven([*dict.fromkeys(whole.strands), strand])
+    edit.lots.remove(lot)
     return True

@@ -164,6 +164,17 @@ def ban_a_giver(t: Tables, n: int) -> int:
     return giver
 
 
+def giver_of(t: Tables, n: int, flow: Flow) -> int:
+    """Of a yield: the node itself, or the batch whose outlet it is."""
+    node = t.nodes[n]
+    if node.modes0 < node.modes1 or node.wish < 0:
+        return n - flow.back
+    k = t.units[t.modes[node.wish].unit].last
+    while not (t.nodes[k].is_fixed and t.nodes[k].opens == node.former):
+        k = t.placed[k].before
+    return k
+
+
 def place_node(t: Tables, n: int, haste: float, is_prompt: bool) -> int:
     """Returns the node to go on with: the next, or one that must be placed again, or -1 if there is no way."""
     node, own = t.nodes[n], t.placed[n]
@@ -207,13 +218,14 @@ def place_node(t: Tables, n: int, haste: float, is_prompt: bool) -> int:
                 return n
             draw(t, n, flow)
         else:
-            given = max(given_at(t, n, flow), 0.0)
+            giver = giver_of(t, n, flow)
+            given = max(given_at(t, giver, flow), 0.0)
             if material.rooms0 < material.rooms1 and not node.is_fixed:
-                since = first_room(t, flow, n, -1, flow.amount, given, FOREVER)
+                since = first_room(t, flow, giver, -1, flow.amount, given, FOREVER)
                 if given + 2 * TIME_TOL < since < FOREVER:
-                    put_off(t, n, flow, since)
-                    return n
-            store(t, flow, n, -1, flow.amount, given, FOREVER)
+                    put_off(t, giver, flow, since)
+                    return giver
+            store(t, flow, giver, -1, flow.amount, given, FOREVER)
     return n + 1
 
 

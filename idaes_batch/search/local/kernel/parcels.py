@@ -14,23 +14,25 @@ def is_dumped(material: Material, parcel: Parcel, time: float) -> bool:
     return material.for_sale > 0 and parcel.expires < time - TIME_TOL
 
 
-def whole_lot(parcels: list[Parcel], material: Material, amount: float, time: float) -> int:
-    """The first parcel of the oldest lot that has so much left. A lot that is in several rooms lies together."""
-    k, first, total = material.first, material.first, 0.0
+def whole_lot(parcels: list[Parcel], material: Material, flow: Flow, time: float) -> int:
+    """The first parcel of the oldest lot that has enough left. A lot that is in several rooms lies together."""
+    k, first, total, oldest = material.first, material.first, 0.0, -1
     while k >= 0:
         if parcels[k].giver != parcels[first].giver:
             first, total = k, 0.0
         total += parcels[k].left
-        if total >= amount - 100 * AMOUNT_TOL and not is_dumped(material, parcels[k], time):
-            return first
+        if total >= flow.amount - 100 * AMOUNT_TOL and not is_dumped(material, parcels[k], time):
+            if flow.bulk == 0 or abs(parcels[k].bulk - flow.bulk) <= 100 * AMOUNT_TOL:
+                return first
+            oldest = first if oldest < 0 else oldest
         k = parcels[k].after
-    return -1
+    return oldest
 
 
 def available(parcels: list[Parcel], material: Material, flow: Flow, time: float) -> float:
     """The first time from this one on at which so much is in stock. This time itself, if it never is."""
     if flow.is_whole:
-        k = whole_lot(parcels, material, flow.amount, time)
+        k = whole_lot(parcels, material, flow, time)
         return max(time, parcels[k].ready) if k >= 0 else time
     k, oldest, total, ready = material.first, material.first, 0.0, time
     while k >= 0:
@@ -64,7 +66,7 @@ def take(t: Tables, name: int, k: int, amount: float, time: float, taker: int) -
             gone = t.placed[taker].filled
         resource, owner = t.rooms[room].resource, owner_of(t, name, parcel.giver)
         claim(t, resource, max(gone, parcel.given), FOREVER, -amount * t.rooms[room].factor, owner)
-        if room > material.rooms0 and material.pipes >= 0 and gone < parcel.ready + TIME_TOL:
+        if room > material.rooms0 and material.pipes >= 0 and gone < min(parcel.ready, parcel.given) + TIME_TOL:
             claim(t, resource, time, time + t.head[0].margin, PASSING, owner)
         elif gone < parcel.given + TIME_TOL:
             room = -1
@@ -81,7 +83,7 @@ def draw(t: Tables, n: int, flow: Flow) -> None:
     oldest_first = material.life < FOREVER or material.rooms0 < material.rooms1 or material.gauge >= 0 or flow.is_whole
     k, amount, time = material.first, flow.amount, own.start
     if flow.is_whole:
-        k = whole_lot(parcels, material, amount, time)
+        k = whole_lot(parcels, material, flow, time)
     while not oldest_first and k >= 0 and parcels[k].after >= 0 and parcels[parcels[k].after].ready <= time + TIME_TOL:
         k = parcels[k].after
     giver = parcels[k].giver if k >= 0 else -1

@@ -113,7 +113,8 @@ class Node(NamedTuple):
 
     ``wish`` is the mode to take, and ``leave`` the earliest discharge, or for the input of a fixed batch the end of its
     fill. ``former`` is its start in a former schedule, and ``cleans_from`` that of its cleaning: at other times, the
-    crew might not get round. A supply's ``order`` is its place among the arrivals.
+    crew might not get round. A supply's ``order`` is its place among the arrivals. An outlet is a supply that stands
+    for an output of a batch: one so many nodes back, or the fixed one with this ``wish`` and ``former`` start.
     """
 
     flows: int
@@ -136,8 +137,8 @@ class Node(NamedTuple):
 class Flow(NamedTuple):
     """A peg's giver is so many nodes ``back``, and gives ``bulk`` in all. It leaves at discharge or ``release``.
 
-    A draw that ``is_whole`` takes from one lot alone. A supply may have an ``age`` when it comes. ``wish`` has
-    a bit for each item in which it waited in a former schedule.
+    A draw that ``is_whole`` takes from one lot alone, and if it can from one of this ``bulk``. A supply may have an
+    ``age`` when it comes. ``wish`` has a bit for each item in which it waited in a former schedule.
     """
 
     kind: int
@@ -296,6 +297,7 @@ class Parcel:
     source: int = -1
     giver: int = -1
     given: float = 0.0
+    bulk: float = 0.0
     before: int = -1
     after: int = -1
 

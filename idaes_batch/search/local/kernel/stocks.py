@@ -131,7 +131,7 @@ def add_parcel(t: Tables, flow: Flow, giver: int, amount: float, time: float, ro
     if flow.rest <= 0 and is_parted(t, giver, flow.material):
         parcel.ready = max(first_given(t, giver, flow), 0.0)
     parcel.room, parcel.source = room, t.rooms[room].item if room > material.rooms0 else unit_of(t, giver)
-    parcel.giver, parcel.given, parcel.before, parcel.after = giver, time, material.last, -1
+    parcel.giver, parcel.given, parcel.bulk, parcel.before, parcel.after = giver, time, flow.bulk, material.last, -1
     while parcel.before >= 0:
         # Of one batch, what has found no room must be the first to go.
         other = t.parcels[parcel.before]
