@@ -11,8 +11,8 @@ from idaes_batch.verification.replay import Replay
 from tests.benchmarks.running import print_row
 from tests.support import REAL, ROOT, plant_of, toml_keys
 
-# For a litre and an hour. Paint that is made as early as can be would then cost as much to hold as to make.
-HOLDING_COST = 0.0003
+# For a kg and an hour: 30% a year on paint that is worth 3 EUR.
+HOLDING_COST = 0.0001
 
 
 def paint_works(holding_cost):

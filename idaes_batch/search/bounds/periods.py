@@ -33,7 +33,11 @@ def tighter_bounds(state: SearchState) -> Iterator[None]:
                 state.problem, choose_cuts(state.problem, state.problem.horizon, *cuts), knots=knots
             )
             answer = relaxation.lp.matrix().prove(state.allow(seconds), state.settings.gap / 4)
+            is_in_vain = not answer.finished and answer.bound <= state.bound
             state.post(Bounded(answer.bound))
+            if is_in_vain:
+                # A finer one would get no further in its time.
+                return
             yield
             if answer.x is None or not answer.finished:
                 break

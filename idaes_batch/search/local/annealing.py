@@ -41,10 +41,15 @@ _BATCH = 1e-3
 _FIRST_SHED = 0.25
 # Counted work for a move, and for reading a batch out of the decoder, in seconds.
 _MOVE_WORK, _READING_WORK = 9e-5, 2e-5
-# What a move that is never taken keeps of its chance, and how many times its first weight a violation may get.
+# What a move that is never taken keeps of the best one's chance, and by what factor a violation's weight may grow.
 _LEAST_CHANCE, _MOST_WEIGHT = 0.05, 10
+# After each step, the record of a move fades to this share, and gains so many tries at this rate of success.
+_MEMORY, _FRESH_TRIES, _FRESH_RATE = 0.98, 0.1, 0.005
 # Leads to try for a first list, as shares of the horizon.
 _LEADS = (0.6, 0.4, 0.28, 0.2, 0.14, 0.1, 0.06, 0.03, 0.0)
+# Lots that are put off to spare stock easily end up late, and seldom get back. So lateness counts for more while it
+# is hot, by this factor on the root of the temperature.
+_DREAD = 10.0
 # A violation this small is noise.
 _VALID = 1e-7
 
@@ -169,9 +174,9 @@ class Annealer:
         if merit is None:
             return False
         listing.lots[:] = decoder.kept
-        self.current, self.merit, self.violation = listing, merit, decoder.violation()
+        self.current, self.merit, self.violation = listing, merit, decoder.total("violation")
         if self.violation <= _VALID:
-            self._was_valid = True
+            self._was_valid, merit = True, merit - (self.weights.tardiness - 1) * decoder.total("tardiness")
             if merit < self.best_merit - 1e-9 * self.scale:
                 self.best, self.best_merit = listing, merit
         return True
@@ -186,12 +191,14 @@ class Annealer:
 
     def walk(self, seconds: float, temperature: float) -> None:
         """Moves that were lately taken are tried more often. Breaking a rule costs more for as long as it goes on."""
+        if self.network.problem.prices_time and self.aim is Aim.IMPROVE:
+            self._weigh("tardiness", 1 + _DREAD * max(temperature - COLD, 0.0) ** 0.5)
         self.adopt(self.current)
         rng, ends, trouble = self.rng, clock.now() + seconds, self._trouble()
         kinds = list(self._moves)
-        shares = [
-            self._moves[kind] * (_LEAST_CHANCE + math.sqrt(self._taken[kind] / self._tried[kind])) for kind in kinds
-        ]
+        rates = [math.sqrt(self._taken[kind] / self._tried[kind]) for kind in kinds]
+        least = _LEAST_CHANCE * max(rates)
+        shares = [self._moves[kind] * (least + rate) for kind, rate in zip(kinds, rates, strict=True)]
         self._was_valid, totals = self.violation <= _VALID, list(accumulate(shares))
         if not self._was_valid:
             self.repair()
@@ -202,10 +209,14 @@ class Annealer:
         weight = self.weights.violation * (0.8 if self._was_valid else 1.5)
         weight = min(max(weight, self._least_weight), _MOST_WEIGHT * self._least_weight)
         self.merit += (weight - self.weights.violation) * self.violation
-        self.weights = self.weights._replace(violation=weight)
-        self.decoder.weigh_violation(weight)
+        self._weigh("violation", weight)
         for kind in kinds:
-            self._tried[kind], self._taken[kind] = 0.9 * self._tried[kind] + 2, 0.9 * self._taken[kind] + 0.01
+            self._tried[kind] = _MEMORY * self._tried[kind] + _FRESH_TRIES
+            self._taken[kind] = _MEMORY * self._taken[kind] + _FRESH_TRIES * _FRESH_RATE
+
+    def _weigh(self, name: str, weight: float) -> None:
+        self.weights = self.weights._replace(**{name: weight})
+        self.decoder.weigh(name, weight)
 
     def _try(self, kind: moves.Move, trouble: Sequence[int], allowance: float) -> None:
         listing, rng = self.current, self.rng

@@ -58,6 +58,7 @@ class Weights(NamedTuple):
     leeway: float
     overtime: float = 0.0
     allotted: float = FOREVER
+    tardiness: float = 1.0
 
 
 class Decoder:
@@ -102,9 +103,10 @@ class Decoder:
         self._allocate(self.kept)
         self.accepts(self.kept)
 
-    def weigh_violation(self, weight: float) -> None:
-        self.weights = self.weights._replace(violation=weight)
-        self._set_field("violation_weight", weight)
+    def weigh(self, name: str, weight: float) -> None:
+        """The violation or the tardiness. The kept list need not be decoded again."""
+        self.weights = self.weights._replace(**{name: weight})
+        self._set_field(f"{name}_weight", weight)
 
     def accepts(self, lots: Sequence[Lot], allowance: float = FOREVER) -> float | None:
         """The merit of a list, unless it is more than the allowance worse than the kept one, which it then replaces."""
@@ -135,9 +137,10 @@ class Decoder:
         """The totals of the kept list."""
         return self._rows("kept", len(self.kept) + 1, len(self.kept) + 2)[0]
 
-    def violation(self) -> float:
+    def total(self, name: str) -> float:
+        """One of them, and sooner."""
         end = self._tables.kept[len(self.kept) + 1]
-        return float(end["violation"] if self.is_compiled else end.violation)  # type: ignore[index]
+        return float(end[name] if self.is_compiled else getattr(end, name))  # type: ignore[index]
 
     def stages(self) -> list[Stage]:
         """The totals before each lot of the kept list, after the last, and with the leftovers."""

@@ -142,6 +142,15 @@ def change_lead(edit: Edit, lot: Lot) -> bool:
     return lot.has_batches
 
 
+def hasten(edit: Edit, lot: Lot) -> bool:
+    """A longer lead alone would leave it behind the lots that have taken its place."""
+    rng, network = edit.rng, edit.network
+    lead = lot.choices.lead + network.problem.horizon * 0.2 * 0.1 ** rng.random()
+    edit.lots.pop(edit.at)
+    edit.lots.insert(edit.within(edit.at - abs(edit.distance())), with_lead(network, lot, lead))
+    return lot.has_batches and lead < math.inf
+
+
 def with_lead(network: Network, lot: Lot, lead: float) -> Lot:
     if not lot.has_batches:
         return lot
@@ -355,7 +364,7 @@ ORDERING: dict[Move, float] = {shift: 4, swap: 2, shift_run: 1, shift_with_users
 PLACING: dict[Move, float] = {change_unit: 2, change_unit_and_shift: 0.5, change_haste: 1.5, release: 1}
 SIZING: dict[Move, float] = {merge: 1, trade: 3, recut: 2, dissolve: 1, split: 0.7, remake: 1.2, use_up: 0.3}
 CIRCLING: dict[Move, float] = {change_promptness: 1.5}
-DELAYING: dict[Move, float] = {change_lead: 4, change_promptness: 1, shift_campaign: 4}
+DELAYING: dict[Move, float] = {change_lead: 4, hasten: 2, change_promptness: 1, shift_campaign: 4}
 # Where the backward pass can move every batch, a lead only helps to get past a downtime.
 CAMPAIGNING: dict[Move, float] = {change_lead: 0.2, shift_campaign: 16}
 SERVING: dict[Move, float] = {serve_more: 2, serve_less: 1, serve_other: 2}

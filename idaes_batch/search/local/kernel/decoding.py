@@ -329,7 +329,8 @@ def arrange(t: Tables, count: int) -> None:
 
 
 def delay_of(head: Head, stage: Stage) -> float:
-    return stage.tardiness + head.violation_weight * stage.violation + head.makespan_weight * stage.makespan
+    late = head.tardiness_weight * stage.tardiness + head.violation_weight * stage.violation
+    return late + head.makespan_weight * stage.makespan
 
 
 def merit_of(head: Head, stage: Stage) -> float:
@@ -340,8 +341,8 @@ def decode(t: Tables, count: int, allowance: float) -> float:
     """The merit of the list, which is kept if it is less than ``allowance`` worse than the kept one; else FOREVER.
 
     The lots that it shares with the beginning of the last list stay in place. It gives up once it is so far behind the
-    kept list that the lots to come, which both have in common, are unlikely to make up for it. That cannot be told
-    where a backward pass is to come.
+    kept list that the lots to come, which both have in common, are unlikely to make up for it. Where a backward
+    pass is to come, only broken rules tell that.
     """
     head, stages, kept = t.head[0], t.stages, t.kept
     arrange(t, count)
@@ -363,10 +364,13 @@ def decode(t: Tables, count: int, allowance: float) -> float:
         else:
             stage.violation += UNPLACED * head.horizon
         position, stage.mark = position + 1, head.journal
-        if head.kept >= 0 and not head.postpones:
+        if head.kept >= 0:
             rival, end = kept[max(position, common) + shift], kept[head.kept + 1]
             hope = delay_of(head, end) - delay_of(head, rival) + min(head.leeway, abs(end.cost - rival.cost))
-            if merit_of(head, stage) > merit_of(head, rival) + allowance + hope + abs(end.guide - rival.guide):
+            behind = merit_of(head, stage) - merit_of(head, rival) - hope - abs(end.guide - rival.guide)
+            if head.postpones:
+                behind = head.violation_weight * (stage.violation - end.violation) - head.leeway
+            if behind > allowance:
                 head.decoded = position
                 return FOREVER
     head.decoded, stage = count, stages[count + 1]

@@ -358,6 +358,7 @@ class Head:
     leeway: float = 0.0
     overtime_weight: float = 0.0
     allotted: float = FOREVER
+    tardiness_weight: float = 1.0
     postpones: bool = False
     journal: int = 0
     steps: int = 0
