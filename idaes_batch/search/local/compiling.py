@@ -107,20 +107,35 @@ def load_from_disk() -> None:
 
 
 def compiled(entry: EntryPoint) -> EntryPoint:
-    """It takes half a second from the disk, and some twenty to compile."""
+    """It takes half a second from the disk, and over half a minute to compile."""
     if entry not in _loaded:
         import numba
 
         kind = ENTRY_POINTS[entry][0]
         tables = as_arrays(kind(*([] for _ in kind._fields)))
+        types = {kind: numba.typeof(tables), int: numba.int64, float: numba.float64, bool: numba.boolean}
+        for row, table in zip(row_types(kind).values(), types[kind], strict=True):
+            types |= {list[row]: table, row: table.dtype}  # type: ignore[valid-type]
+        dispatchers = _dispatchers(entry)
+        inner = [] if _is_cached(entry) else [function for function in dispatchers if function is not entry]
+        for function in (*inner, entry):
+            hints = get_type_hints(function)
+            code = dispatchers[function].compile(tuple(types[hints[name]] for name in hints if name != "return"))
+            # Else it would be compiled anew for each constant that it is called with.
+            dispatchers[function].disable_compile()
         # Called in this way, it does not work out the types of its arguments each time.
-        _loaded[entry] = _dispatcher(entry).compile((numba.typeof(tables), numba.int64, numba.float64))
+        _loaded[entry] = code
     return _loaded[entry]
 
 
+def _is_cached(entry: EntryPoint) -> bool:
+    dispatcher = _dispatchers(entry)[entry]
+    return any(Path(dispatcher.stats.cache_path).glob(f"*{dispatcher.py_func.__qualname__}*.nbc"))
+
+
 def _is_on_disk(entry: EntryPoint) -> bool:
-    dispatcher = _dispatcher(entry)
-    if any(Path(dispatcher.stats.cache_path).glob(f"*{dispatcher.py_func.__qualname__}*.nbc")):
+    """If not, a process is started for it, where one may be."""
+    if _is_cached(entry):
         return True
     while when_missing:
         when_missing.pop()()
@@ -128,7 +143,7 @@ def _is_on_disk(entry: EntryPoint) -> bool:
 
 
 @cache
-def _dispatcher(entry: EntryPoint) -> Any:
+def _dispatchers(entry: EntryPoint) -> dict[Any, Any]:
     """Numba gets copies of the functions, which call each other, so that the originals stay plain Python."""
     import numba
 
@@ -151,7 +166,7 @@ def _dispatcher(entry: EntryPoint) -> Any:
                     with _outside_the_package(numba.config):
                         copies[function] = numba.njit(cache=True, error_model="numpy", **options)(copy)
                 names[name] = copies[function]
-    return copies[entry]
+    return copies
 
 
 @contextmanager
