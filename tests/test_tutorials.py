@@ -1,6 +1,6 @@
 """Each tutorial runs as a notebook, prints what it shows, and draws its pictures.
 
-With UPDATE_PICTURES=1 in the environment, the pictures in the docs are replaced by those drawn.
+They run with --long, as in CI. With UPDATE_PICTURES=1 in the environment, the pictures in the docs are replaced by those drawn.
 """
 
 import os
@@ -26,6 +26,7 @@ def printed(notebook, stream):
     return [re.sub(r"\x1b\[[\d;]*m", "", text) for text in texts]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", PAGES)
 def test_the_tutorial_runs_as_written(name, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))

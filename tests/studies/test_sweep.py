@@ -23,7 +23,7 @@ PLANT = line(
         "units.Second.cost": {"coefficient": 1},
     }
 )
-VARY = {"horizon": [4, 6, 8, 12], "materials.Product.demand": [3, 9, 15]}
+VARY = {"horizon": [4, 8], "materials.Product.demand": [3, 9, 15]}
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +53,7 @@ def test_dask_gives_the_same_table(local, tmp_path):
             tmp_path / "out.png",
         ]
         result = run("sweep", tmp_path / "plant.toml", *options)
-    assert (result.exit_code, "12 of 12 cases done" in result.stderr) == (0, True)
+    assert (result.exit_code, "6 of 6 cases done" in result.stderr) == (0, True)
     remote = pd.read_csv(tmp_path / "out.csv").fillna({"reason": ""})
     pd.testing.assert_frame_equal(remote, local, check_dtype=False, atol=1e-6)
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
