@@ -1,6 +1,6 @@
 """Each tutorial runs as a notebook, prints what it shows, and draws its pictures.
 
-They run with --long, as in CI. With UPDATE_PICTURES=1 in the environment, the pictures in the docs are replaced by those drawn.
+They run with --long, as in CI. With UPDATE_PICTURES=1, the pictures in the docs are replaced by those drawn.
 """
 
 import os
