@@ -4,7 +4,7 @@ import pytest
 
 
 def pytest_addoption(parser):
-    parser.addoption("--plants", type=int, default=6, help="How many random plants each differential test draws")
+    parser.addoption("--plants", type=int, default=4, help="How many random plants each differential test draws")
     parser.addoption("--plant-seed", type=int, default=1, help="The seed of the differential tests")
     parser.addoption("--long", action="store_true", help="Also run the notebooks, and slow checks of the search")
 

@@ -7,6 +7,8 @@ import tomllib
 import warnings
 from pathlib import Path
 
+import pytest
+
 import idaes_batch as ib
 from idaes_batch.backends import clock
 from idaes_batch.examples import example_path
@@ -57,6 +59,11 @@ LINE = {
         "Second": {"size": 10, "tasks": {"Finish": {"duration": 2}}},
     },
 }
+
+
+def long_for(cases, *slow):
+    """Parameters of a test, of which the slow ones run only with --long."""
+    return [pytest.param(case, marks=[pytest.mark.long] * (case in slow)) for case in cases]
 
 
 def example(name):

@@ -1,4 +1,4 @@
-"""Files that the release of format 1 wrote open whole."""
+"""Files that earlier releases wrote open whole: two plants from commit 6ef45e0, and four from 53ded99."""
 
 import openpyxl
 import pytest
@@ -16,6 +16,18 @@ def test_a_released_plant_and_its_solution(name, plant_ending, solution_ending):
     assert plant == example(name)
     solution = ib.read_solution(FOLDER / f"{name}-solution.{solution_ending}", plant)
     assert (ib.verify(plant, solution), solution.objective) == ([], pytest.approx(expected(name)))
+
+
+@pytest.mark.parametrize(
+    ("name", "cost"), [("paint-week", 1030), ("bm-year", 163.56), ("bm-pipes", 200.68), ("spare-reactor", 129.2)]
+)
+@pytest.mark.parametrize(("plant_ending", "solution_ending"), [("toml", "json"), ("xlsx", "xlsx")])
+def test_files_with_dates_patterns_pipes_and_scenarios_open_and_get_ids(name, cost, plant_ending, solution_ending):
+    plant = ib.read_plant(FOLDER / f"{name}.{plant_ending}")
+    assert plant == example(name)
+    solution = ib.read_solution(FOLDER / f"{name}-solution.{solution_ending}", plant)
+    assert (ib.verify(plant, solution), solution.objective) == ([], pytest.approx(cost))
+    assert sorted(solution.batches["id"]) == list(range(1, len(solution.batches) + 1))
 
 
 @pytest.mark.parametrize("title", ["Scenarios", "Calendar", "closed", "Fixed", "pipes"])

@@ -5,7 +5,7 @@ import pytest
 
 import idaes_batch as ib
 from flowsheets import bm_plant, kps_plant
-from tests.support import counted_solve, example, example_keys, expected, line, plant_of
+from tests.support import counted_solve, example, example_keys, expected, line, long_for, plant_of
 
 BM = {"Unit 1a", "Unit 1b", "Unit 2"}
 CASES = {
@@ -94,7 +94,7 @@ def test_a_slack_relaxation_falls_back_to_the_exact_model():
     assert solution.status == "optimal_for_events"
 
 
-@pytest.mark.parametrize("options", [{"events": 3, "formulation": "lin-floudas"}, {"events": 3}, {}])
+@pytest.mark.parametrize("options", long_for([{"events": 3, "formulation": "lin-floudas"}, {"events": 3}, {}], {}))
 def test_exponents_below_one(options):
     """One batch of 16 fits: 2 + 0.25·16^0.5 = 3 hours, then 2 more. Its unit costs 16^0.6."""
     unit = {"size": [1, 50], "cost": {"coefficient": 1, "exponent": 0.6}}

@@ -13,7 +13,7 @@ from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
 from tests.benchmarks.works import KINDS, ODDS, TIMED_ODDS, Works, brief
 from tests.differential.checks import minimised
-from tests.support import BY_RULE, REAL, counted_solve, line, plant_of, run_alone
+from tests.support import BY_RULE, REAL, counted_solve, line, long_for, plant_of, run_alone
 
 
 def pytest_generate_tests(metafunc):
@@ -42,7 +42,7 @@ def test_those_plants_use_every_feature():
     assert min(uses[feature] for feature in ODDS | TIMED_ODDS) >= 5
 
 
-@pytest.mark.parametrize("number", range(6))
+@pytest.mark.parametrize("number", long_for(range(6), 2, 3, 4, 5))
 def test_a_little_search_beats_the_schedule_that_a_plant_was_built_around(number):
     keys, known = Works(number, lots=20).make()
     plant = plant_of(keys)
@@ -51,7 +51,10 @@ def test_a_little_search_beats_the_schedule_that_a_plant_was_built_around(number
     assert minimised(plant, value) <= minimised(plant, objective_value(plant, known))
 
 
-@pytest.mark.parametrize("name", [name for name in BY_RULE if name != "lots-in-two-stages"])
+@pytest.mark.parametrize(
+    "name",
+    long_for([name for name in BY_RULE if name != "lots-in-two-stages"], "yoghurt", "yoghurt-40", "keeps-four-days"),
+)
 def test_a_real_plant_beats_a_planners_rule_with_no_crumbs_and_no_slivers(name):
     plant = ib.read_plant(REAL / f"{name}.toml")
     instance = Instance.of(plant)

@@ -55,7 +55,7 @@ def test_carried_stock_needs_room_for_all_of_it():
     ("name", "effort"),
     [
         ("brewery", 4),
-        ("api-plant", 5),
+        pytest.param("api-plant", 5, marks=pytest.mark.long),
         ("debottleneck", 2),
         pytest.param("antibody-suite", 12, marks=pytest.mark.long),
         ("paint-wheel", 2),

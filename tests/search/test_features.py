@@ -15,6 +15,7 @@ from idaes_batch.plant.materials import Arrival, Material, Order, Task, Utility
 from idaes_batch.plant.past import Past
 from idaes_batch.plant.pipes import Pipe
 from idaes_batch.problem.compiling import compile_plant
+from idaes_batch.problem.core import Rounding
 from idaes_batch.problem.features import Feature
 from idaes_batch.search.bounds.forced_batches import forced_batches
 from idaes_batch.search.methods import Method
@@ -133,7 +134,11 @@ def test_a_kept_past_is_a_feature():
     assert compile_plant(line(BARE).with_past(Past(2))).features == {Feature.KEPT_PAST}
 
 
-@pytest.mark.parametrize("feature", [feature for feature in Feature if feature != Feature.KEPT_PAST])
+def test_so_are_rounded_starts():
+    assert Instance.of(line(BARE), rounding=Rounding(0.25, 0)).problem.features == {Feature.ROUNDED_STARTS}
+
+
+@pytest.mark.parametrize("feature", [own for own in Feature if own not in (Feature.KEPT_PAST, Feature.ROUNDED_STARTS)])
 def test_a_plant_shows_the_features_that_it_uses(feature):
     assert compile_plant(line(BARE)).features == set()
     assert feature in compile_plant(line(BARE | USES[feature])).features

@@ -14,7 +14,7 @@ from idaes_batch.search.local.search import local_search
 from idaes_batch.search.state import Bounded, Instance
 from tests.benchmarks import families
 from tests.differential.reference import optimum
-from tests.support import LINE, changed, example, plant_of, run_alone
+from tests.support import LINE, changed, example, long_for, plant_of, run_alone
 
 
 def order(amount, due=40, material="Product", **more):
@@ -128,7 +128,7 @@ def test_it_finds_a_schedule_for_the_cheapest_design():
     assert improved(example("kps-24h"), 570.695).objective == pytest.approx(570.695)
 
 
-@pytest.mark.parametrize("storage", families.STORAGE)
+@pytest.mark.parametrize("storage", long_for(families.STORAGE, "hold"))
 def test_sequence_windows_reach_the_optimum_of_a_job_shop(storage):
     keys = families.job_shop(4, 3, storage, seed=4, longest=4)
     first = run_alone(local_search, Instance.of(plant_of(keys)), 30, any_schedule=True)
@@ -143,4 +143,4 @@ def test_a_lot_without_batches_has_no_unit_to_change():
 
 def test_the_compiled_kernel_is_kept_outside_the_package():
     for entry in compiling.ENTRY_POINTS:
-        assert Path(ib.__file__).parent not in Path(compiling._dispatcher(entry).stats.cache_path).parents
+        assert Path(ib.__file__).parent not in Path(compiling._dispatchers(entry)[entry].stats.cache_path).parents

@@ -17,11 +17,11 @@ from tests.support import counted_solve, example, line, plant_of
 @pytest.mark.parametrize("name", ["works", "kondili-16h", "two-products", "bm-three-markets"])
 def test_the_same_seed_and_effort_give_the_same_solution_on_any_load(name, monkeypatch):
     plant = plant_of(Works(3, lots=15).make()[0]) if name == "works" else example(name)
-    first = counted_solve(plant, 2, seed=5)
+    first = counted_solve(plant, 1.2, seed=5)
     for reading in ("monotonic", "perf_counter", "process_time"):
         read = getattr(time, reading)
         monkeypatch.setattr(time, reading, lambda read=read: 50 * read())
-    second = counted_solve(plant, 2, seed=5)
+    second = counted_solve(plant, 1.2, seed=5)
     assert first.has_schedule
     assert (first.objective, first.bound) == (second.objective, second.bound)
     assert first.current_schedule() == second.current_schedule()

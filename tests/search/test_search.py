@@ -8,7 +8,7 @@ import idaes_batch as ib
 from flowsheets import bm_plant
 from idaes_batch.backends.interrupts import request_stop
 from tests.differential.reference import optimum
-from tests.support import EXPECTED, changed, counted_solve, example, example_keys, expected, line, plant_of
+from tests.support import EXPECTED, changed, counted_solve, example, example_keys, expected, line, long_for, plant_of
 
 PROVEN = [
     name
@@ -18,7 +18,10 @@ PROVEN = [
 
 
 @pytest.mark.parametrize(
-    "name", [*(name for name in PROVEN if name != "bm-48h"), "chu-1", "chu-changeovers", "bmfix-surplus"]
+    "name",
+    long_for(
+        [*(name for name in PROVEN if name != "bm-48h"), "chu-1", "chu-changeovers", "bmfix-surplus"], "chu-changeovers"
+    ),
 )
 def test_proven_optima(name):
     # The grids of this one have linear programmes so slow that only the wall clock cuts them short.
@@ -27,7 +30,9 @@ def test_proven_optima(name):
     assert solution.gap <= 1e-4
 
 
-@pytest.mark.parametrize("name", ["long-setups", "line-8h", "kondili-8h", "utilities", "recycle-8h"])
+@pytest.mark.parametrize(
+    "name", long_for(["long-setups", "line-8h", "kondili-8h", "utilities", "recycle-8h"], "utilities", "recycle-8h")
+)
 def test_known_values(name):
     """The search is stopped once it is there."""
 

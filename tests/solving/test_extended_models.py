@@ -258,6 +258,7 @@ def stop_at(goal):
     return lambda state: (state.objective or -math.inf) >= goal and request_stop()
 
 
+@pytest.mark.long
 def test_a_large_unchanged_model_gets_the_plants_own_search():
     m = ib.build_model(example("kondili-48h"), 60)
     solution = counted_solve(m, effort=240, progress=stop_at(12400))

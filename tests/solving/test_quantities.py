@@ -14,7 +14,7 @@ from pyomo.util.check_units import assert_units_consistent
 
 import idaes_batch as ib
 from tests.solving.reactors import reactors
-from tests.support import LINE, counted_solve, line
+from tests.support import LINE, counted_solve, line, long_for
 
 register_idaes_currency_units()
 DOLLARS = units.USD_2018
@@ -92,7 +92,7 @@ PARAMS = {
 }
 
 
-@pytest.mark.parametrize("name", PARAMS)
+@pytest.mark.parametrize("name", long_for(PARAMS, "purchase", "feed", "penalty", "batch cost", "slope", "factor"))
 def test_a_param_is_followed_by_every_route(name):
     options, optima = PARAMS[name]
     m = pyo.ConcreteModel()

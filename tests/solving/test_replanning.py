@@ -97,6 +97,7 @@ def test_bad_options_are_refused(former, options, words):
         ib.solve(line(ORDERS), **{"start_from": former} | options)
 
 
+@pytest.mark.long
 def test_a_book_on_shifts_is_replanned_after_a_breakdown():
     keys = families.month(24)
     first = quick_search(plant_of(keys), effort=20, any_schedule=True)
