@@ -252,7 +252,7 @@ class _Reconciler:
                     yield Move.of_gain(name, vessel, gain, self.until - 3 * self.slack)
 
     def _feeds(self, opening: Opening, name: str) -> Iterator[Feed]:
-        """Each taker drew on the lot that was planned for it, or else on the oldest."""
+        """Each taker drew on the lot that was planned for it, or else on the oldest. Those to come stay as planned."""
         replay, lots, draws = opening.replay, {Origin(name, 0.0): self.plant.materials[name].initial}, []
         arrivals = ((k, row) for k, row in enumerate(self.plant.arrivals) if row.material == name)
         lots |= {Origin(name, row.time, None, k): row.amount for k, row in arrivals if self._is_past(row.time)}
@@ -270,6 +270,8 @@ class _Reconciler:
                     vessel = row.vessel if (row := planned.get((lot, unit, time))) else None
                     yield Feed(name, part, lot.source, lot.given, vessel, unit or None, time, lot.arrival)
                     lots[lot], amount = lots[lot] - part, amount - part
+        coming = list(self._coming_feeds(name))
+        yield from (row for row in coming if not self._is_past(row.given))
         vessels, places = self._vessels_of(name), {Origin.of(row): row.vessel for row in self.plan.feeds if row.vessel}
         for lot in sorted(
             (lot for lot in lots if lots[lot] > replay.amount_tolerance(name)), key=lambda lot: -lot.given
@@ -280,4 +282,17 @@ class _Reconciler:
                 else next(iter(vessels), None)
             )
             vessels = [other for other in vessels if other != vessel]
-            yield Feed(name, lots[lot], lot.source, lot.given, vessel, None, None, lot.arrival)
+            left = lots[lot]
+            for row in (row for row in coming if row.taken is not None and Origin.of(row) == lot):
+                if (part := min(row.amount, left)) > 0:
+                    yield row._replace(amount=part, vessel=vessel)
+                    left -= part
+            if left > 1e-3 * replay.amount_tolerance(name):
+                yield Feed(name, left, lot.source, lot.given, vessel, None, None, lot.arrival)
+
+    def _coming_feeds(self, name: str) -> Iterator[Feed]:
+        """Those of the plan that were not yet to be taken, from when their lots are now given."""
+        discharges = {(new.unit, self.plan.batches[k].discharge): new.discharge for k, new in self.past.items()}
+        for row in self.plan.feeds:
+            if row.material == name and (row.taken is None or not self._is_past(row.taken)):
+                yield row._replace(given=discharges.get((row.source or "", row.given), row.given))

@@ -1,4 +1,4 @@
-"""Starts at round times of the clock: a second search, which mends the schedule of the first."""
+"""Starts at round times of the clock: a search of their own, beside the plain one."""
 
 import math
 from dataclasses import replace
@@ -42,31 +42,43 @@ def rounding_for(plant: Any, minutes: Any) -> Rounding:
 
 
 def with_round_starts(search: Search, rounding: Rounding, notes: list[str]) -> Search:
-    """Each search has half the time. The bound of the first holds for rounded schedules too."""
+    """Each of the two searches has half the time. What the user should know of the result goes into ``notes``."""
 
     def rounded_search(request: Request) -> Solution:
         own = rounding._replace(origin=(rounding.origin - request.since) % rounding.step)
         request = request._replace(share=request.share / 2)
-        plant, kept, first = request.plant, [request.former.batches[k] for k in request.held], search(request)
-        if first.objective is None or not _unrounded(plant, first, own, kept):
-            return first
-        schedule = first.current_schedule()
-        held = [k for k, new in enumerate(schedule.batches) if any(stays_put(old, new, plant.horizon) for old in kept)]
-        found = search(request._replace(former=schedule, held=held, rounding=own))
-        tallies = by_method((*first._tallies, *found._tallies))
-        if found.objective is None:
+        plant, kept = request.plant, [request.former.batches[k] for k in request.held]
+        if request.move_cost:
+            # A plan in use is rounded at once: an unrounded repair would move batches that may stay.
+            found = search(request._replace(rounding=own))
+            plain = found if found.has_schedule else search(request)
+        else:
+            found = plain = search(request)
+            if plain.has_schedule and _unrounded(plant, plain, own, kept):
+                found = _rounded(search, request._replace(rounding=own), plain, notes)
+        if not found.has_schedule and plain.has_schedule:
             notes.append("The starts are not rounded: no valid plan was found with round starts. Try fewer minutes.")
-            return replace(first, _tallies=tallies)
-        loss = (found.objective - first.objective) * (-1 if plant.objective == "profit" else 1)
-        is_as_good = loss <= 1e-9 * abs(first.objective)
-        if not is_as_good:
-            notes.append(f"Without rounding, a plan was found whose {plant.objective} is better by {number(loss, 4)}.")
-        if count := len(_unrounded(plant, found, own, kept)):
+        elif count := len(_unrounded(plant, found, own, kept)):
             notes.append(f"Starts that are not rounded, as one batch hands over to another and cannot wait: {count}.")
-        status: Status = "optimal" if first.status == "optimal" and is_as_good else "feasible"
-        return replace(verified_solution(plant, found.current_schedule(), status, first.bound, None), _tallies=tallies)
+        return found if found.has_schedule else plain
 
     return rounded_search
+
+
+def _rounded(search: Search, request: Request, plain: Solution, notes: list[str]) -> Solution:
+    """The bound of the plain search holds for rounded schedules too."""
+    plant, schedule, kept = request.plant, plain.current_schedule(), [request.former.batches[k] for k in request.held]
+    held = [k for k, new in enumerate(schedule.batches) if any(stays_put(old, new, plant.horizon) for old in kept)]
+    found = search(request._replace(former=schedule, held=held))
+    if found.objective is None or plain.objective is None:
+        return found
+    loss = (found.objective - plain.objective) * (-1 if plant.objective == "profit" else 1)
+    is_as_good = loss <= 1e-9 * abs(plain.objective)
+    if not is_as_good:
+        notes.append(f"Without rounding, a plan was found whose {plant.objective} is better by {number(loss, 4)}.")
+    status: Status = "optimal" if plain.status == "optimal" and is_as_good else "feasible"
+    solution = verified_solution(plant, found.current_schedule(), status, plain.bound, None)
+    return replace(solution, _tallies=by_method((*plain._tallies, *found._tallies)))
 
 
 def _unrounded(plant: Plant, solution: Solution, rounding: Rounding, kept: list[Batch]) -> list[Batch]:

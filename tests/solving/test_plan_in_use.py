@@ -89,6 +89,16 @@ def test_a_firm_order_that_is_lost_is_named_in_the_plan_that_comes_closest(plan,
     assert ib.verify(week(firm), ib.read_solution(tmp_path / "plan.xlsx", week(firm))) == []
 
 
+@pytest.mark.parametrize("gain", [0, 0.01])
+def test_a_fact_leaves_the_later_unmixed_lots_as_they_were_planned(gain):
+    plant = ib.read_plant(ROOT / "tests" / "plants" / "vessels" / "cosmetics.toml")
+    plan = quick_search(plant, effort=5, any_schedule=True)
+    batch = plan.batches.query("task.str.startswith('Mix')").iloc[4]
+    now, actuals = batch["start"] + 1, [{"id": batch["id"], "end": batch["end"] - gain}]
+    solution = counted_solve(plant, 0.3, start_from=plan, keep_until=now, actuals=actuals, move_cost=1e4)
+    assert "moved" not in set(solution.changes["change"])
+
+
 def test_facts_do_not_excuse_the_rest_of_a_plan(plan):
     solution = replanned(plan, 1, actuals=[{"id": 1, "end": 5}])
     solution.batches.loc[solution.batches["id"] == 2, ["start", "end", "discharge"]] -= 1
