@@ -110,9 +110,11 @@ def idle_parts(plant: Plant) -> Iterator[Doubt]:
                 place = key_path(["units", name, "tasks", task_name])
                 yield "tasks that outlast the cycle", f"{place}: can never run, because it takes longer than the cycle."
     sourced = _materials_with_a_source(plant)
+    # A batch that is running has its inputs already.
+    running = {batch.task for batch in plant.fixed if batch.start < 0}
     for name, recipe in plant.tasks.items():
         for material in recipe.inputs:
-            if material not in sourced:
+            if material not in sourced and name not in running:
                 place = key_path(["tasks", name])
                 message = f"{place}: can never run, because nothing supplies {material!r}. A feed needs 'initial'."
                 yield "inputs of tasks that nothing supplies", message

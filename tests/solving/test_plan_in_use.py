@@ -168,6 +168,7 @@ def test_the_commands_roll_a_late_plan_on_and_promise_a_date(plan, tmp_path, mon
     results = [CliRunner().invoke(main, own.split()) for own in lines]
     assert [result.exit_code for result in results] == [0, 0], [result.output for result in results]
     plant = ib.read_plant("next.xlsx")
+    assert "Warning" not in results[1].output
     rest = ib.read_solution("rest.xlsx", plant)
     assert (plant.start, [order.name for order in plant.orders]) == (datetime(2027, 3, 1, 17), ["A14", "A24"])
     assert starts(rest) == {3: -1, 4: 2.5, 5: 9, 6: 11}
