@@ -1,6 +1,7 @@
 """The local search by itself."""
 
 import math
+import random
 from pathlib import Path
 
 import pytest
@@ -9,12 +10,17 @@ import idaes_batch as ib
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.sequence_windows import sequence_windows
 from idaes_batch.search.local import compiling, moves
-from idaes_batch.search.local.lots import Lot
+from idaes_batch.search.local.annealing import Annealer
+from idaes_batch.search.local.demands import Part, sale
+from idaes_batch.search.local.designs import largest_design
+from idaes_batch.search.local.lots import Lot, make_lot
+from idaes_batch.search.local.network import NEVER, Network
 from idaes_batch.search.local.search import local_search
-from idaes_batch.search.state import Bounded, Instance
+from idaes_batch.search.local.starts import workshop
+from idaes_batch.search.state import Bounded, Instance, SearchState, Settings
 from tests.benchmarks import families
 from tests.differential.reference import optimum
-from tests.support import LINE, changed, example, long_for, plant_of, run_alone
+from tests.support import LINE, changed, example, line, long_for, plant_of, run_alone
 
 
 def order(amount, due=40, material="Product", **more):
@@ -144,3 +150,15 @@ def test_a_lot_without_batches_has_no_unit_to_change():
 def test_the_compiled_kernel_is_kept_outside_the_package():
     for entry in compiling.ENTRY_POINTS:
         assert Path(ib.__file__).parent not in Path(compiling._dispatchers(entry)[entry].stats.cache_path).parents
+
+
+def test_a_lot_that_finds_no_place_earns_nothing_however_large():
+    state = SearchState(Instance.of(line({"materials.Mid": {"storage": 0, "min_age": 1}})), Settings())
+    design, shop = largest_design(state.problem), workshop(state, random.Random(0))
+    network = Network(state.problem, design, {"Make": 1, "Finish": 1}, NEVER)
+    annealer, merits = Annealer(shop.decoder, network, [], shop.rng), []
+    for batches in (1, 50):
+        lot = make_lot(network, [Part(sale(state.problem, "Product", math.inf), batches * network.most("Make"))])
+        merits.append(annealer.decoder.accepts([lot]))
+        assert lot.worth > 0 and not annealer.decoder.is_placed(lot)
+    assert merits[1] == pytest.approx(merits[0])

@@ -362,7 +362,8 @@ def decode(t: Tables, count: int, allowance: float) -> float:
         if block.is_placed:
             add_up(t, block, stage)
         else:
-            stage.violation += UNPLACED * head.horizon
+            # It earns nothing, or it would pay to let it grow without end.
+            stage.violation, stage.cost = stage.violation + UNPLACED * head.horizon, stage.cost + max(block.worth, 0.0)
         position, stage.mark = position + 1, head.journal
         if head.kept >= 0:
             rival, end = kept[max(position, common) + shift], kept[head.kept + 1]
