@@ -26,6 +26,7 @@ _TEMPERATURES = {True: (0.25, 0.02), False: (10.0, 0.6)}
 _OVERDUE = 10.0
 # The moves for each batch in the first sweep. Each next is so many times as long, until so many have brought nothing.
 _FIRST_MOVES, _GROWTH, _SWEEPS_IN_VAIN = 100, 3, 6
+_FIRST_PLAIN_SECONDS = 0.8
 # Its table of setups is by pair of tasks.
 _MOST_TASKS = 300
 # Counted work, in seconds, to time one vertex: in plain Python, and compiled.
@@ -55,7 +56,9 @@ def critical_paths(state: SearchState) -> Iterator[None]:
             walk = _Walk(state.problem, state.best.schedule, (state.seed + moves) % 2**30 + 1, is_compiled)
         except CycleError:
             return
-        yield from walk.sweep(state, moves if is_compiled else _FIRST_MOVES)
+        # A long first sweep in plain Python would use up the method's share before it has been compiled.
+        seconds = math.inf if is_compiled or plain_seconds else _FIRST_PLAIN_SECONDS
+        yield from walk.sweep(state, moves if is_compiled else _FIRST_MOVES, state.allow(seconds))
         plain_seconds += (clock.now() - began) * (not is_compiled)
         in_vain = 0 if state.value < value - NOISE else in_vain + is_compiled
         moves *= _GROWTH if is_compiled else 1
@@ -93,11 +96,11 @@ class _Walk:
         if is_compiled:
             self.graph = compiling.as_arrays(g)
 
-    def sweep(self, state: SearchState, moves: int) -> Iterator[None]:
+    def sweep(self, state: SearchState, moves: int, seconds: float) -> Iterator[None]:
         """With so many moves for each batch, or fewer if the time is short."""
         anneal = compiling.compiled(sequences.anneal) if self.is_compiled else sequences.anneal
         hot, cold = _TEMPERATURES[self.problem.minimises_makespan]
-        batches, began, seconds = len(self.schedule.batches), clock.now(), state.allow(math.inf)
+        batches, began = len(self.schedule.batches), clock.now()
         chunk = max((3_000_000 if self.is_compiled else 30_000) // batches, 1)
         chunk, done, progress = min(chunk, max(moves * batches // 20, 1)), 0, 0.0
         while progress < 1:
