@@ -95,6 +95,11 @@ def test_replanning_keeps_the_past_and_matches_the_reference(for_each):
                 or minimised(plant, solution.objective) >= minimised(plant, best) - 1e-4
             )
             return
+        if solution.current_schedule().as_of:
+            # The breakdown has caught a kept batch. The reference knows no facts, and nothing is claimed.
+            assert (solution.status, solution.bound, ib.verify(plant, solution)) == ("feasible", None, [])
+            assert not solution.current_schedule().is_closest or planned_optimum(keys, past) is None
+            return
         # The gap is a share of the cost without the capital, so with it a proof can just miss.
         solution.status = "optimal" if solution.has_schedule and (solution.gap or 0) < 5e-4 else solution.status
         assert_matches(plant, solution, planned_optimum(keys, past))
