@@ -31,6 +31,8 @@ _HALVINGS = 3
 _WAITS = 6
 # What it costs to change a batch of a former schedule, in typical costs.
 _CHANGE = 0.02
+# Keeping a rule may push so many batches, so breaking it must be dearer than that.
+_RIPPLE = 300
 # The share of the moves that go to the lots of a former schedule.
 _UNWEAVING = 0.4
 # And of those of any other lot, the share that put it among them.
@@ -126,8 +128,7 @@ class Annealer:
         self._heat = aim.value * self.scale
         if aim is Aim.MEND:
             self._heat = max(self._heat, move_cost)
-            # However dear a move is, a broken rule must be dearer.
-            violation = self.weights.violation * max(self._heat / self.scale, 1.0)
+            violation = self.weights.violation * max(_RIPPLE * self._heat / self.scale, 1.0)
             self.weights = self.weights._replace(change=self._heat, violation=violation)
         if aim is not Aim.IMPROVE:
             self.weights = self.weights._replace(pace=0.0, finish=0.0)

@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import Any
 
 from idaes_batch.problem.changeovers import OPENING
@@ -20,15 +20,11 @@ from idaes_batch.search.local.kernel.rows import FOREVER, PEG, WISH_BITS, YIELD,
 from idaes_batch.search.local.listing import Listing, cut, joined
 from idaes_batch.search.local.lots import NOISE, Choices, Lot, Step, first_supply, latest_leave, lot_of, unanchored
 from idaes_batch.search.local.network import Network
+from idaes_batch.search.local.relief import relieved
 from idaes_batch.search.local.stays import stays_in, stays_of_lots
 from idaes_batch.search.local.trimming import trimmed
-from idaes_batch.search.local.weaving import woven_listing
 
 _RULES = Rules(haste=3, reach=0.15, has_large_lots=False, is_mixed=True)
-# So many later discharges are tried for a running batch.
-_WAITS = 4
-# If the pushed batches run out of time, only this share of the lots is woven.
-_WOVEN_SHARES = (1.0, 0.9, 0.7, 0.5, 0.25, 0.1)
 
 
 @dataclass(slots=True)
@@ -52,36 +48,13 @@ def take_up(annealer: Annealer, schedule: Schedule) -> None:
         *_, schedule = schedules
         if any(row.time == math.inf and row.amount > NOISE for _, row in _deliveries(construction, schedule)):
             listings.append(_load(construction, schedule, is_mending=True, new_go_first=True))
-        listings += [_with_best_waits(annealer, own) for own in listings if any(lot.times for lot in own.lots)]
+        listings += [relieved(annealer, own) for own in listings if any(lot.times for lot in own.lots)]
     else:
         listings = [first := _load(construction, schedule), first.copy()]
         listings[1].lots[:] = [unanchored(network, lot) for lot in first.lots]
     merits = [annealer.merit for listing in listings if annealer.adopt(listing)]
     annealer.adopt(listings[merits.index(min(merits))])
     annealer.repair()
-
-
-def _with_best_waits(annealer: Annealer, listing: Listing) -> Listing:
-    """Woven. A running batch whose output finds no room waits in its unit, until one of its takers starts."""
-    network, listing = annealer.network, listing.copy()
-    for share in _WOVEN_SHARES:
-        annealer.adopt(best := woven_listing(network.problem, listing, share))
-        if all(annealer.decoder.is_placed(lot) for lot in best.lots if lot.strands):
-            break
-    least, draws = annealer.violation, annealer.draws()
-    for at in [at for at, lot in enumerate(listing.lots) if lot.pin and lot.pin.discharge is None] * 2:
-        lot = listing.lots[at]
-        assert lot.pin
-        starts = sorted({time for flow in lot.flows for time, _ in draws.get(flow.material, ()) if least})
-        hours, later = lot.pin.operation.hours, (time for time in starts if time > lot.nodes[0].leave + TIME_TOL)
-        for time in (hours.next_open(time) if hours else time for time in islice(later, _WAITS)):
-            trial = listing.copy()
-            trial.lots[at] = lot.with_node(0, leave=time)
-            if least and time <= latest_leave(network, lot.pin):
-                annealer.adopt(own := woven_listing(network.problem, trial, share))
-                if annealer.violation < least - TIME_TOL:
-                    listing, best, least, draws = trial, own, annealer.violation, annealer.draws()
-    return best
 
 
 def _load(

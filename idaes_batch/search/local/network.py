@@ -12,7 +12,7 @@ from idaes_batch.backends import clock
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.operations import Operation
 from idaes_batch.search.local.designs import Design
-from idaes_batch.search.local.kernel.rows import AMOUNT_TOL
+from idaes_batch.search.local.kernel.rows import AMOUNT_TOL, Node
 
 # For so many of its largest batches a material must have room, to be shared: as good as unlimited, never, and a little.
 SHARINGS = AMPLE, NEVER, SCANT = 5.0, math.inf, 0.3
@@ -102,6 +102,10 @@ class Network:
 
     def holds(self, mode: int, amount: float) -> bool:
         return self.modes[mode].least - 1e-9 <= amount <= self.modes[mode].most + 1e-9
+
+    def other_modes(self, node: Node) -> list[int]:
+        """Those that hold this batch, but for the one that it wishes."""
+        return [k for k in range(node.modes0, node.modes1) if k != node.wish and self.holds(k, node.amount)]
 
     def is_pegged(self, material: str) -> bool:
         return material in self.makers and material not in self.shared

@@ -41,7 +41,7 @@ def _in_turns(names: list[str], head: list[Lot], strands: list[Lot]) -> list[Lot
     # By material: the time and the amount, and the positions of the lot, the node and the flow.
     draws, outputs = (defaultdict[int, list[tuple[float, float, int, int, int]]](list) for _ in range(2))
     for s, lot in enumerate(strands):
-        for f, (k, flow) in enumerate(_flows_of(lot)):
+        for f, (k, flow) in enumerate(flows_of(lot)):
             if flow.kind != PEG:
                 time = lot.times[k] + lot.delays.get(f, 0.0)
                 (draws if flow.kind == DRAW else outputs)[flow.material].append((time, flow.amount, s, k, f))
@@ -69,14 +69,14 @@ def _in_turns(names: list[str], head: list[Lot], strands: list[Lot]) -> list[Lot
 
 def _with_turns(lot: Lot, times: list[float], turns: dict[int, float]) -> Lot:
     """No node comes before one that it is pegged to, and no output before its batch."""
-    for f, (k, flow) in enumerate(_flows_of(lot)):
+    for f, (k, flow) in enumerate(flows_of(lot)):
         times[k] = max(times[k], times[k - flow.back])
         if f in turns:
             turns[f] = max(turns[f] - times[k], 0.0)
     return replace(lot, times=times, delays=turns)
 
 
-def _flows_of(lot: Lot) -> Iterator[tuple[int, Flow]]:
+def flows_of(lot: Lot) -> Iterator[tuple[int, Flow]]:
     """Each with the position of its node."""
     return zip((k for k, node in enumerate(lot.nodes) for _ in range(node.flows)), lot.flows, strict=True)
 
@@ -99,7 +99,7 @@ def woven(strands: Sequence[Lot]) -> Lot:
     net: dict[str, float] = defaultdict(float)
     for s, lot in enumerate(strands):
         turns |= {(time, s, k, -1): [] for k, time in enumerate(lot.times)}
-        for f, (k, flow) in enumerate(_flows_of(lot)):
+        for f, (k, flow) in enumerate(flows_of(lot)):
             turn = (lot.times[k] + lot.delays[f], s, k, f) if f in lot.delays else (lot.times[k], s, k, -1)
             turns.setdefault(turn, []).append(flow)
         for name, amount in lot.net.items():
@@ -136,6 +136,10 @@ def unweave(edit: Edit, whole: Lot, strand: Lot) -> bool:
     lot = unanchored(edit.network, strand) if rng.random() < 0.3 else strand
     freed = rng.choice([0.0, 1 / len(lot.nodes), 0.5, 1.0])
     lot = lot.with_nodes([node._replace(wish=-1) if rng.random() < freed else node for node in lot.nodes])
+    position = rng.randrange(len(lot.nodes))
+    if rng.random() < 0.3 and (modes := edit.network.other_modes(lot.nodes[position])):
+        # A free choice would shun a unit that needs a cleaning, even if only that one is in time.
+        lot = lot.with_node(position, wish=rng.choice(modes))
     if others and rng.random() < 0.5:
         # By up to the time that the lot takes, and mostly far less.
         shift = (max(lot.times) - min(lot.times)) * rng.choice([0, -1, 1]) * rng.random() ** 2
