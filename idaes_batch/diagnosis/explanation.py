@@ -30,7 +30,8 @@ def last_resort(state: SearchState) -> Iterator[None]:
 
 
 def give_reason(state: SearchState) -> None:
-    if state.best is None and not (state.remarks or state.refusal or stop_requested()):
+    is_wanted = state.settings.gives_reasons and state.best is None
+    if is_wanted and not (state.remarks or state.refusal or stop_requested()):
         for remark in explain(state.instance.plant, state.allow(tuning.DIAGNOSIS_SECONDS), proven=state.is_infeasible):
             state.post(Remark(remark))
 

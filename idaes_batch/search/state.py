@@ -68,6 +68,8 @@ class Settings:
     seed: int = 0
     # What each batch that leaves its place in a former schedule counts for, in the user's objective.
     move_cost: float = 0.0
+    # Without a schedule, the last of the time goes to saying why.
+    gives_reasons: bool = True
 
     @property
     def event_model_only(self) -> bool:

@@ -139,6 +139,7 @@ def solve(
                 if request.share < 1 and effort is None:
                     seconds = max(min(seconds, _SEARCHING_SHARE * limit - (since - began)), seconds / 2)
                 own = replace(settings, time_limit=seconds, move_cost=request.move_cost)
+                own = replace(own, gives_reasons=request.gives_reasons)
                 former = request.former if earlier or request.rounding else None
                 instance = Instance.of(request.plant, former, held=request.held, rounding=request.rounding)
                 return search(instance, own, in_process, progress, since)

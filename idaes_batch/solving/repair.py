@@ -19,7 +19,7 @@ from idaes_batch.verification.rolling import Rolled, joined, roll_on
 from idaes_batch.verification.verifier import violations
 
 # The search for a plan that keeps every rule has this share of the time. One that comes closest has the rest.
-_FIRST_SHARE = 0.65
+_FIRST_SHARE = 0.55
 # In that one, a firm demand is worth so many times the whole plan.
 _FIRM_WORTH = 10
 
@@ -37,6 +37,7 @@ class Request(NamedTuple):
     share: float = 1.0
     since: float = 0.0
     rounding: Rounding | None = None
+    gives_reasons: bool = True
 
 
 Search = Callable[[Request], Solution]
@@ -52,7 +53,7 @@ def repair(plant: Plant, history: History, labels: Sequence[Label], request: Req
         if not rolled.overdue:
             held = [new for new, old in enumerate(rolled.positions) if old in request.held]
             own = rolled.plant if is_closest else _sparing_broken_units(rolled)
-            found = search(Request(own, rolled.rest, request.move_cost, held, share, until))
+            found = search(Request(own, rolled.rest, request.move_cost, held, share, until, gives_reasons=is_closest))
         if found.has_schedule:
             break
     notes = list(_assumptions(plant, history, labels))

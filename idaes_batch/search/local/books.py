@@ -36,7 +36,7 @@ class Book:
     @classmethod
     def of(cls, shop: Workshop, design: Design, schedule: Schedule, aim: Aim = Aim.IMPROVE) -> Self | None:
         if book := cls.on(shop, design, AMPLE, aim):
-            take_up(book.annealer, schedule)
+            take_up(book.annealer, schedule, shop.working)
         return book
 
     @property

@@ -147,7 +147,11 @@ class Decoder:
         return self._rows("kept", 0, len(self.kept) + 2)
 
     def is_placed(self, lot: Lot) -> bool:
-        return bool(self._rows("blocks", lot.index, lot.index + 1)[0].is_placed)
+        return self.stuck_at(lot) < 0
+
+    def stuck_at(self, lot: Lot) -> int:
+        """The position of its node that found no place, or -1."""
+        return int(self._rows("blocks", lot.index, lot.index + 1)[0].stuck)
 
     def shortage(self) -> tuple[str, float] | None:
         """A material that the kept list lacked when it was drawn, and how much."""
@@ -161,7 +165,7 @@ class Decoder:
         self.accepts(self.kept)
         for lot in self.kept:
             block = self._rows("blocks", lot.index, lot.index + 1)[0]
-            if block.is_placed:
+            if block.stuck < 0:
                 yield lot, self._rows("placed", block.nodes0, block.nodes1)
 
     def schedule(self) -> Schedule:
@@ -250,7 +254,7 @@ class Decoder:
         haste = self.weights.haste * 4.0**lot.haste
         product = self.network.index[lot.parts[0].demand.material] if lot.parts else -1
         timing = lot.choices.is_prompt, max(lot.date - lot.choices.lead, 0.0)
-        block: Any = nodes, ends[0], flows, ends[1], haste, lot.worth, product, *timing, False, False
+        block: Any = nodes, ends[0], flows, ends[1], haste, lot.worth, product, *timing, bool(lot.strands), False, -1
         if self.is_compiled:
             tables.blocks[len(self._lots)] = block
         else:

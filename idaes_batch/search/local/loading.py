@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -20,7 +21,7 @@ from idaes_batch.search.local.kernel.rows import FOREVER, PEG, WISH_BITS, YIELD,
 from idaes_batch.search.local.listing import Listing, cut, joined
 from idaes_batch.search.local.lots import NOISE, Choices, Lot, Step, first_supply, latest_leave, lot_of, unanchored
 from idaes_batch.search.local.network import Network
-from idaes_batch.search.local.relief import relieved
+from idaes_batch.search.local.relief import Working, relieved
 from idaes_batch.search.local.stays import stays_in, stays_of_lots
 from idaes_batch.search.local.trimming import trimmed
 
@@ -38,7 +39,7 @@ class _Transfer:
     may_wait: bool = False
 
 
-def take_up(annealer: Annealer, schedule: Schedule) -> None:
+def take_up(annealer: Annealer, schedule: Schedule, working: Working = nullcontext) -> None:
     """The annealer goes on from a schedule: at its very times, or in its order if that does better."""
     network, construction = annealer.network, Construction(annealer)
     if annealer.aim is Aim.MEND:
@@ -48,7 +49,7 @@ def take_up(annealer: Annealer, schedule: Schedule) -> None:
         *_, schedule = schedules
         if any(row.time == math.inf and row.amount > NOISE for _, row in _deliveries(construction, schedule)):
             listings.append(_load(construction, schedule, is_mending=True, new_go_first=True))
-        listings += [relieved(annealer, own) for own in listings if any(lot.times for lot in own.lots)]
+        listings += [relieved(annealer, own, working) for own in listings if any(lot.times for lot in own.lots)]
     else:
         listings = [first := _load(construction, schedule), first.copy()]
         listings[1].lots[:] = [unanchored(network, lot) for lot in first.lots]

@@ -1,6 +1,7 @@
 """A way out for the output of a running batch, when the facts have held up the batch that was to take it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from itertools import islice
 
 from idaes_batch.problem.hours import TIME_TOL
@@ -9,24 +10,20 @@ from idaes_batch.search.local.kernel.rows import DRAW
 from idaes_batch.search.local.listing import Listing
 from idaes_batch.search.local.lots import Lot, latest_leave
 from idaes_batch.search.local.network import Network
-from idaes_batch.search.local.weaving import flows_of, woven_listing
+from idaes_batch.search.local.weaving import flows_of, without, woven_listing
 
 # So many later discharges are tried for a running batch, and other units for so many of its takers.
 _WAITS, _TAKERS = 4, 2
-# If the pushed batches run out of time, only this share of the lots is woven.
-_WOVEN_SHARES = (1.0, 0.9, 0.7, 0.5, 0.25, 0.1)
 
+# The context in which decoding counts as work, and after which the decoder may be compiled.
+Working = Callable[[], AbstractContextManager[None]]
 # By material, the times and amounts that are drawn from stock.
 Draws = dict[int, list[tuple[float, float]]]
 
 
-def relieved(annealer: Annealer, listing: Listing) -> Listing:
+def relieved(annealer: Annealer, listing: Listing, working: Working) -> Listing:
     """Woven, and with each change that leaves less output without room."""
-    network = annealer.network
-    for share in _WOVEN_SHARES:
-        annealer.adopt(best := woven_listing(network.problem, listing, share))
-        if all(annealer.decoder.is_placed(lot) for lot in best.lots if lot.strands):
-            break
+    network, best = annealer.network, _untangled(annealer, listing, working)
     least, draws = annealer.violation, annealer.draws()
     for at in [at for at, lot in enumerate(listing.lots) if lot.pin and lot.pin.discharge is None] * 2:
         for relief in (_waits, _other_units):
@@ -35,10 +32,22 @@ def relieved(annealer: Annealer, listing: Listing) -> Listing:
                     return best
                 trial = listing.copy()
                 trial.lots[position] = lot
-                annealer.adopt(own := woven_listing(network.problem, trial, share))
+                own = _untangled(annealer, trial, working)
                 if annealer.violation < least - TIME_TOL:
                     listing, best, least, draws = trial, own, annealer.violation, annealer.draws()
     return best
+
+
+def _untangled(annealer: Annealer, listing: Listing, working: Working) -> Listing:
+    """Woven and adopted. A lot that is pushed past the horizon, or into a deadlock, leaves the weave."""
+    listing = woven_listing(annealer.network.problem, listing)
+    while True:
+        with working():
+            annealer.adopt(listing)
+        whole = next((lot for lot in listing.lots if lot.strands), None)
+        if whole is None or (stuck := annealer.decoder.stuck_at(whole)) < 0:
+            return listing
+        listing = without(listing, whole, whole.strands[stuck])
 
 
 def _waits(network: Network, listing: Listing, at: int, draws: Draws) -> Iterator[tuple[int, Lot]]:

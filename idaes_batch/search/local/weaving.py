@@ -22,16 +22,14 @@ from idaes_batch.search.local.lots import NOISE, Lot, unanchored
 _WANTED_OUTPUT, _ITS_TAKER, _OTHER_OUTPUT = (turn * TIME_TOL for turn in (2, 4, 6))
 
 
-def woven_listing(problem: Problem, listing: Listing, share: float) -> Listing:
-    """With this share of its lots as one. An output has a turn of its own in it, lest it claim a vessel too soon."""
+def woven_listing(problem: Problem, listing: Listing) -> Listing:
+    """With its former lots as one. An output has a turn of its own in it, lest it claim a vessel too soon."""
     new, strands = listing.copy(), [lot for lot in listing.lots if lot.times]
     strands.sort(key=lambda lot: lot.times[0] if lot.has_batches else -math.inf)
-    number = len(strands) - int((1 - share) * sum(lot.has_batches for lot in strands))
-    strands, loose = strands[:number], strands[number:]
     head = [lot for lot in listing.lots if not (lot.times or lot.parts)]
     strands = _in_turns(list(problem.stocks), head, strands)
     head = [replace(lot.with_node(0, flows=0), flows=[], net={}) if lot.pin else lot for lot in head]
-    new.lots[:] = [*head, woven(strands), *loose, *(lot for lot in listing.lots if lot.parts and not lot.times)]
+    new.lots[:] = [*head, woven(strands), *(lot for lot in listing.lots if lot.parts and not lot.times)]
     return new
 
 
@@ -125,6 +123,14 @@ def woven(strands: Sequence[Lot]) -> Lot:
         haste=strands[0].haste,
         strands=[strands[s] for _, s, _, _ in order],
     )
+
+
+def without(listing: Listing, whole: Lot, strand: Lot) -> Listing:
+    """The strand follows the woven lot, and takes the gaps that are left."""
+    new, at = listing.copy(), listing.lots.index(whole)
+    others = [lot for lot in dict.fromkeys(whole.strands) if lot is not strand]
+    new.lots[at : at + 1] = [*([woven(others)] if others else ()), strand]
+    return new
 
 
 def unweave(edit: Edit, whole: Lot, strand: Lot) -> bool:

@@ -37,6 +37,8 @@ from idaes_batch.search.local.kernel.vessels import close_vessels
 
 # How often the batches of a lot may be put off, beyond three times each. After that they only hurry, twice as often.
 POSTPONEMENTS = 40
+# In a woven lot, a node that sends the placing back so often waits in a circle for batches that wait for it.
+DEADLOCK = 20
 # How often a side feed of a prompt lot follows its taker. Two that hinder each other would never be done.
 SIDE_DELAYS = 2
 # The violation of a lot that found no place, in horizons.
@@ -229,13 +231,17 @@ def place_node(t: Tables, n: int, haste: float, is_prompt: bool) -> int:
     return n + 1
 
 
-def place_lot(t: Tables, block: Block) -> bool:
-    """Feeders first. Where an output cannot wait for its taker, its batch is put off and all after it placed anew."""
+def place_lot(t: Tables, block: Block) -> int:
+    """Feeders first. Where an output cannot wait for its taker, its batch is put off and all after it placed anew.
+
+    Returns the position of a node that finds no place, or -1.
+    """
     head, flows, mark = t.head[0], block.flows0, t.head[0].journal
     for n in range(block.nodes0, block.nodes1):
         own, node = t.placed[n], t.nodes[n]
         own.flows0, own.flows1, own.earliest, own.leave = flows, flows + node.flows, node.opens, node.leave
         own.banned, own.taker, own.delays, own.stays, own.shift, own.leader = 0, -1, 0, 0.0, 0.0, -1
+        own.returns = 0
         if node.modes0 < node.modes1:
             own.earliest = max(own.earliest, block.opens)
         flows += node.flows
@@ -245,12 +251,13 @@ def place_lot(t: Tables, block: Block) -> bool:
         following = place_node(t, n, block.haste if tries < patience else 0.0, block.is_prompt and tries < patience)
         if following <= n:
             tries += 1
-            if following < 0 or tries > 3 * patience:
+            t.placed[n].returns += 1
+            if following < 0 or tries > 3 * patience or (block.is_woven and t.placed[n].returns > DEADLOCK):
                 undo(t, mark)
-                return False
+                return n - block.nodes0
             undo(t, t.placed[following].mark)
         n = following
-    return True
+    return -1
 
 
 def copy_stage(source: Stage, target: Stage) -> None:
@@ -358,8 +365,8 @@ def decode(t: Tables, count: int, allowance: float) -> float:
         stage, block = stages[position + 1], t.blocks[t.order[position]]
         stages[position].lot = t.order[position]
         copy_stage(stages[position], stage)
-        block.is_placed = place_lot(t, block)
-        if block.is_placed:
+        block.stuck = place_lot(t, block)
+        if block.stuck < 0:
             add_up(t, block, stage)
         else:
             # It earns nothing, or it would pay to let it grow without end.

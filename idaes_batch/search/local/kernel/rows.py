@@ -157,7 +157,7 @@ class Flow(NamedTuple):
 class Block:
     """The nodes and flows of a lot. ``haste`` is the money that its batches pay to be done a unit of time sooner.
 
-    None of them starts before it ``opens``.
+    None of them starts before it ``opens``. If it finds no place, ``stuck`` is the position of the node that failed.
     """
 
     nodes0: int = 0
@@ -169,8 +169,9 @@ class Block:
     product: int = -1
     is_prompt: bool = False
     opens: float = 0.0
+    is_woven: bool = False
     is_listed: bool = False
-    is_placed: bool = False
+    stuck: int = -1
 
 
 @dataclass(slots=True)
@@ -180,7 +181,8 @@ class Placement:
     It has its inputs when it is ``filled``. While it fills others it ``stays`` beyond its discharge, until its unit is
     ``vacated``. In a prompt lot it has been put off so many times, in ``delays``, for its first ``taker``. In the end
     it is moved later by a ``shift``, which its takers ``limit``. Those in other lots leave it this ``slack``. The start
-    of one that has a ``leader`` is set by a hand-over with that node, and is not rounded.
+    of one that has a ``leader`` is set by a hand-over with that node, and is not rounded. It has sent
+    the placing back so many times, in ``returns``.
     """
 
     flows0: int = 0
@@ -190,6 +192,7 @@ class Placement:
     banned: int = 0
     taker: int = -1
     delays: int = 0
+    returns: int = 0
     mark: int = 0
     mode: int = -1
     start: float = 0.0

@@ -41,7 +41,7 @@ def sweep(t: Tables, count: int) -> bool:
     has_moved = False
     for position in range(count - 1, -1, -1):
         block = t.blocks[t.order[position]]
-        last = block.nodes1 if block.is_placed else block.nodes0
+        last = block.nodes1 if block.stuck < 0 else block.nodes0
         for n in range(block.nodes0, last):
             t.placed[n].limit = t.placed[n].slack
         for n in range(last - 1, block.nodes0 - 1, -1):
@@ -71,7 +71,7 @@ def postpone(t: Tables, count: int) -> float:
     saving = 0.0
     for position in range(count):
         block = t.blocks[t.order[position]]
-        for n in range(block.nodes0, block.nodes1 if block.is_placed else block.nodes0):
+        for n in range(block.nodes0, block.nodes1 if block.stuck < 0 else block.nodes0):
             own = t.placed[n]
             if own.mode >= 0:
                 saving += t.modes[own.mode].saving * t.nodes[n].amount * own.shift
