@@ -315,7 +315,10 @@ class Annealer:
         edit = Edit(self.network, self.current, self.current.fixed, self.rng)
         unplaced = [lot for lot in edit.lots if lot.parts and not self.decoder.is_placed(lot)]
         if unplaced and all(moves.halve(edit, lot) for lot in unplaced) and edit.balance():
-            self.adopt(edit.listing)
+            # Least batches may make each half as large as the whole.
+            growth = _made_by(edit.lots) - _made_by(self.current.lots)
+            if growth < _made_by(unplaced) - NOISE:
+                self.adopt(edit.listing)
 
     def draws(self) -> dict[int, list[tuple[float, float]]]:
         """By material, the times and amounts that the current list draws from stock."""
@@ -356,6 +359,10 @@ class Annealer:
                 listing.lots[at] = lot.with_node(0, leave=time)
         if listing.lots != self.current.lots:
             self.adopt(listing)
+
+
+def _made_by(lots: Iterable[Lot]) -> float:
+    return sum(node.amount for lot in lots for node in lot.nodes if node.modes1)
 
 
 def _strands(network: Network, lot: Lot) -> bool:

@@ -147,12 +147,15 @@ def make_lot(
     haste: int = 0,
 ) -> Lot:
     """The parts are served in this order, and from ``stock`` as far as it goes."""
-    floors = dict(choices.floors)
+    floors, tried = dict(choices.floors), []
     for _ in range(_MOST_PUSHES):
-        explosion = _Explosion(network, choices, floors, stock, parts)
+        tried.append(explosion := _Explosion(network, choices, floors, stock, parts))
         if not (raised := explosion.pushes()):
             break
         floors |= raised
+    else:
+        # Least batches may never come out even, and each push has then only made the lot longer.
+        explosion = min(tried, key=lambda own: round(sum(own.stranded.values()) / NOISE))
     return lot_of(network, explosion.steps(), parts, choices, haste)
 
 

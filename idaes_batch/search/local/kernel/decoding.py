@@ -35,7 +35,7 @@ from idaes_batch.search.local.kernel.stocks import (
 from idaes_batch.search.local.kernel.units import BANNABLE, choose_place, insert, stay_until
 from idaes_batch.search.local.kernel.vessels import close_vessels
 
-# How often the batches of a lot may be put off, beyond three times each. After that they only hurry, twice as often.
+# How often the batches of a lot may be put off, beyond three times each, or for the sake of one. Then they only hurry.
 POSTPONEMENTS = 40
 # In a woven lot, a node that sends the placing back so often waits in a circle for batches that wait for it.
 DEADLOCK = 20
@@ -250,9 +250,10 @@ def place_lot(t: Tables, block: Block) -> int:
         t.placed[n].mark = head.journal
         following = place_node(t, n, block.haste if tries < patience else 0.0, block.is_prompt and tries < patience)
         if following <= n:
-            tries += 1
             t.placed[n].returns += 1
-            if following < 0 or tries > 3 * patience or (block.is_woven and t.placed[n].returns > DEADLOCK):
+            tries = max(tries + 1, patience if t.placed[n].returns > POSTPONEMENTS else 0)
+            is_deadlocked = t.placed[n].returns > (DEADLOCK if block.is_woven else 2 * POSTPONEMENTS)
+            if following < 0 or tries > 3 * patience or is_deadlocked:
                 undo(t, mark)
                 return n - block.nodes0
             undo(t, t.placed[following].mark)
