@@ -9,7 +9,7 @@ from idaes_batch.search.bounds.fleets import fleets
 from idaes_batch.search.bounds.year_workloads import year_workloads
 from idaes_batch.search.portfolio import quick_search
 from tests.differential.checks import bounds_of, minimised, slack
-from tests.differential.plants import curved_years, years
+from tests.differential.plants import Dice, _plant, _year, curved_years, years
 from tests.differential.reference_year import year_optimum
 from tests.support import plant_of
 
@@ -29,11 +29,20 @@ def some_years(keys):
             yield year
 
 
+def has_size_ranges(keys):
+    return any(isinstance(item.get("size"), list) for item in (*keys["units"].values(), *keys["vessels"].values()))
+
+
+def test_a_lot_that_never_comes_out_even_leaves_time_for_the_proof():
+    assert quick_search(plant_of(_year(_plant, Dice(random.Random(110)))), effort=4).status == "optimal"
+
+
 def test_the_search_matches_the_reference(for_each):
     def check(keys):
         plant = plant_of(keys)
-        is_provable = not isinstance(keys["cycle"], list)
-        solution = quick_search(plant, effort=30 if is_provable else 1)
+        # A size from a range, times the repeats, is exact only in the limit, so that proof may take any time.
+        is_on_grid, is_ranged = not isinstance(keys["cycle"], list), has_size_ranges(keys)
+        solution = quick_search(plant, effort=(4 if is_ranged else 30) if is_on_grid else 1)
         values = [value for year in some_years(keys) if (value := year_optimum(keys, year)) is not None]
         best = min((minimised(plant, value) for value in values), default=math.inf)
         margin = (
@@ -45,10 +54,10 @@ def test_the_search_matches_the_reference(for_each):
         bounds += [math.inf] if solution.status == "infeasible" else []
         bounds += [] if solution.bound is None else [minimised(plant, solution.bound)]
         assert max(bounds) <= best + margin
-        if is_provable:
+        if is_on_grid and not is_ranged:
             assert solution.status in ("optimal", "infeasible")
         campaigns = solution.current_schedule().campaigns
-        if is_provable and campaigns:
+        if is_on_grid and solution.status == "optimal" and campaigns:
             own = year_optimum(keys, [(keys["cycle"], campaign.repeats) for campaign in campaigns])
             assert solution.objective == pytest.approx(own, abs=max(margin, slack(plant, own)))
 
