@@ -30,7 +30,7 @@ def last_resort(state: SearchState) -> Iterator[None]:
 
 
 def give_reason(state: SearchState) -> None:
-    is_wanted = state.settings.gives_reasons and state.best is None
+    is_wanted = state.settings.gives_way_after == math.inf and state.best is None
     if is_wanted and not (state.remarks or state.refusal or stop_requested()):
         for remark in explain(state.instance.plant, state.allow(tuning.DIAGNOSIS_SECONDS), proven=state.is_infeasible):
             state.post(Remark(remark))

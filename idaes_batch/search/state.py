@@ -68,8 +68,8 @@ class Settings:
     seed: int = 0
     # What each batch that leaves its place in a former schedule counts for, in the user's objective.
     move_cost: float = 0.0
-    # Without a schedule, the last of the time goes to saying why.
-    gives_reasons: bool = True
+    # Where there is something else to try, a search that has no schedule after so long ends, and does not say why.
+    gives_way_after: float = math.inf
 
     @property
     def event_model_only(self) -> bool:
@@ -285,9 +285,10 @@ class SearchState:
     @property
     def has_stalled(self) -> bool:
         """Whether nothing better has turned up for long, given the size of the schedule and the time limit."""
-        if self.best is None and self.settings.most_events:
-            return self.elapsed() > tuning.FITTING_SHARE * self.settings.time_limit
-        if self.best is None or self.warmed_at is None or self.settings.events is not None:
+        if self.best is None:
+            fitting = tuning.FITTING_SHARE * self.settings.time_limit if self.settings.most_events else math.inf
+            return self.elapsed() > min(fitting, self.settings.gives_way_after)
+        if self.warmed_at is None or self.settings.events is not None:
             return False
         if any(self._awaited.values()):
             return False

@@ -135,11 +135,12 @@ def solve(
         if (earlier or rounding) and isinstance(problem, Plant):
 
             def search_from(request: Request) -> Solution:
-                since, seconds = began if request.share == 1 else time.perf_counter(), request.share * limit
-                if request.share < 1 and effort is None:
+                is_only = request.share == 1 and request.patience == math.inf
+                since, seconds = began if is_only else time.perf_counter(), request.share * limit
+                if not is_only and effort is None:
                     seconds = max(min(seconds, _SEARCHING_SHARE * limit - (since - began)), seconds / 2)
                 own = replace(settings, time_limit=seconds, move_cost=request.move_cost)
-                own = replace(own, gives_reasons=request.gives_reasons)
+                own = replace(own, gives_way_after=request.patience * seconds)
                 former = request.former if earlier or request.rounding else None
                 instance = Instance.of(request.plant, former, held=request.held, rounding=request.rounding)
                 return search(instance, own, in_process, progress, since)

@@ -1,5 +1,6 @@
 """Replanning from the facts: the plant is rolled on to the cut, and the rest of the plan is mended there."""
 
+import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.core import Rounding
-from idaes_batch.problem.schedule import Batch, Schedule
+from idaes_batch.problem.schedule import Batch, Fact, Schedule
 from idaes_batch.results.concessions import concessions
 from idaes_batch.results.labels import Label
 from idaes_batch.results.solution import Solution
@@ -15,19 +16,19 @@ from idaes_batch.results.wording import listed
 from idaes_batch.search.conclusion import verified_solution
 from idaes_batch.solving.history import History
 from idaes_batch.verification.costs import objective_value
+from idaes_batch.verification.replay import Replay
 from idaes_batch.verification.rolling import Rolled, joined, roll_on
 from idaes_batch.verification.verifier import violations
 
-# The search for a plan that keeps every rule has this share of the time. One that comes closest has the rest.
-_FIRST_SHARE = 0.55
-# In that one, a firm demand is worth so many times the whole plan.
+# In a plan that only comes closest, a firm demand is worth so many times the whole plan.
 _FIRM_WORTH = 10
 
 
 class Request(NamedTuple):
     """A search from a former schedule, in a ``share`` of the time. ``held`` has positions among its batches.
 
-    The plant's time 0 is at ``since`` in the user's own.
+    The plant's time 0 is at ``since`` in the user's own. With no schedule after the share ``patience`` of its time, it
+    gives up.
     """
 
     plant: Plant
@@ -37,7 +38,7 @@ class Request(NamedTuple):
     share: float = 1.0
     since: float = 0.0
     rounding: Rounding | None = None
-    gives_reasons: bool = True
+    patience: float = math.inf
 
 
 Search = Callable[[Request], Solution]
@@ -47,13 +48,15 @@ def repair(plant: Plant, history: History, labels: Sequence[Label], request: Req
     """No bound is stated: it would hold only for the past as it has been read here."""
     past, until = history.schedule, history.schedule.as_of
     worth = _FIRM_WORTH * (abs(objective_value(plant, request.former)) + 1)
-    found = Solution("no_solution")
-    for is_closest, share in ((False, _FIRST_SHARE), (True, 1 - _FIRST_SHARE)):
-        rolled = roll_on(plant, replace(past, is_closest=is_closest), until, worth)
+    found, share, attempts = Solution("no_solution"), 1.0, list(_ever_more_lenient(plant, past))
+    for k, lenient in enumerate(attempts):
+        rolled = roll_on(plant, lenient, until, worth)
         if not rolled.overdue:
             held = [new for new, old in enumerate(rolled.positions) if old in request.held]
-            own = rolled.plant if is_closest else _sparing_broken_units(rolled)
-            found = search(Request(own, rolled.rest, request.move_cost, held, share, until, gives_reasons=is_closest))
+            own = rolled.plant if lenient.is_closest else _sparing_broken_units(rolled)
+            patience = math.inf if lenient.is_closest else 1 / (len(attempts) - k)
+            found = search(Request(own, rolled.rest, request.move_cost, held, share, until, patience=patience))
+            share *= 1 - patience
         if found.has_schedule:
             break
     notes = list(_assumptions(plant, history, labels))
@@ -63,7 +66,7 @@ def repair(plant: Plant, history: History, labels: Sequence[Label], request: Req
             for text in found.messages
         ]
         return Solution(found.status, messages=[*said, *notes], plant=plant, _tallies=found._tallies)
-    schedule = joined(rolled, found.current_schedule())
+    schedule = replace(joined(rolled, found.current_schedule()), facts=past.facts, is_closest=k > 0)
     # No more is taken on trust, or conceded, than must be.
     stricter = replace(schedule, as_of=0.0, is_closest=False), replace(schedule, is_closest=False)
     schedule = next((own for own in stricter if not violations(plant, own)), schedule)
@@ -72,6 +75,17 @@ def repair(plant: Plant, history: History, labels: Sequence[Label], request: Req
         solution.messages[:0] = [*concessions(plant, solution.current_schedule()), *notes]
     solution._tallies = found._tallies
     return solution
+
+
+def _ever_more_lenient(plant: Plant, past: Schedule) -> Iterator[Schedule]:
+    """With every rule, then with running batches that wait for as long as they must, and then as close as can be."""
+    yield replace(past, is_closest=False)
+    replay = Replay(plant, past)
+    running = (b for b in past.batches if b.start < past.as_of <= b.discharge and not replay.fact_of(b))
+    hurried = [b for b in running if replay.units[b.unit].tasks[b.task].max_hold < math.inf]
+    if hurried:
+        yield replace(past, is_closest=False, facts=(*past.facts, *(Fact(b.unit, b.start, b.amount) for b in hurried)))
+    yield replace(past, is_closest=True)
 
 
 def _sparing_broken_units(rolled: Rolled) -> Plant:

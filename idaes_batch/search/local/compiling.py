@@ -88,7 +88,7 @@ def _dtype(row_type: Any) -> "np.dtype[Any]":
 
 def is_due(entry: EntryPoint, plain_seconds: float, state: SearchState) -> bool:
     """Whether to go on compiled. Counted work must not depend on what is on the disk."""
-    has_waited = plain_seconds > _PLAIN_SECONDS * (1 if state.best else 3)
+    has_waited = plain_seconds > _PLAIN_SECONDS * (1 if state.best or state.problem.former else 3)
     if clock.is_counting():
         return has_waited
     if entry in _loaded or not (has_waited or _loaded) or state.time_left() < 2:

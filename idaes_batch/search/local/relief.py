@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from itertools import islice
+from dataclasses import replace
+from itertools import islice, product
 
 from idaes_batch.problem.hours import TIME_TOL
 from idaes_batch.search.local.annealing import Annealer
@@ -25,16 +26,18 @@ def relieved(annealer: Annealer, listing: Listing, working: Working) -> Listing:
     """Woven, and with each change that leaves less output without room."""
     network, best = annealer.network, _untangled(annealer, listing, working)
     least, draws = annealer.violation, annealer.draws()
-    for at in [at for at, lot in enumerate(listing.lots) if lot.pin and lot.pin.discharge is None] * 2:
-        for relief in (_waits, _other_units):
-            for position, lot in relief(network, listing, at, draws):
-                if least <= TIME_TOL:
-                    return best
-                trial = listing.copy()
-                trial.lots[position] = lot
-                own = _untangled(annealer, trial, working)
-                if annealer.violation < least - TIME_TOL:
-                    listing, best, least, draws = trial, own, annealer.violation, annealer.draws()
+    running = [at for at, lot in enumerate(listing.lots) if lot.pin and lot.pin.discharge is None]
+    running.sort(key=lambda at: not any(_held_up_takers(listing, at, draws)))
+    for relief, at in product((_waits, _other_units, _waits), running):
+        origin = listing
+        for changes in relief(network, origin, at, draws):
+            if least <= TIME_TOL:
+                return best
+            trial = origin.copy()
+            trial.lots[:] = [changes.get(position, lot) for position, lot in enumerate(origin.lots)]
+            own = _untangled(annealer, trial, working)
+            if annealer.violation < least - TIME_TOL:
+                listing, best, least, draws = trial, own, annealer.violation, annealer.draws()
     return best
 
 
@@ -50,19 +53,28 @@ def _untangled(annealer: Annealer, listing: Listing, working: Working) -> Listin
         listing = without(listing, whole, whole.strands[stuck])
 
 
-def _waits(network: Network, listing: Listing, at: int, draws: Draws) -> Iterator[tuple[int, Lot]]:
-    """It stays in its unit until one of its takers starts."""
+def _waits(network: Network, listing: Listing, at: int, draws: Draws) -> Iterator[dict[int, Lot]]:
+    """It stays in its unit until one of its takers starts. Those that can start sooner may then go before that one."""
     lot = listing.lots[at]
     assert lot.pin
     starts = sorted({time for flow in lot.flows for time, _ in draws.get(flow.material, ())})
     hours, later = lot.pin.operation.hours, (time for time in starts if time > lot.nodes[0].leave + TIME_TOL)
     for time in (hours.next_open(time) if hours else time for time in islice(later, _WAITS)):
         if time <= latest_leave(network, lot.pin):
-            yield at, lot.with_node(0, leave=time)
+            yield (waiting := {at: lot.with_node(0, leave=time)})
+            for position, k in islice(_held_up_takers(listing, at, draws), 1):
+                times = [time if node == k else own for node, own in enumerate(listing.lots[position].times)]
+                yield waiting | {position: replace(listing.lots[position], times=times)}
 
 
-def _other_units(network: Network, listing: Listing, at: int, draws: Draws) -> Iterator[tuple[int, Lot]]:
-    """One of its first takers that does not start when it was to."""
+def _other_units(network: Network, listing: Listing, at: int, draws: Draws) -> Iterator[dict[int, Lot]]:
+    for position, k in _held_up_takers(listing, at, draws):
+        lot = listing.lots[position]
+        yield from ({position: lot.with_node(k, wish=mode)} for mode in network.other_modes(lot.nodes[k]))
+
+
+def _held_up_takers(listing: Listing, at: int, draws: Draws) -> Iterator[tuple[int, int]]:
+    """The positions of the lot and the node, for those of the first takers that do not start when they were to."""
     outputs = {flow.material for flow in listing.lots[at].flows}
     takers = sorted(
         (lot.times[k], position, k, flow.material)
@@ -72,5 +84,4 @@ def _other_units(network: Network, listing: Listing, at: int, draws: Draws) -> I
     )
     for planned, position, k, material in takers[:_TAKERS]:
         if all(abs(time - planned) > 10 * TIME_TOL for time, _ in draws.get(material, ())):
-            lot = listing.lots[position]
-            yield from ((position, lot.with_node(k, wish=mode)) for mode in network.other_modes(lot.nodes[k]))
+            yield position, k
