@@ -60,6 +60,30 @@ def test_a_late_batch_pushes_only_its_taker(plan):
     assert (late["ready"], late["slack"], late["reason"]) == (7, -3, "ran long in First until Mon 2027-03-01 11:00")
 
 
+@pytest.mark.parametrize("has_spare", [True, False])
+def test_a_running_batch_whose_taker_is_held_up_goes_to_a_spare_unit_or_else_waits(has_spare):
+    spare = {"units.Spare": {"size": 10, "tasks": {"Finish": {"duration": 2, "cost": 50}}}}
+    orders = [{"material": "Product", "amount": 10, "due": 20}] * 2
+    plant = week({"orders": orders, "materials.Product.min_final": 10} | (spare if has_spare else {}))
+    batches = [
+        Batch(unit, task, 10, t + k, t + k + 2, t + k + 2)
+        for t in (0, 2, 12)
+        for unit, task, k in (("First", "Make", 0), ("Second", "Finish", 2))
+    ]
+    deliveries = tuple(Delivery("Product", 10, 20, k) for k in range(2))
+    schedule = Schedule(tuple(Item(name, 10) for name in plant.units), tuple(batches), deliveries)
+    plan = ib.Solution("feasible", plant=plant, _schedule=schedule)
+    late = plan.batches.query("unit == 'Second'")["id"].iloc[0]
+    solution = counted_solve(plant, 1, start_from=plan, keep_until=3, actuals=[{"id": late, "end": 7}])
+    assert ib.verify(plant, solution) == []
+    finishing = solution.batches.query("task == 'Finish'").sort_values("start")
+    assert list(zip(finishing["unit"], finishing["start"].round(6), strict=True))[1:] == [
+        ("Spare", 4) if has_spare else ("Second", 7),
+        ("Second", 14),
+    ]
+    assert solution.messages[1:] == ([] if has_spare else ["Make waits 3 h in First, beyond its max_hold."])
+
+
 def test_a_batch_that_cannot_have_begun_is_planned_anew(plan):
     solution = replanned(plan, 6, actuals=[{"id": 1, "end": 5}])
     assert starts(solution) == starts(plan) | {2: 6}
