@@ -162,3 +162,14 @@ def test_a_lot_that_finds_no_place_earns_nothing_however_large():
         merits.append(annealer.decoder.accepts([lot]))
         assert lot.worth > 0 and not annealer.decoder.is_placed(lot)
     assert merits[1] == pytest.approx(merits[0])
+
+
+def test_a_surplus_that_grows_with_each_push_is_left_as_it_is():
+    tasks = {
+        "Make": {"inputs": {"Feed": 1}, "outputs": {"Mid": 0.5, "Side": 0.5}},
+        "Finish": {"inputs": {"Mid": 0.9, "Side": 0.1}, "outputs": {"Product": 1}},
+    }
+    problem = Instance.of(line({"materials.Mid.storage": 0, "materials.Side": {"storage": 0}, "tasks": tasks})).problem
+    network = Network(problem, largest_design(problem), {"Make": 1, "Finish": 1}, NEVER)
+    lot = make_lot(network, [Part(sale(problem, "Product", math.inf), network.most("Finish") / 2)])
+    assert sum(node.modes1 > 0 for node in lot.nodes) == 2

@@ -15,8 +15,8 @@ from idaes_batch.search.local.demands import Demand, Part, Purpose, Supply, sale
 from idaes_batch.search.local.kernel.rows import AMOUNT_TOL, DRAW, FOREVER, PEG, YIELD, Flow, Node
 from idaes_batch.search.local.network import Network
 
-# A surplus is pushed on through at most so many tasks.
-_MOST_PUSHES = 12
+# A surplus is pushed on through at most so many tasks, and into at most so many more batches of one.
+_MOST_PUSHES, _MOST_PUSHED_BATCHES = 12, 50
 # Less than this is the noise of kept amounts, and not worth a batch.
 NOISE = 50 * AMOUNT_TOL
 
@@ -150,11 +150,13 @@ def make_lot(
     floors, tried = dict(choices.floors), []
     for _ in range(_MOST_PUSHES):
         tried.append(explosion := _Explosion(network, choices, floors, stock, parts))
-        if not (raised := explosion.pushes()):
+        raised = explosion.pushes()
+        batches = ((total - explosion.totals.get(task, 0.0)) / network.most(task) for task, total in raised.items())
+        if not raised or max(batches) > _MOST_PUSHED_BATCHES:
             break
         floors |= raised
-    else:
-        # Least batches may never come out even, and each push has then only made the lot longer.
+    if raised:
+        # The surplus never comes out even, and each push has only made the lot longer.
         explosion = min(tried, key=lambda own: round(sum(own.stranded.values()) / NOISE))
     return lot_of(network, explosion.steps(), parts, choices, haste)
 
