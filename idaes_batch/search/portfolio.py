@@ -165,7 +165,8 @@ def _is_open(state: SearchState) -> bool:
 def _needs_grids(state: SearchState) -> bool:
     """An order book is the local search's, unless that has found nothing or the book is short."""
     is_short = batches_needed(state) < 2 * tuning.ORDER_BOOK_BATCHES and not buys_equipment(state.problem)
-    return not _is_order_book(state) or (state.elapsed() > tuning.LOCAL_ALONE_SECONDS and (is_short or not state.best))
+    wait = tuning.LOCAL_ALONE_SECONDS * (1 if state.best or state.settings.time_limit < Settings.time_limit / 3 else 2)
+    return not _is_order_book(state) or (state.elapsed() > wait and (is_short or not state.best))
 
 
 def _needs_circle_grids(state: SearchState) -> bool:

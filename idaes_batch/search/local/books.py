@@ -104,7 +104,7 @@ class Book:
             self.annealer.adopt(self.annealer.best)
 
     def step(self, seconds: float, temperature: float) -> None:
-        with self.shop.working():
+        with self.shop.working(is_building=False):
             self.annealer.walk(seconds, temperature)
 
     def forget(self) -> None:

@@ -86,9 +86,12 @@ def _dtype(row_type: Any) -> "np.dtype[Any]":
     return np.dtype(list(get_type_hints(row_type).items()), align=True)
 
 
-def is_due(entry: EntryPoint, plain_seconds: float, state: SearchState) -> bool:
-    """Whether to go on compiled. Counted work must not depend on what is on the disk."""
-    has_waited = plain_seconds > _PLAIN_SECONDS * (1 if state.best or state.problem.former else 3)
+def is_due(entry: EntryPoint, plain_seconds: float, state: SearchState, is_building: bool = False) -> bool:
+    """Whether to go on compiled. First lists are built for longer without, since one is likely to be valid.
+
+    Counted work must not depend on what is on the disk.
+    """
+    has_waited = plain_seconds > _PLAIN_SECONDS * (3 if is_building and not (state.best or state.problem.former) else 1)
     if clock.is_counting():
         return has_waited
     if entry in _loaded or not (has_waited or _loaded) or state.time_left() < 2:

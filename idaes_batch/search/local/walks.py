@@ -77,14 +77,14 @@ class Workshop:
         self.decoder, self._plain_seconds = Decoder(line, weights), 0.0
 
     @contextmanager
-    def working(self) -> Iterator[None]:
+    def working(self, is_building: bool = True) -> Iterator[None]:
         """Counts the decoder's work, and has it compiled once that is due."""
         began = clock.now()
         yield
         self.decoder.count_work()
         if not self.decoder.is_compiled:
             self._plain_seconds += clock.now() - began
-            if compiling.is_due(decode, self._plain_seconds, self.state):
+            if compiling.is_due(decode, self._plain_seconds, self.state, is_building):
                 self.decoder.compile()
 
 
