@@ -32,6 +32,8 @@ from idaes_batch.solving.rounding import rounding_for, with_round_starts
 FORMULATION_NAMES = ("default", "lin-floudas")
 # The last of several searches ends by this share of the time limit. The rest is for joining and verifying its plan.
 _SEARCHING_SHARE = 0.9
+# Starting a search and loading a plan may take so long, so none gives way to the next sooner.
+_LOADING_SECONDS = 3.0
 
 
 def solve(
@@ -139,8 +141,8 @@ def solve(
                 since, seconds = began if is_only else time.perf_counter(), request.share * limit
                 if not is_only and effort is None:
                     seconds = max(min(seconds, _SEARCHING_SHARE * limit - (since - began)), seconds / 2)
-                own = replace(settings, time_limit=seconds, move_cost=request.move_cost)
-                own = replace(own, gives_way_after=request.patience * seconds)
+                patience = max(request.patience * seconds, _LOADING_SECONDS * (effort is None))
+                own = replace(settings, time_limit=seconds, move_cost=request.move_cost, gives_way_after=patience)
                 former = request.former if earlier or request.rounding else None
                 instance = Instance.of(request.plant, former, held=request.held, rounding=request.rounding)
                 return search(instance, own, in_process, progress, since)

@@ -37,6 +37,8 @@ _RIPPLE = 300
 _UNWEAVING = 0.4
 # And of those of any other lot, the share that put it among them.
 _WEAVING_IN = 0.5
+# At first, so many late lots are each tried at so many turns.
+_LATE_LOTS, _TURNS = 2, 40
 # What each batch and each cleaning counts, in typical costs.
 _BATCH = 1e-3
 # The share of the optional lots that is given up first.
@@ -303,6 +305,15 @@ class Annealer:
             self._halve_unplaced()
         for _ in range(_WAITS):
             self._let_fixed_batches_wait()
+
+    def weave_in_late_lots(self) -> None:
+        """A new lot that the gaps leave late is tried at many turns among the former ones."""
+        for lot in [self.current.lots[at] for at in self._trouble()][:_LATE_LOTS]:
+            origin = self.current
+            for _ in range(_TURNS if lot in origin.lots and not (lot.strands or lot.times) else 0):
+                clock.spend(_MOVE_WORK)
+                if weave_in(edit := Edit(self.network, origin, 0, self.rng), lot):
+                    self.adopt(edit.listing, 0.0)
 
     def _fill_recycle(self) -> None:
         if (short := self.decoder.shortage()) and short[0] in self.network.makers:

@@ -45,6 +45,8 @@ ENTRY_POINTS: dict[EntryPoint, Any] = {
 }
 # A search works in plain Python for so many seconds, since loading the compiled kernel takes about as long.
 _PLAIN_SECONDS = 0.6
+# Each move in mending places all batches again, so a longer plan is mended compiled from the start.
+_MOST_MENDED_PLAINLY = 60
 # Compiling takes about so long. A search that can wait for it leaves it a core, by a pause after each step.
 _COMPILING_SECONDS, _GIVING_WAY_SECONDS = 20, 0.1
 # A process that may start another to compile the kernel says how here.
@@ -91,10 +93,12 @@ def is_due(entry: EntryPoint, plain_seconds: float, state: SearchState, is_build
 
     Counted work must not depend on what is on the disk.
     """
-    has_waited = plain_seconds > _PLAIN_SECONDS * (3 if is_building and not (state.best or state.problem.former) else 1)
+    former = state.problem.former
+    has_waited = plain_seconds > _PLAIN_SECONDS * (3 if is_building and not (state.best or former) else 1)
+    has_waited |= former is not None and len(former.batches) > _MOST_MENDED_PLAINLY
     if clock.is_counting():
         return has_waited
-    if entry in _loaded or not (has_waited or _loaded) or state.time_left() < 2:
+    if entry in _loaded or not (has_waited or _loaded) or state.time_left() < 1.5:
         return entry in _loaded
     is_on_disk = _is_on_disk(entry)
     is_awaited = state.best and state.elapsed() < 2 * _COMPILING_SECONDS <= state.settings.time_limit

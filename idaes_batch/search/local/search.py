@@ -164,6 +164,9 @@ class _Rounds:
         """Where moving every batch would cost more than a new schedule could well gain, there is no other work."""
         state, in_vain = self.state, 0
         self._offer(walk)
+        yield
+        with self.shop.working():
+            walk.book.annealer.weave_in_late_lots()
         yield from self.anneal(walk, tuning.MENDING_SHARE * state.time_left(), until_stale=True)
         movable = len(walk.book.schedule().batches) - len(self.problem.pins)
         while state.best and (self.problem.held or state.move_cost * movable > _LIKELY_GAIN * abs(state.value)):

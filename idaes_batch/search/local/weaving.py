@@ -108,10 +108,9 @@ def woven(strands: Sequence[Lot]) -> Lot:
         own, node = turns[time, s, k, f], strands[s].nodes[k]
         node = node if f < 0 else Node(1, node.amount, 0.0, FOREVER)
         nodes.append(node if node.flows == len(own) else node._replace(flows=len(own)))
-        flows += [
-            flow._replace(back=position - place[s, k - flow.back]) if flow.kind == PEG or f >= 0 else flow
-            for flow in own
-        ]
+        for flow in own:
+            back = position - place[s, k - flow.back] if flow.kind == PEG or f >= 0 else flow.back
+            flows.append(flow if back == flow.back else flow._replace(back=back))
     return Lot(
         nodes,
         flows,
