@@ -66,7 +66,11 @@ def repair(plant: Plant, history: History, labels: Sequence[Label], request: Req
             for text in found.messages
         ]
         return Solution(found.status, messages=[*said, *notes], plant=plant, _tallies=found._tallies)
-    schedule = replace(joined(rolled, found.current_schedule()), facts=past.facts, is_closest=k > 0)
+    schedule = joined(rolled, found.current_schedule())
+    for fact in (fact for fact in schedule.facts if fact not in past.facts):
+        fewer = replace(schedule, facts=tuple(own for own in schedule.facts if own != fact))
+        schedule = schedule if violations(plant, fewer) else fewer
+    notes[:0] = _long_waits(plant, past, schedule, labels)
     # No more is taken on trust, or conceded, than must be.
     stricter = replace(schedule, as_of=0.0, is_closest=False), replace(schedule, is_closest=False)
     schedule = next((own for own in stricter if not violations(plant, own)), schedule)
@@ -86,6 +90,18 @@ def _ever_more_lenient(plant: Plant, past: Schedule) -> Iterator[Schedule]:
     if hurried:
         yield replace(past, is_closest=False, facts=(*past.facts, *(Fact(b.unit, b.start, b.amount) for b in hurried)))
     yield replace(past, is_closest=True)
+
+
+def _long_waits(plant: Plant, past: Schedule, schedule: Schedule, labels: Sequence[Label]) -> Iterator[str]:
+    """Of the running batches that have become facts."""
+    ids = {(batch.unit, batch.start): label.id for batch, label in zip(past.batches, labels, strict=True)}
+    new = {fact[:2] for fact in schedule.facts if fact not in past.facts}
+    for batch in (batch for batch in schedule.batches if (batch.unit, batch.start) in new):
+        yield (
+            f"Batch {ids[batch.unit, batch.start]} ({batch.task}) waits {batch.discharge - batch.end:.3g} "
+            f"{plant.measures.time} in {batch.unit}, which its max_hold or calendar does not allow. No plan was "
+            "found in which it leaves sooner. If it spoils, mark it as scrapped in the actuals."
+        )
 
 
 def _sparing_broken_units(rolled: Rolled) -> Plant:

@@ -81,7 +81,9 @@ def test_a_running_batch_whose_taker_is_held_up_goes_to_a_spare_unit_or_else_wai
         ("Spare", 4) if has_spare else ("Second", 7),
         ("Second", 14),
     ]
-    assert solution.messages[1:] == ([] if has_spare else ["Make waits 3 h in First, beyond its max_hold."])
+    assert ["(Make) waits 3 h in First" in text for text in solution.messages] == ([] if has_spare else [True])
+    assert ib.verify(*ib.roll(plant, solution, to=10)) == []
+    assert ib.promise(plant, solution, "Product", 10, effort=1, workers=1).time is not None
 
 
 def test_a_batch_that_cannot_have_begun_is_planned_anew(plan):
