@@ -21,6 +21,7 @@ from idaes_batch.results.shortfalls import delays
 from idaes_batch.results.solution import Solution
 from idaes_batch.search.conclusion import verified_solution
 from idaes_batch.solving.api import solve
+from idaes_batch.solving.repair import with_market_kept
 from idaes_batch.solving.replanning import Earlier, actuals_for, time_of
 from idaes_batch.verification.costs import collected, cost_breakdown
 from idaes_batch.verification.replay import time_tolerance
@@ -126,7 +127,7 @@ def promise(
     now = schedule.as_of if keep_until is None else time_of(plant, keep_until, "keep until")
     step = sum(map(abs, cost_breakdown(plant, schedule).values())) + 1
     rush = Order(material=material, amount=amount, due=now, late_cost=step * _MOVES_PER_PERCENT / plant.horizon)
-    plant = _with_market_kept(plant, material)
+    plant = with_market_kept(plant, material)
     asked = plant.model_copy(update={"orders": (*_as_promised(plant, schedule), rush), "objective": "cost"})
     limit = max(time_limit - (time.perf_counter() - began), time_limit / 2)
     found = solve(asked, limit, start_from=plan, keep_until=now, **{"move_cost": step / 100} | options)
@@ -145,14 +146,6 @@ def promise(
         if answer.has_schedule
         else Promise(None, None, plant, answer)
     )
-
-
-def _with_market_kept(plant: Plant, material: str) -> Plant:
-    """A first order would close an open market that rests on a price alone."""
-    data = plant.materials[material]
-    if not plant.has_market(material) or data.demand is not None or data.max_demand is not None:
-        return plant
-    return plant.model_copy(update={"materials": plant.materials | {material: data.model_copy(update={"demand": 0.0})}})
 
 
 def _as_promised(plant: Plant, schedule: Schedule) -> list[Order]:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from idaes_batch.errors import fold_alike
 from idaes_batch.plant.data import Plant
+from idaes_batch.plant.materials import Order
 from idaes_batch.problem.core import Rounding
-from idaes_batch.problem.schedule import Batch, Fact, Schedule
+from idaes_batch.problem.schedule import Batch, Delivery, Fact, Schedule
 from idaes_batch.results.concessions import concessions
 from idaes_batch.results.labels import Label
 from idaes_batch.results.solution import Solution
@@ -53,9 +54,11 @@ def repair(plant: Plant, history: History, labels: Sequence[Label], request: Req
         rolled = roll_on(plant, lenient, until, worth)
         if not rolled.overdue:
             held = [new for new, old in enumerate(rolled.positions) if old in request.held]
-            own = rolled.plant if lenient.is_closest else _sparing_broken_units(rolled)
-            patience = math.inf if lenient.is_closest else 1 / (len(attempts) - k)
-            found = search(Request(own, rolled.rest, request.move_cost, held, share, until, patience=patience))
+            if lenient.is_closest:
+                (own, rest), patience = _with_final_stocks_wanted(plant, rolled, worth), math.inf
+            else:
+                own, rest, patience = _sparing_broken_units(rolled), rolled.rest, 1 / (len(attempts) - k)
+            found = search(Request(own, rest, request.move_cost, held, share, until, patience=patience))
             share *= 1 - patience
         if found.has_schedule:
             break
@@ -66,7 +69,9 @@ def repair(plant: Plant, history: History, labels: Sequence[Label], request: Req
             for text in found.messages
         ]
         return Solution(found.status, messages=[*said, *notes], plant=plant, _tallies=found._tallies)
-    schedule = joined(rolled, found.current_schedule())
+    rest = found.current_schedule()
+    real = (row for row in rest.deliveries if row.order is None or row.order < len(rolled.orders))
+    schedule = joined(rolled, replace(rest, deliveries=tuple(real)))
     for fact in (fact for fact in schedule.facts if fact not in past.facts):
         fewer = replace(schedule, facts=tuple(own for own in schedule.facts if own != fact))
         schedule = schedule if violations(plant, fewer) else fewer
@@ -102,6 +107,27 @@ def _long_waits(plant: Plant, past: Schedule, schedule: Schedule, labels: Sequen
             f"{plant.measures.time} in {batch.unit}, which its max_hold or calendar does not allow. No plan was "
             "found in which it leaves sooner. If it spoils, mark it as scrapped in the actuals."
         )
+
+
+def _with_final_stocks_wanted(plant: Plant, rolled: Rolled, worth: float) -> tuple[Plant, Schedule]:
+    """Optional orders at the horizon stand in for each ``min_final``, lest it be given up for nothing."""
+    own, orders, rows = rolled.plant, list(rolled.plant.orders), list(rolled.rest.deliveries)
+    for name, data in plant.materials.items():
+        if data.min_final and data.max_final == math.inf and not data.is_endless:
+            own, penalty = with_market_kept(own, name), worth / _FIRM_WORTH / data.min_final
+            rows.append(Delivery(name, data.min_final, own.horizon, len(orders)))
+            orders.append(
+                Order(material=name, amount=data.min_final, due=own.horizon, earliest=own.horizon, penalty=penalty)
+            )
+    return own.model_copy(update={"orders": tuple(orders)}), replace(rolled.rest, deliveries=tuple(rows))
+
+
+def with_market_kept(plant: Plant, material: str) -> Plant:
+    """A first order would close an open market that rests on a price alone."""
+    data = plant.materials[material]
+    if not plant.has_market(material) or data.demand is not None or data.max_demand is not None:
+        return plant
+    return plant.model_copy(update={"materials": plant.materials | {material: data.model_copy(update={"demand": 0.0})}})
 
 
 def _sparing_broken_units(rolled: Rolled) -> Plant:

@@ -115,6 +115,13 @@ def test_a_firm_order_that_is_lost_is_named_in_the_plan_that_comes_closest(plan,
     assert ib.verify(week(firm), ib.read_solution(tmp_path / "plan.xlsx", week(firm))) == []
 
 
+def test_the_plan_that_comes_closest_keeps_a_final_stock_that_it_can(plan):
+    firm = {"orders": [{key: value for key, value in row.items() if key != "late_cost"} for row in WEEK["orders"]]}
+    solution = replanned(plan, 1, firm | {"materials.Product.min_final": 10}, actuals=[{"id": 1, "end": 5}])
+    assert solution.messages[1:] == ["The firm order A4 (Product) is 3 h late."]
+    assert solution.batches.query("task == 'Finish'")["amount"].sum() == pytest.approx(40)
+
+
 @pytest.mark.parametrize("gain", [0, 0.01])
 def test_a_fact_leaves_the_later_unmixed_lots_as_they_were_planned(gain):
     plant = ib.read_plant(ROOT / "tests" / "plants" / "vessels" / "cosmetics.toml")
