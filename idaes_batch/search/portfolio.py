@@ -192,6 +192,11 @@ def _keeps_amounts(state: SearchState) -> bool:
     return not state.problem.sells_freely
 
 
+def _leads_locally(state: SearchState) -> bool:
+    """No other method mends a plan."""
+    return state.is_repairing or _keeps_amounts(state)
+
+
 def _has_no_windows(state: SearchState) -> bool:
     return not _fits_events(state)
 
@@ -207,7 +212,7 @@ def _on_any(steps: Steps) -> Method:
 
 _DRAFTS, _PROOFS, _BOUNDS = (role | Role.BRIEF for role in (Role.DRAFTING, Role.PROVING, Role.BOUNDING))
 _ENTRIES = (
-    Entry(local_search, _DRAFTS, 6, True, _keeps_amounts),
+    Entry(local_search, _DRAFTS, 6, True, _leads_locally),
     Entry(_on_any(capacity), _BOUNDS, 1),
     Entry(forced_batches, _PROOFS, 4),
     Entry(exact_grid, _PROOFS, 4),
@@ -218,7 +223,7 @@ _ENTRIES = (
     Entry(whole_sequence, Role.IMPROVING, 12, True, _is_order_book),
     Entry(grid_drafts, _DRAFTS, 2, True, is_due=_needs_grids),
     Entry(grid_drafts, Role.IMPROVING, 2, True, lambda state: not _fits_events(state) and not _is_order_book(state)),
-    Entry(local_search, _DRAFTS, 1, True, lambda state: not _keeps_amounts(state)),
+    Entry(local_search, _DRAFTS, 1, True, lambda state: not _leads_locally(state)),
     Entry(event_windows, _DRAFTS, 4, False, _fits_events, lambda state: state.elapsed() > tuning.DRAFTS_ALONE_SECONDS),
     Entry(event_windows, Role.IMPROVING, 4, False, lambda state: not _is_order_book(state), _is_open),
     Entry(tidying, Role.DRAFTING, 100, is_due=lambda state: state.allow(math.inf) < state.tidying_seconds),
