@@ -163,10 +163,12 @@ def _is_open(state: SearchState) -> bool:
 
 
 def _needs_grids(state: SearchState) -> bool:
-    """An order book is the local search's, unless that has found nothing or the book is short."""
+    """An order book or a plan to mend is the local search's, unless that has found nothing or the book is short."""
+    if state.problem.former is None and not _is_order_book(state):
+        return True
     is_short = batches_needed(state) < 2 * tuning.ORDER_BOOK_BATCHES and not buys_equipment(state.problem)
     wait = tuning.LOCAL_ALONE_SECONDS * (1 if state.best or state.settings.time_limit < Settings.time_limit / 3 else 2)
-    return not _is_order_book(state) or (state.elapsed() > wait and (is_short or not state.best))
+    return state.elapsed() > wait and (is_short or not state.best or not _is_order_book(state))
 
 
 def _needs_circle_grids(state: SearchState) -> bool:
@@ -194,11 +196,15 @@ def _keeps_amounts(state: SearchState) -> bool:
 
 def _leads_locally(state: SearchState) -> bool:
     """No other method mends a plan."""
-    return state.is_repairing or _keeps_amounts(state)
+    return state.problem.former is not None or _keeps_amounts(state)
 
 
 def _has_no_windows(state: SearchState) -> bool:
     return not _fits_events(state)
+
+
+def _improves_on_grids(state: SearchState) -> bool:
+    return not (_fits_events(state) or _is_order_book(state))
 
 
 def _may_prove_events(state: SearchState) -> bool:
@@ -222,7 +228,7 @@ _ENTRIES = (
     Entry(sequence_windows, Role.IMPROVING, 2, True, _has_no_windows),
     Entry(whole_sequence, Role.IMPROVING, 12, True, _is_order_book),
     Entry(grid_drafts, _DRAFTS, 2, True, is_due=_needs_grids),
-    Entry(grid_drafts, Role.IMPROVING, 2, True, lambda state: not _fits_events(state) and not _is_order_book(state)),
+    Entry(grid_drafts, Role.IMPROVING, 2, True, _improves_on_grids, _needs_grids),
     Entry(local_search, _DRAFTS, 1, True, lambda state: not _leads_locally(state)),
     Entry(event_windows, _DRAFTS, 4, False, _fits_events, lambda state: state.elapsed() > tuning.DRAFTS_ALONE_SECONDS),
     Entry(event_windows, Role.IMPROVING, 4, False, lambda state: not _is_order_book(state), _is_open),

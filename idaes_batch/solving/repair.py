@@ -59,7 +59,7 @@ def repair(plant: Plant, history: History, labels: Sequence[Label], request: Req
             else:
                 own, rest, patience = _sparing_broken_units(rolled), rolled.rest, 1 / (len(attempts) - k)
             found = search(Request(own, rest, request.move_cost, held, share, until, patience=patience))
-            share *= 1 - patience
+            share *= 1 if found.status == "infeasible" else 1 - patience
         if found.has_schedule:
             break
     notes = list(_assumptions(plant, history, labels))
