@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -36,6 +36,8 @@ _SOURCE = "local search"
 _FIRST_ROUND = 0.3
 # It rests after so many rounds that gained nothing, if they tried so many moves for each lot.
 _ROUNDS_IN_VAIN, _THOROUGH = 3, 300
+# A list settles in so many tries for each lot. Half of a round goes to restarts, if so many fit in that.
+_SETTLING_TRIES, _FEWEST_RESTARTS, _MOST_RESTARTS = 500, 2, 20
 # So many times as long as verifying or re-timing a schedule takes passes before the next is handed in.
 _WORK_BETWEEN_OFFERS = 10
 # The share of the objective that a schedule made afresh may be expected to gain on a repaired one, at most.
@@ -109,12 +111,13 @@ class _Paced:
 
 @dataclass(eq=False)
 class _Entrant:
-    """A walk, and the value of the best schedule that it has handed in."""
+    """A walk, the value of the best schedule that it has handed in, and how long a list like its own takes to settle."""
 
     book: Book
     value: float = math.inf
     rounds: int = 0
     offered: Schedule | None = None
+    settling_seconds: float = math.inf
 
 
 class _Rounds:
@@ -151,7 +154,12 @@ class _Rounds:
                 seconds = min(_FIRST_ROUND + state.elapsed() / 10, left)
             elif 3 * seconds > left:
                 seconds = left
-            value, steps = walk.value, annealer.steps
+            value = walk.value
+            if state.best and seconds > 2 * _FEWEST_RESTARTS * walk.settling_seconds:
+                seconds /= 2
+                walk = yield from self._best_of_restarts(walk, seconds)
+                annealer = walk.book.annealer
+            steps = annealer.steps
             yield from self.anneal(walk, max(seconds, tuning.STEP_SECONDS))
             is_thorough = annealer.steps - steps >= _THOROUGH * len(annealer.current.lots) or steps == annealer.steps
             in_vain = (
@@ -192,7 +200,7 @@ class _Rounds:
         state, annealer, began = self.state, walk.book.annealer, self.state.elapsed()
         if walk.rounds:
             walk.book.resume()
-        merit, gained_at = math.inf, 0
+        merit, gained_at, tries = math.inf, 0, annealer.tries
         while (progress := (state.elapsed() - began) / seconds) < 1:
             walk.book.step(tuning.STEP_SECONDS / 2, HOT * (COLD / HOT) ** progress)
             if self._offering.is_due or state.best is None:
@@ -202,6 +210,9 @@ class _Rounds:
                 merit, gained_at = annealer.best_merit, annealer.tries
             elif until_stale and annealer.best and annealer.tries - gained_at > 30 * len(annealer.current.lots):
                 break
+        if annealer.tries > tries and annealer.decoder.is_compiled:
+            pace = (state.elapsed() - began) / (annealer.tries - tries)
+            walk.settling_seconds = max(_SETTLING_TRIES * len(annealer.current.lots) * pace, _FIRST_ROUND)
         walk.rounds += 1
         self._offer(walk, retimes=annealer.aim is not Aim.TIDY)
 
@@ -218,6 +229,15 @@ class _Rounds:
     def _restarted(self, walk: _Entrant) -> _Entrant:
         book = walk.book.afresh(walk.book.design, self.shop.rng.choice(SHARINGS))
         return _Entrant(book, rounds=1) if book else walk
+
+    def _best_of_restarts(self, walk: _Entrant, seconds: float) -> Generator[None, None, _Entrant]:
+        """A short list seldom leaves the valley that it first settles in, however long the round."""
+        position, each = self.walks.index(walk), walk.settling_seconds
+        for _ in range(min(int(seconds / each), _MOST_RESTARTS)):
+            if (rival := self._restarted(walk)) is not walk:
+                yield from self.anneal(rival, each)
+                self.walks[position] = walk = min(walk, rival, key=lambda own: own.value)
+        return walk
 
     def _take_up_best(self) -> bool:
         """Go on from another method's schedule, if it is better than all of this one's."""
