@@ -111,7 +111,7 @@ class _Paced:
 
 @dataclass(eq=False)
 class _Entrant:
-    """A walk, the value of the best schedule that it has handed in, and how long a list like its own takes to settle."""
+    """A walk, the value of the best schedule that it has handed in, and the time that such a list takes to settle."""
 
     book: Book
     value: float = math.inf
