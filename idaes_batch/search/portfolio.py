@@ -242,7 +242,8 @@ _ENTRIES = (
 )
 _YEAR_ENTRIES = (
     Entry(year_workloads, _PROOFS, 1),
-    Entry(local_search, _DRAFTS | Role.IMPROVING, 12, True),
+    # A race among designs gains on the others' schedules only after a while, so it keeps its share.
+    Entry(local_search, _DRAFTS | Role.IMPROVING, 12),
     Entry(fleets, _BOUNDS, 1),
     Entry(single_product, _DRAFTS, 4, True),
     Entry(circle_grid, _PROOFS, 4),
