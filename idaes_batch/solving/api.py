@@ -9,6 +9,7 @@ from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -145,7 +146,8 @@ def solve(
                 own = replace(settings, time_limit=seconds, move_cost=request.move_cost, gives_way_after=patience)
                 former = request.former if earlier or request.rounding else None
                 instance = Instance.of(request.plant, former, held=request.held, rounding=request.rounding)
-                return search(instance, own, in_process, progress, since)
+                shown = progress and request.since and partial(_with_the_past, progress, request.bygone)
+                return search(instance, own, in_process, shown or progress, since)
 
             notes: list[str] = []
             own = with_round_starts(search_from, rounding, notes) if rounding else search_from
@@ -157,6 +159,11 @@ def solve(
         # The checks may have had to load Pyomo and IDAES.
         spent = min(time.perf_counter() - began, tuning.PREPARING_SHARE * settings.time_limit)
         return _solve_blocks(problem, replace(settings, time_limit=limit - spent * (effort is None)), progress, earlier)
+
+
+def _with_the_past(progress: Callable[[Progress], Any], bygone: float, news: Progress) -> None:
+    """The search sees only the rest of a plan, and its bound holds only for that."""
+    progress(news._replace(objective=None if news.objective is None else news.objective + bygone, bound=None, gap=None))
 
 
 def check_repeatable(seed: Any, effort: Any, solver: str | None, executor: Executor | None) -> None:

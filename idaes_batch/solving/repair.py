@@ -19,7 +19,7 @@ from idaes_batch.solving.history import History
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.replay import Replay
 from idaes_batch.verification.rolling import Rolled, joined, roll_on
-from idaes_batch.verification.verifier import violations
+from idaes_batch.verification.verifier import unreadable_rows, violations
 
 # In a plan that only comes closest, a firm demand is worth so many times the whole plan.
 _FIRM_WORTH = 10
@@ -29,7 +29,7 @@ class Request(NamedTuple):
     """A search from a former schedule, in a ``share`` of the time. ``held`` has positions among its batches.
 
     The plant's time 0 is at ``since`` in the user's own. With no schedule after the share ``patience`` of its time, it
-    gives up.
+    gives up. What the past adds to the objective is ``bygone``.
     """
 
     plant: Plant
@@ -40,6 +40,7 @@ class Request(NamedTuple):
     since: float = 0.0
     rounding: Rounding | None = None
     patience: float = math.inf
+    bygone: float = 0.0
 
 
 Search = Callable[[Request], Solution]
@@ -48,17 +49,20 @@ Search = Callable[[Request], Solution]
 def repair(plant: Plant, history: History, labels: Sequence[Label], request: Request, search: Search) -> Solution:
     """No bound is stated: it would hold only for the past as it has been read here."""
     past, until = history.schedule, history.schedule.as_of
-    worth = _FIRM_WORTH * (abs(objective_value(plant, request.former)) + 1)
+    whole, bygone = objective_value(plant, request.former), 0.0
+    worth = _FIRM_WORTH * (abs(whole) + 1)
     found, share, attempts = Solution("no_solution"), 1.0, list(_ever_more_lenient(plant, past))
     for k, lenient in enumerate(attempts):
         rolled = roll_on(plant, lenient, until, worth)
+        if k == 0 and not any(unreadable_rows(rolled.plant, rolled.rest)):
+            bygone = whole - objective_value(rolled.plant, rolled.rest)
         if not rolled.overdue:
             held = [new for new, old in enumerate(rolled.positions) if old in request.held]
             if lenient.is_closest:
                 (own, rest), patience = _with_final_stocks_wanted(plant, rolled, worth), math.inf
             else:
                 own, rest, patience = _sparing_broken_units(rolled), rolled.rest, 1 / (len(attempts) - k)
-            found = search(Request(own, rest, request.move_cost, held, share, until, patience=patience))
+            found = search(Request(own, rest, request.move_cost, held, share, until, None, patience, bygone))
             share *= 1 if found.status == "infeasible" else 1 - patience
         if found.has_schedule:
             break

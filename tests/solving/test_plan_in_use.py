@@ -86,6 +86,12 @@ def test_a_running_batch_whose_taker_is_held_up_goes_to_a_spare_unit_or_else_wai
     assert ib.promise(plant, solution, "Product", 10, effort=1, workers=1).time is not None
 
 
+def test_the_progress_of_a_replanning_counts_the_past(plan):
+    seen = []
+    solution = replanned(plan, 13, actuals=[{"id": 4, "end": 15}], progress=seen.append)
+    assert seen[-1].objective == pytest.approx(solution.objective) == 31
+
+
 def test_a_batch_that_cannot_have_begun_is_planned_anew(plan):
     solution = replanned(plan, 6, actuals=[{"id": 1, "end": 5}])
     assert starts(solution) == starts(plan) | {2: 6}
