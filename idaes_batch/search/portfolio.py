@@ -184,9 +184,10 @@ def _suits_periods(state: SearchState) -> bool:
 
 
 def _may_bound(state: SearchState) -> bool:
-    """A step of a bound can be long, and must not keep a book from its first schedule."""
-    has_waited = state.is_exhausted or state.elapsed() > tuning.FIRST_SCHEDULE_SHARE * state.settings.time_limit
-    return state.best is not None or has_waited or not _is_order_book(state)
+    """A step of a bound can be long, and must not keep a book or a plan to mend from its first schedule."""
+    share = tuning.GIVE_UP_SHARE if state.problem.former else tuning.FIRST_SCHEDULE_SHARE
+    has_waited = state.is_exhausted or state.elapsed() > share * state.settings.time_limit
+    return state.best is not None or has_waited or not (state.problem.former or _is_order_book(state))
 
 
 def _keeps_amounts(state: SearchState) -> bool:
