@@ -126,3 +126,19 @@ def test_sizes_in_other_units_give_the_same_design():
         solution = capital(factor)
         assert (solution.status, solution.objective) == ("optimal", pytest.approx(6))
         assert math.isclose(solution.current_schedule().sizes()["First"], 6 * factor)
+
+
+def test_a_year_may_buy_nothing():
+    keys = {"horizon": 40, "cycle": 4, "campaigns": 2, "between_campaigns": {"time": 2}, "capital_factor": 5}
+    runs = {"Make": {"duration": 3}, "Finish": {"duration": 3, "min_batch": 5, "max_batch": 5}}
+    keys |= {
+        "materials.Feed.cost": 0.5,
+        "materials.Mid": {"storage": 5, "carry_over": True},
+        "materials.Product.price": 5,
+        "tasks.Make.release": {"Mid": 1},
+        "units": {"Only": {"sizes": [5, 8, 12], "cost": [9, 2, 2], "tasks": runs}},
+        "vessels": {"Tank": {"materials": ["Mid"], "sizes": [5, 8, 12], "cost": 2, "count": 2}},
+    }
+    solution = quick_search(line(keys), effort=1)
+    assert solution.objective >= 0
+    assert ib.verify(line(keys), solution) == []

@@ -194,7 +194,7 @@ class Turn:
         if network.has_lots_like(old):
             batches = [node for lot in listing.lots for node in lot.nodes if node.modes1]
             ratios = [network.most(old.modes[node.modes0].operation.task) / node.amount for node in batches]
-            growth = max(size / sizes.get(name, size) for name, size in site.design.sizes.items())
+            growth = max((size / sizes.get(name, size) for name, size in site.design.sizes.items()), default=1.0)
             factor = min(*ratios, self.repeats, max(growth, 1.0), math.inf)
             turn = Turn(site, self.brief, self.repeats / factor, old.sharing)
             if new := refitted(turn.annealer, rescaled(turn.annealer, listing, factor)):
