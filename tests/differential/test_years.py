@@ -29,10 +29,6 @@ def some_years(keys):
             yield year
 
 
-def has_size_ranges(keys):
-    return any(isinstance(item.get("size"), list) for item in (*keys["units"].values(), *keys["vessels"].values()))
-
-
 def test_a_lot_that_never_comes_out_even_leaves_time_for_the_proof():
     assert quick_search(plant_of(_year(_plant, Dice(random.Random(110)))), effort=4).status == "optimal"
 
@@ -40,9 +36,8 @@ def test_a_lot_that_never_comes_out_even_leaves_time_for_the_proof():
 def test_the_search_matches_the_reference(for_each):
     def check(keys):
         plant = plant_of(keys)
-        # A size from a range, times the repeats, is exact only in the limit, so that proof may take any time.
-        is_on_grid, is_ranged = not isinstance(keys["cycle"], list), has_size_ranges(keys)
-        solution = quick_search(plant, effort=(4 if is_ranged else 30) if is_on_grid else 1)
+        is_provable = not isinstance(keys["cycle"], list)
+        solution = quick_search(plant, effort=30 if is_provable else 1)
         values = [value for year in some_years(keys) if (value := year_optimum(keys, year)) is not None]
         best = min((minimised(plant, value) for value in values), default=math.inf)
         margin = (
@@ -54,10 +49,10 @@ def test_the_search_matches_the_reference(for_each):
         bounds += [math.inf] if solution.status == "infeasible" else []
         bounds += [] if solution.bound is None else [minimised(plant, solution.bound)]
         assert max(bounds) <= best + margin
-        if is_on_grid and not is_ranged:
+        if is_provable:
             assert solution.status in ("optimal", "infeasible")
         campaigns = solution.current_schedule().campaigns
-        if is_on_grid and solution.status == "optimal" and campaigns:
+        if is_provable and campaigns:
             own = year_optimum(keys, [(keys["cycle"], campaign.repeats) for campaign in campaigns])
             assert solution.objective == pytest.approx(own, abs=max(margin, slack(plant, own)))
 
