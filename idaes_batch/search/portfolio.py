@@ -14,7 +14,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.problem.features import EVENT_NETWORK, Feature
 from idaes_batch.results.solution import Solution
 from idaes_batch.search import tuning
-from idaes_batch.search.bounds.circle_grid import circle_grid
+from idaes_batch.search.bounds.circle_grid import circle_grid, provable_circle
 from idaes_batch.search.bounds.exact_grid import exact_grid, provable_grid
 from idaes_batch.search.bounds.fleets import fleets
 from idaes_batch.search.bounds.forced_batches import forced_batches
@@ -178,6 +178,13 @@ def _needs_circle_grids(state: SearchState) -> bool:
     return is_small or (not state.best and state.elapsed() > tuning.FIRST_SCHEDULE_SHARE * state.settings.time_limit)
 
 
+def _is_provable_year(state: SearchState) -> bool:
+    """The exact grid settles a short pattern with a fixed cycle, if it is given the time."""
+    problem = state.problem
+    is_small = len(problem.operations) <= tuning.MOST_CIRCLE_OPERATIONS
+    return is_small and circle_grid.suits(problem) and provable_circle(problem) is not None
+
+
 def _suits_periods(state: SearchState) -> bool:
     """For a large design the fleet's bound is better, and comes sooner."""
     return not (buys_equipment(state.problem) and _is_order_book(state) and fleets.suits(state.problem))
@@ -244,9 +251,11 @@ _ENTRIES = (
 _YEAR_ENTRIES = (
     Entry(year_workloads, _PROOFS, 1),
     # A race among designs gains on the others' schedules only after a while, so it keeps its share.
-    Entry(local_search, _DRAFTS | Role.IMPROVING, 12),
+    Entry(local_search, _DRAFTS | Role.IMPROVING, 12, False, lambda state: not _is_provable_year(state)),
+    Entry(local_search, _DRAFTS | Role.IMPROVING, 4, True, _is_provable_year),
     Entry(fleets, _BOUNDS, 1),
     Entry(single_product, _DRAFTS, 4, True),
-    Entry(circle_grid, _PROOFS, 4),
+    Entry(circle_grid, _PROOFS, 4, False, lambda state: not _is_provable_year(state)),
+    Entry(circle_grid, _PROOFS, 12, False, _is_provable_year),
     Entry(circle_drafts, _DRAFTS | Role.IMPROVING, 2, True, is_due=_needs_circle_grids),
 )

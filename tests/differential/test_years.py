@@ -33,6 +33,10 @@ def test_a_lot_that_never_comes_out_even_leaves_time_for_the_proof():
     assert quick_search(plant_of(_year(_plant, Dice(random.Random(110)))), effort=4).status == "optimal"
 
 
+def test_two_campaigns_cannot_both_take_a_unit_for_larger_than_it_is():
+    assert quick_search(plant_of(_year(_plant, Dice(random.Random(318)))), effort=8).status == "optimal"
+
+
 def test_the_search_matches_the_reference(for_each):
     def check(keys):
         plant = plant_of(keys)

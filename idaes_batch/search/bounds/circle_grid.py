@@ -1,6 +1,6 @@
 """With a fixed cycle and fixed durations the grid loses no pattern, and solving it for all repeats is a proof.
 
-The model is exact but for the product of repeats and a size from a range. So the ranges of both are halved, the box
+The model is exact but for the product of repeats and a size from a range. So the ranges of both are split, the box
 with the lowest bound first, until none can hold a better year.
 """
 
@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from idaes_batch.backends.matrix import Vector
 from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, PURCHASE_TERMS, UNDATED_PLANNING, Feature
 from idaes_batch.problem.steps import exact_step
@@ -89,11 +90,20 @@ def _attempt(state: SearchState, grid: Grid, box: _Box, knots: dict[str, set[flo
         knots[name].add(size)
     model = YearOnGrid(problem, [Outline(grid, *ends) for ends in box.ranges], knots, dict(box.sizes))
     cutoff = state.value - gap * abs(state.value) if state.best else math.inf
+    # The parts that leave out the best point so far, if that is no true year and keeps the box open.
+    parts: list[_Box] = []
+
+    def note(x: Vector) -> None:
+        is_promising = not state.meets(float(model.matrix.cost @ x) + model.matrix.offset)
+        parts[:] = _split(problem, box, model, x) if is_promising else []
+        if not parts:
+            refine(state, model.draft(x), "exact grid", rounds=1)
+
     answer = model.matrix.fixing(model.shortfalls, 0).prove(
         state.allow(box.seconds),
         gap / 2,
-        on_solution=lambda x: refine(state, model.draft(x), "exact grid", rounds=1),
-        keep_going=lambda bound: not state.is_over and not state.meets(bound),
+        on_solution=note,
+        keep_going=lambda bound: not (state.is_over or state.meets(bound) or (parts and box.bound > -math.inf)),
         objective_bound=cutoff,
     )
     box = box._replace(bound=max(box.bound, min(answer.bound, cutoff)))
@@ -101,26 +111,35 @@ def _attempt(state: SearchState, grid: Grid, box: _Box, knots: dict[str, set[flo
         refine(state, model.draft(answer.x), "exact grid")
     if box.bound == math.inf or state.meets(box.bound):
         return box, []
-    if answer.x is None or not answer.finished:
+    if answer.x is None or not (answer.finished or parts):
         return box, [box._replace(seconds=box.seconds * tuning.EXACT_GRID_GROWTH)]
     new = [(name, size) for name, size in model.design.built(answer.x) if not _is_among(size, knots[name])]
     for name, size in new:
         knots[name].add(size)
-    error, k, name = model.worst_product(answer.x)
-    if error > tuning.EXACT_PRODUCT and problem.items[name].is_ranged:
-        return box, _halves(problem, box, k, name)
+    if parts := _split(problem, box, model, answer.x) or parts:
+        return box, [part._replace(bound=box.bound) for part in parts]
     return box, [box] if new and Feature.CURVED_CAPITAL in problem.features else []
 
 
-def _halves(problem: Problem, box: _Box, k: int, name: str) -> list[_Box]:
-    """Of a campaign's repeats and an item's size, the wider range is split."""
+def _split(problem: Problem, box: _Box, model: YearOnGrid, x: Vector) -> list[_Box]:
+    """Nothing if the point is exact. Of a campaign's repeats and an item's size, the wider range is split."""
+    error, k, name = model.worst_product(x)
+    if error <= tuning.EXACT_PRODUCT or not problem.items[name].is_ranged:
+        return []
     item, sizes = problem.items[name], dict(box.sizes)
     (least, most), (low, high) = box.ranges[k], sizes.get(name, (item.min_size, item.max_size))
     if least / most <= low / high:
-        halves = (least, (least + most) / 2), ((least + most) / 2, most)
-        return [box._replace(ranges=(*box.ranges[:k], half, *box.ranges[k + 1 :])) for half in halves]
-    halves = (low, (low + high) / 2), ((low + high) / 2, high)
-    return [box._replace(sizes=tuple((sizes | {name: half}).items())) for half in halves]
+        parts = _cut(least, most, model.year.campaigns[k].repeats(x))
+        return [box._replace(ranges=(*box.ranges[:k], part, *box.ranges[k + 1 :])) for part in parts]
+    parts = _cut(low, high, float(x[model.design.size[name]]))
+    return [box._replace(sizes=tuple((sizes | {name: part}).items())) for part in parts]
+
+
+def _cut(low: float, high: float, point: float) -> Ranges:
+    """The envelope is exact at the ends of a range, so the cut is at the point, unless that leaves a sliver."""
+    margin = (high - low) / 4
+    point = min(max(point, low + margin), high - margin)
+    return (low, point), (point, high)
 
 
 def _is_among(size: float, knots: set[float]) -> bool:

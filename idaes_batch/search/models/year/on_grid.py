@@ -9,7 +9,7 @@ from idaes_batch.problem.core import Problem
 from idaes_batch.problem.schedule import Campaign, Schedule
 from idaes_batch.search.models.grid_model import Grid, GridModel
 from idaes_batch.search.models.linear_parts import Design, Knots
-from idaes_batch.search.models.year.totals import YearRows
+from idaes_batch.search.models.year.totals import YearRows, running_time
 
 
 class Outline(NamedTuple):
@@ -46,8 +46,24 @@ class YearOnGrid:
                 self.tags[totals.binaries.get(column, totals.column(column))] = offset + time, unit
             offset += grid.finish
         self.year.close(len(outlines), len(outlines))
+        for name, item in problem.items.items():
+            if item.is_ranged and len(outlines) > 1:
+                self._share_size(name, *ranges.get(name, (item.min_size, item.max_size)))
         self.shortfalls = self.year.shortfalls
         self.matrix = lp.matrix()
+
+    def _share_size(self, name: str, low: float, high: float) -> None:
+        """The year's length times the size's distance from each end of its range.
+
+        Without these rows each campaign may take the item for larger than it is, all at once.
+        """
+        time = running_time(self.year.problem, len(self._turns))
+        for end, sign in ((low, 1.0), (high, -1.0)):
+            terms = [(self.design.size[name], -sign), (self.design.exists[name], sign * end)]
+            for turn, totals in zip(self._turns, self.year.campaigns, strict=True):
+                own, weight = turn.frame.design, sign * totals.most * turn.frame.grid.finish / time
+                terms += totals.of([(own.size[name], weight), (own.exists[name], -weight * end)])
+            self.year.lp.at_most(terms)
 
     def worst_product(self, x: Vector) -> tuple[float, int, str]:
         """(error, campaign, item) where a campaign's view of a size is furthest from the size."""
