@@ -161,8 +161,8 @@ class Explanation:
             if not untried and any(row.worth == 0 for row in rows):
                 yield "No one item is the bottleneck: 10% more of any one alone was not found to gain anything."
             return
-        gains = [f"is worth {self._amount(rows[0].worth)}"] * (rows[0].worth > 0)
-        gains += [f"lets the plant deliver {grouped(rows[0].demand, 4)} {plant.measures.amount} more"] * (
+        gains = [f"is worth {self._amount(rows[0].worth)}"] * bool(rows[0].worth > 0)
+        gains += [f"lets the plant deliver {grouped(rows[0].demand, 4)} {plant.measures.amount} more"] * bool(
             rows[0].demand > 0
         )
         yield f"The bottleneck is {self.bottleneck}: 10% more of it {' and '.join(gains)}."

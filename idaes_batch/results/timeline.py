@@ -167,7 +167,7 @@ def _lot_levels(replay: Replay, material: str) -> dict[str, list[Level]]:
     for feed, _, _, since, until in stays_of(replay, material):
         begins = replay.on_circle(since)
         for start, end in replay.spells(begins, begins + min(until - since, replay.span)) if feed.vessel else ():
-            changes[feed.vessel or ""] += [(start, feed.amount), *[(end, -feed.amount)] * (end < replay.span)]
+            changes[feed.vessel or ""] += [(start, feed.amount), *[(end, -feed.amount)] * bool(end < replay.span)]
     found: dict[str, list[Level]] = defaultdict(list)
     for vessel, own in changes.items():
         stock, room = 0.0, replay.sizes.get(vessel, 0.0) / replay.plant.materials[material].size_factor
@@ -188,7 +188,7 @@ def stock_line(levels: list[Level]) -> tuple[list[float], list[float], list[floa
             (level.before, level.room_before - level.filling_before),
             (level.after, level.room - level.filling),
         )
-        for amount, space in [before] * (level.time > 0) + [after]:
+        for amount, space in [before] * bool(level.time > 0) + [after]:
             times.append(level.time)
             stock.append(max(amount, 0.0))
             room.append(space)

@@ -87,7 +87,9 @@ def first_use(replay: Replay, period: Storage) -> float | None:
             row for row in replay.schedule.transfers if row.material == name and vessel in (row.source, row.target)
         ]
         held = sum(row.amount * (1 if row.target == vessel else -1) for row in moves if row.time < start - slack)
-        times = [start] * (held > tolerance) + [row.time for row in moves if start - slack <= row.time <= end + slack]
+        times = [start] * bool(held > tolerance) + [
+            row.time for row in moves if start - slack <= row.time <= end + slack
+        ]
         # A pattern may open with stock in it, and a steady flow needs no rows.
         if times or not (replay.cycle or replay.plant.materials[name].inflow):
             return min(times, default=None)

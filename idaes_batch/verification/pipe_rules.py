@@ -95,7 +95,7 @@ def _check_contents(plumbing: Plumbing, slack: float) -> Iterator[Violation]:
         for time, stock, room, filling in own:
             if (stock, room, filling) != previous and not -slack <= stock <= room - filling + slack:
                 state = f"{vessel} holds {stock:.8g} of {name} at time {replay.when(time)}"
-                more = f" and {filling:.8g} that is still filling a batch" * (filling > slack)
+                more = f" and {filling:.8g} that is still filling a batch" * bool(filling > slack)
                 kind = "overfull tank" if stock > room + slack else "still filling"
                 yield (
                     Violation.of("negative stock", state)

@@ -66,7 +66,7 @@ def _check_levels(replay: Replay) -> Iterator[Violation]:
         previous = None
         for level in replay.levels(name):
             # Only a steady flow changes the stock between instants.
-            flowed = [(level.before, level.room_before, level.filling_before)] * (
+            flowed = [(level.before, level.room_before, level.filling_before)] * bool(
                 data.inflow != data.outflow and level.time > 0
             )
             for stock, room, filling in [*flowed, (level.after, level.room, level.filling)]:

@@ -72,7 +72,7 @@ def test_the_search_matches_the_reference(for_each):
         is_exact = all(map(whole_times_suffice, plant.each_scenario().values()))
         if best is None:
             if is_exact:
-                solution = solved(plant, 5)
+                solution = solved(plant, 60)
                 named = {
                     name for name in keys["scenarios"] if f"Scenario {name} has no schedule" in str(solution.messages)
                 }

@@ -5,11 +5,13 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import idaes_batch as ib
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
 from idaes_batch.verification.costs import cost_breakdown
+from idaes_batch.verification.verifier import violations
 from tests.support import line
 
 MAKE = "units.First.tasks.Make"
@@ -163,3 +165,12 @@ def test_the_verifier_imports_no_model():
     code = "import sys, idaes_batch.verification.verifier; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not any(part in modules for part in ("pyomo", "formulations", "solving", "operations"))
+
+
+def test_rows_that_were_edited_with_numpy_are_read_like_any_others():
+    def with_numpy(row):
+        return type(row)(*(np.float64(cell) if isinstance(cell, int | float) else cell for cell in row))
+
+    plant = line(PLANT | {"materials.Product.inflow": 0.1})
+    rows = {key: tuple(map(with_numpy, getattr(SCHEDULE, key))) for key in ("equipment", "batches", "storage")}
+    assert violations(plant, replace(SCHEDULE, **rows)) == violations(plant, SCHEDULE)

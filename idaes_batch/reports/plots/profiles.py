@@ -173,7 +173,7 @@ def _plot(
             _draw_prices(panel, profile)
         for since, to in profile.closed:
             panel.axvspan(since, min(to, profile.end), zorder=0, **OTHER_BARS["closed"])
-        keys = [f"dashed: {limit}"] * (profile.limits[0] < math.inf) + ["grey: closed"] * bool(profile.closed)
+        keys = [f"dashed: {limit}"] * bool(profile.limits[0] < math.inf) + ["grey: closed"] * bool(profile.closed)
         keys += ["dotted: safety stock"] * bool(profile.safety_stock) + ["orange: price"] * bool(profile.prices)
         panel.set_title("; ".join(keys), loc="right", fontsize=8, color=VERMILION)
     for panel in panels[count:]:

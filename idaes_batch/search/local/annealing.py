@@ -338,7 +338,7 @@ class Annealer:
             flows = iter(lot.flows)
             for node, own in zip(lot.nodes, placements, strict=True):
                 for flow in islice(flows, node.flows):
-                    draws[flow.material] += [(own.start, flow.amount)] * (
+                    draws[flow.material] += [(own.start, flow.amount)] * bool(
                         flow.kind == DRAW and own.start >= self.network.problem.opens
                     )
         return draws

@@ -191,7 +191,7 @@ class Construction:
                 lot.date = time - self.problem.horizon
                 listing.insert(len(listing.lots), lot)
                 for output, gain in lot.net.items():
-                    made[output] += [Supply(output, gain, time + network.lead_time(output), 0.0)] * (gain > NOISE)
+                    made[output] += [Supply(output, gain, time + network.lead_time(output), 0.0)] * bool(gain > NOISE)
         return made
 
     def _owed(self, listing: Listing) -> Iterator[Part]:

@@ -30,7 +30,7 @@ def with_empty_periods(problem: Problem, draft: Schedule) -> Schedule:
                 own[-1] = own[-1]._replace(end=period.end)
             else:
                 own += [Storage(name, NOTHING, reached, period.start)] * bool(own or period.start > TIME_TOL) + [period]
-        storage += own + [Storage(name, NOTHING, own[-1].end, problem.horizon)] * (own[-1].end < problem.horizon)
+        storage += own + [Storage(name, NOTHING, own[-1].end, problem.horizon)] * bool(own[-1].end < problem.horizon)
     return replace(draft, storage=tuple(storage))
 
 
