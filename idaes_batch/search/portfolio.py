@@ -254,7 +254,7 @@ _YEAR_ENTRIES = (
     Entry(local_search, _DRAFTS | Role.IMPROVING, 12, False, lambda state: not _is_provable_year(state)),
     Entry(local_search, _DRAFTS | Role.IMPROVING, 4, True, _is_provable_year),
     Entry(fleets, _BOUNDS, 1),
-    Entry(single_product, _DRAFTS, 4, True),
+    Entry(single_product, _DRAFTS, 24, True),
     Entry(circle_grid, _PROOFS, 4, False, lambda state: not _is_provable_year(state)),
     Entry(circle_grid, _PROOFS, 12, False, _is_provable_year),
     Entry(circle_drafts, _DRAFTS | Role.IMPROVING, 2, True, is_due=_needs_circle_grids),

@@ -171,6 +171,6 @@ def test_rows_that_were_edited_with_numpy_are_read_like_any_others():
     def with_numpy(row):
         return type(row)(*(np.float64(cell) if isinstance(cell, int | float) else cell for cell in row))
 
-    plant = line(PLANT | {"materials.Product.inflow": 0.1})
+    plant = line(PLANT | {"materials.Mid.inflow": 0.1})
     rows = {key: tuple(map(with_numpy, getattr(SCHEDULE, key))) for key in ("equipment", "batches", "storage")}
     assert violations(plant, replace(SCHEDULE, **rows)) == violations(plant, SCHEDULE)

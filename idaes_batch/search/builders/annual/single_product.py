@@ -38,7 +38,7 @@ def single_product(state: SearchState) -> Iterator[None]:
         return
     if len(trees) <= problem.year.campaigns:
         classical, grouped = (LogModel(problem, trees, sales, most, 1.0) for most in (1, tuning.MOST_UNITS_IN_PHASE))
-        models = [classical, *[grouped] * tuning.SINGLE_PRODUCT_DESIGNS]
+        models = [grouped, classical, *[grouped] * (tuning.SINGLE_PRODUCT_DESIGNS - 1)]
     else:
         choices = product((1, tuning.MOST_UNITS_IN_PHASE), tuning.SHARED_TURN_SHARES)
         models = [LogModel(problem, trees, sales, most, share) for most, share in choices]
