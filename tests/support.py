@@ -12,8 +12,9 @@ import pytest
 import idaes_batch as ib
 from idaes_batch.backends import clock
 from idaes_batch.examples import example_path
+from idaes_batch.search.instance import Settings
 from idaes_batch.search.methods import Turn, take_turns
-from idaes_batch.search.state import SearchState, Settings
+from idaes_batch.search.state import SearchState
 
 ROOT = Path(__file__).parent.parent
 

@@ -18,8 +18,9 @@ from idaes_batch.diagnosis.shortfalls import shortfalls
 from idaes_batch.plant.data import Plant
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
+from idaes_batch.search.messages import Remark
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.search.state import Remark, SearchState
+from idaes_batch.search.state import SearchState
 from idaes_batch.verification.verifier import violations
 
 

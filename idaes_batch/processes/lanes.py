@@ -4,10 +4,12 @@ from idaes_batch.diagnosis.explanation import give_reason, last_resort
 from idaes_batch.search import tuning
 from idaes_batch.search.bounds.periods import tighter_bounds
 from idaes_batch.search.bounds.year_workloads import year_workloads
+from idaes_batch.search.instance import Settings
+from idaes_batch.search.messages import Found, Message
 from idaes_batch.search.methods import Turn, take_turns
 from idaes_batch.search.plan import capacity_plan
 from idaes_batch.search.portfolio import Role, search_as, with_idaes
-from idaes_batch.search.state import Found, Message, SearchState, Settings
+from idaes_batch.search.state import SearchState
 
 
 def run_lane(state: SearchState) -> None:

@@ -19,7 +19,9 @@ from idaes_batch.processes.programs import owning_solver_programs
 from idaes_batch.results.solution import Solution, relative_gap
 from idaes_batch.search import tuning
 from idaes_batch.search.conclusion import conclude
-from idaes_batch.search.state import Awaited, Bounded, Found, Instance, SearchState, Settings
+from idaes_batch.search.instance import Instance, Settings
+from idaes_batch.search.messages import Awaited, Bounded, Found
+from idaes_batch.search.state import SearchState
 from idaes_batch.verification.verifier import unreadable_rows
 
 STALLED = "The search stopped early, as it had long found nothing better. A longer time limit makes it more patient."

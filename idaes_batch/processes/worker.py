@@ -18,7 +18,8 @@ from idaes_batch.processes.helper import STOP, Helper, pipes_to_parent
 from idaes_batch.processes.lanes import run_lane
 from idaes_batch.search import tuning
 from idaes_batch.search.local import compiling
-from idaes_batch.search.state import Bounded, Found, Message, Refused, SearchState, Tallied
+from idaes_batch.search.messages import Bounded, Found, Message, Refused, Tallied
+from idaes_batch.search.state import SearchState
 
 _TALLY_SECONDS = 0.25
 

@@ -22,7 +22,7 @@ from idaes_batch.scenarios.ledger import Ledger, Trial
 from idaes_batch.scenarios.rounds import Rounds
 from idaes_batch.search import tuning
 from idaes_batch.search.conclusion import failure, verified_design, verified_solution
-from idaes_batch.search.state import Settings
+from idaes_batch.search.instance import Settings
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
 

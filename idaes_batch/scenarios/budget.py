@@ -12,7 +12,7 @@ from idaes_batch.scenarios import pacing
 from idaes_batch.scenarios.cases import Effort
 from idaes_batch.scenarios.ledger import Ledger
 from idaes_batch.search import tuning
-from idaes_batch.search.state import Settings
+from idaes_batch.search.instance import Settings
 
 
 class Budget:

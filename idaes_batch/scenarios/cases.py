@@ -15,10 +15,11 @@ from idaes_batch.scenarios.designs import Offer, Purchase
 from idaes_batch.scenarios.drafts import adapted
 from idaes_batch.search.bounds.fleets import fleets
 from idaes_batch.search.conclusion import conclude
+from idaes_batch.search.instance import Instance, Settings
 from idaes_batch.search.methods import Turn, take_turns
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.portfolio import Role, search_as
-from idaes_batch.search.state import BOUND_NOISE, Instance, SearchState, Settings
+from idaes_batch.search.state import BOUND_NOISE, SearchState
 from idaes_batch.verification.verifier import violations
 
 

@@ -11,13 +11,14 @@ from idaes_batch.scenarios.designs import Offer
 from idaes_batch.scenarios.joint_models import Proposal
 from idaes_batch.scenarios.together import alike_instances
 from idaes_batch.search import tuning
+from idaes_batch.search.instance import Settings
 from idaes_batch.search.local import compiling
 from idaes_batch.search.local.designs import Catalogue
 from idaes_batch.search.local.racing import Race, Trial
 from idaes_batch.search.local.search import local_search
 from idaes_batch.search.local.starts import first_walks, planned_designs, walk_of, workshop
 from idaes_batch.search.local.walks import Walk
-from idaes_batch.search.state import SearchState, Settings
+from idaes_batch.search.state import SearchState
 
 # The share of the time that is kept for verifying.
 _VERIFYING_SHARE = 0.05

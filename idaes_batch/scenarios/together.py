@@ -15,7 +15,7 @@ from idaes_batch.plant.data import Plant
 from idaes_batch.plant.laws import PowerLaw
 from idaes_batch.problem.clamping.spans import wide_costs
 from idaes_batch.problem.core import Problem
-from idaes_batch.search.state import Instance
+from idaes_batch.search.instance import Instance
 
 
 class Future(NamedTuple):

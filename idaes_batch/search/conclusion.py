@@ -12,7 +12,9 @@ from idaes_batch.problem.operations import token_floors
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.cautions import cautions
 from idaes_batch.results.solution import Solution, Status
-from idaes_batch.search.state import BOUND_NOISE, NOISE, Found, Instance, SearchState, Settings, within_gap
+from idaes_batch.search.instance import Instance, Settings
+from idaes_batch.search.messages import Found
+from idaes_batch.search.state import BOUND_NOISE, NOISE, SearchState, within_gap
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import verify
 

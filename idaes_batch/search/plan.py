@@ -12,9 +12,10 @@ from idaes_batch.backends.matrix import Vector
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Connection, Item
 from idaes_batch.search import tuning
+from idaes_batch.search.messages import Bounded, Refused
 from idaes_batch.search.models.relaxation import RELAXED_FEATURES, Relaxation
 from idaes_batch.search.models.year.relaxation import YearRelaxation
-from idaes_batch.search.state import Bounded, Refused, SearchState
+from idaes_batch.search.state import SearchState
 
 # (operation, batches, total amount)
 Work = tuple[tuple[Operation, float, float], ...]

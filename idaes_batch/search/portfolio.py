@@ -28,12 +28,14 @@ from idaes_batch.search.builders.grid_drafts import grid_drafts
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.event_windows import event_windows
 from idaes_batch.search.improvers.sequence_windows import sequence_windows, whole_sequence
+from idaes_batch.search.instance import Instance, Settings
 from idaes_batch.search.local.critical_paths import critical_paths
 from idaes_batch.search.local.designs import buys_equipment
 from idaes_batch.search.local.search import batches_needed, local_search, tidying
+from idaes_batch.search.messages import Warmed
 from idaes_batch.search.methods import Method, Steps, Turn, name_of, take_turns
 from idaes_batch.search.plan import capacity_plan
-from idaes_batch.search.state import Instance, SearchState, Settings, Warmed
+from idaes_batch.search.state import SearchState
 
 _EVENT_COUNTS = "idaes_batch.search.bounds.event_counts"
 Test = Callable[[SearchState], bool]

@@ -3,35 +3,27 @@
 import math
 import threading
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain, takewhile
-from typing import TYPE_CHECKING, NamedTuple
 
 from idaes_batch.backends import clock
 from idaes_batch.backends.interrupts import stop_requested
-from idaes_batch.plant.data import Plant
-from idaes_batch.problem.clamping import clamp
-from idaes_batch.problem.clamping.clamps import Clamps
-from idaes_batch.problem.compiling import compile_plant
-from idaes_batch.problem.core import Problem, Rounding
 from idaes_batch.problem.event_assignment import events_needed
 from idaes_batch.problem.features import EVENT_NETWORK
 from idaes_batch.problem.former import count_changes, stays_put
-from idaes_batch.problem.scaling import Scale
 from idaes_batch.problem.schedule import Item, Schedule
 from idaes_batch.problem.steps import on_exact_steps
 from idaes_batch.results.merging import merged
 from idaes_batch.results.statistics import Tally, by_method
 from idaes_batch.results.tidy import tidy, trim_equipment
 from idaes_batch.search import tuning
+from idaes_batch.search.instance import Instance, Settings
+from idaes_batch.search.messages import Awaited, Bounded, Exhausted, Found, Message, Refused, Remark, Tallied, Warmed
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.replay import time_tolerance
 from idaes_batch.verification.verifier import violations
-
-if TYPE_CHECKING:
-    from idaes_batch.problem.rules import Rules
 
 # Differences this small are the solvers' noise, in the units of a scaled plant.
 NOISE = 1e-7
@@ -50,132 +42,6 @@ _IDLE_SECONDS = 1e-3
 def within_gap(value: float, bound: float, gap: float) -> bool:
     """Whether a minimised value is no more than the gap above a bound."""
     return math.isfinite(value) and value - bound <= max(gap, 1e-9) * abs(value) + 1e-9
-
-
-@dataclass(frozen=True)
-class Settings:
-    """While the clock counts work, ``time_limit`` is the effort."""
-
-    time_limit: float = 60.0
-    gap: float = 1e-4
-    events: int | None = None
-    formulation: str = "default"
-    solver: str | None = None
-    any_schedule: bool = False
-    workers: int = 1
-    # Schedules that need more event points than this are of no use.
-    most_events: int | None = None
-    seed: int = 0
-    # What each batch that leaves its place in a former schedule counts for, in the user's objective.
-    move_cost: float = 0.0
-    # Where there is something else to try, a search that has no schedule after so long ends, and does not say why.
-    gives_way_after: float = math.inf
-
-    @property
-    def event_model_only(self) -> bool:
-        """The user has asked for one particular model, so schedules from elsewhere do not count."""
-        return self.events is not None or self.formulation != "default"
-
-
-class Instance(NamedTuple):
-    """A plant, the same clamped and in the search's own units, and that compiled. Methods read ``problem``."""
-
-    plant: Plant
-    scale: Scale
-    scaled: Plant
-    problem: Problem
-    clamps: Clamps = Clamps()
-
-    @classmethod
-    def of(
-        cls,
-        plant: Plant,
-        former: Schedule | None = None,
-        scale: Scale | None = None,
-        rules: "Rules | None" = None,
-        held: Collection[int] = (),
-        rounding: Rounding | None = None,
-    ) -> "Instance":
-        """``held`` has the positions of the former batches that move only if they must."""
-        clamped, clamps = clamp(plant)
-        scale = scale or Scale.of(clamped)
-        scaled = scale.shrink(clamped)
-        former = former and scale.shrink_schedule(former)
-        problem = replace(
-            compile_plant(scaled),
-            former=former,
-            held=frozenset(former.batches[k] for k in held if former),
-            rounding=rounding and Rounding(*(time / scale.time for time in rounding)),
-        )
-        problem = problem.with_rules(rules.divided(scale.size_of, scale.money, clamped == plant)) if rules else problem
-        return cls(plant, scale, scaled, problem, clamps)
-
-    def objective(self, value: float) -> float:
-        """A value or bound of the search, as an objective of the user's plant."""
-        offset = {"cost": self.clamps.offset, "profit": -self.clamps.offset, "makespan": 0.0}[self.plant.objective]
-        return self.scale.objective(self.plant) * value + offset + 0.0
-
-    def restore(self, schedule: Schedule) -> Schedule:
-        """A schedule of the search, as one of the user's plant."""
-        return self.clamps.restore(self.plant, tidy(self.clamps.plant or self.plant, self.scale.restore(schedule)))
-
-
-class Found(NamedTuple):
-    """A verified schedule. Its value is minimised. It has 0 events if no event model could hold it.
-
-    ``changes`` counts the batches that differ from the former schedule, and ``moved`` those that it has elsewhere.
-    Of the held ones, so many are ``upset``: moved or dropped.
-    """
-
-    value: float
-    schedule: Schedule
-    events: int
-    source: str
-    changes: int = 0
-    moved: int = 0
-    upset: int = 0
-
-
-class Bounded(NamedTuple):
-    """No schedule has a lower value; inf if there is no schedule. With ``events``, none that fits in so many."""
-
-    value: float
-    events: int | None = None
-
-
-class Remark(NamedTuple):
-    text: str
-
-
-class Refused(NamedTuple):
-    """The input cannot be solved as given."""
-
-    reason: str
-
-
-class Warmed(NamedTuple):
-    """A process has loaded IDAES. The time spent on that says nothing of how hard the plant is."""
-
-
-class Awaited(NamedTuple):
-    """While a method is awaited, the search does not stop for want of progress."""
-
-    method: str
-    is_awaited: bool
-
-
-class Exhausted(NamedTuple):
-    """The local search has long tried all its moves in vain. More time for the same is unlikely to help."""
-
-
-class Tallied(NamedTuple):
-    """What the methods of one process have done so far."""
-
-    lane: int
-    tallies: tuple[Tally, ...]
-
-
-Message = Found | Bounded | Remark | Refused | Warmed | Awaited | Exhausted | Tallied
 
 
 class SearchState:

@@ -25,7 +25,7 @@ from idaes_batch.processes.programs import owning_solver_programs
 from idaes_batch.processes.supervisor import Progress, search
 from idaes_batch.results.solution import Solution
 from idaes_batch.search import tuning
-from idaes_batch.search.state import Instance, Settings
+from idaes_batch.search.instance import Instance, Settings
 from idaes_batch.solving.repair import Request
 from idaes_batch.solving.replanning import Earlier, former_of_each, replan
 from idaes_batch.solving.rounding import rounding_for, with_round_starts

@@ -13,8 +13,8 @@ from idaes_batch.problem.event_assignment import events_needed
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.processes.operating_system import usable_cores
 from idaes_batch.processes.supervisor import search
+from idaes_batch.search.instance import Instance, Settings
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.search.state import Instance, Settings
 from idaes_batch.solving import pacing
 from idaes_batch.solving.forms import parts_of
 from idaes_batch.unit_models.base import BlockError, PlantMemberData

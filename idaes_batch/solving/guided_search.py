@@ -18,7 +18,7 @@ from idaes_batch.problem.rules import Choice, Rules, Shares
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.processes.supervisor import Progress, search
 from idaes_batch.results.solution import Solution
-from idaes_batch.search.state import Instance, Settings
+from idaes_batch.search.instance import Instance, Settings
 from idaes_batch.solving import pacing
 from idaes_batch.solving.additions import Additions, Limit
 from idaes_batch.solving.forms import Bought, Form, UnreadableError, combined

@@ -17,6 +17,7 @@ from idaes_batch.processes.supervisor import Progress
 from idaes_batch.results.solution import Solution, Status, relative_gap
 from idaes_batch.search import tuning
 from idaes_batch.search.conclusion import failure, verified_solution
+from idaes_batch.search.instance import Settings
 from idaes_batch.search.models.event_model import (
     Solver,
     Values,
@@ -27,7 +28,7 @@ from idaes_batch.search.models.event_model import (
     users_rows,
 )
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.search.state import Settings, within_gap
+from idaes_batch.search.state import within_gap
 from idaes_batch.solving import pacing
 from idaes_batch.solving.block_state import reported_result
 from idaes_batch.solving.conflicts import conflict

@@ -22,10 +22,10 @@ from idaes_batch.results.solution import Solution
 from idaes_batch.scenarios.api import solve_scenarios
 from idaes_batch.search import tuning
 from idaes_batch.search.conclusion import failure, verified_design, verified_solution
+from idaes_batch.search.instance import Settings
 from idaes_batch.search.models.event_model import held, polish, run_model
 from idaes_batch.search.models.year.on_events import settled_repeats
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.search.state import Settings
 from idaes_batch.solving import pacing
 from idaes_batch.solving.block_state import cannot_run_alone, reported_result
 from idaes_batch.solving.conflicts import conflict

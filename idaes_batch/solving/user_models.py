@@ -8,8 +8,9 @@ from typing import Any
 from idaes_batch.problem.clamping.spans import listed
 from idaes_batch.results.solution import Solution
 from idaes_batch.search import tuning
+from idaes_batch.search.instance import Settings
 from idaes_batch.search.models.event_model import plants_in
-from idaes_batch.search.state import Settings, within_gap
+from idaes_batch.search.state import within_gap
 from idaes_batch.solving import pacing
 from idaes_batch.solving.event_choice import count_for, has_default_formulation, is_moderate, refers_to_events
 from idaes_batch.solving.guided_search import Finding

@@ -19,7 +19,7 @@ from idaes_batch.scenarios.cases import sign_of
 from idaes_batch.scenarios.designs import Offer, Purchase
 from idaes_batch.scenarios.joint_models import Proposal
 from idaes_batch.scenarios.racing import raced
-from idaes_batch.search.state import Settings
+from idaes_batch.search.instance import Settings
 from idaes_batch.solving.api import check_options, check_repeatable
 from idaes_batch.studies import what_if
 from idaes_batch.studies.what_if import Worth, cases_of, drafts_of, is_better, solution_on

@@ -14,8 +14,8 @@ from idaes_batch.results.solution import Solution, Status
 from idaes_batch.scenarios.cases import Effort, retimed, sign_of, solve_with
 from idaes_batch.scenarios.designs import Offer, Purchase
 from idaes_batch.search.conclusion import verified_design, verified_solution
+from idaes_batch.search.instance import Settings
 from idaes_batch.search.local import compiling
-from idaes_batch.search.state import Settings
 
 MORE = 1.1
 # In asking how much more could be delivered, each demand may grow by this share.

@@ -12,7 +12,7 @@ import idaes_batch as ib
 from idaes_batch.processes.executors import SeparateProcesses
 from idaes_batch.scenarios.cases import Effort, sign_of, solve_with
 from idaes_batch.scenarios.designs import Offer
-from idaes_batch.search.state import Settings
+from idaes_batch.search.instance import Settings
 from tests.benchmarks.families import uncertain
 from tests.benchmarks.running import print_row
 from tests.support import example_keys, plant_of

@@ -4,10 +4,11 @@ from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.search.bounds.fleets import fleets
 from idaes_batch.search.bounds.rounded_grid import rounded_grid, rounded_model
 from idaes_batch.search.bounds.workloads import workload_model, workloads
+from idaes_batch.search.instance import Instance
 from idaes_batch.search.local.search import local_search
+from idaes_batch.search.messages import Bounded, Found
 from idaes_batch.search.models.fleet import Fleet
 from idaes_batch.search.models.relaxation import Relaxation, choose_cuts
-from idaes_batch.search.state import Bounded, Found, Instance
 from tests.support import run_alone
 
 

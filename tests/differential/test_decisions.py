@@ -7,9 +7,9 @@ import pytest
 from idaes_batch.problem.start_up import time_to_start_up
 from idaes_batch.search.bounds.fleets import fleets
 from idaes_batch.search.bounds.year_workloads import year_workloads
+from idaes_batch.search.instance import Instance
 from idaes_batch.search.local.search import local_search
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.search.state import Instance
 from idaes_batch.verification.costs import replays
 from idaes_batch.verification.start_up import start_up_time
 from tests.differential.checks import bounds_of, check_local_search, event_free_bounds, minimised, slack

@@ -10,9 +10,9 @@ import idaes_batch as ib
 from idaes_batch.backends.solvers import run_solver
 from idaes_batch.problem.scaling import Scale
 from idaes_batch.search.bounds.forced_batches import forced_batches
+from idaes_batch.search.messages import Bounded, Found
 from idaes_batch.search.models.event_model import polish
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.search.state import Bounded, Found
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
 from tests.differential.checks import check_local_search, event_free_bounds, minimised, news_of, slack

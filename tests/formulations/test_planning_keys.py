@@ -7,9 +7,10 @@ import pyomo.environ as pyo
 import pytest
 
 import idaes_batch as ib
+from idaes_batch.search.instance import Instance, Settings
 from idaes_batch.search.models.event_model import solve_event_model
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.search.state import Instance, SearchState, Settings
+from idaes_batch.search.state import SearchState
 from tests.support import counted_solve, example, expected, line
 
 MAKE, FINISH = "units.First.tasks.Make.", "units.Second.tasks.Finish."

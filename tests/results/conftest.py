@@ -4,9 +4,9 @@ import matplotlib
 import pytest
 
 from idaes_batch.search.conclusion import conclude
+from idaes_batch.search.instance import Instance
 from idaes_batch.search.local.search import local_search
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.search.state import Instance
 from tests.results.schedules import many_orders
 from tests.support import AWKWARD, example, plant_of, run_alone
 

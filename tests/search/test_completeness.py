@@ -6,9 +6,9 @@ import pytest
 
 import idaes_batch as ib
 from idaes_batch.problem.compiling import compile_plant
+from idaes_batch.search.instance import Instance
 from idaes_batch.search.local.search import local_search
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.search.state import Instance
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations
 from tests.benchmarks.works import KINDS, ODDS, TIMED_ODDS, Works, brief

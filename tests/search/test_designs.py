@@ -9,10 +9,11 @@ from idaes_batch.diagnosis.explanation import explain
 from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
 from idaes_batch.search.conclusion import conclude
+from idaes_batch.search.instance import Instance, Settings
 from idaes_batch.search.local.search import local_search
 from idaes_batch.search.models.fleet import Fleet
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.search.state import Instance, SearchState, Settings
+from idaes_batch.search.state import SearchState
 from tests.benchmarks.works import brief
 from tests.differential.checks import minimised
 from tests.support import KNOWN_DESIGNS, counted_solve, design, line, plant_of, run_alone

@@ -18,9 +18,10 @@ from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.core import Rounding
 from idaes_batch.problem.features import Feature
 from idaes_batch.search.bounds.forced_batches import forced_batches
+from idaes_batch.search.instance import Instance, Settings
 from idaes_batch.search.methods import Method
 from idaes_batch.search.plan import capacity_plan
-from idaes_batch.search.state import Instance, SearchState, Settings
+from idaes_batch.search.state import SearchState
 from tests.support import line, run_alone
 
 MODULES = [

@@ -9,6 +9,7 @@ import pytest
 import idaes_batch as ib
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.sequence_windows import sequence_windows
+from idaes_batch.search.instance import Instance, Settings
 from idaes_batch.search.local import compiling, moves
 from idaes_batch.search.local.annealing import Annealer
 from idaes_batch.search.local.demands import Part, sale
@@ -17,7 +18,8 @@ from idaes_batch.search.local.lots import Lot, make_lot
 from idaes_batch.search.local.network import NEVER, Network
 from idaes_batch.search.local.search import local_search
 from idaes_batch.search.local.starts import workshop
-from idaes_batch.search.state import Bounded, Instance, SearchState, Settings
+from idaes_batch.search.messages import Bounded
+from idaes_batch.search.state import SearchState
 from tests.benchmarks import families
 from tests.differential.reference import optimum
 from tests.support import LINE, changed, example, line, long_for, plant_of, run_alone

@@ -17,9 +17,11 @@ from idaes_batch.search.bounds.rounded_grid import rounded_model
 from idaes_batch.search.bounds.workloads import workload_model
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.sequence_windows import whole_sequence
+from idaes_batch.search.instance import Instance, Settings
 from idaes_batch.search.local.critical_paths import critical_paths
 from idaes_batch.search.local.search import local_search
-from idaes_batch.search.state import Bounded, Instance, SearchState, Settings
+from idaes_batch.search.messages import Bounded
+from idaes_batch.search.state import SearchState
 from tests.benchmarks import families
 from tests.support import example, expected, line, plant_of, run_alone
 

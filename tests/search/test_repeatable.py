@@ -9,7 +9,9 @@ from idaes_batch.cli import main
 from idaes_batch.diagnosis.explanation import explain
 from idaes_batch.examples import example_path
 from idaes_batch.search.conclusion import conclude
-from idaes_batch.search.state import Exhausted, Instance, Remark, SearchState, Settings
+from idaes_batch.search.instance import Instance, Settings
+from idaes_batch.search.messages import Exhausted, Remark
+from idaes_batch.search.state import SearchState
 from tests.benchmarks.works import Works
 from tests.support import counted_solve, example, line, plant_of
 

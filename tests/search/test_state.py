@@ -8,7 +8,9 @@ from idaes_batch.problem.compiling import compile_plant
 from idaes_batch.problem.scaling import Scale
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule
 from idaes_batch.search.conclusion import conclude
-from idaes_batch.search.state import Bounded, Instance, SearchState, Settings
+from idaes_batch.search.instance import Instance, Settings
+from idaes_batch.search.messages import Bounded
+from idaes_batch.search.state import SearchState
 from tests.support import line
 
 PLANT = line({"objective": "cost"})

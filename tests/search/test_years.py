@@ -8,10 +8,11 @@ import idaes_batch as ib
 from idaes_batch.diagnosis.explanation import explain
 from idaes_batch.search.builders.annual.single_product import single_product
 from idaes_batch.search.conclusion import conclude
+from idaes_batch.search.instance import Instance, Settings
 from idaes_batch.search.local.search import local_search
 from idaes_batch.search.models.year.relaxation import YearRelaxation
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.search.state import Instance, SearchState, Settings
+from idaes_batch.search.state import SearchState
 from tests.benchmarks.annual import longer_year, random_chain, textbook_optimum
 from tests.support import example_keys, expected, line, plant_of
 

@@ -8,9 +8,9 @@ import idaes_batch as ib
 from idaes_batch.problem.former import count_changes
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule
 from idaes_batch.search.conclusion import conclude, verified_solution
+from idaes_batch.search.instance import Instance
 from idaes_batch.search.local.search import local_search
 from idaes_batch.search.portfolio import quick_search
-from idaes_batch.search.state import Instance
 from tests.benchmarks import families
 from tests.support import counted_solve, line, plant_of, run_alone
 

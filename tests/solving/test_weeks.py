@@ -7,12 +7,13 @@ import pytest
 import idaes_batch as ib
 from idaes_batch.results.cleanings import with_all_cleanings
 from idaes_batch.search.conclusion import conclude
+from idaes_batch.search.instance import Instance, Settings
 from idaes_batch.search.local.annealing import Aim
 from idaes_batch.search.local.books import Book
 from idaes_batch.search.local.designs import largest_design
 from idaes_batch.search.local.search import local_search
 from idaes_batch.search.local.starts import workshop
-from idaes_batch.search.state import Instance, SearchState, Settings
+from idaes_batch.search.state import SearchState
 from idaes_batch.verification.rolling import joined, roll_on
 from idaes_batch.verification.verifier import violations
 from tests.benchmarks.works import Works

@@ -7,7 +7,7 @@ from pyomo.util.check_units import assert_units_consistent
 
 import idaes_batch as ib
 from flowsheets import spare_reactor
-from idaes_batch.search.state import Settings
+from idaes_batch.search.instance import Settings
 from idaes_batch.solving import tied_search
 from idaes_batch.solving.model_state import Clock
 from tests.support import counted_solve, example, example_keys, plant_of

@@ -15,12 +15,13 @@ from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import ANNUAL_NETWORK, PIPING, PURCHASE_TERMS, UNDATED_PLANNING, Feature
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
+from idaes_batch.search.messages import Awaited, Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.grid_model import Grid
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.year.on_grid import Outline, YearOnGrid
 from idaes_batch.search.models.year.totals import can_fill_the_year, running_time
-from idaes_batch.search.state import Awaited, Bounded, SearchState
+from idaes_batch.search.state import SearchState
 
 Ranges = tuple[tuple[float, float], ...]
 

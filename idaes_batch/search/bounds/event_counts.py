@@ -21,13 +21,14 @@ from idaes_batch.problem.features import (
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.results.tidy import trim_equipment
 from idaes_batch.search import tuning
+from idaes_batch.search.messages import Bounded, Found
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.event_model import solve_event_model
 from idaes_batch.search.models.event_values import binaries_at_one
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.year.on_events import settled_repeats
 from idaes_batch.search.plan import capacity_plan
-from idaes_batch.search.state import Bounded, Found, SearchState, within_gap
+from idaes_batch.search.state import SearchState, within_gap
 from idaes_batch.unit_models.builder import build_model
 from idaes_batch.verification.costs import objective_value
 from idaes_batch.verification.verifier import violations

@@ -8,10 +8,11 @@ from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import BATCH_NETWORK, PIPING, PLANNING, PURCHASE_TERMS, TIMED, Feature
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
+from idaes_batch.search.messages import Awaited, Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.grid_model import Grid, GridModel
 from idaes_batch.search.models.retime import refine
-from idaes_batch.search.state import Awaited, Bounded, SearchState
+from idaes_batch.search.state import SearchState
 
 
 def provable_grid(state: SearchState) -> Grid | None:

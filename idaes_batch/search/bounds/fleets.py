@@ -14,9 +14,10 @@ from idaes_batch.problem.features import (
     Feature,
 )
 from idaes_batch.search import tuning
+from idaes_batch.search.messages import Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.fleet import Fleet
-from idaes_batch.search.state import Bounded, SearchState
+from idaes_batch.search.state import SearchState
 
 
 @method(

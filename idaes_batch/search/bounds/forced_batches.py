@@ -30,10 +30,11 @@ from idaes_batch.problem.piping import Pair
 from idaes_batch.problem.schedule import Batch, Delivery, Item, Schedule, Storage
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
+from idaes_batch.search.messages import Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.sequence_model import Feed, Late, Network, Point, SequenceModel, Stay
-from idaes_batch.search.state import Bounded, SearchState
+from idaes_batch.search.state import SearchState
 
 # An amount this share above a whole number of batches is rounding, and needs no further batch.
 _ROUNDING = 1e-5

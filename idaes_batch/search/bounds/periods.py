@@ -6,10 +6,11 @@ from collections.abc import Iterator
 
 from idaes_batch.problem.features import Feature
 from idaes_batch.search import tuning
+from idaes_batch.search.messages import Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.relaxation import RELAXED_FEATURES, Relaxation, choose_cuts
 from idaes_batch.search.plan import capacity_plan
-from idaes_batch.search.state import Bounded, SearchState
+from idaes_batch.search.state import SearchState
 
 
 @method(handles=RELAXED_FEATURES)

@@ -22,10 +22,11 @@ from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.piping import Piping
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
+from idaes_batch.search.messages import Awaited, Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.envelopes import total_below
 from idaes_batch.search.models.grid_model import Grid, GridModel
-from idaes_batch.search.state import Awaited, Bounded, SearchState, within_gap
+from idaes_batch.search.state import SearchState, within_gap
 
 # A time this share of a step below a point of the grid is at that point.
 _ROUNDING = 1e-7

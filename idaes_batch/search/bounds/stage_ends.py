@@ -23,8 +23,9 @@ from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
 from idaes_batch.search.bounds.family_tours import family_tours
 from idaes_batch.search.bounds.forced_batches import forced_batches, forced_paths
+from idaes_batch.search.messages import Bounded
 from idaes_batch.search.models.sequence_model import Stay
-from idaes_batch.search.state import Bounded, SearchState
+from idaes_batch.search.state import SearchState
 
 _ROUNDING = 1e-6
 

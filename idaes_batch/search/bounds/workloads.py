@@ -18,9 +18,10 @@ from idaes_batch.problem.features import BATCH_NETWORK, DESIGN, PIPING, PLANNING
 from idaes_batch.problem.lead_times import earliest_starts, tails
 from idaes_batch.search import tuning
 from idaes_batch.search.bounds.stage_ends import stage_ends
+from idaes_batch.search.messages import Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.envelopes import total_below
-from idaes_batch.search.state import Bounded, SearchState
+from idaes_batch.search.state import SearchState
 
 # Restrictions, and costs that a makespan does not feel. Every candidate is taken to be there, at its largest.
 _IGNORED = (

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 from idaes_batch.problem.features import ANNUAL_NETWORK, DECISIONS, PIPING, TIMED, UNDATED_PLANNING, Feature
 from idaes_batch.search import tuning
+from idaes_batch.search.messages import Bounded
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.year.relaxation import UNSEEN_BY_WORKLOADS, YearRelaxation
-from idaes_batch.search.state import Bounded, SearchState
+from idaes_batch.search.state import SearchState
 
 
 @method(

@@ -10,11 +10,12 @@ import numpy as np
 from idaes_batch.backends import clock
 from idaes_batch.backends.matrix import QUICK, Mask, Matrix, Vector
 from idaes_batch.search import tuning
+from idaes_batch.search.messages import Found
 from idaes_batch.search.models.grid_model import GridModel
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.year.on_grid import YearOnGrid
 from idaes_batch.search.neighbourhood import Neighbourhood, Window
-from idaes_batch.search.state import Found, SearchState
+from idaes_batch.search.state import SearchState
 
 
 class GridWindows(Neighbourhood):

@@ -15,12 +15,13 @@ from idaes_batch.problem.event_assignment import Assignment, assign_events
 from idaes_batch.problem.features import EVENT_NETWORK
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
+from idaes_batch.search.messages import Found
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.event_matrix import EventMatrix
 from idaes_batch.search.models.event_neighbourhood import WINDOW_OPTIONS, first_width
 from idaes_batch.search.models.retime import refine, retime
 from idaes_batch.search.neighbourhood import Neighbourhood, Window
-from idaes_batch.search.state import Found, SearchState
+from idaes_batch.search.state import SearchState
 
 _SOURCE = "event windows"
 

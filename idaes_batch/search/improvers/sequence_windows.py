@@ -14,12 +14,13 @@ from idaes_batch.problem.features import BATCH_NETWORK, PIPING, Feature
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.problem.steps import exact_step
 from idaes_batch.search import tuning
+from idaes_batch.search.messages import Found
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.pegging import pegged
 from idaes_batch.search.models.retime import refine
 from idaes_batch.search.models.sequence_model import Frame, Network, Point, SequenceModel
 from idaes_batch.search.neighbourhood import Neighbourhood, Window
-from idaes_batch.search.state import NOISE, Found, SearchState
+from idaes_batch.search.state import NOISE, SearchState
 
 
 @method(handles=(BATCH_NETWORK - {Feature.SHARED_VESSELS}) | PIPING | {Feature.LATE_ORDERS, Feature.LAST_TASKS})

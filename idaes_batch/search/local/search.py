@@ -27,9 +27,10 @@ from idaes_batch.search.local.network import AMPLE, NEVER, SCANT, SHARINGS
 from idaes_batch.search.local.racing import Race, Trial
 from idaes_batch.search.local.starts import first_walks, planned_designs, walk_of, workshop
 from idaes_batch.search.local.walks import Walk, Workshop, batches_of, quotas_on
+from idaes_batch.search.messages import Awaited, Exhausted, Found
 from idaes_batch.search.methods import method
 from idaes_batch.search.models.retime import refine
-from idaes_batch.search.state import MENDING, NOISE, Awaited, Exhausted, Found, SearchState
+from idaes_batch.search.state import MENDING, NOISE, SearchState
 
 _SOURCE = "local search"
 # The first round, in seconds. Each later one is twice as long as all before it, and the last takes what is left.

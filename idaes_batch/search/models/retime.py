@@ -10,9 +10,10 @@ from idaes_batch.problem.core import Problem
 from idaes_batch.problem.features import Feature
 from idaes_batch.problem.schedule import Schedule
 from idaes_batch.search import tuning
+from idaes_batch.search.messages import Found
 from idaes_batch.search.models.timing.programme import Timing
 from idaes_batch.search.models.year.retime import retime_year
-from idaes_batch.search.state import Found, SearchState, within_gap
+from idaes_batch.search.state import SearchState, within_gap
 
 # How far amounts and sizes may move in each round of tangents, as a share of their range.
 TRUST = (1.0, 0.3, 0.1, 0.03, 0.01, 2e-3, 2e-4, 1e-5, 1e-7)
