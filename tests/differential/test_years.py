@@ -37,6 +37,11 @@ def test_two_campaigns_cannot_both_take_a_unit_for_larger_than_it_is():
     assert quick_search(plant_of(_year(_plant, Dice(random.Random(318)))), effort=8).status == "optimal"
 
 
+def test_the_solvers_tolerance_over_many_repeats_does_not_pass_for_a_profit():
+    solution = quick_search(plant_of(_year(_plant, Dice(random.Random(18931)))), effort=4)
+    assert (solution.status, solution.objective) == ("optimal", 0)
+
+
 def test_the_search_matches_the_reference(for_each):
     def check(keys):
         plant = plant_of(keys)

@@ -8,7 +8,7 @@ import heapq
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from idaes_batch.backends.matrix import Vector
 from idaes_batch.problem.core import Problem
@@ -24,6 +24,9 @@ from idaes_batch.search.models.year.totals import can_fill_the_year, running_tim
 from idaes_batch.search.state import SearchState
 
 Ranges = tuple[tuple[float, float], ...]
+# The solver's tolerances count once for each repeat. A box that is left open by so little is solved with finer ones.
+_NOISE = 1e-2
+_STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9}
 
 
 class _Box(NamedTuple):
@@ -33,6 +36,7 @@ class _Box(NamedTuple):
     seconds: float
     ranges: Ranges
     sizes: tuple[tuple[str, tuple[float, float]], ...] = ()
+    is_strict: bool = False
 
 
 @method(
@@ -106,6 +110,7 @@ def _attempt(state: SearchState, grid: Grid, box: _Box, knots: dict[str, set[flo
         on_solution=note,
         keep_going=lambda bound: not (state.is_over or state.meets(bound) or (parts and box.bound > -math.inf)),
         objective_bound=cutoff,
+        **(_STRICT if box.is_strict else {}),
     )
     box = box._replace(bound=max(box.bound, min(answer.bound, cutoff)))
     if answer.x is not None:
@@ -119,7 +124,10 @@ def _attempt(state: SearchState, grid: Grid, box: _Box, knots: dict[str, set[flo
         knots[name].add(size)
     if parts := _split(problem, box, model, answer.x) or parts:
         return box, [part._replace(bound=box.bound) for part in parts]
-    return box, [box] if new and Feature.CURVED_CAPITAL in problem.features else []
+    if new and Feature.CURVED_CAPITAL in problem.features:
+        return box, [box]
+    is_noise = state.value - box.bound < _NOISE and not box.is_strict
+    return box, [box._replace(is_strict=True)] if is_noise else []
 
 
 def _split(problem: Problem, box: _Box, model: YearOnGrid, x: Vector) -> list[_Box]:
