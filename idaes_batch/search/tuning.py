@@ -208,7 +208,7 @@ MOST_LOTS_IN_A_TURN = 60
 MOST_UNITS_IN_PHASE = 4
 # Their designs that are tried, the seconds for each, and the most rounds of tangents.
 SINGLE_PRODUCT_DESIGNS = 6
-SINGLE_PRODUCT_SECONDS = 2.0
+SINGLE_PRODUCT_SECONDS = 5.0
 TANGENT_ROUNDS = 30
 # Where products must share a pattern, their lots take these shares of the longest turn. The rest is for filling and
 # emptying the line.

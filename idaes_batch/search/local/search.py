@@ -302,14 +302,17 @@ class _Designing:
                 if not race.trials or state.elapsed() - gave_way > tuning.STEP_SECONDS / 4:
                     yield
                     gave_way = state.elapsed()
+                # Only now, since it can take seconds, and another method may have done better in its turn.
+                if race.trials and (state.value >= self._value - NOISE or not self._loading.is_due):
+                    self._retime(race.leader)
 
     def _enter(self, walk: Walk) -> None:
         self.race.enter([walk])
         self._hand_in(self.race.leader)
+        self._retime(self.race.leader)
 
     def _hand_in(self, leader: Trial) -> None:
-        """Re-timing can shrink equipment and fill batches, and may mend a plan that is nearly valid."""
-        state, problem, drafts = self.state, self.state.problem, leader.schedules()
+        state, drafts = self.state, leader.schedules()
         if not leader.violation and not _are_same(drafts, self._offered) and (self._offering.is_due or not state.best):
             with self._offering:
                 self._offered, found = drafts, state.offer(drafts[0], _SOURCE)
@@ -318,6 +321,10 @@ class _Designing:
             else:
                 leader.walks[0].forget()
                 self.race.assess(leader)
+
+    def _retime(self, leader: Trial) -> None:
+        """It can shrink equipment and fill batches, and may mend a plan that is nearly valid."""
+        state, problem, drafts = self.state, self.state.problem, leader.schedules()
         is_ranged = any(problem.items[name].is_ranged for name in leader.needs.sizes)
         pays = is_ranged or problem.sells_freely or problem.year or len(drafts[0].batches) < tuning.MOST_RETIMED_NODES
         if leader.violation:
