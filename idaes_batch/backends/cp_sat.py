@@ -19,9 +19,12 @@ class Style(Enum):
     """Ways to search, as pairs of a parameter of CP-SAT and its value."""
 
     PLAIN = ()
+    # Presolve would take most of a brief solve's time.
+    BRIEF = (("cp_model_probing_level", 0), ("symmetry_level", 0), ("max_presolve_iterations", 1))
     # It learns from the order of each pair on a unit. That pays where a delay spreads: blocking, or a sum of lateness.
     PAIRWISE = (("use_strong_propagation_in_disjunctive", True),)
     RISING_BOUND = (*PAIRWISE, ("use_objective_lb_search", True))
+    NEIGHBOURHOODS = (*PAIRWISE, ("use_lns_only", True), ("interleave_search", True))
 
 
 class Outcome(NamedTuple):

@@ -1,4 +1,4 @@
-"""The one driver of large neighbourhood search: on a grid, on events and in a user's own model."""
+"""The one driver of large neighbourhood search: on a grid, on events, on sequences and in a user's own model."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator

@@ -64,6 +64,24 @@ PROOF_GROWTH = 4
 LATE_PROOF_SHARE = 0.15
 RISING_BOUND_SHARE = 0.25
 
+# Windows of known batches
+
+# Batches set free at first and at least.
+FIRST_FREE_BATCHES = 30
+FEWEST_FREE_BATCHES = 8
+# The time for a window, and what each batch or delivery of the whole schedule adds to it.
+SEQUENCE_SECONDS = 0.35
+SECONDS_FOR_A_STAY = 0.001
+MOST_BATCHES_TO_SEQUENCE = 1500
+# Where the plant's times have no common step, a tick is this share of the shortest batch.
+TICK_SHARE = 0.002
+# It retires after so many windows in a row that gain nothing, for each window that the schedule holds.
+WINDOWS_IN_VAIN = 25
+# All batches at once: up to how many, the time that each adds, and after how many fruitless solves it retires.
+MOST_BATCHES_AS_A_WHOLE = 400
+WHOLE_SECONDS_FOR_A_BATCH = 0.07
+WHOLE_SEQUENCES_IN_VAIN = 4
+
 # Time grids
 
 # The largest grid model that is built, with a slot counted as so many columns.

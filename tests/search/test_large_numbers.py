@@ -211,4 +211,4 @@ def test_no_number_overflows_cp_sat():
     problem = compile_plant(plant)
     network = Network([Stay([problem.units["Second"].operations["Finish"]], 1.0)])
     for tick in (1, 1e-20):
-        assert cp_sat.solve(SequenceModel(problem, network, tick, 8).cp, 2).finished
+        assert cp_sat.solve(SequenceModel(problem, network, tick, 8, whole_costs=True).cp, 2).finished

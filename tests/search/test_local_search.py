@@ -8,6 +8,7 @@ import pytest
 
 import idaes_batch as ib
 from idaes_batch.search.conclusion import conclude
+from idaes_batch.search.improvers.sequence_windows import sequence_windows
 from idaes_batch.search.instance import Instance, Settings
 from idaes_batch.search.local import compiling, moves
 from idaes_batch.search.local.annealing import Annealer
@@ -20,7 +21,8 @@ from idaes_batch.search.local.starts import workshop
 from idaes_batch.search.messages import Bounded
 from idaes_batch.search.state import SearchState
 from tests.benchmarks import families
-from tests.support import LINE, changed, example, line, plant_of, run_alone
+from tests.differential.reference import optimum
+from tests.support import LINE, changed, example, line, long_for, plant_of, run_alone
 
 
 def order(amount, due=40, material="Product", **more):
@@ -133,6 +135,15 @@ def test_of_two_orders_that_cannot_both_be_met_the_cheaper_goes_short():
 def test_it_finds_a_schedule_for_the_cheapest_design():
     values = (improved(example("kps-24h"), 570.695, effort=8, seed=seed).objective for seed in (2, 3, 4))
     assert pytest.approx(570.695) in values
+
+
+@pytest.mark.parametrize("storage", long_for(families.STORAGE, "hold"))
+def test_sequence_windows_reach_the_optimum_of_a_job_shop(storage):
+    keys = families.job_shop(4, 3, storage, seed=4, longest=4)
+    first = run_alone(local_search, Instance.of(plant_of(keys)), 30, any_schedule=True)
+    horizon = int(conclude(first).objective)
+    best = optimum({"orders": [], "arrivals": [], "vessels": {}, "utilities": {}} | keys | {"horizon": horizon})
+    assert improved(plant_of(keys), best, method=sequence_windows, known=[first.best]).objective == best
 
 
 def test_a_lot_without_batches_has_no_unit_to_change():

@@ -108,7 +108,7 @@ def _attempt(state: SearchState, forced: Forced, tick: float, seconds: float, st
     """Returns whether the model is solved."""
     problem = state.problem
     finish = min(state.value, problem.horizon) if problem.minimises_makespan else problem.horizon
-    model = SequenceModel(problem, forced.network, tick, finish)
+    model = SequenceModel(problem, forced.network, tick, finish, whole_costs=False)
 
     def post(bound: float) -> None:
         state.post(Bounded(min(bound * model.grain + forced.offset, finish if finish < problem.horizon else math.inf)))

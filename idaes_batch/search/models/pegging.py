@@ -8,7 +8,7 @@ from idaes_batch.problem.core import Problem
 from idaes_batch.problem.ledger import Transfer
 from idaes_batch.problem.operations import Operation
 from idaes_batch.problem.schedule import Schedule
-from idaes_batch.search.models.sequence_model import Late, Network, Point, Stay
+from idaes_batch.search.models.sequence_model import Feed, Late, Network, Point, Stay
 
 
 def pegged(problem: Problem, schedule: Schedule) -> Network:
@@ -44,9 +44,38 @@ def pegged(problem: Problem, schedule: Schedule) -> Network:
     network.lates += [Late(parts[k], o.late_from, o.late_cost) for k, o in enumerate(problem.orders) if o.late_cost]
     for name, transfers in ledger.material_ledgers(problem, schedule).items():
         stock = problem.stocks[name]
+        if name in problem.piping.restricted:
+            _keep_to_pipes(
+                network, problem, schedule, name, [(transfer, point(name, transfer)) for transfer in transfers]
+            )
         fills = [(point(name, t), t.change) for t in transfers if t.change > 0]
         draws = [(point(name, t), -t.change) for t in transfers if t.change < 0]
         room = stock.room + problem.vessel_room(sizes, name)
         links += ledger.pegs(stock.initial, fills, draws)
         links += ledger.pegs(room - stock.initial, draws, fills) if room < math.inf else ()
     return network
+
+
+def _keep_to_pipes(
+    network: Network, problem: Problem, schedule: Schedule, name: str, points: list[tuple[Transfer, Point]]
+) -> None:
+    """A batch may move only to a unit that has the pipes for its transfers. No further pipe is bought."""
+    pipes = problem.piping.routes[name] - (problem.piping.dear.keys() - set(schedule.pipes))
+    ends: dict[tuple[str | None, bool], list[tuple[float, Point]]] = defaultdict(list)
+    for transfer, point in points:
+        if point.stay < len(schedule.batches):
+            ends[schedule.batches[point.stay].unit, transfer.fills].append((transfer.time, point))
+    for move in (move for move in schedule.transfers if move.material == name and move.source and move.target):
+        giver, taker = (
+            min(ends[end], key=lambda entry: abs(entry[0] - move.time))[1] if end in ends else None
+            for end in ((move.source, True), (move.target, False))
+        )
+        if giver and taker:
+            network.links += [(giver, taker), (taker, giver)]
+            network.feeds.append(Feed(giver.stay, taker.stay, pipes))
+        elif alone := giver or taker:
+            stay = network.stays[alone.stay]
+            able = [
+                op for op in stay.operations if ((op.unit, move.target) if giver else (move.source, op.unit)) in pipes
+            ]
+            network.stays[alone.stay] = stay._replace(operations=able)

@@ -1,13 +1,14 @@
 """Known batches with plain precedences, for CP-SAT: it chooses their units and their order.
 
-Times are whole ticks. On a tick that divides all the plant's times nothing is lost.
+Times are whole ticks. On a tick that divides all the plant's times nothing is lost. On any other, durations are rounded
+up, and a solution is a draft for re-timing.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations, permutations, product
+from itertools import combinations, pairwise, permutations, product
 from typing import Any, NamedTuple
 
 from idaes_batch.backends import cp_sat
@@ -44,6 +45,13 @@ class Point(NamedTuple):
     delay: float = 0.0
 
 
+class Frame(NamedTuple):
+    """The stays that keep their order at the beginning of a unit, and at its end. The others come between."""
+
+    first: Sequence[int] = ()
+    last: Sequence[int] = ()
+
+
 class Feed(NamedTuple):
     """One stay hands over to another, so they share a unit or are joined by one of these pipes."""
 
@@ -66,6 +74,7 @@ class Network:
 
     stays: list[Stay] = field(default_factory=list)
     links: list[tuple[Point, Point]] = field(default_factory=list)
+    frames: Mapping[str, Frame] = field(default_factory=dict)
     feeds: list[Feed] = field(default_factory=list)
     lates: list[Late] = field(default_factory=list)
     stores: list[list[tuple[Point, float]]] = field(default_factory=list)
@@ -82,22 +91,26 @@ class SequenceModel:
 
     ``grain`` is what one of its units is worth.
 
-    Like units without changeovers are a pool: only the number of batches in progress is limited, and the units are
-    named afterwards.
+    With ``whole_costs`` a batch is charged for its amount too. Like units without changeovers or frames are a pool:
+    only the number of batches in progress is limited, and the units are named afterwards.
     """
 
-    def __init__(self, problem: Problem, network: Network, tick: float, finish: float) -> None:
+    def __init__(self, problem: Problem, network: Network, tick: float, finish: float, whole_costs: bool) -> None:
         self.problem, self.network, self.tick = problem, network, tick
         self.cp = cp_sat.new_model()
         self.finish = self._down(finish)
-        self._pools = {pool[0]: pool for pool in problem.pools if pool[1:] and not problem.units[pool[0]].changeovers}
+        self._pools = {
+            pool[0]: pool
+            for pool in problem.pools
+            if pool[1:] and not problem.units[pool[0]].changeovers and not any(map(network.frames.get, pool))
+        }
         self._spares = {name for pool in self._pools.values() for name in pool[1:]}
         self._costs: list[tuple[float, Any]] = []
         self.starts: list[Any] = []
         self.discharges: list[Any] = []
         self._choices: dict[str, list[_Choice]] = defaultdict(list)
         for k, stay in enumerate(network.stays):
-            self._add_stay(k, stay)
+            self._add_stay(k, stay, whole_costs)
         for first, second in network.links:
             self.cp.add(self._time(first) <= self._time(second))
         for name, choices in self._choices.items():
@@ -115,6 +128,14 @@ class SequenceModel:
             self.grain = common_step({abs(cost) for cost, _ in self._costs}) or 1 / PARTS
             self.objective = sum(_parts(cost, 1 / self.grain) * count for cost, count in self._costs)
         self.cp.minimize(self.objective)
+
+    def hint(self, units: Mapping[int, str], starts: Sequence[float]) -> None:
+        for start, time in zip(self.starts, starts, strict=True):
+            self.cp.add_hint(start, round(time / self.tick))
+        for name, choices in self._choices.items():
+            for k, _, is_taken in choices:
+                if is_taken is not True:
+                    self.cp.add_hint(is_taken, units[k] in self._pools.get(name, (name,)))
 
     def batches(self, value_of: Callable[[Any], int]) -> dict[int, Batch]:
         """By stay."""
@@ -141,7 +162,7 @@ class SequenceModel:
     def _time(self, point: Point) -> Any:
         return (self.discharges if point.is_discharge else self.starts)[point.stay] + self._up(point.delay)
 
-    def _add_stay(self, k: int, stay: Stay) -> None:
+    def _add_stay(self, k: int, stay: Stay, whole_costs: bool) -> None:
         cp, operations = self.cp, [op for op in stay.operations if op.unit not in self._spares]
         latest = self.finish if operations else self._down(math.inf)
         start = discharge = cp.new_int_var(0, latest, "")
@@ -160,7 +181,8 @@ class SequenceModel:
         for choice in choices:
             op = choice.operation
             self._choices[op.unit].append(choice)
-            self._costs.append((sum(law.fixed for law in op.costs), choice.is_taken))
+            cost = op.cost(stay.amount) if whole_costs else sum(law.fixed for law in op.costs)
+            self._costs.append((cost, choice.is_taken))
 
     def _interval(self, choice: _Choice) -> Any:
         """The time for which a batch occupies its unit."""
@@ -171,7 +193,7 @@ class SequenceModel:
         return cp.new_optional_interval_var(self.starts[k], size, self.discharges[k], is_taken, "")
 
     def _add_unit(self, name: str, unit: Unit, choices: list[_Choice]) -> None:
-        cp, size = self.cp, len(self._pools.get(name, (name,)))
+        cp, frame, size = self.cp, self.network.frames.get(name, Frame()), len(self._pools.get(name, (name,)))
         intervals = [self._interval(choice) for choice in choices]
         closed = [
             cp.new_fixed_size_interval_var(self._down(since), self._up(to) - self._down(since), "")
@@ -180,12 +202,20 @@ class SequenceModel:
         if size > 1:
             cp.add_cumulative(intervals + closed, [1] * len(intervals) + [size] * len(closed), size)
             return
-        cp.add_no_overlap(intervals + closed)
+        by_stay = {choice.stay: choice for choice in choices}
+        first, last = ([by_stay.pop(k) for k in part] for part in frame)
+        free = list(by_stay.values())
+        if free or closed:
+            cp.add_no_overlap(intervals + closed)
+        for opener in first[:1]:
+            self._opens(unit, opener, True)
+        for before, after in (*pairwise(first), *pairwise(last)):
+            self._follows(unit, before, after, [])
         has_costs = not self.problem.minimises_makespan and any(cost for _, cost in unit.changeovers.values())
         if has_costs or unit.has_shortcut:
-            self._add_circuit(unit, choices)
+            self._add_circuit(unit, first[-1:], free, last[:1])
         else:
-            self._add_pairs(unit, choices)
+            self._add_pairs(unit, first[-1:], free, last[:1])
 
     def _follows(self, unit: Unit, before: _Choice, after: _Choice, conditions: list[Any]) -> None:
         pause = self._up(unit.changeover(before.operation.task, after.operation.task)[0])
@@ -208,33 +238,36 @@ class SequenceModel:
                 self.cp.add(late >= self._time(point) - first)
             self._costs.append((cost * self.tick, late))
 
-    def _add_pairs(self, unit: Unit, choices: list[_Choice]) -> None:
+    def _add_pairs(self, unit: Unit, first: list[_Choice], free: list[_Choice], last: list[_Choice]) -> None:
         """Without a shortcut, the changeover between two batches is due whatever runs between them."""
-        for opener in choices:
+        framed = [(a, b) for a in first for b in free + last] + [(a, b) for a in free for b in last]
+        for opener in () if first else free + last:
             self._opens(unit, opener, opener.is_taken)
-        for a, b in combinations(choices if unit.changeovers else (), 2):
+        for before, after in framed:
+            self._follows(unit, before, after, [before.is_taken, after.is_taken])
+        for a, b in combinations(free if unit.changeovers else (), 2):
             tasks = a.operation.task, b.operation.task
             if unit.changeover(*tasks)[0] or unit.changeover(*reversed(tasks))[0]:
                 is_in_order = self.cp.new_bool_var("")
                 self._follows(unit, a, b, [a.is_taken, b.is_taken, is_in_order])
                 self._follows(unit, b, a, [a.is_taken, b.is_taken, ~is_in_order])
 
-    def _add_circuit(self, unit: Unit, choices: list[_Choice]) -> None:
-        """A tour from node 0 through the batches that the unit takes. One that it does not take loops to itself."""
-        arcs = [(n, n, ~choice.is_taken) for n, choice in enumerate(choices, 1) if choice.is_taken is not True]
-        is_idle = self.cp.new_bool_var("")
-        for a, b in permutations(range(len(choices) + 1), 2):
+    def _add_circuit(self, unit: Unit, first: list[_Choice], free: list[_Choice], last: list[_Choice]) -> None:
+        """A tour from the frame through the batches that the unit takes. One that it does not take loops to itself."""
+        arcs = [(n, n, ~choice.is_taken) for n, choice in enumerate(free, 1) if choice.is_taken is not True]
+        for a, b in ((0, 0), *permutations(range(len(free) + 1), 2)):
             follows = self.cp.new_bool_var("")
             arcs.append((a, b, follows))
-            if a and b:
-                before, after = choices[a - 1], choices[b - 1]
-                self._follows(unit, before, after, [follows])
-                self._costs.append((unit.changeover(before.operation.task, after.operation.task)[1], follows))
-            elif b:
-                self._opens(unit, choices[b - 1], follows)
-        self.cp.add_circuit([*arcs, (0, 0, is_idle)])
-        # Without this, the batches could form a tour of their own that leaves node 0 out.
-        for choice in choices:
+            for before in free[a - 1 : a] if a else first:
+                for after in free[b - 1 : b] if b else last:
+                    self._follows(unit, before, after, [follows])
+                    self._costs.append((unit.changeover(before.operation.task, after.operation.task)[1], follows))
+            for opener in (free[b - 1 : b] if b else last) if not (a or first) else ():
+                self._opens(unit, opener, follows)
+        self.cp.add_circuit(arcs)
+        # Without this, the batches could form a tour of their own that leaves the frame out.
+        is_idle = next(literal for a, b, literal in arcs if a == b == 0)
+        for choice in free:
             self.cp.add_bool_or([~is_idle] if choice.is_taken is True else [~is_idle, ~choice.is_taken])
 
     def _add_feeds(self) -> None:
