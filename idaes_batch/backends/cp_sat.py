@@ -24,7 +24,6 @@ class Style(Enum):
     # It learns from the order of each pair on a unit. That pays where a delay spreads: blocking, or a sum of lateness.
     PAIRWISE = (("use_strong_propagation_in_disjunctive", True),)
     RISING_BOUND = (*PAIRWISE, ("use_objective_lb_search", True))
-    NEIGHBOURHOODS = (*PAIRWISE, ("use_lns_only", True), ("interleave_search", True))
 
 
 class Outcome(NamedTuple):

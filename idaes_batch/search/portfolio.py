@@ -27,7 +27,7 @@ from idaes_batch.search.builders.annual.single_product import single_product
 from idaes_batch.search.builders.grid_drafts import grid_drafts
 from idaes_batch.search.conclusion import conclude
 from idaes_batch.search.improvers.event_windows import event_windows
-from idaes_batch.search.improvers.sequence_windows import sequence_windows, whole_sequence
+from idaes_batch.search.improvers.sequence_windows import sequence_windows
 from idaes_batch.search.instance import Instance, Settings
 from idaes_batch.search.local.critical_paths import critical_paths
 from idaes_batch.search.local.designs import buys_equipment
@@ -236,7 +236,6 @@ _ENTRIES = (
     Entry(critical_paths, _DRAFTS | Role.IMPROVING, 12, True, _keeps_amounts),
     Entry(sequence_windows, _DRAFTS, 1, True, _keeps_amounts),
     Entry(sequence_windows, Role.IMPROVING, 2, True, _has_no_windows),
-    Entry(whole_sequence, Role.IMPROVING, 12, True, _is_order_book),
     Entry(grid_drafts, _DRAFTS, 2, True, is_due=_needs_grids),
     Entry(grid_drafts, Role.IMPROVING, 2, True, _improves_on_grids, _needs_grids),
     Entry(local_search, _DRAFTS, 1, True, lambda state: not _leads_locally(state)),

@@ -77,10 +77,6 @@ MOST_BATCHES_TO_SEQUENCE = 1500
 TICK_SHARE = 0.002
 # It retires after so many windows in a row that gain nothing, for each window that the schedule holds.
 WINDOWS_IN_VAIN = 25
-# All batches at once: up to how many, the time that each adds, and after how many fruitless solves it retires.
-MOST_BATCHES_AS_A_WHOLE = 400
-WHOLE_SECONDS_FOR_A_BATCH = 0.07
-WHOLE_SEQUENCES_IN_VAIN = 4
 
 # Time grids
 

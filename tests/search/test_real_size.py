@@ -16,7 +16,6 @@ from idaes_batch.search.bounds.forced_batches import forced_batches, provable_ba
 from idaes_batch.search.bounds.rounded_grid import rounded_model
 from idaes_batch.search.bounds.workloads import workload_model
 from idaes_batch.search.conclusion import conclude
-from idaes_batch.search.improvers.sequence_windows import whole_sequence
 from idaes_batch.search.instance import Instance, Settings
 from idaes_batch.search.local.critical_paths import critical_paths
 from idaes_batch.search.local.search import local_search
@@ -43,12 +42,11 @@ def test_a_job_shop_is_proven(storage, workers, makespan):
     assert (solution.status, solution.objective, solution.bound) == ("optimal", makespan, makespan)
 
 
-@pytest.mark.parametrize("improver", [critical_paths, whole_sequence], ids=["swaps", "whole sequence"])
-def test_one_improver_alone_reaches_the_least_lateness_of_a_job_shop(improver):
+def test_critical_paths_alone_reach_the_least_lateness_of_a_job_shop():
     plant = plant_of(families.late_job_shop(5, 4))
     proven = run_alone(forced_batches, Instance.of(plant), 60)
     first = run_alone(local_search, Instance.of(plant), 60, any_schedule=True)
-    improved = run_alone(improver, Instance.of(plant), 60, known=[first.best, Bounded(proven.bound)])
+    improved = run_alone(critical_paths, Instance.of(plant), 60, known=[first.best, Bounded(proven.bound)])
     assert first.value > improved.value == proven.value == proven.bound
 
 

@@ -25,7 +25,10 @@ from idaes_batch.search.state import NOISE, SearchState
 
 @method(handles=(BATCH_NETWORK - {Feature.SHARED_VESSELS}) | PIPING | {Feature.LATE_ORDERS, Feature.LAST_TASKS})
 def sequence_windows(state: SearchState) -> Iterator[None]:
-    """Once it is stuck, only a better schedule from elsewhere gives it more to do."""
+    """It interleaves batches that block their units, as no list of lots can.
+
+    Once it is stuck, only a better schedule from elsewhere gives it more to do.
+    """
     if _order_matters(state.problem):
         windows = _Windows(state)
         while True:
@@ -72,39 +75,6 @@ class _Windows(Neighbourhood):
         return Window(has_gained, is_finished)
 
 
-@method(handles=sequence_windows.handles)
-def whole_sequence(state: SearchState) -> Iterator[None]:
-    """For late costs: CP-SAT's own neighbourhoods on all batches. They move whole orders, as swaps rarely do."""
-    step, rng, in_vain = exact_step(state.problem), random.Random(state.seed), 0
-    if step is None or Feature.LATE_ORDERS not in state.problem.features:
-        return
-    for turn in itertools.count():
-        while state.best is None or not 1 < len(state.best.schedule.batches) <= tuning.MOST_BATCHES_AS_A_WHOLE:
-            yield
-        value = state.value
-        # A start from nothing often ends in a better valley than the best schedule's.
-        _search_all(state, state.best, step, rng.randrange(2**31), is_hinted=turn % 2 == 1)
-        in_vain = 0 if state.value < value - NOISE else in_vain + 1
-        if in_vain >= tuning.WHOLE_SEQUENCES_IN_VAIN:
-            return
-        yield
-
-
-def _search_all(state: SearchState, current: Found, step: float, seed: int, is_hinted: bool) -> None:
-    schedule = current.schedule
-    model = _model(state.problem, current, pegged(state.problem, schedule), step)
-    if is_hinted:
-        _hint(model, schedule)
-    cp_sat.solve(
-        model.cp,
-        state.allow(tuning.WHOLE_SECONDS_FOR_A_BATCH * len(schedule.batches)),
-        seed=seed,
-        style=cp_sat.Style.NEIGHBOURHOODS,
-        on_solution=lambda value_of: state.offer(_draft(model, schedule, value_of), "whole sequence"),
-        keep_going=lambda: not state.is_over,
-    )
-
-
 def _order_matters(problem: Problem) -> bool:
     """With the amounts kept, only the makespan, changeovers, lateness and the choice of units can gain."""
     costs: dict[str, set[object]] = defaultdict(set)
@@ -121,7 +91,8 @@ def _search(
     """The best schedule of a neighbourhood, and whether all of it was searched."""
     problem, schedule = state.problem, current.schedule
     tick = step or tuning.TICK_SHARE * min(batch.end - batch.start for batch in schedule.batches)
-    model = _model(problem, current, network, tick)
+    finish = current.value if problem.minimises_makespan else problem.horizon
+    model = SequenceModel(problem, network, tick, finish, whole_costs=True)
     # Without the hint it may end elsewhere at the same value, which is how it crosses a plateau.
     if rng.random() < 0.5:
         _hint(model, schedule)
@@ -137,11 +108,6 @@ def _search(
     draft = _draft(model, schedule, outcome.value_of)
     found = state.offer(draft, "sequence windows") if step else None
     return found or refine(state, draft, "sequence windows", rounds=1), outcome.finished
-
-
-def _model(problem: Problem, current: Found, network: Network, tick: float) -> SequenceModel:
-    finish = current.value if problem.minimises_makespan else problem.horizon
-    return SequenceModel(problem, network, tick, finish, whole_costs=True)
 
 
 def _hint(model: SequenceModel, schedule: Schedule) -> None:
